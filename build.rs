@@ -1,0 +1,28 @@
+//! Compiles the protos with `protox`, so that building needs no `protoc`.
+
+use std::path::PathBuf;
+
+/// Messages whose generated `Debug` would print a secret; `src/v1.rs` gives them a blank one.
+const SECRET_MESSAGES: &[&str] = &[
+    ".tillway.v1.Card",
+    ".tillway.v1.SavedCard",
+    ".tillway.v1.WalletCode",
+    ".tillway.v1.Verification",
+];
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo:rerun-if-changed=proto");
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler
+        .include_imports(true)
+        .include_source_info(true)
+        .open_files(["tillway/v1/payment_service.proto"])?;
+
+    let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
+    std::fs::write(out_dir.join("descriptor.bin"), compiler.encode_file_descriptor_set())?;
+    tonic_prost_build::configure()
+        .btree_map(".")
+        .skip_debug(SECRET_MESSAGES.iter().copied())
+        .compile_fds(compiler.file_descriptor_set())?;
+    Ok(())
+}

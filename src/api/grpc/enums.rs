@@ -1,0 +1,56 @@
+//! The domain's enums and the API's, whose variants have the same names.
+
+use crate::domain::{customer, event, failure, method, payment, resolution, review};
+use crate::v1;
+
+/// A domain enum with its twin in the API.
+pub(super) trait Twin: Sized {
+    fn number(self) -> i32;
+
+    /// `None` for UNSPECIFIED and for numbers that this release does not know.
+    fn from_number(number: i32) -> Option<Self>;
+}
+
+macro_rules! twins {
+    ($($ours:ty = $theirs:ty { $($variant:ident)* })*) => {$(
+        impl Twin for $ours {
+            fn number(self) -> i32 {
+                match self {
+                    $(Self::$variant => <$theirs>::$variant.into(),)*
+                }
+            }
+
+            fn from_number(number: i32) -> Option<Self> {
+                [$(Self::$variant),*].into_iter().find(|ours| ours.number() == number)
+            }
+        }
+    )*};
+}
+
+twins! {
+    payment::Status = v1::PaymentStatus {
+        Pending RequiresAction Authorized Succeeded Failed Canceled Expired Reversed
+    }
+    payment::CaptureMode = v1::CaptureMode { Automatic Manual }
+    payment::Symbology = v1::Symbology { Code128 Qr }
+    payment::OperationKind = v1::OperationKind { Create Capture Cancel Refund }
+    payment::OperationState = v1::OperationState { Pending Succeeded Failed Unknown }
+    payment::AttemptState = v1::AttemptState { Open Paid Closed Returned }
+    method::MethodKind = v1::PaymentMethod {
+        CashBarcode CashLink Card SavedCard CardForm MobileSms WalletCode WalletRedirect
+    }
+    customer::DocumentType = v1::DocumentType { Passport IdCard ResidenceCard DrivingLicense }
+    resolution::Outcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
+    review::ReviewReason = v1::ReviewReason {
+        OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
+        ConflictingEvidence UnrecognizedEvidence
+    }
+    event::EventType = v1::EventType {
+        PaymentCreated StatusChanged OperationChanged ReviewChanged PaymentUpdated
+    }
+    failure::FailureCode = v1::FailureCode {
+        Declined InsufficientFunds LimitExceeded RiskDeclined InvalidRequest InvalidAmount
+        NotSupported AccountMisconfigured CustomerNotFound CustomerNotEligible InvalidState Expired
+        NotFound ProviderUnavailable ProviderError ResolvedByOperator
+    }
+}

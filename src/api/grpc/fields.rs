@@ -1,0 +1,112 @@
+//! Parsers for the fields that several requests share. Each notes its complaint and carries on.
+
+use std::time::Duration;
+
+use super::enums::Twin;
+use crate::domain::ids::{IdempotencyKey, PaymentId};
+use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
+use crate::domain::time::Timestamp;
+use crate::domain::violation::Violations;
+use crate::engine::error::Result;
+use crate::v1;
+
+#[derive(Default)]
+pub(super) struct Fields(pub(super) Violations);
+
+impl Fields {
+    /// `value` if no field was bad. It is absent only when one was.
+    pub(super) fn finish<T>(self, value: Option<T>) -> Result<T> {
+        value.filter(|_| self.0.is_empty()).ok_or_else(|| self.0.into())
+    }
+
+    pub(super) fn key(&mut self, text: &str) -> Option<IdempotencyKey> {
+        self.0.check("idempotency_key", IdempotencyKey::parse(text))
+    }
+
+    pub(super) fn payment_id(&mut self, text: &str) -> Option<PaymentId> {
+        self.0.check("payment_id", PaymentId::parse(text))
+    }
+
+    /// One line of text, without outer white space.
+    pub(super) fn line(&mut self, field: &str, text: &str, most: usize) -> String {
+        if text.trim().contains(['\n', '\r', '\t']) {
+            self.0.add(field, "must be one line, without tabs");
+        }
+        self.text(field, text, most)
+    }
+
+    pub(super) fn text(&mut self, field: &str, text: &str, most: usize) -> String {
+        let text = text.trim();
+        self.0.max_chars(field, text, most);
+        if text.contains(|c: char| c.is_control() && !matches!(c, '\n' | '\r' | '\t')) {
+            self.0.add(field, "must have no control characters");
+        }
+        text.to_owned()
+    }
+
+    /// `None` if the text is empty or bad.
+    pub(super) fn optional<T>(
+        &mut self,
+        field: &str,
+        text: &str,
+        parse: impl FnOnce(&str) -> Result<T, &'static str>,
+    ) -> Option<T> {
+        let text = Some(text.trim()).filter(|text| !text.is_empty())?;
+        self.0.check(field, parse(text))
+    }
+
+    /// With a bad number but a good currency it still gives an amount, so that the checks that
+    /// depend on the currency can add their complaints.
+    pub(super) fn money(&mut self, field: &str, money: &v1::Money, least: i64) -> Option<Money> {
+        if !(least..=MAX_MINOR_UNITS).contains(&money.minor_units) {
+            let cure = format!(
+                "must be from {least} to {MAX_MINOR_UNITS}, in the currency's smallest unit"
+            );
+            self.0.add(&format!("{field}.minor_units"), cure);
+        }
+        let currency =
+            self.0.check(&format!("{field}.currency"), Currency::parse(&money.currency))?;
+        Money::new(money.minor_units.clamp(least, MAX_MINOR_UNITS), currency)
+    }
+
+    /// `None` if it is UNSPECIFIED or bad.
+    pub(super) fn choice<T: Twin>(&mut self, field: &str, number: i32) -> Option<T> {
+        let known = T::from_number(number);
+        if known.is_none() && number != 0 {
+            self.0.add(field, "must be one of the values in the proto file");
+        }
+        known
+    }
+
+    pub(super) fn duration(
+        &mut self,
+        field: &str,
+        duration: Option<prost_types::Duration>,
+    ) -> Option<Duration> {
+        let parsed = Duration::try_from(duration?).ok().filter(|duration| !duration.is_zero());
+        self.0.check(field, parsed.ok_or("must be more than zero, or absent"))
+    }
+
+    pub(super) fn time(
+        &mut self,
+        field: &str,
+        time: Option<prost_types::Timestamp>,
+    ) -> Option<Timestamp> {
+        let prost_types::Timestamp { seconds, nanos } = time?;
+        let parts = u64::try_from(seconds.max(0))
+            .ok()
+            .zip(u64::try_from(nanos).ok().filter(|&n| n < 1_000_000_000));
+        // Rounded up: a stored time is at or after this one just when it is at or after the result.
+        let millis = parts.map(|(seconds, nanos)| {
+            seconds.saturating_mul(1000).saturating_add(nanos.div_ceil(1_000_000))
+        });
+        self.0.check(field, millis.map(Timestamp::from_millis).ok_or("must be a valid timestamp"))
+    }
+
+    pub(super) fn page_size(&mut self, size: i32) -> usize {
+        match self.0.check("page_size", usize::try_from(size).map_err(|_| "must not be negative")) {
+            None | Some(0) => 50,
+            Some(size) => size.min(500),
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! Parses a CreatePayment request.
+
+use std::collections::BTreeMap;
+
+use super::fields::Fields;
+use crate::domain::customer::{
+    Address, Country, Customer, Date, Email, Phone, Verification, is_digits,
+};
+use crate::domain::method::{Browser, Card, CashLink, Method, Secret, parse_bic, parse_iban};
+use crate::domain::order::Order;
+use crate::domain::payment::CaptureMode;
+use crate::domain::violation::excerpt;
+use crate::v1::{self, create_payment_request::Method as Given};
+
+const MAX_ENTRIES: usize = 50;
+
+impl Fields {
+    /// Bad optional fields are left out, so that the account's own checks can still run.
+    pub(super) fn order(&mut self, request: v1::CreatePaymentRequest) -> Option<Order> {
+        let method = self
+            .0
+            .check("method", request.method.ok_or("is required: set one, such as cash_barcode"));
+        let method = method.map(|method| self.method(method));
+        let least = i64::from(!method.as_ref().is_some_and(Method::has_open_amount));
+        let amount = self.0.check("amount", request.amount.ok_or("is required"));
+        let amount = amount.and_then(|amount| self.money("amount", &amount, least));
+        let urls = request.return_urls.unwrap_or_default();
+        let account = self.line("account", &request.account, 64);
+        let reference = self.line("reference", &request.reference, 255);
+        let description = self.text("description", &request.description, 1000);
+        let customer = self.customer(request.customer.unwrap_or_default());
+        let capture_mode =
+            self.choice("capture_mode", request.capture_mode).unwrap_or(CaptureMode::Automatic);
+        let success_url = self.optional("return_urls.success", &urls.success, parse_return_url);
+        let failure_url = self.optional("return_urls.failure", &urls.failure, parse_return_url);
+        let expires_in = self.duration("expires_in", request.expires_in);
+        let metadata = self.map("metadata", request.metadata, 500);
+        let mut provider_options = self.map("provider_options", request.provider_options, 65_536);
+        provider_options.values_mut().for_each(|value| *value = value.trim().to_owned());
+        Some(Order {
+            amount: amount?,
+            method: method?,
+            account,
+            reference,
+            description,
+            customer,
+            capture_mode,
+            success_url,
+            failure_url,
+            expires_in,
+            metadata,
+            provider_options,
+        })
+    }
+
+    fn map(
+        &mut self,
+        field: &str,
+        map: BTreeMap<String, String>,
+        most: usize,
+    ) -> BTreeMap<String, String> {
+        if map.len() > MAX_ENTRIES {
+            self.0.add(
+                field,
+                format!("must have at most {MAX_ENTRIES} entries, but has {}", map.len()),
+            );
+        }
+        for (key, value) in &map {
+            if !(1..=64).contains(&key.chars().count()) {
+                self.0.add(field, "must have keys of 1 to 64 characters");
+            }
+            self.0.max_chars(&format!("{field}.{}", excerpt(key)), value, most);
+        }
+        map
+    }
+
+    fn method(&mut self, given: Given) -> Method {
+        match given {
+            Given::CashBarcode(cash) => Method::CashBarcode {
+                country: self.optional("cash_barcode.country", &cash.country, Country::parse),
+            },
+            Given::CashLink(link) => Method::CashLink(CashLink {
+                recipient_name: self.line("cash_link.recipient_name", &link.recipient_name, 100),
+                open_amount: link.open_amount,
+                iban: self.optional("cash_link.iban", &link.iban, parse_iban),
+                bic: self.optional("cash_link.bic", &link.bic, parse_bic),
+            }),
+            Given::Card(card) => Method::Card(Box::new(self.card(card))),
+            Given::SavedCard(saved) => Method::SavedCard {
+                token: self.required_secret("saved_card.token", &saved.token),
+                cvc: self.optional("saved_card.cvc", &saved.cvc, Secret::cvc),
+            },
+            Given::CardForm(form) => Method::CardForm { save: form.save },
+            Given::MobileSms(_) => Method::MobileSms,
+            Given::WalletCode(wallet) => {
+                Method::WalletCode { code: self.required_secret("wallet_code.code", &wallet.code) }
+            }
+            Given::WalletRedirect(_) => Method::WalletRedirect,
+        }
+    }
+
+    fn required_secret(&mut self, field: &str, text: &str) -> Secret {
+        if text.trim().is_empty() {
+            self.0.add(field, "is required");
+        }
+        self.0.max_chars(field, text, 255);
+        Secret::new(text.trim())
+    }
+
+    fn card(&mut self, card: v1::Card) -> Card {
+        if !(1..=12).contains(&card.expiry_month) {
+            self.0.add("card.expiry_month", "must be from 1 to 12");
+        }
+        if !matches!(card.expiry_year, 1..=99 | 2000..=2999) {
+            self.0.add("card.expiry_year", "must be a year of two or four digits");
+        }
+        Card {
+            number: self
+                .0
+                .check("card.number", Secret::card_number(&card.number))
+                .unwrap_or_default(),
+            expiry_month: card.expiry_month,
+            expiry_year: if (0..100).contains(&card.expiry_year) {
+                card.expiry_year + 2000
+            } else {
+                card.expiry_year
+            },
+            cvc: self.0.check("card.cvc", Secret::cvc(&card.cvc)).unwrap_or_default(),
+            holder_name: self.line("card.holder_name", &card.holder_name, 255),
+            browser: card.browser.map(|browser| Browser {
+                accept_header: self.line(
+                    "card.browser.accept_header",
+                    &browser.accept_header,
+                    2048,
+                ),
+                user_agent: self.line("card.browser.user_agent", &browser.user_agent, 2048),
+                language: self.line("card.browser.language", &browser.language, 255),
+                javascript_enabled: browser.javascript_enabled,
+                java_enabled: browser.java_enabled,
+                color_depth: browser.color_depth,
+                screen_height: browser.screen_height,
+                screen_width: browser.screen_width,
+                time_zone_offset: browser.time_zone_offset,
+            }),
+            save: card.save,
+        }
+    }
+
+    fn customer(&mut self, customer: v1::Customer) -> Customer {
+        let address = customer.address.unwrap_or_default();
+        let parse_ip = |text: &str| {
+            text.parse().map_err(|_| "must be an IPv4 or IPv6 address, without a port")
+        };
+        Customer {
+            id: self.line("customer.id", &customer.id, 255),
+            email: self.optional("customer.email", &customer.email, Email::parse),
+            phone: self.optional("customer.phone", &customer.phone, Phone::parse),
+            first_name: self.line("customer.first_name", &customer.first_name, 255),
+            last_name: self.line("customer.last_name", &customer.last_name, 255),
+            date_of_birth: self.optional(
+                "customer.date_of_birth",
+                &customer.date_of_birth,
+                Date::parse,
+            ),
+            ip_address: self.optional("customer.ip_address", &customer.ip_address, parse_ip),
+            address: Address {
+                line1: self.line("customer.address.line1", &address.line1, 256),
+                city: self.line("customer.address.city", &address.city, 255),
+                postal_code: self.line("customer.address.postal_code", &address.postal_code, 32),
+                state: self.line("customer.address.state", &address.state, 64),
+                country: self.optional(
+                    "customer.address.country",
+                    &address.country,
+                    Country::parse,
+                ),
+            },
+            verification: (customer
+                .verification
+                .filter(|given| *given != v1::Verification::default()))
+            .map(|given| self.verification(given)),
+        }
+    }
+
+    fn verification(&mut self, given: v1::Verification) -> Verification {
+        let field = |name: &str| format!("customer.verification.{name}");
+        let document = given.document.unwrap_or_default();
+        let parse_code = |text: &str| {
+            is_digits(text, 4..=4).then(|| text.to_owned()).ok_or("must have four digits")
+        };
+        Verification {
+            document_type: self.choice(&field("document.type"), document.r#type),
+            document_number: self.line(&field("document.number"), &document.number, 255),
+            issuing_authority: self.line(
+                &field("document.issuing_authority"),
+                &document.issuing_authority,
+                255,
+            ),
+            issue_date: self.optional(
+                &field("document.issue_date"),
+                &document.issue_date,
+                Date::parse,
+            ),
+            expiry_date: self.optional(
+                &field("document.expiry_date"),
+                &document.expiry_date,
+                Date::parse,
+            ),
+            level: self.line(&field("level"), &given.level, 32).to_uppercase(),
+            tax_id: self.line(&field("tax_id"), &given.tax_id, 255),
+            place_of_birth: self.line(&field("place_of_birth"), &given.place_of_birth, 255),
+            merchant_category_code: (self.optional(
+                &field("merchant_category_code"),
+                &given.merchant_category_code,
+                parse_code,
+            ))
+            .unwrap_or_default(),
+        }
+    }
+}
+
+/// Kept as it was written, since a provider may fill in a placeholder such as `{payment_id}`.
+/// An app's own scheme is fine; those that run code in the payer's browser are not.
+fn parse_return_url(text: &str) -> Result<String, &'static str> {
+    let is_usable = text.len() <= 2048
+        && !text.contains(|c: char| c.is_control() || c.is_whitespace())
+        && url::Url::parse(text).is_ok_and(|url| {
+            url.has_host() && !matches!(url.scheme(), "javascript" | "vbscript" | "data" | "file")
+        });
+    is_usable
+        .then(|| text.to_owned())
+        .ok_or("must be a whole URL of at most 2048 bytes, such as https://shop.example/done")
+}

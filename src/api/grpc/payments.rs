@@ -1,0 +1,227 @@
+//! `PaymentService`: each RPC parses its request, calls the engine and converts the result.
+
+use std::sync::Arc;
+
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
+use tonic::{Request, Response, Status};
+
+use super::enums::Twin;
+use super::fields::Fields;
+use super::reply::{self, Images};
+use super::request;
+use crate::domain::customer::Country;
+use crate::domain::payment::OperationKind;
+use crate::engine::error::Error;
+use crate::engine::notifications::ACKNOWLEDGEMENT;
+use crate::engine::{Caller, Engine};
+use crate::v1::{self, payment_service_server::PaymentService};
+
+type Reply<T> = Result<Response<T>, Status>;
+type Replies<T> = BoxStream<'static, Result<T, Status>>;
+
+pub(super) struct Payments {
+    pub(super) engine: Arc<Engine>,
+}
+
+fn open<T>(request: Request<T>) -> (Caller, T) {
+    (Caller { name: "anonymous".to_owned() }, request.into_inner())
+}
+
+impl Payments {
+    async fn operate(
+        &self,
+        caller: &Caller,
+        kind: OperationKind,
+        request: &v1::RefundRequest,
+    ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
+        let (key, instruction) = request::instruction(kind, request)?;
+        let (payment, id) = self.engine.operate(caller, &key, instruction).await?;
+        let operation = payment.operation(&id).map(reply::operation);
+        Ok((Some(reply::payment(payment, Images::Omit)), operation))
+    }
+}
+
+#[tonic::async_trait]
+impl PaymentService for Payments {
+    type WatchPaymentStream = Replies<v1::WatchPaymentResponse>;
+    type WatchEventsStream = Replies<v1::WatchEventsResponse>;
+
+    async fn create_payment(
+        &self,
+        request: Request<v1::CreatePaymentRequest>,
+    ) -> Reply<v1::CreatePaymentResponse> {
+        let (caller, request) = open(request);
+        let mut fields = Fields::default();
+        let key = fields.key(&request.idempotency_key);
+        let order = fields.order(request);
+        if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
+            // This fails, with the account's own complaints added to ours.
+            self.engine.route(order, fields.0.clone())?;
+        }
+        let (key, order) = fields.finish(key.zip(order))?;
+        let payment = self.engine.create(&caller, &key, order).await?;
+        Ok(Response::new(v1::CreatePaymentResponse {
+            payment: Some(reply::payment(payment, Images::Draw)),
+        }))
+    }
+
+    async fn get_status(
+        &self,
+        request: Request<v1::GetStatusRequest>,
+    ) -> Reply<v1::GetStatusResponse> {
+        let (_, request) = open(request);
+        let id = request::payment_id(&request.payment_id)?;
+        let payment = if request.refresh {
+            self.engine.refresh(id).await?
+        } else {
+            self.engine.payment(&id).await?
+        };
+        let images = if request.include_images { Images::Draw } else { Images::Omit };
+        Ok(Response::new(v1::GetStatusResponse { payment: Some(reply::payment(payment, images)) }))
+    }
+
+    async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<v1::CaptureResponse> {
+        let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) = open(request);
+        let request =
+            v1::RefundRequest { idempotency_key, payment_id, amount, ..Default::default() };
+        let (payment, operation) = self.operate(&caller, OperationKind::Capture, &request).await?;
+        Ok(Response::new(v1::CaptureResponse { payment, operation }))
+    }
+
+    async fn refund(&self, request: Request<v1::RefundRequest>) -> Reply<v1::RefundResponse> {
+        let (caller, request) = open(request);
+        let (payment, operation) = self.operate(&caller, OperationKind::Refund, &request).await?;
+        Ok(Response::new(v1::RefundResponse { payment, operation }))
+    }
+
+    async fn cancel(&self, request: Request<v1::CancelRequest>) -> Reply<v1::CancelResponse> {
+        let (caller, v1::CancelRequest { idempotency_key, payment_id }) = open(request);
+        let request = v1::RefundRequest { idempotency_key, payment_id, ..Default::default() };
+        let (payment, operation) = self.operate(&caller, OperationKind::Cancel, &request).await?;
+        Ok(Response::new(v1::CancelResponse { payment, operation }))
+    }
+
+    async fn generate_barcode(
+        &self,
+        request: Request<v1::GenerateBarcodeRequest>,
+    ) -> Reply<v1::GenerateBarcodeResponse> {
+        let (_, request) = open(request);
+        let mut fields = Fields::default();
+        let id = fields.payment_id(&request.payment_id);
+        let country = fields.optional("country", &request.country, Country::parse);
+        let barcodes = self.engine.barcodes(fields.finish(id)?, country).await?;
+        let barcodes =
+            barcodes.into_iter().map(|code| reply::barcode(code, Images::Draw)).collect();
+        Ok(Response::new(v1::GenerateBarcodeResponse { barcodes }))
+    }
+
+    async fn verify_notification(
+        &self,
+        request: Request<v1::VerifyNotificationRequest>,
+    ) -> Reply<v1::VerifyNotificationResponse> {
+        let (_, request) = open(request);
+        let (account, verify_only) = (request.account.trim().to_owned(), request.verify_only);
+        let receipt =
+            self.engine.notify(&account, &request::notification(request)?, verify_only).await?;
+        let (status, body) = ACKNOWLEDGEMENT;
+        Ok(Response::new(v1::VerifyNotificationResponse {
+            payment: receipt.payment.map(|payment| reply::payment(payment, Images::Omit)),
+            event_type: receipt.event_type,
+            duplicate: receipt.duplicate,
+            reply: Some(v1::NotificationReply { status: status.into(), body: body.to_owned() }),
+        }))
+    }
+
+    async fn watch_payment(
+        &self,
+        request: Request<v1::WatchPaymentRequest>,
+    ) -> Reply<Self::WatchPaymentStream> {
+        let (_, request) = open(request);
+        let mut fields = Fields::default();
+        let id = fields.payment_id(&request.payment_id);
+        let after = u32::try_from(request.after_version)
+            .map_err(|_| "must be 0 or a version of the payment");
+        let after = fields.0.check("after_version", after);
+        let (id, after) = fields.finish(id.zip(after))?;
+        let changes = self.engine.watch_payment(id, after).await?;
+        let convert = |payment| v1::WatchPaymentResponse {
+            payment: Some(reply::payment(payment, Images::Omit)),
+        };
+        Ok(Response::new(changes.map_ok(convert).err_into().boxed()))
+    }
+
+    async fn watch_events(
+        &self,
+        request: Request<v1::WatchEventsRequest>,
+    ) -> Reply<Self::WatchEventsStream> {
+        let (_, request) = open(request);
+        let events = self
+            .engine
+            .watch_events(request.cursor.trim(), request::event_filter(&request)?)
+            .await?;
+        let events = events.map_ok(|event| v1::WatchEventsResponse {
+            event: Some(v1::Event {
+                cursor: event.cursor,
+                r#type: event.kind.number(),
+                payment: Some(reply::payment(event.payment, Images::Omit)),
+            }),
+        });
+        Ok(Response::new(events.err_into().boxed()))
+    }
+
+    async fn list_payments(
+        &self,
+        request: Request<v1::ListPaymentsRequest>,
+    ) -> Reply<v1::ListPaymentsResponse> {
+        let (_, request) = open(request);
+        let (filter, size) = request::payment_filter(&request)?;
+        let page = self.engine.list(&filter, size, request.page_token.trim()).await?;
+        let payments =
+            page.items.into_iter().map(|payment| reply::payment(payment, Images::Omit)).collect();
+        Ok(Response::new(v1::ListPaymentsResponse { payments, next_page_token: page.next_token }))
+    }
+
+    async fn list_accounts(
+        &self,
+        _: Request<v1::ListAccountsRequest>,
+    ) -> Reply<v1::ListAccountsResponse> {
+        let accounts = self.engine.accounts().iter().map(reply::account).collect();
+        Ok(Response::new(v1::ListAccountsResponse { accounts }))
+    }
+
+    async fn resolve_payment(
+        &self,
+        request: Request<v1::ResolvePaymentRequest>,
+    ) -> Reply<v1::ResolvePaymentResponse> {
+        let (caller, request) = open(request);
+        let (key, decision) = request::decision(&request)?;
+        let payment = self.engine.resolve(&caller, &key, decision).await?;
+        Ok(Response::new(v1::ResolvePaymentResponse {
+            payment: Some(reply::payment(payment, Images::Omit)),
+        }))
+    }
+
+    async fn list_unmatched_notifications(
+        &self,
+        request: Request<v1::ListUnmatchedNotificationsRequest>,
+    ) -> Reply<v1::ListUnmatchedNotificationsResponse> {
+        let (_, request) = open(request);
+        let mut fields = Fields::default();
+        let size = fields.page_size(request.page_size);
+        let page = self
+            .engine
+            .list_unmatched(fields.finish(Some(size))?, request.page_token.trim())
+            .await?;
+        let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
+            account: unmatched.account,
+            event_type: unmatched.event_type,
+            provider_payment_id: unmatched.provider_id,
+            receive_time: Some(reply::time(unmatched.time)),
+        });
+        Ok(Response::new(v1::ListUnmatchedNotificationsResponse {
+            notifications: notifications.collect(),
+            next_page_token: page.next_token,
+        }))
+    }
+}

@@ -1,0 +1,116 @@
+//! Parses the requests other than CreatePayment's.
+
+use super::fields::Fields;
+use crate::domain::customer::Email;
+use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::order::Instruction;
+use crate::domain::payment::OperationKind;
+use crate::domain::resolution::Outcome;
+use crate::engine::error::{Error, Result};
+use crate::engine::list::PaymentFilter;
+use crate::engine::notifications::MAX_BODY_BYTES;
+use crate::engine::resolve::Decision;
+use crate::engine::watch::EventFilter;
+use crate::providers::contract::Notification;
+use crate::v1;
+
+pub(super) fn payment_id(text: &str) -> Result<PaymentId> {
+    PaymentId::parse(text).map_err(|cure| Error::field("payment_id", cure))
+}
+
+/// A refund has every field that a capture or a cancel has, so all three come in its shape.
+pub(super) fn instruction(
+    kind: OperationKind,
+    request: &v1::RefundRequest,
+) -> Result<(IdempotencyKey, Instruction)> {
+    let mut fields = Fields::default();
+    let key = fields.key(&request.idempotency_key);
+    let payment_id = fields.payment_id(&request.payment_id);
+    let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
+    let reason = fields.text("reason", &request.reason, 500);
+    let customer_email = fields.optional("customer_email", &request.customer_email, Email::parse);
+    fields.finish(key.zip(payment_id.map(|payment_id| Instruction {
+        kind,
+        payment_id,
+        amount,
+        reason,
+        customer_email,
+    })))
+}
+
+pub(super) fn decision(request: &v1::ResolvePaymentRequest) -> Result<(IdempotencyKey, Decision)> {
+    let mut fields = Fields::default();
+    let key = fields.key(&request.idempotency_key);
+    let payment = fields.payment_id(&request.payment_id);
+    let operation = fields.optional("operation_id", &request.operation_id, OperationId::parse);
+    let outcome = fields.choice("outcome", request.outcome);
+    let outcome = fields.0.check("outcome", outcome.ok_or("is required"));
+    let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
+    if amount.is_some() && (operation.is_some() || outcome != Some(Outcome::Succeeded)) {
+        fields.0.add("amount", "goes only with SUCCEEDED for a payment: remove it");
+    }
+    let note = fields.text("note", &request.note, 1000);
+    if note.is_empty() {
+        fields.0.add("note", "is required: say what you checked");
+    }
+    let decision = payment.zip(outcome).map(|(payment, outcome)| Decision {
+        payment,
+        operation,
+        outcome,
+        amount,
+        note,
+    });
+    fields.finish(key.zip(decision))
+}
+
+pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Notification> {
+    let mut fields = Fields::default();
+    if request.account.trim().is_empty() {
+        fields.0.add("account", "is required: name the account that the notification was sent for");
+    }
+    if !["", "GET", "POST"].iter().any(|method| method.eq_ignore_ascii_case(request.method.trim()))
+    {
+        fields.0.add("method", "must be GET or POST");
+    }
+    for (field, length) in [("body", request.body.len()), ("query", request.query.len())] {
+        if length > MAX_BODY_BYTES {
+            fields.0.add(field, format!("must have at most {MAX_BODY_BYTES} bytes"));
+        }
+    }
+    let headers =
+        request.headers.into_iter().map(|(name, value)| (name.trim().to_ascii_lowercase(), value));
+    let query = request.query.trim().trim_start_matches('?').to_owned();
+    fields.finish(Some(Notification { query, headers: headers.collect(), body: request.body }))
+}
+
+pub(super) fn event_filter(request: &v1::WatchEventsRequest) -> Result<EventFilter> {
+    let mut fields = Fields::default();
+    let filter = EventFilter {
+        account: fields.line("account", &request.account, 64),
+        types: request.types.iter().filter_map(|&kind| fields.choice("types", kind)).collect(),
+        statuses: request
+            .statuses
+            .iter()
+            .filter_map(|&status| fields.choice("statuses", status))
+            .collect(),
+        payment: fields.optional("payment_id", &request.payment_id, PaymentId::parse),
+    };
+    if filter.types.len().max(filter.statuses.len()) > 32 {
+        fields.0.add("types", "and statuses must each have at most 32 values");
+    }
+    fields.finish(Some(filter))
+}
+
+pub(super) fn payment_filter(request: &v1::ListPaymentsRequest) -> Result<(PaymentFilter, usize)> {
+    let mut fields = Fields::default();
+    let filter = PaymentFilter {
+        status: fields.choice("status", request.status),
+        account: fields.line("account", &request.account, 64),
+        reference: fields.line("reference", &request.reference, 255),
+        needs_review: request.needs_review,
+        from: fields.time("created_after", request.created_after),
+        before: fields.time("created_before", request.created_before),
+    };
+    let size = fields.page_size(request.page_size);
+    fields.finish(Some((filter, size)))
+}

@@ -1,0 +1,60 @@
+//! The engine's errors as gRPC statuses with `google.rpc` details.
+
+use std::collections::HashMap;
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::engine::error::{Error, Reason};
+
+const DOMAIN: &str = "tillway";
+/// Clients drop a reply whose trailers pass 8 KB, and details grow by a third on the wire.
+const MAX_VIOLATION_BYTES: usize = 3600;
+
+fn describe(reason: Reason) -> (Code, &'static str) {
+    match reason {
+        Reason::InvalidRequest => (Code::InvalidArgument, "INVALID_REQUEST"),
+        Reason::SignatureInvalid => (Code::InvalidArgument, "SIGNATURE_INVALID"),
+        Reason::MerchantMismatch => (Code::InvalidArgument, "MERCHANT_MISMATCH"),
+        Reason::NotificationMalformed => (Code::InvalidArgument, "NOTIFICATION_MALFORMED"),
+        Reason::PaymentNotFound => (Code::NotFound, "PAYMENT_NOT_FOUND"),
+        Reason::AccountNotFound => (Code::NotFound, "ACCOUNT_NOT_FOUND"),
+        Reason::IdempotencyKeyReused => (Code::AlreadyExists, "IDEMPOTENCY_KEY_REUSED"),
+        Reason::NotSupported => (Code::FailedPrecondition, "NOT_SUPPORTED"),
+        Reason::InvalidState => (Code::FailedPrecondition, "INVALID_STATE"),
+        Reason::AmountExceeded => (Code::FailedPrecondition, "AMOUNT_EXCEEDED"),
+        Reason::OperationInProgress => (Code::FailedPrecondition, "OPERATION_IN_PROGRESS"),
+        Reason::ProviderRefused => (Code::FailedPrecondition, "PROVIDER_REFUSED"),
+        Reason::CursorExpired => (Code::OutOfRange, "CURSOR_EXPIRED"),
+        Reason::TooManyCalls => (Code::ResourceExhausted, "TOO_MANY_CALLS"),
+        Reason::ProviderUnavailable => (Code::Unavailable, "PROVIDER_UNAVAILABLE"),
+        Reason::PaymentBusy => (Code::Unavailable, "PAYMENT_BUSY"),
+        Reason::StoreUnavailable => (Code::Unavailable, "STORE_UNAVAILABLE"),
+        Reason::ShuttingDown => (Code::Unavailable, "SHUTTING_DOWN"),
+        Reason::RecordUnreadable => (Code::DataLoss, "RECORD_UNREADABLE"),
+        Reason::Internal => (Code::Internal, "INTERNAL"),
+    }
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let (code, reason) = describe(error.reason);
+        let metadata: HashMap<_, _> =
+            error.details.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        let mut details = ErrorDetails::with_error_info(reason, DOMAIN, metadata);
+        let mut bytes = 0;
+        for violation in error.violations.iter() {
+            bytes += violation.field.len() + violation.cure.len() + 6;
+            if bytes <= MAX_VIOLATION_BYTES {
+                details.add_bad_request_violation(&violation.field, &violation.cure);
+            }
+        }
+        if error.retry_after.is_some() {
+            details.set_retry_info(error.retry_after);
+        }
+        // On the wire, each byte outside ASCII takes three.
+        let message = &error.message[..error.message.floor_char_boundary(500)];
+        let ellipsis = if message.len() < error.message.len() { "..." } else { "" };
+        Self::with_error_details(code, format!("{message}{ellipsis}"), details)
+    }
+}

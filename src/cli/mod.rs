@@ -1,0 +1,72 @@
+//! The command line.
+
+mod sandbox;
+mod serve;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// One gRPC API for cash, card, SMS and wallet payments that never moves money twice.
+#[derive(Parser)]
+#[command(name = "tillway", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service with simulated providers; needs no set-up and no network
+    Sandbox(sandbox::Args),
+    /// Run the service against the providers in a configuration file
+    Serve(serve::Args),
+}
+
+/// Runs the `tillway` command with this process's arguments.
+pub fn run_cli() -> ExitCode {
+    let cli = Cli::parse();
+    crate::telemetry::init();
+    let result =
+        tokio::runtime::Runtime::new().map_err(|error| error.to_string()).and_then(|runtime| {
+            runtime.block_on(async {
+                match cli.command {
+                    Command::Sandbox(args) => sandbox::run(args).await,
+                    Command::Serve(args) => serve::run(args).await,
+                }
+            })
+        });
+    result.map_or_else(
+        |error| {
+            _ = writeln!(std::io::stderr(), "error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+fn say(text: impl std::fmt::Display) {
+    _ = writeln!(std::io::stdout(), "{text}");
+}
+
+/// Starts to listen for Ctrl-C and SIGTERM at once; the future ends when one comes.
+#[cfg(unix)]
+fn stop_signal() -> Result<impl Future<Output = ()>, String> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let listen = |kind| signal(kind).map_err(|error| format!("cannot listen for signals: {error}"));
+    let (mut interrupt, mut terminate) =
+        (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> Result<impl Future<Output = ()>, String> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

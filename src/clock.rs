@@ -1,0 +1,25 @@
+//! The one place that reads the time of day.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use crate::domain::time::{Timestamp, millis};
+
+/// The system's time, plus however far the sandbox has advanced it. Clones share the advance.
+#[derive(Clone, Default)]
+pub(crate) struct Clock {
+    ahead_millis: Arc<AtomicU64>,
+}
+
+impl Clock {
+    #[expect(clippy::disallowed_methods, reason = "this is the clock")]
+    pub(crate) fn now(&self) -> Timestamp {
+        let system = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        Timestamp::from_millis(self.ahead_millis.load(Ordering::Relaxed)) + system
+    }
+
+    pub(crate) fn advance(&self, by: Duration) {
+        self.ahead_millis.fetch_add(millis(by), Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,128 @@
+//! The payer's details. They live for one call; none of these types can be stored or printed.
+
+use std::net::IpAddr;
+
+use serde::Serialize;
+
+/// Absent text is empty.
+#[derive(Clone, Default, Serialize)]
+pub(crate) struct Customer {
+    pub(crate) id: String,
+    pub(crate) email: Option<Email>,
+    pub(crate) phone: Option<Phone>,
+    pub(crate) first_name: String,
+    pub(crate) last_name: String,
+    pub(crate) date_of_birth: Option<Date>,
+    pub(crate) ip_address: Option<IpAddr>,
+    pub(crate) address: Address,
+    pub(crate) verification: Option<Verification>,
+}
+
+#[derive(Clone, Default, Serialize)]
+pub(crate) struct Address {
+    pub(crate) line1: String,
+    pub(crate) city: String,
+    pub(crate) postal_code: String,
+    pub(crate) state: String,
+    pub(crate) country: Option<Country>,
+}
+
+#[derive(Clone, Serialize)]
+pub(crate) struct Verification {
+    pub(crate) document_type: Option<DocumentType>,
+    pub(crate) document_number: String,
+    pub(crate) issuing_authority: String,
+    pub(crate) issue_date: Option<Date>,
+    pub(crate) expiry_date: Option<Date>,
+    pub(crate) level: String,
+    pub(crate) tax_id: String,
+    pub(crate) place_of_birth: String,
+    pub(crate) merchant_category_code: String,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(crate) enum DocumentType {
+    Passport,
+    IdCard,
+    ResidenceCard,
+    DrivingLicense,
+}
+
+macro_rules! checked_text {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Serialize)]
+        pub(crate) struct $name(String);
+
+        impl $name {
+            pub(crate) fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+    };
+}
+
+checked_text!(Email);
+checked_text!(
+    /// `+` and 7 to 15 digits.
+    Phone
+);
+checked_text!(
+    /// A real day, as `YYYY-MM-DD`.
+    Date
+);
+checked_text!(
+    /// ISO 3166-1 alpha-2, in capitals.
+    Country
+);
+
+impl Email {
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        let options = email_address::Options::default().without_display_text();
+        email_address::EmailAddress::parse_with_options(text, options)
+            .map(|_| Self(text.to_owned()))
+            .map_err(|_| "must be an e-mail address, such as payer@example.com")
+    }
+}
+
+impl Phone {
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        // "+43 (0) 676" shows the digit that is dialled only from inside the country.
+        let plain = without_separators(&text.replace("(0)", ""), &['.', '(', ')', '/']);
+        let digits = plain.strip_prefix('+').or_else(|| plain.strip_prefix("00")).unwrap_or(&plain);
+        if is_digits(digits, 7..=15) && !digits.starts_with('0') {
+            Ok(Self(format!("+{digits}")))
+        } else {
+            Err("must be a phone number with its country code, such as +43 660 1234567")
+        }
+    }
+}
+
+impl Date {
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        text.parse::<jiff::civil::Date>()
+            .ok()
+            .map(|date| date.to_string())
+            .filter(|canonical| canonical == text && canonical.len() == 10)
+            .map(Self)
+            .ok_or("must be a date as YYYY-MM-DD, such as 1990-12-31")
+    }
+}
+
+impl Country {
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        isocountry::CountryCode::for_alpha2(&text.trim().to_ascii_uppercase())
+            .map(|country| Self(country.alpha2().to_owned()))
+            .map_err(|_| "must be a two-letter ISO 3166-1 country code, such as AT or GB")
+    }
+}
+
+/// Drops the spaces and dashes that people and word processors put into numbers, and `also`.
+pub(crate) fn without_separators(text: &str, also: &[char]) -> String {
+    let is_dash = |c: char| c == '-' || ('\u{2010}'..='\u{2015}').contains(&c);
+    text.chars().filter(|&c| !c.is_whitespace() && !is_dash(c) && !also.contains(&c)).collect()
+}
+
+pub(crate) fn is_digits(text: &str, count: std::ops::RangeInclusive<usize>) -> bool {
+    count.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+}

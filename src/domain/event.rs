@@ -1,0 +1,47 @@
+//! Entries of the event log.
+
+use serde::{Deserialize, Serialize};
+
+use super::ids::PaymentId;
+use super::payment::{Payment, Status};
+use super::time::Timestamp;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum EventType {
+    PaymentCreated,
+    StatusChanged,
+    OperationChanged,
+    ReviewChanged,
+    PaymentUpdated,
+}
+
+/// Names one version of one payment, and carries enough to filter on without reading it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Event {
+    pub(crate) kind: EventType,
+    pub(crate) payment: PaymentId,
+    pub(crate) version: u32,
+    pub(crate) account: String,
+    pub(crate) status: Status,
+    pub(crate) time: Timestamp,
+}
+
+impl Event {
+    pub(crate) fn between(before: Option<&Payment>, after: &Payment) -> Self {
+        let kind = match before {
+            None => EventType::PaymentCreated,
+            Some(before) if before.status != after.status => EventType::StatusChanged,
+            Some(before) if before.operations != after.operations => EventType::OperationChanged,
+            Some(before) if before.concerns != after.concerns => EventType::ReviewChanged,
+            Some(_) => EventType::PaymentUpdated,
+        };
+        Self {
+            kind,
+            payment: after.id.clone(),
+            version: after.version,
+            account: after.account.clone(),
+            status: after.status,
+            time: after.updated,
+        }
+    }
+}

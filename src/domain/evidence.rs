@@ -1,0 +1,75 @@
+//! What a reply, a poll or a notification can say about a payment.
+
+use super::failure::Failure;
+use super::ids::OperationId;
+use super::money::Money;
+use super::payment::NextAction;
+use super::time::Timestamp;
+
+/// One true statement. It may arrive late, early or again: each only adds to what is known.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Evidence {
+    /// The provider knows the payment under this id.
+    Registered(String),
+    /// The payer has until then.
+    Deadline(Timestamp),
+    /// The payer must do this.
+    Action(NextAction),
+    /// News of the payment's own transaction.
+    Report(Report),
+    /// News of one use of a link, by the provider's id for that use.
+    AttemptReport(String, Report),
+    /// The payment ended with no money moved.
+    Ended(Ending),
+    Operation(OperationId, OperationResult),
+    /// At least this many minor units were refunded outside Tillway.
+    RefundedElsewhere(i64),
+    /// The provider's final word should have come by now.
+    Overdue,
+    /// The provider said something that we do not know; the text describes it.
+    Unrecognized(String),
+    /// The provider contradicted us or itself; the text says how.
+    Conflict(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Report {
+    /// The payer has acted, and the provider has yet to confirm.
+    Processing,
+    Held(Money),
+    Paid(Sum),
+    /// The money went back to the payer, other than by a refund.
+    Returned,
+    /// This attempt ended unpaid, though another may follow.
+    Closed,
+}
+
+/// How much was paid, and how well that is known.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sum {
+    /// The provider named no amount, and the payer could have chosen any.
+    Unverified,
+    /// The provider named no amount, but we had fixed it.
+    Implied(Money),
+    Stated(Money),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Ending {
+    Failed(Failure),
+    Canceled,
+    Expired,
+    /// We gave up on the provider's silence. Any later sign of money outranks this.
+    PresumedFailed(Failure),
+    /// The time ran out by our clock, without the provider saying so.
+    PresumedExpired,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum OperationResult {
+    /// The provider has it in hand.
+    Working,
+    Unknown,
+    Succeeded,
+    Failed(Failure),
+}

@@ -1,0 +1,166 @@
+//! The ways to pay and their details. Secrets here have no `Debug`, `Display` or `Deserialize`.
+
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::customer::{Country, is_digits, without_separators};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum MethodKind {
+    CashBarcode,
+    CashLink,
+    Card,
+    SavedCard,
+    CardForm,
+    MobileSms,
+    WalletCode,
+    WalletRedirect,
+}
+
+impl MethodKind {
+    /// Its field name in a request.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::CashBarcode => "cash_barcode",
+            Self::CashLink => "cash_link",
+            Self::Card => "card",
+            Self::SavedCard => "saved_card",
+            Self::CardForm => "card_form",
+            Self::MobileSms => "mobile_sms",
+            Self::WalletCode => "wallet_code",
+            Self::WalletRedirect => "wallet_redirect",
+        }
+    }
+}
+
+/// Serialised only into the keyed hash that recognises a repeated request. That leaves the CVC
+/// out, since not even a hash of it may be kept.
+#[derive(Serialize)]
+pub(crate) enum Method {
+    CashBarcode {
+        country: Option<Country>,
+    },
+    CashLink(CashLink),
+    Card(Box<Card>),
+    SavedCard {
+        token: Secret,
+        #[serde(skip)]
+        cvc: Option<Secret>,
+    },
+    CardForm {
+        save: bool,
+    },
+    MobileSms,
+    WalletCode {
+        code: Secret,
+    },
+    WalletRedirect,
+}
+
+impl Method {
+    pub(crate) fn kind(&self) -> MethodKind {
+        match self {
+            Self::CashBarcode { .. } => MethodKind::CashBarcode,
+            Self::CashLink(_) => MethodKind::CashLink,
+            Self::Card(_) => MethodKind::Card,
+            Self::SavedCard { .. } => MethodKind::SavedCard,
+            Self::CardForm { .. } => MethodKind::CardForm,
+            Self::MobileSms => MethodKind::MobileSms,
+            Self::WalletCode { .. } => MethodKind::WalletCode,
+            Self::WalletRedirect => MethodKind::WalletRedirect,
+        }
+    }
+
+    pub(crate) fn has_open_amount(&self) -> bool {
+        matches!(self, Self::CashLink(CashLink { open_amount: true, .. }))
+    }
+}
+
+#[derive(Serialize)]
+pub(crate) struct CashLink {
+    pub(crate) recipient_name: String,
+    pub(crate) open_amount: bool,
+    pub(crate) iban: Option<String>,
+    pub(crate) bic: Option<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Card {
+    pub(crate) number: Secret,
+    pub(crate) expiry_month: i32,
+    /// With its century.
+    pub(crate) expiry_year: i32,
+    #[serde(skip)]
+    pub(crate) cvc: Secret,
+    pub(crate) holder_name: String,
+    pub(crate) browser: Option<Browser>,
+    pub(crate) save: bool,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Browser {
+    pub(crate) accept_header: String,
+    pub(crate) user_agent: String,
+    pub(crate) language: String,
+    pub(crate) javascript_enabled: bool,
+    pub(crate) java_enabled: bool,
+    pub(crate) color_depth: i32,
+    pub(crate) screen_height: i32,
+    pub(crate) screen_width: i32,
+    pub(crate) time_zone_offset: i32,
+}
+
+/// Text from a payer that must never be printed, and is wiped when dropped.
+#[derive(Default)]
+pub(crate) struct Secret(SecretString);
+
+impl Secret {
+    pub(crate) fn new(text: &str) -> Self {
+        Self(text.into())
+    }
+
+    pub(crate) fn expose(&self) -> &str {
+        self.0.expose_secret()
+    }
+
+    pub(crate) fn card_number(text: &str) -> Result<Self, &'static str> {
+        let digits = without_separators(text, &[]);
+        if !is_digits(&digits, 12..=19) {
+            return Err("must have 12 to 19 digits");
+        }
+        let luhn: u32 = (digits.bytes().rev().map(|byte| u32::from(byte - b'0')).enumerate())
+            .map(|(place, digit)| if place % 2 == 1 { digit * 2 % 10 + digit / 5 } else { digit })
+            .sum();
+        if !luhn.is_multiple_of(10) {
+            return Err("fails its check digit: ask the payer to type it again");
+        }
+        Ok(Self(digits.into()))
+    }
+
+    pub(crate) fn cvc(text: &str) -> Result<Self, &'static str> {
+        let text = text.trim();
+        is_digits(text, 3..=4).then(|| Self::new(text)).ok_or("must have 3 or 4 digits")
+    }
+}
+
+impl Serialize for Secret {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.expose())
+    }
+}
+
+/// An IBAN in capitals without spaces, its check digits proved (ISO 13616).
+pub(crate) fn parse_iban(text: &str) -> Result<String, &'static str> {
+    let iban = without_separators(text, &[]).to_ascii_uppercase();
+    let remainder = (iban.chars().skip(4).chain(iban.chars().take(4))).try_fold(0, |sum, c| {
+        c.to_digit(36).map(|value| (sum * if value < 10 { 10 } else { 100 } + value) % 97)
+    });
+    let valid = (15..=34).contains(&iban.len()) && remainder == Some(1);
+    valid.then_some(iban).ok_or("must be an IBAN with correct check digits")
+}
+
+pub(crate) fn parse_bic(text: &str) -> Result<String, &'static str> {
+    let bic = without_separators(text, &[]).to_ascii_uppercase();
+    let valid = matches!(bic.len(), 8 | 11) && bic.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    valid.then_some(bic).ok_or("must be a BIC of 8 or 11 letters and digits")
+}

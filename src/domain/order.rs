@@ -1,0 +1,50 @@
+//! What callers ask for, parsed. These are never stored: they hold card and identity data.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::customer::{Customer, Email};
+use super::ids::PaymentId;
+use super::method::Method;
+use super::money::Money;
+use super::payment::{CaptureMode, OperationKind};
+
+/// A request for a new payment.
+#[derive(Serialize)]
+pub(crate) struct Order {
+    pub(crate) amount: Money,
+    pub(crate) method: Method,
+    pub(crate) account: String,
+    pub(crate) reference: String,
+    pub(crate) description: String,
+    pub(crate) customer: Customer,
+    pub(crate) capture_mode: CaptureMode,
+    pub(crate) success_url: Option<String>,
+    pub(crate) failure_url: Option<String>,
+    pub(crate) expires_in: Option<Duration>,
+    #[serde(serialize_with = "as_pairs")]
+    pub(crate) metadata: BTreeMap<String, String>,
+    #[serde(serialize_with = "as_pairs")]
+    pub(crate) provider_options: BTreeMap<String, String>,
+}
+
+/// A request to capture, cancel or refund.
+#[derive(Serialize)]
+pub(crate) struct Instruction {
+    pub(crate) kind: OperationKind,
+    pub(crate) payment_id: PaymentId,
+    /// Absent: all that remains.
+    pub(crate) amount: Option<Money>,
+    pub(crate) reason: String,
+    pub(crate) customer_email: Option<Email>,
+}
+
+/// Fingerprints skip empty fields, but a map entry with an empty value is still an entry.
+fn as_pairs<S: serde::Serializer>(
+    map: &BTreeMap<String, String>,
+    to: S,
+) -> Result<S::Ok, S::Error> {
+    to.collect_seq(map)
+}

@@ -1,0 +1,231 @@
+//! A payment as callers see it. Any change to it is a new version with an event.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::ids::{OperationId, PaymentId};
+use super::is_default;
+use super::method::MethodKind;
+use super::money::Money;
+use super::resolution::Resolution;
+use super::review::Concern;
+use super::time::Timestamp;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Payment {
+    pub(crate) id: PaymentId,
+    pub(crate) account: String,
+    pub(crate) method: MethodKind,
+    pub(crate) capture_mode: CaptureMode,
+    pub(crate) amount: Money,
+    /// The payer chooses the amount, and `amount` is the least that will do.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) open_amount: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) reference: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) description: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) metadata: BTreeMap<String, String>,
+
+    pub(crate) status: Status,
+    /// This and the next two are minor units of `amount`'s currency.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) authorized: i64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) captured: i64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) refunded: i64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) provider_id: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) next_action: Option<NextAction>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) failure: Option<Failure>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) concerns: Vec<Concern>,
+    pub(crate) operations: Vec<Operation>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) attempts: Vec<Attempt>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) resolutions: Vec<Resolution>,
+
+    pub(crate) version: u32,
+    pub(crate) created: Timestamp,
+    pub(crate) updated: Timestamp,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) expires: Option<Timestamp>,
+}
+
+impl Payment {
+    pub(crate) fn operation(&self, id: &OperationId) -> Option<&Operation> {
+        self.operations.iter().find(|operation| operation.id == *id)
+    }
+
+    pub(crate) fn open_operations(&self) -> impl Iterator<Item = &Operation> {
+        self.operations.iter().filter(|operation| operation.state.is_open())
+    }
+
+    /// The sum of our refunds whose state passes `wanted`.
+    pub(crate) fn refund_total(&self, wanted: impl Fn(OperationState) -> bool) -> i64 {
+        (self.operations.iter())
+            .filter(|operation| operation.kind == OperationKind::Refund && wanted(operation.state))
+            .map(|operation| operation.amount.minor())
+            .sum()
+    }
+
+    /// What a new refund may take. Refunds in doubt keep their share.
+    pub(crate) fn refundable(&self) -> Money {
+        let left = self.captured - self.refunded - self.refund_total(OperationState::is_open);
+        self.amount.with_minor(if self.status == Status::Succeeded { left } else { 0 })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Status {
+    Pending,
+    RequiresAction,
+    Authorized,
+    Succeeded,
+    Failed,
+    Canceled,
+    Expired,
+    Reversed,
+}
+
+impl Status {
+    /// The provider still has something to say.
+    pub(crate) fn is_open(self) -> bool {
+        matches!(self, Self::Pending | Self::RequiresAction | Self::Authorized)
+    }
+
+    /// Over, with no money moved.
+    pub(crate) fn is_unpaid_end(self) -> bool {
+        matches!(self, Self::Failed | Self::Canceled | Self::Expired)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Pending => "PENDING",
+            Self::RequiresAction => "REQUIRES_ACTION",
+            Self::Authorized => "AUTHORIZED",
+            Self::Succeeded => "SUCCEEDED",
+            Self::Failed => "FAILED",
+            Self::Canceled => "CANCELED",
+            Self::Expired => "EXPIRED",
+            Self::Reversed => "REVERSED",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum CaptureMode {
+    Automatic,
+    Manual,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum NextAction {
+    Redirect(String),
+    Html(String),
+    Barcode(Barcode),
+    Link(String),
+    AwaitPayer,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Barcode {
+    pub(crate) text: String,
+    /// `None` if the provider named one that we cannot draw.
+    pub(crate) symbology: Option<Symbology>,
+    pub(crate) country: String,
+    pub(crate) expires: Option<Timestamp>,
+}
+
+impl Barcode {
+    pub(crate) fn qr(text: &str, expires: Option<Timestamp>) -> Self {
+        Self {
+            text: text.to_owned(),
+            symbology: Some(Symbology::Qr),
+            country: String::new(),
+            expires,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Symbology {
+    Code128,
+    Qr,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Operation {
+    pub(crate) id: OperationId,
+    pub(crate) kind: OperationKind,
+    pub(crate) amount: Money,
+    pub(crate) state: OperationState,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) failure: Option<Failure>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) reason: String,
+    pub(crate) created: Timestamp,
+}
+
+impl Operation {
+    pub(crate) fn new(id: OperationId, kind: OperationKind, amount: Money, now: Timestamp) -> Self {
+        let state = OperationState::Pending;
+        Self { id, kind, amount, state, failure: None, reason: String::new(), created: now }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum OperationKind {
+    Create,
+    Capture,
+    Cancel,
+    Refund,
+}
+
+impl OperationKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Create => "create",
+            Self::Capture => "capture",
+            Self::Cancel => "cancel",
+            Self::Refund => "refund",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum OperationState {
+    Pending,
+    Succeeded,
+    Failed,
+    Unknown,
+}
+
+impl OperationState {
+    pub(crate) fn is_open(self) -> bool {
+        matches!(self, Self::Pending | Self::Unknown)
+    }
+}
+
+/// One use of a link.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Attempt {
+    pub(crate) provider_id: String,
+    pub(crate) state: AttemptState,
+    pub(crate) amount: Option<Money>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum AttemptState {
+    Open,
+    Paid,
+    Closed,
+    Returned,
+}

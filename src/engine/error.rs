@@ -1,0 +1,128 @@
+//! Why a call had no effect.
+
+use std::time::Duration;
+
+use crate::domain::ids::PaymentId;
+use crate::domain::violation::Violations;
+use crate::providers::contract::ProviderError;
+use crate::store::StoreError;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Each is a stable reason of the API; `api::grpc::status` has their names and codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reason {
+    InvalidRequest,
+    PaymentNotFound,
+    AccountNotFound,
+    IdempotencyKeyReused,
+    NotSupported,
+    InvalidState,
+    AmountExceeded,
+    OperationInProgress,
+    ProviderRefused,
+    ProviderUnavailable,
+    PaymentBusy,
+    SignatureInvalid,
+    MerchantMismatch,
+    NotificationMalformed,
+    CursorExpired,
+    TooManyCalls,
+    StoreUnavailable,
+    RecordUnreadable,
+    ShuttingDown,
+    Internal,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct Error {
+    pub(crate) reason: Reason,
+    pub(crate) message: String,
+    pub(crate) violations: Violations,
+    /// Facts for a program, such as `payment_id`.
+    pub(crate) details: Vec<(&'static str, String)>,
+    /// Set where a retry can help.
+    pub(crate) retry_after: Option<Duration>,
+}
+
+impl Error {
+    pub(crate) fn new(reason: Reason, message: impl Into<String>) -> Self {
+        let retry_after = match reason {
+            Reason::OperationInProgress => Some(Duration::from_secs(5)),
+            Reason::ProviderUnavailable
+            | Reason::PaymentBusy
+            | Reason::TooManyCalls
+            | Reason::StoreUnavailable
+            | Reason::ShuttingDown => Some(Duration::from_secs(1)),
+            _ => None,
+        };
+        let (violations, details) = Default::default();
+        Self { reason, message: message.into(), violations, details, retry_after }
+    }
+
+    pub(crate) fn with(mut self, name: &'static str, value: impl ToString) -> Self {
+        self.details.push((name, value.to_string()));
+        self
+    }
+
+    pub(crate) fn field(field: &str, cure: impl Into<String>) -> Self {
+        let mut violations = Violations::default();
+        violations.add(field, cure);
+        violations.into()
+    }
+
+    pub(super) fn no_payment(id: &PaymentId) -> Self {
+        Self::new(Reason::PaymentNotFound, format!("there is no payment {id}"))
+    }
+
+    pub(super) fn busy() -> Self {
+        Self::new(Reason::PaymentBusy, "another call is at work on this payment; retry shortly")
+    }
+
+    pub(super) fn shutting_down() -> Self {
+        Self::new(Reason::ShuttingDown, "the service is shutting down; connect again and resume")
+    }
+}
+
+impl From<Violations> for Error {
+    fn from(violations: Violations) -> Self {
+        // Clients drop a reply whose trailers pass 8 KB, so the message repeats only the first few.
+        let mut listed: Vec<_> =
+            violations.iter().map(|v| format!("{} {}", v.field, v.cure)).collect();
+        if listed.len() > 4 {
+            let rest = listed.split_off(4).len();
+            listed.push(format!("and {rest} more in the details"));
+        }
+        Self { violations, ..Self::new(Reason::InvalidRequest, listed.join("; ")) }
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Conflict => Self::busy(),
+            StoreError::Unreadable(_) => {
+                tracing::error!(%error, "restore the record from a backup");
+                Self::new(Reason::RecordUnreadable, "a stored record cannot be read")
+            }
+            StoreError::Unavailable(_) => {
+                tracing::warn!(%error, "the store is unavailable");
+                Self::new(
+                    Reason::StoreUnavailable,
+                    "the store is unavailable; retry with the same key",
+                )
+            }
+        }
+    }
+}
+
+impl From<ProviderError> for Error {
+    fn from(error: ProviderError) -> Self {
+        match error {
+            ProviderError::Call(error) => Self::new(Reason::ProviderUnavailable, error.to_string()),
+            ProviderError::Refused(failure) => Self::new(Reason::ProviderRefused, failure.message)
+                .with("provider_code", failure.provider_code),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! One key, one effect: claiming a key, and answering a request that repeats one.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::error::{Error, Reason, Result};
+use super::turn::Retry;
+use super::{Caller, Engine};
+use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::payment::{OperationState, Payment};
+use crate::domain::work::{Record, Stage};
+use crate::providers::contract::Input;
+use crate::store::Change;
+use crate::store::keys::Digest;
+use crate::store::records::{Claim, Target};
+
+/// A caller's key and the request that came with it, both as keyed hashes.
+pub(super) struct Ticket {
+    key: Digest,
+    fingerprint: Digest,
+}
+
+impl Ticket {
+    /// The commit then holds only if nobody else has claimed the key.
+    pub(super) fn claim(
+        &self,
+        engine: &Engine,
+        change: &mut Change<'_>,
+        target: Target,
+    ) -> Result<()> {
+        let claim = Claim { fingerprint: self.fingerprint, target };
+        Ok(change.claim(&self.key, &claim, engine.clock.now())?)
+    }
+}
+
+impl Engine {
+    pub(super) fn ticket(
+        &self,
+        caller: &Caller,
+        key: &IdempotencyKey,
+        call: &str,
+        request: &impl Serialize,
+    ) -> Ticket {
+        let mut request = serde_json::to_value(request).unwrap_or_default();
+        canonicalize(&mut request);
+        let cipher = &self.records.cipher;
+        Ticket {
+            key: cipher.digest(&[b"key", caller.name.as_bytes(), key.as_str().as_bytes()]),
+            fingerprint: cipher.digest(&[
+                b"request",
+                call.as_bytes(),
+                request.to_string().as_bytes(),
+            ]),
+        }
+    }
+
+    /// What the key stands for, if this very request has claimed it before.
+    pub(super) async fn earlier(&self, ticket: &Ticket) -> Result<Option<Target>> {
+        match self.records.claim(&ticket.key).await? {
+            Some(claim) if claim.fingerprint != ticket.fingerprint => Err(Error::new(
+                Reason::IdempotencyKeyReused,
+                "idempotency_key was used for a different request; repeat that one, or use a new key",
+            )),
+            claim => Ok(claim.map(|claim| claim.target)),
+        }
+    }
+
+    /// Answers a repeated request: waits for the first if that is in flight, and otherwise
+    /// carries on from wherever it stopped.
+    pub(super) async fn replay(&self, id: &PaymentId, retry: Retry<'_>) -> Result<Payment> {
+        let mut has_waited = false;
+        for _ in 0..super::MAX_CONFLICTS {
+            let (stored, waited) =
+                self.await_turn(id, |record| is_open(record, retry.operation)).await?;
+            has_waited |= waited;
+            let record = &stored.value;
+            let Some(call) = record.work.calls.get(retry.operation) else {
+                return Ok(stored.value.case.payment);
+            };
+            let in_hand = call.stage == Stage::Sent
+                && (record.case.payment.operation(retry.operation))
+                    .is_some_and(|operation| operation.state == OperationState::Pending);
+            // Duplicates that waited share the first one's result instead of each trying again.
+            if self.is_leased(record) || in_hand || (has_waited && record.work.lease.is_none()) {
+                return answer(stored.value, retry.operation, None);
+            }
+            let needs_look = call.stage != Stage::Ready;
+            if let Some(mut turn) = self.take_turn(&stored).await? {
+                let findings = if needs_look { turn.look_up(&[], None).await.ok() } else { None };
+                return turn.carry_on(findings, Some(retry)).await?.answer(retry.operation);
+            }
+        }
+        Err(Error::busy())
+    }
+
+    pub(super) async fn replay_operation(
+        &self,
+        target: Target,
+        input: Input<'_>,
+    ) -> Result<(Payment, OperationId)> {
+        let Target::Operation(payment, operation) = target else {
+            return Err(Error::new(Reason::Internal, "the key stands for something else"));
+        };
+        Ok((self.replay(&payment, Retry { operation: &operation, input }).await?, operation))
+    }
+}
+
+fn is_open(record: &Record, operation: &OperationId) -> bool {
+    record.work.calls.contains_key(operation)
+}
+
+/// The reply to the caller of `operation`: an error if nothing has been sent, else the payment.
+pub(super) fn answer(
+    record: Record,
+    operation: &OperationId,
+    why_unsent: Option<String>,
+) -> Result<Payment> {
+    if !record.work.calls.get(operation).is_some_and(|call| call.is_unsent()) {
+        return Ok(record.case.payment);
+    }
+    let why = why_unsent.unwrap_or_else(|| "the provider cannot be reached".to_owned());
+    let message = format!("{why}; nothing was sent, so retry with the same idempotency_key");
+    Err(Error::new(Reason::ProviderUnavailable, message)
+        .with("payment_id", &record.case.payment.id))
+}
+
+/// Sorts fields and drops the empty ones, so that a field added in a later release does not
+/// change the fingerprint of a request that leaves it out.
+fn canonicalize(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(canonicalize),
+        Value::Object(fields) => {
+            fields.values_mut().for_each(canonicalize);
+            // A name with a capital is an enum's variant, which counts even when it is empty.
+            fields.retain(|name, field| name.starts_with(char::is_uppercase) || !is_empty(field));
+            fields.sort_keys();
+        }
+        _ => {}
+    }
+}
+
+fn is_empty(value: &Value) -> bool {
+    match value {
+        Value::Null | Value::Bool(false) => true,
+        Value::String(text) => text.is_empty(),
+        Value::Array(items) => items.is_empty(),
+        Value::Object(fields) => fields.is_empty(),
+        Value::Bool(true) | Value::Number(_) => false,
+    }
+}

@@ -1,0 +1,215 @@
+//! The use cases, one to a file. They know the store and the adapter contract, but no provider
+//! and no protobuf.
+
+pub(crate) mod account;
+mod barcodes;
+mod budget;
+mod create;
+pub(crate) mod error;
+mod idempotency;
+pub(crate) mod list;
+pub(crate) mod notifications;
+mod operate;
+mod progress;
+mod reconcile;
+pub(crate) mod resolve;
+mod retention;
+mod schedule;
+mod status;
+mod turn;
+mod waiters;
+pub(crate) mod watch;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tracing::Instrument;
+
+use self::account::Account;
+use self::error::{Error, Reason, Result};
+use self::waiters::Waiters;
+use crate::clock::Clock;
+use crate::domain::ids::{OperationId, PaymentId, TICKS_PER_MILLI};
+use crate::domain::time::Timestamp;
+use crate::domain::work::Record;
+use crate::store::records::{Records, Stored};
+use crate::store::{Change, StoreError};
+
+/// Each conflict means that another write to the same payment won, and those are few.
+const MAX_CONFLICTS: usize = 100;
+
+/// Who is calling. Idempotency keys are theirs alone.
+#[derive(Clone, Debug)]
+pub(crate) struct Caller {
+    pub(crate) name: String,
+}
+
+pub(crate) struct Options {
+    pub(crate) event_retention: Duration,
+    pub(crate) max_calls: u32,
+    pub(crate) max_streams: u32,
+}
+
+pub(crate) struct Engine {
+    records: Records,
+    accounts: Vec<Account>,
+    clock: Clock,
+    options: Options,
+    /// Names this process in leases.
+    instance: u64,
+    last_tick: AtomicU64,
+    waiters: Waiters,
+    calls: Arc<Semaphore>,
+    streams: Arc<Semaphore>,
+    tasks: TaskTracker,
+    stopping: CancellationToken,
+}
+
+impl Engine {
+    /// Takes over what an earlier process left unfinished, and starts the background work.
+    pub(crate) async fn start(
+        records: Records,
+        accounts: Vec<Account>,
+        clock: Clock,
+        options: Options,
+    ) -> Result<Arc<Self>> {
+        let permits = |count: u32| Arc::new(Semaphore::new(count.try_into().unwrap_or(usize::MAX)));
+        let engine = Arc::new(Self {
+            records,
+            accounts,
+            clock,
+            instance: rand::random(),
+            last_tick: AtomicU64::new(0),
+            waiters: Waiters::default(),
+            calls: permits(options.max_calls),
+            streams: permits(options.max_streams),
+            options,
+            tasks: TaskTracker::new(),
+            stopping: CancellationToken::new(),
+        });
+        engine.recover_leases(true).await?;
+        for index in 0..engine.accounts.len() {
+            engine.tasks.spawn(engine.clone().reconcile_account(index));
+        }
+        engine.tasks.spawn(engine.clone().keep_house());
+        Ok(engine)
+    }
+
+    /// Ends streams and background work, and lets calls in flight finish.
+    pub(crate) async fn stop(&self) {
+        self.stopping.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.records.store.is_writable() && !self.stopping.is_cancelled()
+    }
+
+    pub(crate) fn accounts(&self) -> &[Account] {
+        &self.accounts
+    }
+
+    /// Runs `work` to its end even if the caller hangs up, which drops this future.
+    async fn detach<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        if self.stopping.is_cancelled() {
+            return Err(Error::shutting_down());
+        }
+        let permit = self.calls.clone().try_acquire_owned().map_err(|_| {
+            Error::new(Reason::TooManyCalls, "too many calls are in flight; retry shortly")
+        })?;
+        let task = async move {
+            let _permit = permit;
+            work.await
+        };
+        self.tasks.spawn(task.in_current_span()).await.unwrap_or_else(|_| {
+            Err(Error::new(Reason::Internal, "the call broke off; retry it with the same key"))
+        })
+    }
+
+    /// Grows with every call, so that ids sort in the order in which they were made.
+    fn next_tick(&self) -> u64 {
+        let now = self.clock.now().millis() * TICKS_PER_MILLI;
+        let next = |last: u64| now.max(last + 1);
+        let update = self
+            .last_tick
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |last| Some(next(last)));
+        next(update.unwrap_or_else(|last| last))
+    }
+
+    /// A payment's id, and the creation time that it encodes.
+    fn new_payment_id(&self) -> (PaymentId, Timestamp) {
+        let tick = self.next_tick();
+        (PaymentId::new(tick, rand::random()), Timestamp::from_millis(tick / TICKS_PER_MILLI))
+    }
+
+    fn new_operation_id(&self) -> OperationId {
+        OperationId::new(self.next_tick(), rand::random())
+    }
+
+    async fn load(&self, id: &PaymentId) -> Result<Stored<Record>> {
+        self.records.payment(id).await?.ok_or_else(|| Error::no_payment(id))
+    }
+
+    /// Commits `change` with `record` as the successor of `before`, rescheduling the payment.
+    /// `None` means that something that was read has changed, and nothing was written.
+    async fn save(
+        &self,
+        before: Option<&Stored<Record>>,
+        mut record: Record,
+        mut change: Change<'_>,
+    ) -> Result<Option<Stored<Record>>> {
+        let now = self.clock.now();
+        progress::forget_settled_calls(&mut record);
+        record.work.due = (self.account_of(&record).ok())
+            .filter(|_| record.work.lease.is_none())
+            .and_then(|account| schedule::next_look(account, &record, now));
+        change.payment(before, &mut record, now)?;
+        match change.commit().await {
+            Ok(version) => {
+                log_change(before.map(|before| &before.value), &record);
+                self.waiters.wake(&record.case.payment.id);
+                Ok(Some(Stored { value: record, version }))
+            }
+            Err(StoreError::Conflict) => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Saves what `edit` makes of `stored`, reading it again and repeating `edit` on a conflict.
+    async fn update<T>(
+        &self,
+        stored: &mut Stored<Record>,
+        mut edit: impl FnMut(&mut Record) -> T,
+    ) -> Result<T> {
+        for _ in 0..MAX_CONFLICTS {
+            let mut record = stored.value.clone();
+            let result = edit(&mut record);
+            if let Some(saved) = self.save(Some(stored), record, self.records.change()).await? {
+                *stored = saved;
+                return Ok(result);
+            }
+            *stored = self.load(&stored.value.case.payment.id).await?;
+        }
+        Err(Error::busy())
+    }
+}
+
+fn log_change(before: Option<&Record>, after: &Record) {
+    let (before, payment) = (before.map(|record| &record.case.payment), &after.case.payment);
+    if before.is_none_or(|before| before.status != payment.status) {
+        tracing::debug!(payment = %payment.id, status = payment.status.name(), "status changed");
+    }
+    for concern in &payment.concerns {
+        if !before.is_some_and(|before| before.concerns.contains(concern)) {
+            tracing::warn!(payment = %payment.id, reason = ?concern.reason, note = ?concern.note, "needs review");
+        }
+    }
+}

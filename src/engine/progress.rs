@@ -1,0 +1,245 @@
+//! How an operation's calls advance, and when doubt or silence becomes a result. No I/O.
+
+use std::time::Duration;
+
+use crate::domain::evidence::{Ending, Evidence, OperationResult};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
+use crate::domain::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
+use crate::domain::time::Timestamp;
+use crate::domain::work::{Call, Record, Stage};
+use crate::providers::contract::{Capabilities, Findings, Outcome, Progress, Step};
+
+/// How long a call that was never sent waits for its caller to retry.
+pub(super) const RETRY_WINDOW: Duration = Duration::from_secs(300);
+/// A call that is safe to repeat is sent until it has ended in doubt this often.
+const MAX_DOUBTS: u8 = 5;
+
+fn kind_of(record: &Record, id: &OperationId) -> Option<OperationKind> {
+    record.case.payment.operation(id).map(|operation| operation.kind)
+}
+
+fn result(id: &OperationId, result: OperationResult) -> Evidence {
+    Evidence::Operation(id.clone(), result)
+}
+
+/// Ends an operation, and with a create its payment. `is_certain` is false while some call of it
+/// could still turn out to have arrived.
+fn fail(record: &mut Record, id: &OperationId, failure: Failure, is_certain: bool) {
+    let is_open = record.case.payment.open_operations().any(|operation| operation.id == *id);
+    let ending = if is_certain { Ending::Failed } else { Ending::PresumedFailed };
+    let ended = (is_open && kind_of(record, id) == Some(OperationKind::Create))
+        .then(|| Evidence::Ended(ending(failure.clone())));
+    record.case.apply([result(id, OperationResult::Failed(failure))].into_iter().chain(ended));
+}
+
+pub(super) fn fail_unsent(record: &mut Record, id: &OperationId) {
+    let message = "The provider could not be reached, and the call was never sent.";
+    fail(record, id, Failure::new(FailureCode::ProviderUnavailable, message), true);
+    forget_settled_calls(record);
+}
+
+pub(super) fn forget_settled_calls(record: &mut Record) {
+    let payment = &record.case.payment;
+    record.work.calls.retain(|id, _| payment.operation(id).is_some_and(|op| op.state.is_open()));
+}
+
+pub(super) fn cue(record: &mut Record, now: Timestamp) {
+    record.work.cues = record.work.cues.saturating_add(1);
+    record.work.stirred = now;
+}
+
+/// Clears a dead lease. An intent without a result may have been sent, so it is in doubt.
+pub(super) fn recover(record: &mut Record) {
+    if record.work.lease.take().is_none() {
+        return;
+    }
+    record.work.cues = record.work.cues.max(1);
+    for (id, call) in record.work.calls.iter_mut().filter(|(_, call)| call.stage == Stage::Sending)
+    {
+        doubt(call);
+        record.case.apply([result(id, OperationResult::Unknown)]);
+    }
+}
+
+fn doubt(call: &mut Call) {
+    *call = Call {
+        stage: Stage::Sent,
+        begun: true,
+        doubts: call.doubts.saturating_add(1),
+        missing_since: None,
+        ..*call
+    };
+}
+
+/// The call is known to have arrived.
+fn advance(call: &mut Call, stage: Stage) {
+    *call = Call { stage, begun: true, doubts: 0, missing_since: None, ..*call };
+}
+
+pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now: Timestamp) {
+    if let Some(state) = &step.state {
+        record.state = state.clone();
+    }
+    let is_create = kind_of(record, id) == Some(OperationKind::Create);
+    // A notification may have settled the operation while its call was in flight.
+    let mut settled = Call::ready(now);
+    let call = record.work.calls.get_mut(id).unwrap_or(&mut settled);
+    let is_repeat = call.doubts > 0;
+    let news = match &step.outcome {
+        Outcome::Done => Some(OperationResult::Succeeded),
+        Outcome::Accepted | Outcome::Next => {
+            advance(
+                call,
+                if matches!(step.outcome, Outcome::Next) { Stage::Ready } else { Stage::Sent },
+            );
+            Some(OperationResult::Working)
+        }
+        Outcome::NotSent(_) => {
+            call.stage = if is_repeat { Stage::Sent } else { Stage::Ready };
+            None
+        }
+        // A repeat may be refused just because the first sending has arrived meanwhile.
+        Outcome::Refused(_) if is_create || !is_repeat => None,
+        Outcome::Unknown(_) | Outcome::Refused(_) => {
+            doubt(call);
+            Some(OperationResult::Unknown)
+        }
+    };
+    let is_refused = news.is_none();
+    record
+        .case
+        .apply(news.map(|news| result(id, news)).into_iter().chain(step.evidence.iter().cloned()));
+    if let (Outcome::Refused(failure), true) = (&step.outcome, is_refused) {
+        fail(record, id, failure.clone(), !is_repeat);
+        if !is_create {
+            // The provider may have refused because it knows something that we do not.
+            cue(record, now);
+        }
+    }
+    forget_settled_calls(record);
+}
+
+/// The result of a call whose lease was lost. That it was done stays true whatever has happened
+/// since, and may be all that we ever learn of a refund; the rest is left to a look-up.
+pub(super) fn take_late_step(record: &mut Record, id: &OperationId, step: &Step) {
+    if matches!(step.outcome, Outcome::Done) && kind_of(record, id) == Some(OperationKind::Refund) {
+        record.case.apply([result(id, OperationResult::Succeeded)]);
+    }
+    record.work.cues = record.work.cues.saturating_add(1);
+}
+
+pub(super) fn take_findings(
+    record: &mut Record,
+    findings: &Findings,
+    capabilities: &Capabilities,
+    retried: Option<&OperationId>,
+    now: Timestamp,
+) {
+    if let Some(state) = &findings.state {
+        record.state = state.clone();
+    }
+    record.case.apply(findings.evidence.iter().cloned());
+    forget_settled_calls(record);
+    for (id, progress) in &findings.progress {
+        let is_create = kind_of(record, id) == Some(OperationKind::Create);
+        let Some(call) = record.work.calls.get_mut(id) else { continue };
+        match progress {
+            Progress::Working | Progress::Next => {
+                advance(call, if *progress == Progress::Next { Stage::Ready } else { Stage::Sent });
+                record.case.apply([result(id, OperationResult::Working)]);
+            }
+            // A create needs the order, which only its caller has.
+            Progress::Repeatable
+                if call.doubts < MAX_DOUBTS && (!is_create || retried == Some(id)) =>
+            {
+                if call.stage == Stage::Sent {
+                    call.stage = Stage::Repeatable;
+                }
+            }
+            Progress::Repeatable | Progress::Missing => {
+                let since = *call.missing_since.get_or_insert(now);
+                if is_create && now.since(since) >= capabilities.missing_grace {
+                    let message = "The call was lost, and the provider has no trace of it.";
+                    fail(record, id, Failure::new(FailureCode::NotFound, message), false);
+                }
+            }
+        }
+    }
+}
+
+/// Acts on time that has run out, so that nothing stays pending for ever unnoticed.
+pub(super) fn lapse(
+    record: &mut Record,
+    capabilities: &Capabilities,
+    retried: Option<&OperationId>,
+    now: Timestamp,
+) {
+    let open: Vec<Operation> = record.case.payment.open_operations().cloned().collect();
+    for operation in open.iter().filter(|operation| retried != Some(&operation.id)) {
+        let Some(call) = record.work.calls.get(&operation.id) else { continue };
+        let is_overdue = now.since(operation.created) >= capabilities.patience;
+        if call.is_unsent() {
+            if now.since(call.since) >= RETRY_WINDOW {
+                fail_unsent(record, &operation.id);
+            }
+        } else if is_overdue && call.stage == Stage::Ready && !call.automatic {
+            // Safe, since only an operation's last call moves money, and that is not in doubt.
+            let message = "The provider did not complete the operation in time.";
+            fail(record, &operation.id, Failure::new(FailureCode::ProviderError, message), false);
+        } else if is_overdue
+            && call.stage == Stage::Sent
+            && operation.state == OperationState::Pending
+        {
+            record.case.apply([result(&operation.id, OperationResult::Unknown)]);
+        }
+    }
+    if overdue_time(record, capabilities).is_some_and(|time| now >= time) {
+        record.case.apply([Evidence::Overdue]);
+    }
+    forget_settled_calls(record);
+}
+
+/// When a payment that still waits for the provider's word should be shown to a person.
+pub(super) fn overdue_time(record: &Record, capabilities: &Capabilities) -> Option<Timestamp> {
+    let payment = &record.case.payment;
+    let is_waiting = matches!(payment.status, Status::Pending | Status::RequiresAction);
+    (is_waiting && !record.case.facts.overdue)
+        .then(|| payment.expires.unwrap_or(payment.created) + capabilities.patience)
+}
+
+/// Whether an automatic payment is held with nothing in the way of capturing it. It gets one
+/// such capture; and a late or doubtful hold gets none, since a person must decide.
+pub(super) fn awaits_capture(record: &Record) -> bool {
+    let payment = &record.case.payment;
+    payment.capture_mode == CaptureMode::Automatic
+        && payment.status == Status::Authorized
+        && record.case.facts.endings.status().is_none()
+        && payment.open_operations().next().is_none()
+        && payment.operations.iter().all(|operation| operation.kind != OperationKind::Capture)
+}
+
+pub(super) fn begin_capture(record: &mut Record, id: OperationId, now: Timestamp) {
+    let amount = record.case.payment.amount;
+    record.work.calls.insert(id.clone(), Call { automatic: true, ..Call::ready(now) });
+    record.work.stirred = now;
+    record.case.begin(Operation::new(id, OperationKind::Capture, amount, now));
+}
+
+/// Marks a call as about to leave, the retried operation's first. This is the intent.
+pub(super) fn begin_next_call(
+    record: &mut Record,
+    retried: Option<&OperationId>,
+    now: Timestamp,
+) -> Option<OperationId> {
+    let may_leave = |id: &OperationId, call: &Call| match call.stage {
+        Stage::Ready => !call.is_unsent() || retried == Some(id),
+        Stage::Repeatable => true,
+        Stage::Sending | Stage::Sent => false,
+    };
+    let (id, call) = (record.work.calls.iter_mut())
+        .filter(|(id, call)| may_leave(id, call))
+        .min_by_key(|(id, _)| retried != Some(*id))?;
+    (call.stage, call.since) = (Stage::Sending, now);
+    Some(id.clone())
+}

@@ -1,0 +1,158 @@
+//! Draws Code 128 barcodes and QR codes as SVG and PNG, quiet zones included.
+
+use std::fmt::Write;
+
+use barcoders::sym::code128::Code128;
+use qrcode::{Color, EcLevel, QrCode};
+
+use crate::domain::payment::Symbology;
+
+/// The quiet zones that the standards ask for, in modules.
+const BAR_MARGIN: usize = 10;
+const QR_MARGIN: usize = 4;
+const BAR_HEIGHT: usize = 40;
+
+/// The digits 0 to 9, five modules wide and seven high. The text under the bars is drawn with
+/// them, so the images need no font.
+const DIGITS: [[u8; 7]; 10] = [
+    [14, 17, 17, 17, 17, 17, 14],
+    [4, 12, 4, 4, 4, 4, 14],
+    [14, 17, 1, 2, 4, 8, 31],
+    [30, 1, 1, 14, 1, 1, 30],
+    [2, 6, 10, 18, 31, 2, 2],
+    [31, 16, 30, 1, 1, 17, 14],
+    [6, 8, 16, 30, 17, 17, 14],
+    [31, 1, 2, 4, 8, 8, 8],
+    [14, 17, 17, 14, 17, 17, 14],
+    [14, 17, 17, 15, 1, 2, 12],
+];
+
+/// A black-and-white picture, as bands of equal rows of modules.
+pub(crate) struct Picture {
+    width: usize,
+    /// Each band's height, and which of its modules are dark.
+    bands: Vec<(usize, Vec<bool>)>,
+    /// Pixels to a module.
+    scale: usize,
+}
+
+impl Picture {
+    /// `None` if the symbology cannot hold the text.
+    pub(crate) fn new(symbology: Symbology, text: &str) -> Option<Self> {
+        match symbology {
+            Symbology::Code128 => Self::code128(text),
+            Symbology::Qr => Self::qr(text),
+        }
+    }
+
+    fn qr(text: &str) -> Option<Self> {
+        let code = QrCode::with_error_correction_level(text, EcLevel::M).ok()?;
+        let mut picture = Self { width: code.width() + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
+        picture.add(QR_MARGIN, &[]);
+        let modules: Vec<bool> =
+            code.to_colors().iter().map(|&color| color == Color::Dark).collect();
+        modules.chunks(code.width()).for_each(|row| picture.add(1, row));
+        picture.add(QR_MARGIN, &[]);
+        Some(picture)
+    }
+
+    fn code128(text: &str) -> Option<Self> {
+        // These two letters are how the encoder is told to switch to code set B or C.
+        const SET_B: char = '\u{181}';
+        const SET_C: char = '\u{106}';
+        let is_number = text.len() >= 2 && text.bytes().all(|byte| byte.is_ascii_digit());
+        let marked = match text.split_at_checked(text.len() & !1).filter(|_| is_number) {
+            Some((pairs, "")) => format!("{SET_C}{pairs}"),
+            // A zero in front would be another number, so the odd digit goes in set B.
+            Some((pairs, last)) => format!("{SET_C}{pairs}{SET_B}{last}"),
+            None if text.is_ascii() => format!("{SET_B}{text}"),
+            None => return None,
+        };
+        let bars: Vec<bool> =
+            Code128::new(marked).ok()?.encode().iter().map(|&bar| bar == 1).collect();
+        let caption: Vec<_> =
+            (0..7).filter(|_| is_number).map(|row| caption_row(text, row)).collect();
+        let widest = caption.first().map_or(0, Vec::len).max(bars.len());
+        let mut picture = Self { width: widest + 2 * BAR_MARGIN, bands: Vec::new(), scale: 3 };
+        picture.add(5, &[]);
+        picture.add(BAR_HEIGHT, &bars);
+        picture.add(3, &[]);
+        caption.iter().for_each(|row| picture.add(1, row));
+        picture.add(4, &[]);
+        Some(picture)
+    }
+
+    /// Adds a band with `modules` in its middle.
+    fn add(&mut self, height: usize, modules: &[bool]) {
+        let mut row = vec![false; (self.width - modules.len()) / 2];
+        row.extend(modules);
+        row.resize(self.width, false);
+        self.bands.push((height, row));
+    }
+
+    fn height(&self) -> usize {
+        self.bands.iter().map(|(height, _)| height).sum()
+    }
+
+    /// Holds only numbers, so no text of a user or a provider can become markup.
+    pub(crate) fn svg(&self) -> String {
+        let (width, height) = (self.width, self.height());
+        let mut svg = format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{}\" height=\"{}\" \
+             viewBox=\"0 0 {width} {height}\" shape-rendering=\"crispEdges\">\
+             <rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/><path fill=\"#000\" d=\"",
+            width * self.scale,
+            height * self.scale,
+        );
+        let mut y = 0;
+        for (tall, row) in &self.bands {
+            let mut x = 0;
+            for run in row.chunk_by(|a, b| a == b) {
+                let wide = run.len();
+                if run.first() == Some(&true) {
+                    _ = write!(svg, "M{x} {y}h{wide}v{tall}h-{wide}z");
+                }
+                x += wide;
+            }
+            y += tall;
+        }
+        svg + "\"/></svg>"
+    }
+
+    pub(crate) fn png(&self) -> Option<Vec<u8>> {
+        let (width, height) = (self.width * self.scale, self.height() * self.scale);
+        let mut pixels = Vec::with_capacity(width.div_ceil(8) * height);
+        for (tall, row) in &self.bands {
+            let mut line = vec![0xff_u8; width.div_ceil(8)];
+            for x in (0..width).filter(|x| row[x / self.scale]) {
+                line[x / 8] &= !(0x80 >> (x % 8));
+            }
+            (0..tall * self.scale).for_each(|_| pixels.extend(&line));
+        }
+        let mut file = Vec::new();
+        let mut encoder =
+            png::Encoder::new(&mut file, width.try_into().ok()?, height.try_into().ok()?);
+        encoder.set_color(png::ColorType::Grayscale);
+        encoder.set_depth(png::BitDepth::One);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header().ok()?;
+        writer.write_image_data(&pixels).and_then(|()| writer.finish()).ok()?;
+        Some(file)
+    }
+}
+
+/// One row of the digits, in threes, for a cashier to type when the scanner fails.
+fn caption_row(digits: &str, row: usize) -> Vec<bool> {
+    let mut modules = Vec::new();
+    for (index, digit) in digits.bytes().enumerate() {
+        let gap = match index {
+            0 => 0,
+            _ if index % 3 == 0 => 5,
+            _ => 1,
+        };
+        modules.extend(std::iter::repeat_n(false, gap));
+        let bits = DIGITS[usize::from(digit - b'0')][row];
+        modules.extend((0..5).rev().map(|bit| bits >> bit & 1 == 1));
+    }
+    modules
+}

@@ -1,0 +1,5 @@
+//! The `tillway` command.
+
+fn main() -> std::process::ExitCode {
+    tillway::run_cli()
+}

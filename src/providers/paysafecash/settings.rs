@@ -1,0 +1,130 @@
+//! An account's settings.
+
+use std::collections::BTreeMap;
+
+use secrecy::SecretString;
+use url::Url;
+
+use super::order::{LIFETIME_MINUTES, parse_shop_id, parse_submerchant_id};
+use crate::domain::customer::is_digits;
+use crate::domain::money::Currency;
+use crate::domain::payment::CaptureMode;
+use crate::providers::public_key::PublicKey;
+use crate::settings::Section;
+
+pub(super) struct Settings {
+    /// Those that the provider captures for come first.
+    pub(super) merchants: Vec<Merchant>,
+    /// By `keyId`.
+    pub(super) notification_keys: BTreeMap<String, PublicKey>,
+    pub(super) link_url: Option<Url>,
+    pub(super) trust_links: bool,
+    pub(super) submerchant_id: Option<String>,
+    pub(super) shop_id: Option<String>,
+    pub(super) default_expiry_minutes: u32,
+    pub(super) customer_id_key: Option<SecretString>,
+}
+
+/// A merchant id. The provider fixes its currency and who captures.
+pub(super) struct Merchant {
+    pub(super) mid: String,
+    pub(super) currency: Currency,
+    pub(super) api_key: Option<SecretString>,
+    pub(super) manual_capture: bool,
+}
+
+impl Settings {
+    pub(super) fn read(section: &mut Section<'_>) -> Option<Self> {
+        let has_manual = section.has("manual_capture");
+        let mut merchants = read_merchants(section, false, !has_manual);
+        if let Some(mut manual) = section.table("manual_capture") {
+            manual.require("api_key", "the API key of the merchant ids that you capture for");
+            merchants.extend(read_merchants(&mut manual, true, true));
+        }
+        if !section.has("link_url") && (section.has("merchant_ids") || !has_manual) {
+            section.require("api_key", "your API key, or set link_url to take links only");
+        }
+        let repeated = |(index, merchant): (usize, &Merchant)| {
+            merchants[..index].iter().any(|earlier| earlier.mid == merchant.mid)
+        };
+        if merchants.iter().enumerate().any(repeated) {
+            section
+                .fault("merchant_ids", "repeats an id, but each has one currency and capture mode");
+        }
+        Some(Self {
+            merchants,
+            notification_keys: read_keys(section),
+            link_url: section.url("link_url"),
+            trust_links: section.flag("trust_links").unwrap_or(false),
+            submerchant_id: section.parsed("submerchant_id", parse_submerchant_id),
+            shop_id: section.parsed("shop_id", parse_shop_id),
+            default_expiry_minutes: (section.number("default_expiry_minutes", LIFETIME_MINUTES))
+                .unwrap_or(72 * 60),
+            customer_id_key: section.secret("customer_id_key"),
+        })
+    }
+
+    pub(super) fn merchant(&self, mid: &str) -> Option<&Merchant> {
+        self.merchants.iter().find(|merchant| merchant.mid == mid)
+    }
+
+    pub(super) fn merchant_for(
+        &self,
+        currency: Currency,
+        mode: CaptureMode,
+        by_api: bool,
+    ) -> Option<&Merchant> {
+        self.merchants.iter().find(|merchant| {
+            merchant.currency == currency
+                && (merchant.manual_capture || mode == CaptureMode::Automatic)
+                && (merchant.api_key.is_some() || !by_api)
+        })
+    }
+}
+
+fn read_merchants(
+    section: &mut Section<'_>,
+    manual_capture: bool,
+    required: bool,
+) -> Vec<Merchant> {
+    const EXAMPLE: &str = "a merchant id for each currency, such as { EUR = \"1000000001\" }";
+    let api_key = section.secret("api_key");
+    if required {
+        section.require("merchant_ids", EXAMPLE);
+    }
+    let Some(mut ids) = section.table("merchant_ids") else { return Vec::new() };
+    let codes = ids.keys();
+    if codes.is_empty() {
+        section.fault("merchant_ids", format!("is empty: set it to {EXAMPLE}"));
+    }
+    let read = |code: &String| {
+        let mid = ids.parsed(code, |mid| {
+            is_digits(mid, 10..=10)
+                .then(|| mid.to_owned())
+                .ok_or("must be a merchant id of 10 digits")
+        });
+        // The API takes amounts with exactly two decimals.
+        let currency = Currency::parse(code).ok().filter(|currency| currency.exponent() == 2);
+        if currency.is_none() {
+            ids.fault(code, "must be named by an ISO 4217 currency with two decimals, such as EUR");
+        }
+        Some(Merchant { mid: mid?, currency: currency?, api_key: api_key.clone(), manual_capture })
+    };
+    codes.iter().filter_map(read).collect()
+}
+
+fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, PublicKey> {
+    const EXAMPLE: &str =
+        "the provider's public key by its keyId, such as { 2 = \"file:signer.rsa\" }";
+    let Some(mut keys) = section.require("notification_keys", EXAMPLE).table("notification_keys")
+    else {
+        return BTreeMap::new();
+    };
+    let ids = keys.keys();
+    if ids.is_empty() {
+        section.fault("notification_keys", format!("is empty: set it to {EXAMPLE}"));
+    }
+    ids.into_iter()
+        .filter_map(|id| keys.parsed_secret(&id, PublicKey::parse).map(|key| (id, key)))
+        .collect()
+}

@@ -1,0 +1,109 @@
+//! Puts the running service together: store, engine and the three listeners.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::api;
+use crate::clock::Clock;
+use crate::config::{Config, Listen};
+use crate::engine::Engine;
+use crate::engine::account::Account;
+use crate::store::records::Records;
+use crate::store::sled::SledStore;
+
+/// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
+/// like one cut off by a crash.
+const DRAIN: Duration = Duration::from_secs(25);
+/// For replies to leave once their work is done. A stalled stream would hold on for ever.
+const FLUSH: Duration = Duration::from_secs(2);
+
+pub(crate) struct Listeners {
+    grpc: TcpListener,
+    http: TcpListener,
+    admin: TcpListener,
+    /// As bound, so a port of 0 has become a real one.
+    pub(crate) addresses: Listen,
+}
+
+impl Listeners {
+    pub(crate) async fn bind(listen: Listen) -> Result<Self, String> {
+        let (grpc, grpc_address) = bind(listen.grpc, "--grpc-listen").await?;
+        let (http, http_address) = bind(listen.http, "--http-listen").await?;
+        let (admin, admin_address) = bind(listen.admin, "--admin-listen").await?;
+        let addresses = Listen { grpc: grpc_address, http: http_address, admin: admin_address };
+        Ok(Self { grpc, http, admin, addresses })
+    }
+}
+
+pub(crate) async fn bind(
+    address: SocketAddr,
+    flag: &str,
+) -> Result<(TcpListener, SocketAddr), String> {
+    let cannot =
+        |error| format!("cannot listen on {address}: {error}. Choose another address with {flag}");
+    let listener = TcpListener::bind(address).await.map_err(cannot)?;
+    let bound = listener.local_addr().map_err(cannot)?;
+    Ok((listener, bound))
+}
+
+/// How this machine reaches one of its own listeners.
+pub(crate) fn local_url(address: SocketAddr) -> String {
+    let ip =
+        if address.ip().is_unspecified() { IpAddr::V4(Ipv4Addr::LOCALHOST) } else { address.ip() };
+    format!("http://{}", SocketAddr::new(ip, address.port()))
+}
+
+pub(crate) struct Service {
+    engine: Arc<Engine>,
+    servers: TaskTracker,
+    closing: CancellationToken,
+}
+
+impl Service {
+    pub(crate) async fn start(
+        config: Config,
+        listeners: Listeners,
+        clock: Clock,
+    ) -> Result<Self, String> {
+        let store = Arc::new(SledStore::open(&config.store).map_err(|error| error.to_string())?);
+        let records =
+            Records::open(store, &config.master_keys).await.map_err(|error| error.to_string())?;
+        let public_url =
+            config.public_url.map_or_else(|| local_url(listeners.addresses.http), String::from);
+        let accounts =
+            config.accounts.into_iter().map(|account| Account::new(account, &public_url));
+        let engine = Engine::start(records, accounts.collect(), clock, config.options).await;
+        let engine = engine.map_err(|error| error.message)?;
+
+        let (servers, closing) = (TaskTracker::new(), CancellationToken::new());
+        servers.spawn(api::grpc::serve(engine.clone(), listeners.grpc, closing.clone())?);
+        servers.spawn(api::http::serve(
+            api::http::public(engine.clone()),
+            listeners.http,
+            closing.clone(),
+        ));
+        servers.spawn(api::http::serve(
+            api::http::admin(engine.clone()),
+            listeners.admin,
+            closing.clone(),
+        ));
+        Ok(Self { engine, servers, closing })
+    }
+
+    /// The listeners stay open while calls drain, so that health checks can see why.
+    pub(crate) async fn stop(self) {
+        if tokio::time::timeout(DRAIN, self.engine.stop()).await.is_err() {
+            tracing::warn!(
+                "calls were still in flight; they will be looked up after the next start"
+            );
+        }
+        self.closing.cancel();
+        self.servers.close();
+        _ = tokio::time::timeout(FLUSH, self.servers.wait()).await;
+    }
+}

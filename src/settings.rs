@@ -1,0 +1,233 @@
+//! Reads typed values from a TOML table, noting every fault with its line and cure.
+
+use std::cell::RefCell;
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+use toml::de::{DeTable, DeValue};
+use url::Url;
+
+use crate::domain::violation::excerpt;
+use crate::text_file;
+
+/// A configuration file's text, and the faults found in it so far.
+pub(crate) struct Source<'a> {
+    text: &'a str,
+    /// Relative paths start here.
+    directory: &'a Path,
+    faults: RefCell<Vec<(usize, String)>>,
+}
+
+impl<'a> Source<'a> {
+    pub(crate) fn new(text: &'a str, directory: &'a Path) -> Self {
+        Self { text, directory, faults: RefCell::default() }
+    }
+
+    /// Gives `read` the top table. Any fault makes the result an error that lists them all.
+    pub(crate) fn read<T>(
+        self,
+        read: impl FnOnce(&mut Section<'_>) -> Option<T>,
+    ) -> Result<T, Vec<(usize, String)>> {
+        let value = match DeTable::parse(self.text) {
+            Ok(table) => read(&mut Section::new(&self, table.get_ref(), String::new(), 0)),
+            Err(error) => {
+                // Only the message: the error's own display quotes the line, which may be a secret.
+                let message = format!("not valid TOML: {}", error.message().replace('\n', "; "));
+                self.fault(error.span().map_or(0, |span| span.start), message);
+                None
+            }
+        };
+        let mut faults = self.faults.into_inner();
+        faults.sort_by_key(|(line, _)| *line);
+        value.filter(|_| faults.is_empty()).ok_or(faults)
+    }
+
+    fn fault(&self, offset: usize, message: String) {
+        let line = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        self.faults.borrow_mut().push((line, message));
+    }
+}
+
+/// One table. When it is dropped, every key that nobody asked for is a fault, so ask for all of
+/// them before giving up on any.
+pub(crate) struct Section<'a> {
+    source: &'a Source<'a>,
+    table: &'a DeTable<'a>,
+    /// The table's dotted name, with a final dot.
+    path: String,
+    offset: usize,
+    asked: Vec<String>,
+}
+
+impl<'a> Section<'a> {
+    fn new(source: &'a Source<'a>, table: &'a DeTable<'a>, path: String, offset: usize) -> Self {
+        Self { source, table, path, offset, asked: Vec::new() }
+    }
+
+    fn find(&self, key: &str) -> Option<(usize, &'a DeValue<'a>)> {
+        (self.table.iter().find(|(name, _)| name.get_ref() == key))
+            .map(|(name, value)| (name.span().start, value.get_ref()))
+    }
+
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.find(key).is_some()
+    }
+
+    /// `cure` is worded to follow the key's name, and must not quote a secret.
+    pub(crate) fn fault(&self, key: &str, cure: impl std::fmt::Display) {
+        let offset = self.find(key).map_or(self.offset, |(offset, _)| offset);
+        self.source.fault(offset, format!("{}{} {cure}", self.path, excerpt(key)));
+    }
+
+    /// Notes a fault if `key` is absent, saying `what` belongs there.
+    pub(crate) fn require(&mut self, key: &str, what: &str) -> &mut Self {
+        if !self.has(key) {
+            self.fault(key, format!("is missing: set it to {what}"));
+        }
+        self
+    }
+
+    /// The keys of a table whose keys are the user's, in the order of the file.
+    pub(crate) fn keys(&mut self) -> Vec<String> {
+        let mut keys: Vec<_> = self.table.keys().collect();
+        keys.sort_by_key(|key| key.span().start);
+        self.asked = keys.iter().map(|key| key.get_ref().to_string()).collect();
+        self.asked.clone()
+    }
+
+    fn value<T>(
+        &mut self,
+        key: &str,
+        convert: impl FnOnce(&'a DeValue<'a>) -> Result<T, String>,
+    ) -> Option<T> {
+        if !self.asked.iter().any(|asked| asked == key) {
+            self.asked.push(key.to_owned());
+        }
+        convert(self.find(key)?.1).map_err(|cure| self.fault(key, cure)).ok()
+    }
+
+    pub(crate) fn parsed<T, E: ToString>(
+        &mut self,
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Option<T> {
+        self.value(key, |value| parse(&text_of(value)?).map_err(|cure| cure.to_string()))
+    }
+
+    pub(crate) fn text(&mut self, key: &str) -> Option<String> {
+        self.value(key, text_of)
+    }
+
+    /// A literal, `env:NAME` or `file:PATH`, without outer white space.
+    pub(crate) fn secret(&mut self, key: &str) -> Option<SecretString> {
+        let directory = self.source.directory;
+        self.parsed(key, |text| {
+            let secret = if let Some(name) = text.strip_prefix("env:") {
+                std::env::var(name.trim()).map_err(|_| {
+                    format!("names the variable {}, which is not set", excerpt(name))
+                })?
+            } else if let Some(path) = text.strip_prefix("file:") {
+                text_file::read(&directory.join(path.trim()))
+                    .map_err(|error| format!("names a file that cannot be used: {error}"))?
+            } else {
+                text.to_owned()
+            };
+            match secret.trim() {
+                "" => Err("names a variable or file that is empty".to_owned()),
+                secret => Ok(secret.into()),
+            }
+        })
+    }
+
+    pub(crate) fn parsed_secret<T, E: std::fmt::Display>(
+        &mut self,
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Option<T> {
+        let secret = self.secret(key)?;
+        parse(secret.expose_secret()).map_err(|cure| self.fault(key, cure)).ok()
+    }
+
+    pub(crate) fn flag(&mut self, key: &str) -> Option<bool> {
+        self.value(key, |value| value.as_bool().ok_or("must be true or false, unquoted".into()))
+    }
+
+    pub(crate) fn number(&mut self, key: &str, range: RangeInclusive<u32>) -> Option<u32> {
+        self.value(key, |value| {
+            (value.as_integer())
+                .and_then(|number| u32::from_str_radix(number.as_str(), number.radix()).ok())
+                .filter(|number| range.contains(number))
+                .ok_or(format!("must be a whole number from {} to {}", range.start(), range.end()))
+        })
+    }
+
+    /// A number of `unit`s; the key's name says which unit.
+    pub(crate) fn duration(
+        &mut self,
+        key: &str,
+        unit: Duration,
+        range: RangeInclusive<u32>,
+    ) -> Option<Duration> {
+        self.number(key, range).map(|count| unit * count)
+    }
+
+    /// An https URL, or an http one on loopback.
+    pub(crate) fn url(&mut self, key: &str) -> Option<Url> {
+        self.parsed(key, |text| {
+            let url = (Url::parse(text).ok())
+                .filter(|url| matches!(url.scheme(), "http" | "https"))
+                .ok_or("must be a URL that begins with https://")?;
+            if url.scheme() == "http" && !is_loopback(&url) {
+                Err("must use https://, since plain http is allowed only on loopback")
+            } else if !url.username().is_empty() || url.password().is_some() {
+                Err("must not hold a user name or password")
+            } else {
+                Ok(url)
+            }
+        })
+    }
+
+    pub(crate) fn table(&mut self, key: &str) -> Option<Section<'a>> {
+        let path = format!("{}{}", self.path, excerpt(key));
+        let table =
+            self.value(key, |value| value.as_table().ok_or(format!("must be a table: [{path}]")))?;
+        let (offset, _) = self.find(key)?;
+        Some(Section::new(self.source, table, path + ".", offset))
+    }
+}
+
+impl Drop for Section<'_> {
+    fn drop(&mut self) {
+        for key in self.table.keys().map(|key| key.get_ref()) {
+            if !self.asked.iter().any(|asked| asked == key) {
+                self.fault(
+                    key,
+                    format!("is not a setting; here there are: {}", self.asked.join(", ")),
+                );
+            }
+        }
+    }
+}
+
+/// Text, or an id that was written as a bare number.
+fn text_of(value: &DeValue<'_>) -> Result<String, String> {
+    match value {
+        DeValue::String(text) if text.trim().is_empty() => {
+            Err("is empty: set it or remove it".into())
+        }
+        DeValue::String(text) => Ok(text.trim().to_owned()),
+        DeValue::Integer(number) if number.radix() == 10 => Ok(number.as_str().to_owned()),
+        _ => Err("must be text in quotes".into()),
+    }
+}
+
+pub(crate) fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(url::Host::Domain(name)) => name == "localhost",
+        Some(url::Host::Ipv4(address)) => address.is_loopback(),
+        Some(url::Host::Ipv6(address)) => address.is_loopback(),
+        None => false,
+    }
+}

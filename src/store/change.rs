@@ -1,0 +1,125 @@
+//! Builds one atomic commit: records, and with them their index entries and events.
+
+use serde::Serialize;
+
+use super::keys::{self, Digest, Shelf};
+use super::records::{Claim, Records, Stored, encode};
+use super::{Commit, StoreError, Table, Version};
+use crate::domain::event::Event;
+use crate::domain::time::Timestamp;
+use crate::domain::work::Record;
+
+pub(crate) struct Change<'a> {
+    records: &'a Records,
+    commit: Commit,
+}
+
+impl<'a> Change<'a> {
+    pub(super) fn new(records: &'a Records) -> Self {
+        Self { records, commit: Commit::default() }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.commit.writes.is_empty()
+    }
+
+    pub(crate) fn expect(&mut self, table: Table, key: &[u8], version: Option<Version>) {
+        self.commit.conditions.push((table, key.to_vec(), version));
+    }
+
+    pub(crate) fn put(&mut self, table: Table, key: &[u8], value: Vec<u8>) {
+        self.commit.writes.push((table, key.to_vec(), Some(value)));
+    }
+
+    pub(crate) fn delete(&mut self, table: Table, key: &[u8]) {
+        self.commit.writes.push((table, key.to_vec(), None));
+    }
+
+    pub(crate) fn put_sealed(
+        &mut self,
+        table: Table,
+        key: &[u8],
+        value: &impl Serialize,
+    ) -> Result<(), StoreError> {
+        self.put(table, key, self.records.seal(table, key, value)?);
+        Ok(())
+    }
+
+    /// Adds an entry that must be new, and that is deleted once it is old.
+    pub(crate) fn put_once(&mut self, table: Table, key: &Digest, value: Vec<u8>, now: Timestamp) {
+        self.expect(table, key, None);
+        self.put(table, key, value);
+        let place = [[table.number()].as_slice(), key].concat();
+        self.put(Table::Expiry, &keys::timed(&[], now, &place), Vec::new());
+    }
+
+    pub(crate) fn claim(
+        &mut self,
+        key: &Digest,
+        claim: &Claim,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        self.put_once(Table::Claims, key, encode(claim)?, now);
+        Ok(())
+    }
+
+    /// Writes a payment's record if it is still `before`. If what callers see has changed, this
+    /// is also where it gets its next version and its event, so that neither can be forgotten.
+    pub(crate) fn payment(
+        &mut self,
+        before: Option<&Stored<Record>>,
+        after: &mut Record,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        let seen = before.map(|before| &before.value.case.payment);
+        let payment = &mut after.case.payment;
+        if seen != Some(payment) {
+            payment.version += 1;
+            payment.updated = payment.updated.max(now);
+            self.put_sealed(Table::History, &keys::history(&payment.id, payment.version), payment)?;
+            self.commit.events.push(encode(&Event::between(seen, payment))?);
+        }
+        let key = after.case.payment.id.token().as_bytes();
+        self.expect(Table::Payments, key, before.map(|before| before.version));
+        self.put_sealed(Table::Payments, key, after)?;
+
+        if before.is_none() {
+            let payment = &after.case.payment;
+            let reference = (!payment.reference.is_empty())
+                .then(|| Shelf::Reference(self.records.reference_digest(&payment.reference)));
+            for shelf in reference.into_iter().chain([Shelf::Account(&payment.account)]) {
+                self.put(Table::Listing, &[&shelf.prefix(), key].concat(), Vec::new());
+            }
+        }
+        let old = before.map(|before| moving_entries(&before.value)).unwrap_or_default();
+        let new = moving_entries(after);
+        for (table, key) in old.iter().filter(|entry| !new.contains(entry)) {
+            self.delete(*table, key);
+        }
+        for (table, key) in new.iter().filter(|entry| !old.contains(entry)) {
+            self.put(*table, key, Vec::new());
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn commit(self) -> Result<Version, StoreError> {
+        self.records.store.commit(self.commit).await
+    }
+}
+
+/// The index entries that come and go as a record changes.
+fn moving_entries(record: &Record) -> Vec<(Table, Vec<u8>)> {
+    let (payment, work) = (&record.case.payment, &record.work);
+    let id = payment.id.token().as_bytes();
+    let shelved = |shelf: Shelf<'_>| (Table::Listing, [&shelf.prefix(), id].concat());
+    let due = |time| (Table::Due, keys::timed(&keys::due_prefix(&payment.account), time, id));
+    [
+        Some(shelved(Shelf::Status(payment.status))),
+        (!payment.concerns.is_empty()).then(|| shelved(Shelf::Review)),
+        work.due.map(due),
+        work.lease.map(|lease| (Table::Leases, keys::timed(&[], lease.until, id))),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}

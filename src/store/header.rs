@@ -1,0 +1,88 @@
+//! The store's first record: its format, its identity, and its data key under the master key.
+
+use serde::{Deserialize, Serialize};
+
+use super::cipher::{Cipher, Key};
+use super::{Commit, Store, StoreError, Table, keys};
+
+/// Raise this with any change that an older release would misread, and add the migration.
+pub(crate) const FORMAT: u32 = 1;
+
+const WRAPPING: &[u8] = b"data key";
+
+/// JSON, so that any release can read the format number of any other.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    format: u32,
+    #[serde(default)]
+    id: u32,
+    #[serde(default)]
+    wrapped_key: String,
+}
+
+/// The master key, and the one that it replaces while a rotation is under way.
+pub(crate) struct MasterKeys {
+    pub(crate) current: Key,
+    pub(crate) previous: Option<Key>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum OpenError {
+    #[error("the store has format {0}, and this release knows up to {FORMAT}: run a newer Tillway")]
+    TooNew(u32),
+    #[error(
+        "master_key is not the key of this store, and nothing was changed. Use the key that the \
+         store was made with; to rotate, give that one as previous_master_key"
+    )]
+    WrongKey,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// The store's id and data key. Writes the header if it is new or its master key has changed.
+pub(super) async fn open(store: &dyn Store, master: &MasterKeys) -> Result<(u32, Key), OpenError> {
+    // Of replicas that start together one wins, and the others then read what it wrote.
+    for _ in 0..3 {
+        let entry = store.get(Table::Meta, keys::HEADER).await?;
+        let (id, key) = match &entry {
+            None => (rand::random(), Key::random()),
+            Some(entry) => {
+                let header = read(&entry.value)?;
+                if let Some(key) = header.unwrap_key(&master.current) {
+                    return Ok((header.id, key));
+                }
+                let key = master.previous.as_ref().and_then(|old| header.unwrap_key(old));
+                (header.id, key.ok_or(OpenError::WrongKey)?)
+            }
+        };
+        let wrapped = Cipher::new(&master.current).seal(WRAPPING, key.expose());
+        let value = wrapped
+            .map(|wrapped| Header { format: FORMAT, id, wrapped_key: hex::encode(wrapped) })
+            .and_then(|header| serde_json::to_vec(&header).ok())
+            .ok_or_else(|| StoreError::Unavailable("the header cannot be encoded".into()))?;
+        let commit = Commit {
+            conditions: vec![(Table::Meta, keys::HEADER.into(), entry.map(|entry| entry.version))],
+            writes: vec![(Table::Meta, keys::HEADER.into(), Some(value))],
+            events: Vec::new(),
+        };
+        match store.commit(commit).await {
+            Ok(_) => return Ok((id, key)),
+            Err(StoreError::Conflict) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Err(StoreError::Conflict.into())
+}
+
+fn read(value: &[u8]) -> Result<Header, OpenError> {
+    let header: Header = serde_json::from_slice(value)
+        .map_err(|error| StoreError::Unreadable(format!("header: {error}")))?;
+    if header.format > FORMAT { Err(OpenError::TooNew(header.format)) } else { Ok(header) }
+}
+
+impl Header {
+    fn unwrap_key(&self, master: &Key) -> Option<Key> {
+        let wrapped = hex::decode(&self.wrapped_key).ok()?;
+        Key::from_bytes(&Cipher::new(master).open(WRAPPING, &wrapped)?)
+    }
+}

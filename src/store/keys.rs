@@ -1,0 +1,81 @@
+//! The key layout of every table. Numbers are big-endian, so keys sort as they do.
+//!
+//! | Table | Key | Value |
+//! |---|---|---|
+//! | Meta | a name | the header; the number of the newest expired event |
+//! | Payments | payment | its record, sealed |
+//! | History | payment, version | the payment at that version, sealed |
+//! | Events | number | an event |
+//! | Claims | keyed hash of caller and idempotency key | what the key stands for |
+//! | Due | account, 0, time, payment | |
+//! | Leases | end of the lease, payment | |
+//! | Listing | a [`Shelf`], payment | |
+//! | Notices | keyed hash of account and notification | |
+//! | Unmatched | time, the notification's hash | the notification, sealed |
+//! | Expiry | time of writing, table, key in that table | |
+
+use crate::domain::ids::PaymentId;
+use crate::domain::payment::Status;
+use crate::domain::time::Timestamp;
+
+pub(crate) const MAX_KEY_BYTES: usize = 128;
+
+pub(crate) const HEADER: &[u8] = b"header";
+pub(crate) const EVENT_FLOOR: &[u8] = b"event-floor";
+
+/// The length of a keyed hash in a key.
+pub(crate) type Digest = [u8; 16];
+
+pub(crate) fn history(payment: &PaymentId, version: u32) -> Vec<u8> {
+    [payment.token().as_bytes(), &version.to_be_bytes()].concat()
+}
+
+pub(crate) fn due_prefix(account: &str) -> Vec<u8> {
+    [account.as_bytes(), &[0]].concat()
+}
+
+pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {
+    [prefix, &time.millis().to_be_bytes(), rest].concat()
+}
+
+/// The payment that an index key ends in.
+pub(crate) fn payment_of(key: &[u8]) -> Option<PaymentId> {
+    PaymentId::from_token(std::str::from_utf8(key.last_chunk::<20>()?).ok()?)
+}
+
+pub(crate) fn number_of(key: &[u8]) -> Option<u64> {
+    key.first_chunk().copied().map(u64::from_be_bytes)
+}
+
+/// A set of payments that can be listed in order of creation.
+pub(crate) enum Shelf<'a> {
+    Account(&'a str),
+    Status(Status),
+    /// Hashed, since a caller's reference may be long or personal.
+    Reference(Digest),
+    Review,
+}
+
+impl Shelf<'_> {
+    pub(crate) fn prefix(&self) -> Vec<u8> {
+        match self {
+            Self::Account(name) => [b"a", name.as_bytes(), &[0]].concat(),
+            Self::Status(status) => vec![b's', status_letter(*status)],
+            Self::Reference(digest) => [b"f".as_slice(), digest].concat(),
+            Self::Review => b"r".to_vec(),
+        }
+    }
+}
+
+fn status_letter(status: Status) -> u8 {
+    match status {
+        Status::Pending => b'p',
+        Status::RequiresAction => b'q',
+        Status::Authorized => b'a',
+        Status::Succeeded => b's',
+        Status::Failed => b'f',
+        Status::Canceled => b'c',
+        Status::Expired => b'e',
+        Status::Reversed => b'r',
+    }
+}

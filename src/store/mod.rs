@@ -1,0 +1,131 @@
+//! Durable state: a small contract that each back end meets, and typed records on top of it.
+
+mod change;
+pub(crate) mod cipher;
+mod header;
+pub(crate) mod keys;
+pub(crate) mod records;
+pub(crate) mod sled;
+
+use async_trait::async_trait;
+use tokio::sync::watch;
+
+pub(crate) use self::change::Change;
+use crate::domain::time::Timestamp;
+
+/// An ordered key-value store with conditional commits and an event log.
+///
+/// - A read sees only what is durable, and everything that a finished commit wrote.
+/// - A commit is atomic, happens only if its conditions hold, and returns once it is durable.
+/// - Every entry that a commit writes gets that commit's version, which no other commit has.
+/// - Events go to [`Table::Events`] under big-endian numbers 1, 2, 3... without holes, and become
+///   visible in that order.
+#[async_trait]
+pub(crate) trait Store: Send + Sync {
+    async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError>;
+
+    async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError>;
+
+    async fn commit(&self, commit: Commit) -> Result<Version, StoreError>;
+
+    /// The number of the newest event. It may lag, but changes soon after an event is added.
+    fn event_head(&self) -> watch::Receiver<u64>;
+
+    /// The clock that leases are measured by, shared by everyone who uses the store.
+    fn now(&self) -> Timestamp;
+
+    /// Whether no other process can be using the store, so that others' leases are dead.
+    fn is_exclusive(&self) -> bool;
+
+    /// Whether a commit can be expected to work.
+    fn is_writable(&self) -> bool;
+}
+
+/// The numbers are part of the stored format. `keys` describes each table's keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Table {
+    Meta = 1,
+    Payments = 2,
+    History = 3,
+    Events = 4,
+    Claims = 5,
+    Due = 6,
+    Leases = 7,
+    Listing = 8,
+    Notices = 9,
+    Unmatched = 10,
+    Expiry = 11,
+}
+
+impl Table {
+    pub(crate) const ALL: &[Self] = &[
+        Self::Meta,
+        Self::Payments,
+        Self::History,
+        Self::Events,
+        Self::Claims,
+        Self::Due,
+        Self::Leases,
+        Self::Listing,
+        Self::Notices,
+        Self::Unmatched,
+        Self::Expiry,
+    ];
+
+    pub(crate) fn number(self) -> u8 {
+        self as u8
+    }
+
+    pub(crate) fn from_number(number: u8) -> Option<Self> {
+        Self::ALL.iter().copied().find(|table| table.number() == number)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Version(pub(crate) u64);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub(crate) version: Version,
+    pub(crate) value: Vec<u8>,
+}
+
+/// Up to `limit` entries with `from <= key < to`, taken from the low end or, reversed, the high.
+#[derive(Clone, Debug)]
+pub(crate) struct Range {
+    pub(crate) table: Table,
+    pub(crate) from: Vec<u8>,
+    pub(crate) to: Vec<u8>,
+    pub(crate) reverse: bool,
+    pub(crate) limit: usize,
+}
+
+impl Range {
+    /// The first entries whose keys begin with `prefix`.
+    pub(crate) fn prefixed(table: Table, prefix: &[u8], limit: usize) -> Self {
+        // Longer than any key, so it sorts after every one with this prefix.
+        let to = [prefix, &[0xff; keys::MAX_KEY_BYTES + 1]].concat();
+        Self { table, from: prefix.to_vec(), to, reverse: false, limit }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Commit {
+    /// The version that each key must have; `None` means that it must be absent.
+    pub(crate) conditions: Vec<(Table, Vec<u8>, Option<Version>)>,
+    /// Applied in order; `None` deletes.
+    pub(crate) writes: Vec<(Table, Vec<u8>, Option<Vec<u8>>)>,
+    pub(crate) events: Vec<Vec<u8>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum StoreError {
+    /// Nothing was written: read again and retry.
+    #[error("the record changed after it was read")]
+    Conflict,
+    /// From a commit, this leaves open whether it was written.
+    #[error("{0}")]
+    Unavailable(String),
+    #[error("a stored record cannot be read: {0}")]
+    Unreadable(String),
+}

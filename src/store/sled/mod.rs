@@ -1,0 +1,174 @@
+//! The store on sled, for one process. One thread writes; readers see only what it has synced.
+
+mod layout;
+mod writer;
+
+use std::collections::BTreeMap;
+use std::fs::{DirBuilder, File};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+
+use async_trait::async_trait;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use self::writer::{Job, Writer};
+use super::{Commit, Entry, Range, Store, StoreError, Table, Version};
+use crate::clock::Clock;
+use crate::domain::time::Timestamp;
+
+/// sled's default is 1 GB, and its real use is several times the figure.
+const CACHE_BYTES: u64 = 32 << 20;
+/// Commits that may wait for the writer; further ones wait to get in.
+const QUEUE: usize = 4096;
+
+pub(crate) struct SledStore {
+    shared: Arc<Shared>,
+    jobs: mpsc::Sender<Job>,
+    head: watch::Receiver<u64>,
+}
+
+/// What each key of the group being written held before it.
+type Undo = BTreeMap<Vec<u8>, Option<Entry>>;
+
+struct Shared {
+    db: sled::Db,
+    /// sled shows a batch before it is synced, so readers look here first. They hold the lock
+    /// while they read, and the writer takes it only to swap the map, never across a sync.
+    undo: RwLock<Undo>,
+    failed: AtomicBool,
+}
+
+impl SledStore {
+    pub(crate) fn open(directory: &Path) -> Result<Self, StoreError> {
+        let cannot = |error: &dyn std::fmt::Display| {
+            let error = error.to_string();
+            let why = if error.contains("could not acquire lock") {
+                "another process has it open; stop that one first"
+            } else {
+                &error
+            };
+            StoreError::Unavailable(format!("cannot open the store {}: {why}", directory.display()))
+        };
+        create_private(directory).map_err(|error| cannot(&error))?;
+        let config = sled::Config::new().path(directory).cache_capacity(CACHE_BYTES);
+        let db = config.open().map_err(|error| cannot(&error))?;
+        let file = sync_layout(directory).map_err(|error| cannot(&error))?;
+
+        let shared =
+            Arc::new(Shared { db, undo: RwLock::default(), failed: AtomicBool::new(false) });
+        let (jobs, queue) = mpsc::channel(QUEUE);
+        let (writer, head) = Writer::new(shared.clone(), file)?;
+        (std::thread::Builder::new().name("store-writer".into()))
+            .spawn(move || writer.run(queue))
+            .map_err(|error| cannot(&error))?;
+        Ok(Self { shared, jobs, head })
+    }
+}
+
+fn create_private(directory: &Path) -> std::io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(directory)
+}
+
+/// Makes sled's files and their names durable, with whatever a killed process left unsynced, and
+/// returns our own handle to its data file.
+fn sync_layout(directory: &Path) -> std::io::Result<File> {
+    let directory = directory.canonicalize()?;
+    let open = |name| File::options().write(true).open(directory.join(name));
+    let data = open("db")?;
+    data.sync_all()?;
+    open("conf")?.sync_all()?;
+    #[cfg(unix)]
+    {
+        File::open(&directory)?.sync_all()?;
+        // A parent that we may not read was not made by us, so it needs no sync.
+        if let Some(Ok(parent)) = directory.parent().map(File::open) {
+            parent.sync_all()?;
+        }
+    }
+    Ok(data)
+}
+
+impl Shared {
+    fn undo(&self) -> RwLockReadGuard<'_, Undo> {
+        self.undo.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn range(&self, range: &Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
+        let bounds = layout::key(range.table, &range.from)..layout::key(range.table, &range.to);
+        if bounds.is_empty() {
+            return Ok(Vec::new());
+        }
+        let undo = self.undo();
+        let mut found: BTreeMap<Vec<u8>, Entry> = (undo.range(bounds.clone()))
+            .filter_map(|(key, entry)| Some((key[1..].to_vec(), entry.clone()?)))
+            .collect();
+        let mut scan = self.db.range(bounds);
+        let mut taken = 0;
+        while taken < range.limit {
+            let Some(item) = (if range.reverse { scan.next_back() } else { scan.next() }) else {
+                break;
+            };
+            let (key, value) = item?;
+            if !undo.contains_key(key.as_ref()) {
+                found.insert(key[1..].to_vec(), layout::decode(&self.db, &key, &value)?);
+                taken += 1;
+            }
+        }
+        Ok(if range.reverse {
+            found.into_iter().rev().take(range.limit).collect()
+        } else {
+            found.into_iter().take(range.limit).collect()
+        })
+    }
+}
+
+#[async_trait]
+impl Store for SledStore {
+    async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
+        let key = layout::key(table, key);
+        let undo = self.shared.undo();
+        match undo.get(&key) {
+            Some(before) => Ok(before.clone()),
+            None => layout::read(&self.shared.db, &key),
+        }
+    }
+
+    async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
+        let shared = self.shared.clone();
+        (tokio::task::spawn_blocking(move || shared.range(&range)).await)
+            .map_err(|error| StoreError::Unavailable(error.to_string()))?
+    }
+
+    async fn commit(&self, commit: Commit) -> Result<Version, StoreError> {
+        let stopped = || StoreError::Unavailable("the store's writer has stopped".into());
+        let (reply, result) = oneshot::channel();
+        self.jobs.send(Job { commit, reply }).await.map_err(|_| stopped())?;
+        result.await.map_err(|_| stopped())?
+    }
+
+    fn event_head(&self) -> watch::Receiver<u64> {
+        self.head.clone()
+    }
+
+    fn now(&self) -> Timestamp {
+        Clock::default().now()
+    }
+
+    fn is_exclusive(&self) -> bool {
+        true
+    }
+
+    fn is_writable(&self) -> bool {
+        !self.shared.failed.load(Ordering::Relaxed) && !self.jobs.is_closed()
+    }
+}
+
+impl From<sled::Error> for StoreError {
+    fn from(error: sled::Error) -> Self {
+        Self::Unavailable(format!("sled: {error}"))
+    }
+}
