@@ -16,10 +16,19 @@ impl Clock {
     #[expect(clippy::disallowed_methods, reason = "this is the clock")]
     pub(crate) fn now(&self) -> Timestamp {
         let system = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        Timestamp::from_millis(self.ahead_millis.load(Ordering::Relaxed)) + system
+        Timestamp::from_millis(self.ahead_millis()) + system
     }
 
     pub(crate) fn advance(&self, by: Duration) {
         self.ahead_millis.fetch_add(millis(by), Ordering::Relaxed);
+    }
+
+    pub(crate) fn ahead_millis(&self) -> u64 {
+        self.ahead_millis.load(Ordering::Relaxed)
+    }
+
+    /// Advances as far as another clock has. It never goes back.
+    pub(crate) fn catch_up(&self, ahead_millis: u64) {
+        self.ahead_millis.fetch_max(ahead_millis, Ordering::Relaxed);
     }
 }

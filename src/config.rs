@@ -160,7 +160,8 @@ fn read_account(
     let timeout = timeout.unwrap_or(Duration::from_secs(20));
     let polls_per_minute = section.number("polls_per_minute", 1..=600_000).unwrap_or(300);
     let notification_url = section.url("notification_url").map(String::from);
-    if !has_public_url && base_url.as_ref().is_some_and(|url| !is_loopback(url)) {
+    let is_local = base_url.as_ref().is_none_or(is_loopback);
+    if !has_public_url && !is_local {
         let cure =
             "is not on this machine, so set public_url to where it can reach the HTTP listener";
         section.fault("base_url", cure);
@@ -173,5 +174,13 @@ fn read_account(
         return None;
     };
     let adapter = build(section, http)?;
-    Some(AccountConfig { name, provider, adapter, timeout, polls_per_minute, notification_url })
+    Some(AccountConfig {
+        name,
+        provider,
+        adapter,
+        timeout,
+        polls_per_minute,
+        notification_url,
+        is_local,
+    })
 }

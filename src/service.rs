@@ -13,6 +13,7 @@ use crate::clock::Clock;
 use crate::config::{Config, Listen};
 use crate::engine::Engine;
 use crate::engine::account::Account;
+use crate::store::Store;
 use crate::store::records::Records;
 use crate::store::sled::SledStore;
 
@@ -58,6 +59,10 @@ pub(crate) fn local_url(address: SocketAddr) -> String {
     format!("http://{}", SocketAddr::new(ip, address.port()))
 }
 
+pub(crate) fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
+    Ok(Arc::new(SledStore::open(&config.store).map_err(|error| error.to_string())?))
+}
+
 pub(crate) struct Service {
     engine: Arc<Engine>,
     servers: TaskTracker,
@@ -67,10 +72,10 @@ pub(crate) struct Service {
 impl Service {
     pub(crate) async fn start(
         config: Config,
+        store: Arc<dyn Store>,
         listeners: Listeners,
         clock: Clock,
     ) -> Result<Self, String> {
-        let store = Arc::new(SledStore::open(&config.store).map_err(|error| error.to_string())?);
         let records =
             Records::open(store, &config.master_keys).await.map_err(|error| error.to_string())?;
         let public_url =

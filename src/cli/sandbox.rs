@@ -4,10 +4,10 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use super::{say, serve, stop_signal};
-use crate::clock::Clock;
 use crate::config::{Config, Listen, ListenFlags, parse_address};
 use crate::sandbox::Sandbox;
-use crate::sandbox::home::Home;
+use crate::sandbox::home::{CONFIG_FILE, Home};
+use crate::sandbox::tether::Tether;
 use crate::service::{self, Listeners, Service};
 
 #[derive(clap::Args)]
@@ -18,6 +18,10 @@ pub(super) struct Args {
     /// Run only the simulated providers, and leave the service to `serve`
     #[arg(long)]
     providers_only: bool,
+    /// Run only the service, from the tillway.toml in --data-dir, following the clock and the
+    /// faults of the providers at --sandbox-listen
+    #[arg(long, requires = "data_dir", conflicts_with = "providers_only")]
+    service_only: bool,
     /// Where the simulated providers and the control API listen
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8099", value_parser = parse_address)]
     sandbox_listen: SocketAddr,
@@ -27,25 +31,38 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> Result<(), String> {
     let stop = stop_signal()?;
-    let home = Home::open(args.data_dir)?;
+    let (service, _home) = if args.service_only {
+        (Some(start_service_alone(&args).await?), None)
+    } else {
+        let home = Home::open(args.data_dir.clone())?;
+        (start_providers(&args, &home).await?, Some(home))
+    };
+    stop.await;
+    if let Some(service) = service {
+        service.stop().await;
+    }
+    Ok(())
+}
+
+/// Starts the simulators, and with them the service unless that is left to another process.
+async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, String> {
     let (listener, address) = service::bind(args.sandbox_listen, "--sandbox-listen").await?;
     let given = args.listen.over(Listen::default());
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
     let listen = listeners.as_ref().map_or(given, |listeners| listeners.addresses);
 
-    let (clock, url) = (Clock::default(), service::local_url(address));
-    let sandbox =
-        Sandbox::new(clock.clone(), &url, &service::local_url(listen.http), home.signing_key()?)?;
-    let path = home.config_path();
-    let text = home.config_text(listen, &sandbox.account_tables());
+    let url = service::local_url(address);
+    let sandbox = Sandbox::new(&url, listen, home.signing_key()?)?;
+    let (path, text) = (home.config_path(), home.config_text(listen, &sandbox.account_tables()));
+    tokio::spawn(sandbox.serve(listener));
     let service = match listeners {
         Some(listeners) => {
-            Some(Service::start(Config::parse(&text, &path)?, listeners, clock).await?)
+            Some(start_service(Config::parse(&text, &path)?, listeners, &url).await?)
         }
         None => None,
     };
+    // Only now: a second sandbox in the same directory has failed on the store by this point.
     home.save_config(&text)?;
-    let simulators = tokio::spawn(sandbox.serve(listener));
 
     let common = format!("  control API    {url}/control\n  configuration  {}", path.display());
     if service.is_some() {
@@ -63,10 +80,27 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
             path.display()
         ));
     }
-    stop.await;
-    if let Some(service) = service {
-        service.stop().await;
+    Ok(service)
+}
+
+async fn start_service_alone(args: &Args) -> Result<Service, String> {
+    let config = Config::load(&args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE))?;
+    if let Some(account) = config.accounts.iter().find(|account| !account.is_local) {
+        return Err(format!(
+            "accounts.{}.base_url is not on this machine; use `tillway serve` for real providers",
+            account.name
+        ));
     }
-    simulators.abort();
-    Ok(())
+    let listeners = Listeners::bind(args.listen.over(config.listen)).await?;
+    let addresses = listeners.addresses;
+    let service =
+        start_service(config, listeners, &service::local_url(args.sandbox_listen)).await?;
+    say(format_args!("Tillway is following the sandbox.\n{}", serve::describe(addresses)));
+    Ok(service)
+}
+
+async fn start_service(config: Config, listeners: Listeners, url: &str) -> Result<Service, String> {
+    let tether = Tether::attach(service::open_store(&config)?, url).await?;
+    let clock = tether.clock.clone();
+    Service::start(config, tether, listeners, clock).await
 }

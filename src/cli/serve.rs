@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{say, stop_signal};
 use crate::clock::Clock;
 use crate::config::{Config, Listen, ListenFlags};
-use crate::service::{Listeners, Service};
+use crate::service::{self, Listeners, Service};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -32,7 +32,8 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
     }
     let listeners = Listeners::bind(listen).await?;
     let addresses = listeners.addresses;
-    let service = Service::start(config, listeners, Clock::default()).await?;
+    let store = service::open_store(&config)?;
+    let service = Service::start(config, store, listeners, Clock::default()).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
     stop.await;
     service.stop().await;

@@ -24,6 +24,8 @@ pub(crate) struct AccountConfig {
     pub(crate) timeout: Duration,
     pub(crate) polls_per_minute: u32,
     pub(crate) notification_url: Option<String>,
+    /// The provider is on this machine, so it is a simulator or a proxy.
+    pub(crate) is_local: bool,
 }
 
 pub(crate) struct Account {

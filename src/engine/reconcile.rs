@@ -103,10 +103,16 @@ impl Engine {
     /// Marks the calls of dead leases as unknown, and hands their payments to the reconciler.
     pub(super) async fn recover_leases(&self, at_start: bool) -> Result<()> {
         let store = &self.records.store;
-        // With the store to ourselves, every lease from before the start is dead; none is this long.
-        let ahead = if at_start && store.is_exclusive() { HOUR / 2 } else { Duration::ZERO };
-        let to = keys::timed(&[], store.now() + ahead, &[]);
-        let mut range = Range { to, ..Range::prefixed(Table::Leases, &[], LEASE_PAGE) };
+        let all = Range::prefixed(Table::Leases, &[], LEASE_PAGE);
+        let mut range = Range { to: keys::timed(&[], store.now(), &[]), ..all.clone() };
+        // With the store to ourselves, every lease from before the start is dead, whenever it ends.
+        if at_start
+            && store.is_exclusive()
+            && let Some((last, _)) =
+                store.range(Range { reverse: true, limit: 1, ..all }).await?.pop()
+        {
+            range.to = [last.as_slice(), &[0]].concat();
+        }
         loop {
             let page = store.range(range.clone()).await?;
             let recoveries = page.iter().map(|(key, _)| self.recover_lease(key));

@@ -32,6 +32,7 @@ pub(super) fn routes() -> Router<Arc<Sandbox>> {
         .route("/control/{account}/{name}", post(own_control))
         .route("/control/faults", get(faults).post(add_fault).delete(clear_faults))
         .route("/control/clock", get(time).post(advance))
+        .route("/control/service", post(news))
         .route("/control/ledger", get(ledger))
         .route("/control/calls", get(async |State(s): Shared| Json(s.world.faults.calls())))
         .route("/control/notifications", get(async |State(s): Shared| Json(s.world.notifier.log())))
@@ -113,11 +114,13 @@ async fn add_fault(State(sandbox): Shared, body: Bytes) -> Reply {
     let fault: Fault = parse(&body)?;
     fault.account().map(|account| simulator(&sandbox, account)).transpose()?;
     sandbox.world.faults.add(fault)?;
+    sandbox.world.followers.announce().await;
     faults(State(sandbox)).await
 }
 
 async fn clear_faults(State(sandbox): Shared) -> Reply {
     sandbox.world.faults.clear();
+    sandbox.world.followers.announce().await;
     faults(State(sandbox)).await
 }
 
@@ -136,9 +139,14 @@ async fn advance(State(sandbox): Shared, body: Bytes) -> Reply {
         return Err(Refusal::bad(format!("seconds must be at most {MAX_ADVANCE_SECONDS}")));
     }
     sandbox.world.clock.advance(Duration::from_secs(seconds));
+    sandbox.world.followers.announce().await;
     sandbox.simulators.iter().for_each(|simulator| simulator.tick());
     sandbox.world.deliver_due().await;
     time(State(sandbox)).await
+}
+
+async fn news(State(sandbox): Shared, body: Bytes) -> Reply {
+    Ok(Json(json!(sandbox.world.news(parse(&body)?).await)))
 }
 
 async fn ledger(State(sandbox): Shared) -> Reply {

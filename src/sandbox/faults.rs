@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -33,29 +34,45 @@ pub(super) enum Kind {
     DropNotification,
     DoubleNotification,
     ReorderNotifications,
+    StoreError,
+    Crash,
+}
+
+#[derive(PartialEq)]
+enum Target {
+    Calls,
+    Notifications,
+    /// The service's own writes to its store.
+    Commits,
 }
 
 impl Kind {
-    fn hits_notifications(self) -> bool {
-        matches!(
-            self,
-            Self::DropNotification | Self::DoubleNotification | Self::ReorderNotifications
-        )
+    fn target(self) -> Target {
+        match self {
+            Self::DropNotification | Self::DoubleNotification | Self::ReorderNotifications => {
+                Target::Notifications
+            }
+            Self::StoreError | Self::Crash => Target::Commits,
+            _ => Target::Calls,
+        }
     }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Fault {
-    kind: Kind,
+    pub(super) kind: Kind,
     #[serde(default = "once")]
     count: u32,
+    /// How many that fit go by unharmed first.
+    #[serde(default)]
+    after: u32,
     account: Option<String>,
     /// Only calls with this HTTP method.
     method: Option<String>,
     /// Only calls whose path has this in it.
     path: Option<String>,
-    /// Whether the call takes effect all the same.
+    /// Whether the call or the write takes effect all the same.
     applied: Option<bool>,
     /// How long a hang lasts.
     seconds: Option<u32>,
@@ -77,6 +94,7 @@ pub(super) struct LoggedCall {
 pub(super) struct Faults {
     waiting: Mutex<Vec<Fault>>,
     cleared: Notify,
+    clearings: AtomicU64,
     calls: Mutex<VecDeque<LoggedCall>>,
 }
 
@@ -108,27 +126,31 @@ impl Faults {
     /// Also lets the calls that hang answer.
     pub(super) fn clear(&self) {
         lock(&self.waiting).clear();
+        self.clearings.fetch_add(1, Ordering::Relaxed);
         self.cleared.notify_waiters();
     }
 
     fn take(&self, account: &str, fits: impl Fn(&Fault) -> bool) -> Option<Fault> {
+        Fault::strike(&mut lock(&self.waiting), |fault| {
+            fault.account().is_none_or(|only| only == account) && fits(fault)
+        })
+    }
+
+    /// Hands over the faults that the service inflicts on itself, with the count of clearings.
+    pub(super) fn for_service(&self) -> (u64, Vec<Fault>) {
         let mut waiting = lock(&self.waiting);
-        let fault = waiting
-            .iter_mut()
-            .find(|f| f.account.as_deref().is_none_or(|a| a == account) && fits(f))?;
-        fault.count -= 1;
-        let taken = fault.clone();
-        waiting.retain(|fault| fault.count > 0);
-        Some(taken)
+        let own = waiting.extract_if(.., |fault| fault.kind.target() == Target::Commits);
+        (self.clearings.load(Ordering::Relaxed), own.collect())
     }
 
     pub(super) fn for_notification(&self, account: &str) -> Option<Kind> {
-        self.take(account, |fault| fault.kind.hits_notifications()).map(|fault| fault.kind)
+        self.take(account, |fault| fault.kind.target() == Target::Notifications)
+            .map(|fault| fault.kind)
     }
 
     fn for_call(&self, account: &'static str, request: &Incoming) -> Option<Fault> {
         let fault = self.take(account, |fault| {
-            !fault.kind.hits_notifications()
+            fault.kind.target() == Target::Calls
                 && (fault.kind != Kind::NotifyBeforeReply || request.method != Method::GET)
                 && fault
                     .method
@@ -155,6 +177,24 @@ impl Fault {
     pub(super) fn account(&self) -> Option<&str> {
         self.account.as_deref()
     }
+
+    pub(super) fn is_applied(&self) -> bool {
+        use Kind::{Crash, LoseRequest, ServerError, StoreError};
+        self.applied.unwrap_or(!matches!(self.kind, LoseRequest | ServerError | StoreError | Crash))
+    }
+
+    /// Uses up one strike of the first fault that `fits`, unless that lets this one go by.
+    pub(super) fn strike(waiting: &mut Vec<Self>, fits: impl Fn(&Self) -> bool) -> Option<Self> {
+        let fault = waiting.iter_mut().find(|fault| fits(fault))?;
+        if fault.after > 0 {
+            fault.after -= 1;
+            return None;
+        }
+        fault.count -= 1;
+        let struck = fault.clone();
+        waiting.retain(|fault| fault.count > 0);
+        Some(struck)
+    }
 }
 
 /// Answers an API call, with the first waiting fault that fits it.
@@ -168,9 +208,7 @@ pub(super) async fn call(
         return simulator.api(&request).into_response();
     };
     request.is_terse = fault.kind == Kind::TerseReply;
-    let is_applied =
-        fault.applied.unwrap_or(!matches!(fault.kind, Kind::LoseRequest | Kind::ServerError));
-    let answer = is_applied.then(|| simulator.api(&request));
+    let answer = fault.is_applied().then(|| simulator.api(&request));
     match (fault.kind, answer) {
         (Kind::ServerError, _) => {
             Answer::new(502, "text/html", ERROR_PAGE.to_owned()).into_response()

@@ -8,6 +8,7 @@ use crate::config::Listen;
 use crate::store::cipher::Key;
 use crate::text_file;
 
+pub(crate) const CONFIG_FILE: &str = "tillway.toml";
 /// The first line of a configuration that the sandbox may overwrite.
 const MARK: &str = "# Written by `tillway sandbox`, and written again at each of its starts.";
 
@@ -47,7 +48,7 @@ impl Home {
     }
 
     pub(crate) fn config_path(&self) -> PathBuf {
-        self.directory.join("tillway.toml")
+        self.directory.join(CONFIG_FILE)
     }
 
     /// The store is encrypted with it, so it must outlive a restart.

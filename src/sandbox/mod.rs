@@ -3,11 +3,13 @@
 
 mod control;
 mod faults;
+mod followers;
 pub(crate) mod home;
 mod html;
 mod ledger;
 mod notifier;
 mod simulator;
+pub(crate) mod tether;
 
 mod paysafecash;
 
@@ -24,10 +26,13 @@ use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 
 use self::faults::Faults;
+use self::followers::Followers;
 use self::ledger::Ledger;
 use self::notifier::Notifier;
 use self::simulator::{Incoming, Simulator};
 use crate::clock::Clock;
+use crate::config::Listen;
+use crate::service::local_url;
 
 const TICK: Duration = Duration::from_millis(100);
 const MAX_BODY_BYTES: usize = 512 << 10;
@@ -41,6 +46,7 @@ struct World {
     service_url: String,
     signing_key: rsa::PrivateKey,
     faults: Faults,
+    followers: Followers,
     ledger: Ledger,
     notifier: Notifier,
 }
@@ -52,17 +58,17 @@ pub(crate) struct Sandbox {
 
 impl Sandbox {
     pub(crate) fn new(
-        clock: Clock,
         url: &str,
-        service_url: &str,
+        service: Listen,
         signing_key: rsa::PrivateKey,
     ) -> Result<Self, String> {
         let world = Arc::new(World {
-            clock,
+            clock: Clock::default(),
             url: url.to_owned(),
-            service_url: service_url.to_owned(),
+            service_url: local_url(service.http),
             signing_key,
             faults: Faults::default(),
+            followers: Followers::default(),
             ledger: Ledger::default(),
             notifier: Notifier::new()?,
         });
