@@ -1,0 +1,152 @@
+//! The store's contract, and what is built directly on it.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+
+use crate::harness::*;
+use crate::store::cipher::Key;
+use crate::store::records::{MasterKeys, OpenError, Records};
+use crate::store::sled::SledStore;
+use crate::store::{Commit, Range, Store, StoreError, Table, Version, keys};
+
+const TABLE: Table = Table::Claims;
+
+struct Opened {
+    store: Arc<dyn Store>,
+    _directory: tempfile::TempDir,
+}
+
+async fn open() -> Opened {
+    let directory = tempfile::tempdir().unwrap();
+    Opened { store: Arc::new(SledStore::open(directory.path()).unwrap()), _directory: directory }
+}
+
+fn put(key: &[u8], value: &[u8]) -> Commit {
+    Commit { writes: vec![(TABLE, key.into(), Some(value.into()))], ..Commit::default() }
+}
+
+fn put_if(key: &[u8], version: Option<Version>, value: &[u8]) -> Commit {
+    Commit { conditions: vec![(TABLE, key.into(), version)], ..put(key, value) }
+}
+
+#[tokio::test]
+async fn a_commit_happens_whole_and_only_if_its_conditions_hold() {
+    let Opened { store, .. } = &open().await;
+    let first = store.commit(put_if(b"a", None, b"1")).await.unwrap();
+    let second = store.commit(put_if(b"a", Some(first), b"2")).await.unwrap();
+    for (key, stale) in [(b"a", None), (b"a", Some(first)), (b"z", Some(second))] {
+        let mut commit = Commit { events: vec![b"event".into()], ..put_if(key, stale, b"3") };
+        commit.writes.push((TABLE, b"b".into(), Some(Vec::new())));
+        assert_eq!(store.commit(commit).await, Err(StoreError::Conflict));
+    }
+    let entry = store.get(TABLE, b"a").await.unwrap().unwrap();
+    assert_eq!((entry.version, entry.value), (second, b"2".into()));
+    assert_eq!(store.get(TABLE, b"b").await.unwrap(), None);
+    assert_eq!(store.range(Range::prefixed(Table::Events, &[], 9)).await.unwrap(), []);
+}
+
+#[tokio::test]
+async fn later_writes_of_a_commit_win_and_a_deleted_key_never_gets_its_old_version() {
+    let Opened { store, .. } = &open().await;
+    let first = store.commit(put(b"a", b"1")).await.unwrap();
+    let write = |key: &[u8], value: Option<&[u8]>| (TABLE, key.to_vec(), value.map(<[u8]>::to_vec));
+    let writes = vec![
+        write(b"a", Some(b"2")),
+        write(b"a", None),
+        write(b"b", None),
+        write(b"b", Some(b"3")),
+    ];
+    store.commit(Commit { writes, ..Commit::default() }).await.unwrap();
+    assert_eq!(store.get(TABLE, b"b").await.unwrap().unwrap().value, b"3");
+    assert_ne!(store.commit(put_if(b"a", None, b"1")).await.unwrap(), first);
+}
+
+#[tokio::test]
+async fn racing_increments_lose_nothing_and_their_events_have_no_holes() {
+    let Opened { store, .. } = &open().await;
+    let increment = async || loop {
+        let entry = store.get(TABLE, b"n").await.unwrap();
+        let next = entry.as_ref().map_or(1, |entry| entry.value[0] + 1);
+        let commit =
+            Commit { events: vec![vec![next]], ..put_if(b"n", entry.map(|e| e.version), &[next]) };
+        match store.commit(commit).await {
+            Err(StoreError::Conflict) => {}
+            done => break done.unwrap(),
+        }
+    };
+    join_all((0..40).map(|_| increment())).await;
+    let events = store.range(Range::prefixed(Table::Events, &[], 99)).await.unwrap();
+    let numbered =
+        events.iter().map(|(key, entry)| (keys::number_of(key).unwrap(), entry.value[0]));
+    assert_eq!(Vec::from_iter(numbered), Vec::from_iter((1..=40).map(|n| (u64::from(n), n))));
+    store.event_head().wait_for(|&head| head == 40).await.unwrap();
+}
+
+#[tokio::test]
+async fn ranges_keep_to_their_table_bounds_and_order() {
+    let Opened { store, .. } = &open().await;
+    for key in [&b"a"[..], b"b", b"b\0", b"b\xff\xff", b"c"] {
+        store.commit(put(key, b"")).await.unwrap();
+    }
+    let foreign = vec![(Table::Due, b"b1".to_vec(), Some(Vec::new()))];
+    store.commit(Commit { writes: foreign, ..Commit::default() }).await.unwrap();
+    let found = async |range| {
+        Vec::from_iter(store.range(range).await.unwrap().into_iter().map(|(key, _)| key))
+    };
+    let all = || Range::prefixed(TABLE, b"b", 9);
+    assert_eq!(found(all()).await, [&b"b"[..], b"b\0", b"b\xff\xff"]);
+    assert_eq!(
+        found(Range { reverse: true, limit: 2, ..all() }).await,
+        [&b"b\xff\xff"[..], b"b\0"]
+    );
+    assert_eq!(found(Range { to: b"b\0".into(), ..all() }).await, [b"b"]);
+    assert!(found(Range { to: b"a".into(), ..all() }).await.is_empty());
+}
+
+#[tokio::test]
+async fn large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files() {
+    let opened = open().await;
+    for (fill, length) in (0..).zip([4096, 4097, 900_000, 8192, 0, 300_000]) {
+        for key in 0..4 {
+            opened.store.commit(put(&[key], &vec![fill; length])).await.unwrap();
+        }
+        assert!(opened.store.get(TABLE, &[2]).await.unwrap().unwrap().value == vec![fill; length]);
+    }
+    let blobs = std::fs::read_dir(opened._directory.path().join("blobs"));
+    assert_eq!(blobs.into_iter().flatten().count(), 0);
+}
+
+#[tokio::test]
+async fn a_store_of_a_newer_format_is_refused() {
+    let Opened { store, .. } = &open().await;
+    let header = (Table::Meta, keys::HEADER.to_vec(), Some(br#"{"format":999}"#.to_vec()));
+    store.commit(Commit { writes: vec![header], ..Commit::default() }).await.unwrap();
+    let opened =
+        Records::open(store.clone(), &MasterKeys { current: Key::random(), previous: None }).await;
+    assert!(matches!(opened, Err(OpenError::TooNew(999))));
+}
+
+#[tokio::test]
+async fn one_damaged_record_blocks_neither_the_reconciler_nor_lists() {
+    let mut rig = Rig::stopped().await;
+    rig.configure("store = 'store'");
+    rig.start().await;
+    let (damaged, sound) = (rig.create(cash(1)).await, rig.create(cash(2)).await);
+    rig.kill();
+    // A copy, since this process would keep the directory locked.
+    let mut copy = std::process::Command::new("cp");
+    let store = SledStore::open(&rig.path("store")).unwrap();
+    let write = (Table::Payments, damaged.id["pmt_".len()..].into(), Some(vec![7; 99]));
+    store.commit(Commit { writes: vec![write], ..Commit::default() }).await.unwrap();
+    copy.arg("-r").arg(rig.path("store")).arg(rig.path("damaged"));
+    run(copy).await.unwrap();
+    rig.configure("store = 'damaged'");
+    rig.start().await;
+
+    rig.drop_notifications().await;
+    rig.act(&sound, "pay").await;
+    let sound = rig.until_status(&sound, PaymentStatus::Succeeded).await;
+    rig.status(&damaged.id, false).await.refused(Code::DataLoss, "RECORD_UNREADABLE");
+    assert_eq!(rig.payments().await, [sound]);
+}
