@@ -1,6 +1,7 @@
 //! Reads typed values from a TOML table, noting every fault with its line and cure.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
@@ -9,6 +10,7 @@ use secrecy::{ExposeSecret, SecretString};
 use toml::de::{DeTable, DeValue};
 use url::Url;
 
+use crate::domain::money::Currency;
 use crate::domain::violation::excerpt;
 use crate::text_file;
 
@@ -150,6 +152,28 @@ impl<'a> Section<'a> {
         parse(secret.expose_secret()).map_err(|cure| self.fault(key, cure)).ok()
     }
 
+    /// A list of texts, or a single one.
+    pub(crate) fn list<T, E: std::fmt::Display>(
+        &mut self,
+        key: &str,
+        parse: impl Fn(&str) -> Result<T, E>,
+    ) -> Option<Vec<T>> {
+        self.value(key, |value| {
+            let items = match value.as_array() {
+                Some(items) => items.iter().map(|item| item.get_ref()).collect(),
+                None => vec![value],
+            };
+            if items.is_empty() {
+                return Err("is empty: list something or remove it".to_owned());
+            }
+            let read = |item| {
+                let text = text_of(item)?;
+                parse(&text).map_err(|cure| format!("has \"{}\", but each {cure}", excerpt(&text)))
+            };
+            items.into_iter().map(read).collect()
+        })
+    }
+
     pub(crate) fn flag(&mut self, key: &str) -> Option<bool> {
         self.value(key, |value| value.as_bool().ok_or("must be true or false, unquoted".into()))
     }
@@ -187,6 +211,25 @@ impl<'a> Section<'a> {
                 Ok(url)
             }
         })
+    }
+
+    /// A table whose keys are currencies; empty if it is absent.
+    pub(crate) fn by_currency<T>(
+        &mut self,
+        key: &str,
+        read: impl Fn(&mut Section<'a>, &str) -> Option<T>,
+    ) -> BTreeMap<Currency, T> {
+        let Some(mut table) = self.table(key) else { return BTreeMap::new() };
+        let codes = table.keys();
+        if codes.is_empty() {
+            self.fault(key, "is empty: name a currency in it, such as { EUR = ... }");
+        }
+        let entry = |code: &String| {
+            let value = read(&mut table, code);
+            let currency = Currency::parse(code).map_err(|cure| table.fault(code, cure));
+            currency.ok().zip(value)
+        };
+        codes.iter().filter_map(entry).collect()
     }
 
     pub(crate) fn table(&mut self, key: &str) -> Option<Section<'a>> {

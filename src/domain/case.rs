@@ -46,6 +46,7 @@ impl Case {
             operations: vec![Operation::new(create, OperationKind::Create, order.amount, now)],
             attempts: Vec::new(),
             resolutions: Vec::new(),
+            saved_card: None,
             version: 0,
             created: now,
             updated: now,

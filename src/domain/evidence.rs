@@ -3,7 +3,7 @@
 use super::failure::Failure;
 use super::ids::OperationId;
 use super::money::Money;
-use super::payment::NextAction;
+use super::payment::{CardOnFile, NextAction};
 use super::time::Timestamp;
 
 /// One true statement. It may arrive late, early or again: each only adds to what is known.
@@ -22,6 +22,7 @@ pub(crate) enum Evidence {
     /// The payment ended with no money moved.
     Ended(Ending),
     Operation(OperationId, OperationResult),
+    CardSaved(CardOnFile),
     /// At least this many minor units were refunded outside Tillway.
     RefundedElsewhere(i64),
     /// The provider's final word should have come by now.

@@ -23,6 +23,9 @@ pub(crate) enum FailureCode {
     ProviderUnavailable,
     ProviderError,
     ResolvedByOperator,
+    CardExpired,
+    InvalidCard,
+    AuthenticationFailed,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

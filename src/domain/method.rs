@@ -46,6 +46,7 @@ pub(crate) enum Method {
         token: Secret,
         #[serde(skip)]
         cvc: Option<Secret>,
+        browser: Option<Browser>,
     },
     CardForm {
         save: bool,

@@ -51,6 +51,8 @@ pub(crate) struct Payment {
     pub(crate) attempts: Vec<Attempt>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) resolutions: Vec<Resolution>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) saved_card: Option<CardOnFile>,
 
     pub(crate) version: u32,
     pub(crate) created: Timestamp,
@@ -135,6 +137,14 @@ pub(crate) enum NextAction {
     AwaitPayer,
 }
 
+impl NextAction {
+    /// `None` unless it is an address that a browser may be sent to.
+    pub(crate) fn redirect(url: &str) -> Option<Self> {
+        let url = url::Url::parse(url).ok()?;
+        matches!(url.scheme(), "http" | "https").then(|| Self::Redirect(url.into()))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Barcode {
     pub(crate) text: String,
@@ -212,6 +222,16 @@ impl OperationState {
     pub(crate) fn is_open(self) -> bool {
         matches!(self, Self::Pending | Self::Unknown)
     }
+}
+
+/// A card that the provider keeps.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct CardOnFile {
+    pub(crate) token: String,
+    pub(crate) brand: String,
+    pub(crate) last_four_digits: String,
+    pub(crate) expiry_month: i32,
+    pub(crate) expiry_year: i32,
 }
 
 /// One use of a link.

@@ -46,6 +46,7 @@ impl Case {
             Evidence::RefundedElsewhere(total) => {
                 facts.refunded_elsewhere = facts.refunded_elsewhere.max(total);
             }
+            Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
             Evidence::Overdue => facts.overdue = true,
             Evidence::Unrecognized(note) => facts.remark(ReviewReason::UnrecognizedEvidence, note),
             Evidence::Conflict(note) => facts.remark(ReviewReason::ConflictingEvidence, note),

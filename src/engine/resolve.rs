@@ -60,6 +60,10 @@ impl Engine {
                 time: self.clock.now(),
             };
             record.case.resolve(resolution).map_err(|why| Error::new(Reason::InvalidState, why))?;
+            if decision.operation.is_some() {
+                // What the doubt kept a look-up from telling apart, it can now.
+                progress::cue(&mut record, self.clock.now());
+            }
             let mut change = self.records.change();
             ticket.claim(self, &mut change, Target::Resolution(decision.payment.clone()))?;
             if let Some(saved) = self.save(Some(&stored), record, change).await? {

@@ -158,7 +158,8 @@ impl<'a> Turn<'a> {
         let retried = retry.map(|retry| retry.operation);
         if let Some(findings) = findings {
             progress::take_findings(record, findings, capabilities, retried, now);
-            record.work.cues = record.work.cues.saturating_sub(self.answered_cues);
+            let unanswered = record.work.cues.saturating_sub(self.answered_cues);
+            record.work.cues = unanswered.max(findings.is_partial.into());
         }
         progress::lapse(record, capabilities, retried, now);
         self.next_call(record, retried)

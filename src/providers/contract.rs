@@ -47,7 +47,8 @@ pub(crate) trait Adapter: Send + Sync {
     /// call of an operation may move money.
     async fn send(&self, job: Job<'_>) -> Step;
 
-    /// Asks the provider about the payment and its open operations, changing nothing.
+    /// Asks the provider about the payment and its open operations. It moves no money, and is
+    /// safe to repeat.
     async fn look_up(&self, context: Context<'_>) -> Result<Findings, CallError>;
 
     /// The pause before the next look-up, `waited` after the last thing that was set in motion.
@@ -223,6 +224,8 @@ impl From<ProviderError> for CallError {
 pub(crate) struct Findings {
     pub(crate) evidence: Vec<Evidence>,
     pub(crate) progress: Vec<(OperationId, Progress)>,
+    /// Something could not be asked, so look again even if the payment is settled.
+    pub(crate) is_partial: bool,
     pub(crate) state: Option<AdapterState>,
 }
 

@@ -51,6 +51,7 @@ twins! {
     failure::FailureCode = v1::FailureCode {
         Declined InsufficientFunds LimitExceeded RiskDeclined InvalidRequest InvalidAmount
         NotSupported AccountMisconfigured CustomerNotFound CustomerNotEligible InvalidState Expired
-        NotFound ProviderUnavailable ProviderError ResolvedByOperator
+        NotFound ProviderUnavailable ProviderError ResolvedByOperator CardExpired InvalidCard
+        AuthenticationFailed
     }
 }

@@ -89,6 +89,7 @@ impl Fields {
             Given::SavedCard(saved) => Method::SavedCard {
                 token: self.required_secret("saved_card.token", &saved.token),
                 cvc: self.optional("saved_card.cvc", &saved.cvc, Secret::cvc),
+                browser: saved.browser.map(|browser| self.browser("saved_card", browser)),
             },
             Given::CardForm(form) => Method::CardForm { save: form.save },
             Given::MobileSms(_) => Method::MobileSms,
@@ -127,22 +128,23 @@ impl Fields {
             },
             cvc: self.0.check("card.cvc", Secret::cvc(&card.cvc)).unwrap_or_default(),
             holder_name: self.line("card.holder_name", &card.holder_name, 255),
-            browser: card.browser.map(|browser| Browser {
-                accept_header: self.line(
-                    "card.browser.accept_header",
-                    &browser.accept_header,
-                    2048,
-                ),
-                user_agent: self.line("card.browser.user_agent", &browser.user_agent, 2048),
-                language: self.line("card.browser.language", &browser.language, 255),
-                javascript_enabled: browser.javascript_enabled,
-                java_enabled: browser.java_enabled,
-                color_depth: browser.color_depth,
-                screen_height: browser.screen_height,
-                screen_width: browser.screen_width,
-                time_zone_offset: browser.time_zone_offset,
-            }),
+            browser: card.browser.map(|browser| self.browser("card", browser)),
             save: card.save,
+        }
+    }
+
+    fn browser(&mut self, method: &str, browser: v1::Browser) -> Browser {
+        let mut line = |name, text| self.line(&format!("{method}.browser.{name}"), text, 2048);
+        Browser {
+            accept_header: line("accept_header", &browser.accept_header),
+            user_agent: line("user_agent", &browser.user_agent),
+            language: line("language", &browser.language),
+            javascript_enabled: browser.javascript_enabled,
+            java_enabled: browser.java_enabled,
+            color_depth: browser.color_depth,
+            screen_height: browser.screen_height,
+            screen_width: browser.screen_width,
+            time_zone_offset: browser.time_zone_offset,
         }
     }
 

@@ -56,6 +56,13 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
         next_action: payment.next_action.map(|action| next_action(action, payment.expires, images)),
         failure: payment.failure.map(failure),
         resolutions: payment.resolutions.into_iter().map(resolution).collect(),
+        saved_card: payment.saved_card.map(|card| v1::CardOnFile {
+            token: card.token,
+            brand: card.brand,
+            last_four_digits: card.last_four_digits,
+            expiry_month: card.expiry_month,
+            expiry_year: card.expiry_year,
+        }),
         version: payment.version.into(),
         create_time: Some(time(payment.created)),
         update_time: Some(time(payment.updated)),

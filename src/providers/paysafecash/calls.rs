@@ -274,7 +274,7 @@ pub(super) fn after_initiation(
         Outcome::Next
     } else if let Some(page) = reply.page() {
         evidence.push(Evidence::Deadline(payment.created + MINUTE * state.lifetime));
-        evidence.push(Evidence::Action(NextAction::Redirect(page)));
+        evidence.push(Evidence::Action(page));
         Outcome::Done
     } else {
         unusable("The provider named no barcode page: set cash_barcode.country to get a barcode.")

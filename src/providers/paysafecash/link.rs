@@ -102,6 +102,6 @@ impl Paysafecash {
         if payment.status == Status::Succeeded && state.link_customers.contains_key(&counted) {
             evidence.extend(refund_evidence(payment, &self.retrieve(merchant, &counted).await?));
         }
-        Ok(Findings { evidence, progress: Vec::new(), state: Some(AdapterState::new(&state)) })
+        Ok(Findings { evidence, state: Some(AdapterState::new(&state)), ..Findings::default() })
     }
 }

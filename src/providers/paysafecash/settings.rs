@@ -92,25 +92,20 @@ fn read_merchants(
     if required {
         section.require("merchant_ids", EXAMPLE);
     }
-    let Some(mut ids) = section.table("merchant_ids") else { return Vec::new() };
-    let codes = ids.keys();
-    if codes.is_empty() {
-        section.fault("merchant_ids", format!("is empty: set it to {EXAMPLE}"));
-    }
-    let read = |code: &String| {
-        let mid = ids.parsed(code, |mid| {
+    let ids = section.by_currency("merchant_ids", |ids, code| {
+        // The API takes amounts with exactly two decimals.
+        if Currency::parse(code).is_ok_and(|currency| currency.exponent() != 2) {
+            ids.fault(code, "must be a currency with two decimals, such as EUR");
+        }
+        ids.parsed(code, |mid| {
             is_digits(mid, 10..=10)
                 .then(|| mid.to_owned())
                 .ok_or("must be a merchant id of 10 digits")
-        });
-        // The API takes amounts with exactly two decimals.
-        let currency = Currency::parse(code).ok().filter(|currency| currency.exponent() == 2);
-        if currency.is_none() {
-            ids.fault(code, "must be named by an ISO 4217 currency with two decimals, such as EUR");
-        }
-        Some(Merchant { mid: mid?, currency: currency?, api_key: api_key.clone(), manual_capture })
-    };
-    codes.iter().filter_map(read).collect()
+        })
+    });
+    let merchant =
+        |(currency, mid)| Merchant { mid, currency, api_key: api_key.clone(), manual_capture };
+    ids.into_iter().map(merchant).collect()
 }
 
 fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, PublicKey> {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use crate::domain::money::{Currency, Money};
-use crate::domain::payment::{Barcode, Symbology};
+use crate::domain::payment::{Barcode, NextAction, Symbology};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 
@@ -128,9 +128,8 @@ impl Transaction {
     }
 
     /// The hosted barcode page, if the reply names one that a browser may be sent to.
-    pub(super) fn page(&self) -> Option<String> {
-        let url = url::Url::parse(self.redirect.as_ref()?.auth_url.as_deref()?).ok()?;
-        matches!(url.scheme(), "http" | "https").then(|| url.into())
+    pub(super) fn page(&self) -> Option<NextAction> {
+        NextAction::redirect(self.redirect.as_ref()?.auth_url.as_deref()?)
     }
 
     pub(super) fn customer_id(&self) -> Option<&str> {
