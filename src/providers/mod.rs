@@ -4,6 +4,7 @@ pub(crate) mod contract;
 pub(crate) mod http;
 mod public_key;
 
+mod payneteasy;
 mod paysafecash;
 
 use self::contract::Adapter;
@@ -14,4 +15,5 @@ use crate::settings::Section;
 pub(crate) type Build = fn(&mut Section<'_>, Option<Http>) -> Option<Box<dyn Adapter>>;
 
 /// Every provider, by the name that an account's `provider` gives.
-pub(crate) const REGISTRY: &[(&str, Build)] = &[("paysafecash", paysafecash::build)];
+pub(crate) const REGISTRY: &[(&str, Build)] =
+    &[("paysafecash", paysafecash::build), ("payneteasy", payneteasy::build)];

@@ -34,6 +34,7 @@ pub(super) fn routes() -> Router<Arc<Sandbox>> {
         .route("/control/clock", get(time).post(advance))
         .route("/control/service", post(news))
         .route("/control/ledger", get(ledger))
+        .route("/control/messages", get(async |State(s): Shared| Json(s.world.outbox.messages())))
         .route("/control/calls", get(async |State(s): Shared| Json(s.world.faults.calls())))
         .route("/control/notifications", get(async |State(s): Shared| Json(s.world.notifier.log())))
         .route_layer(from_fn(own_origin_only))
@@ -83,6 +84,7 @@ async fn index() -> Json<Value> {
         "POST /control/faults": "{\"kind\": \"lose_reply\", \"count\": 1}; GET lists them, DELETE clears them",
         "POST /control/clock": "{\"seconds\": 3600}",
         "GET /control/ledger": "payments and movements of money, as the providers saw them",
+        "GET /control/messages": "the SMS outbox, oldest first",
         "GET /control/calls": "the latest calls to the providers",
         "GET /control/notifications": "the latest notifications from them",
     }))

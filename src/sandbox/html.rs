@@ -2,7 +2,7 @@
 
 use axum::http::header::{CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTIONS};
 
-use super::simulator::Answer;
+use super::simulator::{Answer, Refusal};
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;margin:0;background:#f3f4f6;color:#16202c}\
     main{max-width:30rem;margin:3rem auto;padding:1.5rem 2rem;background:#fff;border-radius:12px}\
@@ -50,6 +50,11 @@ pub(super) fn input(name: &str, label: &str, value: &str) -> String {
         "<label>{label}<input name=\"{name}\" value=\"{}\" autocomplete=\"off\"></label>",
         escape(value)
     )
+}
+
+/// The page that a payer gets when what they did was refused.
+pub(super) fn refusal(provider: &str, Refusal(status, why): Refusal) -> Answer {
+    page(status.as_u16(), provider, "That did not work", &paragraph(&why))
 }
 
 /// A form that posts to its own page; each button sends its value as `action`.

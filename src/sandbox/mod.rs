@@ -8,9 +8,11 @@ pub(crate) mod home;
 mod html;
 mod ledger;
 mod notifier;
+mod outbox;
 mod simulator;
 pub(crate) mod tether;
 
+mod payneteasy;
 mod paysafecash;
 
 use std::sync::Arc;
@@ -29,6 +31,7 @@ use self::faults::Faults;
 use self::followers::Followers;
 use self::ledger::Ledger;
 use self::notifier::Notifier;
+use self::outbox::Outbox;
 use self::simulator::{Incoming, Simulator};
 use crate::clock::Clock;
 use crate::config::Listen;
@@ -49,6 +52,7 @@ struct World {
     followers: Followers,
     ledger: Ledger,
     notifier: Notifier,
+    outbox: Outbox,
 }
 
 pub(crate) struct Sandbox {
@@ -71,9 +75,12 @@ impl Sandbox {
             followers: Followers::default(),
             ledger: Ledger::default(),
             notifier: Notifier::new()?,
+            outbox: Outbox::default(),
         });
-        let simulators: Vec<Box<dyn Simulator>> =
-            vec![Box::new(paysafecash::Paysafecash::new(world.clone()))];
+        let simulators: Vec<Box<dyn Simulator>> = vec![
+            Box::new(paysafecash::Paysafecash::new(world.clone())),
+            Box::new(payneteasy::Payneteasy::new(world.clone())),
+        ];
         Ok(Self { world, simulators })
     }
 

@@ -29,7 +29,9 @@ pub(super) trait Simulator: Send + Sync {
     fn act(&self, id: &str, action: &str, details: &Details) -> Result<Summary, Refusal>;
 
     /// A control call that only this simulator has, such as `links`.
-    fn control(&self, name: &str, details: &Details) -> Result<Value, Refusal>;
+    fn control(&self, _name: &str, _details: &Details) -> Result<Value, Refusal> {
+        Err(Refusal(StatusCode::NOT_FOUND, "this account has only payments".to_owned()))
+    }
 
     /// Lets whatever has fallen due happen.
     fn tick(&self);
@@ -51,6 +53,8 @@ pub(super) struct Details {
 pub(super) struct Summary {
     pub(super) account: &'static str,
     pub(super) provider_payment_id: String,
+    /// The merchant's own id for it, if the provider was given one.
+    pub(super) reference: String,
     /// In the provider's own word.
     pub(super) status: String,
     pub(super) minor_units: u64,

@@ -104,6 +104,7 @@ impl Payment {
         Summary {
             account: ACCOUNT,
             provider_payment_id: self.id.clone(),
+            reference: self.id.split('_').nth(2).unwrap_or_default().to_owned(),
             status: self.status.to_owned(),
             minor_units: self.cents,
             currency: self.merchant.currency.to_owned(),

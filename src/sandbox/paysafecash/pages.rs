@@ -4,7 +4,7 @@ use super::api::barcode_digits;
 use super::{ACCOUNT, Paysafecash};
 use crate::domain::payment::Symbology;
 use crate::images::Picture;
-use crate::sandbox::html::{form, input, page, paragraph};
+use crate::sandbox::html::{form, input, page, paragraph, refusal};
 use crate::sandbox::simulator::{
     Answer, Details, Incoming, Refusal, Simulator, hundredths, two_decimals,
 };
@@ -19,9 +19,7 @@ impl Paysafecash {
         } else {
             self.panel(request)
         };
-        shown.unwrap_or_else(|Refusal(status, why)| {
-            page(status.as_u16(), PROVIDER, "That did not work", &paragraph(&why))
-        })
+        shown.unwrap_or_else(|why| refusal(PROVIDER, why))
     }
 
     fn link_page(&self, request: &Incoming) -> Result<Answer, Refusal> {

@@ -1,0 +1,65 @@
+//! Callbacks. Their control covers neither type nor amount, and the payer's browser is shown the
+//! same value, so an authentic one tells only which order to ask about.
+
+use secrecy::ExposeSecret;
+use subtle::ConstantTimeEq;
+
+use super::settings::Settings;
+use super::signing::control;
+use super::wire::Form;
+use crate::domain::evidence::Evidence;
+use crate::domain::ids::PaymentId;
+use crate::domain::violation::excerpt;
+use crate::providers::contract::{Notice, Notification, Reading, Rejection};
+
+/// The type is unsigned, so only these are told apart; a replay could otherwise fill the store.
+const TYPES: &[&str] = &[
+    "sale",
+    "preauth",
+    "capture",
+    "cancel",
+    "reversal",
+    "refund",
+    "void",
+    "chargeback",
+    "fraud",
+    "retrieval",
+    "dispute",
+];
+
+pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice, Rejection> {
+    // A payer's return, passed on by the merchant, has the same fields in its body.
+    let form = Form::parse(&[request.query.as_bytes(), b"&", &request.body].concat());
+    let (status, ours) = (form.get("status"), form.our_id());
+    // The signed values are joined with nothing between them. Letters, then digits, then an id of
+    // fixed length can be split in only one way.
+    let is_word =
+        !status.is_empty() && status.bytes().all(|b| b.is_ascii_alphabetic() || b == b'_');
+    let order_id = form.order_id().filter(|_| is_word).ok_or_else(|| {
+        Rejection::Signature("status or orderid is missing; pass the whole query".to_owned())
+    })?;
+    let expected = control(&[status, order_id, ours], settings.control_key.expose_secret());
+    if !bool::from(expected.as_bytes().ct_eq(form.get("control").to_ascii_lowercase().as_bytes())) {
+        return Err(Rejection::Signature("control is missing or does not fit".to_owned()));
+    }
+    let kind = TYPES.iter().find(|kind| **kind == form.get("type"));
+    let event_type = excerpt(&kind.map_or(status.to_owned(), |kind| format!("{kind}_{status}")));
+    let order_id = order_id.to_owned();
+    Ok(Notice {
+        identity: format!("{event_type} {order_id}"),
+        event_type,
+        provider_id: order_id.clone(),
+        payment: PaymentId::from_token(ours),
+        read: Box::new(move |record| {
+            let is_ours = ["", &order_id].contains(&record.case.payment.provider_id.as_str());
+            let evidence = if is_ours {
+                Evidence::Registered(order_id.clone())
+            } else {
+                Evidence::Conflict(format!(
+                    "The gateway has a second order, {order_id}, under this id."
+                ))
+            };
+            Some(Reading { evidence: vec![evidence], is_cue: true })
+        }),
+    })
+}

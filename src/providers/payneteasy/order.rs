@@ -1,0 +1,144 @@
+//! Checks an order against the gateway's rules, and turns it into the request that makes it.
+
+use secrecy::ExposeSecret;
+
+use super::fields::{self, OPTIONS, Route, TOKEN_FIELD, TOKEN_FIELDS};
+use super::settings::{Endpoint, Settings};
+use super::signing::{Pairs, control};
+use super::wire::Amount;
+use crate::domain::customer::is_digits;
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::method::Method;
+use crate::domain::money::Money;
+use crate::domain::order::Order;
+use crate::domain::payment::CaptureMode;
+use crate::domain::time::{HOUR, Timestamp};
+use crate::domain::violation::Violations;
+use crate::providers::contract::Context;
+
+pub(super) fn check(
+    order: &Order,
+    endpoint: &Endpoint,
+    now: Timestamp,
+    violations: &mut Violations,
+) {
+    let route = Route::of(order);
+    violations.check("amount.minor_units", Amount::new(order.amount, endpoint.digits));
+    if order.expires_in.is_some() {
+        violations.add("expires_in", "cannot be set, since the gateway times its own sessions");
+    }
+    for field in fields::of(order, route) {
+        if field.is_required && field.value.is_empty() {
+            violations.add(&field.ours, format!("is required for {}", order.method.kind().name()));
+        }
+        violations.max_chars(&field.ours, &field.value, field.most_chars);
+        if field.theirs == "state" && field.value.chars().count() == 1 {
+            violations.add(&field.ours, "must be a code of 2 or 3 letters, such as WA");
+        }
+    }
+    match &order.method {
+        Method::Card(card) => {
+            // A card works until its month has ended everywhere.
+            let today = (now - 12 * HOUR).date();
+            if (card.expiry_year, card.expiry_month) < (today.year().into(), today.month().into()) {
+                let is_this_year = card.expiry_year == i32::from(today.year());
+                let field = if is_this_year { "card.expiry_month" } else { "card.expiry_year" };
+                violations.add(field, "is in the past: ask the payer for another card");
+            }
+        }
+        Method::SavedCard { token, .. } if !is_digits(token.expose(), 1..=20) => {
+            violations.add("saved_card.token", "must be the saved_card.token of a payment");
+        }
+        _ => {}
+    }
+    for (key, value) in
+        order.provider_options.iter().filter(|(key, _)| OPTIONS.contains(&key.as_str()))
+    {
+        violations
+            .check(&format!("provider_options.{key}"), check_option(order, route, key, value));
+    }
+}
+
+fn check_option(order: &Order, route: Route, key: &str, value: &str) -> Result<(), String> {
+    let one_of = |words: &[&str]| {
+        words.contains(&value).then_some(()).ok_or(format!("must be one of {}", words.join(", ")))
+    };
+    let is_passed_on = route.options().iter().any(|(option, _)| *option == key);
+    match key {
+        TOKEN_FIELD if matches!(order.method, Method::SavedCard { .. }) => one_of(&TOKEN_FIELDS),
+        _ if !is_passed_on => Err("does not go with this method: remove it".to_owned()),
+        "recurrent_scenario" => one_of(&["REGULAR", "IRREGULAR"]),
+        "ssn" | "customer_id" if !is_digits(value, 1..=32) => Err("must be digits".to_owned()),
+        "minimum_transaction_amount" | "maximum_transaction_amount" => {
+            let amount = Money::from_decimal(value, order.amount.currency());
+            amount.map(drop).ok_or("must be in major units, such as 10.50".to_owned())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The name of the call below `api/v2`, and its fields. A Pay365 sale has neither name nor control.
+pub(super) fn request(
+    settings: &Settings,
+    context: Context<'_>,
+    order: &Order,
+    endpoint: &Endpoint,
+) -> Result<(Option<String>, Pairs), Failure> {
+    let (route, payment) = (Route::of(order), context.payment());
+    let given = fields::of(order, route).into_iter().filter(|field| !field.value.is_empty());
+    let mut pairs: Pairs = given.map(|field| (field.theirs, field.value)).collect();
+    let value =
+        |pairs: &Pairs, name| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.clone());
+
+    let amount = Amount::new(order.amount, endpoint.digits)
+        .map_err(|cure| Failure::new(FailureCode::InvalidAmount, format!("The amount {cure}.")))?;
+    let (id, currency) = (payment.id.token(), order.amount.currency().to_string());
+    pairs.extend([
+        ("client_orderid", id.into()),
+        ("amount", amount.text),
+        ("currency", currency.clone()),
+    ]);
+    if order.description.is_empty() {
+        let fits = (1..=125).contains(&order.reference.chars().count());
+        pairs.push((
+            "order_desc",
+            if fits { order.reference.clone() } else { payment.id.to_string() },
+        ));
+    }
+    // Only notify_url also brings refunds and chargebacks, but two of the calls do not list it.
+    let (callback, most) = match route {
+        Route::Sms => ("server_callback_url", 128),
+        Route::Rebill => ("server_callback_url", 1024),
+        _ => ("notify_url", 1024),
+    };
+    if context.urls.notification.len() > most {
+        let message = format!("Set notification_url to an address of at most {most} characters.");
+        return Err(Failure::new(FailureCode::AccountMisconfigured, message));
+    }
+    pairs.push((callback, context.urls.notification.clone()));
+    if callback == "notify_url" && order.success_url.is_none() {
+        let field =
+            if order.failure_url.is_some() { "redirect_success_url" } else { "redirect_url" };
+        pairs.push((field, context.urls.payer_return.clone()));
+    }
+
+    let action = if order.capture_mode == CaptureMode::Manual { "preauth" } else { "sale" };
+    let key = settings.control_key.expose_secret();
+    let (name, control) = match route {
+        Route::Sms => return Ok((None, pairs)),
+        Route::Rebill => {
+            let token = value(&pairs, "cardrefid").unwrap_or_default();
+            pairs.push(("login", settings.login.clone()));
+            let signed = [&settings.login, id, &token, &amount.signed, &currency];
+            (format!("make-rebill-{action}"), control(&signed, key))
+        }
+        _ => {
+            let email = value(&pairs, "email").unwrap_or_default();
+            let name =
+                if route == Route::Form { format!("{action}-form") } else { action.to_owned() };
+            (name, control(&[&endpoint.id, id, &amount.signed, &email], key))
+        }
+    };
+    pairs.push(("control", control));
+    Ok((Some(name), pairs))
+}
