@@ -2,8 +2,7 @@
 
 mod common;
 
-use common::{Result, cents, connect, control, euros, follow, order_id};
-use serde_json::json;
+use common::{Result, cents, connect, euros, follow, order_id, pay};
 use tillway::v1::create_payment_request::Method;
 use tillway::v1::next_action::Action;
 use tillway::v1::payment_service_client::PaymentServiceClient;
@@ -38,8 +37,7 @@ async fn main() -> Result {
     println!("Saved barcode {} as {}.", barcode.text, file.display());
 
     println!("The payer pays at the till.");
-    let till = format!("{}/payments/{}/pay", payment.account, payment.provider_payment_id);
-    control(&till, Some(json!({}))).await?;
+    pay(&payment).await?;
     let payment = follow(&mut client, &payment, |p| p.status() == PaymentStatus::Succeeded).await?;
 
     let request = RefundRequest {

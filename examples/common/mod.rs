@@ -1,5 +1,7 @@
 //! What the examples share: where the sandbox is, how to play the payer, and how to wait.
 
+#![allow(dead_code, reason = "each example uses a part")]
+
 use std::error::Error;
 use std::time::Duration;
 
@@ -27,6 +29,12 @@ pub(crate) async fn control(path: &str, body: Option<Value>) -> Result<Value> {
     let client = reqwest::Client::builder().no_proxy().build()?;
     let request = body.map_or(client.get(&url), |body| client.post(&url).json(&body));
     Ok(request.send().await?.error_for_status()?.json().await?)
+}
+
+/// Does what the payer or the till would.
+pub(crate) async fn pay(payment: &Payment) -> Result {
+    let path = format!("{}/payments/{}/pay", payment.account, payment.provider_payment_id);
+    control(&path, Some(serde_json::json!({}))).await.map(drop)
 }
 
 /// In a shop, this would be your order's id.

@@ -12,6 +12,7 @@ mod domain;
 #[path = "../../src/store/mod.rs"]
 mod store;
 
+mod cards;
 mod cash;
 mod core;
 mod harness;

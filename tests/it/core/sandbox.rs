@@ -41,6 +41,14 @@ async fn the_sandbox_needs_no_set_up_runs_the_examples_and_leaves_nothing_behind
     assert_has(&output, "PAYMENT_STATUS_SUCCEEDED");
     assert_has(&output, "Refunded 500 of 2500 cents");
 
+    let output = sandbox.example("card_checkout", directory.path()).await;
+    assert_has(&output, "PAYMENT_STATUS_AUTHORIZED");
+    assert_has(&output, "Refunded 1000 of 4000 cents");
+    assert_has(
+        &sandbox.example("sms_checkout", directory.path()).await,
+        "PAYMENT_STATUS_SUCCEEDED",
+    );
+
     sandbox.process.signal("INT");
     assert!(sandbox.process.exit().await.success());
     assert!(

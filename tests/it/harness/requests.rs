@@ -82,3 +82,30 @@ pub(crate) fn refund_of(payment: &v1::Payment, minor_units: Option<i64>) -> v1::
         ..Default::default()
     }
 }
+
+pub(crate) const CARD_NUMBER: &str = "4538977399606732";
+
+pub(crate) fn test_card(cvc: &str) -> v1::Card {
+    v1::Card {
+        number: "4538 9773-9960 6732".into(),
+        expiry_month: 3,
+        expiry_year: 99,
+        cvc: cvc.into(),
+        holder_name: "ZOE PAPAS".into(),
+        ..Default::default()
+    }
+}
+
+/// An order with all that the card gateway wants to know of the payer.
+pub(crate) fn by_payer(minor_units: i64, method: Method) -> CreatePaymentRequest {
+    CreatePaymentRequest { customer: Some(payer()), ..order(minor_units, method) }
+}
+
+/// The CVC chooses the outcome: 123 is approved.
+pub(crate) fn card(minor_units: i64, cvc: &str) -> CreatePaymentRequest {
+    by_payer(minor_units, Method::Card(test_card(cvc)))
+}
+
+pub(crate) fn sms(minor_units: i64) -> CreatePaymentRequest {
+    by_payer(minor_units, Method::MobileSms(v1::MobileSms {}))
+}

@@ -29,6 +29,10 @@ impl Seen {
         serde_json::from_str(&self.body).unwrap()
     }
 
+    pub(crate) fn form(&self) -> std::collections::BTreeMap<String, String> {
+        form_urlencoded::parse(self.body.as_bytes()).into_owned().collect()
+    }
+
     fn is(&self, call: &str) -> bool {
         let (method, part) = call.split_once(' ').unwrap();
         self.method == method && self.path.contains(part)

@@ -1,0 +1,35 @@
+//! The Payneteasy adapter.
+
+mod callbacks;
+mod dangers;
+mod lifecycle;
+mod requests;
+#[path = "../../../src/providers/payneteasy/signing.rs"]
+mod signing;
+mod vectors;
+
+use crate::harness::*;
+
+const SALE: &str = "POST /v2/sale/";
+const STATUS: &str = "POST /v2/status/";
+const CAPTURE: &str = "POST /v2/capture/";
+const RETURN: &str = "POST /v2/return/";
+
+async fn sold(rig: &Rig, minor_units: i64) -> Payment {
+    rig.until_status(&rig.create(card(minor_units, "123")).await, PaymentStatus::Succeeded).await
+}
+
+async fn held(rig: &Rig, minor_units: i64) -> Payment {
+    rig.until_status(&rig.create(manual(card(minor_units, "123"))).await, PaymentStatus::Authorized)
+        .await
+}
+
+fn control_key(rig: &Rig) -> String {
+    rig.config()["accounts"]["payneteasy"]["control_key"].as_str().unwrap().to_owned()
+}
+
+/// By AWS-LC.
+fn sha1(text: &str) -> String {
+    use aws_lc_rs::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
+    hex::encode(digest(&SHA1_FOR_LEGACY_USE_ONLY, text.as_bytes()))
+}
