@@ -44,7 +44,13 @@ pub(crate) struct Facts {
 
 impl Facts {
     pub(crate) fn report(&mut self, key: &str, report: Report) {
-        let unpaid = matches!(report, Report::Closed | Report::Processing);
+        let was_only_returned = self.transactions.get(key).is_some_and(|t| t.returned && !t.paid);
+        if was_only_returned && matches!(report, Report::Paid(_)) {
+            let note = "Word of payment came after word that the money was handed back: either \
+                        the two crossed, or the payer paid again.";
+            self.remark(ReviewReason::ConflictingEvidence, note.to_owned());
+        }
+        let unpaid = report == Report::Closed;
         let room = if unpaid { MAX_UNPAID_ATTEMPTS } else { MAX_ATTEMPTS };
         if self.transactions.len() < room || self.transactions.contains_key(key) {
             self.transactions.entry(key.to_owned()).or_default().add(report);
@@ -73,6 +79,9 @@ pub(crate) struct Transaction {
     pub(crate) closed: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) held: BTreeSet<Money>,
+    /// By an operator, though the provider may go on reporting it.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) hold_written_off: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) paid: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -104,6 +113,7 @@ impl Transaction {
             Report::Processing => self.processing = true,
             Report::Closed => self.closed = true,
             Report::Returned => self.returned = true,
+            Report::Held(_) if self.hold_written_off => {}
             Report::Held(amount) => keep(&mut self.held, amount),
             Report::Paid(sum) => {
                 self.paid = true;

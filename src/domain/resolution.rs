@@ -111,6 +111,7 @@ impl Case {
                 // A hold that is written off may still be captured, and that must show.
                 for transaction in with_money {
                     transaction.held.clear();
+                    transaction.hold_written_off = true;
                     transaction.ruling = transaction.paid.then_some(Ruling::WrittenOff);
                 }
                 let failed = Ending::PresumedFailed(by_operator());

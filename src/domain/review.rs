@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::case::Case;
 use super::facts::{OWN, Ruling};
-use super::payment::{OperationState, Status};
+use super::payment::{CaptureMode, OperationKind, OperationState, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum ReviewReason {
@@ -15,6 +15,7 @@ pub(crate) enum ReviewReason {
     PaidMoreThanOnce,
     ConflictingEvidence,
     UnrecognizedEvidence,
+    CaptureFailed,
 }
 
 /// One finding. The note is part of its identity: when the facts behind an acknowledged concern
@@ -32,6 +33,7 @@ impl Case {
         let mut flag = |reason, note| found.push(Concern { reason, note });
         self.flag_doubt(&mut flag);
         self.flag_amounts(&mut flag);
+        self.flag_stranded_hold(&mut flag);
         found.retain(|concern| !self.facts.acknowledged.contains(concern));
         found.sort();
         found
@@ -47,6 +49,20 @@ impl Case {
         let is_waiting = matches!(payment.status, Status::Pending | Status::RequiresAction);
         if self.facts.overdue && is_waiting && !has_money {
             flag(ReviewReason::OutcomeUnknown, "The provider's final word is overdue.".to_owned());
+        }
+    }
+
+    /// No caller expects to capture an automatic payment, so its hold would run out unnoticed.
+    fn flag_stranded_hold(&self, flag: &mut impl FnMut(ReviewReason, String)) {
+        let payment = &self.payment;
+        if (payment.status, payment.capture_mode) == (Status::Authorized, CaptureMode::Automatic)
+            && let Some(last) = payment.operations.last()
+            && (last.kind, last.state) == (OperationKind::Capture, OperationState::Failed)
+        {
+            flag(
+                ReviewReason::CaptureFailed,
+                format!("The funds are held, but {} failed.", last.id),
+            );
         }
     }
 

@@ -12,8 +12,9 @@ use crate::providers::contract::{Capabilities, Findings, Outcome, Progress, Step
 
 /// How long a call that was never sent waits for its caller to retry.
 pub(super) const RETRY_WINDOW: Duration = Duration::from_secs(300);
-/// A call that is safe to repeat is sent until it has ended in doubt this often.
-const MAX_DOUBTS: u8 = 5;
+/// A call that is safe to repeat is sent until it has ended in doubt this often. With pauses that
+/// grow, that outlasts an outage of some hours.
+const MAX_DOUBTS: u8 = 25;
 
 fn kind_of(record: &Record, id: &OperationId) -> Option<OperationKind> {
     record.case.payment.operation(id).map(|operation| operation.kind)
@@ -226,12 +227,29 @@ pub(super) fn begin_capture(record: &mut Record, id: OperationId, now: Timestamp
     record.case.begin(Operation::new(id, OperationKind::Capture, amount, now));
 }
 
+/// A refund may wait to be sent, and its money go back some other way meanwhile.
+fn withdraw_overtaken_refunds(record: &mut Record) {
+    let payment = &record.case.payment;
+    let asked = payment.refunded + payment.refund_total(OperationState::is_open);
+    if payment.status == Status::Succeeded && asked <= payment.captured {
+        return;
+    }
+    for (id, call) in record.work.calls.clone() {
+        if call.stage == Stage::Ready && kind_of(record, &id) == Some(OperationKind::Refund) {
+            let message = "The money went back to the payer before this refund could be sent.";
+            fail(record, &id, Failure::new(FailureCode::InvalidState, message), true);
+        }
+    }
+    forget_settled_calls(record);
+}
+
 /// Marks a call as about to leave, the retried operation's first. This is the intent.
 pub(super) fn begin_next_call(
     record: &mut Record,
     retried: Option<&OperationId>,
     now: Timestamp,
 ) -> Option<OperationId> {
+    withdraw_overtaken_refunds(record);
     let may_leave = |id: &OperationId, call: &Call| match call.stage {
         Stage::Ready => !call.is_unsent() || retried == Some(id),
         Stage::Repeatable => true,

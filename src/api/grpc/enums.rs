@@ -43,7 +43,7 @@ twins! {
     resolution::Outcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
     review::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
-        ConflictingEvidence UnrecognizedEvidence
+        ConflictingEvidence UnrecognizedEvidence CaptureFailed
     }
     event::EventType = v1::EventType {
         PaymentCreated StatusChanged OperationChanged ReviewChanged PaymentUpdated

@@ -132,10 +132,12 @@ fn object<'a>(fields: impl IntoIterator<Item = Field<'a>>) -> Map<String, Value>
 /// `customer_takeover_data`, if there is anything to put in it.
 pub(super) fn takeover(
     customer: &Customer,
-    reliance_type: Option<&str>,
+    mut reliance_type: Option<&str>,
 ) -> Option<Map<String, Value>> {
     let mut data = object(person(customer));
     if let Some(check) = &customer.verification {
+        let is_business = !check.merchant_category_code.is_empty();
+        reliance_type.get_or_insert(if is_business { "KYB_RELIANCE" } else { "KYC_RELIANCE" });
         data.extend(object(identity_check(customer, check)));
         data.insert("document".into(), object(document(check)).into());
         data.extend(customer.ip_address.map(|ip| ("ip_address".into(), ip.to_string().into())));

@@ -6,6 +6,8 @@ use super::look_up::refund_evidence;
 use super::settings::Settings;
 use super::{Paysafecash, State};
 use crate::domain::evidence::{Ending, Evidence, Report, Sum};
+use crate::domain::facts::Transaction;
+use crate::domain::failure::FailureCode;
 use crate::domain::method::Method;
 use crate::domain::money::Money;
 use crate::domain::order::Order;
@@ -44,10 +46,15 @@ pub(super) fn issue(
     vec![Evidence::Deadline(deadline), Evidence::Action(NextAction::Link(url.into()))]
 }
 
-/// The uses of a link that were paid in an amount that nobody has told us.
+/// Cash was handed over, and we have not heard what became of it.
+fn is_at_the_till(attempt: &Transaction) -> bool {
+    attempt.processing && !attempt.paid && !attempt.closed && !attempt.returned
+}
+
+/// The uses of a link that were or may have been paid, in an amount that nobody has told us.
 pub(super) fn unverified(record: &Record) -> Vec<&str> {
     (record.case.facts.transactions.iter())
-        .filter(|(_, transaction)| transaction.paid && transaction.amounts().is_empty())
+        .filter(|(_, t)| is_at_the_till(t) || (t.paid && t.amounts().is_empty()))
         .map(|(id, _)| id.as_str())
         .collect()
 }
@@ -62,7 +69,8 @@ pub(super) fn trusted_amount(payment: &Payment, id: &str) -> Option<Money> {
 /// The provider expires only single uses. The link itself ends by our clock.
 pub(super) fn has_just_expired(context: Context<'_>) -> bool {
     let is_past = context.payment().expires.is_some_and(|end| context.now >= end + MINUTE);
-    let is_unpaid = context.record.case.facts.transactions.values().all(|t| !t.paid);
+    let is_unpaid =
+        context.record.case.facts.transactions.values().all(|t| !t.paid && !is_at_the_till(t));
     is_past && is_unpaid && context.payment().status.is_open()
 }
 
@@ -81,22 +89,27 @@ impl Paysafecash {
         let unverified = unverified(context.record);
         let start = rand::random_range(0..=unverified.len());
         for id in unverified.iter().cycle().skip(start).take(unverified.len().min(2)) {
-            let sum = match self.retrieve(merchant, id).await {
+            let is_paid = context.record.case.facts.transactions.get(*id).is_some_and(|t| t.paid);
+            let report = match self.retrieve(merchant, id).await {
                 Ok(reply) if reply.is_success() => {
                     state
                         .link_customers
                         .extend(reply.customer_id().map(|c| (reply.id.clone(), c.to_owned())));
-                    reply.money(None).map(Sum::Stated)
+                    reply.money(None).map(|amount| Report::Paid(Sum::Stated(amount)))
                 }
-                Err(ProviderError::Refused(_)) if self.settings.trust_links => {
-                    trusted_amount(payment, id).map(Sum::Implied)
+                Ok(reply) if reply.status.eq_ignore_ascii_case("EXPIRED") => Some(Report::Closed),
+                // Any other refusal, such as of our address, may pass; trust would be for good.
+                Err(ProviderError::Refused(failure))
+                    if failure.code == FailureCode::NotFound
+                        && is_paid
+                        && self.settings.trust_links =>
+                {
+                    trusted_amount(payment, id).map(|amount| Report::Paid(Sum::Implied(amount)))
                 }
                 Ok(_) | Err(ProviderError::Refused(_)) => None,
                 Err(ProviderError::Call(error)) => return Err(error),
             };
-            evidence.extend(
-                sum.map(|sum| Evidence::AttemptReport((*id).to_owned(), Report::Paid(sum))),
-            );
+            evidence.extend(report.map(|report| Evidence::AttemptReport((*id).to_owned(), report)));
         }
         let counted = refunded_transaction(&state, payment);
         if payment.status == Status::Succeeded && state.link_customers.contains_key(&counted) {

@@ -38,6 +38,8 @@ pub(super) fn check(order: &Order, violations: &mut Violations) {
         violations.add("expires_in", "must be from 5 to 20160 minutes (14 days)");
     }
     let is_link = matches!(order.method, Method::CashLink(_));
+    let is_business = (order.customer.verification.as_ref())
+        .is_some_and(|v| !v.merchant_category_code.is_empty());
     for (key, value) in &order.provider_options {
         let checked = match key.as_str() {
             _ if is_link => {
@@ -47,6 +49,9 @@ pub(super) fn check(order: &Order, violations: &mut Violations) {
             "shop_id" => parse_shop_id(value).map_err(String::from),
             "kyc_reliance_type" if !RELIANCE_TYPES.contains(&value.as_str()) => {
                 Err(format!("must be one of {}", RELIANCE_TYPES.join(", ")))
+            }
+            "kyc_reliance_type" if value.starts_with("KYB") && !is_business => {
+                Err("needs customer.verification.merchant_category_code".into())
             }
             _ => continue,
         };

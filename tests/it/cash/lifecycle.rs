@@ -177,6 +177,21 @@ async fn an_automatic_payment_on_a_manual_merchant_id_is_captured_for_the_caller
     let payment = rig.act(&rig.create(cash(100)).await, "pay").await;
     rig.until_status(&payment, PaymentStatus::Succeeded).await;
     assert_eq!(rig.movements().await, ["hold 100", "payment 100"]);
+
+    rig.tap.answer("POST /capture", 403, "");
+    let stranded = rig.act(&rig.create(cash(100)).await, "pay").await;
+    rig.until(&stranded, |now| now.reasons() == [ReviewReason::CaptureFailed]).await;
+    assert_eq!(rig.capture(&stranded, None).await.unwrap().0.reasons(), []);
+}
+
+#[tokio::test]
+async fn a_hold_that_an_operator_wrote_off_stays_so_unless_it_is_captured() {
+    let rig = Rig::new().await;
+    let held = rig.act(&rig.create(manual(cash(100))).await, "pay").await;
+    rig.resolve(&held, "", v1::ResolutionOutcome::Failed).await.unwrap();
+    assert_eq!(rig.refresh(&held).await.status(), PaymentStatus::Failed);
+    rig.tap.rewrite(RETRIEVE, |reply| reply.replace("AUTHORIZED", "SUCCESS"));
+    assert_eq!(rig.refresh(&held).await.reasons(), [ReviewReason::LatePayment]);
 }
 
 #[tokio::test]

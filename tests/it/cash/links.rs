@@ -157,3 +157,28 @@ async fn a_link_with_a_borrowed_reference_never_pays_a_barcode_payment() {
     assert_eq!(rig.verify(event("PAYMENT_CAPTURED", &borrowed)).await.unwrap().payment, None);
     assert_eq!(rig.get(&payment).await.status(), PaymentStatus::RequiresAction);
 }
+
+#[tokio::test]
+async fn cash_at_the_till_is_followed_up_or_flagged_when_its_webhook_is_lost() {
+    for (settings, status, reasons) in [
+        ("", PaymentStatus::Succeeded, vec![]),
+        (WITHOUT_API, PaymentStatus::Pending, vec![ReviewReason::OutcomeUnknown]),
+    ] {
+        let rig = Rig::with(settings).await;
+        let attempt = open(&rig, &rig.create(link(1000)).await, None).await;
+        rig.act(&attempt, "hand-over").await;
+        rig.drop_notifications().await;
+        rig.act(&attempt, "pay").await;
+        rig.advance(4 * DAY).await;
+        rig.until(&attempt, |now| (now.status(), &now.reasons()) == (status, &reasons)).await;
+    }
+}
+
+#[tokio::test]
+async fn a_link_is_not_taken_on_trust_because_one_retrieval_was_refused() {
+    let rig = Rig::with("accounts.paysafecash.trust_links = true").await;
+    rig.tap.answer("GET /payments/", 403, "");
+    let payment = rig.act(&open(&rig, &rig.create(link(1000)).await, Some(1)).await, "pay").await;
+    assert_eq!(payment.status(), PaymentStatus::Pending);
+    rig.until(&payment, |now| now.reasons() == [ReviewReason::AmountMismatch]).await;
+}

@@ -152,6 +152,8 @@ async fn money_returned_wins_in_any_order_and_no_later_poll_undoes_it() {
             (payment.status(), payment.captured(), payment.refundable()),
             (PaymentStatus::Reversed, 100, 0)
         );
+        // Payment after a return could also be a second try at the till.
+        assert_eq!(payment.reasons().is_empty(), fault == "double_notification");
     }
 }
 

@@ -54,7 +54,7 @@ async fn an_initiation_carries_every_field_as_documented_and_none_is_stored() {
             "first_name": "Zoë", "last_name": "Παπάς", "date_of_birth": "1990-12-31", "address1": "Ring 1 & 2",
             "postcode": "1010", "city": "Wien", "country_iso2": "AT", "phone_number": "+436601234567",
             "email": "payer@example.com", "ip_address": "192.0.2.7", "kyc_level": "FULL",
-            "tax_id": "TAX-99887766", "place_of_birth": "Graz", "mcc": "5411",
+            "tax_id": "TAX-99887766", "place_of_birth": "Graz", "mcc": "5411", "kyc_reliance_type": "KYB_RELIANCE",
             "document": {
                 "id_number": "P7766554433", "type": "PASSPORT", "issuing_authority": "BH Wien",
                 "date_of_issuance": "2020-01-02", "date_of_expiry": "2040-01-01",

@@ -137,3 +137,20 @@ async fn money_that_moved_outranks_an_operator_who_found_none() {
         (60, vec![ReviewReason::ConflictingEvidence])
     );
 }
+
+#[tokio::test]
+async fn a_refund_that_waited_is_not_sent_once_the_money_has_gone_back() {
+    let mut rig = Rig::new().await;
+    let payment = rig.paid(100).await;
+    let reachable = rig.config();
+    rig.configure(&format!("accounts.paysafecash.base_url = 'http://{}'", free_address()));
+    rig.restart().await;
+    let request = refund_of(&payment, None);
+    rig.send_refund(request.clone()).await.refused(Code::Unavailable, "PROVIDER_UNAVAILABLE");
+    rig.act(&payment, "return-money").await;
+
+    rig.edit_config(|config| *config = reachable);
+    rig.restart().await;
+    assert_eq!(rig.send_refund(request).await.unwrap().1.state(), OperationState::Failed);
+    assert_eq!(rig.tap.seen("POST /refunds").len(), 0);
+}
