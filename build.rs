@@ -8,6 +8,7 @@ const SECRET_MESSAGES: &[&str] = &[
     ".tillway.v1.SavedCard",
     ".tillway.v1.WalletCode",
     ".tillway.v1.Verification",
+    ".tillway.v1.WalletToken",
 ];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -16,7 +17,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     compiler
         .include_imports(true)
         .include_source_info(true)
-        .open_files(["tillway/v1/payment_service.proto"])?;
+        .open_files(["tillway/v1/payment_service.proto", "tillway/v1/wallet_service.proto"])?;
 
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out_dir.join("descriptor.bin"), compiler.encode_file_descriptor_set())?;

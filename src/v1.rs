@@ -20,4 +20,4 @@ macro_rules! blank_debug {
     )*};
 }
 
-blank_debug!(Card, SavedCard, WalletCode, Verification);
+blank_debug!(Card, SavedCard, WalletCode, Verification, WalletToken);

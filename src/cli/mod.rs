@@ -46,9 +46,9 @@ pub fn run_cli() -> ExitCode {
     )
 }
 
-/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+/// Prints a line in one write. Unlike `println!`, it does not panic when the reader has gone.
 fn say(text: impl std::fmt::Display) {
-    _ = writeln!(std::io::stdout(), "{text}");
+    _ = std::io::stdout().write_all(format!("{text}\n").as_bytes());
 }
 
 /// Starts to listen for Ctrl-C and SIGTERM at once; the future ends when one comes.

@@ -117,6 +117,12 @@ impl Country {
     }
 }
 
+/// An ISO 639-1 code, in lower case.
+pub(crate) fn parse_language(text: &str) -> Result<String, &'static str> {
+    let is_code = text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_alphabetic());
+    is_code.then(|| text.to_ascii_lowercase()).ok_or("must be two letters, such as en")
+}
+
 /// Drops the spaces and dashes that people and word processors put into numbers, and `also`.
 pub(crate) fn without_separators(text: &str, also: &[char]) -> String {
     let is_dash = |c: char| c == '-' || ('\u{2010}'..='\u{2015}').contains(&c);

@@ -26,6 +26,7 @@ pub(crate) enum FailureCode {
     CardExpired,
     InvalidCard,
     AuthenticationFailed,
+    InvalidCode,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -65,6 +65,8 @@ macro_rules! id {
 
 id!(PaymentId, "pmt_");
 id!(OperationId, "op_");
+id!(ConnectionId, "con_");
+id!(GeneratorId, "gen_");
 
 impl PaymentId {
     /// Sorts before every payment created at or after `time`, and after all earlier ones.

@@ -20,6 +20,7 @@ pub(crate) mod review;
 pub(crate) mod time;
 pub(crate) mod transition;
 pub(crate) mod violation;
+pub(crate) mod wallet;
 pub(crate) mod work;
 
 /// Lets serde leave default values out of stored records.

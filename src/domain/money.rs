@@ -16,9 +16,7 @@ pub(crate) struct Currency([u8; 3]);
 impl Currency {
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
         let code = text.trim().to_ascii_uppercase();
-        iso_currency::Currency::from_code(&code)
-            .and_then(|currency| currency.exponent())
-            .ok_or("must be an ISO 4217 currency code, such as EUR")?;
+        exponent_of(&code).ok_or("must be an ISO 4217 currency code, such as EUR")?;
         Self::try_from(code)
     }
 
@@ -28,10 +26,14 @@ impl Currency {
 
     /// How many decimal places the minor unit stands for.
     pub(crate) fn exponent(self) -> u32 {
-        iso_currency::Currency::from_code(self.code())
-            .and_then(|currency| currency.exponent())
-            .map_or(2, u32::from)
+        exponent_of(self.code()).map_or(2, u32::from)
     }
+}
+
+/// The old Belarusian rouble has left the standard, but a wallet code can still be capped in it.
+fn exponent_of(code: &str) -> Option<u16> {
+    let current = iso_currency::Currency::from_code(code).and_then(|currency| currency.exponent());
+    current.or((code == "BYR").then_some(0))
 }
 
 impl TryFrom<String> for Currency {

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::Engine;
 use super::budget::Budget;
 use super::error::{Error, Reason, Result};
+use super::{Caller, Engine};
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
@@ -78,11 +78,17 @@ impl Account {
 
 impl Engine {
     pub(super) fn account(&self, name: &str) -> Result<&Account> {
-        self.accounts.iter().find(|account| account.name == name).ok_or_else(|| {
-            let message =
-                format!("no account is named \"{}\"; ListAccounts names them", excerpt(name));
-            Error::new(Reason::AccountNotFound, message)
-        })
+        self.accounts.iter().find(|account| account.name == name).ok_or_else(|| no_account(name))
+    }
+
+    pub(crate) fn accounts_for(&self, caller: &Caller) -> impl Iterator<Item = &Account> {
+        self.accounts.iter().filter(|account| caller.may_use(&account.name))
+    }
+
+    pub(crate) fn account_for(&self, caller: &Caller, name: &str) -> Result<&Account> {
+        self.accounts_for(caller)
+            .find(|account| account.name == name)
+            .ok_or_else(|| no_account(name))
     }
 
     pub(super) fn account_of(&self, record: &Record) -> Result<&Account> {
@@ -135,6 +141,11 @@ impl Engine {
         }
         Err(Error::new(Reason::NotSupported, message))
     }
+}
+
+fn no_account(name: &str) -> Error {
+    let message = format!("no account is named \"{}\"; ListAccounts names them", excerpt(name));
+    Error::new(Reason::AccountNotFound, message)
 }
 
 fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {

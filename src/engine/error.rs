@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::domain::ids::PaymentId;
 use crate::domain::violation::Violations;
 use crate::providers::contract::ProviderError;
+use crate::providers::http::CallError;
 use crate::store::StoreError;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -15,6 +16,14 @@ pub(crate) enum Reason {
     InvalidRequest,
     PaymentNotFound,
     AccountNotFound,
+    ConnectionNotFound,
+    GeneratorNotFound,
+    AuthorisationCodeNotFound,
+    ConnectionEnded,
+    GeneratorInvalid,
+    ClockSetBack,
+    OutcomeUnknown,
+    RateLimited,
     IdempotencyKeyReused,
     NotSupported,
     InvalidState,
@@ -44,6 +53,8 @@ pub(crate) struct Error {
     pub(crate) details: Vec<(&'static str, String)>,
     /// Set where a retry can help.
     pub(crate) retry_after: Option<Duration>,
+    /// The provider may have acted on the call.
+    pub(super) is_in_doubt: bool,
 }
 
 impl Error {
@@ -58,7 +69,14 @@ impl Error {
             _ => None,
         };
         let (violations, details) = Default::default();
-        Self { reason, message: message.into(), violations, details, retry_after }
+        Self {
+            reason,
+            message: message.into(),
+            violations,
+            details,
+            retry_after,
+            is_in_doubt: false,
+        }
     }
 
     pub(crate) fn with(mut self, name: &'static str, value: impl ToString) -> Self {
@@ -77,7 +95,15 @@ impl Error {
     }
 
     pub(super) fn busy() -> Self {
-        Self::new(Reason::PaymentBusy, "another call is at work on this payment; retry shortly")
+        Self::new(Reason::PaymentBusy, "another call is at work on this; retry shortly")
+    }
+
+    pub(super) fn broke_off() -> Self {
+        Self::new(Reason::Internal, "the call broke off; retry it with the same key")
+    }
+
+    pub(super) fn without_doubt(self) -> Self {
+        Self { is_in_doubt: false, ..self }
     }
 
     pub(super) fn shutting_down() -> Self {
@@ -120,7 +146,14 @@ impl From<StoreError> for Error {
 impl From<ProviderError> for Error {
     fn from(error: ProviderError) -> Self {
         match error {
-            ProviderError::Call(error) => Self::new(Reason::ProviderUnavailable, error.to_string()),
+            ProviderError::Call(error @ CallError::Throttled(wait)) => Self {
+                retry_after: Some(wait),
+                ..Self::new(Reason::RateLimited, error.to_string())
+            },
+            ProviderError::Call(error) => Self {
+                is_in_doubt: matches!(error, CallError::Unknown(_)),
+                ..Self::new(Reason::ProviderUnavailable, error.to_string())
+            },
             ProviderError::Refused(failure) => Self::new(Reason::ProviderRefused, failure.message)
                 .with("provider_code", failure.provider_code),
         }

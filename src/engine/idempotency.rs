@@ -1,6 +1,7 @@
 //! One key, one effect: claiming a key, and answering a request that repeats one.
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::error::{Error, Reason, Result};
@@ -8,11 +9,13 @@ use super::turn::Retry;
 use super::{Caller, Engine};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::payment::{OperationState, Payment};
+use crate::domain::time::Timestamp;
 use crate::domain::work::{Record, Stage};
-use crate::providers::contract::Input;
-use crate::store::Change;
+use crate::providers::contract::{Input, ProviderError};
+use crate::providers::http::CallError;
 use crate::store::keys::Digest;
-use crate::store::records::{Claim, Target};
+use crate::store::records::{self, Claim, Target};
+use crate::store::{Change, Table, Version};
 
 /// A caller's key and the request that came with it, both as keyed hashes.
 pub(super) struct Ticket {
@@ -28,8 +31,52 @@ impl Ticket {
         change: &mut Change<'_>,
         target: Target,
     ) -> Result<()> {
-        let claim = Claim { fingerprint: self.fingerprint, target };
-        Ok(change.claim(&self.key, &claim, engine.clock.now())?)
+        self.claim_at(change, target, engine.clock.now())
+    }
+
+    pub(super) fn claim_at(
+        &self,
+        change: &mut Change<'_>,
+        target: Target,
+        now: Timestamp,
+    ) -> Result<()> {
+        change.put_once(Table::Claims, &self.key, self.encode(target)?, now);
+        Ok(())
+    }
+
+    /// Lets a claimed key stand for something else.
+    pub(super) fn replace(
+        &self,
+        change: &mut Change<'_>,
+        version: Version,
+        target: Target,
+    ) -> Result<()> {
+        change.expect(Table::Claims, &self.key, Some(version));
+        change.put(Table::Claims, &self.key, self.encode(target)?);
+        Ok(())
+    }
+
+    pub(super) fn release(&self, change: &mut Change<'_>, version: Version, claimed: Timestamp) {
+        change.expect(Table::Claims, &self.key, Some(version));
+        change.take_back(Table::Claims, &self.key, claimed);
+    }
+
+    fn encode(&self, target: Target) -> Result<Vec<u8>> {
+        Ok(records::encode(&Claim { fingerprint: self.fingerprint, target })?)
+    }
+
+    /// A result to keep under the key, encrypted.
+    pub(super) fn seal(&self, engine: &Engine, result: &impl Serialize) -> Result<Target> {
+        Ok(Target::Result(engine.records.seal(Table::Claims, &self.key, result)?))
+    }
+
+    pub(super) fn unseal<T: DeserializeOwned>(
+        &self,
+        engine: &Engine,
+        target: &Target,
+    ) -> Result<T> {
+        let Target::Result(sealed) = target else { return Err(other_target()) };
+        Ok(engine.records.unseal(Table::Claims, &self.key, sealed)?)
     }
 }
 
@@ -56,12 +103,16 @@ impl Engine {
 
     /// What the key stands for, if this very request has claimed it before.
     pub(super) async fn earlier(&self, ticket: &Ticket) -> Result<Option<Target>> {
+        Ok(self.earlier_claim(ticket).await?.map(|(target, _)| target))
+    }
+
+    pub(super) async fn earlier_claim(&self, ticket: &Ticket) -> Result<Option<(Target, Version)>> {
         match self.records.claim(&ticket.key).await? {
-            Some(claim) if claim.fingerprint != ticket.fingerprint => Err(Error::new(
+            Some(claim) if claim.value.fingerprint != ticket.fingerprint => Err(Error::new(
                 Reason::IdempotencyKeyReused,
                 "idempotency_key was used for a different request; repeat that one, or use a new key",
             )),
-            claim => Ok(claim.map(|claim| claim.target)),
+            claim => Ok(claim.map(|claim| (claim.value.target, claim.version))),
         }
     }
 
@@ -99,10 +150,14 @@ impl Engine {
         input: Input<'_>,
     ) -> Result<(Payment, OperationId)> {
         let Target::Operation(payment, operation) = target else {
-            return Err(Error::new(Reason::Internal, "the key stands for something else"));
+            return Err(other_target());
         };
         Ok((self.replay(&payment, Retry { operation: &operation, input }).await?, operation))
     }
+}
+
+fn other_target() -> Error {
+    Error::new(Reason::Internal, "the key stands for something else")
 }
 
 fn is_open(record: &Record, operation: &OperationId) -> bool {
@@ -113,15 +168,15 @@ fn is_open(record: &Record, operation: &OperationId) -> bool {
 pub(super) fn answer(
     record: Record,
     operation: &OperationId,
-    why_unsent: Option<String>,
+    why_unsent: Option<CallError>,
 ) -> Result<Payment> {
     if !record.work.calls.get(operation).is_some_and(|call| call.is_unsent()) {
         return Ok(record.case.payment);
     }
-    let why = why_unsent.unwrap_or_else(|| "the provider cannot be reached".to_owned());
-    let message = format!("{why}; nothing was sent, so retry with the same idempotency_key");
-    Err(Error::new(Reason::ProviderUnavailable, message)
-        .with("payment_id", &record.case.payment.id))
+    let why = why_unsent.unwrap_or(CallError::NotSent("the provider cannot be reached".to_owned()));
+    let mut error = Error::from(ProviderError::Call(why));
+    error.message += "; nothing was done, so retry with the same idempotency_key";
+    Err(error.with("payment_id", &record.case.payment.id))
 }
 
 /// Sorts fields and drops the empty ones, so that a field added in a later release does not

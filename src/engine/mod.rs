@@ -18,6 +18,7 @@ mod schedule;
 mod status;
 mod turn;
 mod waiters;
+pub(crate) mod wallet;
 pub(crate) mod watch;
 
 use std::sync::Arc;
@@ -45,7 +46,15 @@ const MAX_CONFLICTS: usize = 100;
 /// Who is calling. Idempotency keys are theirs alone.
 #[derive(Clone, Debug)]
 pub(crate) struct Caller {
-    pub(crate) name: String,
+    pub(crate) name: Arc<str>,
+    /// Absent: all. To a caller, the others and all that belongs to them do not exist.
+    pub(crate) accounts: Option<Arc<[String]>>,
+}
+
+impl Caller {
+    pub(crate) fn may_use(&self, account: &str) -> bool {
+        self.accounts.as_ref().is_none_or(|allowed| allowed.iter().any(|name| name == account))
+    }
 }
 
 pub(crate) struct Options {
@@ -63,6 +72,7 @@ pub(crate) struct Engine {
     instance: u64,
     last_tick: AtomicU64,
     waiters: Waiters,
+    mint: wallet::Mint,
     calls: Arc<Semaphore>,
     streams: Arc<Semaphore>,
     tasks: TaskTracker,
@@ -85,6 +95,7 @@ impl Engine {
             instance: rand::random(),
             last_tick: AtomicU64::new(0),
             waiters: Waiters::default(),
+            mint: wallet::Mint::default(),
             calls: permits(options.max_calls),
             streams: permits(options.max_streams),
             options,
@@ -94,6 +105,7 @@ impl Engine {
         engine.recover_leases(true).await?;
         for index in 0..engine.accounts.len() {
             engine.tasks.spawn(engine.clone().reconcile_account(index));
+            engine.tasks.spawn(engine.clone().maintain_account(index));
         }
         engine.tasks.spawn(engine.clone().keep_house());
         Ok(engine)
@@ -129,9 +141,7 @@ impl Engine {
             let _permit = permit;
             work.await
         };
-        self.tasks.spawn(task.in_current_span()).await.unwrap_or_else(|_| {
-            Err(Error::new(Reason::Internal, "the call broke off; retry it with the same key"))
-        })
+        self.tasks.spawn(task.in_current_span()).await.unwrap_or_else(|_| Err(Error::broke_off()))
     }
 
     /// Grows with every call, so that ids sort in the order in which they were made.

@@ -49,6 +49,7 @@ impl Engine {
                     Rejection::Signature(why) => Error::new(Reason::SignatureInvalid, why),
                     Rejection::OtherMerchant(why) => Error::new(Reason::MerchantMismatch, why),
                     Rejection::Malformed(why) => Error::new(Reason::NotificationMalformed, why),
+                    Rejection::NotYet(why) => Error::new(Reason::ProviderUnavailable, why),
                 };
                 tracing::info!(account = name, why = error.message, "notification refused");
                 error

@@ -150,15 +150,14 @@ pub(super) fn take_findings(
                 advance(call, if *progress == Progress::Next { Stage::Ready } else { Stage::Sent });
                 record.case.apply([result(id, OperationResult::Working)]);
             }
-            // A create needs the order, which only its caller has.
-            Progress::Repeatable
-                if call.doubts < MAX_DOUBTS && (!is_create || retried == Some(id)) =>
+            Progress::Repeatable { needs_caller }
+                if call.doubts < MAX_DOUBTS && (!needs_caller || retried == Some(id)) =>
             {
                 if call.stage == Stage::Sent {
                     call.stage = Stage::Repeatable;
                 }
             }
-            Progress::Repeatable | Progress::Missing => {
+            Progress::Repeatable { .. } | Progress::Missing => {
                 let since = *call.missing_since.get_or_insert(now);
                 if is_create && now.since(since) >= capabilities.missing_grace {
                     let message = "The call was lost, and the provider has no trace of it.";

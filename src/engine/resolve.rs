@@ -56,7 +56,7 @@ impl Engine {
                 operation: decision.operation.clone(),
                 amount: decision.amount,
                 note: decision.note.clone(),
-                by: caller.name.clone(),
+                by: caller.name.to_string(),
                 time: self.clock.now(),
             };
             record.case.resolve(resolution).map_err(|why| Error::new(Reason::InvalidState, why))?;
@@ -67,7 +67,7 @@ impl Engine {
             let mut change = self.records.change();
             ticket.claim(self, &mut change, Target::Resolution(decision.payment.clone()))?;
             if let Some(saved) = self.save(Some(&stored), record, change).await? {
-                tracing::info!(payment = %decision.payment, by = caller.name, outcome = ?decision.outcome, "resolved");
+                tracing::info!(payment = %decision.payment, by = &*caller.name, outcome = ?decision.outcome, "resolved");
                 return Ok(saved.value.case.payment);
             }
         }

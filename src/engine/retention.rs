@@ -1,4 +1,4 @@
-//! Housekeeping: dead leases, and the expiry of old keys, notification marks and events.
+//! Housekeeping: adapters' upkeep, dead leases, and the expiry of old keys, notification marks and events.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,6 +27,15 @@ impl Engine {
             }
             pause = if has_more { TICK / 100 } else { TICK };
         }
+    }
+
+    pub(super) async fn maintain_account(self: Arc<Self>, index: usize) {
+        let upkeep = async {
+            while let Some(pause) = self.accounts[index].adapter.maintain().await {
+                tokio::time::sleep(pause).await;
+            }
+        };
+        self.stopping.run_until_cancelled(upkeep).await;
     }
 
     /// True if there may be more to expire.

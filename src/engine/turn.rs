@@ -20,7 +20,7 @@ use crate::store::records::Stored;
 /// A lease outlasts the longest call by this much, for the commits on either side.
 const LEASE_MARGIN: Duration = Duration::from_secs(15);
 /// The longest that a caller waits for another's turn to end.
-const MAX_WAIT: Duration = Duration::from_secs(60);
+pub(super) const MAX_WAIT: Duration = Duration::from_secs(60);
 /// A turn that ends on another replica, or by its lease running out, may wake nobody.
 const WAIT_POLL: Duration = Duration::from_millis(200);
 /// No provider's flow has more calls; the reconciler would carry on with the rest.
@@ -40,18 +40,20 @@ pub(super) struct Turn<'a> {
     /// The cues that came before our look-up; it cannot have answered later ones.
     answered_cues: u32,
     token: u64,
-    why_unsent: Option<String>,
+    why_unsent: Option<CallError>,
 }
 
 impl Engine {
     pub(super) fn is_leased(&self, record: &Record) -> bool {
-        let store = &self.records.store;
-        (record.work.lease).is_some_and(|lease| {
-            lease.until > store.now() && (lease.owner == self.instance || !store.is_exclusive())
-        })
+        record.work.lease.is_some_and(|lease| self.is_live(lease))
     }
 
-    fn lease(&self, account: &Account, token: u64) -> Lease {
+    pub(super) fn is_live(&self, lease: Lease) -> bool {
+        let store = &self.records.store;
+        lease.until > store.now() && (lease.owner == self.instance || !store.is_exclusive())
+    }
+
+    pub(super) fn lease(&self, account: &Account, token: u64) -> Lease {
         let until = self.records.store.now() + account.step_limit + LEASE_MARGIN;
         Lease { owner: self.instance, token, until }
     }
@@ -245,11 +247,13 @@ impl<'a> Turn<'a> {
                     outcome(Outcome::Unknown(CallError::timed_out().to_string()))
                 })
             }
-            None => outcome(Outcome::NotSent("the store was too slow".to_owned())),
+            None => {
+                outcome(Outcome::NotSent(CallError::NotSent("the store was too slow".to_owned())))
+            }
         };
         match &step.outcome {
             Outcome::NotSent(why) => {
-                tracing::warn!(payment = %payment.id, %operation, why, "not sent")
+                tracing::warn!(payment = %payment.id, %operation, %why, "not sent")
             }
             Outcome::Unknown(why) => {
                 tracing::warn!(payment = %payment.id, %operation, why, "outcome unknown")

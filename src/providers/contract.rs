@@ -6,6 +6,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use super::http::CallError;
+use super::wallet::Wallet;
 use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::Failure;
@@ -63,6 +64,15 @@ pub(crate) trait Adapter: Send + Sync {
     /// Authenticates a notification. A forged one must cause no call to the provider.
     async fn read_notification(&self, request: &Notification) -> Result<Notice, Rejection>;
 
+    /// Upkeep, such as fetching a key. It runs at start, and again after the pause that it gives.
+    async fn maintain(&self) -> Option<Duration> {
+        None
+    }
+
+    fn wallet(&self) -> Option<&dyn Wallet> {
+        None
+    }
+
     /// The barcodes of a payment, made for `country` if it has none, and the new state.
     async fn barcodes(
         &self,
@@ -98,6 +108,14 @@ pub(crate) struct Urls {
     pub(crate) notification: String,
     /// A page for payers whose merchant gave no return URL.
     pub(crate) payer_return: String,
+}
+
+impl Urls {
+    /// The notification URL with one more parameter, which must need no escaping.
+    pub(crate) fn notification_with(&self, name: &str, value: &str) -> String {
+        let separator = if self.notification.contains('?') { '&' } else { '?' };
+        format!("{}{separator}{name}={value}", self.notification)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -170,8 +188,8 @@ impl Step {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Outcome {
-    /// It cannot have reached the provider. The text says why.
-    NotSent(String),
+    /// It cannot have reached the provider, or a rate limit turned it away.
+    NotSent(CallError),
     /// The provider said no, and did nothing.
     Refused(Failure),
     /// The operation is complete.
@@ -200,8 +218,8 @@ impl From<CallError> for ProviderError {
 impl From<ProviderError> for Step {
     fn from(error: ProviderError) -> Self {
         let outcome = match error {
-            ProviderError::Call(CallError::NotSent(why)) => Outcome::NotSent(why),
             ProviderError::Call(CallError::Unknown(why)) => Outcome::Unknown(why),
+            ProviderError::Call(error) => Outcome::NotSent(error),
             ProviderError::Refused(failure) => Outcome::Refused(failure),
         };
         Self::new(outcome, Vec::new())
@@ -235,8 +253,11 @@ pub(crate) enum Progress {
     Working,
     /// The call took effect, and the operation has another.
     Next,
-    /// No trace of it, and the provider is known to refuse a second one if the first arrived.
-    Repeatable,
+    /// No trace of it, and a second one can do no harm even if the first arrives.
+    Repeatable {
+        /// It is made from the request, which only a retry brings.
+        needs_caller: bool,
+    },
     /// No trace of it, but it may yet turn up.
     Missing,
 }
@@ -276,6 +297,8 @@ pub(crate) enum Rejection {
     OtherMerchant(String),
     /// Authentic, but not in the provider's format.
     Malformed(String),
+    /// It cannot be checked now, and should be sent again.
+    NotYet(String),
 }
 
 /// A pause of half the time waited so far, which spreads polls geometrically.

@@ -24,6 +24,9 @@ pub(crate) enum CallError {
     /// It failed before the request could have left.
     #[error("{0}")]
     NotSent(String),
+    /// A rate limit kept it from being carried out, and lasts this long.
+    #[error("the provider's rate limit is reached for {} s", .0.as_secs().max(1))]
+    Throttled(Duration),
     /// The provider may have acted on it.
     #[error("{0}")]
     Unknown(String),

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::keys::{self, Digest, Shelf};
-use super::records::{Claim, Records, Stored, encode};
+use super::records::{Records, Stored, encode};
 use super::{Commit, StoreError, Table, Version};
 use crate::domain::event::Event;
 use crate::domain::time::Timestamp;
@@ -49,18 +49,13 @@ impl<'a> Change<'a> {
     pub(crate) fn put_once(&mut self, table: Table, key: &Digest, value: Vec<u8>, now: Timestamp) {
         self.expect(table, key, None);
         self.put(table, key, value);
-        let place = [[table.number()].as_slice(), key].concat();
-        self.put(Table::Expiry, &keys::timed(&[], now, &place), Vec::new());
+        self.put(Table::Expiry, &keys::expiry(now, table, key), Vec::new());
     }
 
-    pub(crate) fn claim(
-        &mut self,
-        key: &Digest,
-        claim: &Claim,
-        now: Timestamp,
-    ) -> Result<(), StoreError> {
-        self.put_once(Table::Claims, key, encode(claim)?, now);
-        Ok(())
+    /// Undoes a [`Change::put_once`] of that time.
+    pub(crate) fn take_back(&mut self, table: Table, key: &Digest, time: Timestamp) {
+        self.delete(table, key);
+        self.delete(Table::Expiry, &keys::expiry(time, table, key));
     }
 
     /// Writes a payment's record if it is still `before`. If what callers see has changed, this

@@ -13,7 +13,10 @@
 //! | Notices | keyed hash of account and notification | |
 //! | Unmatched | time, the notification's hash | the notification, sealed |
 //! | Expiry | time of writing, table, key in that table | |
+//! | Connections | connection | its record, sealed |
+//! | Generators | generator | its record, sealed |
 
+use super::Table;
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
@@ -36,6 +39,10 @@ pub(crate) fn due_prefix(account: &str) -> Vec<u8> {
 
 pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {
     [prefix, &time.millis().to_be_bytes(), rest].concat()
+}
+
+pub(crate) fn expiry(time: Timestamp, table: Table, key: &Digest) -> Vec<u8> {
+    timed(&[], time, &[[table.number()].as_slice(), key].concat())
 }
 
 /// The payment that an index key ends in.

@@ -55,6 +55,8 @@ pub(crate) enum Table {
     Notices = 9,
     Unmatched = 10,
     Expiry = 11,
+    Connections = 12,
+    Generators = 13,
 }
 
 impl Table {
@@ -70,6 +72,8 @@ impl Table {
         Self::Notices,
         Self::Unmatched,
         Self::Expiry,
+        Self::Connections,
+        Self::Generators,
     ];
 
     pub(crate) fn number(self) -> u8 {

@@ -14,7 +14,7 @@ use crate::domain::event::Event;
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
-use crate::domain::work::Record;
+use crate::domain::work::{Lease, Record};
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 
@@ -37,6 +37,11 @@ pub(crate) struct Claim {
 pub(crate) enum Target {
     Operation(PaymentId, OperationId),
     Resolution(PaymentId),
+    /// A provider call outside any payment, and when the key was claimed. Without a live lease,
+    /// the call is in doubt.
+    Call(Option<Lease>, Timestamp),
+    /// What such a call gave, sealed.
+    Result(#[serde(with = "serde_bytes")] Vec<u8>),
 }
 
 /// An authentic notification that belongs to no payment.
@@ -89,8 +94,9 @@ impl Records {
         next.map(|(key, entry)| self.unseal(Table::History, &key, &entry.value)).transpose()
     }
 
-    pub(crate) async fn claim(&self, key: &Digest) -> Result<Option<Claim>> {
-        self.store.get(Table::Claims, key).await?.map(|entry| decode(&entry.value)).transpose()
+    pub(crate) async fn claim(&self, key: &Digest) -> Result<Option<Stored<Claim>>> {
+        let Some(entry) = self.store.get(Table::Claims, key).await? else { return Ok(None) };
+        Ok(Some(Stored { value: decode(&entry.value)?, version: entry.version }))
     }
 
     /// Up to `limit` events with numbers above `after`.
@@ -131,7 +137,7 @@ impl Records {
         decode(&plain)
     }
 
-    pub(super) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
+    pub(crate) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
         (self.cipher.seal(&place(table, key), &encode(value)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
@@ -145,7 +151,7 @@ fn place(table: Table, key: &[u8]) -> Vec<u8> {
     [&[table.number()], key].concat()
 }
 
-pub(super) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     rmp_serde::to_vec_named(value)
         .map_err(|_| StoreError::Unavailable("a record cannot be encoded".into()))
 }

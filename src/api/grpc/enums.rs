@@ -1,6 +1,6 @@
 //! The domain's enums and the API's, whose variants have the same names.
 
-use crate::domain::{customer, event, failure, method, payment, resolution, review};
+use crate::domain::{customer, event, failure, method, payment, resolution, review, wallet};
 use crate::v1;
 
 /// A domain enum with its twin in the API.
@@ -39,6 +39,8 @@ twins! {
     method::MethodKind = v1::PaymentMethod {
         CashBarcode CashLink Card SavedCard CardForm MobileSms WalletCode WalletRedirect
     }
+    wallet::ConnectionStatus = v1::ConnectionStatus { Active Expired Disconnected }
+    wallet::AuthorisationStatus = v1::AuthorisationCodeStatus { New Used Expired }
     customer::DocumentType = v1::DocumentType { Passport IdCard ResidenceCard DrivingLicense }
     resolution::Outcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
     review::ReviewReason = v1::ReviewReason {
@@ -52,6 +54,6 @@ twins! {
         Declined InsufficientFunds LimitExceeded RiskDeclined InvalidRequest InvalidAmount
         NotSupported AccountMisconfigured CustomerNotFound CustomerNotEligible InvalidState Expired
         NotFound ProviderUnavailable ProviderError ResolvedByOperator CardExpired InvalidCard
-        AuthenticationFailed
+        AuthenticationFailed InvalidCode
     }
 }

@@ -222,7 +222,7 @@ impl Fields {
 
 /// Kept as it was written, since a provider may fill in a placeholder such as `{payment_id}`.
 /// An app's own scheme is fine; those that run code in the payer's browser are not.
-fn parse_return_url(text: &str) -> Result<String, &'static str> {
+pub(super) fn parse_return_url(text: &str) -> Result<String, &'static str> {
     let is_usable = text.len() <= 2048
         && !text.contains(|c: char| c.is_control() || c.is_whitespace())
         && url::Url::parse(text).is_ok_and(|url| {

@@ -9,23 +9,18 @@ use tonic::{Request, Response, Status};
 use super::enums::Twin;
 use super::fields::Fields;
 use super::reply::{self, Images};
-use super::request;
+use super::{Reply, open, request};
 use crate::domain::customer::Country;
-use crate::domain::payment::OperationKind;
+use crate::domain::payment::{Barcode, OperationKind, Symbology};
 use crate::engine::error::Error;
 use crate::engine::notifications::ACKNOWLEDGEMENT;
 use crate::engine::{Caller, Engine};
 use crate::v1::{self, payment_service_server::PaymentService};
 
-type Reply<T> = Result<Response<T>, Status>;
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 pub(super) struct Payments {
     pub(super) engine: Arc<Engine>,
-}
-
-fn open<T>(request: Request<T>) -> (Caller, T) {
-    (Caller { name: "anonymous".to_owned() }, request.into_inner())
 }
 
 impl Payments {
@@ -51,7 +46,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::CreatePaymentRequest>,
     ) -> Reply<v1::CreatePaymentResponse> {
-        let (caller, request) = open(request);
+        let (caller, request) = open(request)?;
         let mut fields = Fields::default();
         let key = fields.key(&request.idempotency_key);
         let order = fields.order(request);
@@ -70,7 +65,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::GetStatusRequest>,
     ) -> Reply<v1::GetStatusResponse> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let id = request::payment_id(&request.payment_id)?;
         let payment = if request.refresh {
             self.engine.refresh(id).await?
@@ -82,7 +77,7 @@ impl PaymentService for Payments {
     }
 
     async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<v1::CaptureResponse> {
-        let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) = open(request);
+        let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) = open(request)?;
         let request =
             v1::RefundRequest { idempotency_key, payment_id, amount, ..Default::default() };
         let (payment, operation) = self.operate(&caller, OperationKind::Capture, &request).await?;
@@ -90,13 +85,13 @@ impl PaymentService for Payments {
     }
 
     async fn refund(&self, request: Request<v1::RefundRequest>) -> Reply<v1::RefundResponse> {
-        let (caller, request) = open(request);
+        let (caller, request) = open(request)?;
         let (payment, operation) = self.operate(&caller, OperationKind::Refund, &request).await?;
         Ok(Response::new(v1::RefundResponse { payment, operation }))
     }
 
     async fn cancel(&self, request: Request<v1::CancelRequest>) -> Reply<v1::CancelResponse> {
-        let (caller, v1::CancelRequest { idempotency_key, payment_id }) = open(request);
+        let (caller, v1::CancelRequest { idempotency_key, payment_id }) = open(request)?;
         let request = v1::RefundRequest { idempotency_key, payment_id, ..Default::default() };
         let (payment, operation) = self.operate(&caller, OperationKind::Cancel, &request).await?;
         Ok(Response::new(v1::CancelResponse { payment, operation }))
@@ -106,7 +101,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::GenerateBarcodeRequest>,
     ) -> Reply<v1::GenerateBarcodeResponse> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let mut fields = Fields::default();
         let id = fields.payment_id(&request.payment_id);
         let country = fields.optional("country", &request.country, Country::parse);
@@ -116,11 +111,28 @@ impl PaymentService for Payments {
         Ok(Response::new(v1::GenerateBarcodeResponse { barcodes }))
     }
 
+    async fn issue_reservation_code(
+        &self,
+        request: Request<v1::IssueReservationCodeRequest>,
+    ) -> Reply<v1::IssueReservationCodeResponse> {
+        let (caller, request) = open(request)?;
+        let (key, order) = request::code_order(&request)?;
+        let (code, index) = self.engine.issue_code(caller, &key, order).await?;
+        let bars =
+            Barcode { symbology: Some(Symbology::Code128), ..Barcode::qr(&code.barcode, None) };
+        Ok(Response::new(v1::IssueReservationCodeResponse {
+            index: index.into(),
+            qr: Some(reply::barcode(Barcode::qr(&code.qr, None), Images::Draw)),
+            barcode: Some(reply::barcode(bars, Images::Draw)),
+            code: code.code,
+        }))
+    }
+
     async fn verify_notification(
         &self,
         request: Request<v1::VerifyNotificationRequest>,
     ) -> Reply<v1::VerifyNotificationResponse> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let (account, verify_only) = (request.account.trim().to_owned(), request.verify_only);
         let receipt =
             self.engine.notify(&account, &request::notification(request)?, verify_only).await?;
@@ -137,7 +149,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::WatchPaymentRequest>,
     ) -> Reply<Self::WatchPaymentStream> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let mut fields = Fields::default();
         let id = fields.payment_id(&request.payment_id);
         let after = u32::try_from(request.after_version)
@@ -155,7 +167,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::WatchEventsRequest>,
     ) -> Reply<Self::WatchEventsStream> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let events = self
             .engine
             .watch_events(request.cursor.trim(), request::event_filter(&request)?)
@@ -174,7 +186,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::ListPaymentsRequest>,
     ) -> Reply<v1::ListPaymentsResponse> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let (filter, size) = request::payment_filter(&request)?;
         let page = self.engine.list(&filter, size, request.page_token.trim()).await?;
         let payments =
@@ -194,7 +206,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::ResolvePaymentRequest>,
     ) -> Reply<v1::ResolvePaymentResponse> {
-        let (caller, request) = open(request);
+        let (caller, request) = open(request)?;
         let (key, decision) = request::decision(&request)?;
         let payment = self.engine.resolve(&caller, &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
@@ -206,7 +218,7 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::ListUnmatchedNotificationsRequest>,
     ) -> Reply<v1::ListUnmatchedNotificationsResponse> {
-        let (_, request) = open(request);
+        let (_, request) = open(request)?;
         let mut fields = Fields::default();
         let size = fields.page_size(request.page_size);
         let page = self

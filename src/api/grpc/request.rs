@@ -2,10 +2,11 @@
 
 use super::fields::Fields;
 use crate::domain::customer::Email;
-use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::ids::{GeneratorId, IdempotencyKey, OperationId, PaymentId};
 use crate::domain::order::Instruction;
 use crate::domain::payment::OperationKind;
 use crate::domain::resolution::Outcome;
+use crate::domain::wallet::CodeOrder;
 use crate::engine::error::{Error, Result};
 use crate::engine::list::PaymentFilter;
 use crate::engine::notifications::MAX_BODY_BYTES;
@@ -61,6 +62,22 @@ pub(super) fn decision(request: &v1::ResolvePaymentRequest) -> Result<(Idempoten
         note,
     });
     fields.finish(key.zip(decision))
+}
+
+pub(super) fn code_order(
+    request: &v1::IssueReservationCodeRequest,
+) -> Result<(IdempotencyKey, CodeOrder)> {
+    let mut fields = Fields::default();
+    let key = fields.key(&request.idempotency_key);
+    let generator = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
+    let max_amount = request.max_amount.as_ref().and_then(|cap| fields.money("max_amount", cap, 1));
+    let order = generator.map(|generator| CodeOrder {
+        generator,
+        wallet_id: Some(request.wallet_id).filter(|&id| id != 0),
+        max_amount,
+        allow_allowances: request.allow_allowances,
+    });
+    fields.finish(key.zip(order))
 }
 
 pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Notification> {

@@ -139,8 +139,11 @@ impl Payneteasy {
     /// refund can be told from the running total only if we knew that total beforehand.
     async fn objection(&self, job: Job<'_>, state: &State) -> Option<Step> {
         let (payment, operation) = (job.context.payment(), job.operation);
-        let unsent =
-            |why: String| Outcome::NotSent(format!("the order could not be read first: {why}"));
+        let unsent = |why: String| {
+            Outcome::NotSent(CallError::NotSent(format!(
+                "the order could not be read first: {why}"
+            )))
+        };
         let latest = match self.status(payment, state, None).await {
             Ok(Some(latest)) => latest,
             Ok(None) => {
@@ -169,9 +172,9 @@ impl Payneteasy {
         } else if case.payment.refunded != payment.refunded {
             Outcome::Next
         } else if matches!(latest.verdict(), Verdict::Open | Verdict::InDoubt) {
-            Outcome::NotSent(
-                "the gateway is still at work on the order's last transaction".to_owned(),
-            )
+            Outcome::NotSent(CallError::NotSent(
+                "the gateway is still at work on the order".to_owned(),
+            ))
         } else {
             return None;
         };

@@ -58,9 +58,11 @@ impl Paysafecash {
                     )
                     .await?
                 }
-                OperationKind::Cancel if reply.is_unpaid_and_open() => Some(Progress::Repeatable),
+                OperationKind::Cancel if reply.is_unpaid_and_open() => {
+                    Some(Progress::Repeatable { needs_caller: false })
+                }
                 OperationKind::Capture if is_authorized(&reply.status) => {
-                    Some(Progress::Repeatable)
+                    Some(Progress::Repeatable { needs_caller: false })
                 }
                 OperationKind::Cancel if is_authorized(&reply.status) => {
                     findings.evidence.push(too_late_to_cancel(operation));
@@ -109,7 +111,11 @@ fn not_found(context: Context<'_>, state: &State) -> Findings {
             .extend(is_long_expired(context).then_some(Evidence::Ended(Ending::PresumedExpired)));
     }
     // The first call may still be on its way, but the same Correlation-ID cannot make two.
-    let progress = if state.registered { Progress::Missing } else { Progress::Repeatable };
+    let progress = if state.registered {
+        Progress::Missing
+    } else {
+        Progress::Repeatable { needs_caller: true }
+    };
     let creates = context.begun_operations().filter(|op| op.kind == OperationKind::Create);
     findings.progress.extend(creates.map(|create| (create.id.clone(), progress)));
     findings

@@ -18,9 +18,9 @@ use crate::providers::contract::{Context, Notice, Notification, Reading, Rejecti
 /// Where the provider says that a payment waits for capture. That call is unsigned, so the URL
 /// carries a proof of its own, and the call is only a cue to retrieve the payment.
 pub(super) fn cue_url(merchant: &Merchant, context: Context<'_>) -> String {
-    let (base, id) = (&context.urls.notification, &context.payment().id);
-    let separator = if base.contains('?') { '&' } else { '?' };
-    format!("{base}{separator}cue={}.{}", id.token(), cue_proof(merchant, id).unwrap_or_default())
+    let id = &context.payment().id;
+    let cue = format!("{}.{}", id.token(), cue_proof(merchant, id).unwrap_or_default());
+    context.urls.notification_with("cue", &cue)
 }
 
 fn cue_proof(merchant: &Merchant, id: &PaymentId) -> Option<String> {

@@ -1,0 +1,263 @@
+//! `WalletService`: each RPC parses its request, calls the engine and converts the result.
+
+use std::sync::Arc;
+
+use tonic::{Request, Response};
+
+use super::enums::Twin;
+use super::fields::Fields;
+use super::order::parse_return_url;
+use super::{Reply, open, reply};
+use crate::domain::customer::{is_digits, parse_language, without_separators};
+use crate::domain::ids::{ConnectionId, GeneratorId};
+use crate::domain::method::Secret;
+use crate::domain::wallet::{Authorisation, AuthorisationCode, Connection, Generator, Token};
+use crate::engine::Engine;
+use crate::engine::error::Result;
+use crate::engine::wallet::{Grant, Holder};
+use crate::providers::wallet::Consent;
+use crate::v1::{self, connect_wallet_request, wallet_service_server::WalletService};
+
+pub(super) struct Wallets {
+    pub(super) engine: Arc<Engine>,
+}
+
+impl Fields {
+    fn connection_id(&mut self, text: &str) -> Option<ConnectionId> {
+        self.0.check("connection_id", ConnectionId::parse(text))
+    }
+
+    /// Text that goes into a header or a form as one word.
+    fn word(&mut self, field: &str, text: &str, is_required: bool) -> String {
+        let text = text.trim();
+        if text.len() > 1024 || !text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
+        {
+            self.0.add(field, "must be at most 1024 ASCII characters, without spaces or quotes");
+        } else if is_required && text.is_empty() {
+            self.0.add(field, "is required");
+        }
+        text.to_owned()
+    }
+
+    fn scopes(&mut self, scopes: &[String]) -> Vec<String> {
+        if scopes.len() > 32 {
+            self.0.add("scopes", "must have at most 32 entries");
+        }
+        scopes.iter().map(|scope| self.word("scopes", scope, true)).collect()
+    }
+
+    fn holder(&mut self, connection_id: &str, account: &str) -> Holder {
+        let account = self.line("account", account, 64);
+        let owner = self.optional("connection_id", connection_id, ConnectionId::parse);
+        owner.map_or(Holder::Account(account), Holder::Owner)
+    }
+}
+
+fn authorisation_target(id: &str, connection_id: &str, account: &str) -> Result<(Holder, String)> {
+    let mut fields = Fields::default();
+    if !is_digits(id.trim(), 1..=20) {
+        fields.0.add("authorisation_code_id", "must be the id of an authorisation code");
+    }
+    let holder = fields.holder(connection_id, account);
+    fields.finish(Some((holder, id.trim().to_owned())))
+}
+
+#[tonic::async_trait]
+impl WalletService for Wallets {
+    async fn get_consent_url(
+        &self,
+        request: Request<v1::GetConsentUrlRequest>,
+    ) -> Reply<v1::GetConsentUrlResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let redirect_uri =
+            fields.0.check("redirect_uri", parse_return_url(request.redirect_uri.trim()));
+        let state =
+            Some(fields.line("state", &request.state, 1024)).filter(|state| !state.is_empty());
+        let state = state.unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>()));
+        let scopes = fields.scopes(&request.scopes);
+        let language = fields.optional("language", &request.language, parse_language);
+        let consent =
+            Consent { redirect_uri: fields.finish(redirect_uri)?, scopes, state, language };
+        let url = self.engine.consent_url(&caller, request.account.trim(), &consent)?;
+        Ok(Response::new(v1::GetConsentUrlResponse { url, state: consent.state }))
+    }
+
+    async fn connect_wallet(
+        &self,
+        request: Request<v1::ConnectWalletRequest>,
+    ) -> Reply<v1::ConnectWalletResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let key = fields.key(&request.idempotency_key);
+        let given = fields
+            .0
+            .check("grant", request.grant.ok_or("is required: set authorization_code or token"));
+        let grant = given.map(|given| match given {
+            connect_wallet_request::Grant::AuthorizationCode(code) => Grant::Code {
+                code: Secret::new(&fields.word("authorization_code", &code, true)),
+                redirect_uri: fields
+                    .optional("redirect_uri", &request.redirect_uri, parse_return_url)
+                    .unwrap_or_default(),
+            },
+            connect_wallet_request::Grant::Token(token) => Grant::Token(Token {
+                access_token: fields.word("token.access_token", &token.access_token, true),
+                mac_key: fields.word("token.mac_key", &token.mac_key, true),
+                refresh_token: fields.word("token.refresh_token", &token.refresh_token, false),
+                expires: None,
+            }),
+        });
+        let account = fields.line("account", &request.account, 64);
+        let (key, grant) = fields.finish(key.zip(grant))?;
+        let connection = Some(self.engine.connect(caller, &key, account, grant).await?.into());
+        Ok(Response::new(v1::ConnectWalletResponse { connection }))
+    }
+
+    async fn disconnect_wallet(
+        &self,
+        request: Request<v1::DisconnectWalletRequest>,
+    ) -> Reply<v1::DisconnectWalletResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let id = fields.connection_id(&request.connection_id);
+        let connection = Some(self.engine.disconnect(caller, fields.finish(id)?).await?.into());
+        Ok(Response::new(v1::DisconnectWalletResponse { connection }))
+    }
+
+    async fn request_generator_code(
+        &self,
+        request: Request<v1::RequestGeneratorCodeRequest>,
+    ) -> Reply<v1::RequestGeneratorCodeResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let id = fields.connection_id(&request.connection_id);
+        let (link, scopes) =
+            (fields.line("link", &request.link, 1024), fields.scopes(&request.scopes));
+        if !link.is_empty() && !link.contains("{code}") {
+            fields.0.add("link", "must have {code} where the code goes");
+        }
+        let expires =
+            self.engine.request_generator_code(caller, fields.finish(id)?, link, scopes).await?;
+        Ok(Response::new(v1::RequestGeneratorCodeResponse {
+            expire_time: Some(reply::time(expires)),
+        }))
+    }
+
+    async fn create_generator(
+        &self,
+        request: Request<v1::CreateGeneratorRequest>,
+    ) -> Reply<v1::CreateGeneratorResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let (key, id) =
+            (fields.key(&request.idempotency_key), fields.connection_id(&request.connection_id));
+        let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
+        let (key, id) = fields.finish(key.zip(id))?;
+        let generator = Some(self.engine.create_generator(caller, &key, id, code).await?.into());
+        Ok(Response::new(v1::CreateGeneratorResponse { generator }))
+    }
+
+    async fn get_generator(
+        &self,
+        request: Request<v1::GetGeneratorRequest>,
+    ) -> Reply<v1::GetGeneratorResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let id = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
+        let generator =
+            self.engine.read_generator(caller, fields.finish(id)?, request.refresh).await?;
+        Ok(Response::new(v1::GetGeneratorResponse { generator: Some(generator.into()) }))
+    }
+
+    async fn create_authorisation_code(
+        &self,
+        request: Request<v1::CreateAuthorisationCodeRequest>,
+    ) -> Reply<v1::CreateAuthorisationCodeResponse> {
+        let (caller, request) = open(request)?;
+        let mut fields = Fields::default();
+        let key = fields.key(&request.idempotency_key);
+        let holder = fields.holder(&request.connection_id, &request.account);
+        let amount = fields.0.check("amount", request.amount.ok_or("is required"));
+        let amount = amount.and_then(|amount| fields.money("amount", &amount, 1));
+        let expires = fields.0.check("expire_time", request.expire_time.ok_or("is required"));
+        let expires = fields
+            .time("expire_time", expires.map(|time| prost_types::Timestamp { nanos: 0, ..time }));
+        let description = fields.text("description", &request.description, 255);
+        let asked = amount.zip(expires).map(|(amount, expires)| Authorisation {
+            amount,
+            expires,
+            description,
+        });
+        let (key, asked) = fields.finish(key.zip(asked))?;
+        let authorisation_code =
+            Some(self.engine.authorise(caller, &key, holder, asked).await?.into());
+        Ok(Response::new(v1::CreateAuthorisationCodeResponse { authorisation_code }))
+    }
+
+    async fn get_authorisation_code(
+        &self,
+        request: Request<v1::GetAuthorisationCodeRequest>,
+    ) -> Reply<v1::GetAuthorisationCodeResponse> {
+        let (caller, request) = open(request)?;
+        let (holder, id) = authorisation_target(
+            &request.authorisation_code_id,
+            &request.connection_id,
+            &request.account,
+        )?;
+        let authorisation_code = Some(self.engine.authorisation(caller, holder, id).await?.into());
+        Ok(Response::new(v1::GetAuthorisationCodeResponse { authorisation_code }))
+    }
+
+    async fn delete_authorisation_code(
+        &self,
+        request: Request<v1::DeleteAuthorisationCodeRequest>,
+    ) -> Reply<v1::DeleteAuthorisationCodeResponse> {
+        let (caller, request) = open(request)?;
+        let (holder, id) = authorisation_target(
+            &request.authorisation_code_id,
+            &request.connection_id,
+            &request.account,
+        )?;
+        self.engine.delete_authorisation(caller, holder, id).await?;
+        Ok(Response::new(v1::DeleteAuthorisationCodeResponse {}))
+    }
+}
+
+impl From<Connection> for v1::Connection {
+    fn from(connection: Connection) -> Self {
+        Self {
+            id: connection.id.to_string(),
+            account: connection.account,
+            status: connection.status.number(),
+            create_time: Some(reply::time(connection.created)),
+        }
+    }
+}
+
+impl From<Generator> for v1::Generator {
+    fn from(generator: Generator) -> Self {
+        let status =
+            generator.chain.map_or(v1::GeneratorStatus::Invalid, |_| v1::GeneratorStatus::Valid);
+        Self {
+            id: generator.id.to_string(),
+            status: status.into(),
+            wallet_ids: generator.wallet_ids,
+            expire_time: Some(reply::time(generator.expires)),
+            connection_id: generator.connection.to_string(),
+            last_index: generator.index.into(),
+        }
+    }
+}
+
+impl From<AuthorisationCode> for v1::AuthorisationCode {
+    fn from(code: AuthorisationCode) -> Self {
+        Self {
+            id: code.id,
+            code: code.code,
+            status: code.status.map_or(0, Twin::number),
+            amount: Some(reply::money(code.amount)),
+            expire_time: Some(reply::time(code.expires)),
+            description: code.description,
+        }
+    }
+}
