@@ -68,7 +68,8 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
     if service.is_some() {
         say(format_args!(
             "Tillway is running with simulated providers; no real money can move.\n{}\n{common}\n\n\
-             Try, in another terminal:\n  cargo run --example cash_checkout\n  cargo run --example card_checkout\n  curl {url}/control/ledger\n\n\
+             Try, in another terminal:\n  cargo run --example cash_checkout\n  cargo run --example card_checkout\n  \
+             cargo run --example wallet_checkout\n  curl {url}/control/ledger\n\n\
              Stop it with Ctrl-C.",
             serve::describe(listen)
         ));

@@ -3,9 +3,11 @@
 pub(crate) mod contract;
 pub(crate) mod http;
 mod public_key;
+pub(crate) mod wallet;
 
 mod payneteasy;
 mod paysafecash;
+mod paysera;
 
 use self::contract::Adapter;
 use self::http::Http;
@@ -15,5 +17,8 @@ use crate::settings::Section;
 pub(crate) type Build = fn(&mut Section<'_>, Option<Http>) -> Option<Box<dyn Adapter>>;
 
 /// Every provider, by the name that an account's `provider` gives.
-pub(crate) const REGISTRY: &[(&str, Build)] =
-    &[("paysafecash", paysafecash::build), ("payneteasy", payneteasy::build)];
+pub(crate) const REGISTRY: &[(&str, Build)] = &[
+    ("paysafecash", paysafecash::build),
+    ("payneteasy", payneteasy::build),
+    ("paysera", paysera::build),
+];

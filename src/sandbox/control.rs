@@ -81,6 +81,7 @@ async fn index() -> Json<Value> {
         "POST /control/{account}/payments/{provider_payment_id}/{action}":
             "pay, decline, cancel, expire, hand-over, return-money or chargeback",
         "POST /control/{account}/links": "open a payment link: {\"url\": ..., \"minor_units\": ...}",
+        "POST /control/{account}/wallet-users": "make the owner of a wallet, and get a token",
         "POST /control/faults": "{\"kind\": \"lose_reply\", \"count\": 1}; GET lists them, DELETE clears them",
         "POST /control/clock": "{\"seconds\": 3600}",
         "GET /control/ledger": "payments and movements of money, as the providers saw them",

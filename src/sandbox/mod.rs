@@ -14,6 +14,7 @@ pub(crate) mod tether;
 
 mod payneteasy;
 mod paysafecash;
+mod paysera;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -80,6 +81,7 @@ impl Sandbox {
         let simulators: Vec<Box<dyn Simulator>> = vec![
             Box::new(paysafecash::Paysafecash::new(world.clone())),
             Box::new(payneteasy::Payneteasy::new(world.clone())),
+            Box::new(paysera::Paysera::new(world.clone())),
         ];
         Ok(Self { world, simulators })
     }

@@ -1,0 +1,83 @@
+//! An account's settings.
+
+use std::time::Duration;
+
+use secrecy::SecretString;
+use url::Url;
+
+use crate::domain::customer::is_digits;
+use crate::domain::money::Currency;
+use crate::domain::time::HOUR;
+use crate::providers::public_key::PublicKey;
+use crate::settings::Section;
+
+const FRONTEND: &str = "https://bank.paysera.com/frontend";
+
+pub(super) struct Settings {
+    pub(super) client_id: String,
+    pub(super) mac_key: SecretString,
+    pub(super) project_id: Option<String>,
+    pub(super) location_id: Option<String>,
+    pub(super) frontend_url: Url,
+    pub(super) currencies: Vec<Currency>,
+    pub(super) freeze: Option<Duration>,
+    pub(super) hold: Option<Duration>,
+    /// Absent: it is fetched.
+    pub(super) public_key: Option<PublicKey>,
+    pub(super) code_field: &'static str,
+    pub(super) client_per_minute: u32,
+    pub(super) token_per_minute: u32,
+    pub(super) per_hour: u32,
+}
+
+pub(super) fn parse_id(text: &str) -> Result<String, &'static str> {
+    is_digits(text, 1..=20).then(|| text.to_owned()).ok_or("must be a number")
+}
+
+impl Settings {
+    pub(super) fn read(section: &mut Section<'_>) -> Option<Self> {
+        let client_id = section.require("client_id", "your client id").parsed("client_id", |id| {
+            let is_plain = id.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b));
+            is_plain.then(|| id.to_owned()).ok_or("must have no spaces or quotes")
+        });
+        let mac_key =
+            section.require("mac_key", "the key that goes with client_id").secret("mac_key");
+        let currencies = section.list("currencies", |code| {
+            // The API counts in hundredths.
+            Some(Currency::parse(code)?)
+                .filter(|c| c.exponent() <= 2)
+                .ok_or("must have at most two decimals")
+        });
+        let code_field = section.parsed("code_field", |field| {
+            ["code", "reservation_code"]
+                .into_iter()
+                .find(|known| *known == field)
+                .ok_or("must be code or reservation_code")
+        });
+        let mut limit = |key, published| section.number(key, 1..=100_000_000).unwrap_or(published);
+        Some(Self {
+            client_per_minute: limit("client_requests_per_minute", 60),
+            token_per_minute: limit("token_requests_per_minute", 60),
+            per_hour: limit("requests_per_hour", 1000),
+            project_id: section.parsed("project_id", parse_id),
+            location_id: section.parsed("location_id", parse_id),
+            freeze: section.duration("freeze_hours", HOUR, 0..=8760).filter(|time| !time.is_zero()),
+            hold: section.duration("hold_hours", HOUR, 1..=720),
+            public_key: section.parsed_secret("public_key", PublicKey::parse),
+            frontend_url: section.url("frontend_url").or(Url::parse(FRONTEND).ok())?,
+            currencies: currencies.unwrap_or_else(|| Vec::from_iter(Currency::parse("EUR"))),
+            code_field: code_field.unwrap_or("code"),
+            client_id: client_id?,
+            mac_key: mac_key?,
+        })
+    }
+
+    /// One of the pages for a browser.
+    pub(super) fn page(&self, language: Option<&str>, path: &[&str]) -> Url {
+        let mut url = self.frontend_url.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty().extend(language).extend(path);
+        }
+        url
+    }
+}

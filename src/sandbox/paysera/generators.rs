@@ -1,0 +1,174 @@
+//! Generators, and the check of their codes. This is a second implementation, on another library,
+//! and it reads codes where the adapter writes them.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::num::NonZeroU32;
+
+use aws_lc_rs::pbkdf2;
+use base64::Engine as _;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::{Value, json};
+
+use super::auth::Signer;
+use super::owners::wallet_ids;
+use super::{ensure, error};
+use crate::domain::time::{HOUR, MINUTE, Timestamp};
+use crate::sandbox::simulator::Answer;
+
+const ITERATIONS: NonZeroU32 = NonZeroU32::new(1024).unwrap();
+const SIGNATURE_BYTES: usize = 4;
+/// The provider publishes neither how many codes may be skipped nor how long one lasts.
+const LOOK_AHEAD: usize = 256;
+const CODE_LIFE_SECONDS: u64 = 600;
+const FIRST_IDENTIFIER: usize = 1 << 31;
+/// From extension 64 on, each currency with the power of ten of its step.
+const CAPS: &str =
+    "AUD2 BYR6 CAD2 CHF2 CZK3 DKK2 EUR2 GBP2 HUF4 JPY4 ---0 ---0 NOK3 PLN2 RUB3 SEK3 USD2";
+
+#[derive(Default)]
+pub(super) struct Generators {
+    all: Vec<Generator>,
+    /// The code last sent to each owner, and when it expires.
+    sent: HashMap<usize, (String, Timestamp)>,
+}
+
+struct Generator {
+    owner: usize,
+    mac_key: String,
+    issued: Timestamp,
+    expires: Timestamp,
+    /// The newest secret worked out so far, or the seed.
+    newest: [u8; 32],
+    unused: VecDeque<[u8; 32]>,
+    used: HashSet<Vec<u8>>,
+}
+
+fn derive<const N: usize>(password: &[u8], salt: &[u8]) -> [u8; N] {
+    let mut derived = [0; N];
+    pbkdf2::derive(pbkdf2::PBKDF2_HMAC_SHA256, ITERATIONS, salt, password, &mut derived);
+    derived
+}
+
+fn from_decimal(digits: &str) -> Option<Vec<u8>> {
+    let mut bytes: Vec<u8> = Vec::new();
+    for digit in digits.chars().take(200) {
+        let mut carry = digit.to_digit(10)?;
+        for byte in &mut bytes {
+            let sum = u32::from(*byte) * 10 + carry;
+            (*byte, carry) = (sum.to_le_bytes()[0], sum >> 8);
+        }
+        bytes.extend(u8::try_from(carry).ok().filter(|&carry| carry > 0));
+    }
+    bytes.reverse();
+    Some(bytes)
+}
+
+/// Whether the extensions let this much be paid.
+fn allows(mut extensions: &[u8], cents: u64, currency: &str) -> Option<bool> {
+    let mut is_allowed = true;
+    while let [id, rest @ ..] = extensions {
+        extensions = rest;
+        if *id == 1 {
+            continue;
+        }
+        let (count, rest) = rest.split_first()?;
+        let (code, power) = CAPS.split(' ').nth(usize::from(id.checked_sub(64)? % 32))?.split_at(3);
+        let step = 10_u64.pow(power.parse::<u32>().ok()? + u32::from(*id >= 96));
+        is_allowed &= code == currency && cents <= u64::from(*count) * step;
+        extensions = rest;
+    }
+    Some(is_allowed)
+}
+
+impl Generators {
+    pub(super) fn note_sent(&mut self, owner: usize, code: String, now: Timestamp) -> Value {
+        self.sent.insert(owner, (code, now + 10 * MINUTE));
+        json!({ "valid_until": (now + 10 * MINUTE).millis() / 1000 })
+    }
+
+    pub(super) fn enrol(
+        &mut self,
+        owner: usize,
+        signer: Signer,
+        code: &str,
+        now: Timestamp,
+    ) -> Result<Value, Answer> {
+        ensure(
+            self.sent.get(&owner).is_some_and(|(sent, end)| sent == code && now < *end),
+            400,
+            "invalid_code",
+        )?;
+        self.sent.remove(&owner);
+        let (newest, unused, used) = (rand::random(), VecDeque::new(), HashSet::new());
+        self.all.push(Generator {
+            owner,
+            mac_key: signer.mac_key,
+            issued: now,
+            expires: now + HOUR,
+            newest,
+            unused,
+            used,
+        });
+        let mut reply = self.describe(owner, self.all.len(), now)?;
+        reply["seed"] = BASE64_STANDARD.encode(newest).into();
+        reply["type"] = "pbkdf2-sha256".into();
+        reply["params"] = json!({
+            "secret_iterations": ITERATIONS, "secret_length": 32, "sign_iterations": ITERATIONS, "sign_length": SIGNATURE_BYTES,
+        });
+        Ok(reply)
+    }
+
+    pub(super) fn describe(
+        &self,
+        owner: usize,
+        id: usize,
+        now: Timestamp,
+    ) -> Result<Value, Answer> {
+        let generator = self
+            .all
+            .get(id.wrapping_sub(1))
+            .filter(|found| found.owner == owner)
+            .ok_or_else(|| error(404, "not_found"))?;
+        let identifiers = wallet_ids(owner).map(|wallet| json!({ "identifier": FIRST_IDENTIFIER + 2 * id + wallet % 2, "wallet_id": wallet }));
+        let status = if now < generator.expires { "valid" } else { "invalid" };
+        Ok(
+            json!({ "id": id, "status": status, "expires_in": generator.expires.since(now).as_secs(), "identifiers": identifiers }),
+        )
+    }
+
+    /// Uses a code up for a payment.
+    pub(super) fn redeem(
+        &mut self,
+        digits: &str,
+        cents: u64,
+        currency: &str,
+        now: Timestamp,
+    ) -> Result<(), Answer> {
+        let invalid = || error(400, "invalid_code");
+        let code = from_decimal(digits).ok_or_else(invalid)?;
+        let (info, signature) = code.split_last_chunk::<SIGNATURE_BYTES>().ok_or_else(invalid)?;
+        let (head, extensions) = info.split_at_checked(7).ok_or_else(invalid)?;
+        let number =
+            |bytes: &[u8]| bytes.iter().fold(0, |number, &byte| number << 8 | usize::from(byte));
+        let place = (number(&head[..4]).wrapping_sub(FIRST_IDENTIFIER) / 2).wrapping_sub(1);
+        let generator =
+            self.all.get_mut(place).filter(|found| now < found.expires).ok_or_else(invalid)?;
+        let age = now.since(generator.issued).as_secs().abs_diff(number(&head[4..]) as u64);
+        ensure(age <= CODE_LIFE_SECONDS && !generator.used.contains(&code), 400, "invalid_code")?;
+
+        let fits = |place: &usize| {
+            if *place == generator.unused.len() {
+                generator.newest = derive(generator.mac_key.as_bytes(), &generator.newest);
+                generator.unused.push_back(generator.newest);
+            }
+            derive(&generator.unused[*place], info) == *signature
+        };
+        let place = (0..2 * LOOK_AHEAD).find(fits).ok_or_else(invalid)?;
+        ensure(allows(extensions, cents, currency).ok_or_else(invalid)?, 400, "limits_exceeded")?;
+        generator.unused.remove(place);
+        generator.unused.drain(..place.saturating_sub(LOOK_AHEAD));
+        generator.used.insert(code);
+        generator.expires = generator.expires + HOUR;
+        Ok(())
+    }
+}
