@@ -16,3 +16,4 @@ mod cards;
 mod cash;
 mod core;
 mod harness;
+mod wallet;

@@ -49,6 +49,11 @@ async fn the_sandbox_needs_no_set_up_runs_the_examples_and_leaves_nothing_behind
         "PAYMENT_STATUS_SUCCEEDED",
     );
 
+    let output = sandbox.example("wallet_checkout", directory.path()).await;
+    assert_has(&output, "Over the cap: FAILURE_CODE_LIMIT_EXCEEDED");
+    assert_has(&output, "Within it: PAYMENT_STATUS_SUCCEEDED, 1250 cents");
+    assert_has(&output, "The same code again: FAILURE_CODE_INVALID_CODE");
+
     sandbox.process.signal("INT");
     assert!(sandbox.process.exit().await.success());
     assert!(

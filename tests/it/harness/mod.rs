@@ -6,6 +6,7 @@ mod images;
 mod process;
 mod requests;
 mod tap;
+mod wallets;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -22,6 +23,7 @@ pub(crate) use self::images::*;
 pub(crate) use self::process::*;
 pub(crate) use self::requests::*;
 pub(crate) use self::tap::*;
+pub(crate) use self::wallets::*;
 
 /// Only a failing test ever waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
