@@ -27,6 +27,8 @@ pub(crate) enum Evidence {
     RefundedElsewhere(i64),
     /// The provider's final word should have come by now.
     Overdue,
+    /// The held funds should have been taken or released by now.
+    HoldOverdue,
     /// The provider said something that we do not know; the text describes it.
     Unrecognized(String),
     /// The provider contradicted us or itself; the text says how.

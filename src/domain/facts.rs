@@ -34,6 +34,8 @@ pub(crate) struct Facts {
     pub(crate) refunded_elsewhere: i64,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) overdue: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) hold_overdue: bool,
     /// Concerns that cannot be worked out again from the other facts.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) remarks: BTreeSet<Concern>,

@@ -45,6 +45,10 @@ impl Case {
             let note = format!("The {} {} may or may not have happened.", op.kind.name(), op.id);
             flag(ReviewReason::OutcomeUnknown, note);
         }
+        if self.facts.hold_overdue && payment.status == Status::Authorized {
+            let note = "The hold should have been captured or released by now.";
+            flag(ReviewReason::OutcomeUnknown, note.to_owned());
+        }
         let has_money = self.facts.transactions.values().any(|t| t.has_money());
         let is_waiting = matches!(payment.status, Status::Pending | Status::RequiresAction);
         if self.facts.overdue && is_waiting && !has_money {

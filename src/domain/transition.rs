@@ -47,6 +47,7 @@ impl Case {
                 facts.refunded_elsewhere = facts.refunded_elsewhere.max(total);
             }
             Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
+            Evidence::HoldOverdue => facts.hold_overdue = true,
             Evidence::Overdue => facts.overdue = true,
             Evidence::Unrecognized(note) => facts.remark(ReviewReason::UnrecognizedEvidence, note),
             Evidence::Conflict(note) => facts.remark(ReviewReason::ConflictingEvidence, note),

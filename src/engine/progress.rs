@@ -6,12 +6,14 @@ use crate::domain::evidence::{Ending, Evidence, OperationResult};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
-use crate::domain::time::Timestamp;
+use crate::domain::time::{DAY, Timestamp};
 use crate::domain::work::{Call, Record, Stage};
 use crate::providers::contract::{Capabilities, Findings, Outcome, Progress, Step};
 
 /// How long a call that was never sent waits for its caller to retry.
 pub(super) const RETRY_WINDOW: Duration = Duration::from_secs(300);
+/// No provider holds funds for longer, and not all say when they stop.
+const LONGEST_HOLD_DAYS: u32 = 31;
 /// A call that is safe to repeat is sent until it has ended in doubt this often. With pauses that
 /// grow, that outlasts an outage of some hours.
 const MAX_DOUBTS: u8 = 25;
@@ -107,16 +109,20 @@ pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now:
             Some(OperationResult::Unknown)
         }
     };
-    let is_refused = news.is_none();
-    record
-        .case
-        .apply(news.map(|news| result(id, news)).into_iter().chain(step.evidence.iter().cloned()));
-    if let (Outcome::Refused(failure), true) = (&step.outcome, is_refused) {
+    let refusal = match (&step.outcome, &news) {
+        (Outcome::Refused(failure), None) => Some(failure),
+        _ => None,
+    };
+    // Before the evidence, which may show that somebody else did what we were refused.
+    if let Some(failure) = refusal.filter(|_| !is_create) {
+        fail(record, id, failure.clone(), true);
+        // The provider may have refused because it knows something that we do not.
+        cue(record, now);
+    }
+    let news = news.map(|news| result(id, news));
+    record.case.apply(news.into_iter().chain(step.evidence.iter().cloned()));
+    if let Some(failure) = refusal.filter(|_| is_create) {
         fail(record, id, failure.clone(), !is_repeat);
-        if !is_create {
-            // The provider may have refused because it knows something that we do not.
-            cue(record, now);
-        }
     }
     forget_settled_calls(record);
 }
@@ -195,17 +201,29 @@ pub(super) fn lapse(
         }
     }
     if overdue_time(record, capabilities).is_some_and(|time| now >= time) {
-        record.case.apply([Evidence::Overdue]);
+        let is_held = record.case.payment.status == Status::Authorized;
+        record.case.apply([if is_held { Evidence::HoldOverdue } else { Evidence::Overdue }]);
     }
     forget_settled_calls(record);
 }
 
 /// When a payment that still waits for the provider's word should be shown to a person.
 pub(super) fn overdue_time(record: &Record, capabilities: &Capabilities) -> Option<Timestamp> {
-    let payment = &record.case.payment;
-    let is_waiting = matches!(payment.status, Status::Pending | Status::RequiresAction);
-    (is_waiting && !record.case.facts.overdue)
-        .then(|| payment.expires.unwrap_or(payment.created) + capabilities.patience)
+    let (payment, facts) = (&record.case.payment, &record.case.facts);
+    match (payment.status, payment.capture_mode) {
+        (Status::Pending | Status::RequiresAction, _) if !facts.overdue => {
+            Some(payment.expires.unwrap_or(payment.created) + capabilities.patience)
+        }
+        (Status::Authorized, _) if facts.hold_overdue => None,
+        (Status::Authorized, CaptureMode::Manual) => {
+            Some(payment.expires.unwrap_or(payment.created) + LONGEST_HOLD_DAYS * DAY)
+        }
+        (Status::Authorized, CaptureMode::Automatic) => {
+            let capture = payment.open_operations().find(|op| op.kind == OperationKind::Capture);
+            capture.map(|capture| capture.created + capabilities.patience)
+        }
+        _ => None,
+    }
 }
 
 /// Whether an automatic payment is held with nothing in the way of capturing it. It gets one

@@ -4,12 +4,13 @@ use rand::distr::{Alphanumeric, SampleString};
 use secrecy::ExposeSecret;
 
 use super::signing::{OAuth, Pairs, control, encode};
-use super::wire::{Amount, Form, Verdict};
-use super::{Payneteasy, State, errors, look_up, order};
+use super::wire::{Amount, Form, Kind, Verdict};
+use super::{Payneteasy, State, errors, order, reading};
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{NextAction, OperationKind, Payment, Status};
+use crate::domain::time::MINUTE;
 use crate::providers::contract::{Job, Outcome, ProviderError, Step};
 use crate::providers::http::{CallError, Method, Request};
 
@@ -75,12 +76,13 @@ impl Payneteasy {
 
     pub(super) async fn call(&self, job: Job<'_>) -> Result<Step> {
         let state: State = job.context.state()?;
+        let is_cleared = state.cleared.as_ref().is_some_and(|(id, time)| {
+            *id == job.operation.id && job.context.now.since(*time) < MINUTE
+        });
         match job.operation.kind {
             OperationKind::Create => self.create(job, state).await,
-            _ => match self.objection(job, &state).await {
-                Some(step) => Ok(step),
-                None => self.change(job, state).await,
-            },
+            _ if is_cleared => self.change(job, state).await,
+            _ => self.clear(job, state).await,
         }
     }
 
@@ -134,51 +136,49 @@ impl Payneteasy {
         Ok(Step::new(outcome, evidence).with_state(&state))
     }
 
-    /// Reads the order before changing it, and gives the step to take instead if it has moved on.
-    /// A `return` meant for a hold would refund a capture made in the back office; and a lost
-    /// refund can be told from the running total only if we knew that total beforehand.
-    async fn objection(&self, job: Job<'_>, state: &State) -> Option<Step> {
+    /// Reads the order before changing it. A `return` meant for a hold would refund a capture made
+    /// in the back office; and a lost refund can be told from the running total only if that total
+    /// was stored beforehand.
+    async fn clear(&self, job: Job<'_>, mut state: State) -> Result<Step> {
         let (payment, operation) = (job.context.payment(), job.operation);
-        let unsent = |why: String| {
-            Outcome::NotSent(CallError::NotSent(format!(
-                "the order could not be read first: {why}"
-            )))
-        };
-        let latest = match self.status(payment, state, None).await {
-            Ok(Some(latest)) => latest,
-            Ok(None) => {
-                return Some(Step::new(unsent("the gateway does not find it".into()), Vec::new()));
-            }
-            Err(error) => return Some(Step::new(unsent(error.to_string()), Vec::new())),
+        let unsent = |why: &str| CallError::NotSent(format!("the order could not be read: {why}"));
+        let latest = match self.status(payment, &state, None).await {
+            Ok(latest) => latest.ok_or_else(|| unsent("the gateway does not find it"))?,
+            Err(error) => return Err(unsent(&error.to_string()).into()),
         };
         // As the payment would be without this operation, of which nothing has left.
         let mut case = job.context.record.case.clone();
         case.payment.operations.retain(|other| other.id != operation.id);
-        let mut evidence = look_up::order_evidence(&case, &latest);
-        evidence.extend(look_up::refunded_elsewhere(&case.payment, &latest, 0));
+        let mut evidence = reading::order_evidence(&case, &latest);
+        evidence.extend(reading::refunded_elsewhere(&case.payment, &latest, 0));
         case.apply(evidence.iter().cloned());
 
-        let refused = |code, message: &str| Outcome::Refused(Failure::new(code, message));
         let is_refund = operation.kind == OperationKind::Refund;
-        let outcome = if case.payment.status
-            != if is_refund { Status::Succeeded } else { Status::Authorized }
-        {
+        let needed = if is_refund { Status::Succeeded } else { Status::Authorized };
+        let has_news = case.facts.remarks != job.context.record.case.facts.remarks;
+        let is_still_held = matches!(
+            (latest.kind(), latest.verdict()),
+            (Kind::Hold, Verdict::Approved) | (Kind::Capture | Kind::Release, Verdict::Refused)
+        );
+        let refused = |code, message: &str| Outcome::Refused(Failure::new(code, message));
+        let outcome = if case.payment.status != needed || has_news {
             refused(FailureCode::InvalidState, "The order was changed at the gateway first.")
         } else if is_refund && operation.amount.minor() > case.payment.refundable().minor() {
             refused(
                 FailureCode::InvalidAmount,
                 "Refunds made at the gateway have left less than this.",
             )
-        } else if case.payment.refunded != payment.refunded {
-            Outcome::Next
         } else if matches!(latest.verdict(), Verdict::Open | Verdict::InDoubt) {
-            Outcome::NotSent(CallError::NotSent(
-                "the gateway is still at work on the order".to_owned(),
-            ))
+            Outcome::NotSent(unsent("the gateway is still at work on it"))
+        } else if operation.kind == OperationKind::Cancel && !is_still_held {
+            let note = "A later transaction hides whether the hold was captured at the gateway.";
+            evidence.push(Evidence::Conflict(note.to_owned()));
+            refused(FailureCode::InvalidState, note)
         } else {
-            return None;
+            state.cleared = Some((operation.id.clone(), job.context.now));
+            Outcome::Next
         };
-        Some(Step::new(outcome, evidence))
+        Ok(Step::new(outcome, evidence).with_state(&state))
     }
 
     async fn change(&self, job: Job<'_>, mut state: State) -> Result<Step> {

@@ -7,6 +7,7 @@ mod fields;
 mod look_up;
 mod notification;
 mod order;
+mod reading;
 mod settings;
 mod signing;
 mod wire;
@@ -55,6 +56,8 @@ struct State {
     /// The gateway's serial numbers for our requests: the first, and the latest after it.
     create_serial: Option<String>,
     later_serial: Option<(OperationId, String)>,
+    /// The operation for which the order was last read, and when. No other has been sent since.
+    cleared: Option<(OperationId, Timestamp)>,
 }
 
 fn capabilities(settings: &Settings) -> Capabilities {

@@ -234,3 +234,76 @@ async fn polls_follow_the_documented_schedule_and_then_a_person_is_told() {
     }
     assert_eq!(rig.get(&payment).await.reasons(), [ReviewReason::OutcomeUnknown]);
 }
+
+#[tokio::test]
+async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_ours() {
+    let mut rig = Rig::new().await;
+    let payment = sold(&rig, 1000).await;
+    rig.drop_notifications().await;
+    rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
+    rig.fault(json!({ "kind": "crash", "after": 1 })).await;
+    rig.refund(&payment, Some(300)).await.unwrap_err();
+    rig.restart().await;
+    assert_eq!(rig.settled(&payment).await.refunded(), 600);
+    assert_eq!(rig.movements().await, ["payment 1000", "refund 300", "refund 300"]);
+}
+
+#[tokio::test]
+async fn what_the_first_reading_finds_stops_the_operation_and_is_flagged() {
+    let rig = Rig::new().await;
+    let (hidden, refunded, taken) =
+        (held(&rig, 1000).await, sold(&rig, 1000).await, held(&rig, 1000).await);
+    rig.drop_notifications().await;
+    rig.act(&taken, "capture").await;
+    let (taken, capture) = rig.capture(&taken, Some(700)).await.unwrap();
+    assert_eq!((taken.captured(), capture.state()), (1000, OperationState::Failed));
+
+    rig.act_with(&refunded, "refund", json!({ "minor_units": 300 })).await;
+    rig.fail("terse_reply", STATUS).await;
+    let without_total = rig.refund(&refunded, Some(300)).await.unwrap();
+    rig.tap.rewrite(STATUS, |reply| {
+        reply.replace("preauth", "reversal").replace("approved", "declined")
+    });
+    for (payment, operation) in [without_total, rig.cancel(&hidden).await.unwrap()] {
+        assert_eq!(
+            (payment.reasons(), operation.state()),
+            (vec![ReviewReason::ConflictingEvidence], OperationState::Failed)
+        );
+    }
+    assert_eq!(rig.tap.seen(RETURN).len() + rig.tap.seen(CAPTURE).len(), 0);
+}
+
+#[tokio::test]
+async fn a_capture_or_refund_that_the_gateway_takes_back_is_flagged() {
+    let rig = Rig::new().await;
+    let (captured, refunded) = (held(&rig, 1000).await, sold(&rig, 1000).await);
+    rig.capture(&captured, None).await.unwrap();
+    rig.refund(&refunded, Some(300)).await.unwrap();
+    let payments = [rig.settled(&captured).await, rig.settled(&refunded).await];
+    rig.tap.rewrite(STATUS, |reply| {
+        reply.replace("approved", "declined").replace("amount=3.00", "amount=0.00")
+    });
+    for payment in payments {
+        assert_eq!(rig.refresh(&payment).await.reasons(), [ReviewReason::ConflictingEvidence]);
+    }
+}
+
+#[tokio::test]
+async fn a_lost_partial_capture_shown_with_the_amount_of_its_hold_is_unverified() {
+    let rig = Rig::new().await;
+    let payment = held(&rig, 1000).await;
+    rig.tap.rewrite(STATUS, |reply| reply.replace("amount=7.00", "amount=10.00"));
+    rig.fail("lose_reply", CAPTURE).await;
+    rig.capture(&payment, Some(700)).await.unwrap();
+    assert_eq!(rig.settled(&payment).await.reasons(), [ReviewReason::AmountUnverified]);
+}
+
+#[tokio::test]
+async fn a_hold_that_outlives_every_bank_is_shown_to_a_person() {
+    let rig = Rig::new().await;
+    let payment = held(&rig, 1000).await;
+    rig.advance(30 * DAY).await;
+    assert_eq!(rig.refresh(&payment).await.reasons(), []);
+    rig.advance(DAY).await;
+    rig.until(&payment, |now| now.reasons() == [ReviewReason::OutcomeUnknown]).await;
+}
