@@ -34,6 +34,7 @@ async fn a_valid_control_replayed_with_another_type_or_amount_changes_nothing() 
 #[tokio::test]
 async fn a_forged_callback_causes_no_call_to_the_gateway() {
     let rig = Rig::new().await;
+    rig.drop_notifications().await;
     let payment = sold(&rig, 1000).await;
     let genuine = callback(&rig, &payment, "declined", "");
     rig.tap.reset();

@@ -156,13 +156,13 @@ async fn a_lost_capture_or_cancel_reply_is_settled_by_the_latest_transaction() {
 #[tokio::test]
 async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown() {
     let rig = Rig::new().await;
+    rig.drop_notifications().await;
     let payment = sold(&rig, 1000).await;
     rig.fail("lose_reply", RETURN).await;
     assert_eq!(rig.refund(&payment, Some(300)).await.unwrap().1.state(), OperationState::Unknown);
     assert_eq!(rig.settled(&payment).await.refunded(), 300);
 
     // An equal refund of which we have not heard must not be taken for the one that is lost next.
-    rig.drop_notifications().await;
     rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
     rig.fail("lose_request", RETURN).await;
     let request = refund_of(&payment, Some(300));
@@ -186,8 +186,8 @@ async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown(
 #[tokio::test]
 async fn a_cancel_never_refunds_a_capture_that_was_made_in_the_back_office() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
     rig.drop_notifications().await;
+    let payment = held(&rig, 1000).await;
     rig.act(&payment, "capture").await;
     let (payment, cancel) = rig.cancel(&payment).await.unwrap();
     assert_eq!(
@@ -238,8 +238,8 @@ async fn polls_follow_the_documented_schedule_and_then_a_person_is_told() {
 #[tokio::test]
 async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_ours() {
     let mut rig = Rig::new().await;
-    let payment = sold(&rig, 1000).await;
     rig.drop_notifications().await;
+    let payment = sold(&rig, 1000).await;
     rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
     rig.fault(json!({ "kind": "crash", "after": 1 })).await;
     rig.refund(&payment, Some(300)).await.unwrap_err();
@@ -251,9 +251,9 @@ async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_o
 #[tokio::test]
 async fn what_the_first_reading_finds_stops_the_operation_and_is_flagged() {
     let rig = Rig::new().await;
+    rig.drop_notifications().await;
     let (hidden, refunded, taken) =
         (held(&rig, 1000).await, sold(&rig, 1000).await, held(&rig, 1000).await);
-    rig.drop_notifications().await;
     rig.act(&taken, "capture").await;
     let (taken, capture) = rig.capture(&taken, Some(700)).await.unwrap();
     assert_eq!((taken.captured(), capture.state()), (1000, OperationState::Failed));
