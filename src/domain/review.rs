@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::case::Case;
 use super::facts::{OWN, Ruling};
-use super::payment::{CaptureMode, OperationKind, OperationState, Status};
+use super::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum ReviewReason {
@@ -98,6 +98,18 @@ impl Case {
                 let note = format!("{name} brought {}, but {asked} was asked.", listed());
                 flag(ReviewReason::AmountMismatch, note);
             }
+        }
+        let is_capture = |op: &&Operation| {
+            (op.kind, op.state) == (OperationKind::Capture, OperationState::Succeeded)
+        };
+        if let Some(capture) = payment.operations.iter().find(is_capture)
+            && payment.captured > capture.amount.minor()
+        {
+            let (taken, asked) = (asked.with_minor(payment.captured), capture.amount);
+            flag(
+                ReviewReason::AmountMismatch,
+                format!("{taken} was taken, but the capture asked for {asked}."),
+            );
         }
         if times_paid > 1 {
             flag(ReviewReason::PaidMoreThanOnce, format!("Money arrived {times_paid} times."));

@@ -9,6 +9,7 @@ use crate::domain::payment::{CaptureMode, Operation, OperationKind, OperationSta
 use crate::domain::time::{DAY, Timestamp};
 use crate::domain::work::{Call, Record, Stage};
 use crate::providers::contract::{Capabilities, Findings, Outcome, Progress, Step};
+use crate::providers::http::CallError;
 
 /// How long a call that was never sent waits for its caller to retry.
 pub(super) const RETRY_WINDOW: Duration = Duration::from_secs(300);
@@ -98,7 +99,11 @@ pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now:
             );
             Some(OperationResult::Working)
         }
-        Outcome::NotSent(_) => {
+        Outcome::NotSent(why) => {
+            if let CallError::Throttled(wait) = why {
+                // The time for a retry begins only when we have said that one can work.
+                call.since = now + *wait;
+            }
             call.stage = if is_repeat { Stage::Sent } else { Stage::Ready };
             None
         }
@@ -193,7 +198,7 @@ pub(super) fn lapse(
             // Safe, since only an operation's last call moves money, and that is not in doubt.
             let message = "The provider did not complete the operation in time.";
             fail(record, &operation.id, Failure::new(FailureCode::ProviderError, message), false);
-        } else if is_overdue
+        } else if now.since(call.since) >= capabilities.patience
             && call.stage == Stage::Sent
             && operation.state == OperationState::Pending
         {

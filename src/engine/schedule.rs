@@ -68,7 +68,7 @@ pub(super) fn next_look(account: &Account, record: &Record, now: Timestamp) -> O
         let call = work.calls.get(&operation.id)?;
         let is_in_hand = call.stage == Stage::Sent && operation.state == OperationState::Pending;
         (call.is_unsent().then(|| call.since + RETRY_WINDOW))
-            .or(is_in_hand.then(|| operation.created + capabilities.patience))
+            .or(is_in_hand.then(|| call.since + capabilities.patience))
     });
     let expiry = payment
         .expires

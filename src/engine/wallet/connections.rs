@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::once::{InDoubt, Start};
-use super::put;
+use super::{PAUSE, put};
 use crate::domain::ids::{ConnectionId, IdempotencyKey};
 use crate::domain::method::Secret;
 use crate::domain::wallet::{Connection, ConnectionStatus, Token};
@@ -93,14 +93,21 @@ impl Engine {
     ) -> Result<Connection> {
         let engine = self.clone();
         self.detach(async move {
-            let connection = engine.end_connection(&caller, &id).await?;
+            let mut connection = engine.end_connection(&caller, &id).await?;
+            // A refresh in flight is about to replace the token. No other can begin now.
+            while connection.refreshing.is_some_and(|lease| engine.is_live(lease)) {
+                tokio::time::sleep(PAUSE).await;
+                connection = engine.connection(&caller, &id).await?.value;
+            }
             let Some(token) = &connection.token else { return Ok(connection) };
             let (_, wallet) = engine.wallet_account(&caller, &connection.account)?;
             match wallet.revoke(token, engine.clock.now()).await {
                 Ok(()) | Err(WalletError::GrantRefused) => {}
                 Err(error) => return Err(error.into()),
             }
-            engine.edit(&caller, &connection, |connection| connection.token = None).await
+            engine
+                .edit(&caller, &connection, |newest| _ = newest.token.take_if(|kept| kept == token))
+                .await
         })
         .await
     }

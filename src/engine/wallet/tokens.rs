@@ -84,14 +84,16 @@ impl Engine {
             connection.refreshing.take_if(|lease| Some(*lease) == leased.refreshing);
             // Even after our lease ran out and another found the old token dead, ours is good.
             match (&result, connection.token.as_ref() == Some(old)) {
-                (Ok(new), true) => {
-                    (connection.token, connection.status) =
-                        (Some(new.clone()), ConnectionStatus::Active)
-                }
-                (Err(WalletError::GrantRefused), true) => {
-                    connection.status = ConnectionStatus::Expired
-                }
-                _ => {}
+                (Ok(new), true) => connection.token = Some(new.clone()),
+                (Err(WalletError::GrantRefused), true) => {}
+                _ => return,
+            }
+            if connection.status != ConnectionStatus::Disconnected {
+                connection.status = if result.is_ok() {
+                    ConnectionStatus::Active
+                } else {
+                    ConnectionStatus::Expired
+                };
             }
         };
         let connection = self.edit(caller, leased, record).await?;

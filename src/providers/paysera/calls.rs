@@ -38,7 +38,11 @@ impl Paysera {
         path: &[&str],
         body: Option<Value>,
     ) -> Result<Reply> {
+        let work = &context.record.work;
+        let is_routine = method == Method::GET && work.cues == 0 && work.calls.is_empty();
+        let can_wait = is_routine || method == Method::POST;
         let mut call: Call<'_> = self.client.call(method, &[&["rest", "v1"], path].concat());
+        call.can_wait = can_wait;
         let location = state.location_id.as_deref().or(self.settings.location_id.as_deref());
         let ids = [("project_id", self.settings.project_id.as_deref()), ("location_id", location)];
         call.extra.extend(ids.into_iter().filter_map(|(name, id)| Some((name, id?))));

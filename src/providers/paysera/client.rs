@@ -13,7 +13,7 @@ use super::limits::Limits;
 use super::settings::Settings;
 use super::signing::Mac;
 use super::{errors, wire};
-use crate::domain::time::Timestamp;
+use crate::domain::time::{MINUTE, Timestamp};
 use crate::providers::http::{CallError, Http, Method, Reply, Request};
 use crate::providers::wallet::{Result, User};
 use crate::sync::lock;
@@ -35,6 +35,8 @@ pub(super) struct Call<'a> {
     content_type: &'static str,
     body: Vec<u8>,
     pub(super) extra: Vec<(&'static str, &'a str)>,
+    /// It leaves a fifth of the budget to the payments that are under way.
+    pub(super) can_wait: bool,
 }
 
 impl Call<'_> {
@@ -63,7 +65,7 @@ impl Client {
 
     pub(super) fn call<'a>(&self, method: Method, path: &[&str]) -> Call<'a> {
         let (url, content_type) = (self.http.url(path), "application/json;charset=utf-8");
-        Call { method, url, content_type, body: Vec::new(), extra: Vec::new() }
+        Call { method, url, content_type, body: Vec::new(), extra: Vec::new(), can_wait: false }
     }
 
     /// A successful reply. One that is refused for its timestamp did nothing, so it is sent once
@@ -86,6 +88,12 @@ impl Client {
         }
         match reply.status {
             _ if reply.is_success() => Ok(reply),
+            // Wrong codes count towards a limit too, and one payer's must not stop the account.
+            429 if errors::name(&reply) == "rate_limit_exceeded"
+                && call.url.path().ends_with("/reserve") =>
+            {
+                Err(CallError::Throttled(MINUTE).into())
+            }
             429 if errors::name(&reply) == "rate_limit_exceeded" => {
                 Err(CallError::Throttled(lock(&self.limits).close(self.signer(user).0, user.now))
                     .into())
@@ -102,8 +110,7 @@ impl Client {
 
     async fn send_once(&self, user: User<'_>, call: &Call<'_>) -> Result<Reply, CallError> {
         let ((id, key), (for_client, for_token, per_hour)) = (self.signer(user), self.rates);
-        // Reads leave a fifth of the account's budget to the calls that move money.
-        let share = |most: u32| if call.method == Method::GET { most - most / 5 } else { most };
+        let share = |most: u32| if call.can_wait { most - most / 5 } else { most };
         let per_minute = if user.token.is_some() { for_token } else { share(for_client) };
         lock(&self.limits)
             .take(id, per_minute, share(per_hour), user.now)

@@ -9,7 +9,7 @@ use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::money::Money;
 use crate::domain::payment::{OperationKind, OperationState, Status};
 use crate::domain::violation::excerpt;
-use crate::domain::work::AdapterState;
+use crate::domain::work::{AdapterState, Stage};
 use crate::providers::contract::{Context, Findings, Progress, ProviderError};
 use crate::providers::http::{CallError, Method};
 
@@ -31,7 +31,8 @@ fn has_expired(context: Context<'_>) -> bool {
         .operations
         .iter()
         .any(|op| op.kind == OperationKind::Cancel && op.state != OperationState::Failed);
-    payment.expires.is_some_and(|end| end <= context.now)
+    // A code payment that waits for funds would otherwise charge a payer who has long since left.
+    payment.expires.unwrap_or(payment.created + CODE_LIFE) <= context.now
         && payment.authorized == 0
         && !was_cancelled
 }
@@ -83,7 +84,11 @@ impl Paysera {
         let is_frozen =
             transaction.payments.first().is_some_and(|first| first.status == "confirmed");
         let progress = context.begun_operations().filter_map(|operation| {
+            let is_accepted = operation.state == OperationState::Pending
+                && (context.record.work.calls.get(&operation.id))
+                    .is_some_and(|call| call.stage == Stage::Sent);
             let progress = match operation.kind {
+                _ if is_accepted => Progress::Working,
                 OperationKind::Create if matches!(status, "new" | "waiting") => create,
                 OperationKind::Create if is_unpaid_and_open(status) => Progress::Working,
                 OperationKind::Capture if status == "reserved" => AGAIN,
@@ -110,6 +115,7 @@ fn not_found(context: Context<'_>) -> Findings {
             Evidence::Conflict("The provider no longer finds the transaction.".to_owned())
         }
         // It removes those that were never paid.
+        ended if ended.is_unpaid_end() => return Findings::default(),
         _ if has_expired(context) => Evidence::Ended(Ending::PresumedExpired),
         _ => Evidence::Ended(Ending::PresumedFailed(Failure::new(
             FailureCode::NotFound,
@@ -177,6 +183,10 @@ fn paid(context: Context<'_>, status: &str, price: Money) -> Vec<Evidence> {
     let is_new = payment.captured == 0;
     let mut evidence =
         Vec::from_iter(is_new.then_some(Evidence::Report(Report::Paid(Sum::Stated(price)))));
+    if !matches!(status, "confirmed" | "done" | "canceled") {
+        let note = format!("The provider reported the payment as \"{}\".", excerpt(status));
+        evidence.push(Evidence::Unrecognized(note));
+    }
     let captured = if is_new { price.minor() } else { payment.captured };
     let total = if status == "canceled" { captured } else { captured - price.minor() };
     let mut ours = payment.refund_total(|state| state == OperationState::Succeeded);

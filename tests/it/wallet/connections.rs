@@ -251,3 +251,40 @@ async fn an_authorisation_code_is_made_once_in_integer_cents_then_read_and_delet
     }
     assert_eq!(rig.tap.seen("POST /authorisation-codes").len(), 2);
 }
+
+#[tokio::test]
+async fn a_refresh_in_flight_does_not_undo_a_disconnection() {
+    let rig = Rig::new().await;
+    let generator = rig.generator().await;
+    let owner = Owner { connection_id: generator.connection_id.clone(), user: Value::Null };
+    rig.tap.answer("POST /generator/code", 400, json!({ "error": "invalid_grant" }));
+    rig.fail("hang", TOKEN).await;
+    let request = v1::DisconnectWalletRequest { connection_id: owner.connection_id.clone() };
+    let disconnect = async {
+        rig.faults_struck().await;
+        rig.wallets().disconnect_wallet(request).await.unwrap().into_inner().connection.unwrap()
+    };
+    let release = async {
+        let is_ended = async || {
+            rig.read_generator(&generator, false)
+                .await
+                .ok()
+                .filter(|g| g.status() == v1::GeneratorStatus::Invalid)
+        };
+        eventually("the connection ends", is_ended).await;
+        rig.clear_faults().await;
+    };
+    let (sent, ended, ()) = tokio::join!(rig.send_code(&owner), disconnect, release);
+    sent.refused(Code::FailedPrecondition, "CONNECTION_ENDED");
+    assert_eq!(ended.status(), v1::ConnectionStatus::Disconnected);
+    let first = rig.tap.seen("POST /generator/code")[0]
+        .header("authorization")
+        .split('"')
+        .nth(1)
+        .unwrap()
+        .to_owned();
+    assert!(
+        !rig.tap.last("DELETE /token").path.contains(&first),
+        "the new token is the one revoked"
+    );
+}

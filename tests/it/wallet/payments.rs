@@ -177,7 +177,8 @@ async fn a_code_is_not_charged_long_after_it_was_shown() {
     rig.advance(6 * MINUTE).await;
     rig.refresh(&payment).await;
     rig.clear_faults().await;
-    rig.until_by(30, &payment, |now| now.status() == PaymentStatus::Failed).await;
+    rig.until_by(30, &payment, |now| now.status() == PaymentStatus::Expired).await;
+    assert_eq!(rig.orders().await[0]["status"], "deleted");
     assert!(rig.movements().await.is_empty());
 }
 
@@ -262,4 +263,49 @@ async fn a_callback_is_checked_with_the_fetched_key_and_is_only_a_cue() {
         .await
         .refused(Code::InvalidArgument, "SIGNATURE_INVALID");
     assert_eq!(rig.tap.seen("GET /publickey").len(), 1);
+}
+
+#[tokio::test]
+async fn an_accepted_reserve_is_waited_for_and_not_sent_again() {
+    let rig = Rig::new().await;
+    let code = rig.code(&rig.generator().await).await;
+    for call in ["PUT /reserve", "GET /transaction/"] {
+        rig.tap.rewrite(call, |reply| reply.replace("reserved", "waiting"));
+    }
+    let payment = rig.refresh(&rig.create(by_code(1000, &code)).await).await;
+    assert_eq!(
+        (payment.states(), rig.tap.seen("PUT /reserve").len()),
+        (vec![OperationState::Pending], 1)
+    );
+    rig.tap.reset();
+    rig.until_status(&payment, PaymentStatus::Succeeded).await;
+}
+
+#[tokio::test]
+async fn a_lower_capture_that_takes_all_is_flagged_and_a_removed_transaction_stays_cancelled() {
+    let rig = Rig::new().await;
+    let held = rig.create(manual(by_code(1000, &rig.code(&rig.generator().await).await))).await;
+    rig.tap.rewrite("PUT /confirm", |reply| reply.replace("6.00", "10.00"));
+    assert_eq!(
+        rig.capture(&held, Some(600)).await.unwrap().0.reasons(),
+        [ReviewReason::AmountMismatch]
+    );
+
+    let (cancelled, _) = rig.cancel(&rig.create(by_page(100)).await).await.unwrap();
+    rig.tap.answer("GET /transaction/", 404, json!({ "error": "not_found" }));
+    assert_eq!(rig.refresh(&cancelled).await.status(), PaymentStatus::Canceled);
+}
+
+#[tokio::test]
+async fn new_payments_leave_room_to_finish_others_and_wait_as_long_as_their_caller_was_told() {
+    let rig = Rig::with("accounts.paysera.requests_per_hour = 10").await;
+    let (mut made, last) = (Vec::new(), by_page(100));
+    for _ in 0..8 {
+        made.push(rig.create(by_page(100)).await);
+    }
+    rig.try_create(last.clone()).await.refused(Code::ResourceExhausted, "RATE_LIMITED");
+    rig.until_status(&rig.act(&made[0], "pay").await, PaymentStatus::Succeeded).await;
+    rig.advance(30 * MINUTE).await;
+    tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+    assert_eq!(rig.payments().await[0].status(), PaymentStatus::Pending);
 }
