@@ -45,7 +45,7 @@ impl Picture {
         }
     }
 
-    fn qr(text: &str) -> Option<Self> {
+    pub(crate) fn qr(text: &str) -> Option<Self> {
         let code = QrCode::with_error_correction_level(text, EcLevel::M).ok()?;
         let mut picture = Self { width: code.width() + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
         picture.add(QR_MARGIN, &[]);
@@ -117,6 +117,21 @@ impl Picture {
             y += tall;
         }
         svg + "\"/></svg>"
+    }
+
+    /// Two rows of modules to a line, black on white whatever the terminal's colours.
+    pub(crate) fn blocks(&self) -> String {
+        let rows = self.bands.iter().flat_map(|(height, row)| std::iter::repeat_n(row, *height));
+        let line = |pair: &[&Vec<bool>]| {
+            let block = |x: usize| match (pair[0][x], pair.get(1).is_some_and(|row| row[x])) {
+                (true, true) => '█',
+                (true, false) => '▀',
+                (false, true) => '▄',
+                (false, false) => ' ',
+            };
+            format!("\x1b[30;107m{}\x1b[0m", (0..self.width).map(block).collect::<String>())
+        };
+        Vec::from_iter(Vec::from_iter(rows).chunks(2).map(line)).join("\n")
     }
 
     pub(crate) fn png(&self) -> Option<Vec<u8>> {

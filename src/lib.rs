@@ -7,12 +7,15 @@
 #![warn(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod api;
+mod budget;
 mod cli;
 mod clock;
 mod config;
 mod domain;
 mod engine;
 mod images;
+mod json;
+mod metrics;
 mod providers;
 mod sandbox;
 mod service;

@@ -8,7 +8,8 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::api;
+use crate::api::listener::Listener;
+use crate::api::{grpc, http};
 use crate::clock::Clock;
 use crate::config::{Config, Listen};
 use crate::engine::Engine;
@@ -22,6 +23,7 @@ use crate::store::sled::SledStore;
 const DRAIN: Duration = Duration::from_secs(25);
 /// For replies to leave once their work is done. A stalled stream would hold on for ever.
 const FLUSH: Duration = Duration::from_secs(2);
+const MAX_HTTP_CONNECTIONS: u32 = 1024;
 
 pub(crate) struct Listeners {
     grpc: TcpListener,
@@ -60,7 +62,9 @@ pub(crate) fn local_url(address: SocketAddr) -> String {
 }
 
 pub(crate) fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
-    Ok(Arc::new(SledStore::open(&config.store).map_err(|error| error.to_string())?))
+    Ok(Arc::new(
+        SledStore::open(&config.store, config.min_free_disk).map_err(|error| error.to_string())?,
+    ))
 }
 
 pub(crate) struct Service {
@@ -76,6 +80,8 @@ impl Service {
         listeners: Listeners,
         clock: Clock,
     ) -> Result<Self, String> {
+        // The usual soft limit of 1024 files is below our own limits on connections.
+        _ = rlimit::increase_nofile_limit(1 << 20);
         let records =
             Records::open(store, &config.master_keys).await.map_err(|error| error.to_string())?;
         let public_url =
@@ -86,17 +92,25 @@ impl Service {
         let engine = engine.map_err(|error| error.message)?;
 
         let (servers, closing) = (TaskTracker::new(), CancellationToken::new());
-        servers.spawn(api::grpc::serve(engine.clone(), listeners.grpc, closing.clone())?);
-        servers.spawn(api::http::serve(
-            api::http::public(engine.clone()),
-            listeners.http,
-            closing.clone(),
-        ));
-        servers.spawn(api::http::serve(
-            api::http::admin(engine.clone()),
-            listeners.admin,
-            closing.clone(),
-        ));
+        let listener = |socket, tls| Listener {
+            socket,
+            tls,
+            max_connections: MAX_HTTP_CONNECTIONS,
+            is_for_streams: false,
+            closing: closing.clone(),
+        };
+        let health = grpc::Health::start(engine.clone()).await;
+        let for_callers = Listener {
+            max_connections: config.max_connections,
+            is_for_streams: true,
+            ..listener(listeners.grpc, config.grpc_tls)
+        };
+        servers.spawn(for_callers.serve(grpc::gate(&engine, config.callers, &health)?));
+        servers.spawn(
+            listener(listeners.http, config.http_tls)
+                .serve(http::public(engine.clone(), config.trusted_proxies)),
+        );
+        servers.spawn(listener(listeners.admin, None).serve(http::admin(engine.clone(), &health)));
         Ok(Self { engine, servers, closing })
     }
 
@@ -110,5 +124,6 @@ impl Service {
         self.closing.cancel();
         self.servers.close();
         _ = tokio::time::timeout(FLUSH, self.servers.wait()).await;
+        crate::telemetry::flush().await;
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
@@ -71,6 +71,11 @@ impl<'a> Section<'a> {
     fn find(&self, key: &str) -> Option<(usize, &'a DeValue<'a>)> {
         (self.table.iter().find(|(name, _)| name.get_ref() == key))
             .map(|(name, value)| (name.span().start, value.get_ref()))
+    }
+
+    /// A path that is relative to the configuration file.
+    pub(crate) fn beside(&self, path: &str) -> PathBuf {
+        self.source.directory.join(path)
     }
 
     pub(crate) fn has(&self, key: &str) -> bool {

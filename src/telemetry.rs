@@ -1,25 +1,107 @@
-//! Logs, on standard error.
+//! Logs on standard error, and traces by OTLP.
 
+use std::collections::HashMap;
 use std::io::IsTerminal;
+use std::sync::OnceLock;
 
+use opentelemetry::propagation::TextMapPropagator;
+use opentelemetry::trace::TracerProvider;
+use opentelemetry_otlp::{SpanExporter, WithTonicConfig};
+use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::propagation::TraceContextPropagator;
+use opentelemetry_sdk::trace::SdkTracerProvider;
+use tonic::transport::{ClientTlsConfig, Endpoint};
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
+use tracing_subscriber::filter::{FilterExt, Targets};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
-/// `RUST_LOG` sets the level. Libraries never log below a warning, since their debug output can
-/// hold URLs, headers and bodies.
-pub(crate) fn init() {
-    let wanted =
-        EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
-    let allowed =
-        Targets::new().with_target("tillway", LevelFilter::TRACE).with_default(LevelFilter::WARN);
-    let output = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_target(false);
-    _ = tracing_subscriber::registry()
-        .with(output.with_filter(wanted).with_filter(allowed))
-        .try_init();
+use crate::settings::Section;
+
+static TRACES: OnceLock<SdkTracerProvider> = OnceLock::new();
+
+#[derive(Default)]
+pub(crate) struct Telemetry {
+    is_json: bool,
+    collector: Option<Endpoint>,
+}
+
+fn parse_collector(text: &str) -> Result<Endpoint, &'static str> {
+    const CURE: &str =
+        "must be the URL of a collector's OTLP/gRPC port, such as http://127.0.0.1:4317";
+    let endpoint = Endpoint::from_shared(text.to_owned()).map_err(|_| CURE)?;
+    match endpoint.uri().scheme_str() {
+        Some("http") => Ok(endpoint),
+        Some("https") => (endpoint.tls_config(ClientTlsConfig::new().with_native_roots()))
+            .map_err(|_| "needs the system's CA certificates installed"),
+        _ => Err(CURE),
+    }
+}
+
+impl Telemetry {
+    pub(crate) fn read(top: &mut Section<'_>) -> Self {
+        let is_json = top.parsed("log_format", |format| match format {
+            "json" | "text" => Ok(format == "json"),
+            _ => Err("must be json or text"),
+        });
+        let from_environment =
+            || parse_collector(&std::env::var("OTEL_EXPORTER_OTLP_ENDPOINT").ok()?).ok();
+        let collector = top.parsed("otlp_endpoint", parse_collector).or_else(from_environment);
+        Self { is_json: is_json.unwrap_or(false), collector }
+    }
+
+    /// `RUST_LOG` sets the level. Libraries never log below a warning, since their debug output
+    /// can hold URLs, headers and bodies.
+    pub(crate) fn start(&self) {
+        let wanted =
+            EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
+        let ours = |level| Targets::new().with_target("tillway", level);
+        let allowed = ours(LevelFilter::TRACE).with_default(LevelFilter::WARN);
+        let logs = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+        let logs = if self.is_json {
+            logs.json().flatten_event(true).with_span_list(false).boxed()
+        } else {
+            logs.with_ansi(std::io::stderr().is_terminal()).boxed()
+        };
+        let traces = self.collector.as_ref().and_then(tracer_provider).map(|provider| {
+            let tracer = TRACES.get_or_init(|| provider).tracer("tillway");
+            tracing_opentelemetry::layer().with_tracer(tracer).with_filter(ours(LevelFilter::INFO))
+        });
+        _ = tracing_subscriber::registry()
+            .with(logs.with_filter(wanted.and(allowed)))
+            .with(traces)
+            .try_init();
+    }
+}
+
+/// Spans wait in a queue of 2048, and are dropped when it is full.
+fn tracer_provider(collector: &Endpoint) -> Option<SdkTracerProvider> {
+    let channel = collector.clone().timeout(std::time::Duration::from_secs(5)).connect_lazy();
+    let exporter = SpanExporter::builder().with_tonic().with_channel(channel).build().ok()?;
+    let name = std::env::var("OTEL_SERVICE_NAME").unwrap_or_else(|_| "tillway".to_owned());
+    let resource = Resource::builder().with_service_name(name).build();
+    Some(SdkTracerProvider::builder().with_resource(resource).with_batch_exporter(exporter).build())
+}
+
+/// Makes `span` part of the trace that a request's `traceparent` names.
+pub(crate) fn continue_trace(span: &tracing::Span, headers: &hyper::HeaderMap) {
+    if TRACES.get().is_some() {
+        let read =
+            |name: &str| Some((name.to_owned(), headers.get(name)?.to_str().ok()?.to_owned()));
+        let carried: HashMap<_, _> =
+            ["traceparent", "tracestate"].into_iter().filter_map(read).collect();
+        _ = span.set_parent(TraceContextPropagator::new().extract(&carried));
+    }
+}
+
+/// Sends the spans that still wait.
+pub(crate) async fn flush() {
+    if let Some(traces) = TRACES.get() {
+        _ = tokio::task::spawn_blocking(|| {
+            traces.shutdown_with_timeout(std::time::Duration::from_secs(2))
+        })
+        .await;
+    }
 }

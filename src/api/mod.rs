@@ -2,3 +2,4 @@
 
 pub(crate) mod grpc;
 pub(crate) mod http;
+pub(crate) mod listener;

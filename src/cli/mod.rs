@@ -1,5 +1,9 @@
 //! The command line.
 
+mod health;
+mod init;
+mod payments;
+mod remote;
 mod sandbox;
 mod serve;
 
@@ -22,18 +26,35 @@ enum Command {
     Sandbox(sandbox::Args),
     /// Run the service against the providers in a configuration file
     Serve(serve::Args),
+    /// Write a commented configuration, a master key and a first token
+    Init(init::Args),
+    /// Make a token for another caller
+    Token(init::TokenArgs),
+    /// Report every fault in a configuration
+    Check(serve::Args),
+    /// Exit with 0 if the service on this machine is ready, and otherwise with 1
+    Health(health::Args),
+    /// List, show, watch and resolve payments
+    Payments(payments::Args),
 }
 
 /// Runs the `tillway` command with this process's arguments.
 pub fn run_cli() -> ExitCode {
     let cli = Cli::parse();
-    crate::telemetry::init();
     let result =
         tokio::runtime::Runtime::new().map_err(|error| error.to_string()).and_then(|runtime| {
             runtime.block_on(async {
                 match cli.command {
                     Command::Sandbox(args) => sandbox::run(args).await,
                     Command::Serve(args) => serve::run(args).await,
+                    Command::Init(args) => init::run(args),
+                    Command::Token(args) => {
+                        init::token(args);
+                        Ok(())
+                    }
+                    Command::Check(args) => serve::check(args),
+                    Command::Health(args) => health::run(args).await,
+                    Command::Payments(args) => payments::run(args).await,
                 }
             })
         });
@@ -48,7 +69,12 @@ pub fn run_cli() -> ExitCode {
 
 /// Prints a line in one write. Unlike `println!`, it does not panic when the reader has gone.
 fn say(text: impl std::fmt::Display) {
-    _ = std::io::stdout().write_all(format!("{text}\n").as_bytes());
+    try_say(text);
+}
+
+/// False if the reader has gone.
+fn try_say(text: impl std::fmt::Display) -> bool {
+    std::io::stdout().write_all(format!("{text}\n").as_bytes()).is_ok()
 }
 
 /// Starts to listen for Ctrl-C and SIGTERM at once; the future ends when one comes.

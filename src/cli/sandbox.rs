@@ -4,11 +4,12 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use super::{say, serve, stop_signal};
-use crate::config::{Config, Listen, ListenFlags, parse_address};
+use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
 use crate::sandbox::Sandbox;
 use crate::sandbox::home::{CONFIG_FILE, Home};
 use crate::sandbox::tether::Tether;
 use crate::service::{self, Listeners, Service};
+use crate::telemetry::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -51,24 +52,35 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
     let listen = listeners.as_ref().map_or(given, |listeners| listeners.addresses);
 
+    if args.providers_only {
+        Telemetry::default().start();
+    }
     let url = service::local_url(address);
     let sandbox = Sandbox::new(&url, listen, home.signing_key()?)?;
     let (path, text) = (home.config_path(), home.config_text(listen, &sandbox.account_tables()));
     tokio::spawn(sandbox.serve(listener));
     let service = match listeners {
-        Some(listeners) => {
-            Some(start_service(Config::parse(&text, &path)?, listeners, &url).await?)
-        }
+        Some(listeners) => Some(
+            start_service(
+                Config::parse(&text, &path, args.listen, Purpose::Sandbox)?,
+                listeners,
+                &url,
+            )
+            .await?,
+        ),
         None => None,
     };
     // Only now: a second sandbox in the same directory has failed on the store by this point.
     home.save_config(&text)?;
 
-    let common = format!("  control API    {url}/control\n  configuration  {}", path.display());
+    let common = format!(
+        "  web page       {url}/\n  control API    {url}/control\n  configuration  {}",
+        path.display()
+    );
     if service.is_some() {
         say(format_args!(
             "Tillway is running with simulated providers; no real money can move.\n{}\n{common}\n\n\
-             Try, in another terminal:\n  cargo run --example cash_checkout\n  cargo run --example card_checkout\n  \
+             Open the web page, or try in another terminal:\n  cargo run --example cash_checkout\n  cargo run --example card_checkout\n  \
              cargo run --example wallet_checkout\n  curl {url}/control/ledger\n\n\
              Stop it with Ctrl-C.",
             serve::describe(listen)
@@ -85,14 +97,18 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
 }
 
 async fn start_service_alone(args: &Args) -> Result<Service, String> {
-    let config = Config::load(&args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE))?;
+    let config = Config::load(
+        &args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE),
+        args.listen,
+        Purpose::Sandbox,
+    )?;
     if let Some(account) = config.accounts.iter().find(|account| !account.is_local) {
         return Err(format!(
             "accounts.{}.base_url is not on this machine; use `tillway serve` for real providers",
             account.name
         ));
     }
-    let listeners = Listeners::bind(args.listen.over(config.listen)).await?;
+    let listeners = Listeners::bind(config.listen).await?;
     let addresses = listeners.addresses;
     let service =
         start_service(config, listeners, &service::local_url(args.sandbox_listen)).await?;
@@ -101,6 +117,7 @@ async fn start_service_alone(args: &Args) -> Result<Service, String> {
 }
 
 async fn start_service(config: Config, listeners: Listeners, url: &str) -> Result<Service, String> {
+    config.telemetry.start();
     let tether = Tether::attach(service::open_store(&config)?, url).await?;
     let clock = tether.clock.clone();
     Service::start(config, tether, listeners, clock).await

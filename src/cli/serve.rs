@@ -1,16 +1,16 @@
-//! `tillway serve`.
+//! `tillway serve`, and `tillway check`, which stops where `serve` would begin.
 
 use std::path::PathBuf;
 
 use super::{say, stop_signal};
 use crate::clock::Clock;
-use crate::config::{Config, Listen, ListenFlags};
+use crate::config::{Config, Listen, ListenFlags, Purpose};
 use crate::service::{self, Listeners, Service};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The configuration file
-    #[arg(long, value_name = "FILE", default_value = "tillway.toml")]
+    #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
     config: PathBuf,
     /// The store's directory, instead of the configured one
     #[arg(long, value_name = "DIRECTORY")]
@@ -19,24 +19,50 @@ pub(super) struct Args {
     listen: ListenFlags,
 }
 
-pub(super) async fn run(args: Args) -> Result<(), String> {
-    let stop = stop_signal()?;
-    let mut config = Config::load(&args.config)?;
-    config.store = args.store.unwrap_or(config.store);
-    let listen = args.listen.over(config.listen);
-    if !listen.grpc.ip().is_loopback() {
-        return Err(format!(
-            "grpc_listen is {}, but callers are not authenticated, so it must be a loopback address",
-            listen.grpc
-        ));
+impl Args {
+    fn load(self) -> Result<Config, String> {
+        if !self.config.exists() {
+            return Err(format!(
+                "there is no {}: name another with --config, or write one with `tillway init`",
+                self.config.display()
+            ));
+        }
+        let config = Config::load(&self.config, self.listen, Purpose::Production)?;
+        Ok(Config { store: self.store.unwrap_or(config.store), ..config })
     }
-    let listeners = Listeners::bind(listen).await?;
-    let addresses = listeners.addresses;
-    let store = service::open_store(&config)?;
+}
+
+pub(super) async fn run(args: Args) -> Result<(), String> {
+    let (stop, config) = (stop_signal()?, args.load()?);
+    config.telemetry.start();
+    if config.accounts.is_empty() {
+        tracing::warn!("no account is configured, so no payment can be taken");
+    }
+    let listeners = Listeners::bind(config.listen).await?;
+    let (addresses, store) = (listeners.addresses, service::open_store(&config)?);
     let service = Service::start(config, store, listeners, Clock::default()).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
     stop.await;
     service.stop().await;
+    Ok(())
+}
+
+pub(super) fn check(args: Args) -> Result<(), String> {
+    let config = args.load()?;
+    let listed = |names: Vec<&str>, none: &str| {
+        if names.is_empty() { none.to_owned() } else { names.join(", ") }
+    };
+    say(format_args!(
+        "The configuration is valid. The store was not opened, and no provider was called.\n  accounts  {}\n  callers   {}",
+        listed(
+            config.accounts.iter().map(|account| &*account.name).collect(),
+            "none yet: add a table [accounts.NAME]"
+        ),
+        listed(
+            config.callers.iter().map(|known| &*known.caller.name).collect(),
+            "anyone on this machine"
+        ),
+    ));
     Ok(())
 }
 

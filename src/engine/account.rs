@@ -1,18 +1,25 @@
 //! Configured accounts, and the choice of one for an order.
 
 use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::budget::Budget;
+use ipnet::IpNet;
+use tokio::sync::{Semaphore, SemaphorePermit};
+
 use super::error::{Error, Reason, Result};
 use super::{Caller, Engine};
+use crate::budget::Budget;
+use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
 use crate::domain::payment::{CaptureMode, OperationKind};
-use crate::domain::time::Timestamp;
+use crate::domain::time::{MINUTE, Timestamp};
 use crate::domain::violation::{Violations, excerpt};
 use crate::domain::work::Record;
+use crate::metrics::METRICS;
 use crate::providers::contract::{Adapter, Context, Offer, Urls};
 
 /// An account as the configuration describes it.
@@ -23,7 +30,10 @@ pub(crate) struct AccountConfig {
     /// For one HTTP call.
     pub(crate) timeout: Duration,
     pub(crate) polls_per_minute: u32,
+    pub(crate) max_calls: u32,
     pub(crate) notification_url: Option<String>,
+    /// Absent: anywhere.
+    pub(crate) notification_sources: Option<Vec<IpNet>>,
     /// The provider is on this machine, so it is a simulator or a proxy.
     pub(crate) is_local: bool,
 }
@@ -35,7 +45,11 @@ pub(crate) struct Account {
     pub(super) urls: Urls,
     /// For one call into the adapter.
     pub(super) step_limit: Duration,
+    /// For the look-ups that Tillway makes of its own accord.
     pub(super) budget: Budget,
+    pub(super) label: [(&'static str, Arc<String>); 1],
+    calls: Semaphore,
+    notification_sources: Option<Vec<IpNet>>,
 }
 
 impl Account {
@@ -48,12 +62,40 @@ impl Account {
                 notification: config.notification_url.unwrap_or(own),
                 payer_return: format!("{base}/return"),
             },
+            label: [("account", Arc::new(config.name.clone()))],
             name: config.name,
             provider: config.provider,
             adapter: config.adapter,
             step_limit: config.timeout * 3,
-            budget: Budget::new(config.polls_per_minute),
+            budget: Budget::new(config.polls_per_minute, MINUTE, Duration::from_secs(10)),
+            calls: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
+            notification_sources: config.notification_sources,
         }
+    }
+
+    /// A place among the calls that wait on this provider, so that one which hangs cannot take
+    /// those of the others.
+    pub(super) fn enter(&self) -> Result<SemaphorePermit<'_>> {
+        self.calls.try_acquire().map_err(|_| {
+            let message =
+                format!("too many calls are waiting on account {}; retry shortly", self.name);
+            Error::new(Reason::TooManyCalls, message)
+        })
+    }
+
+    pub(crate) fn takes_notifications_from(&self, source: Option<IpAddr>) -> bool {
+        self.notification_sources.as_ref().is_none_or(|all| {
+            source.is_some_and(|source| all.iter().any(|net| net.contains(&source)))
+        })
+    }
+
+    pub(super) fn count_call(&self, call: &'static str, outcome: &'static str) {
+        let labels = (self.label.clone(), [("call", call), ("outcome", outcome)]);
+        METRICS.provider_calls.get_or_create(&labels).inc();
+    }
+
+    pub(crate) fn count_notification(&self, result: &'static str) {
+        METRICS.notifications.get_or_create(&(self.label.clone(), [("result", result)])).inc();
     }
 
     pub(super) fn context<'a>(&'a self, record: &'a Record, now: Timestamp) -> Context<'a> {
@@ -77,7 +119,7 @@ impl Account {
 }
 
 impl Engine {
-    pub(super) fn account(&self, name: &str) -> Result<&Account> {
+    pub(crate) fn account(&self, name: &str) -> Result<&Account> {
         self.accounts.iter().find(|account| account.name == name).ok_or_else(|| no_account(name))
     }
 
@@ -95,10 +137,24 @@ impl Engine {
         self.account(&record.case.payment.account)
     }
 
+    /// [`Account::enter`] for the account of a payment that the caller may see.
+    pub(super) async fn enter_for(
+        &self,
+        caller: &Caller,
+        id: &PaymentId,
+    ) -> Result<SemaphorePermit<'_>> {
+        self.account(&self.payment(caller, id).await?.account)?.enter()
+    }
+
     /// The account for an order, once the order has passed that account's own checks.
     /// `violations` are those already found in the request; any at all make this an error.
-    pub(crate) fn route(&self, order: &Order, mut violations: Violations) -> Result<&Account> {
-        let account = self.choose(order, &mut violations);
+    pub(crate) fn route(
+        &self,
+        caller: &Caller,
+        order: &Order,
+        mut violations: Violations,
+    ) -> Result<&Account> {
+        let account = self.choose(caller, order, &mut violations);
         if let Ok(account) = account {
             let known = account.adapter.capabilities().options;
             for key in order.provider_options.keys().filter(|key| !known.contains(&key.as_str())) {
@@ -113,10 +169,15 @@ impl Engine {
         if violations.is_empty() { account } else { Err(violations.into()) }
     }
 
-    fn choose(&self, order: &Order, violations: &mut Violations) -> Result<&Account> {
+    fn choose(
+        &self,
+        caller: &Caller,
+        order: &Order,
+        violations: &mut Violations,
+    ) -> Result<&Account> {
         let candidates: Vec<&Account> = match order.account.as_str() {
-            "" => self.accounts.iter().collect(),
-            name => vec![self.account(name)?],
+            "" => self.accounts_for(caller).collect(),
+            name => vec![self.account_for(caller, name)?],
         };
         if let Some(account) = candidates.iter().find(|account| account.takes(order)) {
             return Ok(account);

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use tokio::time::timeout;
 
-use super::Engine;
 use super::error::{Error, Reason, Result};
+use super::{Caller, Engine};
 use crate::domain::customer::Country;
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
@@ -16,10 +16,11 @@ use crate::providers::http::CallError;
 impl Engine {
     pub(crate) async fn barcodes(
         self: &Arc<Self>,
+        caller: &Caller,
         id: PaymentId,
         country: Option<Country>,
     ) -> Result<Vec<Barcode>> {
-        let payment = self.payment(&id).await?;
+        let payment = self.payment(caller, &id).await?;
         if !matches!(payment.method, MethodKind::CashBarcode | MethodKind::CashLink) {
             let message =
                 format!("only cash payments have barcodes, and this is {}", payment.method.name());
@@ -35,7 +36,11 @@ impl Engine {
             return Ok(vec![Barcode::qr(url, payment.expires)]);
         }
         let engine = self.clone();
-        self.detach(async move { engine.ask_for_barcodes(&id, country.as_ref()).await }).await
+        self.detach(async move {
+            let _place = engine.account(&payment.account)?.enter()?;
+            engine.ask_for_barcodes(&id, country.as_ref()).await
+        })
+        .await
     }
 
     async fn ask_for_barcodes(

@@ -18,19 +18,22 @@ use crate::store::records::Target;
 impl Engine {
     pub(crate) async fn create(
         self: &Arc<Self>,
-        caller: &Caller,
+        caller: Caller,
         key: &IdempotencyKey,
         order: Order,
     ) -> Result<Payment> {
-        let (engine, ticket) = (self.clone(), self.ticket(caller, key, "create", &order));
+        let (engine, ticket) = (self.clone(), self.ticket(&caller, key, "create", &order));
         self.detach(async move {
             // A conflict means that a duplicate claimed the key first, so the next round finds it.
             for _ in 0..3 {
                 // Before validation: a retry must find its payment even if the rules have changed.
                 if let Some(target) = engine.earlier(&ticket).await? {
-                    return Ok(engine.replay_operation(target, Input::Order(&order)).await?.0);
+                    return Ok(engine
+                        .replay_operation(&caller, target, Input::Order(&order))
+                        .await?
+                        .0);
                 }
-                if let Some(payment) = engine.create_first(&ticket, &order).await? {
+                if let Some(payment) = engine.create_first(&caller, &ticket, &order).await? {
                     return Ok(payment);
                 }
             }
@@ -39,8 +42,14 @@ impl Engine {
         .await
     }
 
-    async fn create_first(&self, ticket: &Ticket, order: &Order) -> Result<Option<Payment>> {
-        let account = self.route(order, Violations::default())?;
+    async fn create_first(
+        &self,
+        caller: &Caller,
+        ticket: &Ticket,
+        order: &Order,
+    ) -> Result<Option<Payment>> {
+        let account = self.route(caller, order, Violations::default())?;
+        let _place = account.enter()?;
 
         let ((id, now), operation) = (self.new_payment_id(), self.new_operation_id());
         let mut record = Record {

@@ -24,6 +24,10 @@ pub(crate) enum Reason {
     ClockSetBack,
     OutcomeUnknown,
     RateLimited,
+    Unauthenticated,
+    PermissionDenied,
+    RequestTooLarge,
+    RequestTooSlow,
     IdempotencyKeyReused,
     NotSupported,
     InvalidState,
@@ -64,6 +68,7 @@ impl Error {
             Reason::ProviderUnavailable
             | Reason::PaymentBusy
             | Reason::TooManyCalls
+            | Reason::RateLimited
             | Reason::StoreUnavailable
             | Reason::ShuttingDown => Some(Duration::from_secs(1)),
             _ => None,
@@ -98,7 +103,15 @@ impl Error {
         Self::new(Reason::PaymentBusy, "another call is at work on this; retry shortly")
     }
 
-    pub(super) fn broke_off() -> Self {
+    pub(crate) fn too_many_calls() -> Self {
+        Self::new(Reason::TooManyCalls, "too many calls are in flight; retry shortly")
+    }
+
+    pub(super) fn store_unavailable() -> Self {
+        Self::new(Reason::StoreUnavailable, "the store is unavailable; retry with the same key")
+    }
+
+    pub(crate) fn broke_off() -> Self {
         Self::new(Reason::Internal, "the call broke off; retry it with the same key")
     }
 
@@ -134,10 +147,7 @@ impl From<StoreError> for Error {
             }
             StoreError::Unavailable(_) => {
                 tracing::warn!(%error, "the store is unavailable");
-                Self::new(
-                    Reason::StoreUnavailable,
-                    "the store is unavailable; retry with the same key",
-                )
+                Self::store_unavailable()
             }
         }
     }

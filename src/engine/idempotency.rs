@@ -146,12 +146,14 @@ impl Engine {
 
     pub(super) async fn replay_operation(
         &self,
+        caller: &Caller,
         target: Target,
         input: Input<'_>,
     ) -> Result<(Payment, OperationId)> {
         let Target::Operation(payment, operation) = target else {
             return Err(other_target());
         };
+        let _place = self.enter_for(caller, &payment).await?;
         Ok((self.replay(&payment, Retry { operation: &operation, input }).await?, operation))
     }
 }

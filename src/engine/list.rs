@@ -1,7 +1,7 @@
 //! ListPayments and ListUnmatchedNotifications: newest first, a bounded piece of an index at a time.
 
-use super::Engine;
 use super::error::{Error, Result};
+use super::{Caller, Engine};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::{Payment, Status};
 use crate::domain::time::Timestamp;
@@ -17,6 +17,7 @@ const MAX_PAGE_BYTES: usize = 2 << 20;
 
 /// Empty parts let every payment pass.
 pub(crate) struct PaymentFilter {
+    pub(crate) caller: Caller,
     pub(crate) status: Option<Status>,
     pub(crate) account: String,
     pub(crate) reference: String,
@@ -27,7 +28,8 @@ pub(crate) struct PaymentFilter {
 
 impl PaymentFilter {
     fn passes(&self, payment: &Payment) -> bool {
-        self.status.is_none_or(|status| status == payment.status)
+        self.caller.may_use(&payment.account)
+            && self.status.is_none_or(|status| status == payment.status)
             && (self.account.is_empty() || self.account == payment.account)
             && (self.reference.is_empty() || self.reference == payment.reference)
             && (!self.needs_review || !payment.concerns.is_empty())
@@ -108,7 +110,12 @@ impl Engine {
         Ok(record.ok().map(|record| (record.case.payment, entry.value.len())))
     }
 
-    pub(crate) async fn list_unmatched(&self, size: usize, token: &str) -> Result<Page<Unmatched>> {
+    pub(crate) async fn list_unmatched(
+        &self,
+        caller: &Caller,
+        size: usize,
+        token: &str,
+    ) -> Result<Page<Unmatched>> {
         let mut range = Range { reverse: true, ..Range::prefixed(Table::Unmatched, &[], size + 1) };
         if !token.is_empty() {
             range.to =
@@ -125,6 +132,8 @@ impl Engine {
         let items = entries
             .iter()
             .map(|(key, entry)| self.records.unseal(Table::Unmatched, key, &entry.value));
-        Ok(Page { items: items.collect::<Result<_, _>>()?, next_token })
+        let mut items: Vec<Unmatched> = items.collect::<Result<_, _>>()?;
+        items.retain(|unmatched| caller.may_use(&unmatched.account));
+        Ok(Page { items, next_token })
     }
 }

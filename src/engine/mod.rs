@@ -3,9 +3,9 @@
 
 pub(crate) mod account;
 mod barcodes;
-mod budget;
 mod create;
 pub(crate) mod error;
+mod gauges;
 mod idempotency;
 pub(crate) mod list;
 pub(crate) mod notifications;
@@ -31,10 +31,11 @@ use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
 use self::account::Account;
-use self::error::{Error, Reason, Result};
+use self::error::{Error, Result};
 use self::waiters::Waiters;
 use crate::clock::Clock;
 use crate::domain::ids::{OperationId, PaymentId, TICKS_PER_MILLI};
+use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
 use crate::domain::work::Record;
 use crate::store::records::{Records, Stored};
@@ -122,10 +123,6 @@ impl Engine {
         self.records.store.is_writable() && !self.stopping.is_cancelled()
     }
 
-    pub(crate) fn accounts(&self) -> &[Account] {
-        &self.accounts
-    }
-
     /// Runs `work` to its end even if the caller hangs up, which drops this future.
     async fn detach<T: Send + 'static>(
         &self,
@@ -134,9 +131,11 @@ impl Engine {
         if self.stopping.is_cancelled() {
             return Err(Error::shutting_down());
         }
-        let permit = self.calls.clone().try_acquire_owned().map_err(|_| {
-            Error::new(Reason::TooManyCalls, "too many calls are in flight; retry shortly")
-        })?;
+        // Whatever room a nearly full disk has left is for the results of calls in flight.
+        if !self.records.store.is_writable() {
+            return Err(Error::store_unavailable());
+        }
+        let permit = self.calls.clone().try_acquire_owned().map_err(|_| Error::too_many_calls())?;
         let task = async move {
             let _permit = permit;
             work.await
@@ -214,8 +213,8 @@ impl Engine {
 
 fn log_change(before: Option<&Record>, after: &Record) {
     let (before, payment) = (before.map(|record| &record.case.payment), &after.case.payment);
-    if before.is_none_or(|before| before.status != payment.status) {
-        tracing::debug!(payment = %payment.id, status = payment.status.name(), "status changed");
+    if before.map_or(Status::Pending, |before| before.status) != payment.status {
+        tracing::info!(payment = %payment.id, status = payment.status.name(), "status changed");
     }
     for concern in &payment.concerns {
         if !before.is_some_and(|before| before.concerns.contains(concern)) {

@@ -38,22 +38,22 @@ struct Delivery<'a> {
 impl Engine {
     pub(crate) async fn notify(
         self: &Arc<Self>,
-        account: &str,
+        account: &Account,
         request: &Notification,
         verify_only: bool,
     ) -> Result<Receipt> {
-        let name = self.account(account)?.name.clone();
-        let notice =
-            self.account(&name)?.adapter.read_notification(request).await.map_err(|rejection| {
-                let error = match rejection {
-                    Rejection::Signature(why) => Error::new(Reason::SignatureInvalid, why),
-                    Rejection::OtherMerchant(why) => Error::new(Reason::MerchantMismatch, why),
-                    Rejection::Malformed(why) => Error::new(Reason::NotificationMalformed, why),
-                    Rejection::NotYet(why) => Error::new(Reason::ProviderUnavailable, why),
-                };
-                tracing::info!(account = name, why = error.message, "notification refused");
-                error
-            })?;
+        let name = account.name.clone();
+        let notice = account.adapter.read_notification(request).await.map_err(|rejection| {
+            let error = match rejection {
+                Rejection::Signature(why) => Error::new(Reason::SignatureInvalid, why),
+                Rejection::OtherMerchant(why) => Error::new(Reason::MerchantMismatch, why),
+                Rejection::Malformed(why) => Error::new(Reason::NotificationMalformed, why),
+                Rejection::NotYet(why) => Error::new(Reason::ProviderUnavailable, why),
+            };
+            account.count_notification("refused");
+            tracing::info!(account = name, why = error.message, "notification refused");
+            error
+        })?;
         let engine = self.clone();
         self.detach(async move {
             let key = engine.records.cipher.digest(&[
@@ -63,7 +63,13 @@ impl Engine {
             ]);
             let delivery =
                 Delivery { engine: &engine, account: engine.account(&name)?, notice, key };
+            let _place = delivery.account.enter()?;
             let (payment, duplicate) = delivery.take_in(verify_only).await?;
+            delivery.account.count_notification(if payment.is_some() {
+                "matched"
+            } else {
+                "unmatched"
+            });
             Ok(Receipt { payment, event_type: delivery.notice.event_type, duplicate })
         })
         .await

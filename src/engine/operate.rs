@@ -20,29 +20,32 @@ use crate::store::records::Target;
 impl Engine {
     pub(crate) async fn operate(
         self: &Arc<Self>,
-        caller: &Caller,
+        caller: Caller,
         key: &IdempotencyKey,
         asked: Instruction,
     ) -> Result<(Payment, OperationId)> {
-        let (engine, ticket) = (self.clone(), self.ticket(caller, key, "operate", &asked));
-        self.detach(async move { engine.run_operation(&ticket, &asked).await }).await
+        let (engine, ticket) = (self.clone(), self.ticket(&caller, key, "operate", &asked));
+        self.detach(async move { engine.run_operation(&caller, &ticket, &asked).await }).await
     }
 
     async fn run_operation(
         &self,
+        caller: &Caller,
         ticket: &Ticket,
         asked: &Instruction,
     ) -> Result<(Payment, OperationId)> {
         let input = Input::Instruction(asked);
         if let Some(target) = self.earlier(ticket).await? {
-            return self.replay_operation(target, input).await;
+            return self.replay_operation(caller, target, input).await;
         }
+        let place = self.enter_for(caller, &asked.payment_id).await?;
         // Each conflict is another operation on this payment, and those are bounded too.
         for _ in 0..MAX_CONFLICTS + MAX_OPERATIONS {
             let (stored, _) = self.await_turn(&asked.payment_id, |_| true).await?;
             // After the read: a duplicate that got in first would make this one look excessive.
             if let Some(target) = self.earlier(ticket).await? {
-                return self.replay_operation(target, input).await;
+                drop(place);
+                return self.replay_operation(caller, target, input).await;
             }
             if self.is_leased(&stored.value) {
                 break;

@@ -25,11 +25,11 @@ pub(crate) struct Decision {
 impl Engine {
     pub(crate) async fn resolve(
         self: &Arc<Self>,
-        caller: &Caller,
+        caller: Caller,
         key: &IdempotencyKey,
         decision: Decision,
     ) -> Result<Payment> {
-        let (engine, caller) = (self.clone(), caller.clone());
+        let engine = self.clone();
         let ticket = self.ticket(&caller, key, "resolve", &decision);
         self.detach(async move { engine.record_decision(&caller, &ticket, &decision).await }).await
     }
@@ -40,11 +40,12 @@ impl Engine {
         ticket: &Ticket,
         decision: &Decision,
     ) -> Result<Payment> {
+        self.payment(caller, &decision.payment).await?;
         for _ in 0..MAX_CONFLICTS {
             // A call in flight may be about to settle the very thing that is being decided.
             let (stored, _) = self.await_turn(&decision.payment, |_| true).await?;
             if self.earlier(ticket).await?.is_some() {
-                return self.payment(&decision.payment).await;
+                return self.payment(caller, &decision.payment).await;
             }
             if self.is_leased(&stored.value) {
                 break;

@@ -139,6 +139,7 @@ impl<'a> Turn<'a> {
             self.account.adapter.look_up(self.account.context(&record, self.engine.clock.now()));
         let result = timeout(limit.unwrap_or(self.account.step_limit), looking).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
+        self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         result.inspect_err(
             |error| tracing::info!(payment = %record.case.payment.id, %error, "look-up failed"),
         )
@@ -251,6 +252,8 @@ impl<'a> Turn<'a> {
                 outcome(Outcome::NotSent(CallError::NotSent("the store was too slow".to_owned())))
             }
         };
+        let kind = payment.operation(operation).map_or("", |operation| operation.kind.name());
+        self.account.count_call(kind, step.outcome.name());
         match &step.outcome {
             Outcome::NotSent(why) => {
                 tracing::warn!(payment = %payment.id, %operation, %why, "not sent")

@@ -8,9 +8,9 @@ use futures_util::Stream;
 use futures_util::stream::try_unfold;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use super::Engine;
 use super::error::{Error, Reason, Result};
 use super::waiters::Waiter;
+use super::{Caller, Engine};
 use crate::domain::event::{Event, EventType};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::{Payment, Status};
@@ -19,6 +19,7 @@ const PAGE: usize = 128;
 
 /// Empty parts let every event pass.
 pub(crate) struct EventFilter {
+    pub(crate) caller: Caller,
     pub(crate) account: String,
     pub(crate) types: Vec<EventType>,
     pub(crate) statuses: Vec<Status>,
@@ -27,7 +28,8 @@ pub(crate) struct EventFilter {
 
 impl EventFilter {
     fn passes(&self, event: &Event) -> bool {
-        (self.account.is_empty() || self.account == event.account)
+        self.caller.may_use(&event.account)
+            && (self.account.is_empty() || self.account == event.account)
             && (self.types.is_empty() || self.types.contains(&event.kind))
             && (self.statuses.is_empty() || self.statuses.contains(&event.status))
             && self.payment.as_ref().is_none_or(|id| *id == event.payment)
@@ -49,11 +51,12 @@ impl Engine {
     /// `after` is the last version seen; 0 starts with the current one.
     pub(crate) async fn watch_payment(
         self: &Arc<Self>,
+        caller: &Caller,
         id: PaymentId,
         after: u32,
     ) -> Result<impl Stream<Item = Result<Payment>> + use<>> {
         let (permit, waiter) = (self.stream_permit()?, self.waiters.on(&id));
-        let current = self.payment(&id).await?;
+        let current = self.payment(caller, &id).await?;
         if after > current.version {
             return Err(Error::field(
                 "after_version",
@@ -71,7 +74,7 @@ impl Engine {
         filter: EventFilter,
     ) -> Result<impl Stream<Item = Result<Delivered>> + use<>> {
         if !filter.account.is_empty() {
-            self.account(&filter.account)?;
+            self.account_for(&filter.caller, &filter.account)?;
         }
         let (permit, head) = (self.stream_permit()?, self.records.store.event_head());
         let after = if cursor.is_empty() { 0 } else { self.read_cursor(cursor).await? };
@@ -125,7 +128,7 @@ struct PaymentReader {
 impl PaymentReader {
     async fn next(&mut self) -> Result<Payment> {
         loop {
-            let current = self.engine.payment(&self.id).await?;
+            let current = self.engine.load(&self.id).await?.value.case.payment;
             if current.version > self.seen {
                 let missed = match current.version - self.seen {
                     1 => None,

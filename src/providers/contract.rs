@@ -202,6 +202,17 @@ pub(crate) enum Outcome {
     Unknown(String),
 }
 
+impl Outcome {
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::NotSent(_) => "not_sent",
+            Self::Refused(_) => "refused",
+            Self::Done | Self::Accepted | Self::Next => "accepted",
+            Self::Unknown(_) => "unknown",
+        }
+    }
+}
+
 /// A call that gave no result.
 #[derive(Debug)]
 pub(crate) enum ProviderError {

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 pub(crate) use reqwest::Method;
 use reqwest::header::{HeaderMap, HeaderValue};
 use rustls_platform_verifier::BuilderVerifierExt;
+use tracing::Instrument;
 use url::Url;
 
+use crate::metrics::METRICS;
 use crate::sync::lock;
 
 /// Room for a 3-D Secure page many times over.
@@ -67,6 +69,7 @@ impl Reply {
 
 /// The client of one account. It follows no redirect and retries nothing.
 pub(crate) struct Http {
+    label: [(&'static str, Arc<String>); 1],
     base: Url,
     timeout: Duration,
     tls: rustls::ClientConfig,
@@ -74,8 +77,9 @@ pub(crate) struct Http {
 }
 
 impl Http {
-    pub(crate) fn new(base: Url, timeout: Duration) -> Result<Self, String> {
+    pub(crate) fn new(account: &str, base: Url, timeout: Duration) -> Result<Self, String> {
         Ok(Self {
+            label: [("account", Arc::new(account.to_owned()))],
             tls: tls_config(base.scheme() == "https")?,
             base,
             timeout,
@@ -93,6 +97,19 @@ impl Http {
     }
 
     pub(crate) async fn send(&self, request: Request) -> Result<Reply, CallError> {
+        // Without the URL, which may hold a secret.
+        let span = tracing::info_span!(
+            "provider_request",
+            account = &**self.label[0].1,
+            method = request.method.as_str()
+        );
+        let began = Instant::now();
+        let reply = self.exchange(request).instrument(span).await;
+        METRICS.provider_seconds.get_or_create(&self.label).observe(began.elapsed().as_secs_f64());
+        reply
+    }
+
+    async fn exchange(&self, request: Request) -> Result<Reply, CallError> {
         let mut headers = HeaderMap::new();
         for (name, value) in &request.headers {
             let mut value = HeaderValue::from_str(value)

@@ -14,11 +14,15 @@ use self::http::Http;
 use crate::settings::Section;
 
 /// Reads an account's own settings. It notes each fault in the section, and may then give `None`.
-pub(crate) type Build = fn(&mut Section<'_>, Option<Http>) -> Option<Box<dyn Adapter>>;
+type Build = fn(&mut Section<'_>, Option<Http>) -> Option<Box<dyn Adapter>>;
 
-/// Every provider, by the name that an account's `provider` gives.
-pub(crate) const REGISTRY: &[(&str, Build)] = &[
-    ("paysafecash", paysafecash::build),
-    ("payneteasy", payneteasy::build),
-    ("paysera", paysera::build),
-];
+pub(crate) struct Provider {
+    /// As an account's `provider` gives it.
+    pub(crate) name: &'static str,
+    pub(crate) build: Build,
+    /// An account's table, for `tillway init`.
+    pub(crate) example: &'static str,
+}
+
+pub(crate) const REGISTRY: &[Provider] =
+    &[paysafecash::PROVIDER, payneteasy::PROVIDER, paysera::PROVIDER];

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Bytes;
-use axum::extract::{Path, Request, State};
+use axum::extract::{Path, Query, Request, State};
 use axum::http::header::{HOST, ORIGIN};
 use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::{Next, from_fn};
@@ -15,9 +15,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::Sandbox;
 use super::faults::Fault;
 use super::simulator::{Refusal, Simulator};
+use super::{Sandbox, bridge, page};
 
 /// Ten years in one step.
 const MAX_ADVANCE_SECONDS: u64 = 3650 * 86_400;
@@ -37,6 +37,8 @@ pub(super) fn routes() -> Router<Arc<Sandbox>> {
         .route("/control/messages", get(async |State(s): Shared| Json(s.world.outbox.messages())))
         .route("/control/calls", get(async |State(s): Shared| Json(s.world.faults.calls())))
         .route("/control/notifications", get(async |State(s): Shared| Json(s.world.notifier.log())))
+        .route("/control/api/{rpc}", post(api))
+        .merge(page::routes())
         .route_layer(from_fn(own_origin_only))
 }
 
@@ -65,8 +67,12 @@ pub(super) fn check_origin(headers: &HeaderMap) -> Result<(), Refusal> {
 
 /// JSON whatever its content type, so that a plain `curl -d` works. An empty body is `{}`.
 fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
-    let body = if body.trim_ascii().is_empty() { b"{}" } else { body };
-    serde_json::from_slice(body).map_err(|error| Refusal::bad(format!("bad JSON body: {error}")))
+    serde_json::from_slice(or_empty(body))
+        .map_err(|error| Refusal::bad(format!("bad JSON body: {error}")))
+}
+
+fn or_empty(body: &[u8]) -> &[u8] {
+    if body.trim_ascii().is_empty() { b"{}" } else { body }
 }
 
 fn simulator<'a>(sandbox: &'a Sandbox, account: &str) -> Result<&'a dyn Simulator, Refusal> {
@@ -82,6 +88,7 @@ async fn index() -> Json<Value> {
             "pay, decline, cancel, expire, hand-over, return-money or chargeback",
         "POST /control/{account}/links": "open a payment link: {\"url\": ..., \"minor_units\": ...}",
         "POST /control/{account}/wallet-users": "make the owner of a wallet, and get a token",
+        "POST /control/api/{rpc}": "any RPC as JSON, such as CreatePayment",
         "POST /control/faults": "{\"kind\": \"lose_reply\", \"count\": 1}; GET lists them, DELETE clears them",
         "POST /control/clock": "{\"seconds\": 3600}",
         "GET /control/ledger": "payments and movements of money, as the providers saw them",
@@ -148,12 +155,30 @@ async fn advance(State(sandbox): Shared, body: Bytes) -> Reply {
     time(State(sandbox)).await
 }
 
+async fn api(
+    State(sandbox): Shared,
+    Path(rpc): Path<String>,
+    body: Bytes,
+) -> Result<Response, Refusal> {
+    bridge::call(sandbox.api.clone(), &rpc, or_empty(&body)).await
+}
+
 async fn news(State(sandbox): Shared, body: Bytes) -> Reply {
     Ok(Json(json!(sandbox.world.news(parse(&body)?).await)))
 }
 
-async fn ledger(State(sandbox): Shared) -> Reply {
-    let payments: Vec<_> =
-        sandbox.simulators.iter().flat_map(|simulator| simulator.payments()).collect();
-    Ok(Json(json!({ "payments": payments, "movements": sandbox.world.ledger.movements() })))
+#[derive(Deserialize)]
+struct Tail {
+    /// Only so many of the latest movements, and no payments.
+    last: Option<usize>,
+}
+
+async fn ledger(State(sandbox): Shared, Query(Tail { last }): Query<Tail>) -> Reply {
+    let payments: Vec<_> = sandbox
+        .simulators
+        .iter()
+        .filter(|_| last.is_none())
+        .flat_map(|simulator| simulator.payments())
+        .collect();
+    Ok(Json(json!({ "payments": payments, "movements": sandbox.world.ledger.movements(last) })))
 }

@@ -36,8 +36,9 @@ pub(super) struct Movement {
 pub(super) struct Ledger(Mutex<Vec<Movement>>);
 
 impl Ledger {
-    pub(super) fn movements(&self) -> Vec<Movement> {
-        lock(&self.0).clone()
+    pub(super) fn movements(&self, last: Option<usize>) -> Vec<Movement> {
+        let all = lock(&self.0);
+        all[last.map_or(0, |last| all.len().saturating_sub(last))..].to_vec()
     }
 }
 

@@ -1,6 +1,7 @@
 //! Simulated providers and their control API. The simulators speak the real wire protocols, and
 //! share no signing or parsing code with the adapters, so that each checks the other.
 
+mod bridge;
 mod control;
 mod faults;
 mod followers;
@@ -9,6 +10,7 @@ mod html;
 mod ledger;
 mod notifier;
 mod outbox;
+mod page;
 mod simulator;
 pub(crate) mod tether;
 
@@ -27,6 +29,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::any;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
+use tonic::transport::Channel;
 
 use self::faults::Faults;
 use self::followers::Followers;
@@ -59,6 +62,8 @@ struct World {
 pub(crate) struct Sandbox {
     world: Arc<World>,
     simulators: Vec<Box<dyn Simulator>>,
+    /// To the service's gRPC API.
+    api: Channel,
 }
 
 impl Sandbox {
@@ -83,7 +88,9 @@ impl Sandbox {
             Box::new(payneteasy::Payneteasy::new(world.clone())),
             Box::new(paysera::Paysera::new(world.clone())),
         ];
-        Ok(Self { world, simulators })
+        let api =
+            Channel::from_shared(local_url(service.grpc)).map_err(|error| error.to_string())?;
+        Ok(Self { world, simulators, api: api.connect_lazy() })
     }
 
     /// The accounts of a configuration that uses these simulators.

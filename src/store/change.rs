@@ -6,6 +6,7 @@ use super::keys::{self, Digest, Shelf};
 use super::records::{Records, Stored, encode};
 use super::{Commit, StoreError, Table, Version};
 use crate::domain::event::Event;
+use crate::domain::payment::OperationState;
 use crate::domain::time::Timestamp;
 use crate::domain::work::Record;
 
@@ -108,6 +109,8 @@ fn moving_entries(record: &Record) -> Vec<(Table, Vec<u8>)> {
     let id = payment.id.token().as_bytes();
     let shelved = |shelf: Shelf<'_>| (Table::Listing, [&shelf.prefix(), id].concat());
     let due = |time| (Table::Due, keys::timed(&keys::due_prefix(&payment.account), time, id));
+    let unknown = (payment.operations.iter().filter(|op| op.state == OperationState::Unknown))
+        .map(|op| (Table::Listing, [&Shelf::Unknown.prefix(), op.id.token().as_bytes()].concat()));
     [
         Some(shelved(Shelf::Status(payment.status))),
         (!payment.concerns.is_empty()).then(|| shelved(Shelf::Review)),
@@ -116,5 +119,6 @@ fn moving_entries(record: &Record) -> Vec<(Table, Vec<u8>)> {
     ]
     .into_iter()
     .flatten()
+    .chain(unknown)
     .collect()
 }

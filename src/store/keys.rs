@@ -61,6 +61,8 @@ pub(crate) enum Shelf<'a> {
     /// Hashed, since a caller's reference may be long or personal.
     Reference(Digest),
     Review,
+    /// This one holds operations, and is only counted.
+    Unknown,
 }
 
 impl Shelf<'_> {
@@ -70,6 +72,7 @@ impl Shelf<'_> {
             Self::Status(status) => vec![b's', status_letter(*status)],
             Self::Reference(digest) => [b"f".as_slice(), digest].concat(),
             Self::Review => b"r".to_vec(),
+            Self::Unknown => b"u".to_vec(),
         }
     }
 }

@@ -1,7 +1,9 @@
-//! The gRPC server: the API, reflection and health.
+//! The gRPC API, with reflection and health.
 
+mod access;
 mod enums;
 mod fields;
+mod gate;
 mod order;
 mod payments;
 mod reply;
@@ -12,78 +14,81 @@ mod wallets;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
 use tonic::server::NamedService;
-use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
+use tonic::service::Routes;
 use tonic_health::ServingStatus;
-use tonic_health::server::HealthReporter;
+use tonic_health::pb::health_server::HealthServer;
+use tonic_health::server::{HealthReporter, HealthService};
 
+use self::access::Access;
+use self::gate::Gate;
 use self::payments::Payments;
 use self::wallets::Wallets;
+use crate::config::callers::Credential;
 use crate::engine::{Caller, Engine};
+use crate::json::DESCRIPTOR;
 use crate::v1::payment_service_server::PaymentServiceServer;
 use crate::v1::wallet_service_server::WalletServiceServer;
 
-const DESCRIPTOR: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptor.bin"));
-/// Several times the largest valid request.
-const MAX_REQUEST_BYTES: usize = 1 << 20;
 const HEALTH_POLL: Duration = Duration::from_millis(100);
 
 type Reply<T> = Result<tonic::Response<T>, tonic::Status>;
 
+/// The caller that the gate let in, and the request's message.
 fn open<T>(request: tonic::Request<T>) -> Result<(Caller, T), tonic::Status> {
-    Ok((Caller { name: "anonymous".into(), accounts: None }, request.into_inner()))
+    let (_, mut extensions, message) = request.into_parts();
+    let caller =
+        extensions.remove().ok_or_else(|| tonic::Status::internal("the call has no caller"))?;
+    Ok((caller, message))
 }
 
-pub(crate) fn serve(
-    engine: Arc<Engine>,
-    listener: TcpListener,
-    closing: CancellationToken,
-) -> Result<impl Future<Output = ()>, String> {
+pub(crate) fn gate(
+    engine: &Arc<Engine>,
+    callers: Vec<Credential>,
+    health: &Health,
+) -> Result<Arc<Gate>, String> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTOR)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let (reporter, health) = tonic_health::server::health_reporter();
-    let payments = PaymentServiceServer::new(Payments { engine: engine.clone() });
-    let wallets = WalletServiceServer::new(Wallets { engine: engine.clone() });
-    let router = Server::builder()
-        // Finds dead peers, whose streams would otherwise stay open for ever.
-        .http2_keepalive_interval(Some(Duration::from_secs(60)))
-        .add_service(health)
+    let routes = (health.routes())
         .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
         .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?)
-        .add_service(payments.max_decoding_message_size(MAX_REQUEST_BYTES))
-        .add_service(wallets.max_decoding_message_size(MAX_REQUEST_BYTES));
-    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-    Ok(async move {
-        tokio::select! {
-            biased;
-            () = report_health(&engine, reporter) => {}
-            result = router.serve_with_incoming_shutdown(incoming, closing.cancelled()) => {
-                if let Err(error) = result {
-                    tracing::error!(%error, "the gRPC listener has stopped");
-                }
-            }
-        }
-    })
+        .add_service(PaymentServiceServer::new(Payments { engine: engine.clone() }))
+        .add_service(WalletServiceServer::new(Wallets { engine: engine.clone() }));
+    Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))
 }
 
-async fn report_health(engine: &Engine, reporter: HealthReporter) {
-    let mut reported = None;
-    loop {
-        let status =
-            if engine.is_ready() { ServingStatus::Serving } else { ServingStatus::NotServing };
-        if reported.replace(status) != Some(status) {
-            for service in
-                ["", PaymentServiceServer::<Payments>::NAME, WalletServiceServer::<Wallets>::NAME]
-            {
-                reporter.set_service_status(service, status).await;
+/// `grpc.health.v1`. It follows the store and the shutdown, and never a provider.
+pub(crate) struct Health(HealthReporter);
+
+impl Health {
+    pub(crate) async fn start(engine: Arc<Engine>) -> Self {
+        let reporter = HealthReporter::new();
+        let (health, mut reported) = (Self(reporter.clone()), engine.is_ready());
+        report(&reporter, reported).await;
+        tokio::spawn(async move {
+            loop {
+                tokio::time::sleep(HEALTH_POLL).await;
+                if std::mem::replace(&mut reported, engine.is_ready()) != reported {
+                    report(&reporter, reported).await;
+                }
             }
-        }
-        tokio::time::sleep(HEALTH_POLL).await;
+        });
+        health
+    }
+
+    pub(crate) fn routes(&self) -> Routes {
+        Routes::new(HealthServer::new(HealthService::from_health_reporter(self.0.clone())))
+    }
+}
+
+async fn report(reporter: &HealthReporter, is_ready: bool) {
+    let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    for service in
+        ["", PaymentServiceServer::<Payments>::NAME, WalletServiceServer::<Wallets>::NAME]
+    {
+        reporter.set_service_status(service, status).await;
     }
 }

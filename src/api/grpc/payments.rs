@@ -26,7 +26,7 @@ pub(super) struct Payments {
 impl Payments {
     async fn operate(
         &self,
-        caller: &Caller,
+        caller: Caller,
         kind: OperationKind,
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
@@ -52,10 +52,10 @@ impl PaymentService for Payments {
         let order = fields.order(request);
         if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
             // This fails, with the account's own complaints added to ours.
-            self.engine.route(order, fields.0.clone())?;
+            self.engine.route(&caller, order, fields.0.clone())?;
         }
         let (key, order) = fields.finish(key.zip(order))?;
-        let payment = self.engine.create(&caller, &key, order).await?;
+        let payment = self.engine.create(caller, &key, order).await?;
         Ok(Response::new(v1::CreatePaymentResponse {
             payment: Some(reply::payment(payment, Images::Draw)),
         }))
@@ -65,12 +65,12 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::GetStatusRequest>,
     ) -> Reply<v1::GetStatusResponse> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let id = request::payment_id(&request.payment_id)?;
         let payment = if request.refresh {
-            self.engine.refresh(id).await?
+            self.engine.refresh(caller, id).await?
         } else {
-            self.engine.payment(&id).await?
+            self.engine.payment(&caller, &id).await?
         };
         let images = if request.include_images { Images::Draw } else { Images::Omit };
         Ok(Response::new(v1::GetStatusResponse { payment: Some(reply::payment(payment, images)) }))
@@ -80,20 +80,20 @@ impl PaymentService for Payments {
         let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) = open(request)?;
         let request =
             v1::RefundRequest { idempotency_key, payment_id, amount, ..Default::default() };
-        let (payment, operation) = self.operate(&caller, OperationKind::Capture, &request).await?;
+        let (payment, operation) = self.operate(caller, OperationKind::Capture, &request).await?;
         Ok(Response::new(v1::CaptureResponse { payment, operation }))
     }
 
     async fn refund(&self, request: Request<v1::RefundRequest>) -> Reply<v1::RefundResponse> {
         let (caller, request) = open(request)?;
-        let (payment, operation) = self.operate(&caller, OperationKind::Refund, &request).await?;
+        let (payment, operation) = self.operate(caller, OperationKind::Refund, &request).await?;
         Ok(Response::new(v1::RefundResponse { payment, operation }))
     }
 
     async fn cancel(&self, request: Request<v1::CancelRequest>) -> Reply<v1::CancelResponse> {
         let (caller, v1::CancelRequest { idempotency_key, payment_id }) = open(request)?;
         let request = v1::RefundRequest { idempotency_key, payment_id, ..Default::default() };
-        let (payment, operation) = self.operate(&caller, OperationKind::Cancel, &request).await?;
+        let (payment, operation) = self.operate(caller, OperationKind::Cancel, &request).await?;
         Ok(Response::new(v1::CancelResponse { payment, operation }))
     }
 
@@ -101,11 +101,11 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::GenerateBarcodeRequest>,
     ) -> Reply<v1::GenerateBarcodeResponse> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let mut fields = Fields::default();
         let id = fields.payment_id(&request.payment_id);
         let country = fields.optional("country", &request.country, Country::parse);
-        let barcodes = self.engine.barcodes(fields.finish(id)?, country).await?;
+        let barcodes = self.engine.barcodes(&caller, fields.finish(id)?, country).await?;
         let barcodes =
             barcodes.into_iter().map(|code| reply::barcode(code, Images::Draw)).collect();
         Ok(Response::new(v1::GenerateBarcodeResponse { barcodes }))
@@ -132,10 +132,11 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::VerifyNotificationRequest>,
     ) -> Reply<v1::VerifyNotificationResponse> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let (account, verify_only) = (request.account.trim().to_owned(), request.verify_only);
-        let receipt =
-            self.engine.notify(&account, &request::notification(request)?, verify_only).await?;
+        let notification = request::notification(request)?;
+        let account = self.engine.account_for(&caller, &account)?;
+        let receipt = self.engine.notify(account, &notification, verify_only).await?;
         let (status, body) = ACKNOWLEDGEMENT;
         Ok(Response::new(v1::VerifyNotificationResponse {
             payment: receipt.payment.map(|payment| reply::payment(payment, Images::Omit)),
@@ -149,14 +150,14 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::WatchPaymentRequest>,
     ) -> Reply<Self::WatchPaymentStream> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let mut fields = Fields::default();
         let id = fields.payment_id(&request.payment_id);
         let after = u32::try_from(request.after_version)
             .map_err(|_| "must be 0 or a version of the payment");
         let after = fields.0.check("after_version", after);
         let (id, after) = fields.finish(id.zip(after))?;
-        let changes = self.engine.watch_payment(id, after).await?;
+        let changes = self.engine.watch_payment(&caller, id, after).await?;
         let convert = |payment| v1::WatchPaymentResponse {
             payment: Some(reply::payment(payment, Images::Omit)),
         };
@@ -167,10 +168,10 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::WatchEventsRequest>,
     ) -> Reply<Self::WatchEventsStream> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let events = self
             .engine
-            .watch_events(request.cursor.trim(), request::event_filter(&request)?)
+            .watch_events(request.cursor.trim(), request::event_filter(caller, &request)?)
             .await?;
         let events = events.map_ok(|event| v1::WatchEventsResponse {
             event: Some(v1::Event {
@@ -186,8 +187,8 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::ListPaymentsRequest>,
     ) -> Reply<v1::ListPaymentsResponse> {
-        let (_, request) = open(request)?;
-        let (filter, size) = request::payment_filter(&request)?;
+        let (caller, request) = open(request)?;
+        let (filter, size) = request::payment_filter(caller, &request)?;
         let page = self.engine.list(&filter, size, request.page_token.trim()).await?;
         let payments =
             page.items.into_iter().map(|payment| reply::payment(payment, Images::Omit)).collect();
@@ -196,9 +197,10 @@ impl PaymentService for Payments {
 
     async fn list_accounts(
         &self,
-        _: Request<v1::ListAccountsRequest>,
+        request: Request<v1::ListAccountsRequest>,
     ) -> Reply<v1::ListAccountsResponse> {
-        let accounts = self.engine.accounts().iter().map(reply::account).collect();
+        let (caller, _) = open(request)?;
+        let accounts = self.engine.accounts_for(&caller).map(reply::account).collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
     }
 
@@ -208,7 +210,7 @@ impl PaymentService for Payments {
     ) -> Reply<v1::ResolvePaymentResponse> {
         let (caller, request) = open(request)?;
         let (key, decision) = request::decision(&request)?;
-        let payment = self.engine.resolve(&caller, &key, decision).await?;
+        let payment = self.engine.resolve(caller, &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
             payment: Some(reply::payment(payment, Images::Omit)),
         }))
@@ -218,12 +220,12 @@ impl PaymentService for Payments {
         &self,
         request: Request<v1::ListUnmatchedNotificationsRequest>,
     ) -> Reply<v1::ListUnmatchedNotificationsResponse> {
-        let (_, request) = open(request)?;
+        let (caller, request) = open(request)?;
         let mut fields = Fields::default();
         let size = fields.page_size(request.page_size);
         let page = self
             .engine
-            .list_unmatched(fields.finish(Some(size))?, request.page_token.trim())
+            .list_unmatched(&caller, fields.finish(Some(size))?, request.page_token.trim())
             .await?;
         let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
             account: unmatched.account,

@@ -7,6 +7,7 @@ use crate::domain::order::Instruction;
 use crate::domain::payment::OperationKind;
 use crate::domain::resolution::Outcome;
 use crate::domain::wallet::CodeOrder;
+use crate::engine::Caller;
 use crate::engine::error::{Error, Result};
 use crate::engine::list::PaymentFilter;
 use crate::engine::notifications::MAX_BODY_BYTES;
@@ -100,9 +101,13 @@ pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Not
     fields.finish(Some(Notification { query, headers: headers.collect(), body: request.body }))
 }
 
-pub(super) fn event_filter(request: &v1::WatchEventsRequest) -> Result<EventFilter> {
+pub(super) fn event_filter(
+    caller: Caller,
+    request: &v1::WatchEventsRequest,
+) -> Result<EventFilter> {
     let mut fields = Fields::default();
     let filter = EventFilter {
+        caller,
         account: fields.line("account", &request.account, 64),
         types: request.types.iter().filter_map(|&kind| fields.choice("types", kind)).collect(),
         statuses: request
@@ -118,9 +123,13 @@ pub(super) fn event_filter(request: &v1::WatchEventsRequest) -> Result<EventFilt
     fields.finish(Some(filter))
 }
 
-pub(super) fn payment_filter(request: &v1::ListPaymentsRequest) -> Result<(PaymentFilter, usize)> {
+pub(super) fn payment_filter(
+    caller: Caller,
+    request: &v1::ListPaymentsRequest,
+) -> Result<(PaymentFilter, usize)> {
     let mut fields = Fields::default();
     let filter = PaymentFilter {
+        caller,
         status: fields.choice("status", request.status),
         account: fields.line("account", &request.account, 64),
         reference: fields.line("reference", &request.reference, 255),

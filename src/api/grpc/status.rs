@@ -33,6 +33,10 @@ fn describe(reason: Reason) -> (Code, &'static str) {
         Reason::ClockSetBack => (Code::FailedPrecondition, "CLOCK_SET_BACK"),
         Reason::OutcomeUnknown => (Code::Aborted, "OUTCOME_UNKNOWN"),
         Reason::RateLimited => (Code::ResourceExhausted, "RATE_LIMITED"),
+        Reason::Unauthenticated => (Code::Unauthenticated, "UNAUTHENTICATED"),
+        Reason::PermissionDenied => (Code::PermissionDenied, "PERMISSION_DENIED"),
+        Reason::RequestTooLarge => (Code::ResourceExhausted, "REQUEST_TOO_LARGE"),
+        Reason::RequestTooSlow => (Code::ResourceExhausted, "REQUEST_TOO_SLOW"),
         Reason::CursorExpired => (Code::OutOfRange, "CURSOR_EXPIRED"),
         Reason::TooManyCalls => (Code::ResourceExhausted, "TOO_MANY_CALLS"),
         Reason::ProviderUnavailable => (Code::Unavailable, "PROVIDER_UNAVAILABLE"),
@@ -44,9 +48,19 @@ fn describe(reason: Reason) -> (Code, &'static str) {
     }
 }
 
+pub(super) fn code_name(code: Code) -> &'static str {
+    const NAMES: &str = "OK CANCELLED UNKNOWN INVALID_ARGUMENT DEADLINE_EXCEEDED NOT_FOUND ALREADY_EXISTS \
+        PERMISSION_DENIED RESOURCE_EXHAUSTED FAILED_PRECONDITION ABORTED OUT_OF_RANGE UNIMPLEMENTED \
+        INTERNAL UNAVAILABLE DATA_LOSS UNAUTHENTICATED";
+    NAMES.split(' ').nth(code as usize).unwrap_or("UNKNOWN")
+}
+
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
         let (code, reason) = describe(error.reason);
+        if code == Code::Internal {
+            tracing::error!(reason, why = error.message, "a call failed");
+        }
         let metadata: HashMap<_, _> =
             error.details.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
         let mut details = ErrorDetails::with_error_info(reason, DOMAIN, metadata);

@@ -3,17 +3,38 @@
 mod admin;
 mod public;
 
+use std::net::SocketAddr;
+
 use axum::Router;
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
+use axum::http::{Request, StatusCode};
+use axum::response::{IntoResponse, Response};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::Incoming;
+use tower::ServiceExt;
 
 pub(crate) use self::admin::admin;
 pub(crate) use self::public::public;
+use super::listener::{Handler, SLOW_CLIENT};
+use crate::engine::notifications::MAX_BODY_BYTES;
 
-pub(crate) async fn serve(router: Router, listener: TcpListener, closing: CancellationToken) {
-    if let Err(error) =
-        axum::serve(listener, router).with_graceful_shutdown(closing.cancelled_owned()).await
-    {
-        tracing::error!(%error, "an HTTP listener has stopped");
+/// Routes get the whole body, read within bounds, and the peer's address as an extension.
+impl Handler for Router {
+    async fn handle(self, request: Request<Incoming>, peer: SocketAddr) -> Response {
+        let (mut head, body) = request.into_parts();
+        head.extensions.insert(peer);
+        let body =
+            match tokio::time::timeout(SLOW_CLIENT, Limited::new(body, MAX_BODY_BYTES).collect())
+                .await
+            {
+                Ok(Ok(body)) => body,
+                Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                    return (StatusCode::PAYLOAD_TOO_LARGE, "a body may have at most 64 KiB")
+                        .into_response();
+                }
+                Ok(Err(_)) => return StatusCode::BAD_REQUEST.into_response(),
+                Err(_) => return StatusCode::REQUEST_TIMEOUT.into_response(),
+            };
+        let Ok(response) = self.oneshot(Request::from_parts(head, body)).await;
+        response
     }
 }

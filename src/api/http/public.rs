@@ -1,17 +1,19 @@
 //! What providers and payers reach: notifications, and a page to return to.
 
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use axum::Router;
 use axum::body::Bytes;
-use axum::extract::{DefaultBodyLimit, Path, RawQuery, State};
+use axum::extract::{Extension, Path, RawQuery, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Html;
 use axum::routing::get;
+use ipnet::IpNet;
 
 use crate::engine::Engine;
 use crate::engine::error::Reason;
-use crate::engine::notifications::{ACKNOWLEDGEMENT, MAX_BODY_BYTES};
+use crate::engine::notifications::ACKNOWLEDGEMENT;
 use crate::providers::contract::Notification;
 
 const RETURN_PAGE: Html<&str> = Html(
@@ -20,22 +22,41 @@ const RETURN_PAGE: Html<&str> = Html(
      <p>You can close this page and go back to the shop.</p></html>",
 );
 
-pub(crate) fn public(engine: Arc<Engine>) -> Router {
+pub(crate) fn public(engine: Arc<Engine>, trusted_proxies: Vec<IpNet>) -> Router {
     Router::new()
         .route("/notifications/{account}", get(notify).post(notify))
         .route("/notifications/{account}/", get(notify).post(notify))
         .route("/return", get(RETURN_PAGE).post(RETURN_PAGE))
-        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .with_state(engine)
+        .with_state((engine, trusted_proxies.into()))
+}
+
+/// The first address, from our end, that is not one of our own proxies. Whatever stands before it
+/// in the header is the sender's own claim.
+fn source(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Option<IpAddr> {
+    let forwarded = headers.get_all("x-forwarded-for").iter().rev();
+    let forwarded = forwarded.flat_map(|value| value.to_str().unwrap_or_default().rsplit(','));
+    let mut hops = [Some(peer)].into_iter().chain(forwarded.map(|hop| hop.trim().parse().ok()));
+    let is_ours = |hop: IpAddr| proxies.iter().any(|proxy| proxy.contains(&hop.to_canonical()));
+    hops.find(|hop| !hop.is_some_and(is_ours)).unwrap_or(Some(peer)).map(|hop| hop.to_canonical())
 }
 
 async fn notify(
-    State(engine): State<Arc<Engine>>,
+    State((engine, proxies)): State<(Arc<Engine>, Arc<[IpNet]>)>,
+    Extension(peer): Extension<SocketAddr>,
     Path(account): Path<String>,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
     body: Bytes,
 ) -> (StatusCode, &'static str) {
+    let Ok(account) = engine.account(&account) else {
+        return (StatusCode::NOT_FOUND, "no such account");
+    };
+    let source = source(peer.ip(), &headers, &proxies);
+    if !account.takes_notifications_from(source) {
+        account.count_notification("refused");
+        tracing::info!(account = account.name, ?source, "not among notification_sources");
+        return (StatusCode::FORBIDDEN, "not from an allowed address");
+    }
     let headers = headers
         .iter()
         .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.to_owned())));
@@ -45,9 +66,9 @@ async fn notify(
         body: body.into(),
     };
     // Anyone can call this, so the details of a refusal go only to the log.
-    match engine.notify(&account, &request, false).await.map_err(|error| error.reason) {
+    match engine.notify(account, &request, false).await.map_err(|error| error.reason) {
         Ok(_) => (StatusCode::from_u16(ACKNOWLEDGEMENT.0).unwrap_or_default(), ACKNOWLEDGEMENT.1),
-        Err(Reason::AccountNotFound) => (StatusCode::NOT_FOUND, "no such account"),
+
         Err(Reason::SignatureInvalid) => (StatusCode::BAD_REQUEST, "invalid signature"),
         Err(Reason::MerchantMismatch | Reason::NotificationMalformed) => {
             (StatusCode::BAD_REQUEST, "not for this account")

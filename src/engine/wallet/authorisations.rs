@@ -55,7 +55,10 @@ impl Engine {
     {
         match holder {
             Holder::Owner(id) => self.with_token(caller, id, |token| call(Some(token))).await,
-            Holder::Account(_) => Ok(call(None).await?),
+            Holder::Account(name) => {
+                let _place = self.wallet_account(caller, name)?.0.enter()?;
+                Ok(call(None).await?)
+            }
         }
     }
 

@@ -54,6 +54,7 @@ impl Engine {
         grant: &Grant,
     ) -> Result<ConnectionId> {
         let (account, wallet) = self.wallet_account(caller, account)?;
+        let _place = account.enter()?;
         let call = match self.start_once(ticket, account, InDoubt::Repeat).await? {
             Start::Done(id) => return Ok(id),
             Start::Go(call) => call,
@@ -100,7 +101,8 @@ impl Engine {
                 connection = engine.connection(&caller, &id).await?.value;
             }
             let Some(token) = &connection.token else { return Ok(connection) };
-            let (_, wallet) = engine.wallet_account(&caller, &connection.account)?;
+            let (account, wallet) = engine.wallet_account(&caller, &connection.account)?;
+            let _place = account.enter()?;
             match wallet.revoke(token, engine.clock.now()).await {
                 Ok(()) | Err(WalletError::GrantRefused) => {}
                 Err(error) => return Err(error.into()),

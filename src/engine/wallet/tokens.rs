@@ -31,7 +31,9 @@ impl Engine {
     where
         F: Future<Output = Result<T, WalletError>>,
     {
-        let mut token = active_token(&self.connection(caller, id).await?.value)?.clone();
+        let connection = self.connection(caller, id).await?.value;
+        let _place = self.account(&connection.account)?.enter()?;
+        let mut token = active_token(&connection)?.clone();
         let is_running_out = token.expires.is_some_and(|end| end <= self.clock.now() + MINUTE);
         if is_running_out && !token.refresh_token.is_empty() {
             token = self.successor(caller, id, &token).await?;

@@ -18,6 +18,7 @@ use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
 use self::settings::{Endpoint, Settings};
+use super::Provider;
 use super::contract::{
     Adapter, Capabilities, Context, Findings, Job, Notice, Notification, Offer, Rejection, Step,
     backoff,
@@ -34,7 +35,10 @@ use crate::domain::violation::Violations;
 use crate::domain::work::AdapterState;
 use crate::settings::Section;
 
-pub(super) fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
+pub(super) const PROVIDER: Provider =
+    Provider { name: "payneteasy", build, example: settings::EXAMPLE_ACCOUNT };
+
+fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
     Some(Box::new(Payneteasy { capabilities: capabilities(&settings), settings, http: http? }))
 }

@@ -15,6 +15,14 @@ use crate::settings::Section;
 
 type Endpoints = BTreeMap<Currency, Endpoint>;
 
+pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.cards]
+provider = "payneteasy"
+base_url = "https://gate.payneteasy.com/paynet"
+login = "my_shop"
+control_key = "env:PAYNETEASY_CONTROL_KEY"
+endpoints = { EUR = 1234, USD = 1235 }
+"#;
+
 pub(super) struct Settings {
     pub(super) login: String,
     pub(super) control_key: SecretString,

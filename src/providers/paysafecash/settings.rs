@@ -12,6 +12,14 @@ use crate::domain::payment::CaptureMode;
 use crate::providers::public_key::PublicKey;
 use crate::settings::Section;
 
+pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.cash]
+provider = "paysafecash"
+base_url = "https://api.paysafecard.com/v1"
+api_key = "env:PAYSAFECASH_API_KEY"
+merchant_ids = { EUR = "1000000001", GBP = "1000000002" }
+notification_keys = { 2 = "file:webhook_signer.rsa" }
+"#;
+
 pub(super) struct Settings {
     /// Those that the provider captures for come first.
     pub(super) merchants: Vec<Merchant>,

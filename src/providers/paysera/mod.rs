@@ -22,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use self::client::Client;
 use self::notification::CallbackKey;
 use self::settings::Settings;
+use super::Provider;
 use super::contract::{
     Adapter, Capabilities, Context, Findings, Job, Notice, Notification, Offer, Rejection, Step,
     backoff,
@@ -38,7 +39,10 @@ use crate::domain::violation::Violations;
 use crate::domain::work::AdapterState;
 use crate::settings::Section;
 
-pub(super) fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
+pub(super) const PROVIDER: Provider =
+    Provider { name: "paysera", build, example: settings::EXAMPLE_ACCOUNT };
+
+fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
     Some(Box::new(Paysera {
         capabilities: capabilities(&settings),

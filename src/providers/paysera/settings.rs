@@ -13,6 +13,13 @@ use crate::settings::Section;
 
 const FRONTEND: &str = "https://bank.paysera.com/frontend";
 
+pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.wallet]
+provider = "paysera"
+base_url = "https://wallet.paysera.com"
+client_id = "your-client-id"
+mac_key = "env:PAYSERA_MAC_KEY"
+"#;
+
 pub(super) struct Settings {
     pub(super) client_id: String,
     pub(super) mac_key: SecretString,

@@ -1,5 +1,6 @@
 //! The store on sled, for one process. One thread writes; readers see only what it has synced.
 
+mod disk;
 mod layout;
 mod writer;
 
@@ -12,6 +13,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 use async_trait::async_trait;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use self::disk::Disk;
 use self::writer::{Job, Writer};
 use super::{Commit, Entry, Range, Store, StoreError, Table, Version};
 use crate::clock::Clock;
@@ -26,6 +28,7 @@ pub(crate) struct SledStore {
     shared: Arc<Shared>,
     jobs: mpsc::Sender<Job>,
     head: watch::Receiver<u64>,
+    disk: Disk,
 }
 
 /// What each key of the group being written held before it.
@@ -40,7 +43,7 @@ struct Shared {
 }
 
 impl SledStore {
-    pub(crate) fn open(directory: &Path) -> Result<Self, StoreError> {
+    pub(crate) fn open(directory: &Path, min_free: Option<u64>) -> Result<Self, StoreError> {
         let cannot = |error: &dyn std::fmt::Display| {
             let error = error.to_string();
             let why = if error.contains("could not acquire lock") {
@@ -62,7 +65,7 @@ impl SledStore {
         (std::thread::Builder::new().name("store-writer".into()))
             .spawn(move || writer.run(queue))
             .map_err(|error| cannot(&error))?;
-        Ok(Self { shared, jobs, head })
+        Ok(Self { shared, jobs, head, disk: Disk::new(directory, min_free) })
     }
 }
 
@@ -163,7 +166,9 @@ impl Store for SledStore {
     }
 
     fn is_writable(&self) -> bool {
-        !self.shared.failed.load(Ordering::Relaxed) && !self.jobs.is_closed()
+        !self.shared.failed.load(Ordering::Relaxed)
+            && !self.jobs.is_closed()
+            && self.disk.has_room()
     }
 }
 

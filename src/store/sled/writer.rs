@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, PoisonError};
+use std::time::Instant;
 
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::{Shared, Undo, layout};
+use crate::metrics::METRICS;
 use crate::store::{Commit, Entry, StoreError, Table, Version};
 
 const MAX_GROUP: usize = 512;
@@ -127,10 +129,12 @@ impl Writer {
         layout::write(&mut batch, layout::COUNTERS, None, Some(&counters))?;
 
         self.swap_undo(group.before);
+        let began = Instant::now();
         self.shared.db.apply_batch(batch)?;
         // sled's flush only starts the write-out (sync_file_range); ours reaches the disk.
         self.shared.db.flush()?;
         self.file.sync_data().map_err(|error| StoreError::Unavailable(format!("sync: {error}")))?;
+        METRICS.sync_seconds.observe(began.elapsed().as_secs_f64());
         self.swap_undo(Undo::new());
         self.head
             .send_if_modified(|head| std::mem::replace(head, self.last_event) != self.last_event);

@@ -1,0 +1,100 @@
+//! Who is calling, and whether they may.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyper::HeaderMap;
+use hyper::header::AUTHORIZATION;
+
+use crate::budget::Budget;
+use crate::config::callers::Scope::{self, Operate, Read, Refund, Wallet, Write};
+use crate::config::callers::{Credential, TokenHash, hash};
+use crate::engine::Caller;
+use crate::engine::error::{Error, Reason, Result};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+/// Every RPC of the API with the scope that it needs. One that is missing here cannot be called.
+const RPCS: &[(&str, Scope)] = &[
+    ("PaymentService/CreatePayment", Write),
+    ("PaymentService/GetStatus", Read),
+    ("PaymentService/Capture", Write),
+    ("PaymentService/Refund", Refund),
+    ("PaymentService/Cancel", Write),
+    ("PaymentService/GenerateBarcode", Write),
+    ("PaymentService/IssueReservationCode", Wallet),
+    ("PaymentService/VerifyNotification", Write),
+    ("PaymentService/WatchPayment", Read),
+    ("PaymentService/WatchEvents", Read),
+    ("PaymentService/ListPayments", Read),
+    ("PaymentService/ListAccounts", Read),
+    ("PaymentService/ResolvePayment", Operate),
+    ("PaymentService/ListUnmatchedNotifications", Read),
+    ("WalletService/GetConsentUrl", Wallet),
+    ("WalletService/ConnectWallet", Wallet),
+    ("WalletService/DisconnectWallet", Wallet),
+    ("WalletService/RequestGeneratorCode", Wallet),
+    ("WalletService/CreateGenerator", Wallet),
+    ("WalletService/GetGenerator", Wallet),
+    ("WalletService/CreateAuthorisationCode", Wallet),
+    ("WalletService/GetAuthorisationCode", Wallet),
+    ("WalletService/DeleteAuthorisationCode", Wallet),
+];
+
+/// An RPC's name and scope, by its path.
+pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
+    let wanted = path.strip_prefix("/tillway.v1.")?;
+    RPCS.iter().copied().find(|(name, _)| *name == wanted)
+}
+
+pub(super) struct Access {
+    /// By a token's hash, so the time that a look-up takes tells nothing about any token.
+    known: HashMap<TokenHash, Arc<(Credential, Budget)>>,
+    anonymous: Caller,
+}
+
+impl Access {
+    pub(super) fn new(callers: Vec<Credential>) -> Self {
+        let mut known = HashMap::new();
+        for credential in callers {
+            let budget = Budget::new(credential.requests_per_second, SECOND, SECOND);
+            let entry = Arc::new((credential, budget));
+            known.extend(entry.0.hashes.iter().map(|hash| (*hash, entry.clone())));
+        }
+        Self { known, anonymous: Caller { name: "anonymous".into(), accounts: None } }
+    }
+
+    /// Without a scope, any caller will do.
+    pub(super) fn admit(&self, headers: &HeaderMap, scope: Option<Scope>) -> Result<&Caller> {
+        if self.known.is_empty() {
+            return Ok(&self.anonymous);
+        }
+        let token = (headers
+            .get(AUTHORIZATION)
+            .and_then(|value| value.to_str().ok()?.trim().split_once(' ')))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let (credential, budget) = &**token
+            .and_then(|(_, token)| self.known.get(&hash(token.trim())))
+            .ok_or_else(|| {
+                Error::new(
+                    Reason::Unauthenticated,
+                    "send a known token as the metadata `authorization: Bearer <token>`",
+                )
+            })?;
+        let name = &credential.caller.name;
+        if let Some(scope) = scope.filter(|scope| !credential.scopes.contains(scope)) {
+            let message =
+                format!("this needs the scope {}, which the caller {name} lacks", scope.name());
+            return Err(Error::new(Reason::PermissionDenied, message).with("scope", scope.name()));
+        }
+        if !budget.try_take() {
+            let message = format!(
+                "the caller {name} may make {} requests a second",
+                credential.requests_per_second
+            );
+            return Err(Error::new(Reason::RateLimited, message));
+        }
+        Ok(&credential.caller)
+    }
+}

@@ -1,0 +1,152 @@
+//! What every RPC passes first: authentication, limits, a request id, a span and metrics.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::body::Body;
+use http_body_util::{BodyExt, Full};
+use hyper::body::{Bytes, Incoming};
+use hyper::header::HeaderValue;
+use hyper::{Request, Response};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tonic::service::Routes;
+use tonic::{Code, Status};
+use tower::ServiceExt;
+use tracing::Instrument;
+
+use super::access::{self, Access};
+use crate::api::listener::{Handler, SLOW_CLIENT};
+use crate::config::callers::Scope;
+use crate::engine::error::{Error, Reason, Result};
+use crate::metrics::METRICS;
+
+/// More than the largest valid request.
+const MAX_REQUEST_BYTES: usize = 512 << 10;
+/// For all requests that are being read or answered. Each counts as at least [`LEAST_BYTES`].
+const MEMORY_BYTES: usize = 128 << 20;
+const LEAST_BYTES: usize = 4 << 10;
+const REQUEST_ID: &str = "x-request-id";
+
+pub(crate) struct Gate {
+    access: Access,
+    routes: Routes,
+    memory: Semaphore,
+}
+
+impl Handler for Arc<Gate> {
+    async fn handle(self, request: Request<Incoming>, _: SocketAddr) -> Response<Body> {
+        let path = request.uri().path();
+        if path.starts_with("/grpc.health.v1.") {
+            return match self.read_whole(request).await {
+                Ok((request, _memory)) => self.forward(request).await,
+                Err(error) => refuse(error),
+            };
+        }
+        if path.starts_with("/grpc.reflection.") {
+            return match self.access.admit(request.headers(), None) {
+                Ok(_) => self.forward(request).await,
+                Err(error) => refuse(error),
+            };
+        }
+        match access::rpc(path) {
+            Some((name, scope)) => self.observe(request, name, scope).await,
+            None => Status::new(Code::Unimplemented, "there is no such RPC").into_http(),
+        }
+    }
+}
+
+impl Gate {
+    pub(super) fn new(access: Access, routes: Routes) -> Self {
+        Self { access, routes, memory: Semaphore::new(MEMORY_BYTES) }
+    }
+
+    async fn observe(
+        &self,
+        request: Request<Incoming>,
+        name: &'static str,
+        scope: Scope,
+    ) -> Response<Body> {
+        let (began, id) = (Instant::now(), request_id(&request));
+        let admitted = self.access.admit(request.headers(), Some(scope));
+        let span = tracing::info_span!(
+            "rpc",
+            rpc = name,
+            request_id = id.to_str().unwrap_or_default(),
+            caller = admitted.as_ref().ok().map(|caller| &*caller.name),
+        );
+        crate::telemetry::continue_trace(&span, request.headers());
+        let answer = async {
+            let caller = admitted?.clone();
+            let (mut request, _memory) = self.read_whole(request).await?;
+            request.extensions_mut().insert(caller);
+            Ok(self.forward(request).await)
+        };
+        let mut response = answer.instrument(span.clone()).await.unwrap_or_else(refuse);
+
+        // An error that ends a stream comes later, in its trailers, and is not counted.
+        let code = response
+            .headers()
+            .get("grpc-status")
+            .map_or(Code::Ok, |code| Code::from_bytes(code.as_bytes()));
+        let (code, seconds) = (super::status::code_name(code), began.elapsed().as_secs_f64());
+        METRICS.rpcs.get_or_create(&[("rpc", name), ("code", code)]).inc();
+        METRICS.rpc_seconds.get_or_create(&[("rpc", name)]).observe(seconds);
+        tracing::debug!(parent: &span, code, seconds, "answered");
+        response.headers_mut().insert(REQUEST_ID, id);
+        response
+    }
+
+    async fn forward<B>(&self, request: Request<B>) -> Response<Body>
+    where
+        B: hyper::body::Body<Data = Bytes, Error: Into<tower::BoxError>> + Send + 'static,
+    {
+        let Ok(response) = self.routes.clone().oneshot(request).await;
+        response.map(Body::new)
+    }
+
+    /// Each of our RPCs has one request message, so it can be read here, within bounds.
+    async fn read_whole(
+        &self,
+        request: Request<Incoming>,
+    ) -> Result<(Request<Full<Bytes>>, SemaphorePermit<'_>)> {
+        let reserve = |bytes: usize| {
+            (u32::try_from(bytes).ok().and_then(|bytes| self.memory.try_acquire_many(bytes).ok()))
+                .ok_or_else(Error::too_many_calls)
+        };
+        let ((head, mut body), mut memory) = (request.into_parts(), reserve(LEAST_BYTES)?);
+        let reading = async {
+            let mut message = Vec::new();
+            while let Some(frame) = body.frame().await {
+                let data = frame.map_err(|_| Error::broke_off())?.into_data().unwrap_or_default();
+                if message.len() + data.len() > MAX_REQUEST_BYTES {
+                    return Err(Error::new(
+                        Reason::RequestTooLarge,
+                        "a request may have at most 512 KiB",
+                    ));
+                }
+                memory.merge(reserve(data.len())?);
+                message.extend_from_slice(&data);
+            }
+            Ok(message)
+        };
+        let too_slow =
+            |_| Error::new(Reason::RequestTooSlow, "a request must arrive whole within 10 seconds");
+        let message = tokio::time::timeout(SLOW_CLIENT, reading).await.map_err(too_slow)??;
+        Ok((Request::from_parts(head, Full::new(message.into())), memory))
+    }
+}
+
+fn refuse(error: Error) -> Response<Body> {
+    Status::from(error).into_http()
+}
+
+/// The caller's own if it is fit for a log, or else a new one.
+fn request_id(request: &Request<Incoming>) -> HeaderValue {
+    let is_fit = |id: &&HeaderValue| {
+        (1..=64).contains(&id.len())
+            && id.as_bytes().iter().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(b))
+    };
+    let own = request.headers().get(REQUEST_ID).filter(is_fit).cloned();
+    own.unwrap_or_else(|| rand::random::<u64>().into())
+}

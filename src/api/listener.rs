@@ -1,0 +1,136 @@
+//! Accepts connections for any of the listeners, with TLS, and bounds how many there are and how
+//! long a slow client may take.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use hyper::body::Incoming;
+use hyper::{Request, Response};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::config::tls::Tls;
+
+/// For a handshake, for a connection's first request, and for a request's headers or body.
+pub(crate) const SLOW_CLIENT: Duration = Duration::from_secs(10);
+/// Room for a callback's long query.
+const MAX_HEADER_BYTES: u32 = 64 << 10;
+/// The gate's own limits are lower and come with an error; this one only makes clients queue.
+const MAX_STREAMS: u32 = 65_536;
+const KEEP_ALIVE: Duration = Duration::from_secs(60);
+const TOO_MANY: &[u8] =
+    b"HTTP/1.1 429 Too Many Requests\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+
+pub(crate) struct Listener {
+    pub(crate) socket: TcpListener,
+    pub(crate) tls: Option<Tls>,
+    pub(crate) max_connections: u32,
+    /// How many requests one connection may have open.
+    pub(crate) is_for_streams: bool,
+    pub(crate) closing: CancellationToken,
+}
+
+/// Answers a request from a peer.
+pub(crate) trait Handler: Clone + Send + Sync + 'static {
+    fn handle(
+        self,
+        request: Request<Incoming>,
+        peer: SocketAddr,
+    ) -> impl Future<Output = Response<axum::body::Body>> + Send;
+}
+
+impl Listener {
+    /// Ends once `closing` is cancelled and the connections have finished.
+    pub(crate) async fn serve(self, handler: impl Handler) {
+        let room = Arc::new(Semaphore::new(self.max_connections.try_into().unwrap_or_default()));
+        let (listener, connections) = (Arc::new(self), TaskTracker::new());
+        while let Some(accepted) =
+            listener.closing.run_until_cancelled(listener.socket.accept()).await
+        {
+            match (accepted, room.clone().try_acquire_owned()) {
+                (Ok((stream, peer)), Ok(permit)) => {
+                    let (listener, handler) = (listener.clone(), handler.clone());
+                    connections.spawn(async move {
+                        listener.greet(stream, peer, handler).await;
+                        drop(permit);
+                    });
+                }
+                (Ok((stream, _)), Err(_)) => {
+                    _ = stream
+                        .into_std()
+                        .and_then(|mut stream| std::io::Write::write(&mut stream, TOO_MANY));
+                }
+                (Err(error), _) => {
+                    tracing::warn!(%error, "a connection could not be accepted");
+                    sleep(Duration::from_millis(100)).await;
+                }
+            }
+        }
+        connections.close();
+        connections.wait().await;
+    }
+
+    async fn greet(&self, stream: TcpStream, peer: SocketAddr, handler: impl Handler) {
+        _ = stream.set_nodelay(true);
+        let Some(tls) = &self.tls else { return self.converse(stream, peer, handler).await };
+        match timeout(SLOW_CLIENT, TlsAcceptor::from(tls.current()).accept(stream)).await {
+            Ok(Ok(stream)) => self.converse(stream, peer, handler).await,
+            Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
+            Err(_) => {}
+        }
+    }
+
+    async fn converse<S>(&self, stream: S, peer: SocketAddr, handler: impl Handler)
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        let mut builder = Builder::new(TokioExecutor::new());
+        let header_bytes = MAX_HEADER_BYTES.try_into().unwrap_or(usize::MAX);
+        builder
+            .http1()
+            .timer(TokioTimer::new())
+            .header_read_timeout(SLOW_CLIENT)
+            .max_buf_size(header_bytes);
+        (builder.http2().timer(TokioTimer::new()))
+            .max_header_list_size(MAX_HEADER_BYTES)
+            .max_concurrent_streams(if self.is_for_streams { MAX_STREAMS } else { 16 })
+            // Finds dead peers, whose streams would otherwise stay open for ever.
+            .keep_alive_interval(KEEP_ALIVE);
+        let is_used = AtomicBool::new(false);
+        let service = hyper::service::service_fn(|request| {
+            is_used.store(true, Ordering::Relaxed);
+            let reply = handler.clone().handle(request, peer);
+            async { Ok::<_, Infallible>(reply.await) }
+        });
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+        let unused = async {
+            sleep(SLOW_CLIENT).await;
+            if is_used.load(Ordering::Relaxed) {
+                std::future::pending::<()>().await;
+            }
+        };
+        tokio::select! {
+            _ = connection.as_mut() => return,
+            () = unused => {}
+            () = self.closing.cancelled() => {}
+        }
+        // A request may be on its way just now; it is answered, and an idle client is let go.
+        connection.as_mut().graceful_shutdown();
+        if timeout(Duration::from_secs(1), connection.as_mut()).await.is_err()
+            && is_used.load(Ordering::Relaxed)
+        {
+            _ = connection.await;
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! `tillway payments`.
+
+mod view;
+
+use std::time::Duration;
+
+use clap::{Subcommand, ValueEnum};
+use tonic::Code;
+
+use super::remote::{Connection, Remote, explain};
+use super::{say, try_say};
+use crate::domain::money::{Currency, Money};
+use crate::json;
+use crate::v1::payment_service_client::PaymentServiceClient;
+use crate::v1::{self, PaymentStatus, ResolutionOutcome};
+
+type Client = PaymentServiceClient<Connection>;
+
+/// `watch` gives up after this many tries, a second apart, that bring no connection.
+const MAX_RECONNECTS: u32 = 60;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object a line instead of a table
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List payments, newest first
+    List(List),
+    /// Show one payment, with its QR code if it has one
+    Show {
+        payment_id: String,
+        /// Ask the provider first
+        #[arg(long)]
+        refresh: bool,
+    },
+    /// Print the kept events and then each new one, until interrupted
+    Watch {
+        /// Only this payment
+        payment_id: Option<String>,
+        /// Start after this event
+        #[arg(long)]
+        cursor: Option<String>,
+    },
+    /// Record a decision on what no look-up could settle; this moves no money
+    Resolve(Resolve),
+}
+
+#[derive(clap::Args)]
+struct List {
+    /// Such as succeeded or requires-action
+    #[arg(long, value_parser = parse_status)]
+    status: Option<PaymentStatus>,
+    #[arg(long)]
+    account: Option<String>,
+    #[arg(long)]
+    reference: Option<String>,
+    /// Only those with review reasons
+    #[arg(long)]
+    needs_review: bool,
+    /// The most to print
+    #[arg(long, default_value_t = 50)]
+    limit: usize,
+}
+
+#[derive(clap::Args)]
+struct Resolve {
+    payment_id: String,
+    /// What you found
+    #[arg(long, ignore_case = true)]
+    outcome: Outcome,
+    /// What you checked
+    #[arg(long)]
+    note: String,
+    /// The UNKNOWN operation to settle; without it, the payment itself
+    #[arg(long, value_name = "ID")]
+    operation: Option<String>,
+    /// With `succeeded` for a payment: what arrived, such as "12.50 EUR"
+    #[arg(long, value_parser = parse_amount)]
+    amount: Option<Money>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Outcome {
+    Succeeded,
+    Failed,
+    Canceled,
+    Reversed,
+    Acknowledged,
+}
+
+fn parse_status(text: &str) -> Result<PaymentStatus, &'static str> {
+    let name = text.trim().to_uppercase().replace('-', "_").replace("CANCELLED", "CANCELED");
+    PaymentStatus::from_str_name(&format!("PAYMENT_STATUS_{}", name.trim_start_matches("PAYMENT_STATUS_")))
+        .ok_or("must be pending, requires-action, authorized, succeeded, failed, canceled, expired or reversed")
+}
+
+fn parse_amount(text: &str) -> Result<Money, &'static str> {
+    let parts = text.trim().split_once(' ');
+    parts
+        .and_then(|(sum, code)| Money::from_decimal(sum, Currency::parse(code).ok()?))
+        .ok_or("must be a sum and a currency, such as \"12.50 EUR\"")
+}
+
+pub(super) async fn run(args: Args) -> Result<(), String> {
+    let mut client = PaymentServiceClient::new(args.remote.connect().await?);
+    let payment = match args.command {
+        Command::List(filter) => return list(&mut client, filter, args.json).await,
+        Command::Watch { payment_id, cursor } => {
+            let (payment_id, cursor) = (payment_id.unwrap_or_default(), cursor.unwrap_or_default());
+            return watch(
+                &mut client,
+                v1::WatchEventsRequest { payment_id, cursor, ..Default::default() },
+                args.json,
+            )
+            .await;
+        }
+        Command::Show { payment_id, refresh } => {
+            let request = v1::GetStatusRequest { payment_id, refresh, include_images: false };
+            client.get_status(request).await.map_err(explain)?.into_inner().payment
+        }
+        Command::Resolve(decision) => {
+            client.resolve_payment(decision.request()).await.map_err(explain)?.into_inner().payment
+        }
+    };
+    let payment = payment.unwrap_or_default();
+    say(if args.json { json::from_message("Payment", &payment)? } else { view::details(&payment) });
+    Ok(())
+}
+
+impl Resolve {
+    fn request(self) -> v1::ResolvePaymentRequest {
+        let outcome = match self.outcome {
+            Outcome::Succeeded => ResolutionOutcome::Succeeded,
+            Outcome::Failed => ResolutionOutcome::Failed,
+            Outcome::Canceled => ResolutionOutcome::Canceled,
+            Outcome::Reversed => ResolutionOutcome::Reversed,
+            Outcome::Acknowledged => ResolutionOutcome::Acknowledged,
+        };
+        v1::ResolvePaymentRequest {
+            // A decision that has been made no longer fits its payment, so a repeat is refused.
+            idempotency_key: hex::encode(rand::random::<[u8; 16]>()),
+            payment_id: self.payment_id,
+            operation_id: self.operation.unwrap_or_default(),
+            outcome: outcome.into(),
+            note: self.note,
+            amount: self
+                .amount
+                .map(|sum| v1::Money { minor_units: sum.minor(), currency: sum.currency().into() }),
+        }
+    }
+}
+
+async fn list(client: &mut Client, filter: List, as_json: bool) -> Result<(), String> {
+    let mut request = v1::ListPaymentsRequest {
+        status: filter.status.unwrap_or_default().into(),
+        account: filter.account.unwrap_or_default(),
+        reference: filter.reference.unwrap_or_default(),
+        needs_review: filter.needs_review,
+        ..Default::default()
+    };
+    let (mut rows, mut left) = (Vec::new(), filter.limit);
+    while left > 0 {
+        request.page_size = left.try_into().unwrap_or(i32::MAX);
+        let page = client.list_payments(request.clone()).await.map_err(explain)?.into_inner();
+        left = left.saturating_sub(page.payments.len());
+        for payment in &page.payments {
+            if as_json {
+                say(json::from_message("Payment", payment)?);
+            } else {
+                rows.push(view::row(payment));
+            }
+        }
+        request.page_token = page.next_page_token;
+        if request.page_token.is_empty() {
+            break;
+        }
+    }
+    if !as_json {
+        say(if rows.is_empty() {
+            "No payment matches.".to_owned()
+        } else {
+            view::table(view::HEADINGS, &rows)
+        });
+        if !request.page_token.is_empty() {
+            say("There may be more: raise --limit.");
+        }
+    }
+    Ok(())
+}
+
+/// Resumes from its cursor when the service restarts.
+async fn watch(
+    client: &mut Client,
+    mut request: v1::WatchEventsRequest,
+    as_json: bool,
+) -> Result<(), String> {
+    let mut tries = 0;
+    loop {
+        let error = match client.watch_events(request.clone()).await {
+            Ok(events) => {
+                let mut events = events.into_inner();
+                tries = 0;
+                loop {
+                    let event = match events.message().await {
+                        Ok(message) => {
+                            message.and_then(|message| message.event).ok_or("the stream ended")?
+                        }
+                        Err(error) => break error,
+                    };
+                    let line = if as_json {
+                        json::from_message("Event", &event)?
+                    } else {
+                        view::event(&event)
+                    };
+                    if !try_say(line) {
+                        return Ok(());
+                    }
+                    request.cursor = event.cursor;
+                }
+            }
+            Err(error) => error,
+        };
+        tries += 1;
+        if tries == MAX_RECONNECTS
+            || !matches!(
+                error.code(),
+                Code::Unavailable | Code::Unknown | Code::Internal | Code::Cancelled
+            )
+        {
+            return Err(explain(error));
+        }
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
+}

@@ -1,0 +1,116 @@
+//! How an operator's command reaches the running service.
+
+use std::error::Error;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tonic::metadata::{Ascii, MetadataValue};
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Request, Status};
+
+use crate::text_file;
+
+pub(super) type Connection = InterceptedService<Channel, Bearer>;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Connection")]
+pub(super) struct Remote {
+    /// The service's gRPC API; https:// for TLS
+    #[arg(long, global = true, env = "TILLWAY_URL", default_value = "http://127.0.0.1:50051")]
+    url: String,
+    /// A caller's token, or file:PATH
+    #[arg(long, global = true, env = "TILLWAY_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// The authority of the service's certificate [default: the system's]
+    #[arg(long, global = true, value_name = "FILE", env = "TILLWAY_CA")]
+    ca: Option<PathBuf>,
+    /// A client certificate
+    #[arg(long, global = true, value_name = "FILE", requires = "key")]
+    certificate: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, global = true, value_name = "FILE", requires = "certificate")]
+    key: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+pub(super) struct Bearer(Option<MetadataValue<Ascii>>);
+
+impl Interceptor for Bearer {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(value) = &self.0 {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        Ok(request)
+    }
+}
+
+fn innermost(error: &dyn Error) -> String {
+    std::iter::successors(Some(error), |error| (*error).source())
+        .last()
+        .map(ToString::to_string)
+        .unwrap_or_default()
+}
+
+impl Remote {
+    pub(super) async fn connect(&self) -> Result<Connection, String> {
+        let scheme = if self.ca.is_some() { "https" } else { "http" };
+        let url = if self.url.contains("://") {
+            self.url.clone()
+        } else {
+            format!("{scheme}://{}", self.url)
+        };
+        let mut endpoint = Endpoint::from_shared(url.clone())
+            .map_err(|_| "--url must be a URL, such as https://pay.internal:50051")?;
+        if url.starts_with("https://") {
+            endpoint = endpoint
+                .tls_config(self.tls()?)
+                .map_err(|error| format!("TLS cannot be set up: {}", innermost(&error)))?;
+        }
+        let endpoint = endpoint
+            .connect_timeout(Duration::from_secs(10))
+            .http2_keep_alive_interval(Duration::from_secs(30));
+        let bearer = self.bearer()?;
+        let channel = endpoint.connect().await;
+        let channel = channel.map_err(|error| {
+            format!("cannot connect to {url}: {}. See --url and --ca", innermost(&error))
+        })?;
+        Ok(InterceptedService::new(channel, bearer))
+    }
+
+    fn tls(&self) -> Result<ClientTlsConfig, String> {
+        let tls = match &self.ca {
+            Some(path) => {
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(text_file::read(path)?))
+            }
+            None => ClientTlsConfig::new().with_native_roots(),
+        };
+        let Some((certificate, key)) = self.certificate.as_ref().zip(self.key.as_ref()) else {
+            return Ok(tls);
+        };
+        Ok(tls.identity(Identity::from_pem(text_file::read(certificate)?, text_file::read(key)?)))
+    }
+
+    fn bearer(&self) -> Result<Bearer, String> {
+        let Some(given) = &self.token else { return Ok(Bearer(None)) };
+        let token = given
+            .strip_prefix("file:")
+            .map_or(Ok(given.clone()), |path| text_file::read(path.as_ref()))?;
+        let value = format!("Bearer {}", token.trim())
+            .parse()
+            .map_err(|_| "--token must be one line of ASCII")?;
+        Ok(Bearer(Some(value)))
+    }
+}
+
+pub(super) fn explain(status: Status) -> String {
+    let hint = match status.code() {
+        tonic::Code::Unauthenticated => ". Pass it with --token or TILLWAY_TOKEN",
+        _ if status.source().is_some() => {
+            ". If the service uses TLS, see --url, --ca and --certificate"
+        }
+        _ => "",
+    };
+    format!("{}{hint}", status.message())
+}

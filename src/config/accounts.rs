@@ -1,0 +1,56 @@
+//! The tables `[accounts.NAME]`: what all providers share, and then the adapter's own settings.
+
+use std::time::Duration;
+
+use super::{parse_network, read_named};
+use crate::engine::account::AccountConfig;
+use crate::providers::REGISTRY;
+use crate::providers::http::Http;
+use crate::settings::{Section, is_loopback};
+
+/// All names, and the accounts if none has a fault.
+pub(super) fn read(top: &mut Section<'_>) -> (Vec<String>, Option<Vec<AccountConfig>>) {
+    let has_public_url = top.has("public_url");
+    read_named(top, "accounts", |section, name| read_one(section, name, has_public_url))
+}
+
+fn read_one(section: &mut Section<'_>, name: &str, has_public_url: bool) -> Option<AccountConfig> {
+    let providers =
+        format!("one of {}", Vec::from_iter(REGISTRY.iter().map(|p| p.name)).join(", "));
+    let provider = section.require("provider", &providers).parsed("provider", |wanted| {
+        (REGISTRY.iter().find(|provider| provider.name.eq_ignore_ascii_case(wanted)))
+            .ok_or(format!("must be {providers}"))
+    });
+    let base_url = section.require("base_url", "the address of the provider's API").url("base_url");
+    let timeout = section.duration("timeout_seconds", Duration::from_secs(1), 1..=120);
+    let timeout = timeout.unwrap_or(Duration::from_secs(20));
+    let polls_per_minute = section.number("polls_per_minute", 1..=600_000).unwrap_or(300);
+    let max_calls = section.number("max_calls", 1..=1_000_000).unwrap_or(1024);
+    let notification_url = section.url("notification_url").map(String::from);
+    let notification_sources = section.list("notification_sources", parse_network);
+    let is_local = base_url.as_ref().is_none_or(is_loopback);
+    if !has_public_url && !is_local {
+        let cure =
+            "is not on this machine, so set public_url to where it can reach the HTTP listener";
+        section.fault("base_url", cure);
+    }
+    let http = base_url.and_then(|url| {
+        Http::new(name, url, timeout).map_err(|why| section.fault("base_url", why)).ok()
+    });
+    let Some(provider) = provider else {
+        // Without a provider there is no telling which of the other keys are right.
+        section.keys();
+        return None;
+    };
+    Some(AccountConfig {
+        name: name.to_owned(),
+        provider: provider.name,
+        adapter: (provider.build)(section, http)?,
+        timeout,
+        polls_per_minute,
+        max_calls,
+        notification_url,
+        notification_sources,
+        is_local,
+    })
+}

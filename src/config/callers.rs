@@ -1,0 +1,106 @@
+//! The tables `[callers.NAME]`: who may call, and for what.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+
+use base64::Engine as _;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use sha2::{Digest, Sha256};
+
+use super::read_named;
+use crate::engine::Caller;
+use crate::settings::Section;
+
+pub(crate) type TokenHash = [u8; 32];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Scope {
+    Read,
+    Write,
+    Refund,
+    Wallet,
+    Operate,
+}
+
+impl Scope {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Read, Self::Write, Self::Refund, Self::Wallet, Self::Operate];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Read => "read",
+            Self::Write => "write",
+            Self::Refund => "refund",
+            Self::Wallet => "wallet",
+            Self::Operate => "operate",
+        }
+    }
+
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        (Self::ALL.into_iter().find(|scope| scope.name().eq_ignore_ascii_case(text.trim())))
+            .ok_or("must be read, write, refund, wallet or operate")
+    }
+}
+
+pub(crate) struct Credential {
+    pub(crate) caller: Caller,
+    /// Several, while a token is being replaced.
+    pub(crate) hashes: Vec<TokenHash>,
+    pub(crate) scopes: Vec<Scope>,
+    pub(crate) requests_per_second: u32,
+}
+
+/// A token is 256 random bits, so a plain hash of it cannot be guessed back.
+pub(crate) fn hash(token: &str) -> TokenHash {
+    Sha256::digest(token).into()
+}
+
+/// A new token, and the table that lets it in.
+pub(crate) fn new_caller(name: &str, scopes: &[Scope]) -> (String, String) {
+    let token = format!("tw_{}", BASE64_URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>()));
+    let scopes = Vec::from_iter(scopes.iter().map(|scope| scope.name()));
+    let table = format!(
+        "[callers.{name}]\ntoken_sha256 = \"{}\"\nscopes = {scopes:?}\n",
+        hex::encode(hash(&token))
+    );
+    (token, table)
+}
+
+pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential> {
+    let taken = RefCell::new(HashSet::new());
+    let (names, callers) = read_named(top, "callers", |section, name| {
+        section.require("token_sha256", "the hash that `tillway token` prints");
+        section.require("scopes", "some of read, write, refund, wallet and operate");
+        // Never quoted back, since it may be the token itself by mistake.
+        let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
+        let hashes =
+            texts.and_then(|texts| {
+                let parse = |text: &String| TokenHash::try_from(hex::decode(text).ok()?).ok();
+                let hashes: Option<Vec<_>> = texts.iter().map(parse).collect();
+                match &hashes {
+                    None => section
+                        .fault("token_sha256", "must be a token's SHA-256 in hex, not the token"),
+                    Some(all) if all.iter().all(|hash| taken.borrow_mut().insert(*hash)) => {}
+                    Some(_) => section
+                        .fault("token_sha256", "is used twice: give each caller its own token"),
+                }
+                hashes
+            });
+        let allowed = section.list("accounts", |name| {
+            accounts.iter().find(|known| *known == name).cloned().ok_or("must name an account")
+        });
+        Some(Credential {
+            requests_per_second: section
+                .number("requests_per_second", 1..=100_000_000)
+                .unwrap_or(10_000),
+            scopes: section.list("scopes", Scope::parse)?,
+            caller: Caller { name: name.into(), accounts: allowed.map(Into::into) },
+            hashes: hashes?,
+        })
+    });
+    // An empty table would look like protection and give none.
+    if top.has("callers") && names.is_empty() {
+        top.fault("callers", "is empty: add a table [callers.NAME] from `tillway token`");
+    }
+    callers.unwrap_or_default()
+}

@@ -1,0 +1,170 @@
+//! The configuration file, and the flags that override it.
+
+mod accounts;
+pub(crate) mod callers;
+mod listen;
+pub(crate) mod template;
+pub(crate) mod tls;
+
+use std::path::{Path, PathBuf};
+
+use ipnet::IpNet;
+use url::Url;
+
+use self::callers::Credential;
+pub(crate) use self::listen::{Listen, ListenFlags, parse_address};
+use self::tls::Tls;
+use crate::domain::time::DAY;
+use crate::engine::Options;
+use crate::engine::account::AccountConfig;
+use crate::settings::{Section, Source};
+use crate::store::cipher::Key;
+use crate::store::records::MasterKeys;
+use crate::telemetry::Telemetry;
+use crate::text_file;
+
+pub(crate) struct Config {
+    pub(crate) store: PathBuf,
+    /// Absent: the store's own default.
+    pub(crate) min_free_disk: Option<u64>,
+    pub(crate) master_keys: MasterKeys,
+    pub(crate) listen: Listen,
+    pub(crate) grpc_tls: Option<Tls>,
+    pub(crate) http_tls: Option<Tls>,
+    /// Absent: the HTTP listener's own address.
+    pub(crate) public_url: Option<Url>,
+    pub(crate) trusted_proxies: Vec<IpNet>,
+    pub(crate) max_connections: u32,
+    pub(crate) telemetry: Telemetry,
+    pub(crate) options: Options,
+    /// Without any, nobody is asked for a token.
+    pub(crate) callers: Vec<Credential>,
+    pub(crate) accounts: Vec<AccountConfig>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Production,
+    /// No real money moves, so it may listen anywhere unprotected.
+    Sandbox,
+}
+
+impl Config {
+    /// The error lists every fault, each on a line of its own.
+    pub(crate) fn load(path: &Path, flags: ListenFlags, purpose: Purpose) -> Result<Self, String> {
+        Self::parse(&text_file::read(path)?, path, flags, purpose)
+    }
+
+    pub(crate) fn parse(
+        text: &str,
+        path: &Path,
+        flags: ListenFlags,
+        purpose: Purpose,
+    ) -> Result<Self, String> {
+        read_file(text, path, |top| Self::read(top, flags, purpose))
+    }
+
+    /// One setting, without the secrets that the rest of the file may need.
+    pub(crate) fn peek<T>(
+        path: &Path,
+        read: impl FnOnce(&mut Section<'_>) -> T,
+    ) -> Result<T, String> {
+        read_file(&text_file::read(path)?, path, |top| {
+            top.keys();
+            Some(read(top))
+        })
+    }
+
+    fn read(top: &mut Section<'_>, flags: ListenFlags, purpose: Purpose) -> Option<Self> {
+        let store = read_store(top);
+        top.require("master_key", "32 random bytes, such as the output of `openssl rand -hex 32`");
+        let current = top.parsed_secret("master_key", Key::parse);
+        let previous = top.parsed_secret("previous_master_key", Key::parse);
+        let listen = flags.over(Listen::read(top));
+        let public_url = top.url("public_url");
+        if public_url.as_ref().is_some_and(|url| url.query().is_some() || url.fragment().is_some())
+        {
+            top.fault("public_url", "must have no query or fragment, since paths are added to it");
+        }
+        let by_mesh = top.flag("tls_by_mesh").unwrap_or(false);
+        if purpose == Purpose::Production {
+            listen.check_exposure(top, by_mesh, public_url.as_ref());
+        }
+        let event_retention =
+            top.duration("event_retention_days", DAY, 1..=3650).unwrap_or(DAY * 30);
+        let mut limits = top.table("limits");
+        let mut limit =
+            |key| limits.as_mut().and_then(|limits| limits.number(key, 1..=100_000_000));
+        let options = Options {
+            event_retention,
+            max_calls: limit("calls").unwrap_or(8192),
+            max_streams: limit("streams").unwrap_or(20_000),
+        };
+        let max_connections = limit("connections").unwrap_or(4096);
+        let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
+        let (names, accounts) = accounts::read(top);
+        Some(Self {
+            grpc_tls: Tls::read(top, "tls"),
+            http_tls: Tls::read(top, "http_tls"),
+            trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
+            telemetry: Telemetry::read(top),
+            callers: callers::read(top, &names),
+            master_keys: MasterKeys { current: current?, previous },
+            accounts: accounts?,
+            store,
+            min_free_disk,
+            listen,
+            public_url,
+            max_connections,
+            options,
+        })
+    }
+}
+
+fn read_file<T>(
+    text: &str,
+    path: &Path,
+    read: impl FnOnce(&mut Section<'_>) -> Option<T>,
+) -> Result<T, String> {
+    Source::new(text, path.parent().unwrap_or(Path::new(""))).read(read).map_err(|faults| {
+        let lines =
+            faults.iter().map(|(line, fault)| format!("\n  {}:{line}: {fault}", path.display()));
+        format!("the configuration cannot be used:{}", lines.collect::<String>())
+    })
+}
+
+pub(crate) fn read_store(top: &mut Section<'_>) -> PathBuf {
+    let given = top.text("store");
+    top.beside(given.as_deref().unwrap_or("store"))
+}
+
+fn parse_network(text: &str) -> Result<IpNet, &'static str> {
+    (text.parse().ok().or(text.parse::<std::net::IpAddr>().ok().map(IpNet::from)))
+        .ok_or("must be an IP address or a network, such as 192.0.2.0/24")
+}
+
+/// A name is part of URLs, of the store's keys and of metrics.
+pub(crate) fn parse_name(name: &str) -> Result<String, &'static str> {
+    let is_plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'_'));
+    (is_plain && (1..=64).contains(&name.len()))
+        .then(|| name.to_owned())
+        .ok_or("must be named with 1 to 64 letters, digits, dashes or underscores")
+}
+
+/// Reads each `[key.NAME]`. A bad one does not hide the faults of the next.
+fn read_named<T>(
+    top: &mut Section<'_>,
+    key: &str,
+    read: impl Fn(&mut Section<'_>, &str) -> Option<T>,
+) -> (Vec<String>, Option<Vec<T>>) {
+    let Some(mut all) = top.table(key) else { return (Vec::new(), Some(Vec::new())) };
+    let names = all.keys();
+    let one = |name: &String| {
+        if let Err(cure) = parse_name(name) {
+            all.fault(name, cure);
+        }
+        read(&mut all.table(name)?, name)
+    };
+    let each: Vec<_> = names.iter().map(one).collect();
+    (names, each.into_iter().collect())
+}

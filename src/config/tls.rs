@@ -1,0 +1,95 @@
+//! A listener's certificate, its key, and the authority of its clients' certificates.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use rustls::ServerConfig;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+
+use crate::settings::Section;
+use crate::sync::lock;
+use crate::text_file;
+
+/// The files are read again this often, so that a renewed certificate needs no restart.
+const RELOAD: Duration = Duration::from_secs(10);
+
+struct Files {
+    certificate: PathBuf,
+    key: PathBuf,
+    client_ca: Option<PathBuf>,
+}
+
+pub(crate) struct Tls {
+    files: Files,
+    loaded: Mutex<(Arc<ServerConfig>, Instant)>,
+}
+
+impl Tls {
+    pub(super) fn read(top: &mut Section<'_>, key: &str) -> Option<Self> {
+        let mut table = top.table(key)?;
+        table.require("certificate", "the path of a PEM certificate chain");
+        table.require("key", "the path of its PEM private key");
+        let [certificate, key, client_ca] = ["certificate", "key", "client_ca"].map(|name| {
+            table.text(name).map(|path| table.beside(path.trim_start_matches("file:")))
+        });
+        let files = Files { certificate: certificate?, key: key?, client_ca };
+        let loaded =
+            files.load().map_err(|(key, why)| table.fault(key, format!("cannot be used: {why}")));
+        Some(Self { loaded: Mutex::new((loaded.ok()?, Instant::now())), files })
+    }
+
+    pub(crate) fn current(&self) -> Arc<ServerConfig> {
+        let (config, read) = &mut *lock(&self.loaded);
+        if read.elapsed() >= RELOAD {
+            *read = Instant::now();
+            match self.files.load() {
+                Ok(fresh) => *config = fresh,
+                Err((key, why)) => tracing::warn!(key, why, "the earlier certificate stays in use"),
+            }
+        }
+        config.clone()
+    }
+}
+
+impl Files {
+    /// The error names the setting at fault.
+    fn load(&self) -> Result<Arc<ServerConfig>, (&'static str, String)> {
+        let chain = certificates(&self.certificate).map_err(|why| ("certificate", why))?;
+        let key = text_file::read(&self.key).map_err(|why| ("key", why))?;
+        let key = PrivateKeyDer::from_pem_slice(key.as_bytes())
+            .map_err(|_| ("key", "it holds no unencrypted PEM private key".to_owned()))?;
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+        let clients = match &self.client_ca {
+            None => Ok(WebPkiClientVerifier::no_client_auth()),
+            Some(path) => roots(path).and_then(|roots| {
+                let builder =
+                    WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
+                builder.build().map_err(|error| error.to_string())
+            }),
+        };
+        let clients = clients.map_err(|why| ("client_ca", why))?;
+        let mut config = (ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions())
+        .and_then(|builder| builder.with_client_cert_verifier(clients).with_single_cert(chain, key))
+        .map_err(|error| ("key", format!("it must be the certificate's own ({error})")))?;
+        config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+        Ok(Arc::new(config))
+    }
+}
+
+fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let all: Result<Vec<_>, _> =
+        CertificateDer::pem_slice_iter(text_file::read(path)?.as_bytes()).collect();
+    all.ok()
+        .filter(|all| !all.is_empty())
+        .ok_or(format!("{} holds no PEM certificate", path.display()))
+}
+
+pub(crate) fn roots(path: &Path) -> Result<rustls::RootCertStore, String> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add_parsable_certificates(certificates(path)?);
+    Ok(roots)
+}

@@ -1,0 +1,89 @@
+//! Prometheus metrics. Every label's values are our own names, so their number is bounded.
+
+use std::sync::{Arc, LazyLock};
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Metric, Registry};
+
+type Fixed<const N: usize> = [(&'static str, &'static str); N];
+type Named<const N: usize> = [(&'static str, Arc<String>); N];
+type Histograms<L> = Family<L, Histogram, fn() -> Histogram>;
+
+pub(crate) struct Metrics {
+    pub(crate) rpcs: Family<Fixed<2>, Counter>,
+    pub(crate) rpc_seconds: Histograms<Fixed<1>>,
+    pub(crate) provider_calls: Family<(Named<1>, Fixed<2>), Counter>,
+    pub(crate) provider_seconds: Histograms<Named<1>>,
+    pub(crate) notifications: Family<(Named<1>, Fixed<1>), Counter>,
+    pub(crate) sync_seconds: Histogram,
+    pub(crate) reconciler_lag: Family<Named<1>, Gauge>,
+    pub(crate) unknown_operations: Gauge,
+    pub(crate) in_review: Gauge,
+    pub(crate) unmatched: Gauge,
+    pub(crate) streams: Gauge,
+    pub(crate) ready: Gauge,
+    registry: Registry,
+}
+
+/// From a quarter of a millisecond to about half a minute.
+fn seconds() -> Histogram {
+    Histogram::new(exponential_buckets(0.000_25, 2.0, 18))
+}
+
+fn add<M: Metric + Clone>(registry: &mut Registry, metric: M, name: &str, help: &str) -> M {
+    registry.register(name, help, metric.clone());
+    metric
+}
+
+pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
+    let mut registry = Registry::with_prefix("tillway");
+    let all = &mut registry;
+    let new: fn() -> Histogram = seconds;
+    Metrics {
+        rpcs: add(all, Family::default(), "rpcs", "gRPC calls"),
+        rpc_seconds: add(all, Family::new_with_constructor(new), "rpc_seconds", "Time to a reply"),
+        provider_calls: add(all, Family::default(), "provider_calls", "Calls and look-ups"),
+        provider_seconds: add(
+            all,
+            Family::new_with_constructor(new),
+            "provider_seconds",
+            "Time of a request",
+        ),
+        notifications: add(all, Family::default(), "notifications", "Notifications received"),
+        sync_seconds: add(
+            all,
+            seconds(),
+            "store_sync_seconds",
+            "Time to make a group of commits durable",
+        ),
+        reconciler_lag: add(
+            all,
+            Family::default(),
+            "reconciler_lag_seconds",
+            "How overdue the oldest look-up is",
+        ),
+        unknown_operations: add(all, Gauge::default(), "unknown_operations", "Operations in doubt"),
+        in_review: add(all, Gauge::default(), "payments_in_review", "Payments with review reasons"),
+        unmatched: add(
+            all,
+            Gauge::default(),
+            "unmatched_notifications",
+            "Notifications of the last day without a payment",
+        ),
+        streams: add(all, Gauge::default(), "streams", "Open streams"),
+        ready: add(all, Gauge::default(), "ready", "1 while payments are taken"),
+        registry,
+    }
+});
+
+impl Metrics {
+    /// In the OpenMetrics text format.
+    pub(crate) fn text(&self) -> String {
+        let mut text = String::new();
+        _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);
+        text
+    }
+}

@@ -1,0 +1,89 @@
+//! The gRPC API as JSON over HTTP, for the sandbox's page and for `curl`.
+
+use axum::body::{Body, Bytes};
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use futures_util::{StreamExt, TryStreamExt};
+use prost::Message;
+use prost::bytes::{Buf, BufMut};
+use prost_reflect::DynamicMessage;
+use tonic::Status;
+use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
+use tonic::transport::Channel;
+use tonic_types::StatusExt;
+
+use super::simulator::Refusal;
+use crate::json::{POOL, from_encoded};
+
+/// Each reply is a line of JSON; a stream has many.
+pub(super) async fn call(channel: Channel, rpc: &str, body: &[u8]) -> Result<Response, Refusal> {
+    let method =
+        (POOL.services().find_map(|service| service.methods().find(|method| method.name() == rpc)))
+            .ok_or_else(|| {
+                Refusal(StatusCode::NOT_FOUND, "no such RPC; name one like CreatePayment".into())
+            })?;
+    let request = DynamicMessage::deserialize(
+        method.input(),
+        &mut serde_json::Deserializer::from_slice(body),
+    )
+    .map_err(|error| Refusal::bad(format!("bad JSON body: {error}")))?;
+    let path = format!("/{}/{rpc}", method.parent_service().full_name());
+    let path = path.parse().map_err(|_| Refusal::bad("no such RPC"))?;
+
+    let mut client = tonic::client::Grpc::new(channel);
+    client
+        .ready()
+        .await
+        .map_err(|_| Refusal(StatusCode::BAD_GATEWAY, "the service is not running".into()))?;
+    let request = tonic::Request::new(Bytes::from(request.encode_to_vec()));
+    let replies = client.server_streaming(request, path, Raw).await.map_err(refusal)?.into_inner();
+    let lines = replies
+        .map_err(|status| status.message().to_owned())
+        .map(move |reply| Ok::<_, String>(from_encoded(method.output(), &reply?)? + "\n"));
+    Ok(([(CONTENT_TYPE, "application/json")], Body::from_stream(lines)).into_response())
+}
+
+fn refusal(status: Status) -> Refusal {
+    match status.get_details_error_info() {
+        Some(info) => Refusal::bad(format!("{}: {}", info.reason, status.message())),
+        None => Refusal(StatusCode::BAD_GATEWAY, "the service does not answer".to_owned()),
+    }
+}
+
+/// Passes encoded messages through.
+struct Raw;
+
+impl Codec for Raw {
+    type Encode = Bytes;
+    type Decode = Bytes;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self
+    }
+}
+
+impl Encoder for Raw {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn encode(&mut self, message: Bytes, buffer: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        buffer.put(message);
+        Ok(())
+    }
+}
+
+impl Decoder for Raw {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
+        Ok(Some(buffer.copy_to_bytes(buffer.remaining())))
+    }
+}

@@ -1,0 +1,43 @@
+//! Watches free space. A write that fails for lack of it stops the store until a restart, so new
+//! work is refused a little before that.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use crate::sync::lock;
+
+const RECHECK: Duration = Duration::from_millis(200);
+/// The default reserve, or a twentieth of a disk that is smaller than twenty times this.
+const RESERVE_BYTES: u64 = 64 << 20;
+
+pub(super) struct Disk {
+    directory: PathBuf,
+    min_free: Option<u64>,
+    checked: Mutex<Option<(Instant, bool)>>,
+}
+
+impl Disk {
+    pub(super) fn new(directory: &Path, min_free: Option<u64>) -> Self {
+        Self { directory: directory.to_owned(), min_free, checked: Mutex::default() }
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        let mut checked = lock(&self.checked);
+        if let Some((_, has_room)) = checked.filter(|(time, _)| time.elapsed() < RECHECK) {
+            return has_room;
+        }
+        // A file system that cannot tell is given the benefit of the doubt.
+        let has_room = fs4::statvfs(&self.directory).ok().is_none_or(|disk| {
+            disk.available_space()
+                >= self.min_free.unwrap_or(RESERVE_BYTES.min(disk.total_space() / 20))
+        });
+        let had_room = checked.replace((Instant::now(), has_room)).is_none_or(|(_, had)| had);
+        if had_room && !has_room {
+            tracing::error!(
+                "the store's disk is nearly full; no new work is taken until it has room"
+            );
+        }
+        has_room
+    }
+}
