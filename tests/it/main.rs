@@ -8,12 +8,18 @@ mod clock;
 #[allow(dead_code)]
 #[path = "../../src/domain/mod.rs"]
 mod domain;
+#[allow(dead_code)]
+#[path = "../../src/metrics.rs"]
+mod metrics;
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/store/mod.rs"]
 mod store;
+#[path = "../../src/sync.rs"]
+mod sync;
 
 mod cards;
 mod cash;
 mod core;
 mod harness;
+mod operation;
 mod wallet;

@@ -92,7 +92,8 @@ async fn health_and_both_versions_of_reflection_answer() {
             };
             let mut client =
                 pb::server_reflection_client::ServerReflectionClient::new(rig.channel());
-            let replies = client.server_reflection_info(tokio_stream::once(request)).await;
+            let replies =
+                client.server_reflection_info(futures_util::stream::iter([request])).await;
             let reply = next(&mut replies.unwrap().into_inner()).await.unwrap();
             assert_has(
                 &String::from_utf8_lossy(&prost::Message::encode_to_vec(&reply)),

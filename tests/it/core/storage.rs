@@ -19,7 +19,10 @@ struct Opened {
 
 async fn open() -> Opened {
     let directory = tempfile::tempdir().unwrap();
-    Opened { store: Arc::new(SledStore::open(directory.path()).unwrap()), _directory: directory }
+    Opened {
+        store: Arc::new(SledStore::open(directory.path(), None).unwrap()),
+        _directory: directory,
+    }
 }
 
 fn put(key: &[u8], value: &[u8]) -> Commit {
@@ -136,7 +139,7 @@ async fn one_damaged_record_blocks_neither_the_reconciler_nor_lists() {
     rig.kill();
     // A copy, since this process would keep the directory locked.
     let mut copy = std::process::Command::new("cp");
-    let store = SledStore::open(&rig.path("store")).unwrap();
+    let store = SledStore::open(&rig.path("store"), None).unwrap();
     let write = (Table::Payments, damaged.id["pmt_".len()..].into(), Some(vec![7; 99]));
     store.commit(Commit { writes: vec![write], ..Commit::default() }).await.unwrap();
     copy.arg("-r").arg(rig.path("store")).arg(rig.path("damaged"));

@@ -32,3 +32,23 @@ pub(crate) fn assert_scans_as(barcode: &v1::Barcode, symbology: v1::Symbology, t
         assert!(quiet.all(|(x, y)| image.pixel(x, y).unwrap().red() == 255));
     }
 }
+
+/// Reads a QR code that is drawn with half blocks.
+pub(crate) fn scan_terminal(text: &str) -> String {
+    let lines =
+        text.lines().filter_map(|line| line.strip_prefix("\x1b[30;107m")?.strip_suffix("\x1b[0m"));
+    let rows = lines.flat_map(|line| {
+        ["█▀", "█▄"].map(|dark| {
+            Vec::from_iter(line.chars().map(|c| if dark.contains(c) { 0 } else { 255 }))
+        })
+    });
+    let rows: Vec<Vec<u8>> = rows.collect();
+    let luma =
+        rows.iter().flat_map(|row| [row; 4]).flatten().flat_map(|&shade| [shade; 4]).collect();
+    let [width, height] =
+        [rows[0].len(), rows.len()].map(|modules| u32::try_from(4 * modules).unwrap());
+    rxing::helpers::detect_in_luma(luma, width, height, Some(BarcodeFormat::QR_CODE))
+        .unwrap()
+        .getText()
+        .to_owned()
+}

@@ -38,7 +38,7 @@ pub(crate) async fn run(mut command: Command) -> Result<String, String> {
     let directory = tempfile::tempdir().unwrap();
     let (out, err) = (directory.path().join("out"), directory.path().join("err"));
     command.stdout(File::create(&out).unwrap()).stderr(File::create(&err).unwrap());
-    let status = Process { child: command.spawn().unwrap(), banner: String::new() }.exit().await;
+    let status = Process::spawn(&mut command).exit().await;
     let read = |path| std::fs::read_to_string(path).unwrap();
     if status.success() { Ok(read(out)) } else { Err(read(err)) }
 }
@@ -51,6 +51,10 @@ pub(crate) struct Process {
 }
 
 impl Process {
+    pub(crate) fn spawn(command: &mut Command) -> Self {
+        Self { child: command.spawn().unwrap(), banner: String::new() }
+    }
+
     pub(crate) async fn start(command: Command, log: &Path) -> Self {
         let started = Self::try_start(command, log).await;
         started.unwrap_or_else(|| {
@@ -60,9 +64,8 @@ impl Process {
 
     pub(crate) async fn try_start(mut command: Command, log: &Path) -> Option<Self> {
         let errors = File::options().create(true).append(true).open(log).unwrap();
-        let mut child = command.stdout(Stdio::piped()).stderr(errors).spawn().unwrap();
-        let mut output = child.stdout.take().unwrap();
-        let mut process = Self { child, banner: String::new() };
+        let mut process = Self::spawn(command.stdout(Stdio::piped()).stderr(errors));
+        let mut output = process.child.stdout.take().unwrap();
         let read = tokio::task::spawn_blocking(move || {
             let mut banner = vec![0; 4096];
             let length = output.read(&mut banner).unwrap();
