@@ -20,9 +20,10 @@ function drawList() {
     const { payment } = events.at(-1);
     const line = element(
       "button",
-      { className: "row", onclick: attempt(() => select(payment.id)) },
-      element("span", {}, `${sum(payment.amount)} `, element("small", {}, words(payment.method))),
+      { className: "row", onclick: attempt(() => reveal(payment.id)) },
+      element("span", {}, sum(payment.amount)),
       badge(payment.status),
+      element("small", {}, [words(payment.method), payment.reference].filter(Boolean).join(" · ")),
     );
     line.setAttribute("aria-current", payment.id === selected);
     return line;
@@ -45,6 +46,13 @@ function select(id) {
   selected = id;
   drawList();
   return drawPayment();
+}
+
+/** On a narrow screen the payment is far below the control that chose it. */
+async function reveal(id) {
+  await select(id);
+  const panel = byId("payment");
+  if (panel.getBoundingClientRect().top > innerHeight / 2) panel.scrollIntoView();
 }
 
 function takeIn(event) {
@@ -84,14 +92,19 @@ async function followEvents() {
   }
 }
 
+/** Leaves alone what has not changed, so that a code can be selected and copied. */
+function update(parent, content) {
+  if (!content.isEqualNode(parent.firstChild)) parent.replaceChildren(content);
+}
+
 async function drawSimulators() {
   const [{ movements }, messages, faults, { now }] = await Promise.all(
     [`ledger?last=${MAX_ROWS}`, "messages", "faults", "clock"].map((path) => control(path)),
   );
   const moved = newest(movements).map((move) => [move.account, move.kind, sum(move)]);
-  byId("ledger").replaceChildren(table(moved, "No money has moved."));
+  update(byId("ledger"), table(moved, "No money has moved."));
   const sent = newest(messages).map(({ to, text }) => [to, text]);
-  byId("messages").replaceChildren(table(sent, "Nothing has been sent."));
+  update(byId("messages"), table(sent, "Nothing has been sent."));
   const waiting = faults.map((fault) => fault.kind.replaceAll("_", " ")).join(", ");
   byId("faults").textContent = waiting ? `Waiting: ${waiting}` : "No fault is waiting.";
   byId("now").textContent = `${now.slice(0, 19).replace("T", " ")} UTC`;
@@ -105,8 +118,10 @@ async function followSimulators() {
   }
 }
 
-setUpOrders(select);
-byId("fault").onsubmit = attempt(() => control("faults", { kind: byId("fault").elements.kind.value }));
+setUpOrders(reveal);
+byId("fault").onsubmit = attempt(() =>
+  control("faults", { kind: byId("fault").elements.kind.value }),
+);
 byId("clear").onclick = attempt(() => control("faults", undefined, "DELETE"));
 for (const step of document.querySelectorAll("[data-seconds]")) {
   step.onclick = attempt(() => control("clock", { seconds: Number(step.dataset.seconds) }));

@@ -1,6 +1,6 @@
 // The form that makes payments, and the wallet that makes codes for it.
 
-import { attempt, byId, control, euros, image, newKey, rpc } from "./common.js";
+import { attempt, byId, control, element, euros, image, newKey, rpc } from "./common.js";
 
 const form = byId("order");
 const fields = form.elements;
@@ -66,6 +66,22 @@ async function openConsent() {
   window.open(url, "_blank", "noopener");
 }
 
+/** The consent page sends the wallet's owner back here, with a code or a refusal. */
+async function finishConsent() {
+  const query = new URLSearchParams(location.search);
+  const [code, error] = [query.get("code"), query.get("error")];
+  if (!code && !error) return;
+  history.replaceState(null, "", "/");
+  if (error) throw new Error(`The wallet was not connected: ${error}`);
+  const { connection } = await rpc("ConnectWallet", {
+    idempotency_key: newKey(),
+    authorization_code: code,
+    redirect_uri: location.origin,
+  });
+  const text = `The wallet is connected, as ${connection.id}.`;
+  byId("problem").after(element("p", { id: "notice", role: "status" }, text));
+}
+
 export function offerSavedCard(card) {
   fields.token.value = card.token;
 }
@@ -83,4 +99,5 @@ export function setUpOrders(select) {
   byId("consent").onclick = attempt(openConsent);
   fields.method.onchange = showFields;
   showFields();
+  attempt(finishConsent)();
 }

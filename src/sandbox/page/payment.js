@@ -1,6 +1,18 @@
 // One payment: what its payer sees, what payer and merchant can do, and its timeline.
 
-import { badge, button, control, element, image, newKey, rpc, short, sum, table, words } from "./common.js";
+import {
+  badge,
+  button,
+  control,
+  element,
+  image,
+  newKey,
+  rpc,
+  short,
+  sum,
+  table,
+  words,
+} from "./common.js";
 
 /** The simulators' actions, by method and status. */
 function payerActions({ method, status }) {
@@ -12,7 +24,11 @@ function payerActions({ method, status }) {
   }
   if (isCash && short(status) === "EXPIRED") return { pay: "Pay late" };
   if (!["PENDING", "REQUIRES_ACTION"].includes(short(status))) return {};
-  return { pay: isCash ? "Pay at the till" : "Approve", decline: "Decline", expire: "Let it expire" };
+  return {
+    pay: isCash ? "Pay at the till" : "Approve",
+    decline: "Decline",
+    expire: "Let it expire",
+  };
 }
 
 async function act(payment, action) {
@@ -22,6 +38,10 @@ async function act(payment, action) {
     : payment;
   if (!id) throw new Error("The provider has named no id for this payment yet.");
   await control(`${payment.account}/payments/${encodeURIComponent(id)}/${action}`, {});
+  // Unless it is set up to, the provider announces no chargeback of these methods.
+  if (action === "chargeback" && ["SAVED_CARD", "MOBILE_SMS"].includes(short(payment.method))) {
+    await rpc("GetStatus", { payment_id: payment.id, refresh: true });
+  }
 }
 
 function merchantButtons(payment) {
@@ -46,7 +66,9 @@ function nextAction({ barcode, link, redirect, html, await_payer } = {}) {
   if (link) return [image(link.qr, "The link as a QR code"), anchor(link.url, "Open the link")];
   if (redirect) return [anchor(redirect.url, "Open the provider's page")];
   if (html) {
-    const page = URL.createObjectURL(new Blob([html], { type: "text/html" }));
+    // A blob inherits this page's content security policy, which refuses inline styles.
+    const unstyled = html.replace(/<style>.*?<\/style>/gs, "");
+    const page = URL.createObjectURL(new Blob([unstyled], { type: "text/html" }));
     return [anchor(page, "Open the 3-D Secure page")];
   }
   return await_payer ? [element("p", {}, "The payer has been sent an SMS.")] : [];
@@ -58,8 +80,12 @@ function timelineRow({ type, payment }) {
     short(type) === "OPERATION_CHANGED"
       ? `${words(last.kind)} of ${sum(last.amount)}: ${words(last.state)}`
       : words(type);
-  const review = payment.review_reasons.map((reason) => `, ${words(reason)}`).join("");
-  return [payment.update_time.slice(11, 19), badge(payment.status), detail + review];
+  const review = payment.review_reasons.map(words).join(", ");
+  return [
+    payment.update_time.slice(11, 19),
+    badge(payment.status),
+    review ? `${detail} (review: ${review})` : detail,
+  ];
 }
 
 export function describe(payment, events) {
