@@ -42,7 +42,7 @@ def page(browser: Browser, sandbox: Sandbox, errors: list[str]) -> Iterator[Page
 
     def on_console(message: ConsoleMessage) -> None:
         if message.type == "error":
-            errors.append(message.text)
+            errors.append(f"{message.text} at {message.location['url']}")
 
     def on_request(request: Request) -> None:
         # A provider's page ends by sending the payer to the service's own return page.
