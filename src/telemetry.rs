@@ -20,6 +20,8 @@ use tracing_subscriber::{EnvFilter, Layer};
 
 use crate::settings::Section;
 
+const COLLECTOR: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
+
 static TRACES: OnceLock<SdkTracerProvider> = OnceLock::new();
 
 #[derive(Default)]
@@ -46,9 +48,12 @@ impl Telemetry {
             "json" | "text" => Ok(format == "json"),
             _ => Err("must be json or text"),
         });
-        let from_environment =
-            || parse_collector(&std::env::var("OTEL_EXPORTER_OTLP_ENDPOINT").ok()?).ok();
-        let collector = top.parsed("otlp_endpoint", parse_collector).or_else(from_environment);
+        let from_environment = |top: &Section<'_>| {
+            let given = std::env::var(COLLECTOR).ok().filter(|text| !text.is_empty())?;
+            parse_collector(&given).map_err(|cure| top.fault(COLLECTOR, cure)).ok()
+        };
+        let collector =
+            top.parsed("otlp_endpoint", parse_collector).or_else(|| from_environment(top));
         Self { is_json: is_json.unwrap_or(false), collector }
     }
 

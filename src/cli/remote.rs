@@ -97,6 +97,9 @@ impl Remote {
         let token = given
             .strip_prefix("file:")
             .map_or(Ok(given.clone()), |path| text_file::read(path.as_ref()))?;
+        if token.trim().is_empty() {
+            return Err("--token is empty, or names an empty file".to_owned());
+        }
         let value = format!("Bearer {}", token.trim())
             .parse()
             .map_err(|_| "--token must be one line of ASCII")?;

@@ -7,6 +7,7 @@ use super::evidence::{Ending, Evidence, OperationResult, Report, Sum};
 use super::facts::{OWN, Ruling};
 use super::failure::{Failure, FailureCode};
 use super::ids::OperationId;
+use super::method::MethodKind;
 use super::money::Money;
 use super::payment::{OperationKind, OperationState, Status};
 use super::review::ReviewReason;
@@ -83,10 +84,16 @@ impl Case {
     fn resolve_payment(&mut self, outcome: Outcome, amount: Option<Money>) -> Result<(), String> {
         let status = self.payment.status;
         let in_review = !self.payment.concerns.is_empty();
+        let is_link = self.payment.method == MethodKind::CashLink;
+        let is_only_held = status.is_open() && self.hold().is_some_and(|hold| !hold.paid);
         let (fits, rule) = match outcome {
             Outcome::Succeeded => (
-                status != Status::Succeeded && (in_review || !status.is_open()),
-                "SUCCEEDED is for a payment that is in review or has ended otherwise",
+                // A link's money may arrive under a reference that its payer has changed.
+                status != Status::Succeeded
+                    && !is_only_held
+                    && (in_review || !status.is_open() || is_link),
+                "SUCCEEDED is for a link, or a payment that is in review or has ended otherwise, \
+                 and never for funds that are only held",
             ),
             Outcome::Failed | Outcome::Canceled => (
                 status.is_open() && (in_review || status == Status::Authorized),
@@ -101,7 +108,8 @@ impl Case {
             ),
         };
         if !fits {
-            return Err(format!("{rule}; this one is {}", status.name()));
+            let review = if in_review { "in review" } else { "not in review" };
+            return Err(format!("{rule}; this one is {} and {review}", status.name()));
         }
         let with_money =
             self.facts.transactions.values_mut().filter(|t| t.has_money() || !t.held.is_empty());

@@ -19,6 +19,7 @@ use crate::providers::contract::Notification;
 const RETURN_PAGE: Html<&str> = Html(
     "<!doctype html><html lang=\"en\"><meta charset=\"utf-8\">\
      <meta name=\"viewport\" content=\"width=device-width\"><title>Payment</title>\
+     <link rel=\"icon\" href=\"data:,\">\
      <p>You can close this page and go back to the shop.</p></html>",
 );
 

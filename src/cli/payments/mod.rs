@@ -51,6 +51,8 @@ enum Command {
     },
     /// Record a decision on what no look-up could settle; this moves no money
     Resolve(Resolve),
+    /// List the newest authentic notifications that belong to no payment
+    Unmatched,
 }
 
 #[derive(clap::Args)]
@@ -122,6 +124,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
             )
             .await;
         }
+        Command::Unmatched => return unmatched(&mut client, args.json).await,
         Command::Show { payment_id, refresh } => {
             let request = v1::GetStatusRequest { payment_id, refresh, include_images: false };
             client.get_status(request).await.map_err(explain)?.into_inner().payment
@@ -193,6 +196,23 @@ async fn list(client: &mut Client, filter: List, as_json: bool) -> Result<(), St
             say("There may be more: raise --limit.");
         }
     }
+    Ok(())
+}
+
+async fn unmatched(client: &mut Client, as_json: bool) -> Result<(), String> {
+    let request = v1::ListUnmatchedNotificationsRequest { page_size: 500, ..Default::default() };
+    let all = client
+        .list_unmatched_notifications(request)
+        .await
+        .map_err(explain)?
+        .into_inner()
+        .notifications;
+    if as_json {
+        return all
+            .iter()
+            .try_for_each(|one| json::from_message("UnmatchedNotification", one).map(say));
+    }
+    say(view::unmatched(all));
     Ok(())
 }
 

@@ -71,6 +71,13 @@ pub(super) fn row(payment: &Payment) -> [String; 7] {
     ]
 }
 
+pub(super) fn unmatched(all: Vec<v1::UnmatchedNotification>) -> String {
+    let rows = all
+        .into_iter()
+        .map(|one| [time(one.receive_time), one.account, one.event_type, one.provider_payment_id]);
+    table(["RECEIVED", "ACCOUNT", "EVENT", "PROVIDER'S ID"], &Vec::from_iter(rows))
+}
+
 pub(super) fn event(event: &v1::Event) -> String {
     let payment = event.payment.clone().unwrap_or_default();
     let (kind, status) =

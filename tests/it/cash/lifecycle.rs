@@ -119,6 +119,23 @@ async fn a_wrong_amount_is_never_success_until_an_operator_accepts_it() {
 }
 
 #[tokio::test]
+async fn funds_that_are_only_held_cannot_be_resolved_as_paid() {
+    let rig = Rig::new().await;
+    let held = rig
+        .act_with(&rig.create(manual(cash(100))).await, "pay", json!({ "minor_units": 90 }))
+        .await;
+    assert_eq!(held.reasons(), [ReviewReason::AmountMismatch]);
+    rig.resolve(&held, "", v1::ResolutionOutcome::Succeeded)
+        .await
+        .refused(Code::FailedPrecondition, "INVALID_STATE");
+    let unmatched = rig.create(link(100)).await;
+    assert_eq!(
+        rig.resolve(&unmatched, "", v1::ResolutionOutcome::Succeeded).await.unwrap().captured(),
+        100
+    );
+}
+
+#[tokio::test]
 async fn a_cancel_survives_a_lost_request_or_reply() {
     let rig = Rig::new().await;
     let (payment, cancel) = rig.cancel(&rig.create(cash(100)).await).await.unwrap();

@@ -86,6 +86,15 @@ async fn payments_are_listed_shown_and_resolved() {
     let Action::Link(link) = linked.action() else { panic!("no link") };
     assert_eq!(scan_terminal(&shown), link.url);
 
+    let (theirs, notified) = (
+        &late.provider_payment_id,
+        rig.post("paysafecash/links", json!({ "url": "?mid=1000000001&amount=5" })).await,
+    );
+    let stray = notified["provider_payment_id"].as_str().unwrap();
+    rig.post(&format!("paysafecash/payments/{stray}/pay"), json!({})).await;
+    let unmatched = payments(&rig, &["unmatched"]).await.unwrap();
+    assert!(unmatched.contains(stray) && !unmatched.contains(theirs));
+
     let resolve = ["resolve", &late.id, "--outcome", "acknowledged", "--note", "Goods were sent"];
     assert_has(
         &payments(&rig, &resolve).await.unwrap(),
