@@ -14,10 +14,11 @@ const SECRET_MESSAGES: &[&str] = &[
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo:rerun-if-changed=proto");
     let mut compiler = protox::Compiler::new(["proto"])?;
-    compiler
-        .include_imports(true)
-        .include_source_info(true)
-        .open_files(["tillway/v1/payment_service.proto", "tillway/v1/wallet_service.proto"])?;
+    compiler.include_imports(true).include_source_info(true).open_files([
+        "tillway/v1/payment_service.proto",
+        "tillway/v1/wallet_service.proto",
+        "tillway/v1/admin_service.proto",
+    ])?;
 
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out_dir.join("descriptor.bin"), compiler.encode_file_descriptor_set())?;

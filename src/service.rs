@@ -16,7 +16,6 @@ use crate::engine::Engine;
 use crate::engine::account::Account;
 use crate::store::Store;
 use crate::store::records::Records;
-use crate::store::sled::SledStore;
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
@@ -61,10 +60,8 @@ pub(crate) fn local_url(address: SocketAddr) -> String {
     format!("http://{}", SocketAddr::new(ip, address.port()))
 }
 
-pub(crate) fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
-    Ok(Arc::new(
-        SledStore::open(&config.store, config.min_free_disk).map_err(|error| error.to_string())?,
-    ))
+pub(crate) async fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
+    config.store.open(config.min_free_disk).await.map_err(|error| error.to_string())
 }
 
 pub(crate) struct Service {

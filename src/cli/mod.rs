@@ -1,5 +1,6 @@
 //! The command line.
 
+mod backup;
 mod health;
 mod init;
 mod payments;
@@ -36,6 +37,10 @@ enum Command {
     Health(health::Args),
     /// List, show, watch and resolve payments
     Payments(payments::Args),
+    /// Take a consistent copy of the store through the running service
+    Backup(backup::BackupArgs),
+    /// Load a copy into an empty store of either kind
+    Restore(backup::RestoreArgs),
 }
 
 /// Runs the `tillway` command with this process's arguments.
@@ -52,6 +57,8 @@ pub fn run_cli() -> ExitCode {
                         init::token(args);
                         Ok(())
                     }
+                    Command::Backup(args) => backup::backup(args).await,
+                    Command::Restore(args) => backup::restore(args).await,
                     Command::Check(args) => serve::check(args),
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,

@@ -118,7 +118,7 @@ async fn start_service_alone(args: &Args) -> Result<Service, String> {
 
 async fn start_service(config: Config, listeners: Listeners, url: &str) -> Result<Service, String> {
     config.telemetry.start();
-    let tether = Tether::attach(service::open_store(&config)?, url).await?;
+    let tether = Tether::attach(service::open_store(&config).await?, url).await?;
     let clock = tether.clock.clone();
     Service::start(config, tether, listeners, clock).await
 }

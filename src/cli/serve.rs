@@ -6,15 +6,16 @@ use super::{say, stop_signal};
 use crate::clock::Clock;
 use crate::config::{Config, Listen, ListenFlags, Purpose};
 use crate::service::{self, Listeners, Service};
+use crate::store::Location;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The configuration file
     #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
     config: PathBuf,
-    /// The store's directory, instead of the configured one
-    #[arg(long, value_name = "DIRECTORY")]
-    store: Option<PathBuf>,
+    /// A directory or a postgres:// URL, instead of the configured store
+    #[arg(long)]
+    store: Option<String>,
     #[command(flatten)]
     listen: ListenFlags,
 }
@@ -28,8 +29,14 @@ impl Args {
             ));
         }
         let config = Config::load(&self.config, self.listen, Purpose::Production)?;
-        Ok(Config { store: self.store.unwrap_or(config.store), ..config })
+        let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
+        Ok(Config { store, ..config })
     }
+}
+
+/// Not left to clap, whose error would quote a password.
+pub(super) fn parse_store(text: &str) -> Result<Location, String> {
+    Location::parse(text, |path| path.into()).map_err(|cure| format!("--store {cure}"))
 }
 
 pub(super) async fn run(args: Args) -> Result<(), String> {
@@ -39,7 +46,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
         tracing::warn!("no account is configured, so no payment can be taken");
     }
     let listeners = Listeners::bind(config.listen).await?;
-    let (addresses, store) = (listeners.addresses, service::open_store(&config)?);
+    let (addresses, store) = (listeners.addresses, service::open_store(&config).await?);
     let service = Service::start(config, store, listeners, Clock::default()).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
     stop.await;
@@ -68,7 +75,7 @@ pub(super) fn check(args: Args) -> Result<(), String> {
 
 pub(super) fn describe(Listen { grpc, http, admin }: Listen) -> String {
     format!(
-        "  gRPC API       {grpc}\n  notifications  http://{http}/notifications/{{account}}\n  \
+        "  gRPC API       {grpc}\n  notifications  {http}/notifications/{{account}}\n  \
          health         http://{admin}/readyz"
     )
 }

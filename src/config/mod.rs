@@ -6,7 +6,7 @@ mod listen;
 pub(crate) mod template;
 pub(crate) mod tls;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ipnet::IpNet;
 use url::Url;
@@ -18,13 +18,14 @@ use crate::domain::time::DAY;
 use crate::engine::Options;
 use crate::engine::account::AccountConfig;
 use crate::settings::{Section, Source};
+use crate::store::Location;
 use crate::store::cipher::Key;
 use crate::store::records::MasterKeys;
 use crate::telemetry::Telemetry;
 use crate::text_file;
 
 pub(crate) struct Config {
-    pub(crate) store: PathBuf,
+    pub(crate) store: Location,
     /// Absent: the store's own default.
     pub(crate) min_free_disk: Option<u64>,
     pub(crate) master_keys: MasterKeys,
@@ -111,7 +112,7 @@ impl Config {
             callers: callers::read(top, &names),
             master_keys: MasterKeys { current: current?, previous },
             accounts: accounts?,
-            store,
+            store: store?,
             min_free_disk,
             listen,
             public_url,
@@ -133,9 +134,11 @@ fn read_file<T>(
     })
 }
 
-pub(crate) fn read_store(top: &mut Section<'_>) -> PathBuf {
-    let given = top.text("store");
-    top.beside(given.as_deref().unwrap_or("store"))
+pub(crate) fn read_store(top: &mut Section<'_>) -> Option<Location> {
+    let directory = top.beside("");
+    let default = (!top.has("store")).then(|| Location::Directory(directory.join("store")));
+    top.parsed_secret("store", |text| Location::parse(text, |path| directory.join(path)))
+        .or(default)
 }
 
 fn parse_network(text: &str) -> Result<IpNet, &'static str> {

@@ -47,6 +47,8 @@ pub(crate) struct Generator {
     pub(crate) expires: Timestamp,
     /// The secrets that the next code is made from. Erased once the generator is invalid.
     pub(crate) chain: Option<AdapterState>,
+    /// The store's id at enrolment. Under another, later indexes may have been used already.
+    pub(crate) lineage: u32,
     /// The index and time of the latest code, or 0 and the time of enrolment.
     pub(crate) index: u32,
     pub(crate) last_issued: Timestamp,

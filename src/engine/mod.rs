@@ -2,6 +2,7 @@
 //! and no protobuf.
 
 pub(crate) mod account;
+mod backup;
 mod barcodes;
 mod create;
 pub(crate) mod error;
@@ -14,6 +15,7 @@ mod progress;
 mod reconcile;
 pub(crate) mod resolve;
 mod retention;
+mod saving;
 mod schedule;
 mod status;
 mod turn;
@@ -35,11 +37,8 @@ use self::error::{Error, Result};
 use self::waiters::Waiters;
 use crate::clock::Clock;
 use crate::domain::ids::{OperationId, PaymentId, TICKS_PER_MILLI};
-use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
-use crate::domain::work::Record;
-use crate::store::records::{Records, Stored};
-use crate::store::{Change, StoreError};
+use crate::store::records::Records;
 
 /// Each conflict means that another write to the same payment won, and those are few.
 const MAX_CONFLICTS: usize = 100;
@@ -103,7 +102,14 @@ impl Engine {
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),
         });
-        engine.recover_leases(true).await?;
+        if engine.records.is_closed().await? {
+            tracing::warn!("the store was closed by a final backup, and can only be read");
+        } else {
+            engine.recover_leases(true).await?;
+        }
+        if !engine.records.store.is_exclusive() {
+            engine.tasks.spawn(engine.clone().relay_changes());
+        }
         for index in 0..engine.accounts.len() {
             engine.tasks.spawn(engine.clone().reconcile_account(index));
             engine.tasks.spawn(engine.clone().maintain_account(index));
@@ -161,64 +167,5 @@ impl Engine {
 
     fn new_operation_id(&self) -> OperationId {
         OperationId::new(self.next_tick(), rand::random())
-    }
-
-    async fn load(&self, id: &PaymentId) -> Result<Stored<Record>> {
-        self.records.payment(id).await?.ok_or_else(|| Error::no_payment(id))
-    }
-
-    /// Commits `change` with `record` as the successor of `before`, rescheduling the payment.
-    /// `None` means that something that was read has changed, and nothing was written.
-    async fn save(
-        &self,
-        before: Option<&Stored<Record>>,
-        mut record: Record,
-        mut change: Change<'_>,
-    ) -> Result<Option<Stored<Record>>> {
-        let now = self.clock.now();
-        progress::forget_settled_calls(&mut record);
-        record.work.due = (self.account_of(&record).ok())
-            .filter(|_| record.work.lease.is_none())
-            .and_then(|account| schedule::next_look(account, &record, now));
-        change.payment(before, &mut record, now)?;
-        match change.commit().await {
-            Ok(version) => {
-                log_change(before.map(|before| &before.value), &record);
-                self.waiters.wake(&record.case.payment.id);
-                Ok(Some(Stored { value: record, version }))
-            }
-            Err(StoreError::Conflict) => Ok(None),
-            Err(error) => Err(error.into()),
-        }
-    }
-
-    /// Saves what `edit` makes of `stored`, reading it again and repeating `edit` on a conflict.
-    async fn update<T>(
-        &self,
-        stored: &mut Stored<Record>,
-        mut edit: impl FnMut(&mut Record) -> T,
-    ) -> Result<T> {
-        for _ in 0..MAX_CONFLICTS {
-            let mut record = stored.value.clone();
-            let result = edit(&mut record);
-            if let Some(saved) = self.save(Some(stored), record, self.records.change()).await? {
-                *stored = saved;
-                return Ok(result);
-            }
-            *stored = self.load(&stored.value.case.payment.id).await?;
-        }
-        Err(Error::busy())
-    }
-}
-
-fn log_change(before: Option<&Record>, after: &Record) {
-    let (before, payment) = (before.map(|record| &record.case.payment), &after.case.payment);
-    if before.map_or(Status::Pending, |before| before.status) != payment.status {
-        tracing::info!(payment = %payment.id, status = payment.status.name(), "status changed");
-    }
-    for concern in &payment.concerns {
-        if !before.is_some_and(|before| before.concerns.contains(concern)) {
-            tracing::warn!(payment = %payment.id, reason = ?concern.reason, note = ?concern.note, "needs review");
-        }
     }
 }

@@ -31,7 +31,10 @@ impl Engine {
 
     pub(super) async fn maintain_account(self: Arc<Self>, index: usize) {
         let upkeep = async {
-            while let Some(pause) = self.accounts[index].adapter.maintain().await {
+            let adapter = &self.accounts[index].adapter;
+            while let Some(pause) =
+                if self.is_ready() { adapter.maintain().await } else { Some(TICK) }
+            {
                 tokio::time::sleep(pause).await;
             }
         };

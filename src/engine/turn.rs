@@ -176,7 +176,11 @@ impl<'a> Turn<'a> {
             progress::begin_capture(record, self.engine.new_operation_id(), now);
         }
         let next = progress::begin_next_call(record, retried, now);
-        record.work.lease = next.is_some().then(|| self.engine.lease(self.account, self.token));
+        let mut renewed = self.engine.lease(self.account, self.token);
+        // It always differs from the last, which is how a commit in doubt is recognised.
+        let last = self.stored.value.work.lease.map(|last| last.until).unwrap_or_default();
+        renewed.until = renewed.until.max(last + Duration::from_millis(1));
+        record.work.lease = next.is_some().then_some(renewed);
         next
     }
 

@@ -92,16 +92,25 @@ impl Engine {
     }
 
     fn cursor(&self, number: u64) -> String {
-        format!("{:08x}-{number:016x}", self.records.id)
+        format!("{:08x}-{number:016x}", self.records.lineage.at(number))
     }
 
     async fn read_cursor(&self, cursor: &str) -> Result<u64> {
         let foreign =
             || Error::field("cursor", "must be the cursor of an event of this store, or empty");
-        let number = (cursor.split_once('-'))
-            .and_then(|(_, number)| u64::from_str_radix(number, 16).ok())
-            .filter(|&number| number > 0 && self.cursor(number) == cursor)
+        let parts = |(id, number)| {
+            u32::from_str_radix(id, 16).ok().zip(u64::from_str_radix(number, 16).ok())
+        };
+        let (id, number) = (cursor.split_once('-').and_then(parts))
+            .filter(|&(id, number)| {
+                number > 0 && cursor.len() == 25 && self.records.lineage.has(id)
+            })
             .ok_or_else(foreign)?;
+        if id != self.records.lineage.at(number) {
+            let message = "the store was restored from a copy older than this cursor; catch up \
+                           with ListPayments, then watch without a cursor";
+            return Err(Error::new(Reason::CursorExpired, message));
+        }
         let exists = !self.records.events(number - 1, 1).await?.is_empty();
         let (floor, _) = self.records.event_floor().await?;
         match number {

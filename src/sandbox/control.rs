@@ -180,5 +180,7 @@ async fn ledger(State(sandbox): Shared, Query(Tail { last }): Query<Tail>) -> Re
         .filter(|_| last.is_none())
         .flat_map(|simulator| simulator.payments())
         .collect();
-    Ok(Json(json!({ "payments": payments, "movements": sandbox.world.ledger.movements(last) })))
+    Ok(Json(
+        json!({ "payments": payments, "movements": sandbox.world.ledger.movements(last), "unannounced": sandbox.world.notifier.lost() }),
+    ))
 }

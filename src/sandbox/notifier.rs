@@ -1,6 +1,6 @@
 //! Sends the simulators' notifications, and retries them as each provider does.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -55,6 +55,8 @@ pub(super) struct Notifier {
     queue: Mutex<Vec<Queued>>,
     /// All that were made, dropped ones too, so that a test can deliver them its own way.
     log: Mutex<VecDeque<Notification>>,
+    /// The payments of which a notification was dropped, or never acknowledged.
+    lost: Mutex<BTreeSet<String>>,
 }
 
 impl Notifier {
@@ -64,11 +66,15 @@ impl Notifier {
             .pool_idle_timeout(Duration::from_secs(2))
             .build()
             .map_err(|error| error.to_string())?;
-        Ok(Self { client, queue: Mutex::default(), log: Mutex::default() })
+        Ok(Self { client, queue: Mutex::default(), log: Mutex::default(), lost: Mutex::default() })
     }
 
     pub(super) fn log(&self) -> Vec<Notification> {
         lock(&self.log).iter().cloned().collect()
+    }
+
+    pub(super) fn lost(&self) -> BTreeSet<String> {
+        lock(&self.lost).clone()
     }
 
     fn push(&self, notification: Notification, due: Timestamp, stage: Stage) {
@@ -101,7 +107,10 @@ impl World {
             queued.stage == Stage::Held && queued.notification.provider_payment_id == id
         });
         let copies = match self.faults.for_notification(notification.account) {
-            Some(Kind::DropNotification) => 0,
+            Some(Kind::DropNotification) => {
+                lock(&notifier.lost).insert(id);
+                0
+            }
             Some(Kind::DoubleNotification) => 2,
             Some(Kind::ReorderNotifications) if overtaken.is_empty() => {
                 return notifier.push(notification, now + HOLD, Stage::Held);
@@ -144,8 +153,10 @@ impl World {
             request = request.header(*name, value);
         }
         let is_acknowledged = request.send().await.is_ok_and(|reply| reply.status() == 200);
-        if let Some(pause) = notification.retries.pop_front().filter(|_| !is_acknowledged) {
-            self.notifier.push(notification, self.clock.now() + pause, Stage::Retry);
+        match notification.retries.pop_front() {
+            _ if is_acknowledged => {}
+            Some(pause) => self.notifier.push(notification, self.clock.now() + pause, Stage::Retry),
+            None => _ = lock(&self.notifier.lost).insert(notification.provider_payment_id),
         }
     }
 }

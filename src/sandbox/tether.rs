@@ -11,7 +11,7 @@ use super::followers::{HOLD, News, Question};
 use crate::clock::Clock;
 use crate::domain::time::Timestamp;
 use crate::providers::http::{client_builder, tls_config};
-use crate::store::{Commit, Entry, Range, Store, StoreError, Table, Version};
+use crate::store::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
 use crate::sync::lock;
 
 /// What a shell reports for a process that `kill -9` ended.
@@ -70,7 +70,7 @@ impl Store for Tether {
         self.store.range(range).await
     }
 
-    async fn commit(&self, commit: Commit) -> Result<Version, StoreError> {
+    async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
         let Some(fault) = Fault::strike(&mut lock(&self.faults).1, |_| true) else {
             return self.store.commit(commit).await;
         };
@@ -81,6 +81,10 @@ impl Store for Tether {
             std::process::exit(KILLED);
         }
         Err(StoreError::Unavailable("the sandbox made this write fail".to_owned()))
+    }
+
+    async fn snapshot(&self) -> Result<Pages, StoreError> {
+        self.store.snapshot().await
     }
 
     fn event_head(&self) -> watch::Receiver<u64> {

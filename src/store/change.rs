@@ -1,5 +1,7 @@
 //! Builds one atomic commit: records, and with them their index entries and events.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use super::keys::{self, Digest, Shelf};
@@ -99,7 +101,11 @@ impl<'a> Change<'a> {
     }
 
     pub(crate) async fn commit(self) -> Result<Version, StoreError> {
-        self.records.store.commit(self.commit).await
+        self.records.store.commit(self.commit.into()).await
+    }
+
+    pub(crate) fn into_commit(self) -> Arc<Commit> {
+        self.commit.into()
     }
 }
 

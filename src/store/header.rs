@@ -35,6 +35,8 @@ pub(crate) enum OpenError {
          store was made with; to rotate, give that one as previous_master_key"
     )]
     WrongKey,
+    #[error("a restore into this store has not finished: wait for it, or run it again")]
+    HalfRestored,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -43,6 +45,9 @@ pub(crate) enum OpenError {
 pub(super) async fn open(store: &dyn Store, master: &MasterKeys) -> Result<(u32, Key), OpenError> {
     // Of replicas that start together one wins, and the others then read what it wrote.
     for _ in 0..3 {
+        if store.get(Table::Meta, keys::RESTORING).await?.is_some() {
+            return Err(OpenError::HalfRestored);
+        }
         let entry = store.get(Table::Meta, keys::HEADER).await?;
         let (id, key) = match &entry {
             None => (rand::random(), Key::random()),
@@ -61,17 +66,24 @@ pub(super) async fn open(store: &dyn Store, master: &MasterKeys) -> Result<(u32,
             .and_then(|header| serde_json::to_vec(&header).ok())
             .ok_or_else(|| StoreError::Unavailable("the header cannot be encoded".into()))?;
         let commit = Commit {
-            conditions: vec![(Table::Meta, keys::HEADER.into(), entry.map(|entry| entry.version))],
+            conditions: vec![
+                (Table::Meta, keys::HEADER.into(), entry.map(|entry| entry.version)),
+                (Table::Meta, keys::RESTORING.into(), None),
+            ],
             writes: vec![(Table::Meta, keys::HEADER.into(), Some(value))],
-            events: Vec::new(),
+            ..Commit::default()
         };
-        match store.commit(commit).await {
+        match store.commit(commit.into()).await {
             Ok(_) => return Ok((id, key)),
             Err(StoreError::Conflict) => {}
             Err(error) => return Err(error.into()),
         }
     }
     Err(StoreError::Conflict.into())
+}
+
+pub(super) fn check_format(value: &[u8]) -> Result<(), OpenError> {
+    read(value).map(drop)
 }
 
 fn read(value: &[u8]) -> Result<Header, OpenError> {

@@ -2,7 +2,7 @@
 //!
 //! | Table | Key | Value |
 //! |---|---|---|
-//! | Meta | a name | the header; the number of the newest expired event |
+//! | Meta | a name | see the constants below |
 //! | Payments | payment | its record, sealed |
 //! | History | payment, version | the payment at that version, sealed |
 //! | Events | number | an event |
@@ -24,7 +24,14 @@ use crate::domain::time::Timestamp;
 pub(crate) const MAX_KEY_BYTES: usize = 128;
 
 pub(crate) const HEADER: &[u8] = b"header";
+/// The number of the newest event that has expired.
 pub(crate) const EVENT_FLOOR: &[u8] = b"event-floor";
+/// See [`super::lineage`].
+pub(crate) const FORKS: &[u8] = b"forks";
+/// Present after a final backup.
+pub(crate) const CLOSED: &[u8] = b"closed";
+/// Present until a restore has finished.
+pub(crate) const RESTORING: &[u8] = b"restoring";
 
 /// The length of a keyed hash in a key.
 pub(crate) type Digest = [u8; 16];
@@ -42,7 +49,7 @@ pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {
 }
 
 pub(crate) fn expiry(time: Timestamp, table: Table, key: &Digest) -> Vec<u8> {
-    timed(&[], time, &[[table.number()].as_slice(), key].concat())
+    timed(&[], time, &table.whole_key(key))
 }
 
 /// The payment that an index key ends in.

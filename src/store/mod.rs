@@ -1,16 +1,25 @@
 //! Durable state: a small contract that each back end meets, and typed records on top of it.
 
+pub(crate) mod backup;
 mod change;
 pub(crate) mod cipher;
 mod header;
 pub(crate) mod keys;
+mod lineage;
+mod location;
+pub(crate) mod postgres;
+mod queue;
 pub(crate) mod records;
 pub(crate) mod sled;
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
+use futures_util::stream::BoxStream;
 use tokio::sync::watch;
 
 pub(crate) use self::change::Change;
+pub(crate) use self::location::Location;
 use crate::domain::time::Timestamp;
 
 /// An ordered key-value store with conditional commits and an event log.
@@ -20,13 +29,17 @@ use crate::domain::time::Timestamp;
 /// - Every entry that a commit writes gets that commit's version, which no other commit has.
 /// - Events go to [`Table::Events`] under big-endian numbers 1, 2, 3... without holes, and become
 ///   visible in that order.
+/// - After a commit that writes [`keys::CLOSED`], every commit fails.
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError>;
 
     async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError>;
 
-    async fn commit(&self, commit: Commit) -> Result<Version, StoreError>;
+    async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError>;
+
+    /// Every entry as it is now, in order, whatever is written while the pages are read.
+    async fn snapshot(&self) -> Result<Pages, StoreError>;
 
     /// The number of the newest event. It may lag, but changes soon after an event is added.
     fn event_head(&self) -> watch::Receiver<u64>;
@@ -40,6 +53,10 @@ pub(crate) trait Store: Send + Sync {
     /// Whether a commit can be expected to work.
     fn is_writable(&self) -> bool;
 }
+
+/// Whole keys and their values.
+pub(crate) type Pages = BoxStream<'static, Result<Vec<(Vec<u8>, Vec<u8>)>, StoreError>>;
+const SNAPSHOT_PAGE: u16 = 500;
 
 /// The numbers are part of the stored format. `keys` describes each table's keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -78,6 +95,11 @@ impl Table {
 
     pub(crate) fn number(self) -> u8 {
         self as u8
+    }
+
+    /// A key with its table in front, as the back ends and backups hold it.
+    pub(crate) fn whole_key(self, key: &[u8]) -> Vec<u8> {
+        [&[self.number()], key].concat()
     }
 
     pub(crate) fn from_number(number: u8) -> Option<Self> {
@@ -120,6 +142,8 @@ pub(crate) struct Commit {
     /// Applied in order; `None` deletes.
     pub(crate) writes: Vec<(Table, Vec<u8>, Option<Vec<u8>>)>,
     pub(crate) events: Vec<Vec<u8>>,
+    /// For a restore: later events get numbers above this.
+    pub(crate) event_floor: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -132,4 +156,10 @@ pub(crate) enum StoreError {
     Unavailable(String),
     #[error("a stored record cannot be read: {0}")]
     Unreadable(String),
+}
+
+impl StoreError {
+    fn closed() -> Self {
+        Self::Unavailable("the store was closed by a final backup".to_owned())
+    }
 }

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cipher::Cipher;
 pub(crate) use super::header::{MasterKeys, OpenError};
 use super::keys::{self, Digest};
+use super::lineage::Lineage;
 use super::{Change, Range, Store, StoreError, Table, Version, header};
 use crate::domain::event::Event;
 use crate::domain::ids::{OperationId, PaymentId};
@@ -55,8 +56,7 @@ pub(crate) struct Unmatched {
 
 pub(crate) struct Records {
     pub(crate) store: Arc<dyn Store>,
-    /// Tells this store's cursors from another's.
-    pub(crate) id: u32,
+    pub(crate) lineage: Lineage,
     pub(crate) cipher: Cipher,
 }
 
@@ -66,11 +66,16 @@ impl Records {
         master: &MasterKeys,
     ) -> Result<Self, OpenError> {
         let (id, key) = header::open(store.as_ref(), master).await?;
-        Ok(Self { store, id, cipher: Cipher::new(&key) })
+        let lineage = Lineage::read(store.as_ref(), id).await?;
+        Ok(Self { store, lineage, cipher: Cipher::new(&key) })
     }
 
     pub(crate) fn change(&self) -> Change<'_> {
         Change::new(self)
+    }
+
+    pub(crate) async fn is_closed(&self) -> Result<bool> {
+        Ok(self.store.get(Table::Meta, keys::CLOSED).await?.is_some())
     }
 
     pub(crate) async fn payment(&self, id: &PaymentId) -> Result<Option<Stored<Record>>> {
@@ -132,23 +137,19 @@ impl Records {
         key: &[u8],
         value: &[u8],
     ) -> Result<T> {
-        let plain = (self.cipher.open(&place(table, key), value))
+        let plain = (self.cipher.open(&table.whole_key(key), value))
             .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))?;
         decode(&plain)
     }
 
     pub(crate) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        (self.cipher.seal(&place(table, key), &encode(value)?))
+        (self.cipher.seal(&table.whole_key(key), &encode(value)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
 
     pub(crate) fn reference_digest(&self, reference: &str) -> Digest {
         self.cipher.digest(&[b"reference", reference.as_bytes()])
     }
-}
-
-fn place(table: Table, key: &[u8]) -> Vec<u8> {
-    [&[table.number()], key].concat()
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {

@@ -40,6 +40,7 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/CreateAuthorisationCode", Wallet),
     ("WalletService/GetAuthorisationCode", Wallet),
     ("WalletService/DeleteAuthorisationCode", Wallet),
+    ("AdminService/Backup", Operate),
 ];
 
 /// An RPC's name and scope, by its path.

@@ -1,6 +1,7 @@
 //! The gRPC API, with reflection and health.
 
 mod access;
+mod admin;
 mod enums;
 mod fields;
 mod gate;
@@ -21,12 +22,14 @@ use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 use self::access::Access;
+use self::admin::Admin;
 use self::gate::Gate;
 use self::payments::Payments;
 use self::wallets::Wallets;
 use crate::config::callers::Credential;
 use crate::engine::{Caller, Engine};
 use crate::json::DESCRIPTOR;
+use crate::v1::admin_service_server::AdminServiceServer;
 use crate::v1::payment_service_server::PaymentServiceServer;
 use crate::v1::wallet_service_server::WalletServiceServer;
 
@@ -56,6 +59,7 @@ pub(crate) fn gate(
         .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
         .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?)
         .add_service(PaymentServiceServer::new(Payments { engine: engine.clone() }))
+        .add_service(AdminServiceServer::new(Admin { engine: engine.clone() }))
         .add_service(WalletServiceServer::new(Wallets { engine: engine.clone() }));
     Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))
 }

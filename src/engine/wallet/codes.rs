@@ -93,10 +93,9 @@ impl Engine {
         order: &CodeOrder,
     ) -> Result<Option<(ReservationCode, u32)>> {
         let mut generator = stored.value.clone();
-        let chain = generator
-            .chain
-            .take()
-            .ok_or_else(|| invalid("the generator has expired or was ended"))?;
+        let chain = generator.chain.take().ok_or_else(|| {
+            invalid("the generator has expired, was ended, or is from a backup that was not final")
+        })?;
         let now = self.clock.now();
         if generator.last_issued.since(now) > CLOCK_TOLERANCE {
             let message = format!(

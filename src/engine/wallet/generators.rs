@@ -83,6 +83,7 @@ impl Engine {
             wallet_ids: standing.wallet_ids,
             expires: now + standing.expires_in,
             chain: standing.is_valid.then_some(chain),
+            lineage: self.records.lineage.current(),
             index: 0,
             last_issued: now,
         };

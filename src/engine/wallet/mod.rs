@@ -92,7 +92,12 @@ impl Engine {
     async fn generator(&self, caller: &Caller, id: &GeneratorId) -> Result<Stored<Generator>> {
         let missing =
             || Error::new(Reason::GeneratorNotFound, format!("there is no generator {id}"));
-        self.owned(caller, id.token()).await?.ok_or_else(missing)
+        let mut stored: Stored<Generator> =
+            self.owned(caller, id.token()).await?.ok_or_else(missing)?;
+        if stored.value.lineage != self.records.lineage.current() {
+            stored.value.chain = None;
+        }
+        Ok(stored)
     }
 
     /// Commits what `build` reads and makes, building it anew after a conflict or a failure. A

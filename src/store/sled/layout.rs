@@ -4,7 +4,7 @@
 //! further chunks (2 bytes), and the first chunk. Further chunks lie under `0xff`, the key and
 //! their number.
 
-use crate::store::{Entry, StoreError, Table, Version};
+use crate::store::{Entry, StoreError, Version};
 
 /// sled moves a page of some 16 entries to a blob file, which it never syncs, once the page
 /// passes 128 KB. Values of this size keep every page well below that.
@@ -12,10 +12,6 @@ const CHUNK: usize = 4096;
 
 /// Holds the last version and the last event number. No table has the number 0.
 pub(super) const COUNTERS: &[u8] = &[0];
-
-pub(super) fn key(table: Table, key: &[u8]) -> Vec<u8> {
-    [&[table.number()], key].concat()
-}
 
 fn chunk_key(key: &[u8], number: u16) -> Vec<u8> {
     [&[0xff], key, &number.to_be_bytes()].concat()

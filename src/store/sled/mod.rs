@@ -2,31 +2,31 @@
 
 mod disk;
 mod layout;
+mod snapshot;
 mod writer;
 
 use std::collections::BTreeMap;
 use std::fs::{DirBuilder, File};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 use async_trait::async_trait;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::watch;
 
 use self::disk::Disk;
-use self::writer::{Job, Writer};
-use super::{Commit, Entry, Range, Store, StoreError, Table, Version};
+use self::writer::Writer;
+use super::queue::Queue;
+use super::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
 use crate::clock::Clock;
 use crate::domain::time::Timestamp;
 
 /// sled's default is 1 GB, and its real use is several times the figure.
 const CACHE_BYTES: u64 = 32 << 20;
-/// Commits that may wait for the writer; further ones wait to get in.
-const QUEUE: usize = 4096;
 
 pub(crate) struct SledStore {
     shared: Arc<Shared>,
-    jobs: mpsc::Sender<Job>,
+    queue: Queue,
     head: watch::Receiver<u64>,
     disk: Disk,
 }
@@ -39,7 +39,9 @@ struct Shared {
     /// sled shows a batch before it is synced, so readers look here first. They hold the lock
     /// while they read, and the writer takes it only to swap the map, never across a sync.
     undo: RwLock<Undo>,
-    failed: AtomicBool,
+    copying: Mutex<Option<snapshot::Copying>>,
+    /// After a failed write or a final backup.
+    is_stopped: AtomicBool,
 }
 
 impl SledStore {
@@ -58,14 +60,18 @@ impl SledStore {
         let db = config.open().map_err(|error| cannot(&error))?;
         let file = sync_layout(directory).map_err(|error| cannot(&error))?;
 
-        let shared =
-            Arc::new(Shared { db, undo: RwLock::default(), failed: AtomicBool::new(false) });
-        let (jobs, queue) = mpsc::channel(QUEUE);
+        let shared = Arc::new(Shared {
+            db,
+            undo: RwLock::default(),
+            copying: Mutex::default(),
+            is_stopped: AtomicBool::default(),
+        });
+        let (queue, jobs) = Queue::new();
         let (writer, head) = Writer::new(shared.clone(), file)?;
         (std::thread::Builder::new().name("store-writer".into()))
-            .spawn(move || writer.run(queue))
+            .spawn(move || writer.run(jobs))
             .map_err(|error| cannot(&error))?;
-        Ok(Self { shared, jobs, head, disk: Disk::new(directory, min_free) })
+        Ok(Self { shared, queue, head, disk: Disk::new(directory, min_free) })
     }
 }
 
@@ -101,38 +107,47 @@ impl Shared {
     }
 
     fn range(&self, range: &Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
-        let bounds = layout::key(range.table, &range.from)..layout::key(range.table, &range.to);
+        let bounds = range.table.whole_key(&range.from)..range.table.whole_key(&range.to);
+        let found = self.scan(&self.undo(), bounds, range.reverse, range.limit)?;
+        let found = found.into_iter().map(|(key, entry)| (key[1..].to_vec(), entry));
+        Ok(if range.reverse { found.rev().collect() } else { found.collect() })
+    }
+
+    /// The first or last `limit` synced entries, by whole keys.
+    fn scan(
+        &self,
+        undo: &Undo,
+        bounds: std::ops::Range<Vec<u8>>,
+        reverse: bool,
+        limit: usize,
+    ) -> Result<BTreeMap<Vec<u8>, Entry>, StoreError> {
         if bounds.is_empty() {
-            return Ok(Vec::new());
+            return Ok(BTreeMap::new());
         }
-        let undo = self.undo();
         let mut found: BTreeMap<Vec<u8>, Entry> = (undo.range(bounds.clone()))
-            .filter_map(|(key, entry)| Some((key[1..].to_vec(), entry.clone()?)))
+            .filter_map(|(key, entry)| Some((key.clone(), entry.clone()?)))
             .collect();
-        let mut scan = self.db.range(bounds);
-        let mut taken = 0;
-        while taken < range.limit {
-            let Some(item) = (if range.reverse { scan.next_back() } else { scan.next() }) else {
-                break;
-            };
+        let (mut scan, mut taken) = (self.db.range(bounds), 0);
+        while taken < limit
+            && let Some(item) = if reverse { scan.next_back() } else { scan.next() }
+        {
             let (key, value) = item?;
             if !undo.contains_key(key.as_ref()) {
-                found.insert(key[1..].to_vec(), layout::decode(&self.db, &key, &value)?);
+                found.insert(key.to_vec(), layout::decode(&self.db, &key, &value)?);
                 taken += 1;
             }
         }
-        Ok(if range.reverse {
-            found.into_iter().rev().take(range.limit).collect()
-        } else {
-            found.into_iter().take(range.limit).collect()
-        })
+        while found.len() > limit {
+            _ = if reverse { found.pop_first() } else { found.pop_last() };
+        }
+        Ok(found)
     }
 }
 
 #[async_trait]
 impl Store for SledStore {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
-        let key = layout::key(table, key);
+        let key = table.whole_key(key);
         let undo = self.shared.undo();
         match undo.get(&key) {
             Some(before) => Ok(before.clone()),
@@ -146,11 +161,12 @@ impl Store for SledStore {
             .map_err(|error| StoreError::Unavailable(error.to_string()))?
     }
 
-    async fn commit(&self, commit: Commit) -> Result<Version, StoreError> {
-        let stopped = || StoreError::Unavailable("the store's writer has stopped".into());
-        let (reply, result) = oneshot::channel();
-        self.jobs.send(Job { commit, reply }).await.map_err(|_| stopped())?;
-        result.await.map_err(|_| stopped())?
+    async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
+        self.queue.commit(commit).await
+    }
+
+    async fn snapshot(&self) -> Result<Pages, StoreError> {
+        snapshot::begin(&self.shared)
     }
 
     fn event_head(&self) -> watch::Receiver<u64> {
@@ -166,8 +182,8 @@ impl Store for SledStore {
     }
 
     fn is_writable(&self) -> bool {
-        !self.shared.failed.load(Ordering::Relaxed)
-            && !self.jobs.is_closed()
+        !self.shared.is_stopped.load(Ordering::Relaxed)
+            && self.queue.has_writer()
             && self.disk.has_room()
     }
 }

@@ -6,18 +6,15 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, PoisonError};
 use std::time::Instant;
 
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, watch};
 
 use super::{Shared, Undo, layout};
 use crate::metrics::METRICS;
-use crate::store::{Commit, Entry, StoreError, Table, Version};
+use crate::store::queue::Job;
+use crate::store::{Commit, Entry, StoreError, Table, Version, keys};
+use crate::sync::lock;
 
 const MAX_GROUP: usize = 512;
-
-pub(super) struct Job {
-    pub(super) commit: Commit,
-    pub(super) reply: oneshot::Sender<Result<Version, StoreError>>,
-}
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
@@ -29,6 +26,7 @@ pub(super) struct Writer {
     /// After a failed sync the kernel may have dropped the pages, and a later sync would report
     /// success without them. So the first failure is final until a restart.
     failure: Option<StoreError>,
+    is_closed: bool,
 }
 
 /// The keys that a group has touched.
@@ -51,8 +49,13 @@ impl Writer {
                 (version.0, u64::from_be_bytes(event))
             }
         };
+        let is_closed = shared.db.contains_key(Table::Meta.whole_key(keys::CLOSED))?;
+        shared.is_stopped.store(is_closed, Ordering::Relaxed);
         let (head, receiver) = watch::channel(last_event);
-        Ok((Self { shared, file, last_version, last_event, head, failure: None }, receiver))
+        Ok((
+            Self { shared, file, last_version, last_event, head, failure: None, is_closed },
+            receiver,
+        ))
     }
 
     pub(super) fn run(mut self, mut queue: mpsc::Receiver<Job>) {
@@ -61,16 +64,19 @@ impl Writer {
             let mut group = Group::default();
             let mut replies = Vec::with_capacity(jobs.len());
             for Job { commit, reply } in jobs.drain(..) {
-                replies.push((reply, self.stage(&mut group, commit)));
+                replies.push((reply, self.stage(&mut group, &commit)));
             }
             if self.failure.is_none()
                 && !group.after.is_empty()
                 && let Err(error) = self.write(group)
             {
                 tracing::error!(%error, "the store cannot write; fix the cause and restart");
-                self.shared.failed.store(true, Ordering::Relaxed);
+
                 self.failure = Some(error);
             }
+            self.shared
+                .is_stopped
+                .store(self.is_closed || self.failure.is_some(), Ordering::Relaxed);
             // Conflicts wait too: their callers will read the winner's write, once it is synced.
             for (reply, result) in replies {
                 _ = reply.send(self.failure.clone().map_or(result, Err));
@@ -79,14 +85,17 @@ impl Writer {
     }
 
     /// Adds a commit to the group, whole or not at all.
-    fn stage(&mut self, group: &mut Group, commit: Commit) -> Result<Version, StoreError> {
+    fn stage(&mut self, group: &mut Group, commit: &Commit) -> Result<Version, StoreError> {
+        if self.is_closed {
+            return Err(StoreError::closed());
+        }
         for (table, key, expected) in &commit.conditions {
-            if self.current(group, &layout::key(*table, key))? != *expected {
+            if self.current(group, &table.whole_key(key))? != *expected {
                 return Err(StoreError::Conflict);
             }
         }
-        let writes: Vec<_> = (commit.writes.into_iter())
-            .map(|(table, key, value)| (layout::key(table, &key), value))
+        let writes: Vec<_> = (commit.writes.iter())
+            .map(|(table, key, value)| (table.whole_key(key), value.clone()))
             .collect();
         for (key, _) in &writes {
             self.current(group, key)?;
@@ -96,9 +105,14 @@ impl Writer {
         for (key, value) in writes {
             group.after.insert(key, value.map(|value| Entry { version, value }));
         }
-        for value in commit.events {
+        self.is_closed = commit
+            .writes
+            .iter()
+            .any(|(table, key, _)| (*table, &key[..]) == (Table::Meta, keys::CLOSED));
+        self.last_event = self.last_event.max(commit.event_floor);
+        for value in commit.events.iter().cloned() {
             self.last_event += 1;
-            let key = layout::key(Table::Events, &self.last_event.to_be_bytes());
+            let key = Table::Events.whole_key(&self.last_event.to_be_bytes());
             group.before.insert(key.clone(), None);
             group.after.insert(key, Some(Entry { version, value }));
         }
@@ -143,9 +157,8 @@ impl Writer {
 
     /// Returns the old map, so that it is freed outside the lock.
     fn swap_undo(&self, undo: Undo) -> Undo {
-        std::mem::replace(
-            &mut self.shared.undo.write().unwrap_or_else(PoisonError::into_inner),
-            undo,
-        )
+        let mut current = self.shared.undo.write().unwrap_or_else(PoisonError::into_inner);
+        lock(&self.shared.copying).iter_mut().for_each(|copying| copying.keep(&current));
+        std::mem::replace(&mut current, undo)
     }
 }

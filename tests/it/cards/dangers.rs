@@ -15,8 +15,7 @@ async fn a_lost_sale_reply_is_found_by_our_id_and_never_resent() {
         (payment.states(), &*payment.provider_payment_id),
         (vec![OperationState::Unknown], "")
     );
-    rig.restart().await;
-    rig.advance(MINUTE).await;
+    rig.recover().await;
     rig.create(request).await;
     assert_eq!(rig.until_status(&payment, PaymentStatus::Succeeded).await.reasons(), []);
     assert!(!rig.tap.seen(STATUS)[0].form().contains_key("orderid"));
@@ -243,7 +242,7 @@ async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_o
     rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
     rig.fault(json!({ "kind": "crash", "after": 1 })).await;
     rig.refund(&payment, Some(300)).await.unwrap_err();
-    rig.restart().await;
+    rig.recover().await;
     assert_eq!(rig.settled(&payment).await.refunded(), 600);
     assert_eq!(rig.movements().await, ["payment 1000", "refund 300", "refund 300"]);
 }

@@ -174,7 +174,7 @@ async fn a_notification_that_cannot_be_stored_is_not_acknowledged_and_comes_agai
     let rig = Rig::new().await;
     let payment = rig.create(cash(100)).await;
     rig.fault(json!({ "kind": "server_error", "count": 1000 })).await;
-    rig.fault(json!({ "kind": "store_error" })).await;
+    rig.fault(json!({ "kind": "store_error", "count": 2 })).await;
     assert_eq!(rig.act(&payment, "pay").await.status(), PaymentStatus::RequiresAction);
     rig.advance(MINUTE + 1).await;
     rig.until_status(&payment, PaymentStatus::Succeeded).await;

@@ -107,8 +107,7 @@ async fn a_kill_while_a_refund_is_in_flight_refunds_once() {
         _ = rig.send_refund(request.clone()) => panic!("the provider has not answered yet"),
         () = rig.faults_struck() => {}
     }
-    rig.restart().await;
-    rig.advance(MINUTE).await;
+    rig.recover().await;
     let (payment, refund) = rig.send_refund(request).await.unwrap();
     assert_eq!((refund.state(), payment.refunded()), (OperationState::Succeeded, 400));
     assert_eq!(rig.movements().await, ["payment 1000", "refund 400"]);
@@ -122,8 +121,7 @@ async fn a_crash_on_either_side_of_each_write_makes_one_payment() {
         let request = cash(1000);
         rig.fault(json!({ "kind": "crash", "after": after, "applied": applied })).await;
         rig.try_create(request.clone()).await.unwrap_err();
-        rig.restart().await;
-        rig.advance(MINUTE).await;
+        rig.recover().await;
         let payment =
             rig.until_status(&rig.create(request).await, PaymentStatus::RequiresAction).await;
         rig.act(&payment, "pay").await;
@@ -164,10 +162,34 @@ async fn a_call_that_never_left_continues_with_its_key_or_fails_without_a_retry(
 async fn no_provider_is_called_unless_the_intent_is_stored() {
     let rig = Rig::new().await;
     let request = cash(1000);
-    rig.fault(json!({ "kind": "store_error" })).await;
+    rig.fault(json!({ "kind": "store_error", "count": 2 })).await;
     rig.try_create(request.clone()).await.refused(Code::Unavailable, "STORE_UNAVAILABLE");
     assert_eq!(rig.tap.count(), 0);
     assert_eq!(rig.create(request).await.status(), PaymentStatus::RequiresAction);
+}
+
+#[tokio::test]
+async fn a_commit_whose_acknowledgement_was_lost_is_found_out_and_a_result_is_not_dropped() {
+    let rig = Rig::new().await;
+    let payment = rig.paid(1000).await;
+    // The intent and the result, each written but not acknowledged; then the result refused.
+    for (after, applied, count) in [(0, true, 1), (1, true, 1), (1, true, 3), (1, false, 5)] {
+        rig.fault(
+            json!({ "kind": "store_error", "after": after, "applied": applied, "count": count }),
+        )
+        .await;
+        assert_eq!(
+            rig.refund(&payment, Some(1)).await.unwrap().1.state(),
+            OperationState::Succeeded
+        );
+    }
+    // If nothing can be found out, the intent counts as sent, and is never sent.
+    rig.fault(json!({ "kind": "store_error", "applied": true, "count": 2 })).await;
+    let request = refund_of(&payment, Some(1));
+    rig.send_refund(request.clone()).await.refused(Code::Unavailable, "STORE_UNAVAILABLE");
+    rig.advance(MINUTE).await;
+    assert_eq!(rig.send_refund(request).await.unwrap().1.state(), OperationState::Unknown);
+    assert_eq!(rig.tap.seen("POST /refunds").len(), 4);
 }
 
 #[tokio::test]

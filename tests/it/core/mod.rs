@@ -1,10 +1,11 @@
 //! The guarantees and the API, whatever the provider.
 
+pub(crate) mod backup;
 mod configuration;
 mod idempotency;
 mod listing;
 mod sandbox;
-mod storage;
+pub(crate) mod storage;
 mod streams;
 mod sums;
 mod transition;

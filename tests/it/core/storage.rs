@@ -2,15 +2,25 @@
 
 use std::sync::Arc;
 
+use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 
 use crate::harness::*;
 use crate::store::cipher::Key;
 use crate::store::records::{MasterKeys, OpenError, Records};
-use crate::store::sled::SledStore;
-use crate::store::{Commit, Range, Store, StoreError, Table, Version, keys};
+use crate::store::{Commit, Location, Range, Store, StoreError, Table, Version, keys};
 
 const TABLE: Table = Table::Claims;
+
+pub(crate) trait Write {
+    async fn write(&self, commit: Commit) -> Result<Version, StoreError>;
+}
+
+impl Write for Arc<dyn Store> {
+    async fn write(&self, commit: Commit) -> Result<Version, StoreError> {
+        self.commit(commit.into()).await
+    }
+}
 
 struct Opened {
     store: Arc<dyn Store>,
@@ -19,10 +29,9 @@ struct Opened {
 
 async fn open() -> Opened {
     let directory = tempfile::tempdir().unwrap();
-    Opened {
-        store: Arc::new(SledStore::open(directory.path(), None).unwrap()),
-        _directory: directory,
-    }
+    let place = database_if_asked().await.unwrap_or_default();
+    let location = Location::parse(&place, |_| directory.path().into()).unwrap();
+    Opened { store: location.open(None).await.unwrap(), _directory: directory }
 }
 
 fn put(key: &[u8], value: &[u8]) -> Commit {
@@ -36,12 +45,12 @@ fn put_if(key: &[u8], version: Option<Version>, value: &[u8]) -> Commit {
 #[tokio::test]
 async fn a_commit_happens_whole_and_only_if_its_conditions_hold() {
     let Opened { store, .. } = &open().await;
-    let first = store.commit(put_if(b"a", None, b"1")).await.unwrap();
-    let second = store.commit(put_if(b"a", Some(first), b"2")).await.unwrap();
+    let first = store.write(put_if(b"a", None, b"1")).await.unwrap();
+    let second = store.write(put_if(b"a", Some(first), b"2")).await.unwrap();
     for (key, stale) in [(b"a", None), (b"a", Some(first)), (b"z", Some(second))] {
         let mut commit = Commit { events: vec![b"event".into()], ..put_if(key, stale, b"3") };
         commit.writes.push((TABLE, b"b".into(), Some(Vec::new())));
-        assert_eq!(store.commit(commit).await, Err(StoreError::Conflict));
+        assert_eq!(store.write(commit).await, Err(StoreError::Conflict));
     }
     let entry = store.get(TABLE, b"a").await.unwrap().unwrap();
     assert_eq!((entry.version, entry.value), (second, b"2".into()));
@@ -52,7 +61,7 @@ async fn a_commit_happens_whole_and_only_if_its_conditions_hold() {
 #[tokio::test]
 async fn later_writes_of_a_commit_win_and_a_deleted_key_never_gets_its_old_version() {
     let Opened { store, .. } = &open().await;
-    let first = store.commit(put(b"a", b"1")).await.unwrap();
+    let first = store.write(put(b"a", b"1")).await.unwrap();
     let write = |key: &[u8], value: Option<&[u8]>| (TABLE, key.to_vec(), value.map(<[u8]>::to_vec));
     let writes = vec![
         write(b"a", Some(b"2")),
@@ -60,9 +69,9 @@ async fn later_writes_of_a_commit_win_and_a_deleted_key_never_gets_its_old_versi
         write(b"b", None),
         write(b"b", Some(b"3")),
     ];
-    store.commit(Commit { writes, ..Commit::default() }).await.unwrap();
+    store.write(Commit { writes, ..Commit::default() }).await.unwrap();
     assert_eq!(store.get(TABLE, b"b").await.unwrap().unwrap().value, b"3");
-    assert_ne!(store.commit(put_if(b"a", None, b"1")).await.unwrap(), first);
+    assert_ne!(store.write(put_if(b"a", None, b"1")).await.unwrap(), first);
 }
 
 #[tokio::test]
@@ -73,7 +82,7 @@ async fn racing_increments_lose_nothing_and_their_events_have_no_holes() {
         let next = entry.as_ref().map_or(1, |entry| entry.value[0] + 1);
         let commit =
             Commit { events: vec![vec![next]], ..put_if(b"n", entry.map(|e| e.version), &[next]) };
-        match store.commit(commit).await {
+        match store.write(commit).await {
             Err(StoreError::Conflict) => {}
             done => break done.unwrap(),
         }
@@ -90,10 +99,10 @@ async fn racing_increments_lose_nothing_and_their_events_have_no_holes() {
 async fn ranges_keep_to_their_table_bounds_and_order() {
     let Opened { store, .. } = &open().await;
     for key in [&b"a"[..], b"b", b"b\0", b"b\xff\xff", b"c"] {
-        store.commit(put(key, b"")).await.unwrap();
+        store.write(put(key, b"")).await.unwrap();
     }
     let foreign = vec![(Table::Due, b"b1".to_vec(), Some(Vec::new()))];
-    store.commit(Commit { writes: foreign, ..Commit::default() }).await.unwrap();
+    store.write(Commit { writes: foreign, ..Commit::default() }).await.unwrap();
     let found = async |range| {
         Vec::from_iter(store.range(range).await.unwrap().into_iter().map(|(key, _)| key))
     };
@@ -112,7 +121,7 @@ async fn large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files() {
     let opened = open().await;
     for (fill, length) in (0..).zip([4096, 4097, 900_000, 8192, 0, 300_000]) {
         for key in 0..4 {
-            opened.store.commit(put(&[key], &vec![fill; length])).await.unwrap();
+            opened.store.write(put(&[key], &vec![fill; length])).await.unwrap();
         }
         assert!(opened.store.get(TABLE, &[2]).await.unwrap().unwrap().value == vec![fill; length]);
     }
@@ -124,7 +133,7 @@ async fn large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files() {
 async fn a_store_of_a_newer_format_is_refused() {
     let Opened { store, .. } = &open().await;
     let header = (Table::Meta, keys::HEADER.to_vec(), Some(br#"{"format":999}"#.to_vec()));
-    store.commit(Commit { writes: vec![header], ..Commit::default() }).await.unwrap();
+    store.write(Commit { writes: vec![header], ..Commit::default() }).await.unwrap();
     let opened =
         Records::open(store.clone(), &MasterKeys { current: Key::random(), previous: None }).await;
     assert!(matches!(opened, Err(OpenError::TooNew(999))));
@@ -139,9 +148,9 @@ async fn one_damaged_record_blocks_neither_the_reconciler_nor_lists() {
     rig.kill();
     // A copy, since this process would keep the directory locked.
     let mut copy = std::process::Command::new("cp");
-    let store = SledStore::open(&rig.path("store"), None).unwrap();
+    let store = Location::Directory(rig.path("store")).open(None).await.unwrap();
     let write = (Table::Payments, damaged.id["pmt_".len()..].into(), Some(vec![7; 99]));
-    store.commit(Commit { writes: vec![write], ..Commit::default() }).await.unwrap();
+    store.write(Commit { writes: vec![write], ..Commit::default() }).await.unwrap();
     copy.arg("-r").arg(rig.path("store")).arg(rig.path("damaged"));
     run(copy).await.unwrap();
     rig.configure("store = 'damaged'");
@@ -152,4 +161,42 @@ async fn one_damaged_record_blocks_neither_the_reconciler_nor_lists() {
     let sound = rig.until_status(&sound, PaymentStatus::Succeeded).await;
     rig.status(&damaged.id, false).await.refused(Code::DataLoss, "RECORD_UNREADABLE");
     assert_eq!(rig.payments().await, [sound]);
+}
+
+#[tokio::test]
+async fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile() {
+    let Opened { store, .. } = &open().await;
+    let all = |value: fn(u16) -> Option<Vec<u8>>| Commit {
+        writes: (0..4000_u16).map(|n| (TABLE, n.to_be_bytes().into(), value(n))).collect(),
+        ..Commit::default()
+    };
+    store
+        .write(all(|n| (n % 2 == 0).then(|| vec![1; if n == 3000 { 9000 } else { 1 }])))
+        .await
+        .unwrap();
+    let (mut pages, mut copied) = (store.snapshot().await.unwrap(), Vec::new());
+    let changes: [fn(u16) -> _; 3] =
+        [|_| Some(vec![2]), |_| None, |n| (n % 3 == 0).then(|| vec![3])];
+    for change in changes.into_iter().cycle() {
+        let (page, _) = tokio::join!(pages.try_next(), store.write(all(change)));
+        let Some(page) = page.unwrap() else { break };
+        copied.extend(page);
+    }
+    let expected = (0..4000_u16)
+        .step_by(2)
+        .map(|n| (TABLE.whole_key(&n.to_be_bytes()), vec![1; if n == 3000 { 9000 } else { 1 }]));
+    assert!(copied.into_iter().eq(expected));
+}
+
+#[tokio::test]
+async fn a_closed_store_takes_no_further_commit() {
+    let Opened { store, .. } = &open().await;
+    let closing = Commit {
+        writes: vec![(Table::Meta, keys::CLOSED.into(), Some(Vec::new()))],
+        ..Commit::default()
+    };
+    let results =
+        join_all([put(b"a", b""), closing, put(b"b", b"")].map(|commit| store.write(commit))).await;
+    assert_eq!(Vec::from_iter(results.iter().map(Result::is_ok)), [true, true, false]);
+    assert!(store.get(TABLE, b"b").await.unwrap().is_none() && !store.is_writable());
 }

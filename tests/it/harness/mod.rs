@@ -3,6 +3,7 @@
 mod calls;
 mod control;
 mod images;
+mod postgres;
 mod process;
 mod requests;
 mod tap;
@@ -20,6 +21,7 @@ use tonic::transport::Channel;
 
 pub(crate) use self::calls::*;
 pub(crate) use self::images::*;
+pub(crate) use self::postgres::*;
 pub(crate) use self::process::*;
 pub(crate) use self::requests::*;
 pub(crate) use self::tap::*;
@@ -130,6 +132,9 @@ impl Rig {
                 account["base_url"] = direct.replace(&rig.sandbox, &rig.tap.address).into();
             }
         });
+        if let Some(url) = database_if_asked().await {
+            rig.configure(&format!("store = '{url}'"));
+        }
         rig
     }
 
@@ -195,6 +200,12 @@ impl Rig {
         self.start().await;
     }
 
+    /// On PostgreSQL a dead process's leases must run out first.
+    pub(crate) async fn recover(&mut self) {
+        self.restart().await;
+        self.advance(MINUTE).await;
+    }
+
     pub(crate) fn channel(&self) -> Channel {
         self.channel.clone()
     }
@@ -224,6 +235,13 @@ impl Rig {
                 if path.is_dir() { read_all(&path) } else { std::fs::read(path).unwrap() }
             };
             paths.flat_map(read).collect()
+        }
+        if let Some(url) =
+            self.config()["store"].as_str().filter(|store| store.starts_with("postgres"))
+        {
+            let mut dump = std::process::Command::new("psql");
+            dump.args([url, "-Atc", "SELECT encode(key || value, 'escape') FROM tillway_entries"]);
+            return String::from_utf8(dump.output().unwrap().stdout).unwrap();
         }
         String::from_utf8_lossy(&read_all(&self.path("store"))).into_owned()
     }

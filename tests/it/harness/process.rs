@@ -80,6 +80,10 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
     }
 
+    pub(crate) fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
     pub(crate) async fn exit(&mut self) -> ExitStatus {
         eventually("the process ends", async || self.child.try_wait().unwrap()).await
     }

@@ -30,6 +30,21 @@ pub(crate) fn by_page(minor_units: i64) -> v1::CreatePaymentRequest {
     order(minor_units, Method::WalletRedirect(v1::WalletRedirect {}))
 }
 
+/// For a user that the simulator made.
+pub(crate) fn connection_of(user: &Value) -> v1::ConnectWalletRequest {
+    let text = |name: &str| user[name].as_str().unwrap_or_default().to_owned();
+    let token = v1::WalletToken {
+        access_token: text("access_token"),
+        mac_key: text("mac_key"),
+        refresh_token: text("refresh_token"),
+    };
+    v1::ConnectWalletRequest {
+        idempotency_key: key(),
+        grant: Some(Grant::Token(token)),
+        ..Default::default()
+    }
+}
+
 impl Rig {
     pub(crate) fn wallets(&self) -> WalletServiceClient<Channel> {
         WalletServiceClient::new(self.channel())
@@ -40,17 +55,7 @@ impl Rig {
     }
 
     pub(crate) async fn connect(&self, user: Value) -> Owner {
-        let text = |name: &str| user[name].as_str().unwrap_or_default().to_owned();
-        let token = v1::WalletToken {
-            access_token: text("access_token"),
-            mac_key: text("mac_key"),
-            refresh_token: text("refresh_token"),
-        };
-        let request = v1::ConnectWalletRequest {
-            idempotency_key: key(),
-            grant: Some(Grant::Token(token)),
-            ..Default::default()
-        };
+        let request = connection_of(&user);
         let connection =
             self.wallets().connect_wallet(request).await.unwrap().into_inner().connection;
         Owner { connection_id: connection.unwrap().id, user }

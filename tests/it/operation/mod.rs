@@ -2,7 +2,7 @@
 
 mod access;
 mod commands;
-mod health;
+pub(crate) mod health;
 mod limits;
 mod telemetry;
 mod tls;

@@ -162,8 +162,7 @@ async fn the_key_is_stored_before_a_code_is_reserved() {
     rig.fault(json!({ "kind": "crash", "after": 1 })).await;
     rig.try_create(request.clone()).await.unwrap_err();
     assert_eq!((rig.tap.seen(CREATE).len(), rig.tap.seen("PUT /reserve").len()), (1, 0));
-    rig.restart().await;
-    rig.advance(MINUTE).await;
+    rig.recover().await;
     rig.until_status(&rig.create(request).await, PaymentStatus::Succeeded).await;
     assert_eq!(rig.movements().await, ["hold 1000", "payment 1000"]);
 }

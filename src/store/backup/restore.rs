@@ -1,0 +1,115 @@
+//! Loads a backup into an empty store. A mark stands in for the header until the last commit, so
+//! no service opens a store that is half loaded, and a second try may clear it.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use super::Reader;
+use crate::store::{Commit, Range, Store, StoreError, Table, Version, header, keys, lineage};
+
+const BATCH_ENTRIES: usize = 2000;
+const BATCH_BYTES: usize = 2 << 20;
+
+/// With `is_all`, nothing happened to the original after this copy, nor to another store that was
+/// restored from it.
+pub(crate) async fn restore(
+    store: &dyn Store,
+    mut reader: Reader<impl Read>,
+    is_all: bool,
+) -> Result<(), String> {
+    let load = Load::begin(store).await?;
+    let (mut batch, mut bytes) = (Vec::new(), 0);
+    let (mut head, mut forks, mut last_event) = (None, Vec::new(), 0);
+    while let Some((table, key, value)) = reader.next()? {
+        match (table, key.as_slice()) {
+            (Table::Meta, keys::CLOSED) => continue,
+            (Table::Meta, keys::FORKS) => {
+                forks = value;
+                continue;
+            }
+            (Table::Meta, keys::HEADER) => {
+                header::check_format(&value).map_err(|error| error.to_string())?;
+                head = Some(value);
+                continue;
+            }
+            (Table::Meta, keys::EVENT_FLOOR) => {
+                last_event = last_event.max(keys::number_of(&value).unwrap_or(0))
+            }
+            (Table::Events, _) => last_event = last_event.max(keys::number_of(&key).unwrap_or(0)),
+            _ => {}
+        }
+        bytes += value.len();
+        batch.push((table, key, Some(value)));
+        if batch.len() >= BATCH_ENTRIES || bytes >= BATCH_BYTES {
+            load.commit(std::mem::take(&mut batch), 0).await?;
+            bytes = 0;
+        }
+    }
+    if !is_all {
+        forks.extend(lineage::fork_after(last_event));
+    }
+    let meta = [
+        (keys::HEADER, Some(head.ok_or("the backup has no header")?)),
+        (keys::FORKS, Some(forks)),
+        (keys::RESTORING, None),
+    ];
+    batch.extend(meta.map(|(key, value)| (Table::Meta, key.to_vec(), value)));
+    load.commit(batch, last_event).await
+}
+
+struct Load<'a> {
+    store: &'a dyn Store,
+    /// Of our mark, so that of two restores at once only the later goes on.
+    mark: Version,
+}
+
+impl<'a> Load<'a> {
+    async fn begin(store: &'a dyn Store) -> Result<Self, String> {
+        let mark = Commit {
+            conditions: vec![(Table::Meta, keys::HEADER.into(), None)],
+            writes: vec![(Table::Meta, keys::RESTORING.into(), Some(Vec::new()))],
+            ..Commit::default()
+        };
+        const IN_USE: &str =
+            "the store is not empty, and nothing was changed: name a new directory or database";
+        if store.get(Table::Meta, keys::HEADER).await.map_err(|error| error.to_string())?.is_some()
+        {
+            return Err(IN_USE.to_owned());
+        }
+        let load = Self { store, mark: store.commit(Arc::new(mark)).await.map_err(explain)? };
+        for &table in Table::ALL {
+            loop {
+                let left = store
+                    .range(Range::prefixed(table, &[], BATCH_ENTRIES))
+                    .await
+                    .map_err(explain)?;
+                let left = left
+                    .into_iter()
+                    .filter(|(key, _)| (table, key.as_slice()) != (Table::Meta, keys::RESTORING));
+                let deletions = Vec::from_iter(left.map(|(key, _)| (table, key, None)));
+                if deletions.is_empty() {
+                    break;
+                }
+                load.commit(deletions, 0).await?;
+            }
+        }
+        Ok(load)
+    }
+
+    async fn commit(
+        &self,
+        writes: Vec<(Table, Vec<u8>, Option<Vec<u8>>)>,
+        event_floor: u64,
+    ) -> Result<(), String> {
+        let conditions = vec![(Table::Meta, keys::RESTORING.into(), Some(self.mark))];
+        let commit = Commit { conditions, writes, event_floor, events: Vec::new() };
+        self.store.commit(Arc::new(commit)).await.map(drop).map_err(explain)
+    }
+}
+
+fn explain(error: StoreError) -> String {
+    match error {
+        StoreError::Conflict => "another process has begun to use the store".to_owned(),
+        other => format!("{other}; run the restore again"),
+    }
+}

@@ -1,0 +1,37 @@
+//! A store's ids over time. Restoring a copy that was not final forks its history: the original
+//! may have gone on to hand out the same event numbers and code indexes. So the copy takes a new
+//! id, and cursors and generators carry the id that they were made under.
+
+use super::{Store, StoreError, Table, keys};
+
+/// Each id, with the last event before its time. The first is the header's.
+pub(crate) struct Lineage(Vec<(u64, u32)>);
+
+/// What a restore appends to [`keys::FORKS`].
+pub(crate) fn fork_after(last_event: u64) -> Vec<u8> {
+    [&last_event.to_be_bytes()[..], &rand::random::<[u8; 4]>()].concat()
+}
+
+impl Lineage {
+    pub(super) async fn read(store: &dyn Store, first_id: u32) -> Result<Self, StoreError> {
+        let stored =
+            store.get(Table::Meta, keys::FORKS).await?.map(|entry| entry.value).unwrap_or_default();
+        let forks = stored.chunks_exact(12).filter_map(|fork| {
+            Some((keys::number_of(fork)?, u32::from_be_bytes(*fork.last_chunk()?)))
+        });
+        Ok(Self([(0, first_id)].into_iter().chain(forks).collect()))
+    }
+
+    pub(crate) fn current(&self) -> u32 {
+        self.at(u64::MAX)
+    }
+
+    /// The id under which an event was made.
+    pub(crate) fn at(&self, event: u64) -> u32 {
+        self.0.iter().rfind(|(after, _)| *after < event).map_or(0, |(_, id)| *id)
+    }
+
+    pub(crate) fn has(&self, id: u32) -> bool {
+        self.0.iter().any(|(_, known)| *known == id)
+    }
+}

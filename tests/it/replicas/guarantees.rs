@@ -1,0 +1,121 @@
+//! The guarantees hold whichever replica is asked.
+
+use futures_util::future::join_all;
+
+use super::*;
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn one_key_sent_to_two_replicas_moves_money_once_and_sums_hold() {
+    let (rig, other) = pair().await;
+    let either = || [rig.api(), other.api.clone()].into_iter().cycle().take(40);
+    let request = card(100, "123");
+    let replies = join_all(either().map(async |mut api| {
+        api.create_payment(request.clone()).await.unwrap().into_inner().payment.unwrap()
+    }))
+    .await;
+    assert!(replies.iter().all(|payment| payment.id == replies[0].id));
+    rig.until_status(&replies[0], PaymentStatus::Succeeded).await;
+
+    let paid = rig.paid(100).await;
+    let refunds =
+        join_all(either().map(async |mut api| api.refund(refund_of(&paid, Some(30))).await)).await;
+    assert_eq!(refunds.iter().filter(|reply| reply.is_ok()).count(), 3);
+    assert_eq!(
+        rig.movements().await,
+        ["payment 100", "payment 100", "refund 30", "refund 30", "refund 30"]
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn two_replicas_share_one_chain_of_codes_and_one_token_refresh() {
+    let (rig, other) = pair().await;
+    let generator = rig.generator().await;
+    let apis = [rig.api(), other.api.clone()].into_iter().cycle().take(20);
+    let issued = join_all(apis.map(async |mut api| {
+        api.issue_reservation_code(code_for(&generator)).await.unwrap().into_inner().index
+    }))
+    .await;
+    assert_eq!(std::collections::BTreeSet::from_iter(issued), (1..=20).collect());
+
+    rig.advance(HOUR + 1).await;
+    let wallets = [
+        rig.wallets(),
+        v1::wallet_service_client::WalletServiceClient::new(other.addresses.channel()),
+    ];
+    let request = v1::RequestGeneratorCodeRequest {
+        connection_id: generator.connection_id,
+        ..Default::default()
+    };
+    join_all(
+        wallets
+            .into_iter()
+            .cycle()
+            .take(10)
+            .map(async |mut api| api.request_generator_code(request.clone()).await.unwrap()),
+    )
+    .await;
+    assert_eq!(rig.tap.seen("POST /oauth/v1/token").len(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn streams_and_cursors_follow_changes_made_elsewhere_even_without_notify() {
+    let (rig, mut other) = pair().await;
+    let silence = "DO $$ BEGIN EXECUTE replace(pg_get_functiondef('tillway_commit'::regproc), '''tillway_events''', '''unheard'''); END $$";
+    let mut cursor = String::new();
+    for statement in ["SELECT", silence] {
+        sql(rig.config()["store"].as_str().unwrap()).await.batch_execute(statement).await.unwrap();
+        let payment = rig.create(cash(100)).await;
+        cursor = take_events(&mut rig.events(&cursor).await.unwrap(), 3).await.remove(2).cursor;
+        let request = v1::WatchPaymentRequest {
+            payment_id: payment.id.clone(),
+            after_version: payment.version,
+        };
+        let mut changes = other.api.watch_payment(request).await.unwrap().into_inner();
+        let request = v1::WatchEventsRequest { cursor: cursor.clone(), ..Default::default() };
+        let mut events = other.api.watch_events(request).await.unwrap().into_inner();
+        let paid = rig.act(&payment, "pay").await;
+        assert_eq!(next(&mut changes).await.unwrap().payment.as_ref(), Some(&paid));
+        let event = take_events(&mut events, 1).await.remove(0);
+        assert_eq!(event.payment, Some(paid));
+        cursor = event.cursor;
+    }
+    // A notification may reach the replica that did not make the payment.
+    let made = other.api.create_payment(cash(100)).await.unwrap().into_inner().payment.unwrap();
+    rig.drop_notifications().await;
+    rig.act(&made, "pay").await;
+    assert_eq!(
+        rig.verify(rig.last_notification().await).await.unwrap().payment.unwrap().captured(),
+        100
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_dead_replicas_work_is_taken_over_and_a_paused_one_commits_nothing_stale() {
+    for signal in ["KILL", "STOP"] {
+        let (rig, other) = pair().await;
+        let (request, mut api) = (card(1000, "123"), other.api.clone());
+        rig.fail("hang", "POST /sale/").await;
+        let call = tokio::spawn({
+            let request = request.clone();
+            async move { api.create_payment(request).await }
+        });
+        rig.faults_struck().await;
+        other.process.signal(signal);
+        rig.clear_faults().await;
+        let payment = rig.payments().await.remove(0);
+        rig.until_by(20, &payment, |now| now.status() == PaymentStatus::Succeeded).await;
+        rig.refund(&payment, None).await.unwrap();
+        let settled = rig.settled(&payment).await;
+
+        other.process.signal("CONT");
+        if let Ok(late) = call.await.unwrap() {
+            assert_eq!(late.into_inner().payment.as_ref(), Some(&settled));
+        }
+        assert_eq!(rig.create(request).await, settled);
+        assert_eq!(rig.movements().await, ["payment 1000", "refund 1000"]);
+    }
+}

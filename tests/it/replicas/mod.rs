@@ -1,0 +1,28 @@
+//! Several replicas on PostgreSQL. These run under `tests/with-postgres`.
+
+mod database;
+mod guarantees;
+
+use tillway::v1::payment_service_client::PaymentServiceClient;
+use tonic::transport::Channel;
+
+use crate::harness::*;
+
+pub(crate) struct Replica {
+    pub(crate) process: Process,
+    pub(crate) addresses: Addresses,
+    pub(crate) api: PaymentServiceClient<Channel>,
+}
+
+/// A further service on the rig's store.
+pub(crate) async fn replica(rig: &Rig) -> Replica {
+    let addresses = Addresses::free();
+    let process = Process::start(rig.service_command(&addresses), &rig.path("service.log")).await;
+    Replica { process, api: PaymentServiceClient::new(addresses.channel()), addresses }
+}
+
+async fn pair() -> (Rig, Replica) {
+    let rig = Rig::with(&format!("store = '{}'", database().await)).await;
+    let other = replica(&rig).await;
+    (rig, other)
+}
