@@ -1,0 +1,109 @@
+//! Measures the release service, as its own process with syncs on, against baselines of the same
+//! run. `cargo bench --bench service -- [--quick] [--json] [--store URL] [ROW...]`.
+
+#![allow(clippy::float_arithmetic, clippy::cast_precision_loss, reason = "statistics, not money")]
+
+mod load;
+mod peers;
+mod rig;
+mod rows;
+mod scale;
+
+use std::time::Duration;
+
+use clap::Parser;
+
+#[derive(Parser)]
+struct Args {
+    /// Only the first four rows, briefly
+    #[arg(long)]
+    quick: bool,
+    /// One JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// The postgres:// URL of an empty database [default: sled in a temporary directory]
+    #[arg(long)]
+    store: Option<String>,
+    /// Only these rows
+    rows: Vec<String>,
+    /// Be the provider or the forwarder, as a process of its own
+    #[arg(long, hide = true)]
+    peer: Option<String>,
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+/// One line of the table.
+#[derive(Default, serde::Serialize)]
+struct Row {
+    name: &'static str,
+    value: f64,
+    unit: &'static str,
+    baseline: Option<f64>,
+    ratio: Option<f64>,
+    p99_ms: Option<f64>,
+}
+
+impl Row {
+    fn plain(name: &'static str, value: f64, unit: &'static str) -> Self {
+        Self { name, value, unit, ..Self::default() }
+    }
+
+    fn print(&self, as_json: bool) {
+        let cell = |value: Option<f64>, decimals: usize| {
+            value.map(|value| format!("{value:.decimals$}")).unwrap_or_default()
+        };
+        let decimals = if self.value < 100.0 { 2 } else { 0 };
+        if as_json {
+            println!("{}", serde_json::json!(self));
+        } else {
+            let (value, baseline) =
+                (cell(Some(self.value), decimals), cell(self.baseline, decimals));
+            println!(
+                "{:22}{value:>9} {:4}{baseline:>9}{:>7}{:>9}",
+                self.name,
+                self.unit,
+                cell(self.ratio, 2),
+                cell(self.p99_ms, 1)
+            );
+        }
+    }
+}
+
+const ROWS: [&str; 8] = [
+    "create",
+    "create_latency",
+    "status",
+    "reservation_code",
+    "slow_provider",
+    "notifications",
+    "streams",
+    "growth",
+];
+
+#[tokio::main]
+async fn main() {
+    let args = Args::parse();
+    if let Some(role) = &args.peer {
+        return peers::run(role).await;
+    }
+    let wanted = |name: &&&str| args.rows.is_empty() || args.rows.iter().any(|row| row == **name);
+    let time = Duration::from_millis(if args.quick { 1000 } else { 3000 });
+    if !args.json {
+        println!("{:22}{:>9}{:>14}{:>7}{:>9}", "name", "tillway", "baseline", "ratio", "p99 ms");
+    }
+    for name in ROWS[..if args.quick { 4 } else { ROWS.len() }].iter().filter(wanted) {
+        let mut rig = rig::Rig::start(args.store.as_deref()).await;
+        let rows = match *name {
+            "create" => rows::create(&rig, time).await,
+            "create_latency" => rows::create_latency(&rig, time).await,
+            "status" => rows::status(&rig, time).await,
+            "reservation_code" => rows::reservation_code(&rig, time).await,
+            "slow_provider" => rows::slow_provider(&rig, time).await,
+            "notifications" => rows::notifications(&rig).await,
+            "streams" => scale::streams(&rig).await,
+            _ => scale::growth(&mut rig, time).await,
+        };
+        rows.iter().for_each(|row| row.print(args.json));
+    }
+}

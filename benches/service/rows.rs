@@ -1,0 +1,214 @@
+//! Rates and times, each beside its baseline.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use base64::prelude::*;
+use futures_util::StreamExt;
+use rsa::pkcs8::DecodePrivateKey;
+use sha2::Sha256;
+use tillway::v1::wallet_service_client::WalletServiceClient;
+use tillway::v1::{self, connect_wallet_request::Grant};
+
+use crate::Row;
+use crate::load::{Sample, Until, compare, drive, median};
+use crate::peers::MID;
+use crate::rig::{self, Client, Rig, key};
+
+pub(crate) async fn creates(
+    client: &Client,
+    account: &'static str,
+    in_flight: usize,
+    until: Until,
+) -> Sample {
+    let client = client.clone();
+    drive(in_flight, until, move |_| {
+        let call = rig::create(client.clone(), account);
+        async { drop(call.await) }
+    })
+    .await
+}
+
+pub(crate) async fn payments(client: &Client, count: usize) -> Vec<v1::Payment> {
+    futures_util::stream::repeat_with(|| rig::create(client.clone(), "fast"))
+        .take(count)
+        .buffer_unordered(256)
+        .collect()
+        .await
+}
+
+pub(crate) async fn create(rig: &Rig, time: Duration) -> Vec<Row> {
+    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
+    let (ours, theirs) = (
+        async |until| creates(&ours, "fast", 256, until).await,
+        async |until| creates(&theirs, "fast", 256, until).await,
+    );
+    vec![compare(("create", "/s"), time, ours, theirs).await]
+}
+
+pub(crate) async fn create_latency(rig: &Rig, time: Duration) -> Vec<Row> {
+    let path = rig.home.path().join("bare");
+    let bare = sled::open(&path).unwrap();
+    let file = std::fs::File::options().write(true).open(path.join("db")).unwrap();
+    let commit_ms = |_| {
+        let began = Instant::now();
+        bare.insert(key(), vec![7; 500]).and_then(|_| bare.flush()).unwrap();
+        file.sync_data().unwrap();
+        began.elapsed().as_secs_f64() * 1000.0
+    };
+    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
+    let baseline = async |until| {
+        let forwarded = creates(&theirs, "fast", 1, until).await;
+        Sample {
+            median_ms: forwarded.median_ms + 2.0 * median((0..300).map(commit_ms)),
+            ..forwarded
+        }
+    };
+    vec![
+        compare(
+            ("create_latency", "ms"),
+            time,
+            async |until| creates(&ours, "fast", 1, until).await,
+            baseline,
+        )
+        .await,
+    ]
+}
+
+pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
+    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
+    let payments = Arc::new(payments(&ours, 2000).await);
+    let mut echo = tonic::client::Grpc::new(rig.forwarder.channel());
+    echo.ready().await.unwrap();
+    let reply = tonic::Request::new(v1::GetStatusResponse { payment: Some(payments[0].clone()) });
+    echo.unary(
+        reply,
+        "/bench/Remember".parse().unwrap(),
+        tonic_prost::ProstCodec::<_, ()>::default(),
+    )
+    .await
+    .unwrap();
+    let reads = async |client: &Client, until| {
+        let (client, payments) = (client.clone(), payments.clone());
+        drive(256, until, move |number| {
+            let request = v1::GetStatusRequest {
+                payment_id: payments[number % payments.len()].id.clone(),
+                ..Default::default()
+            };
+            let mut client = client.clone();
+            async move { drop(client.get_status(request).await.unwrap()) }
+        })
+        .await
+    };
+    vec![
+        compare(
+            ("status", "/s"),
+            time,
+            async |until| reads(&ours, until).await,
+            async |until| reads(&theirs, until).await,
+        )
+        .await,
+    ]
+}
+
+async fn generator(rig: &Rig) -> String {
+    let mut wallets = WalletServiceClient::new(rig.service.channel());
+    let token = v1::WalletToken { access_token: key(), mac_key: key(), ..Default::default() };
+    let request = v1::ConnectWalletRequest {
+        idempotency_key: key(),
+        grant: Some(Grant::Token(token)),
+        ..Default::default()
+    };
+    let connection_id =
+        wallets.connect_wallet(request).await.unwrap().into_inner().connection.unwrap().id;
+    let request =
+        v1::CreateGeneratorRequest { idempotency_key: key(), connection_id, code: "1".into() };
+    wallets.create_generator(request).await.unwrap().into_inner().generator.unwrap().id
+}
+
+pub(crate) async fn reservation_code(rig: &Rig, time: Duration) -> Vec<Row> {
+    let generators =
+        Arc::new(futures_util::future::join_all((0..256).map(|_| generator(rig))).await);
+    let client = rig.service.client();
+    let ours = async |until| {
+        let (client, generators) = (client.clone(), generators.clone());
+        drive(128, until, move |number| {
+            let (mut client, generator_id) =
+                (client.clone(), generators[number % generators.len()].clone());
+            let request = v1::IssueReservationCodeRequest {
+                idempotency_key: key(),
+                generator_id,
+                ..Default::default()
+            };
+            async move {
+                assert!(
+                    !client
+                        .issue_reservation_code(request)
+                        .await
+                        .unwrap()
+                        .into_inner()
+                        .qr
+                        .unwrap()
+                        .png
+                        .is_empty()
+                )
+            }
+        })
+        .await
+    };
+    let hash = async |number: usize| {
+        let (mut secret, mut signature) = ([0; 32], [0; 4]);
+        pbkdf2::pbkdf2_hmac::<Sha256>(&[1; 32], &number.to_be_bytes(), 1024, &mut secret);
+        pbkdf2::pbkdf2_hmac::<Sha256>(&secret, &[2; 7], 1024, &mut signature);
+        std::hint::black_box(signature);
+        tokio::task::yield_now().await;
+    };
+    let cores = std::thread::available_parallelism().unwrap().get();
+    vec![
+        compare(("reservation_code", "/s"), time, ours, async |until| {
+            drive(4 * cores, until, hash).await
+        })
+        .await,
+    ]
+}
+
+pub(crate) async fn slow_provider(rig: &Rig, time: Duration) -> Vec<Row> {
+    let client = rig.service.client();
+    let ideal = async |_| Sample { per_second: 2500.0, ..Sample::default() };
+    vec![
+        compare(
+            ("slow_provider", "/s"),
+            2 * time,
+            async |until| creates(&client, "slow", 500, until).await,
+            ideal,
+        )
+        .await,
+    ]
+}
+
+/// Signed webhooks, each of which pays a payment.
+pub(crate) async fn notifications(rig: &Rig) -> Vec<Row> {
+    let key = rsa::PrivateKey::from_pkcs8_pem(
+        &std::fs::read_to_string(rig::fixture("signer.key")).unwrap(),
+    )
+    .unwrap();
+    let sign = |payment: v1::Payment| {
+        let data = serde_json::json!({ "mid": MID, "mtid": payment.provider_payment_id });
+        let body = serde_json::json!({ "eventType": "PAYMENT_CAPTURED", "data": data }).to_string();
+        let signature =
+            BASE64_STANDARD.encode(key.pkcs1v15_sign::<Sha256>(body.as_bytes()).unwrap());
+        (format!(r#"keyId="2",algorithm="rsa-sha256",signature="{signature}""#), body)
+    };
+    let signed = Vec::from_iter(payments(&rig.service.client(), 4000).await.into_iter().map(sign));
+    let (http, url) = (rig::http(), rig.service.url(1) + "/notifications/fast");
+    let sample = drive(128, Until::Count(signed.len()), move |number| {
+        let (header, body) = signed[number].clone();
+        let sent = http.post(&url).header("authorization", header).body(body).send();
+        async { assert_eq!(sent.await.unwrap().text().await.unwrap(), "OK") }
+    })
+    .await;
+    vec![Row {
+        p99_ms: Some(sample.p99_ms),
+        ..Row::plain("notifications", sample.per_second, "/s")
+    }]
+}
