@@ -17,9 +17,11 @@ mod store;
 #[path = "../../src/sync.rs"]
 mod sync;
 
+mod campaign;
 mod cards;
 mod cash;
 mod core;
 mod harness;
 mod operation;
+mod replicas;
 mod wallet;
