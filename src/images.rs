@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use barcoders::sym::code128::Code128;
-use qrcode::{Color, EcLevel, QrCode};
+use qrcode::canvas::{Canvas, MaskPattern};
+use qrcode::{Color, EcLevel};
 
 use crate::domain::payment::Symbology;
 
@@ -46,12 +47,21 @@ impl Picture {
     }
 
     pub(crate) fn qr(text: &str) -> Option<Self> {
-        let code = QrCode::with_error_correction_level(text, EcLevel::M).ok()?;
-        let mut picture = Self { width: code.width() + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
+        let bits = qrcode::bits::encode_auto(text.as_bytes(), EcLevel::M).ok()?;
+        let version = bits.version();
+        let (data, checks) =
+            qrcode::ec::construct_codewords(&bits.into_bytes(), version, EcLevel::M).ok()?;
+        let mut canvas = Canvas::new(version, EcLevel::M);
+        canvas.draw_all_functional_patterns();
+        canvas.draw_data(&data, &checks);
+        // A reader takes any mask. Scoring all eight cost more than making a reservation code.
+        canvas.apply_mask(MaskPattern::Checkerboard);
+        let width = usize::try_from(version.width()).ok()?;
+        let mut picture = Self { width: width + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
         picture.add(QR_MARGIN, &[]);
         let modules: Vec<bool> =
-            code.to_colors().iter().map(|&color| color == Color::Dark).collect();
-        modules.chunks(code.width()).for_each(|row| picture.add(1, row));
+            canvas.into_colors().iter().map(|&color| color == Color::Dark).collect();
+        modules.chunks(width).for_each(|row| picture.add(1, row));
         picture.add(QR_MARGIN, &[]);
         Some(picture)
     }
@@ -139,7 +149,8 @@ impl Picture {
         let mut pixels = Vec::with_capacity(width.div_ceil(8) * height);
         for (tall, row) in &self.bands {
             let mut line = vec![0xff_u8; width.div_ceil(8)];
-            for x in (0..width).filter(|x| row[x / self.scale]) {
+            let dark = (0..self.width).filter(|&module| row[module]);
+            for x in dark.flat_map(|module| module * self.scale..(module + 1) * self.scale) {
                 line[x / 8] &= !(0x80 >> (x % 8));
             }
             (0..tall * self.scale).for_each(|_| pixels.extend(&line));

@@ -86,7 +86,10 @@ impl Engine {
         change.put(Table::Meta, keys::EVENT_FLOOR, newest.to_be_bytes().into());
         for (number, event) in &old {
             change.delete(Table::Events, &number.to_be_bytes());
-            change.delete(Table::History, &keys::history(&event.payment, event.version));
+            // The version before may have been the current one when its own event expired.
+            for version in event.version.saturating_sub(1)..=event.version {
+                change.delete(Table::History, &keys::history(&event.payment, version));
+            }
         }
         change.commit().await?;
         Ok(old.len() == BATCH)

@@ -92,7 +92,7 @@ impl Engine {
     }
 
     fn cursor(&self, number: u64) -> String {
-        format!("{:08x}-{number:016x}", self.records.lineage.at(number))
+        write_cursor(self.records.lineage.at(number), number)
     }
 
     async fn read_cursor(&self, cursor: &str) -> Result<u64> {
@@ -103,7 +103,7 @@ impl Engine {
         };
         let (id, number) = (cursor.split_once('-').and_then(parts))
             .filter(|&(id, number)| {
-                number > 0 && cursor.len() == 25 && self.records.lineage.has(id)
+                number > 0 && write_cursor(id, number) == cursor && self.records.lineage.has(id)
             })
             .ok_or_else(foreign)?;
         if id != self.records.lineage.at(number) {
@@ -119,6 +119,10 @@ impl Engine {
             _ => Err(foreign()),
         }
     }
+}
+
+fn write_cursor(store: u32, number: u64) -> String {
+    format!("{store:08x}-{number:016x}")
 }
 
 fn expired() -> Error {

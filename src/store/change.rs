@@ -74,7 +74,10 @@ impl<'a> Change<'a> {
         if seen != Some(payment) {
             payment.version += 1;
             payment.updated = payment.updated.max(now);
-            self.put_sealed(Table::History, &keys::history(&payment.id, payment.version), payment)?;
+            // The newest version is read from the record, so it need not be written twice.
+            if let Some(seen) = seen {
+                self.put_sealed(Table::History, &keys::history(&seen.id, seen.version), seen)?;
+            }
             self.commit.events.push(encode(&Event::between(seen, payment))?);
         }
         let key = after.case.payment.id.token().as_bytes();

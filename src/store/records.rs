@@ -84,10 +84,14 @@ impl Records {
 
     /// The payment as it was at `version`, while that is kept.
     pub(crate) async fn snapshot(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
+        let current = self.payment(id).await?.map(|stored| stored.value.case.payment);
+        if current.as_ref().is_none_or(|current| current.version == version) {
+            return Ok(current);
+        }
         Ok(self.sealed(Table::History, &keys::history(id, version)).await?.map(|found| found.value))
     }
 
-    /// The oldest kept version after `version`.
+    /// The oldest kept version after `version`, short of the current one.
     pub(crate) async fn snapshot_after(
         &self,
         id: &PaymentId,

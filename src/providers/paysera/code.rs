@@ -109,7 +109,7 @@ pub(super) fn forms(code: &[u8]) -> [String; 3] {
 }
 
 /// The API's form of a code that was typed or scanned.
-pub(super) fn read_scanned(text: &str) -> Option<String> {
+pub(crate) fn read_scanned(text: &str) -> Option<String> {
     let text: String = text.chars().filter(|c| !c.is_whitespace() && !c.is_control()).collect();
     // A reader may put the symbology's three-character AIM identifier in front.
     let text = if text.starts_with(']') { text.get(3..)? } else { &text };

@@ -10,16 +10,23 @@ use crate::store::{Entry, StoreError, Version};
 /// passes 128 KB. Values of this size keep every page well below that.
 const CHUNK: usize = 4096;
 
-/// Holds the last version and the last event number. No table has the number 0.
+/// Its version is the last version, and its value the last event's number. No table has the
+/// number 0.
 pub(super) const COUNTERS: &[u8] = &[0];
+/// Its version is the number of the last journal record that the tree holds.
+pub(super) const APPLIED: &[u8] = &[0, 0];
+/// All tables lie between these.
+pub(super) const TABLES: std::ops::Range<&[u8]> = &[1]..&[0xff];
 
 fn chunk_key(key: &[u8], number: u16) -> Vec<u8> {
     [&[0xff], key, &number.to_be_bytes()].concat()
 }
 
-fn further_chunks(entry: &Entry) -> Result<u16, StoreError> {
-    u16::try_from(entry.value.len().saturating_sub(1) / CHUNK)
-        .map_err(|_| StoreError::Unavailable("a value is larger than 256 MiB".into()))
+/// The version, the number of further chunks, and the first.
+fn parts(stored: &[u8]) -> Option<(Version, u16, &[u8])> {
+    let (version, rest) = stored.split_first_chunk()?;
+    let (further, first) = rest.split_first_chunk()?;
+    Some((Version(u64::from_be_bytes(*version)), u16::from_be_bytes(*further), first))
 }
 
 pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
@@ -28,34 +35,37 @@ pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreErro
 
 pub(super) fn decode(db: &sled::Db, key: &[u8], stored: &[u8]) -> Result<Entry, StoreError> {
     let cut_short = || StoreError::Unreadable("an entry is cut short".into());
-    let (version, rest) = stored.split_first_chunk().ok_or_else(cut_short)?;
-    let (further, first) = rest.split_first_chunk().ok_or_else(cut_short)?;
+    let (version, further, first) = parts(stored).ok_or_else(cut_short)?;
     let mut value = first.to_vec();
-    for number in 1..=u16::from_be_bytes(*further) {
+    for number in 1..=further {
         value.extend_from_slice(&db.get(chunk_key(key, number))?.ok_or_else(cut_short)?);
     }
-    Ok(Entry { version: Version(u64::from_be_bytes(*version)), value })
+    Ok(Entry { version, value })
 }
 
-/// Adds to `batch` what turns `before` into `after`.
-pub(super) fn write(
-    batch: &mut sled::Batch,
-    key: &[u8],
-    before: Option<&Entry>,
-    after: Option<&Entry>,
-) -> Result<(), StoreError> {
-    for number in 1..=before.map_or(Ok(0), further_chunks)? {
-        batch.remove(chunk_key(key, number));
-    }
-    let Some(entry) = after else {
-        batch.remove(key);
-        return Ok(());
+/// Not atomic: until the tree is synced, the journal answers for this key.
+pub(super) fn write(db: &sled::Db, key: &[u8], entry: Option<&Entry>) -> Result<(), StoreError> {
+    let value = entry.map_or(&[][..], |entry| &entry.value);
+    let further = u16::try_from(value.len().saturating_sub(1) / CHUNK)
+        .map_err(|_| StoreError::Unavailable("a value is larger than 256 MiB".into()))?;
+    let mut chunks = value.chunks(CHUNK);
+    let before = match entry {
+        Some(Entry { version, .. }) => {
+            let head = [
+                &version.0.to_be_bytes(),
+                &further.to_be_bytes()[..],
+                chunks.next().unwrap_or_default(),
+            ];
+            db.insert(key, head.concat())?
+        }
+        None => db.remove(key)?,
     };
-    let mut chunks = entry.value.chunks(CHUNK);
-    let (version, further) = (entry.version.0.to_be_bytes(), further_chunks(entry)?.to_be_bytes());
-    batch.insert(key, [version.as_slice(), &further, chunks.next().unwrap_or_default()].concat());
     for (chunk, number) in chunks.zip(1..=u16::MAX) {
-        batch.insert(chunk_key(key, number), chunk);
+        db.insert(chunk_key(key, number), chunk)?;
+    }
+    for left_over in further..before.as_deref().and_then(parts).map_or(0, |(_, further, _)| further)
+    {
+        db.remove(chunk_key(key, left_over + 1))?;
     }
     Ok(())
 }

@@ -1,25 +1,29 @@
 //! The one thread that writes: it checks conditions, and syncs once for all commits that waited.
 
-use std::collections::HashMap;
-use std::fs::File;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, PoisonError};
+use std::thread::JoinHandle;
 use std::time::Instant;
 
 use tokio::sync::{mpsc, watch};
 
-use super::{Shared, Undo, layout};
+use super::journal::Journal;
+use super::{Changes, Shared, layout};
 use crate::metrics::METRICS;
 use crate::store::queue::Job;
 use crate::store::{Commit, Entry, StoreError, Table, Version, keys};
 use crate::sync::lock;
 
 const MAX_GROUP: usize = 512;
+/// How much of the journal goes to sled at once. Writers wait once sled is twice that behind.
+const TURN_BYTES: u64 = 4 << 20;
+/// A backup holds the tree still until the journal has grown to this, and is then given up.
+const MAX_HELD_BYTES: u64 = 256 << 20;
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
-    /// Our own handle to sled's data file.
-    file: File,
+    journal: Journal,
+    settling: Option<JoinHandle<Result<(), StoreError>>>,
     last_version: u64,
     last_event: u64,
     head: watch::Sender<u64>,
@@ -29,31 +33,32 @@ pub(super) struct Writer {
     is_closed: bool,
 }
 
-/// The keys that a group has touched.
-#[derive(Default)]
-struct Group {
-    before: Undo,
-    after: HashMap<Vec<u8>, Option<Entry>>,
+fn failed(error: impl std::fmt::Display) -> StoreError {
+    StoreError::Unavailable(format!("journal: {error}"))
 }
 
 impl Writer {
     pub(super) fn new(
         shared: Arc<Shared>,
-        file: File,
+        journal: Journal,
     ) -> Result<(Self, watch::Receiver<u64>), StoreError> {
-        let (last_version, last_event) = match layout::read(&shared.db, layout::COUNTERS)? {
-            None => (0, 0),
-            Some(Entry { version, value }) => {
-                let event =
-                    value.try_into().map_err(|_| StoreError::Unreadable("counters".into()))?;
-                (version.0, u64::from_be_bytes(event))
-            }
-        };
-        let is_closed = shared.db.contains_key(Table::Meta.whole_key(keys::CLOSED))?;
+        let counters = shared.tree.get(layout::COUNTERS)?;
+        let (last_version, last_event) = counters
+            .map_or((0, 0), |entry| (entry.version.0, keys::number_of(&entry.value).unwrap_or(0)));
+        let is_closed = shared.tree.get(&Table::Meta.whole_key(keys::CLOSED))?.is_some();
         shared.is_stopped.store(is_closed, Ordering::Relaxed);
         let (head, receiver) = watch::channel(last_event);
         Ok((
-            Self { shared, file, last_version, last_event, head, failure: None, is_closed },
+            Self {
+                shared,
+                journal,
+                settling: None,
+                last_version,
+                last_event,
+                head,
+                failure: None,
+                is_closed,
+            },
             receiver,
         ))
     }
@@ -61,104 +66,98 @@ impl Writer {
     pub(super) fn run(mut self, mut queue: mpsc::Receiver<Job>) {
         let mut jobs = Vec::new();
         while queue.blocking_recv_many(&mut jobs, MAX_GROUP) > 0 {
-            let mut group = Group::default();
-            let mut replies = Vec::with_capacity(jobs.len());
-            for Job { commit, reply } in jobs.drain(..) {
-                replies.push((reply, self.stage(&mut group, &commit)));
-            }
+            let mut group = Changes::new();
+            let results =
+                Vec::from_iter(jobs.iter().map(|job| self.stage(&mut group, &job.commit)));
             if self.failure.is_none()
-                && !group.after.is_empty()
-                && let Err(error) = self.write(group)
+                && !group.is_empty()
+                && let Err(error) = self.make_room().and_then(|()| self.write(group))
             {
                 tracing::error!(%error, "the store cannot write; fix the cause and restart");
-
                 self.failure = Some(error);
             }
             self.shared
                 .is_stopped
                 .store(self.is_closed || self.failure.is_some(), Ordering::Relaxed);
             // Conflicts wait too: their callers will read the winner's write, once it is synced.
-            for (reply, result) in replies {
-                _ = reply.send(self.failure.clone().map_or(result, Err));
+            for (job, result) in jobs.drain(..).zip(results) {
+                _ = job.reply.send(self.failure.clone().map_or(result, Err));
             }
         }
     }
 
     /// Adds a commit to the group, whole or not at all.
-    fn stage(&mut self, group: &mut Group, commit: &Commit) -> Result<Version, StoreError> {
+    fn stage(&mut self, group: &mut Changes, commit: &Commit) -> Result<Version, StoreError> {
         if self.is_closed {
             return Err(StoreError::closed());
         }
         for (table, key, expected) in &commit.conditions {
-            if self.current(group, &table.whole_key(key))? != *expected {
+            let key = table.whole_key(key);
+            let current = match group.get(&key) {
+                Some(staged) => staged.as_ref().map(|entry| entry.version),
+                None => self.shared.tree.get(&key)?.map(|entry| entry.version),
+            };
+            if current != *expected {
                 return Err(StoreError::Conflict);
             }
         }
-        let writes: Vec<_> = (commit.writes.iter())
-            .map(|(table, key, value)| (table.whole_key(key), value.clone()))
-            .collect();
-        for (key, _) in &writes {
-            self.current(group, key)?;
-        }
         self.last_version += 1;
         let version = Version(self.last_version);
-        for (key, value) in writes {
-            group.after.insert(key, value.map(|value| Entry { version, value }));
+        let entry = |value: &Vec<u8>| Entry { version, value: value.clone() };
+        for (table, key, value) in &commit.writes {
+            self.is_closed |= *table == Table::Meta && key == keys::CLOSED;
+            group.insert(table.whole_key(key), value.as_ref().map(entry));
         }
-        self.is_closed = commit
-            .writes
-            .iter()
-            .any(|(table, key, _)| (*table, &key[..]) == (Table::Meta, keys::CLOSED));
         self.last_event = self.last_event.max(commit.event_floor);
-        for value in commit.events.iter().cloned() {
+        for value in &commit.events {
             self.last_event += 1;
-            let key = Table::Events.whole_key(&self.last_event.to_be_bytes());
-            group.before.insert(key.clone(), None);
-            group.after.insert(key, Some(Entry { version, value }));
+            group.insert(
+                Table::Events.whole_key(&self.last_event.to_be_bytes()),
+                Some(entry(value)),
+            );
         }
         Ok(version)
     }
 
-    /// A key's version with the group's earlier commits applied. Notes what it held before.
-    fn current(&self, group: &mut Group, key: &[u8]) -> Result<Option<Version>, StoreError> {
-        if let Some(entry) = group.after.get(key).or_else(|| group.before.get(key)) {
-            return Ok(entry.as_ref().map(|entry| entry.version));
-        }
-        let entry = layout::read(&self.shared.db, key)?;
-        let version = entry.as_ref().map(|entry| entry.version);
-        group.before.insert(key.to_vec(), entry);
-        Ok(version)
-    }
-
-    fn write(&mut self, group: Group) -> Result<(), StoreError> {
-        let mut batch = sled::Batch::default();
-        for (key, after) in &group.after {
-            let before = group.before.get(key).and_then(Option::as_ref);
-            layout::write(&mut batch, key, before, after.as_ref())?;
-        }
+    fn write(&mut self, mut group: Changes) -> Result<(), StoreError> {
         let counters = Entry {
             version: Version(self.last_version),
             value: self.last_event.to_be_bytes().into(),
         };
-        layout::write(&mut batch, layout::COUNTERS, None, Some(&counters))?;
-
-        self.swap_undo(group.before);
+        group.insert(layout::COUNTERS.into(), Some(counters));
         let began = Instant::now();
-        self.shared.db.apply_batch(batch)?;
-        // sled's flush only starts the write-out (sync_file_range); ours reaches the disk.
-        self.shared.db.flush()?;
-        self.file.sync_data().map_err(|error| StoreError::Unavailable(format!("sync: {error}")))?;
+        self.journal.append(&group).map_err(failed)?;
         METRICS.sync_seconds.observe(began.elapsed().as_secs_f64());
-        self.swap_undo(Undo::new());
+        self.shared.tree.change().newest.extend(group);
         self.head
             .send_if_modified(|head| std::mem::replace(head, self.last_event) != self.last_event);
         Ok(())
     }
 
-    /// Returns the old map, so that it is freed outside the lock.
-    fn swap_undo(&self, undo: Undo) -> Undo {
-        let mut current = self.shared.undo.write().unwrap_or_else(PoisonError::into_inner);
-        lock(&self.shared.copying).iter_mut().for_each(|copying| copying.keep(&current));
-        std::mem::replace(&mut current, undo)
+    /// Hands a full journal file to another thread, to be settled in sled.
+    fn make_room(&mut self) -> Result<(), StoreError> {
+        let written = self.journal.written;
+        if let Some(settling) =
+            self.settling.take_if(|thread| thread.is_finished() || written >= 2 * TURN_BYTES)
+        {
+            settling.join().map_err(|_| failed("its thread broke off"))??;
+        }
+        if written < TURN_BYTES || self.settling.is_some() {
+            return Ok(());
+        }
+        let mut copy = lock(&self.shared.copy);
+        if copy.is_some() && written < MAX_HELD_BYTES {
+            return Ok(());
+        }
+        *copy = None;
+        let mut recent = self.shared.tree.change();
+        recent.settling = Arc::new(std::mem::take(&mut recent.newest));
+        let (shared, changes, number) =
+            (self.shared.clone(), recent.settling.clone(), self.journal.number);
+        let thread = std::thread::Builder::new().name("store-settler".into());
+        self.settling =
+            Some(thread.spawn(move || shared.tree.settle(&changes, number)).map_err(failed)?);
+        self.journal.turn();
+        Ok(())
     }
 }

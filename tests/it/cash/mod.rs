@@ -4,7 +4,7 @@ mod barcodes;
 mod errors;
 mod lifecycle;
 mod links;
-mod notifications;
+pub(crate) mod notifications;
 mod wire;
 
 const INITIATE: &str = "POST /v1/payments/";

@@ -19,17 +19,12 @@ fn header(key_id: &str, signature: &str) -> String {
     format!(r#"keyId="{key_id}",algorithm="rsa-sha256",signature="{signature}""#)
 }
 
-pub(super) fn webhook(
-    key: (&str, &str),
-    event: &str,
-    mid: &str,
-    mtid: &str,
-) -> VerifyNotificationRequest {
+fn webhook(key: (&str, &str), event: &str, mid: &str, mtid: &str) -> VerifyNotificationRequest {
     let body = json!({ "timestamp": 1, "eventType": event, "version": "1", "data": { "mid": mid, "mtid": mtid } }).to_string();
     request(&header(key.0, &BASE64_STANDARD.encode(rsa_sign(key.1, &body))), &body)
 }
 
-pub(super) fn event(event: &str, mtid: &str) -> VerifyNotificationRequest {
+pub(crate) fn event(event: &str, mtid: &str) -> VerifyNotificationRequest {
     webhook(("2", "signer"), event, "1000000001", mtid)
 }
 

@@ -1,4 +1,4 @@
-//! Backup, restore, and the stores of released formats.
+//! Backup and restore.
 
 use std::path::Path;
 
@@ -8,7 +8,7 @@ use crate::harness::*;
 use crate::operation::health::becomes;
 use crate::store::backup::Reader;
 
-async fn backup(rig: &Rig, name: &str, flags: &[&str]) -> Result<String, String> {
+pub(super) async fn backup(rig: &Rig, name: &str, flags: &[&str]) -> Result<String, String> {
     let mut command = tillway(&["backup", "--url", &rig.addresses.grpc]);
     command.arg(rig.path(name)).args(flags);
     run(command).await
@@ -21,11 +21,11 @@ async fn restore(file: &Path, store: &str, flags: &[&str]) -> Result<String, Str
 }
 
 /// A new store, on PostgreSQL if the tests run there.
-async fn new_store(rig: &Rig) -> String {
+pub(super) async fn new_store(rig: &Rig) -> String {
     database_if_asked().await.unwrap_or_else(|| rig.path(&key()).to_str().unwrap().to_owned())
 }
 
-async fn move_to(rig: &mut Rig, file: &Path, store: &str, flags: &[&str]) -> String {
+pub(super) async fn move_to(rig: &mut Rig, file: &Path, store: &str, flags: &[&str]) -> String {
     let said = restore(file, store, flags).await.unwrap();
     rig.configure(&format!("store = '{store}'"));
     rig.restart().await;
@@ -136,7 +136,7 @@ async fn a_backup_keeps_secrets_encrypted_and_one_that_is_cut_or_changed_is_refu
 
 #[tokio::test]
 async fn a_restore_that_broke_off_opens_for_nobody_and_can_be_run_again() {
-    let mut rig = Rig::new().await;
+    let rig = Rig::new().await;
     let payment = rig.paid(100).await;
     backup(&rig, "copy", &[]).await.unwrap();
     let (whole, url) = (std::fs::read(rig.path("copy")).unwrap(), new_store(&rig).await);
@@ -157,5 +157,4 @@ async fn a_restore_that_broke_off_opens_for_nobody_and_can_be_run_again() {
         open().await.ok().unwrap().payment(&id).await.unwrap().unwrap().value.case.payment.captured,
         100
     );
-    rig.kill();
 }

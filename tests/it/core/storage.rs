@@ -119,7 +119,8 @@ async fn ranges_keep_to_their_table_bounds_and_order() {
 #[tokio::test]
 async fn large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files() {
     let opened = open().await;
-    for (fill, length) in (0..).zip([4096, 4097, 900_000, 8192, 0, 300_000]) {
+    for (fill, length) in (0..).zip([4096, 2_000_000, 900_000, 4097, 1_500_000, 0, 1_100_000, 8192])
+    {
         for key in 0..4 {
             opened.store.write(put(&[key], &vec![fill; length])).await.unwrap();
         }
@@ -176,7 +177,7 @@ async fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile() {
         .unwrap();
     let (mut pages, mut copied) = (store.snapshot().await.unwrap(), Vec::new());
     let changes: [fn(u16) -> _; 3] =
-        [|_| Some(vec![2]), |_| None, |n| (n % 3 == 0).then(|| vec![3])];
+        [|_| Some(vec![2; 1100]), |_| None, |n| (n % 3 == 0).then(|| vec![3])];
     for change in changes.into_iter().cycle() {
         let (page, _) = tokio::join!(pages.try_next(), store.write(all(change)));
         let Some(page) = page.unwrap() else { break };
@@ -199,4 +200,39 @@ async fn a_closed_store_takes_no_further_commit() {
         join_all([put(b"a", b""), closing, put(b"b", b"")].map(|commit| store.write(commit))).await;
     assert_eq!(Vec::from_iter(results.iter().map(Result::is_ok)), [true, true, false]);
     assert!(store.get(TABLE, b"b").await.unwrap().is_none() && !store.is_writable());
+}
+
+#[tokio::test]
+async fn kills_between_the_journals_turns_lose_nothing_and_a_torn_record_loses_only_itself() {
+    let mut rig = Rig::with("store = 'store'").await;
+    let metadata: std::collections::BTreeMap<_, _> =
+        (0..50).map(|n| (n.to_string(), "💳".repeat(500))).collect();
+    let mut made = Vec::new();
+    // 100 KB each: no turn of the journal, one, and three.
+    for count in [10, 45, 130] {
+        let big =
+            || rig.create(v1::CreatePaymentRequest { metadata: metadata.clone(), ..link(100) });
+        for _ in 0..count / 5 {
+            made.extend(join_all((0..5).map(|_| big())).await);
+        }
+        rig.restart().await;
+    }
+    let (kept, torn) = (rig.create(link(1)).await, rig.create(link(2)).await);
+    rig.kill();
+    let (path, whole) = (rig.path("store/journal-0"), std::fs::read(rig.path("store/journal-0")).unwrap());
+    let damage = |payment: &Payment| {
+        let mut journal = whole.clone();
+        let place = whole.windows(20).rposition(|bytes| bytes == &payment.id.as_bytes()[4..]);
+        journal[place.unwrap()] ^= 1;
+        std::fs::write(&path, journal).unwrap();
+    };
+    damage(&kept);
+    assert_has(&run(rig.serve_command()).await.unwrap_err(), "journal is damaged");
+    damage(&torn);
+    rig.start().await;
+    rig.status(&torn.id, false).await.refused(Code::NotFound, "PAYMENT_NOT_FOUND");
+    assert_eq!(rig.get(&kept).await.version, 1);
+    for payment in &made {
+        assert!(rig.get(payment).await.metadata == metadata);
+    }
 }

@@ -2,7 +2,7 @@
 
 #[allow(dead_code)]
 #[path = "../../../src/providers/paysera/code.rs"]
-mod code;
+pub(crate) mod code;
 mod codes;
 mod connections;
 mod payments;

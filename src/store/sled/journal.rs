@@ -1,0 +1,119 @@
+//! The journal, which is what makes a commit durable. Two files take turns; one is written again
+//! from its start only once sled holds all that is in it.
+//!
+//! A record is its length (4 bytes), a CRC-32 of the rest (4), its number (8), and then for each
+//! change the key's length (2), the value's length plus one (4; 0 deletes), the version (8), the
+//! key and the value. What follows the last record is torn, zero or from an earlier turn.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use super::Changes;
+use crate::store::{Entry, Version};
+
+/// A file grows by this many zeros at once, so that most syncs need not write its size as well.
+const GROWTH: u64 = 256 << 10;
+
+pub(super) struct Journal {
+    /// The one being written comes first.
+    files: [(File, u64); 2],
+    pub(super) written: u64,
+    /// Of the last record.
+    pub(super) number: u64,
+    buffer: Vec<u8>,
+}
+
+impl Journal {
+    /// Also gives the changes of the records after `applied`. They must reach sled before the
+    /// first [`Journal::append`].
+    pub(super) fn open(directory: &Path, applied: u64) -> io::Result<(Self, Changes)> {
+        let mut contents = [Vec::new(), Vec::new()];
+        let mut open = |index: usize| {
+            let path = directory.join(format!("journal-{index}"));
+            let mut file =
+                File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+            let length = file.read_to_end(&mut contents[index])?;
+            // A killed process may have left a record unsynced, which we are about to act on.
+            file.sync_all().map(|()| (file, length as u64))
+        };
+        let files = [open(0)?, open(1)?];
+        let mut records: Vec<_> = contents.iter().flat_map(|content| records(content)).collect();
+        records.sort_by_key(|(number, _)| *number);
+        let (mut number, mut changes) = (applied, Changes::new());
+        for (next, mut body) in records.into_iter().filter(|(next, _)| *next > applied) {
+            number += 1;
+            while !body.is_empty() || next != number {
+                let change = read_change(&mut body).filter(|_| next == number);
+                changes.extend([change.ok_or_else(|| {
+                    io::Error::other("its journal is damaged; restore a backup")
+                })?]);
+            }
+        }
+        Ok((Self { files, written: 0, number, buffer: Vec::new() }, changes))
+    }
+
+    /// Returns once the changes are on disk.
+    pub(super) fn append(&mut self, changes: &Changes) -> io::Result<()> {
+        let too_long = |_| io::Error::other("a commit is too large");
+        let buffer = &mut self.buffer;
+        buffer.clear();
+        buffer.extend([0; 8].iter().chain(&(self.number + 1).to_be_bytes()));
+        for (key, entry) in changes {
+            let (length, version, value) = entry
+                .as_ref()
+                .map_or((0, 0, &[][..]), |e| (e.value.len() + 1, e.version.0, &e.value));
+            buffer.extend(u16::try_from(key.len()).map_err(too_long)?.to_be_bytes());
+            buffer.extend(u32::try_from(length).map_err(too_long)?.to_be_bytes());
+            [&version.to_be_bytes(), &key[..], value]
+                .iter()
+                .for_each(|part| buffer.extend_from_slice(part));
+        }
+        let (length, check) =
+            (u32::try_from(buffer.len() - 8).map_err(too_long)?, crc32fast::hash(&buffer[8..]));
+        buffer[..8].copy_from_slice([length.to_be_bytes(), check.to_be_bytes()].as_flattened());
+
+        let ((file, size), end) = (&mut self.files[0], self.written + buffer.len() as u64);
+        if end > *size {
+            *size = end.next_multiple_of(GROWTH);
+            buffer.resize((*size - self.written).try_into().map_err(too_long)?, 0);
+        }
+        file.seek(SeekFrom::Start(self.written))?;
+        file.write_all(buffer)?;
+        file.sync_data()?;
+        (self.written, self.number) = (end, self.number + 1);
+        Ok(())
+    }
+
+    /// Goes on in the other file.
+    pub(super) fn turn(&mut self) {
+        self.files.reverse();
+        self.written = 0;
+    }
+}
+
+/// Each whole record's number and changes. It reads on past a broken one: a crash can only tear
+/// the last, so a later number after it shows damage, which must not pass for a shorter journal.
+fn records(mut content: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
+    let framed = std::iter::from_fn(move || {
+        let length = take(&mut content).map(u32::from_be_bytes).filter(|length| *length > 0)?;
+        let check = u32::from_be_bytes(take(&mut content)?);
+        Some((check, content.split_off(..usize::try_from(length).ok()?)?))
+    });
+    framed
+        .filter(|(check, body)| crc32fast::hash(body) == *check)
+        .filter_map(|(_, mut body)| Some((u64::from_be_bytes(take(&mut body)?), body)))
+}
+
+fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
+    let key_length = u16::from_be_bytes(take(body)?);
+    let length = usize::try_from(u32::from_be_bytes(take(body)?)).ok()?;
+    let version = Version(u64::from_be_bytes(take(body)?));
+    let (key, value) =
+        (body.split_off(..key_length.into())?, body.split_off(..length.saturating_sub(1))?);
+    Some((key.to_vec(), (length > 0).then(|| Entry { version, value: value.to_vec() })))
+}
+
+fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    bytes.split_off(..N)?.try_into().ok()
+}
