@@ -1,7 +1,5 @@
 //! Draws Code 128 barcodes and QR codes as SVG and PNG, quiet zones included.
 
-use std::fmt::Write;
-
 use barcoders::sym::code128::Code128;
 use qrcode::canvas::{Canvas, MaskPattern};
 use qrcode::{Color, EcLevel};
@@ -114,13 +112,19 @@ impl Picture {
             width * self.scale,
             height * self.scale,
         );
-        let mut y = 0;
+        let (mut y, mut digits) = (0, itoa::Buffer::new());
         for (tall, row) in &self.bands {
             let mut x = 0;
             for run in row.chunk_by(|a, b| a == b) {
                 let wide = run.len();
                 if run.first() == Some(&true) {
-                    _ = write!(svg, "M{x} {y}h{wide}v{tall}h-{wide}z");
+                    for (command, number) in
+                        [("M", x), (" ", y), ("h", wide), ("v", *tall), ("H", x)]
+                    {
+                        svg.push_str(command);
+                        svg.push_str(digits.format(number));
+                    }
+                    svg.push('z');
                 }
                 x += wide;
             }
@@ -161,6 +165,8 @@ impl Picture {
         encoder.set_color(png::ColorType::Grayscale);
         encoder.set_depth(png::BitDepth::One);
         encoder.set_compression(png::Compression::Fast);
+        // Most lines repeat the one above.
+        encoder.set_filter(png::Filter::Up);
         let mut writer = encoder.write_header().ok()?;
         writer.write_image_data(&pixels).and_then(|()| writer.finish()).ok()?;
         Some(file)

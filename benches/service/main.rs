@@ -13,6 +13,10 @@ use std::time::Duration;
 
 use clap::Parser;
 
+/// The baselines get the service's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[derive(Parser)]
 struct Args {
     /// Only the first four rows, briefly

@@ -27,6 +27,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -130,9 +131,17 @@ impl Engine {
     }
 
     /// Runs `work` to its end even if the caller hangs up, which drops this future.
-    async fn detach<T: Send + 'static>(
+    fn detach<T: Send + 'static>(
         &self,
         work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        // Boxed at once, since it is many kilobytes that each wrapper would copy again.
+        self.run_detached(Box::pin(work))
+    }
+
+    async fn run_detached<T: Send + 'static>(
+        &self,
+        work: BoxFuture<'static, Result<T>>,
     ) -> Result<T> {
         if self.stopping.is_cancelled() {
             return Err(Error::shutting_down());

@@ -2,10 +2,11 @@
 //! key, so an index is never used twice and never skipped.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use tokio::sync::{Mutex, Semaphore};
+use tokio::runtime::{Builder, Runtime};
+use tokio::sync::Mutex;
 
 use super::put;
 use crate::domain::ids::IdempotencyKey;
@@ -22,21 +23,22 @@ use crate::store::records::Stored;
 const CLOCK_TOLERANCE: Duration = Duration::from_secs(5);
 const QUEUES: usize = 4096;
 
+/// Only its blocking pool is used, so that hashing never takes more threads than there are cores.
+static HASHERS: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    Builder::new_current_thread().thread_name("hasher").max_blocking_threads(cores).build()
+});
+
 /// Keeps calls for one generator from all working out the same index, of which only one could be
-/// committed, and the hashing from taking more threads than there are cores.
+/// committed.
 pub(in crate::engine) struct Mint {
     queues: Vec<Mutex<()>>,
     hasher: RandomState,
-    cores: Semaphore,
 }
 
 impl Default for Mint {
     fn default() -> Self {
-        Self {
-            queues: (0..QUEUES).map(|_| Mutex::default()).collect(),
-            hasher: RandomState::new(),
-            cores: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
-        }
+        Self { queues: (0..QUEUES).map(|_| Mutex::default()).collect(), hasher: RandomState::new() }
     }
 }
 
@@ -134,8 +136,8 @@ impl Engine {
     ) -> Result<(ReservationCode, AdapterState)> {
         let (engine, caller, account, time) =
             (self.clone(), caller.clone(), generator.account.clone(), generator.last_issued);
-        let _core = self.mint.cores.acquire().await;
-        let work = tokio::task::spawn_blocking(move || {
+        let hashers = HASHERS.as_ref().map_err(|_| Error::broke_off())?;
+        let work = hashers.spawn_blocking(move || {
             let (_, wallet) = engine.wallet_account(&caller, &account)?;
             wallet.next_code(&chain, &order, time).map_err(|error| match error {
                 CodeError::Request(violations) => violations.into(),

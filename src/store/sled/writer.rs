@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
 
@@ -15,6 +15,10 @@ use crate::store::{Commit, Entry, StoreError, Table, Version, keys};
 use crate::sync::lock;
 
 const MAX_GROUP: usize = 512;
+/// After a group of this size the next one gathers for a moment, since each sync costs the
+/// processor as much as several commits. A caller alone never waits.
+const BUSY_GROUP: usize = 4;
+const GATHERING: Duration = Duration::from_millis(2);
 /// How much of the journal goes to sled at once. Writers wait once sled is twice that behind.
 const TURN_BYTES: u64 = 4 << 20;
 /// A backup holds the tree still until the journal has grown to this, and is then given up.
@@ -80,8 +84,12 @@ impl Writer {
                 .is_stopped
                 .store(self.is_closed || self.failure.is_some(), Ordering::Relaxed);
             // Conflicts wait too: their callers will read the winner's write, once it is synced.
+            let is_busy = (BUSY_GROUP..MAX_GROUP).contains(&jobs.len());
             for (job, result) in jobs.drain(..).zip(results) {
                 _ = job.reply.send(self.failure.clone().map_or(result, Err));
+            }
+            if is_busy {
+                std::thread::sleep(GATHERING);
             }
         }
     }
