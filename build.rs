@@ -23,8 +23,18 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out_dir.join("descriptor.bin"), compiler.encode_file_descriptor_set())?;
     tonic_prost_build::configure()
+        .build_server(false)
         .btree_map(".")
+        .enum_attribute(".", "#[non_exhaustive]")
         .skip_debug(SECRET_MESSAGES.iter().copied())
+        .compile_fds(compiler.file_descriptor_set())?;
+
+    // The servers' traits are kept private, since each new RPC would break whoever implements them.
+    std::fs::create_dir_all(out_dir.join("servers"))?;
+    tonic_prost_build::configure()
+        .build_client(false)
+        .extern_path(".tillway.v1", "crate::v1")
+        .out_dir(out_dir.join("servers"))
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The messages and clients of the `tillway.v1` API, generated from `proto/`.
 //!
-//! Messages gain fields over time, so build them with `..Default::default()`.
+//! Messages gain fields over time, so build them with `..Default::default()` and match them
+//! with `..`.
 
 #![allow(
     missing_docs,

@@ -6,9 +6,10 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status};
 
+use super::servers::admin_service_server::AdminService;
 use super::{Reply, open};
 use crate::engine::Engine;
-use crate::v1::{self, admin_service_server::AdminService};
+use crate::v1;
 
 pub(super) struct Admin {
     pub(super) engine: Arc<Engine>,

@@ -12,6 +12,11 @@ mod request;
 mod status;
 mod wallets;
 
+#[allow(unreachable_pub, reason = "generated")]
+mod servers {
+    include!(concat!(env!("OUT_DIR"), "/servers/tillway.v1.rs"));
+}
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -25,13 +30,13 @@ use self::access::Access;
 use self::admin::Admin;
 use self::gate::Gate;
 use self::payments::Payments;
+use self::servers::admin_service_server::AdminServiceServer;
+use self::servers::payment_service_server::PaymentServiceServer;
+use self::servers::wallet_service_server::WalletServiceServer;
 use self::wallets::Wallets;
 use crate::config::callers::Credential;
 use crate::engine::{Caller, Engine};
 use crate::json::DESCRIPTOR;
-use crate::v1::admin_service_server::AdminServiceServer;
-use crate::v1::payment_service_server::PaymentServiceServer;
-use crate::v1::wallet_service_server::WalletServiceServer;
 
 const HEALTH_POLL: Duration = Duration::from_millis(100);
 

@@ -9,13 +9,14 @@ use tonic::{Request, Response, Status};
 use super::enums::Twin;
 use super::fields::Fields;
 use super::reply::{self, Images};
+use super::servers::payment_service_server::PaymentService;
 use super::{Reply, open, request};
 use crate::domain::customer::Country;
 use crate::domain::payment::{Barcode, OperationKind, Symbology};
 use crate::engine::error::Error;
 use crate::engine::notifications::ACKNOWLEDGEMENT;
 use crate::engine::{Caller, Engine};
-use crate::v1::{self, payment_service_server::PaymentService};
+use crate::v1;
 
 type Replies<T> = BoxStream<'static, Result<T, Status>>;
 

@@ -7,6 +7,7 @@ use tonic::{Request, Response};
 use super::enums::Twin;
 use super::fields::Fields;
 use super::order::parse_return_url;
+use super::servers::wallet_service_server::WalletService;
 use super::{Reply, open, reply};
 use crate::domain::customer::{is_digits, parse_language, without_separators};
 use crate::domain::ids::{ConnectionId, GeneratorId};
@@ -16,7 +17,7 @@ use crate::engine::Engine;
 use crate::engine::error::Result;
 use crate::engine::wallet::{Grant, Holder};
 use crate::providers::wallet::Consent;
-use crate::v1::{self, connect_wallet_request, wallet_service_server::WalletService};
+use crate::v1::{self, connect_wallet_request};
 
 pub(super) struct Wallets {
     pub(super) engine: Arc<Engine>,
