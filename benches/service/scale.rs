@@ -86,6 +86,7 @@ pub(crate) async fn growth(rig: &mut Rig, time: Duration) -> Vec<Row> {
     );
     let sizes = [
         Row::plain("million_memory", memory, "MB"),
+        Row::plain("million_memory_at_rest", rig.service.resident_mb(), "MB"),
         Row::plain("million_disk", disk, "MB"),
         Row::plain("million_start_up", start_up, "s"),
     ];

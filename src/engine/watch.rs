@@ -126,7 +126,8 @@ fn write_cursor(store: u32, number: u64) -> String {
 }
 
 fn expired() -> Error {
-    let message = "events after this cursor have expired; catch up with ListPayments, then watch without a cursor";
+    let message = "events after this cursor have expired; catch up with ListPayments, then watch \
+                   without a cursor";
     Error::new(Reason::CursorExpired, message)
 }
 

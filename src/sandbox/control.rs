@@ -180,7 +180,6 @@ async fn ledger(State(sandbox): Shared, Query(Tail { last }): Query<Tail>) -> Re
         .filter(|_| last.is_none())
         .flat_map(|simulator| simulator.payments())
         .collect();
-    Ok(Json(
-        json!({ "payments": payments, "movements": sandbox.world.ledger.movements(last), "unannounced": sandbox.world.notifier.lost() }),
-    ))
+    let (movements, lost) = (sandbox.world.ledger.movements(last), sandbox.world.notifier.lost());
+    Ok(Json(json!({ "payments": payments, "movements": movements, "unannounced": lost })))
 }

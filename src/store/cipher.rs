@@ -1,7 +1,7 @@
 //! Encryption at rest, and the keyed hashes that stand in for sensitive text in keys.
 
 use base64::Engine as _;
-use chacha20poly1305::aead::{Aead, Payload};
+use chacha20poly1305::aead::{Aead, AeadInOut, Payload};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305, XNonce};
 use hmac::{Hmac, Mac};
 use secrecy::{ExposeSecret, SecretBox};
@@ -50,8 +50,12 @@ impl Cipher {
     /// `place` is authenticated too, so a value copied under another key does not open.
     pub(crate) fn seal(&self, place: &[u8], plain: &[u8]) -> Option<Vec<u8>> {
         let nonce: [u8; 24] = rand::random();
-        let sealed = self.aead.encrypt(&nonce.into(), Payload { msg: plain, aad: place }).ok()?;
-        Some([nonce.as_slice(), &sealed].concat())
+        let mut sealed = [nonce.as_slice(), plain, &[0; 16]].concat();
+        let (text, tag) = sealed[nonce.len()..].split_at_mut(plain.len());
+        tag.copy_from_slice(
+            &self.aead.encrypt_inout_detached(&nonce.into(), place, text.into()).ok()?,
+        );
+        Some(sealed)
     }
 
     pub(crate) fn open(&self, place: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {

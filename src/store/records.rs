@@ -147,7 +147,7 @@ impl Records {
     }
 
     pub(crate) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        (self.cipher.seal(&table.whole_key(key), &encode(value)?))
+        (self.cipher.seal(&table.whole_key(key), &encode_in(Vec::with_capacity(1024), value)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
 
@@ -157,8 +157,13 @@ impl Records {
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
-    rmp_serde::to_vec_named(value)
-        .map_err(|_| StoreError::Unavailable("a record cannot be encoded".into()))
+    encode_in(Vec::with_capacity(128), value)
+}
+
+fn encode_in(mut buffer: Vec<u8>, value: &impl Serialize) -> Result<Vec<u8>> {
+    rmp_serde::encode::write_named(&mut buffer, value)
+        .map_err(|_| StoreError::Unavailable("a record cannot be encoded".into()))?;
+    Ok(buffer)
 }
 
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {

@@ -4,6 +4,7 @@
 mod disk;
 mod journal;
 mod layout;
+mod settler;
 mod snapshot;
 mod tree;
 mod writer;

@@ -8,8 +8,8 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use super::{Changes, layout};
 use crate::store::{Entry, StoreError, Version};
 
-/// sled's default is 1 GB, and its real use is several times the figure.
-const CACHE_BYTES: u64 = 16 << 20;
+/// sled's default is 1 GB. The system's file cache serves the rest, and more here was no faster.
+const CACHE_BYTES: u64 = 6 << 20;
 
 pub(super) struct Tree {
     pub(super) db: sled::Db,

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::thread::JoinHandle;
+
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
 
 use super::journal::Journal;
+use super::settler::Settler;
 use super::{Changes, Shared, layout};
 use crate::metrics::METRICS;
 use crate::store::queue::Job;
@@ -20,14 +21,14 @@ const MAX_GROUP: usize = 512;
 const BUSY_GROUP: usize = 4;
 const GATHERING: Duration = Duration::from_millis(2);
 /// How much of the journal goes to sled at once. Writers wait once sled is twice that behind.
-const TURN_BYTES: u64 = 4 << 20;
+const TURN_BYTES: u64 = 2 << 20;
 /// A backup holds the tree still until the journal has grown to this, and is then given up.
 const MAX_HELD_BYTES: u64 = 256 << 20;
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
     journal: Journal,
-    settling: Option<JoinHandle<Result<(), StoreError>>>,
+    settler: Settler,
     last_version: u64,
     last_event: u64,
     head: watch::Sender<u64>,
@@ -54,9 +55,9 @@ impl Writer {
         let (head, receiver) = watch::channel(last_event);
         Ok((
             Self {
+                settler: Settler::start(shared.clone()).map_err(failed)?,
                 shared,
                 journal,
-                settling: None,
                 last_version,
                 last_event,
                 head,
@@ -142,15 +143,10 @@ impl Writer {
         Ok(())
     }
 
-    /// Hands a full journal file to another thread, to be settled in sled.
+    /// Hands a full journal file to the settler.
     fn make_room(&mut self) -> Result<(), StoreError> {
         let written = self.journal.written;
-        if let Some(settling) =
-            self.settling.take_if(|thread| thread.is_finished() || written >= 2 * TURN_BYTES)
-        {
-            settling.join().map_err(|_| failed("its thread broke off"))??;
-        }
-        if written < TURN_BYTES || self.settling.is_some() {
+        if !self.settler.is_free(written >= 2 * TURN_BYTES)? || written < TURN_BYTES {
             return Ok(());
         }
         let mut copy = lock(&self.shared.copy);
@@ -160,11 +156,7 @@ impl Writer {
         *copy = None;
         let mut recent = self.shared.tree.change();
         recent.settling = Arc::new(std::mem::take(&mut recent.newest));
-        let (shared, changes, number) =
-            (self.shared.clone(), recent.settling.clone(), self.journal.number);
-        let thread = std::thread::Builder::new().name("store-settler".into());
-        self.settling =
-            Some(thread.spawn(move || shared.tree.settle(&changes, number)).map_err(failed)?);
+        self.settler.begin(recent.settling.clone(), self.journal.number)?;
         self.journal.turn();
         Ok(())
     }

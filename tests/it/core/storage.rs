@@ -209,7 +209,7 @@ async fn kills_between_the_journals_turns_lose_nothing_and_a_torn_record_loses_o
         (0..50).map(|n| (n.to_string(), "💳".repeat(500))).collect();
     let mut made = Vec::new();
     // 100 KB each: no turn of the journal, one, and three.
-    for count in [10, 45, 130] {
+    for count in [10, 25, 70] {
         let big =
             || rig.create(v1::CreatePaymentRequest { metadata: metadata.clone(), ..link(100) });
         for _ in 0..count / 5 {
@@ -219,7 +219,8 @@ async fn kills_between_the_journals_turns_lose_nothing_and_a_torn_record_loses_o
     }
     let (kept, torn) = (rig.create(link(1)).await, rig.create(link(2)).await);
     rig.kill();
-    let (path, whole) = (rig.path("store/journal-0"), std::fs::read(rig.path("store/journal-0")).unwrap());
+    let (path, whole) =
+        (rig.path("store/journal-0"), std::fs::read(rig.path("store/journal-0")).unwrap());
     let damage = |payment: &Payment| {
         let mut journal = whole.clone();
         let place = whole.windows(20).rposition(|bytes| bytes == &payment.id.as_bytes()[4..]);
