@@ -1,12 +1,15 @@
 //! The guarantees and the API, whatever the provider.
 
-pub(crate) mod backup;
+mod backup;
 mod configuration;
+mod formats;
+mod fuzz;
 mod idempotency;
 mod listing;
 mod sandbox;
 pub(crate) mod storage;
 mod streams;
 mod sums;
+mod syncs;
 mod transition;
 mod validation;

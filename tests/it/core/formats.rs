@@ -1,0 +1,137 @@
+//! Stores of every released format keep opening. The fixtures are never made again: a new format
+//! gets a folder of its own, by `NEW_FIXTURE=format-N cargo test scenario`.
+
+use std::path::Path;
+use std::process::Command;
+
+use prost::Message;
+
+use super::backup::{backup, move_to, new_store};
+use crate::harness::*;
+
+const FORMATS: [&str; 1] = ["format-1"];
+/// A fixture grows old, but its events must not expire.
+const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
+
+fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
+    v1::CreatePaymentRequest { idempotency_key: name.into(), reference: name.into(), ..request }
+}
+
+async fn copy(from: &Path, to: &Path) {
+    let mut command = Command::new("cp");
+    command.arg("-R").args([from, to]);
+    run(command).await.unwrap();
+}
+
+/// Leaves a sled directory, a backup, and what the API said of them, in `folder`. It runs ten years
+/// ahead, so that whoever opens the store later finds its keys kept and nothing due.
+async fn write_scenario(folder: &Path) {
+    let mut rig = Rig::with(&format!("{SETTINGS}store = 'store'")).await;
+    rig.advance(3650 * DAY).await;
+    let paid =
+        rig.act(&rig.create(named("cash", by_payer(1000, barcode_in("AT")))).await, "pay").await;
+    rig.fail("lose_request", "POST /refunds").await;
+    rig.refund(&paid, Some(100)).await.unwrap();
+    rig.refund(&paid, Some(200)).await.unwrap();
+    let late = rig.act(&rig.act(&rig.create(cash(300)).await, "expire").await, "pay").await;
+    rig.resolve(&late, "", v1::ResolutionOutcome::Acknowledged).await.unwrap();
+    let saved = rig
+        .create(manual(by_payer(500, Method::Card(v1::Card { save: true, ..test_card("123") }))))
+        .await;
+    rig.until(&saved, |now| now.saved_card.is_some()).await;
+    rig.settled(&rig.create(card(400, "116")).await).await;
+    // The restart settles all this in sled, and what follows stays in the journal.
+    rig.recover().await;
+    rig.create(v1::CreatePaymentRequest {
+        metadata: (0..10).map(|n| (n.to_string(), "é".repeat(500))).collect(),
+        ..link(600)
+    })
+    .await;
+    let generator = rig.generator().await;
+    let issued = rig
+        .issue(v1::IssueReservationCodeRequest {
+            idempotency_key: "code".into(),
+            ..code_for(&generator)
+        })
+        .await
+        .unwrap();
+    rig.create(by_code(700, &issued.code)).await;
+
+    let payments = rig.payments().await;
+    let cursor = take_events(&mut rig.events("").await.unwrap(), 1).await.remove(0).cursor;
+    let said = json!({ "cursor": cursor, "generator": generator.id, "wallet": generator.wallet_ids[0], "code": issued.code });
+    std::fs::create_dir(folder).unwrap();
+    std::fs::write(folder.join("said.json"), said.to_string()).unwrap();
+    std::fs::write(
+        folder.join("payments.binpb"),
+        v1::ListPaymentsResponse { payments, ..Default::default() }.encode_to_vec(),
+    )
+    .unwrap();
+    copy(&rig.path("store"), &folder.join("sled")).await;
+    backup(&rig, "final.backup", &["--final"]).await.unwrap();
+    copy(&rig.path("final.backup"), folder).await;
+}
+
+async fn assert_opens_whole(folder: &Path) {
+    let said: Value =
+        serde_json::from_slice(&std::fs::read(folder.join("said.json")).unwrap()).unwrap();
+    let payments = v1::ListPaymentsResponse::decode(
+        &std::fs::read(folder.join("payments.binpb")).unwrap()[..],
+    )
+    .unwrap()
+    .payments;
+    let mut rig = Rig::stopped().await;
+    copy(&folder.join("sled"), &rig.path("store")).await;
+    rig.configure(&format!("{SETTINGS}store = 'store'"));
+    rig.start().await;
+    for is_last in [false, true] {
+        assert_eq!(rig.payments().await, payments);
+        assert_eq!(
+            rig.list(v1::ListPaymentsRequest { needs_review: true, ..Default::default() }).await[0]
+                .reference,
+            "cash"
+        );
+        assert_eq!(
+            rig.create(named("cash", by_payer(1000, barcode_in("AT")))).await.refundable(),
+            700
+        );
+        let later =
+            payments.iter().map(|payment| usize::try_from(payment.version).unwrap()).sum::<usize>()
+                - 1;
+        let events =
+            take_events(&mut rig.events(said["cursor"].as_str().unwrap()).await.unwrap(), later)
+                .await;
+        assert_eq!(events[later - 1].payment.as_ref(), Some(&payments[0]));
+
+        let request = v1::IssueReservationCodeRequest {
+            idempotency_key: "code".into(),
+            generator_id: said["generator"].as_str().unwrap().into(),
+            wallet_id: said["wallet"].as_i64().unwrap(),
+            ..Default::default()
+        };
+        assert_eq!(rig.issue(request.clone()).await.unwrap().code, said["code"]);
+        let generator = v1::Generator { id: request.generator_id, ..Default::default() };
+        let generator = rig.read_generator(&generator, false).await.unwrap();
+        assert_eq!((generator.status(), generator.last_index), (v1::GeneratorStatus::Valid, 1));
+        if !is_last {
+            let store = new_store(&rig).await;
+            move_to(&mut rig, &folder.join("final.backup"), &store, &[]).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn every_released_format_opens_whole() {
+    for format in FORMATS {
+        assert_opens_whole(&fixture(format)).await;
+    }
+}
+
+#[tokio::test]
+async fn the_scenario_for_the_next_fixture_still_works() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder =
+        std::env::var("NEW_FIXTURE").map_or(scratch.path().join("next"), |name| fixture(&name));
+    write_scenario(&folder).await;
+    assert_opens_whole(&folder).await;
+}

@@ -1,0 +1,152 @@
+//! Feeds our own parsers mutations of good input. Each test tries a few hundred, or as many as
+//! fit in `FUZZ_SECONDS`, from `FUZZ_SEED`.
+
+use std::time::{Duration, Instant};
+
+use rand::prelude::*;
+
+use crate::cash::notifications::event;
+use crate::harness::*;
+use crate::store::backup::Reader;
+use crate::wallet::code::read_scanned;
+
+const SPLINTERS: &str = "\" = , & % %00 %ff _ - + . \\ \n \r \0 ] 9999 0 -1 1e9 18446744073709551616 é İ 💳 \u{202e} PAYSERA$ AC_";
+
+/// Gives `check` mutations of `good`, and says how many.
+async fn fuzz(good: &[u8], mut check: impl AsyncFnMut(Vec<u8>)) {
+    let setting = |name| std::env::var(name).map_or(0, |value| value.parse().unwrap());
+    let (mut random, end) = (
+        StdRng::seed_from_u64(setting("FUZZ_SEED")),
+        Instant::now() + Duration::from_secs(setting("FUZZ_SECONDS")),
+    );
+    let (splinters, mut count) = (Vec::from_iter(SPLINTERS.split(' ')), 0);
+    while count < 300 || Instant::now() < end {
+        let mut input = good.to_vec();
+        for _ in 0..random.random_range(1..4) {
+            let from = random.random_range(0..=input.len());
+            let to = (from + random.random_range(0..12)).min(input.len());
+            let new = match random.random_range(0..5) {
+                0 => Vec::new(),
+                1 => input[from..to].repeat(random.random_range(2..30)),
+                2 => vec![random.random()],
+                3 => input[from..to]
+                    .iter()
+                    .map(|byte| byte ^ (1 << random.random_range(0..6)))
+                    .collect(),
+                _ => splinters.choose(&mut random).unwrap().as_bytes().to_vec(),
+            };
+            input.splice(from..if random.random_ratio(1, 10) { input.len() } else { to }, new);
+        }
+        check(input).await;
+        count += 1;
+    }
+    println!("{count} inputs");
+}
+
+fn text(input: &[u8]) -> String {
+    String::from_utf8_lossy(input).into_owned()
+}
+
+async fn quiet_rig() -> Rig {
+    let mut rig = Rig::stopped().await;
+    let mut command = rig.serve_command();
+    command.env("RUST_LOG", "error");
+    rig.start_as(command).await;
+    rig
+}
+
+#[tokio::test]
+async fn signature_headers() {
+    let rig = quiet_rig().await;
+    let genuine = event("PAYMENT_CAPTURED", "pay_1000000001_x_EUR");
+    let header = &genuine.headers["AUTHORIZATION"];
+    let signature = header.rsplit('"').nth(1).unwrap().trim_end_matches('=');
+    fuzz(header.as_bytes(), async |input| {
+        let request = v1::VerifyNotificationRequest {
+            headers: pairs(&[("authorization", &text(&input))]),
+            verify_only: true,
+            ..genuine.clone()
+        };
+        match rig.verify(request).await {
+            Ok(_) => assert_has(&text(&input).split_whitespace().collect::<String>(), signature),
+            refused => _ = refused.refused(Code::InvalidArgument, "SIGNATURE_INVALID"),
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn transaction_ids() {
+    let rig = quiet_rig().await;
+    let good = rig.create(cash(100)).await.provider_payment_id;
+    fuzz(good.as_bytes(), async |input| {
+        let request = v1::VerifyNotificationRequest {
+            verify_only: true,
+            ..event("PAYMENT_CAPTURED", &text(&input))
+        };
+        assert_eq!(
+            rig.verify(request).await.unwrap().payment.is_some(),
+            text(&input) == good,
+            "{}",
+            text(&input)
+        );
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn form_replies() {
+    let rig = quiet_rig().await;
+    let good = "type=status-response\n&paynet-order-id=7\n&status=approved\n&amount=10.00\n&currency=EUR\n\
+        &transaction-type=sale\n&total-reversal-amount=2.50\n&error-code=101\n&html=%3Cp%3E\n";
+    fuzz(good.as_bytes(), async |input| {
+        rig.tap.reset();
+        rig.tap.answer(
+            "POST /sale/",
+            200,
+            "type=async-response\n&paynet-order-id=7\n&serial-number=1\n",
+        );
+        rig.tap.answer("POST /status/", 200, text(&input));
+        match rig.status(&rig.create(card(1000, "123")).await.id, true).await {
+            Ok(payment) => assert!(
+                [0, 1000].contains(&payment.captured()) && payment.refunded() <= payment.captured(),
+                "{}",
+                text(&input)
+            ),
+            refused => _ = refused.refused(Code::Unavailable, "PROVIDER_UNAVAILABLE"),
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn cursors() {
+    let rig = quiet_rig().await;
+    rig.create(link(100)).await;
+    let good = take_events(&mut rig.events("").await.unwrap(), 1).await.remove(0).cursor;
+    fuzz(good.as_bytes(), async |input| match rig.events(&text(&input)).await {
+        Ok(_) => assert!(["", &good].contains(&text(&input).trim()), "{:?}", text(&input)),
+        refused => assert_eq!(refused.bad_fields(), ["cursor"]),
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn scanned_codes() {
+    fuzz(b"]Q1PAYSERA$154742514710514401052814589", async |input| {
+        if let Some(code) = read_scanned(&text(&input)).filter(|code| !code.starts_with("AC_")) {
+            assert!(code.len() % 2 == 0 && code.bytes().all(|byte| byte.is_ascii_digit()));
+            assert_eq!(read_scanned(&format!("9999{code}")), Some(code));
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn backups() {
+    let good = std::fs::read(fixture("format-1/final.backup")).unwrap();
+    fuzz(&good, async |input| {
+        assert_eq!(Reader::open(&input[..]).and_then(Reader::verify).is_ok(), input == good)
+    })
+    .await;
+}
