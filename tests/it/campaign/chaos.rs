@@ -84,7 +84,9 @@ impl<'a> Fleet<'a> {
             self.revive().await;
             // Time runs about ten times as fast, with a jump now and then.
             let is_jump = random.random_ratio(1, 150);
-            if is_jump { self.count("clock jump"); }
+            if is_jump {
+                self.count("clock jump");
+            }
             campaign.rig.advance(if is_jump { random.random_range(60..1200) } else { 1 }).await;
             tokio::time::sleep(Duration::from_millis(100)).await;
         }

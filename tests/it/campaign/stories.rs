@@ -318,8 +318,15 @@ impl Worker {
         {
             self.campaign.journal.notes().outside_refunds.insert(self.story.clone(), 7);
         }
+        // Every run has some refunds that begin while an earlier one is in doubt.
+        let is_doubted = payment.account == "paysafecash" && self.chance(15);
+        if is_doubted {
+            let kind = ["lose_request", "lose_reply"].choose(&mut self.random);
+            let fault = json!({ "kind": kind, "method": "POST", "path": format!("{}/refunds", payment.provider_payment_id) });
+            self.control("faults", fault).await;
+        }
         let captured = payment.captured_amount.clone().unwrap();
-        for number in 0..self.random.random_range(0..4) {
+        for number in 0..if is_doubted { 3 } else { self.random.random_range(0..4) } {
             let amount = v1::Money {
                 minor_units: captured.minor_units * 2 / 5 + number,
                 ..captured.clone()
