@@ -227,9 +227,15 @@ fn is_known_or_flagged(
         "it shows money that never came"
     );
     let is_held = seen.sum("hold") > seen.sum("payment") + seen.sum("release");
-    let is_known = seen.sum("payment") == payment.captured()
+    let is_accounted_for = match payment.status() {
+        PaymentStatus::Reversed => {
+            seen.sum("payment") == payment.captured() && seen.sum("reversal") > 0
+        }
+        // A link may be paid twice, and the cash of one use be handed back.
+        _ => seen.sum("payment") - seen.sum("reversal") == payment.captured(),
+    };
+    let is_known = is_accounted_for
         && seen.sum("refund") == payment.refunded()
-        && (seen.of("reversal").is_empty() || payment.status() == PaymentStatus::Reversed)
         && is_held == (payment.status() == PaymentStatus::Authorized);
     if is_known || !payment.review_reasons.is_empty() {
         return Ok(());

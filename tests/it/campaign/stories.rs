@@ -318,12 +318,15 @@ impl Worker {
         {
             self.campaign.journal.notes().outside_refunds.insert(self.story.clone(), 7);
         }
-        // Every run has some refunds that begin while an earlier one is in doubt.
+        // Every run has refunds that are repeated, or begun, while one is in doubt and no look-up works.
         let is_doubted = payment.account == "paysafecash" && self.chance(15);
         if is_doubted {
-            let kind = ["lose_request", "lose_reply"].choose(&mut self.random);
-            let fault = json!({ "kind": kind, "method": "POST", "path": format!("{}/refunds", payment.provider_payment_id) });
-            self.control("faults", fault).await;
+            let lost = *["lose_request", "lose_reply"].choose(&mut self.random).unwrap();
+            for (kind, method) in [(lost, "POST"), ("server_error", "GET")] {
+                let path = &payment.provider_payment_id;
+                self.control("faults", json!({ "kind": kind, "method": method, "path": path }))
+                    .await;
+            }
         }
         let captured = payment.captured_amount.clone().unwrap();
         for number in 0..if is_doubted { 3 } else { self.random.random_range(0..4) } {
@@ -339,7 +342,7 @@ impl Worker {
                 ..refund_of(&payment, None)
             };
             let refund = rpc!(Api.refund(request));
-            for _ in 0..if self.chance(25) { 2 } else { 1 } {
+            for _ in 0..if is_doubted || self.chance(25) { 2 } else { 1 } {
                 if let Some(reply) = self.retried("refund", refund).await {
                     self.told("refund", reply.payment);
                 }
