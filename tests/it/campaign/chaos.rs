@@ -82,12 +82,8 @@ impl<'a> Fleet<'a> {
                 self.upset(cluster).await;
             }
             self.revive().await;
-            // Time runs about ten times as fast, with a jump now and then.
-            let is_jump = random.random_ratio(1, 150);
-            if is_jump {
-                self.count("clock jump");
-            }
-            campaign.rig.advance(if is_jump { random.random_range(60..1200) } else { 1 }).await;
+            // Time runs about ten times as fast.
+            campaign.rig.advance(1).await;
             tokio::time::sleep(Duration::from_millis(100)).await;
         }
     }
@@ -108,6 +104,10 @@ impl<'a> Fleet<'a> {
     }
 
     async fn inject(&mut self, random: &mut StdRng) {
+        if random.random_ratio(1, 80) {
+            self.count("clock jump");
+            return self.campaign.rig.advance(random.random_range(60..1200)).await;
+        }
         let on_calls = [
             "lose_request",
             "lose_reply",
