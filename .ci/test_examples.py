@@ -28,6 +28,8 @@ SERVICE_CONFIG = (ROOT / "proto/service_config.json").read_text()
 POLICY = json.loads(SERVICE_CONFIG)["methodConfig"][0]
 # Python's channel makes so many attempts before the example's own loop sees an error.
 CHANNEL_ATTEMPTS = {"python": POLICY["retryPolicy"]["maxAttempts"], "typescript": 1}
+# The service sends a failed commit once more before it gives up on a call.
+COMMIT_ATTEMPTS = 2
 PAID = ("payment", 2500)
 
 each_language = pytest.mark.parametrize("language", COMMANDS)
@@ -94,7 +96,8 @@ def test_survives_a_lost_reply_and_resumes_in_a_second_run(language: str, sandbo
 @each_language
 def test_retries_after_the_pause_that_was_asked_for(language: str, sandbox: Sandbox) -> None:
     with sandbox.run():
-        sandbox.control("faults", {"kind": "store_error", "count": CHANNEL_ATTEMPTS[language]})
+        count = COMMIT_ATTEMPTS * CHANNEL_ATTEMPTS[language]
+        sandbox.control("faults", {"kind": "store_error", "count": count})
         output = run(language)
         # RetryInfo asks for a second; the example's own first pause is a fifth of that.
         [pause] = re.findall(r"retrying in (\S+) s", output)
