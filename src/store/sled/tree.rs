@@ -39,6 +39,10 @@ impl Tree {
                 .and_then(|file| file.sync_all().map(|()| file))
         };
         let file = synced("conf").and_then(|_| synced("db")).map_err(|error| error.to_string())?;
+        #[cfg(target_os = "linux")]
+        if let Err(error) = write_through(&file) {
+            tracing::info!(%error, "this file system has no synchronous files: back the store up");
+        }
         Ok(Self { db, file, recent: RwLock::default() })
     }
 
@@ -127,4 +131,12 @@ impl Tree {
         self.db.flush()?;
         self.file.sync_data().map_err(|error| StoreError::Unavailable(format!("sync: {error}")))
     }
+}
+
+/// As `chattr +S`. sled reuses the space of a page that it has moved, and on Linux it does not wait
+/// for the disk in between, so a power cut could take both copies. Elsewhere it waits.
+#[cfg(target_os = "linux")]
+fn write_through(file: &File) -> rustix::io::Result<()> {
+    use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
+    ioctl_setflags(file, ioctl_getflags(file)? | IFlags::SYNC)
 }

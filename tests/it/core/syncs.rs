@@ -2,25 +2,33 @@
 
 use crate::harness::*;
 
+/// A service on sled whose `calls` are written to the file `trace`.
+async fn traced(calls: &str) -> Rig {
+    let mut rig = Rig::stopped().await;
+    rig.configure("store = 'store'");
+    let mut strace = std::process::Command::new("strace");
+    strace.args(["-D", "-f", "-y", "-s", "4096", "-e", calls, "-o"]);
+    strace.args([rig.path("trace"), env!("CARGO_BIN_EXE_tillway").into()]);
+    strace.args(["serve", "--config"]).arg(rig.path("tillway.toml"));
+    rig.start_as(strace).await;
+    rig
+}
+
+#[tokio::test]
+#[ignore = "needs strace"]
+async fn sleds_file_is_made_synchronous() {
+    let rig = traced("ioctl").await;
+    let is_asked_for = async || {
+        let trace = std::fs::read_to_string(rig.path("trace")).unwrap();
+        trace.contains("/store/db>, FS_IOC_SETFLAGS, [FS_SYNC_FL").then_some(())
+    };
+    eventually("the flag is set", is_asked_for).await;
+}
+
 #[tokio::test]
 #[ignore = "needs strace"]
 async fn a_real_sync_comes_before_each_provider_call_reply_and_acknowledgement() {
-    let mut rig = Rig::stopped().await;
-    rig.configure("store = 'store'");
-    let mut traced = std::process::Command::new("strace");
-    traced.args([
-        "-D",
-        "-f",
-        "-y",
-        "-s",
-        "4096",
-        "-e",
-        "trace=write,writev,sendto,fdatasync",
-        "-o",
-    ]);
-    traced.args([rig.path("trace"), env!("CARGO_BIN_EXE_tillway").into()]);
-    traced.args(["serve", "--config"]).arg(rig.path("tillway.toml"));
-    rig.start_as(traced).await;
+    let rig = traced("write,writev,sendto,fdatasync").await;
     let payment = rig.create(cash(1000)).await;
     rig.post(&format!("paysafecash/payments/{}/pay", payment.provider_payment_id), json!({})).await;
     rig.refund(&payment, Some(100)).await.unwrap();
