@@ -61,6 +61,9 @@ pub(crate) fn number_of(key: &[u8]) -> Option<u64> {
     key.first_chunk().copied().map(u64::from_be_bytes)
 }
 
+/// How the keys of [`Shelf::Reference`] begin.
+pub(crate) const REFERENCE_SHELF: u8 = b'f';
+
 /// A set of payments that can be listed in order of creation.
 pub(crate) enum Shelf<'a> {
     Account(&'a str),
@@ -77,7 +80,7 @@ impl Shelf<'_> {
         match self {
             Self::Account(name) => [b"a", name.as_bytes(), &[0]].concat(),
             Self::Status(status) => vec![b's', status_letter(*status)],
-            Self::Reference(digest) => [b"f".as_slice(), digest].concat(),
+            Self::Reference(digest) => [&[REFERENCE_SHELF], &digest[..]].concat(),
             Self::Review => b"r".to_vec(),
             Self::Unknown => b"u".to_vec(),
         }

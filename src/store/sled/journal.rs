@@ -7,6 +7,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::num::TryFromIntError;
 use std::path::Path;
 
 use super::Changes;
@@ -55,19 +56,11 @@ impl Journal {
 
     /// Returns once the changes are on disk.
     pub(super) fn append(&mut self, changes: &Changes) -> io::Result<()> {
-        let too_long = |_| io::Error::other("a commit is too large");
         let buffer = &mut self.buffer;
         buffer.clear();
         buffer.extend([0; 8].iter().chain(&(self.number + 1).to_be_bytes()));
         for (key, entry) in changes {
-            let (length, version, value) = entry
-                .as_ref()
-                .map_or((0, 0, &[][..]), |e| (e.value.len() + 1, e.version.0, &e.value));
-            buffer.extend(u16::try_from(key.len()).map_err(too_long)?.to_be_bytes());
-            buffer.extend(u32::try_from(length).map_err(too_long)?.to_be_bytes());
-            [&version.to_be_bytes(), &key[..], value]
-                .iter()
-                .for_each(|part| buffer.extend_from_slice(part));
+            write_change(buffer, key, entry.as_ref())?;
         }
         let (length, check) =
             (u32::try_from(buffer.len() - 8).map_err(too_long)?, crc32fast::hash(&buffer[8..]));
@@ -105,7 +98,24 @@ fn records(mut content: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
         .filter_map(|(_, mut body)| Some((u64::from_be_bytes(take(&mut body)?), body)))
 }
 
-fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
+fn too_long(_: TryFromIntError) -> io::Error {
+    io::Error::other("a commit is too large")
+}
+
+pub(super) fn write_change(
+    buffer: &mut Vec<u8>,
+    key: &[u8],
+    entry: Option<&Entry>,
+) -> io::Result<()> {
+    let (length, version, value) =
+        entry.map_or((0, 0, &[][..]), |e| (e.value.len() + 1, e.version.0, &e.value));
+    buffer.extend(u16::try_from(key.len()).map_err(too_long)?.to_be_bytes());
+    buffer.extend(u32::try_from(length).map_err(too_long)?.to_be_bytes());
+    [&version.to_be_bytes(), key, value].iter().for_each(|part| buffer.extend_from_slice(part));
+    Ok(())
+}
+
+pub(super) fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
     let key_length = u16::from_be_bytes(take(body)?);
     let length = usize::try_from(u32::from_be_bytes(take(body)?)).ok()?;
     let version = Version(u64::from_be_bytes(take(body)?));

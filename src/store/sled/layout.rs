@@ -2,7 +2,7 @@
 //!
 //! A key is its table's number and then the key. A value is the version (8 bytes), the number of
 //! further chunks (2 bytes), and the first chunk. Further chunks lie under `0xff`, the key and
-//! their number.
+//! their number. Most small entries lie in [blocks](super::blocks) instead.
 
 use crate::store::{Entry, StoreError, Version};
 
@@ -15,6 +15,8 @@ const CHUNK: usize = 4096;
 pub(super) const COUNTERS: &[u8] = &[0];
 /// Its version is the number of the last journal record that the tree holds.
 pub(super) const APPLIED: &[u8] = &[0, 0];
+/// Its value is the fence of the block that was split last.
+pub(super) const LAST_SPLIT: &[u8] = &[0, 1];
 /// All tables lie between these.
 pub(super) const TABLES: std::ops::Range<&[u8]> = &[1]..&[0xff];
 

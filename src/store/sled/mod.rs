@@ -1,6 +1,7 @@
 //! The store on sled, for one process. A commit is synced in a journal and read from memory; sled
 //! gets the changes later, in key order and without those that were undone meanwhile.
 
+mod blocks;
 mod disk;
 mod journal;
 mod layout;

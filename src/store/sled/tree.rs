@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::{Changes, layout};
+use super::{Changes, blocks, layout};
 use crate::store::{Entry, StoreError, Version};
 
 /// sled's default is 1 GB. The system's file cache serves the rest, and more here was no faster.
@@ -17,6 +17,8 @@ pub(super) struct Tree {
     file: File,
     /// Readers hold it while they read sled too, so they never meet a key that is half written.
     recent: RwLock<Recent>,
+    /// Keeps readers from a block that is being split. Locked after `recent`.
+    splitting: RwLock<()>,
 }
 
 /// Only what is synced comes here.
@@ -43,11 +45,16 @@ impl Tree {
         if let Err(error) = write_through(&file) {
             tracing::info!(%error, "this file system has no synchronous files: back the store up");
         }
-        Ok(Self { db, file, recent: RwLock::default() })
+        blocks::mend(&db).map_err(|error| error.to_string())?;
+        Ok(Self { db, file, recent: RwLock::default(), splitting: RwLock::default() })
     }
 
     fn recent(&self) -> RwLockReadGuard<'_, Recent> {
         self.recent.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn whole_blocks(&self) -> RwLockReadGuard<'_, ()> {
+        self.splitting.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn change(&self) -> RwLockWriteGuard<'_, Recent> {
@@ -58,7 +65,11 @@ impl Tree {
         let recent = self.recent();
         match recent.newest.get(key).or_else(|| recent.settling.get(key)) {
             Some(entry) => Ok(entry.clone()),
-            None => layout::read(&self.db, key),
+            None if blocks::region(key).is_none() => layout::read(&self.db, key),
+            None => {
+                let _whole = self.whole_blocks();
+                blocks::read(&self.db, key)
+            }
         }
     }
 
@@ -99,12 +110,21 @@ impl Tree {
             });
             found.extend(live.take(limit));
         }
-        let (mut stored, enough) = (self.db.range(bounds), found.len().saturating_add(limit));
+        let (_whole, enough) = (self.whole_blocks(), found.len().saturating_add(limit));
+        // A block lies under a key at or above its entries, so one beyond the bounds may reach in.
+        let beyond = std::iter::once_with(|| blocks::find(&self.db, &bounds.end).transpose());
+        let mut stored = self.db.range(bounds.clone()).chain(beyond.flatten());
+        let is_wanted = |key: &Vec<u8>| bounds.contains(key) && !is_hidden(key, layers.len());
         while found.len() < enough
             && let Some((key, value)) = next(&mut stored, reverse).transpose()?
         {
-            if !is_hidden(&key, layers.len()) {
-                found.push((key.to_vec(), layout::decode(&self.db, &key, &value)?));
+            let key = key.to_vec();
+            if blocks::region(&key).is_some() {
+                let entries = blocks::decode(&value)?.into_iter().filter(|(key, _)| is_wanted(key));
+                found.extend(entries.filter_map(|(key, entry)| Some((key, entry?))));
+            } else if is_wanted(&key) {
+                let entry = layout::decode(&self.db, &key, &value)?;
+                found.push((key, entry));
             }
         }
         found.sort_by(|a, b| if reverse { b.0.cmp(&a.0) } else { a.0.cmp(&b.0) });
@@ -114,7 +134,10 @@ impl Tree {
 
     /// Makes sled hold the journal's records up to `number`, whose changes these are.
     pub(super) fn settle(&self, changes: &Changes, number: u64) -> Result<(), StoreError> {
-        changes.iter().try_for_each(|(key, entry)| layout::write(&self.db, key, entry.as_ref()))?;
+        for (key, entry) in changes.iter().filter(|(key, _)| blocks::region(key).is_none()) {
+            layout::write(&self.db, key, entry.as_ref())?;
+        }
+        blocks::write(&self.db, changes, &self.splitting)?;
         self.sync()?;
         layout::write(
             &self.db,

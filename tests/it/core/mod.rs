@@ -1,6 +1,7 @@
 //! The guarantees and the API, whatever the provider.
 
 mod backup;
+mod blocks;
 mod configuration;
 mod formats;
 mod fuzz;

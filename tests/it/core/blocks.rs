@@ -1,0 +1,119 @@
+//! The sled store packs small entries into blocks, which must never show.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use futures_util::TryStreamExt;
+use rand::prelude::*;
+
+use super::storage::Write;
+use crate::harness::*;
+use crate::store::{Commit, Location, Range, Store, Table};
+
+type Writes = Vec<(Table, Vec<u8>, Option<Vec<u8>>)>;
+
+/// sled lets go of a directory a moment after it is dropped.
+async fn open(directory: &Path) -> Arc<dyn Store> {
+    let location = Location::Directory(directory.into());
+    eventually("the store opens", async || location.open(None).await.ok()).await
+}
+
+/// Returns once `writes` are in sled: after a turn of this size, a commit waits for the turn before.
+async fn settle(store: &Arc<dyn Store>, writes: Writes) {
+    let filler = |length| vec![(Table::Meta, b"filler".to_vec(), Some(vec![0; length]))];
+    for writes in [writes, filler(4 << 20), filler(4 << 20), filler(0)] {
+        store.write(Commit { writes, ..Commit::default() }).await.unwrap();
+    }
+}
+
+async fn keys(store: &Arc<dyn Store>, range: Range) -> Vec<Vec<u8>> {
+    Vec::from_iter(store.range(range).await.unwrap().into_iter().map(|(key, _)| key))
+}
+
+#[tokio::test]
+async fn any_writes_read_back_as_from_a_sorted_map() {
+    let directory = tempfile::tempdir().unwrap();
+    let (store, mut model) = (open(directory.path()).await, BTreeMap::new());
+    let mut random = StdRng::seed_from_u64(7);
+    let tables = [Table::Claims, Table::Due, Table::Listing, Table::Expiry];
+    // Of the listing's shelves, `f` is not packed.
+    let any_key = |random: &mut StdRng| {
+        let key = [*b"afq".choose(random).unwrap(), random.random_range(0..3), random.random()];
+        key[..if random.random_ratio(1, 30) { random.random_range(0..3) } else { 3 }].to_vec()
+    };
+    for (count, deletions) in [(300, 0.0), (6000, 0.1), (40, 0.5), (30_000, 0.98), (3000, 0.3)] {
+        let writes = Vec::from_iter((0..count).map(|_| {
+            let value = vec![random.random(); random.random_range(0..120)];
+            let value = (!random.random_bool(deletions)).then_some(value);
+            (*tables.choose(&mut random).unwrap(), any_key(&mut random), value)
+        }));
+        for (table, key, value) in &writes {
+            match value {
+                Some(value) => model.insert(table.whole_key(key), value.clone()),
+                None => model.remove(&table.whole_key(key)),
+            };
+        }
+        settle(&store, writes).await;
+        for _ in 0..300 {
+            let table = *tables.choose(&mut random).unwrap();
+            let mut ends = [any_key(&mut random), any_key(&mut random)];
+            ends.sort();
+            let ([from, to], reverse, limit) = (ends, random.random(), random.random_range(1..80));
+            let value = store.get(table, &from).await.unwrap().map(|entry| entry.value);
+            assert_eq!(value.as_ref(), model.get(&table.whole_key(&from)));
+
+            let within = model.range(table.whole_key(&from)..table.whole_key(&to));
+            let mut expected = Vec::from_iter(within.map(|(key, _)| key[1..].to_vec()));
+            if reverse {
+                expected.reverse();
+            }
+            expected.truncate(limit);
+            assert_eq!(keys(&store, Range { table, from, to, reverse, limit }).await, expected);
+        }
+        let mut copied = store.snapshot().await.unwrap().try_concat().await.unwrap();
+        copied.retain(|(key, _)| key[0] != Table::Meta.number());
+        assert!(copied.into_iter().eq(model.clone()));
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_reader_sees_each_entry_once_while_its_block_is_split() {
+    let directory = tempfile::tempdir().unwrap();
+    let store = open(directory.path()).await;
+    let entries = |last: std::ops::Range<u8>| {
+        let keys = (0..=255).flat_map(|first| last.clone().map(move |last| vec![first, last]));
+        Vec::from_iter(keys.map(|key| (Table::Due, key, Some(vec![0; 200]))))
+    };
+    settle(&store, entries(0..1)).await;
+    let read = async {
+        loop {
+            let mut found = keys(&store, Range::prefixed(Table::Due, &[], usize::MAX)).await;
+            found.retain(|key| key[1] == 0);
+            assert_eq!(found, Vec::from_iter((0..=255).map(|first| vec![first, 0])));
+        }
+    };
+    tokio::select! {
+        () = settle(&store, entries(1..12)) => {}
+        () = read => {}
+    }
+}
+
+#[tokio::test]
+async fn a_split_that_a_crash_cut_short_leaves_no_entry_twice() {
+    let directory = tempfile::tempdir().unwrap();
+    let (path, fence) = (directory.path(), Table::Due.whole_key(&[29]));
+    let add = async |numbers: std::ops::Range<u8>| {
+        let writes = numbers.map(|n| (Table::Due, vec![n], Some(vec![n; 30])));
+        settle(&open(path).await, writes.collect()).await;
+        eventually("the store is closed", async || sled::open(path).ok()).await
+    };
+    // Twenty fill one block. Ten lower ones split it, and take five of them along.
+    let whole = add(10..30).await.get(&fence).unwrap().unwrap();
+    let bare = add(0..10).await;
+    assert!(bare.insert(fence, &whole).unwrap().unwrap().len() < whole.len());
+    bare.flush().unwrap();
+    drop(bare);
+    let found = keys(&open(path).await, Range::prefixed(Table::Due, &[], 99)).await;
+    assert_eq!(found, Vec::from_iter((0..30).map(|n| vec![n])));
+}
