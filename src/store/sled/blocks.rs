@@ -32,13 +32,9 @@ pub(super) fn find(db: &sled::Db, key: &[u8]) -> sled::Result<Option<(sled::IVec
     Ok(db.range(key..).next().transpose()?.filter(|(fence, _)| region(fence) == Some(own)))
 }
 
-pub(super) fn decode(mut block: &[u8]) -> Result<Changes, StoreError> {
-    let mut entries = Changes::new();
-    while !block.is_empty() {
-        let cut_short = || StoreError::Unreadable("a block is cut short".into());
-        entries.extend([journal::read_change(&mut block).ok_or_else(cut_short)?]);
-    }
-    Ok(entries)
+pub(super) fn decode(block: &[u8]) -> Result<Changes, StoreError> {
+    journal::read_changes(block)
+        .ok_or_else(|| StoreError::Unreadable("a block is cut short".into()))
 }
 
 pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {

@@ -42,14 +42,13 @@ impl Journal {
         let mut records: Vec<_> = contents.iter().flat_map(|content| records(content)).collect();
         records.sort_by_key(|(number, _)| *number);
         let (mut number, mut changes) = (applied, Changes::new());
-        for (next, mut body) in records.into_iter().filter(|(next, _)| *next > applied) {
+        let damaged = || io::Error::other("its journal is damaged; restore a backup");
+        for (next, body) in records.into_iter().filter(|(next, _)| *next > applied) {
             number += 1;
-            while !body.is_empty() || next != number {
-                let change = read_change(&mut body).filter(|_| next == number);
-                changes.extend([change.ok_or_else(|| {
-                    io::Error::other("its journal is damaged; restore a backup")
-                })?]);
+            if next != number {
+                return Err(damaged());
             }
+            changes.extend(read_changes(body).ok_or_else(damaged)?);
         }
         Ok((Self { files, written: 0, number, buffer: Vec::new() }, changes))
     }
@@ -115,7 +114,16 @@ pub(super) fn write_change(
     Ok(())
 }
 
-pub(super) fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
+pub(super) fn read_changes(mut body: &[u8]) -> Option<Changes> {
+    let mut changes = Changes::new();
+    while !body.is_empty() {
+        let (key, entry) = read_change(&mut body)?;
+        changes.insert(key, entry);
+    }
+    Some(changes)
+}
+
+fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
     let key_length = u16::from_be_bytes(take(body)?);
     let length = usize::try_from(u32::from_be_bytes(take(body)?)).ok()?;
     let version = Version(u64::from_be_bytes(take(body)?));

@@ -12,7 +12,7 @@ use crate::store::{Entry, StoreError, Version};
 const CACHE_BYTES: u64 = 6 << 20;
 
 pub(super) struct Tree {
-    pub(super) db: sled::Db,
+    db: sled::Db,
     /// Our own handle to sled's data file.
     file: File,
     /// Readers hold it while they read sled too, so they never meet a key that is half written.
