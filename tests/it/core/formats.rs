@@ -2,7 +2,6 @@
 //! gets a folder of its own, by `NEW_FIXTURE=format-N cargo test scenario`.
 
 use std::path::Path;
-use std::process::Command;
 
 use prost::Message;
 
@@ -15,12 +14,6 @@ const SETTINGS: &str = "master_key = '111111111111111111111111111111111111111111
 
 fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
     v1::CreatePaymentRequest { idempotency_key: name.into(), reference: name.into(), ..request }
-}
-
-async fn copy(from: &Path, to: &Path) {
-    let mut command = Command::new("cp");
-    command.arg("-R").args([from, to]);
-    run(command).await.unwrap();
 }
 
 /// Leaves a sled directory, a backup, and what the API said of them, in `folder`. It runs ten years

@@ -147,13 +147,11 @@ async fn one_damaged_record_blocks_neither_the_reconciler_nor_lists() {
     rig.start().await;
     let (damaged, sound) = (rig.create(cash(1)).await, rig.create(cash(2)).await);
     rig.kill();
-    // A copy, since this process would keep the directory locked.
-    let mut copy = std::process::Command::new("cp");
     let store = Location::Directory(rig.path("store")).open(None).await.unwrap();
     let write = (Table::Payments, damaged.id["pmt_".len()..].into(), Some(vec![7; 99]));
     store.write(Commit { writes: vec![write], ..Commit::default() }).await.unwrap();
-    copy.arg("-r").arg(rig.path("store")).arg(rig.path("damaged"));
-    run(copy).await.unwrap();
+    // A copy, since this process would keep the directory locked.
+    copy(&rig.path("store"), &rig.path("damaged")).await;
     rig.configure("store = 'damaged'");
     rig.start().await;
 

@@ -43,6 +43,12 @@ pub(crate) async fn run(mut command: Command) -> Result<String, String> {
     if status.success() { Ok(read(out)) } else { Err(read(err)) }
 }
 
+pub(crate) async fn copy(from: &Path, to: &Path) {
+    let mut command = Command::new("cp");
+    command.arg("-R").args([from, to]);
+    run(command).await.unwrap();
+}
+
 /// Dropping it is `kill -9`.
 pub(crate) struct Process {
     child: Child,
