@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
@@ -47,9 +46,14 @@ impl Writer {
         shared: Arc<Shared>,
         journal: Journal,
     ) -> Result<(Self, watch::Receiver<u64>), StoreError> {
-        let counters = shared.tree.get(layout::COUNTERS)?;
-        let (last_version, last_event) = counters
-            .map_or((0, 0), |entry| (entry.version.0, keys::number_of(&entry.value).unwrap_or(0)));
+        let (last_version, last_event) = match shared.tree.get(layout::COUNTERS)? {
+            None => (0, 0),
+            Some(Entry { version, value }) => {
+                let event =
+                    value.try_into().map_err(|_| StoreError::Unreadable("counters".into()))?;
+                (version.0, u64::from_be_bytes(event))
+            }
+        };
         let is_closed = shared.tree.get(&Table::Meta.whole_key(keys::CLOSED))?.is_some();
         shared.is_stopped.store(is_closed, Ordering::Relaxed);
         let (head, receiver) = watch::channel(last_event);

@@ -235,3 +235,18 @@ async fn kills_between_the_journals_turns_lose_nothing_and_a_torn_record_loses_o
         assert!(rig.get(payment).await.metadata == metadata);
     }
 }
+
+#[tokio::test]
+async fn counters_that_cannot_be_read_are_refused_and_never_begin_anew() {
+    let directory = tempfile::tempdir().unwrap();
+    let bare = sled::open(directory.path()).unwrap();
+    // A version and no further chunks, but only three of the last event's eight bytes.
+    bare.insert([0], &[0; 13][..]).and_then(|_| bare.flush()).unwrap();
+    drop(bare);
+    let location = Location::Directory(directory.path().into());
+    let is_refused = async || {
+        let error = location.open(None).await.err().expect("it opened");
+        error.to_string().contains("cannot be read: counters").then_some(())
+    };
+    eventually("the counters are refused", is_refused).await;
+}
