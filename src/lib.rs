@@ -7,23 +7,17 @@
 #![warn(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod api;
-mod budget;
 mod cli;
-mod clock;
 mod config;
 mod domain;
 mod engine;
-mod images;
-mod json;
-mod metrics;
 mod providers;
+mod runtime;
 mod sandbox;
 mod service;
 mod settings;
 mod store;
-mod sync;
 mod telemetry;
-mod text_file;
 pub mod v1;
 
 pub use cli::run_cli;

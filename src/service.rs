@@ -1,6 +1,5 @@
 //! Puts the running service together: store, engine and the three listeners.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,10 +9,11 @@ use tokio_util::task::TaskTracker;
 
 use crate::api::listener::Listener;
 use crate::api::{grpc, http};
-use crate::clock::Clock;
 use crate::config::{Config, Listen};
 use crate::engine::Engine;
 use crate::engine::account::Account;
+use crate::runtime::Environment;
+use crate::runtime::net::address::{bind, local_url};
 use crate::store::Store;
 use crate::store::records::Records;
 
@@ -42,24 +42,6 @@ impl Listeners {
     }
 }
 
-pub(crate) async fn bind(
-    address: SocketAddr,
-    flag: &str,
-) -> Result<(TcpListener, SocketAddr), String> {
-    let cannot =
-        |error| format!("cannot listen on {address}: {error}. Choose another address with {flag}");
-    let listener = TcpListener::bind(address).await.map_err(cannot)?;
-    let bound = listener.local_addr().map_err(cannot)?;
-    Ok((listener, bound))
-}
-
-/// How this machine reaches one of its own listeners.
-pub(crate) fn local_url(address: SocketAddr) -> String {
-    let ip =
-        if address.ip().is_unspecified() { IpAddr::V4(Ipv4Addr::LOCALHOST) } else { address.ip() };
-    format!("http://{}", SocketAddr::new(ip, address.port()))
-}
-
 pub(crate) async fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
     config.store.open(config.min_free_disk).await.map_err(|error| error.to_string())
 }
@@ -75,17 +57,19 @@ impl Service {
         config: Config,
         store: Arc<dyn Store>,
         listeners: Listeners,
-        clock: Clock,
+        environment: Environment,
     ) -> Result<Self, String> {
         // The usual soft limit of 1024 files is below our own limits on connections.
         _ = rlimit::increase_nofile_limit(1 << 20);
-        let records =
-            Records::open(store, &config.master_keys).await.map_err(|error| error.to_string())?;
+        let records = Records::open(store, &config.master_keys, environment.random.clone())
+            .await
+            .map_err(|error| error.to_string())?;
         let public_url =
             config.public_url.map_or_else(|| local_url(listeners.addresses.http), String::from);
         let accounts =
             config.accounts.into_iter().map(|account| Account::new(account, &public_url));
-        let engine = Engine::start(records, accounts.collect(), clock, config.options).await;
+        let engine =
+            Engine::start(records, accounts.collect(), environment.clock, config.options).await;
         let engine = engine.map_err(|error| error.message)?;
 
         let (servers, closing) = (TaskTracker::new(), CancellationToken::new());
@@ -121,6 +105,6 @@ impl Service {
         self.closing.cancel();
         self.servers.close();
         _ = tokio::time::timeout(FLUSH, self.servers.wait()).await;
-        crate::telemetry::flush().await;
+        crate::telemetry::logs::flush().await;
     }
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::say;
 use crate::config::{Config, Listen, parse_address};
-use crate::providers::http::{client_builder, tls_config};
-use crate::service::local_url;
+use crate::runtime::net::address::local_url;
+use crate::runtime::net::client::local_client;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -25,9 +25,8 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
         None if args.config.exists() => Config::peek(&args.config, Listen::read)?.admin,
         None => Listen::default().admin,
     };
-    let client = client_builder(tls_config(false)?).timeout(Duration::from_secs(3)).build();
-    let reply =
-        client.map_err(|error| error.to_string())?.get(local_url(address) + "/readyz").send().await;
+    let client = local_client(Duration::from_secs(3))?;
+    let reply = client.get(local_url(address) + "/readyz").send().await;
     if reply.map_err(|_| format!("nothing answers at {address}"))?.status() != 200 {
         return Err(
             "NOT_SERVING: the store cannot write, or the service is shutting down".to_owned()

@@ -6,8 +6,9 @@ use super::say;
 use crate::config::callers::{Scope, new_caller};
 use crate::config::parse_name;
 use crate::config::template::{self, MASTER_KEY_FILE};
+use crate::runtime::random::Random;
+use crate::runtime::text_file;
 use crate::store::cipher::Key;
-use crate::text_file;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -29,7 +30,10 @@ pub(super) struct TokenArgs {
 pub(super) fn run(Args { config }: Args) -> Result<(), String> {
     let (token, caller) = new_caller("first", &Scope::ALL);
     let files = [
-        (config.with_file_name(MASTER_KEY_FILE), hex::encode(Key::random().expose()) + "\n"),
+        (
+            config.with_file_name(MASTER_KEY_FILE),
+            hex::encode(Key::random(&Random::System).expose()) + "\n",
+        ),
         (config.with_file_name("first.token"), token + "\n"),
         (config, template::text(&caller)),
     ];

@@ -10,7 +10,8 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 
-use crate::text_file;
+use crate::runtime::net::cause::root_cause;
+use crate::runtime::text_file;
 
 pub(super) type Connection = InterceptedService<Channel, Bearer>;
 
@@ -46,13 +47,6 @@ impl Interceptor for Bearer {
     }
 }
 
-fn innermost(error: &dyn Error) -> String {
-    std::iter::successors(Some(error), |error| (*error).source())
-        .last()
-        .map(ToString::to_string)
-        .unwrap_or_default()
-}
-
 impl Remote {
     pub(super) async fn connect(&self) -> Result<Connection, String> {
         let scheme = if self.ca.is_some() { "https" } else { "http" };
@@ -66,7 +60,7 @@ impl Remote {
         if url.starts_with("https://") {
             endpoint = endpoint
                 .tls_config(self.tls()?)
-                .map_err(|error| format!("TLS cannot be set up: {}", innermost(&error)))?;
+                .map_err(|error| format!("TLS cannot be set up: {}", root_cause(&error)))?;
         }
         let endpoint = endpoint
             .connect_timeout(Duration::from_secs(10))
@@ -74,7 +68,7 @@ impl Remote {
         let bearer = self.bearer()?;
         let channel = endpoint.connect().await;
         let channel = channel.map_err(|error| {
-            format!("cannot connect to {url}: {}. See --url and --ca", innermost(&error))
+            format!("cannot connect to {url}: {}. See --url and --ca", root_cause(&error))
         })?;
         Ok(InterceptedService::new(channel, bearer))
     }

@@ -5,11 +5,13 @@ use std::path::PathBuf;
 
 use super::{say, serve, stop_signal};
 use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
+use crate::runtime::Environment;
+use crate::runtime::net::address::{bind, local_url};
 use crate::sandbox::Sandbox;
 use crate::sandbox::home::{CONFIG_FILE, Home};
 use crate::sandbox::tether::Tether;
 use crate::service::{self, Listeners, Service};
-use crate::telemetry::Telemetry;
+use crate::telemetry::logs::Telemetry;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -47,7 +49,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
 
 /// Starts the simulators, and with them the service unless that is left to another process.
 async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, String> {
-    let (listener, address) = service::bind(args.sandbox_listen, "--sandbox-listen").await?;
+    let (listener, address) = bind(args.sandbox_listen, "--sandbox-listen").await?;
     let given = args.listen.over(Listen::default());
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
     let listen = listeners.as_ref().map_or(given, |listeners| listeners.addresses);
@@ -55,15 +57,17 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
     if args.providers_only {
         Telemetry::default().start();
     }
-    let url = service::local_url(address);
-    let sandbox = Sandbox::new(&url, listen, home.signing_key()?)?;
+    let url = local_url(address);
+    let sandbox = Sandbox::new(&url, listen, home.signing_key()?, Environment::system())?;
     let (path, text) = (home.config_path(), home.config_text(listen, &sandbox.account_tables()));
     tokio::spawn(sandbox.serve(listener));
+    let environment = Environment::system();
     let service = match listeners {
         Some(listeners) => Some(
             start_service(
-                Config::parse(&text, &path, args.listen, Purpose::Sandbox)?,
+                Config::parse(&text, &path, args.listen, Purpose::Sandbox, &environment)?,
                 listeners,
+                environment,
                 &url,
             )
             .await?,
@@ -97,10 +101,12 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
 }
 
 async fn start_service_alone(args: &Args) -> Result<Service, String> {
+    let environment = Environment::system();
     let config = Config::load(
         &args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE),
         args.listen,
         Purpose::Sandbox,
+        &environment,
     )?;
     if let Some(account) = config.accounts.iter().find(|account| !account.is_local) {
         return Err(format!(
@@ -111,14 +117,19 @@ async fn start_service_alone(args: &Args) -> Result<Service, String> {
     let listeners = Listeners::bind(config.listen).await?;
     let addresses = listeners.addresses;
     let service =
-        start_service(config, listeners, &service::local_url(args.sandbox_listen)).await?;
+        start_service(config, listeners, environment, &local_url(args.sandbox_listen)).await?;
     say(format_args!("Tillway is following the sandbox.\n{}", serve::describe(addresses)));
     Ok(service)
 }
 
-async fn start_service(config: Config, listeners: Listeners, url: &str) -> Result<Service, String> {
+async fn start_service(
+    config: Config,
+    listeners: Listeners,
+    environment: Environment,
+    url: &str,
+) -> Result<Service, String> {
     config.telemetry.start();
-    let tether = Tether::attach(service::open_store(&config).await?, url).await?;
-    let clock = tether.clock.clone();
-    Service::start(config, tether, listeners, clock).await
+    let tether =
+        Tether::attach(service::open_store(&config).await?, environment.clock.clone(), url).await?;
+    Service::start(config, tether, listeners, environment).await
 }

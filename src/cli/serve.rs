@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::{say, stop_signal};
-use crate::clock::Clock;
 use crate::config::{Config, Listen, ListenFlags, Purpose};
+use crate::runtime::Environment;
 use crate::service::{self, Listeners, Service};
 use crate::store::Location;
 
@@ -21,14 +21,14 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn load(self) -> Result<Config, String> {
+    fn load(self, environment: &Environment) -> Result<Config, String> {
         if !self.config.exists() {
             return Err(format!(
                 "there is no {}: name another with --config, or write one with `tillway init`",
                 self.config.display()
             ));
         }
-        let config = Config::load(&self.config, self.listen, Purpose::Production)?;
+        let config = Config::load(&self.config, self.listen, Purpose::Production, environment)?;
         let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
         Ok(Config { store, ..config })
     }
@@ -36,18 +36,20 @@ impl Args {
 
 /// Not left to clap, whose error would quote a password.
 pub(super) fn parse_store(text: &str) -> Result<Location, String> {
-    Location::parse(text, |path| path.into()).map_err(|cure| format!("--store {cure}"))
+    Location::parse(text, |path| path.into()).map_err(|hint| format!("--store {hint}"))
 }
 
 pub(super) async fn run(args: Args) -> Result<(), String> {
-    let (stop, config) = (stop_signal()?, args.load()?);
+    let stop = stop_signal()?;
+    let environment = Environment::system();
+    let config = args.load(&environment)?;
     config.telemetry.start();
     if config.accounts.is_empty() {
         tracing::warn!("no account is configured, so no payment can be taken");
     }
     let listeners = Listeners::bind(config.listen).await?;
     let (addresses, store) = (listeners.addresses, service::open_store(&config).await?);
-    let service = Service::start(config, store, listeners, Clock::default()).await?;
+    let service = Service::start(config, store, listeners, environment).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
     stop.await;
     service.stop().await;
@@ -55,7 +57,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
 }
 
 pub(super) fn check(args: Args) -> Result<(), String> {
-    let config = args.load()?;
+    let config = args.load(&Environment::system())?;
     let listed = |names: Vec<&str>, none: &str| {
         if names.is_empty() { none.to_owned() } else { names.join(", ") }
     };

@@ -6,15 +6,27 @@ use super::{parse_network, read_named};
 use crate::engine::account::AccountConfig;
 use crate::providers::REGISTRY;
 use crate::providers::http::Http;
-use crate::settings::{Section, is_loopback};
+use crate::runtime::Environment;
+use crate::runtime::net::address::is_loopback;
+use crate::settings::Section;
 
 /// All names, and the accounts if none has a fault.
-pub(super) fn read(top: &mut Section<'_>) -> (Vec<String>, Option<Vec<AccountConfig>>) {
+pub(super) fn read(
+    top: &mut Section<'_>,
+    environment: &Environment,
+) -> (Vec<String>, Option<Vec<AccountConfig>>) {
     let has_public_url = top.has("public_url");
-    read_named(top, "accounts", |section, name| read_one(section, name, has_public_url))
+    read_named(top, "accounts", |section, name| {
+        read_one(section, name, has_public_url, environment)
+    })
 }
 
-fn read_one(section: &mut Section<'_>, name: &str, has_public_url: bool) -> Option<AccountConfig> {
+fn read_one(
+    section: &mut Section<'_>,
+    name: &str,
+    has_public_url: bool,
+    environment: &Environment,
+) -> Option<AccountConfig> {
     let providers =
         format!("one of {}", Vec::from_iter(REGISTRY.iter().map(|p| p.name)).join(", "));
     let provider = section.require("provider", &providers).parsed("provider", |wanted| {
@@ -30,12 +42,14 @@ fn read_one(section: &mut Section<'_>, name: &str, has_public_url: bool) -> Opti
     let notification_sources = section.list("notification_sources", parse_network);
     let is_local = base_url.as_ref().is_none_or(is_loopback);
     if !has_public_url && !is_local {
-        let cure =
+        let hint =
             "is not on this machine, so set public_url to where it can reach the HTTP listener";
-        section.fault("base_url", cure);
+        section.reject("base_url", hint);
     }
     let http = base_url.and_then(|url| {
-        Http::new(name, url, timeout).map_err(|why| section.fault("base_url", why)).ok()
+        let transport = environment.network.transport(url.scheme() == "https", timeout);
+        let transport = transport.map_err(|why| section.reject("base_url", why)).ok()?;
+        Some(Http::new(name, url, transport))
     });
     let Some(provider) = provider else {
         // Without a provider there is no telling which of the other keys are right.
@@ -45,7 +59,7 @@ fn read_one(section: &mut Section<'_>, name: &str, has_public_url: bool) -> Opti
     Some(AccountConfig {
         name: name.to_owned(),
         provider: provider.name,
-        adapter: (provider.build)(section, http)?,
+        adapter: (provider.build)(section, http, environment.random.clone())?,
         timeout,
         polls_per_minute,
         max_calls,

@@ -73,19 +73,19 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential
         section.require("scopes", "some of read, write, refund, wallet and operate");
         // Never quoted back, since it may be the token itself by mistake.
         let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
-        let hashes =
-            texts.and_then(|texts| {
-                let parse = |text: &String| TokenHash::try_from(hex::decode(text).ok()?).ok();
-                let hashes: Option<Vec<_>> = texts.iter().map(parse).collect();
-                match &hashes {
-                    None => section
-                        .fault("token_sha256", "must be a token's SHA-256 in hex, not the token"),
-                    Some(all) if all.iter().all(|hash| taken.borrow_mut().insert(*hash)) => {}
-                    Some(_) => section
-                        .fault("token_sha256", "is used twice: give each caller its own token"),
+        let hashes = texts.and_then(|texts| {
+            let parse = |text: &String| TokenHash::try_from(hex::decode(text).ok()?).ok();
+            let hashes: Option<Vec<_>> = texts.iter().map(parse).collect();
+            match &hashes {
+                None => section
+                    .reject("token_sha256", "must be a token's SHA-256 in hex, not the token"),
+                Some(all) if all.iter().all(|hash| taken.borrow_mut().insert(*hash)) => {}
+                Some(_) => {
+                    section.reject("token_sha256", "is used twice: give each caller its own token")
                 }
-                hashes
-            });
+            }
+            hashes
+        });
         let allowed = section.list("accounts", |name| {
             accounts.iter().find(|known| *known == name).cloned().ok_or("must name an account")
         });
@@ -100,7 +100,7 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential
     });
     // An empty table would look like protection and give none.
     if top.has("callers") && names.is_empty() {
-        top.fault("callers", "is empty: add a table [callers.NAME] from `tillway token`");
+        top.reject("callers", "is empty: add a table [callers.NAME] from `tillway token`");
     }
     callers.unwrap_or_default()
 }

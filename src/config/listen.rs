@@ -55,9 +55,9 @@ impl Listen {
     }
 
     pub(super) fn check_exposure(self, top: &Section<'_>, by_mesh: bool, public_url: Option<&Url>) {
-        let exposed = |key, address: SocketAddr, cure: &str| {
+        let exposed = |key, address: SocketAddr, hint: &str| {
             if !address.ip().is_loopback() {
-                top.fault(key, format!("is {address}, beyond this machine, so {cure}"));
+                top.reject(key, format!("is {address}, beyond this machine, so {hint}"));
             }
         };
         if !top.has("callers") {
@@ -68,14 +68,14 @@ impl Listen {
             );
         }
         if !top.has("tls") && !by_mesh {
-            let cure = "it needs TLS: add [tls], or set tls_by_mesh = true if a mesh encrypts it";
-            exposed("grpc_listen", self.grpc, cure);
+            let hint = "it needs TLS: add [tls], or set tls_by_mesh = true if a mesh encrypts it";
+            exposed("grpc_listen", self.grpc, hint);
         }
         let is_behind_tls = by_mesh || public_url.is_some_and(|url| url.scheme() == "https");
         if !top.has("http_tls") && !is_behind_tls {
-            let cure =
+            let hint =
                 "it needs TLS: add [http_tls], or set public_url to the https address of its proxy";
-            exposed("http_listen", self.http, cure);
+            exposed("http_listen", self.http, hint);
         }
     }
 }

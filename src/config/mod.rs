@@ -17,12 +17,13 @@ use self::tls::Tls;
 use crate::domain::time::DAY;
 use crate::engine::Options;
 use crate::engine::account::AccountConfig;
-use crate::settings::{Section, Source};
+use crate::runtime::Environment;
+use crate::runtime::text_file;
+use crate::settings::{self, Section};
 use crate::store::Location;
 use crate::store::cipher::Key;
 use crate::store::records::MasterKeys;
-use crate::telemetry::Telemetry;
-use crate::text_file;
+use crate::telemetry::logs::Telemetry;
 
 pub(crate) struct Config {
     pub(crate) store: Location,
@@ -52,8 +53,13 @@ pub(crate) enum Purpose {
 
 impl Config {
     /// The error lists every fault, each on a line of its own.
-    pub(crate) fn load(path: &Path, flags: ListenFlags, purpose: Purpose) -> Result<Self, String> {
-        Self::parse(&text_file::read(path)?, path, flags, purpose)
+    pub(crate) fn load(
+        path: &Path,
+        flags: ListenFlags,
+        purpose: Purpose,
+        environment: &Environment,
+    ) -> Result<Self, String> {
+        Self::parse(&text_file::read(path)?, path, flags, purpose, environment)
     }
 
     pub(crate) fn parse(
@@ -61,8 +67,9 @@ impl Config {
         path: &Path,
         flags: ListenFlags,
         purpose: Purpose,
+        environment: &Environment,
     ) -> Result<Self, String> {
-        read_file(text, path, |top| Self::read(top, flags, purpose))
+        read_file(text, path, |top| Self::read(top, flags, purpose, environment))
     }
 
     /// One setting, without the secrets that the rest of the file may need.
@@ -76,7 +83,12 @@ impl Config {
         })
     }
 
-    fn read(top: &mut Section<'_>, flags: ListenFlags, purpose: Purpose) -> Option<Self> {
+    fn read(
+        top: &mut Section<'_>,
+        flags: ListenFlags,
+        purpose: Purpose,
+        environment: &Environment,
+    ) -> Option<Self> {
         let store = read_store(top);
         top.require("master_key", "32 random bytes, such as the output of `openssl rand -hex 32`");
         let current = top.parsed_secret("master_key", Key::parse);
@@ -85,7 +97,7 @@ impl Config {
         let public_url = top.url("public_url");
         if public_url.as_ref().is_some_and(|url| url.query().is_some() || url.fragment().is_some())
         {
-            top.fault("public_url", "must have no query or fragment, since paths are added to it");
+            top.reject("public_url", "must have no query or fragment, since paths are added to it");
         }
         let by_mesh = top.flag("tls_by_mesh").unwrap_or(false);
         if purpose == Purpose::Production {
@@ -103,7 +115,7 @@ impl Config {
         };
         let max_connections = limit("connections").unwrap_or(4096);
         let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
-        let (names, accounts) = accounts::read(top);
+        let (names, accounts) = accounts::read(top, environment);
         Some(Self {
             grpc_tls: Tls::read(top, "tls"),
             http_tls: Tls::read(top, "http_tls"),
@@ -127,7 +139,7 @@ fn read_file<T>(
     path: &Path,
     read: impl FnOnce(&mut Section<'_>) -> Option<T>,
 ) -> Result<T, String> {
-    Source::new(text, path.parent().unwrap_or(Path::new(""))).read(read).map_err(|faults| {
+    settings::read(text, path.parent().unwrap_or(Path::new("")), read).map_err(|faults| {
         let lines =
             faults.iter().map(|(line, fault)| format!("\n  {}:{line}: {fault}", path.display()));
         format!("the configuration cannot be used:{}", lines.collect::<String>())
@@ -163,8 +175,8 @@ fn read_named<T>(
     let Some(mut all) = top.table(key) else { return (Vec::new(), Some(Vec::new())) };
     let names = all.keys();
     let one = |name: &String| {
-        if let Err(cure) = parse_name(name) {
-            all.fault(name, cure);
+        if let Err(hint) = parse_name(name) {
+            all.reject(name, hint);
         }
         read(&mut all.table(name)?, name)
     };

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::server::WebPkiClientVerifier;
 
+use crate::runtime::mutex::lock;
+use crate::runtime::net::tls::{self, ServerError};
+use crate::runtime::text_file;
 use crate::settings::Section;
-use crate::sync::lock;
-use crate::text_file;
 
 /// The files are read again this often, so that a renewed certificate needs no restart.
 const RELOAD: Duration = Duration::from_secs(10);
@@ -37,7 +37,7 @@ impl Tls {
         });
         let files = Files { certificate: certificate?, key: key?, client_ca };
         let loaded =
-            files.load().map_err(|(key, why)| table.fault(key, format!("cannot be used: {why}")));
+            files.load().map_err(|(key, why)| table.reject(key, format!("cannot be used: {why}")));
         Some(Self { loaded: Mutex::new((loaded.ok()?, Instant::now())), files })
     }
 
@@ -61,22 +61,12 @@ impl Files {
         let key = text_file::read(&self.key).map_err(|why| ("key", why))?;
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes())
             .map_err(|_| ("key", "it holds no unencrypted PEM private key".to_owned()))?;
-        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-        let clients = match &self.client_ca {
-            None => Ok(WebPkiClientVerifier::no_client_auth()),
-            Some(path) => roots(path).and_then(|roots| {
-                let builder =
-                    WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
-                builder.build().map_err(|error| error.to_string())
-            }),
-        };
-        let clients = clients.map_err(|why| ("client_ca", why))?;
-        let mut config = (ServerConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions())
-        .and_then(|builder| builder.with_client_cert_verifier(clients).with_single_cert(chain, key))
-        .map_err(|error| ("key", format!("it must be the certificate's own ({error})")))?;
-        config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
-        Ok(Arc::new(config))
+        let client_roots = self.client_ca.as_deref().map(roots).transpose();
+        let client_roots = client_roots.map_err(|why| ("client_ca", why))?;
+        tls::server(chain, key, client_roots).map(Arc::new).map_err(|error| match error {
+            ServerError::ClientRoots(why) => ("client_ca", why),
+            ServerError::Key(why) => ("key", format!("it must be the certificate's own ({why})")),
+        })
     }
 }
 
@@ -88,7 +78,7 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
         .ok_or(format!("{} holds no PEM certificate", path.display()))
 }
 
-pub(crate) fn roots(path: &Path) -> Result<rustls::RootCertStore, String> {
+fn roots(path: &Path) -> Result<rustls::RootCertStore, String> {
     let mut roots = rustls::RootCertStore::empty();
     roots.add_parsable_certificates(certificates(path)?);
     Ok(roots)

@@ -32,7 +32,7 @@ impl Event {
             None => EventType::PaymentCreated,
             Some(before) if before.status != after.status => EventType::StatusChanged,
             Some(before) if before.operations != after.operations => EventType::OperationChanged,
-            Some(before) if before.concerns != after.concerns => EventType::ReviewChanged,
+            Some(before) if before.review_items != after.review_items => EventType::ReviewChanged,
             Some(_) => EventType::PaymentUpdated,
         };
         Self {

@@ -1,4 +1,4 @@
-//! What a reply, a poll or a notification can say about a payment.
+//! What a reply, a look-up or a notification can say about a payment.
 
 use super::failure::Failure;
 use super::ids::OperationId;
@@ -15,17 +15,17 @@ pub(crate) enum Evidence {
     Deadline(Timestamp),
     /// The payer must do this.
     Action(NextAction),
-    /// News of the payment's own transaction.
-    Report(Report),
-    /// News of one use of a link, by the provider's id for that use.
-    AttemptReport(String, Report),
+    /// The payment's own transaction has changed.
+    Transaction(TransactionUpdate),
+    /// One use of a link has changed. The text is the provider's id for that use.
+    Attempt(String, TransactionUpdate),
     /// The payment ended with no money moved.
     Ended(Ending),
     Operation(OperationId, OperationResult),
     CardSaved(CardOnFile),
     /// At least this many minor units were refunded outside Tillway.
     RefundedElsewhere(i64),
-    /// The provider's final word should have come by now.
+    /// The provider should have given a final status by now.
     Overdue,
     /// The held funds should have been taken or released by now.
     HoldOverdue,
@@ -36,11 +36,11 @@ pub(crate) enum Evidence {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Report {
+pub(crate) enum TransactionUpdate {
     /// The payer has acted, and the provider has yet to confirm.
     Processing,
     Held(Money),
-    Paid(Sum),
+    Paid(PaidAmount),
     /// The money went back to the payer, other than by a refund.
     Returned,
     /// This attempt ended unpaid, though another may follow.
@@ -49,7 +49,7 @@ pub(crate) enum Report {
 
 /// How much was paid, and how well that is known.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Sum {
+pub(crate) enum PaidAmount {
     /// The provider named no amount, and the payer could have chosen any.
     Unverified,
     /// The provider named no amount, but we had fixed it.
@@ -62,7 +62,7 @@ pub(crate) enum Ending {
     Failed(Failure),
     Canceled,
     Expired,
-    /// We gave up on the provider's silence. Any later sign of money outranks this.
+    /// The provider never answered, and we gave up. Any later evidence of money overrides this.
     PresumedFailed(Failure),
     /// The time ran out by our clock, without the provider saying so.
     PresumedExpired,
@@ -70,7 +70,7 @@ pub(crate) enum Ending {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum OperationResult {
-    /// The provider has it in hand.
+    /// The provider has accepted it, and has no result yet.
     Working,
     Unknown,
     Succeeded,

@@ -5,17 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::evidence::{Ending, Report, Sum};
+use super::evidence::{Ending, PaidAmount, TransactionUpdate};
 use super::failure::Failure;
-use super::is_default;
 use super::money::Money;
 use super::payment::{NextAction, Status};
-use super::review::{Concern, ReviewReason};
+use super::review_item::{ReviewItem, ReviewReason};
+use super::stored::is_default;
 
-/// Unpaid uses of a link cost a payer nothing, so few are listed; paid ones get more room.
+/// A payer can open a link any number of times for free, so few unpaid uses are kept.
 const MAX_UNPAID_ATTEMPTS: usize = 20;
 const MAX_ATTEMPTS: usize = 200;
-const MAX_REMARKS: usize = 20;
+const MAX_RECORDED_ITEMS: usize = 20;
 const MAX_AMOUNTS: usize = 8;
 
 /// The key of a payment's own transaction; uses of a link go by their provider ids.
@@ -36,37 +36,39 @@ pub(crate) struct Facts {
     pub(crate) overdue: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) hold_overdue: bool,
-    /// Concerns that cannot be worked out again from the other facts.
+    /// Review items that cannot be derived from the other facts.
+    #[serde(rename = "remarks", skip_serializing_if = "is_default")]
+    pub(crate) recorded_items: BTreeSet<ReviewItem>,
+    /// Review items that an operator has dealt with.
     #[serde(skip_serializing_if = "is_default")]
-    pub(crate) remarks: BTreeSet<Concern>,
-    /// Concerns that an operator has dealt with.
-    #[serde(skip_serializing_if = "is_default")]
-    pub(crate) acknowledged: BTreeSet<Concern>,
+    pub(crate) acknowledged: BTreeSet<ReviewItem>,
 }
 
 impl Facts {
-    pub(crate) fn report(&mut self, key: &str, report: Report) {
+    pub(crate) fn update(&mut self, key: &str, update: TransactionUpdate) {
         let was_only_returned = self.transactions.get(key).is_some_and(|t| t.returned && !t.paid);
-        if was_only_returned && matches!(report, Report::Paid(_)) {
+        if was_only_returned && matches!(update, TransactionUpdate::Paid(_)) {
             let note = "Word of payment came after word that the money was handed back: either \
                         the two crossed, or the payer paid again.";
-            self.remark(ReviewReason::ConflictingEvidence, note.to_owned());
+            self.record_item(ReviewReason::ConflictingEvidence, note.to_owned());
         }
-        let unpaid = report == Report::Closed;
+        let unpaid = update == TransactionUpdate::Closed;
         let room = if unpaid { MAX_UNPAID_ATTEMPTS } else { MAX_ATTEMPTS };
         if self.transactions.len() < room || self.transactions.contains_key(key) {
-            self.transactions.entry(key.to_owned()).or_default().add(report);
+            self.transactions.entry(key.to_owned()).or_default().add(update);
         } else if !unpaid {
             let note =
                 format!("The link was used more than {MAX_ATTEMPTS} times; not all are listed.");
-            self.remarks.insert(Concern { reason: ReviewReason::PaidMoreThanOnce, note });
+            self.recorded_items.insert(ReviewItem { reason: ReviewReason::PaidMoreThanOnce, note });
         }
     }
 
     /// The bound is per reason, so a flood of one kind cannot hide another.
-    pub(crate) fn remark(&mut self, reason: ReviewReason, note: String) {
-        if self.remarks.iter().filter(|remark| remark.reason == reason).count() < MAX_REMARKS {
-            self.remarks.insert(Concern { reason, note });
+    pub(crate) fn record_item(&mut self, reason: ReviewReason, note: String) {
+        if self.recorded_items.iter().filter(|item| item.reason == reason).count()
+            < MAX_RECORDED_ITEMS
+        {
+            self.recorded_items.insert(ReviewItem { reason, note });
         }
     }
 }
@@ -81,7 +83,7 @@ pub(crate) struct Transaction {
     pub(crate) closed: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) held: BTreeSet<Money>,
-    /// By an operator, though the provider may go on reporting it.
+    /// An operator has written the hold off, though the provider may go on reporting it.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) hold_written_off: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -92,57 +94,60 @@ pub(crate) struct Transaction {
     pub(crate) stated: BTreeSet<Money>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) returned: bool,
-    #[serde(skip_serializing_if = "is_default")]
-    pub(crate) ruling: Option<Ruling>,
+    #[serde(rename = "ruling", skip_serializing_if = "is_default")]
+    pub(crate) decision: Option<OperatorDecision>,
 }
 
-/// An operator's word on a transaction's money. It outranks what was known at the time.
+/// What an operator decided about a transaction's money. It overrides what was known at the time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Ruling {
+pub(crate) enum OperatorDecision {
     Accepted { amount: Money, despite_return: bool },
     WrittenOff,
 }
 
 impl Transaction {
-    fn add(&mut self, report: Report) {
+    fn add(&mut self, update: TransactionUpdate) {
         let keep = |amounts: &mut BTreeSet<Money>, amount: Money| {
             amounts.insert(amount);
             if amounts.len() > MAX_AMOUNTS {
                 amounts.pop_first();
             }
         };
-        match report {
-            Report::Processing => self.processing = true,
-            Report::Closed => self.closed = true,
-            Report::Returned => self.returned = true,
-            Report::Held(_) if self.hold_written_off => {}
-            Report::Held(amount) => keep(&mut self.held, amount),
-            Report::Paid(sum) => {
+        match update {
+            TransactionUpdate::Processing => self.processing = true,
+            TransactionUpdate::Closed => self.closed = true,
+            TransactionUpdate::Returned => self.returned = true,
+            TransactionUpdate::Held(_) if self.hold_written_off => {}
+            TransactionUpdate::Held(amount) => keep(&mut self.held, amount),
+            TransactionUpdate::Paid(sum) => {
                 self.paid = true;
                 match sum {
-                    Sum::Unverified => {}
-                    Sum::Implied(amount) => keep(&mut self.implied, amount),
-                    Sum::Stated(amount) => keep(&mut self.stated, amount),
+                    PaidAmount::Unverified => {}
+                    PaidAmount::Implied(amount) => keep(&mut self.implied, amount),
+                    PaidAmount::Stated(amount) => keep(&mut self.stated, amount),
                 }
             }
         }
     }
 
-    /// The best word on how much was paid: an amount that the provider named beats one that we
-    /// inferred.
+    /// How much was paid. An amount that the provider stated overrides one that we inferred.
     pub(crate) fn amounts(&self) -> &BTreeSet<Money> {
         if self.stated.is_empty() { &self.implied } else { &self.stated }
     }
 
     pub(crate) fn is_returned(&self) -> bool {
-        self.returned && !matches!(self.ruling, Some(Ruling::Accepted { despite_return: true, .. }))
+        self.returned
+            && !matches!(
+                self.decision,
+                Some(OperatorDecision::Accepted { despite_return: true, .. })
+            )
     }
 
     /// Whether we have its money, in whatever amount.
     pub(crate) fn has_money(&self) -> bool {
-        let arrived = match self.ruling {
-            Some(Ruling::Accepted { .. }) => true,
-            Some(Ruling::WrittenOff) => false,
+        let arrived = match self.decision {
+            Some(OperatorDecision::Accepted { .. }) => true,
+            Some(OperatorDecision::WrittenOff) => false,
             None => self.paid,
         };
         arrived && !self.is_returned()
@@ -174,7 +179,8 @@ impl Endings {
         self.failed.as_ref().or(self.presumed_failed.as_ref())
     }
 
-    /// The status if no money was ever seen. Of several endings, the most telling wins.
+    /// The status if no money was ever seen. `FAILED` overrides `CANCELED`, which overrides
+    /// `EXPIRED`.
     pub(crate) fn status(&self) -> Option<Status> {
         (self.failure().map(|_| Status::Failed))
             .or(self.release())

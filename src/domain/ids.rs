@@ -11,7 +11,7 @@ const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
 /// Ids made in one millisecond stay in order up to this many.
 pub(crate) const TICKS_PER_MILLI: u64 = 32;
 
-/// Twenty letters and digits: ten of time, ten of chance. That is short and plain enough to be
+/// Twenty letters and digits: ten for the time, ten random. That is short and plain enough to be
 /// our reference at every provider, so a notification names its payment without an index.
 fn token(tick: u64, random: u64) -> String {
     let digits = |value: u64| {

@@ -1,11 +1,13 @@
 //! Payments and the rules that change them. Pure: no I/O, no clock, no provider's name.
 //!
 //! Types here that derive `Deserialize` are stored, and their field and variant names are the
-//! record format: add with `#[serde(default)]`, never rename.
+//! record format: add a field with `#[serde(default)]`, and keep a renamed one's stored name with
+//! `#[serde(rename)]`.
 
+pub(crate) mod adapter_state;
 pub(crate) mod admission;
-pub(crate) mod case;
 pub(crate) mod customer;
+mod decision;
 pub(crate) mod event;
 pub(crate) mod evidence;
 pub(crate) mod facts;
@@ -16,14 +18,11 @@ pub(crate) mod money;
 pub(crate) mod order;
 pub(crate) mod payment;
 pub(crate) mod resolution;
-pub(crate) mod review;
+mod review;
+pub(crate) mod review_item;
+pub(crate) mod state;
+pub(crate) mod stored;
 pub(crate) mod time;
-pub(crate) mod transition;
+mod transition;
 pub(crate) mod violation;
 pub(crate) mod wallet;
-pub(crate) mod work;
-
-/// Lets serde leave default values out of stored records.
-pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}

@@ -32,7 +32,7 @@ pub(crate) struct Order {
 
 /// A request to capture, cancel or refund.
 #[derive(Serialize)]
-pub(crate) struct Instruction {
+pub(crate) struct OperationRequest {
     pub(crate) kind: OperationKind,
     pub(crate) payment_id: PaymentId,
     /// Absent: all that remains.

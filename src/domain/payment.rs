@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
 use super::ids::{OperationId, PaymentId};
-use super::is_default;
 use super::method::MethodKind;
 use super::money::Money;
 use super::resolution::Resolution;
-use super::review::Concern;
+use super::review_item::ReviewItem;
+use super::stored::is_default;
 use super::time::Timestamp;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,8 +44,8 @@ pub(crate) struct Payment {
     pub(crate) next_action: Option<NextAction>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) failure: Option<Failure>,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(crate) concerns: Vec<Concern>,
+    #[serde(default, rename = "concerns", skip_serializing_if = "is_default")]
+    pub(crate) review_items: Vec<ReviewItem>,
     pub(crate) operations: Vec<Operation>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) attempts: Vec<Attempt>,
@@ -78,7 +78,7 @@ impl Payment {
             .sum()
     }
 
-    /// What a new refund may take. Refunds in doubt keep their share.
+    /// What a new refund may take. Pending and unknown refunds count as already taken.
     pub(crate) fn refundable(&self) -> Money {
         let left = self.captured - self.refunded - self.refund_total(OperationState::is_open);
         self.amount.with_minor(if self.status == Status::Succeeded { left } else { 0 })

@@ -1,36 +1,38 @@
-//! The one transition function: evidence joins the facts, and the payment follows from them.
+//! The one transition function: evidence is merged into the facts, and the payment is derived
+//! from them.
 
-use super::case::Case;
 use super::evidence::{Evidence, OperationResult};
-use super::facts::{OWN, Ruling, Transaction};
+use super::facts::{OWN, Transaction};
 use super::failure::{Failure, FailureCode};
 use super::ids::OperationId;
 use super::payment::{Attempt, AttemptState, OperationKind, OperationState, Status};
-use super::review::ReviewReason;
+use super::review_item::ReviewReason;
+use super::state::PaymentState;
 
-impl Case {
+impl PaymentState {
     /// Takes in evidence. Any order and any repeats end in the same status and amounts.
     pub(crate) fn apply(&mut self, evidence: impl IntoIterator<Item = Evidence>) {
         let before = self.payment.status;
-        let had_money = self.money_signs();
+        let had_money = self.count_holds_and_payments();
         for item in evidence {
-            self.join(item);
+            self.merge(item);
         }
         self.derive();
         let had_ended = before.is_unpaid_end() || before == Status::Reversed;
-        if had_ended && self.payment.status != before && self.money_signs() > had_money {
+        if had_ended && self.payment.status != before && self.count_holds_and_payments() > had_money
+        {
             let note = format!("Money arrived after the payment was {}.", before.name());
-            self.facts.remark(ReviewReason::LatePayment, note);
-            self.payment.concerns = self.concerns();
+            self.facts.record_item(ReviewReason::LatePayment, note);
+            self.payment.review_items = self.review_items();
         }
     }
 
-    fn money_signs(&self) -> usize {
+    fn count_holds_and_payments(&self) -> usize {
         let signs = |t: &Transaction| usize::from(t.paid) + usize::from(!t.held.is_empty());
         self.facts.transactions.values().map(signs).sum()
     }
 
-    pub(super) fn join(&mut self, evidence: Evidence) {
+    pub(super) fn merge(&mut self, evidence: Evidence) {
         let facts = &mut self.facts;
         match evidence {
             Evidence::Registered(id) if self.payment.provider_id.is_empty() => {
@@ -39,23 +41,26 @@ impl Case {
             Evidence::Registered(_) => {}
             Evidence::Deadline(time) => self.payment.expires = self.payment.expires.max(Some(time)),
             Evidence::Action(action) => facts.action = Some(action),
-            Evidence::Report(report) => facts.report(OWN, report),
-            Evidence::AttemptReport(id, report) => facts.report(&id, report),
+            Evidence::Transaction(update) => facts.update(OWN, update),
+            Evidence::Attempt(id, update) => facts.update(&id, update),
             Evidence::Ended(ending) => facts.endings.add(ending),
-            Evidence::Operation(id, result) => self.join_operation(&id, result),
+            Evidence::Operation(id, result) => self.merge_operation(&id, result),
             Evidence::RefundedElsewhere(total) => {
                 facts.refunded_elsewhere = facts.refunded_elsewhere.max(total);
             }
             Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
             Evidence::HoldOverdue => facts.hold_overdue = true,
             Evidence::Overdue => facts.overdue = true,
-            Evidence::Unrecognized(note) => facts.remark(ReviewReason::UnrecognizedEvidence, note),
-            Evidence::Conflict(note) => facts.remark(ReviewReason::ConflictingEvidence, note),
+            Evidence::Unrecognized(note) => {
+                facts.record_item(ReviewReason::UnrecognizedEvidence, note)
+            }
+            Evidence::Conflict(note) => facts.record_item(ReviewReason::ConflictingEvidence, note),
         }
     }
 
-    /// Success outranks failure, which outranks doubt: money that moved stays moved.
-    fn join_operation(&mut self, id: &OperationId, result: OperationResult) {
+    /// Success overrides failure, and both override an unknown outcome, because money that has moved
+    /// stays moved.
+    fn merge_operation(&mut self, id: &OperationId, result: OperationResult) {
         let Some(operation) = self.payment.operations.iter_mut().find(|op| op.id == *id) else {
             return;
         };
@@ -67,7 +72,7 @@ impl Case {
         if contradicted && operation.kind == OperationKind::Refund {
             let note =
                 format!("Refund {id} was reported as both failed and done; it counts as done.");
-            self.facts.remark(ReviewReason::ConflictingEvidence, note);
+            self.facts.record_item(ReviewReason::ConflictingEvidence, note);
         }
         (operation.state, operation.failure) = match result {
             OperationResult::Succeeded => (OperationState::Succeeded, None),
@@ -86,9 +91,9 @@ impl Case {
             self.facts.action.clone().filter(|_| status == Status::RequiresAction);
         self.payment.failure = self.failure();
         self.payment.attempts = self.attempts();
-        self.settle_operations();
+        self.close_operations();
         self.derive_amounts();
-        self.payment.concerns = self.concerns();
+        self.payment.review_items = self.review_items();
     }
 
     fn status(&self) -> Status {
@@ -97,7 +102,8 @@ impl Case {
         if all().any(|t| t.has_money() && self.accepted_amount(t).is_some()) {
             Status::Succeeded
         } else if all().any(Transaction::has_money) {
-            // Wrong or unproved money: neither "deliver" nor "no money moved" would be true.
+            // The amount is wrong or unverified. SUCCEEDED would tell the caller to deliver, and
+            // FAILED would say that no money moved. Neither is true.
             Status::Pending
         } else if all().any(Transaction::is_returned) {
             Status::Reversed
@@ -111,11 +117,6 @@ impl Case {
         } else {
             Status::Pending
         }
-    }
-
-    pub(super) fn hold(&self) -> Option<&Transaction> {
-        (self.facts.transactions.values())
-            .find(|t| !t.held.is_empty() && t.ruling != Some(Ruling::WrittenOff))
     }
 
     fn failure(&self) -> Option<Failure> {
@@ -145,13 +146,14 @@ impl Case {
             .collect()
     }
 
-    /// A create, capture or cancel is also settled by what became of the payment. A refund is
-    /// not: only word of that refund settles it.
-    fn settle_operations(&mut self) {
+    /// The payment's status also tells how an open create, capture or cancel ended. It tells nothing
+    /// about a refund, which ends only on evidence about that refund.
+    fn close_operations(&mut self) {
         let status = self.payment.status;
         let transactions = || self.facts.transactions.values();
         let was_paid = transactions().any(|t| t.has_money() || t.is_returned());
-        let reached_payer = self.facts.action.is_some() || self.money_signs() > 0 || was_paid;
+        let reached_payer =
+            self.facts.action.is_some() || self.count_holds_and_payments() > 0 || was_paid;
         let is_over = was_paid || status.is_unpaid_end();
         for operation in self.payment.operations.iter_mut().filter(|op| op.state.is_open()) {
             let succeeded = match operation.kind {
@@ -172,8 +174,8 @@ impl Case {
     }
 
     fn derive_amounts(&mut self) {
-        // Of several payments of one link, one counts. The one chosen before wins a tie, so that
-        // its refunds stay with it.
+        // If a link was paid several times, only one payment counts as captured. In a tie, the one
+        // chosen before wins, so that its refunds stay with it.
         let counted = (self.facts.transactions.iter())
             .filter_map(|(id, t)| Some((t.has_money(), self.accepted_amount(t)?.minor(), id)))
             .max_by_key(|&(kept, minor, id)| (kept, minor, *id == self.payment.provider_id))
@@ -185,16 +187,11 @@ impl Case {
             payment.provider_id.clone_from(id);
         }
         payment.captured = counted.map_or(0, |(_, minor, _)| minor);
-        // A partial capture proves the hold that it was taken from.
+        // A partial capture proves that the whole amount was held.
         let was_captured = payment.captured > 0
             && payment.operations.iter().any(|op| op.kind == OperationKind::Capture);
         let held = if is_held || was_captured { payment.amount.minor() } else { 0 };
         payment.authorized = held.max(payment.captured);
         self.payment.refunded = self.refunds_reported().min(self.payment.captured);
-    }
-
-    pub(super) fn refunds_reported(&self) -> i64 {
-        let ours = self.payment.refund_total(|state| state == OperationState::Succeeded);
-        ours.saturating_add(self.facts.refunded_elsewhere)
     }
 }

@@ -7,8 +7,8 @@ const MAX_VIOLATIONS: usize = 64;
 pub(crate) struct Violation {
     /// The field's path in the request, such as `customer.address.country`.
     pub(crate) field: String,
-    /// The cure, worded to follow the field's name. It never quotes a value, which may be secret.
-    pub(crate) cure: String,
+    /// How to fix it, worded to follow the field's name. It never quotes a value, which may be secret.
+    pub(crate) hint: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -16,9 +16,9 @@ pub(crate) struct Violations(Vec<Violation>);
 
 impl Violations {
     /// Keeps the first complaint about each field, which is the most basic one.
-    pub(crate) fn add(&mut self, field: &str, cure: impl Into<String>) {
+    pub(crate) fn add(&mut self, field: &str, hint: impl Into<String>) {
         if self.0.len() < MAX_VIOLATIONS && !self.0.iter().any(|known| known.field == field) {
-            self.0.push(Violation { field: field.to_owned(), cure: cure.into() });
+            self.0.push(Violation { field: field.to_owned(), hint: hint.into() });
         }
     }
 
@@ -28,7 +28,7 @@ impl Violations {
         field: &str,
         parsed: Result<T, impl Into<String>>,
     ) -> Option<T> {
-        parsed.map_err(|cure| self.add(field, cure)).ok()
+        parsed.map_err(|hint| self.add(field, hint)).ok()
     }
 
     pub(crate) fn max_chars(&mut self, field: &str, text: &str, most: usize) {

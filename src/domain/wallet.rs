@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use super::ids::{ConnectionId, GeneratorId};
 use super::money::Money;
 use super::time::Timestamp;
-use super::work::{AdapterState, Lease};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Token {
@@ -16,17 +15,11 @@ pub(crate) struct Token {
     pub(crate) expires: Option<Timestamp>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+/// A connected wallet, as callers see it.
 pub(crate) struct Connection {
     pub(crate) id: ConnectionId,
     pub(crate) account: String,
     pub(crate) status: ConnectionStatus,
-    /// Erased on disconnection.
-    pub(crate) token: Option<Token>,
-    /// Only its holder may use the refresh token, which may work only once.
-    pub(crate) refreshing: Option<Lease>,
-    /// Oldest first.
-    pub(crate) generators: Vec<GeneratorId>,
     pub(crate) created: Timestamp,
 }
 
@@ -37,21 +30,15 @@ pub(crate) enum ConnectionStatus {
     Disconnected,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+/// A generator of reservation codes, as callers see it.
 pub(crate) struct Generator {
     pub(crate) id: GeneratorId,
-    pub(crate) account: String,
     pub(crate) connection: ConnectionId,
-    pub(crate) provider_id: String,
+    pub(crate) is_valid: bool,
     pub(crate) wallet_ids: Vec<i64>,
     pub(crate) expires: Timestamp,
-    /// The secrets that the next code is made from. Erased once the generator is invalid.
-    pub(crate) chain: Option<AdapterState>,
-    /// The store's id at enrolment. Under another, later indexes may have been used already.
-    pub(crate) lineage: u32,
-    /// The index and time of the latest code, or 0 and the time of enrolment.
+    /// The index of the latest code, or 0.
     pub(crate) index: u32,
-    pub(crate) last_issued: Timestamp,
 }
 
 /// A request for a reservation code.

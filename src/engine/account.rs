@@ -10,7 +10,6 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::error::{Error, Reason, Result};
 use super::{Caller, Engine};
-use crate::budget::Budget;
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
@@ -18,9 +17,10 @@ use crate::domain::order::Order;
 use crate::domain::payment::{CaptureMode, OperationKind};
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::domain::violation::{Violations, excerpt};
-use crate::domain::work::Record;
-use crate::metrics::METRICS;
 use crate::providers::contract::{Adapter, Context, Offer, Urls};
+use crate::runtime::rate_limit::RateLimit;
+use crate::store::payment_record::PaymentRecord;
+use crate::telemetry::metrics::METRICS;
 
 /// An account as the configuration describes it.
 pub(crate) struct AccountConfig {
@@ -46,7 +46,7 @@ pub(crate) struct Account {
     /// For one call into the adapter.
     pub(super) step_limit: Duration,
     /// For the look-ups that Tillway makes of its own accord.
-    pub(super) budget: Budget,
+    pub(super) budget: RateLimit,
     pub(super) label: [(&'static str, Arc<String>); 1],
     calls: Semaphore,
     notification_sources: Option<Vec<IpNet>>,
@@ -67,7 +67,7 @@ impl Account {
             provider: config.provider,
             adapter: config.adapter,
             step_limit: config.timeout * 3,
-            budget: Budget::new(config.polls_per_minute, MINUTE, Duration::from_secs(10)),
+            budget: RateLimit::new(config.polls_per_minute, MINUTE, Duration::from_secs(10)),
             calls: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
             notification_sources: config.notification_sources,
         }
@@ -98,7 +98,7 @@ impl Account {
         METRICS.notifications.get_or_create(&(self.label.clone(), [("result", result)])).inc();
     }
 
-    pub(super) fn context<'a>(&'a self, record: &'a Record, now: Timestamp) -> Context<'a> {
+    pub(super) fn context<'a>(&'a self, record: &'a PaymentRecord, now: Timestamp) -> Context<'a> {
         Context { record, urls: &self.urls, now }
     }
 
@@ -133,8 +133,8 @@ impl Engine {
             .ok_or_else(|| no_account(name))
     }
 
-    pub(super) fn account_of(&self, record: &Record) -> Result<&Account> {
-        self.account(&record.case.payment.account)
+    pub(super) fn account_of(&self, record: &PaymentRecord) -> Result<&Account> {
+        self.account(&record.state.payment.account)
     }
 
     /// [`Account::enter`] for the account of a payment that the caller may see.
@@ -158,11 +158,11 @@ impl Engine {
         if let Ok(account) = account {
             let known = account.adapter.capabilities().options;
             for key in order.provider_options.keys().filter(|key| !known.contains(&key.as_str())) {
-                let cure = match known {
+                let hint = match known {
                     [] => "is not known: this account has no options".to_owned(),
                     _ => format!("is not known; this account knows {}", known.join(", ")),
                 };
-                violations.add(&format!("provider_options.{}", excerpt(key)), cure);
+                violations.add(&format!("provider_options.{}", excerpt(key)), hint);
             }
             account.adapter.check_order(order, self.clock.now(), &mut violations);
         }

@@ -6,7 +6,8 @@ use futures_util::{Stream, TryStreamExt};
 
 use super::error::{Error, Reason, Result};
 use super::{Caller, Engine};
-use crate::store::{StoreError, Table, backup, keys};
+use crate::store::contract::Table;
+use crate::store::{StoreError, backup, keys};
 
 /// A call that takes longer is in doubt in the copy, as after a crash.
 const DRAIN: Duration = Duration::from_secs(25);

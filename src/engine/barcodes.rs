@@ -10,7 +10,7 @@ use crate::domain::customer::Country;
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, NextAction, Status};
-use crate::providers::contract::Findings;
+use crate::providers::contract::LookupResult;
 use crate::providers::http::CallError;
 
 impl Engine {
@@ -55,7 +55,7 @@ impl Engine {
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out().into()));
 
         let state = result.as_ref().ok().and_then(|(_, state)| state.clone());
-        turn.carry_on(Some(Findings { state, ..Findings::default() }), None).await?;
+        turn.carry_on(Some(LookupResult { state, ..LookupResult::default() }), None).await?;
         match result?.0 {
             barcodes if barcodes.is_empty() => {
                 Err(Error::field("country", "is required: the payment has no barcode yet"))

@@ -6,13 +6,16 @@ use super::error::{Error, Result};
 use super::idempotency::Ticket;
 use super::turn::{Retry, Turn};
 use super::{Caller, Engine, progress};
-use crate::domain::case::Case;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::IdempotencyKey;
 use crate::domain::order::Order;
 use crate::domain::payment::Payment;
+use crate::domain::state::PaymentState;
 use crate::domain::violation::Violations;
-use crate::domain::work::{AdapterState, Call, Record, Work};
 use crate::providers::contract::Input;
+use crate::store::payment_record::Dispatch;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::ProviderCall;
 use crate::store::records::Target;
 
 impl Engine {
@@ -52,18 +55,18 @@ impl Engine {
         let _place = account.enter()?;
 
         let ((id, now), operation) = (self.new_payment_id(), self.new_operation_id());
-        let mut record = Record {
-            case: Case::new(id.clone(), operation.clone(), &account.name, order, now),
-            work: Work {
-                stirred: now,
-                calls: [(operation.clone(), Call::ready(now))].into(),
-                ..Work::default()
+        let mut record = PaymentRecord {
+            state: PaymentState::new(id.clone(), operation.clone(), &account.name, order, now),
+            dispatch: Dispatch {
+                last_activity: now,
+                calls: [(operation.clone(), ProviderCall::ready(now))].into(),
+                ..Dispatch::default()
             },
-            state: AdapterState::default(),
+            adapter_state: AdapterState::default(),
         };
         let (state, evidence) = account.adapter.prepare(account.context(&record, now), order);
-        record.state = state;
-        record.case.apply(evidence);
+        record.adapter_state = state;
+        record.state.apply(evidence);
         progress::forget_settled_calls(&mut record);
         let first_call = progress::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {

@@ -89,9 +89,9 @@ impl Error {
         self
     }
 
-    pub(crate) fn field(field: &str, cure: impl Into<String>) -> Self {
+    pub(crate) fn field(field: &str, hint: impl Into<String>) -> Self {
         let mut violations = Violations::default();
-        violations.add(field, cure);
+        violations.add(field, hint);
         violations.into()
     }
 
@@ -128,7 +128,7 @@ impl From<Violations> for Error {
     fn from(violations: Violations) -> Self {
         // Clients drop a reply whose trailers pass 8 KB, so the message repeats only the first few.
         let mut listed: Vec<_> =
-            violations.iter().map(|v| format!("{} {}", v.field, v.cure)).collect();
+            violations.iter().map(|v| format!("{} {}", v.field, v.hint)).collect();
         if listed.len() > 4 {
             let rest = listed.split_off(4).len();
             listed.push(format!("and {rest} more in the details"));

@@ -3,9 +3,9 @@
 use super::Engine;
 use super::error::Result;
 use crate::domain::time::DAY;
-use crate::metrics::METRICS;
+use crate::store::contract::{Range, Table};
 use crate::store::keys::{self, Shelf};
-use crate::store::{Range, Table};
+use crate::telemetry::metrics::METRICS;
 
 /// A count stops here, so that a scrape stays quick when things are at their worst.
 const MAX_COUNT: usize = 10_000;

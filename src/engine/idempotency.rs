@@ -10,12 +10,14 @@ use super::{Caller, Engine};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::payment::{OperationState, Payment};
 use crate::domain::time::Timestamp;
-use crate::domain::work::{Record, Stage};
 use crate::providers::contract::{Input, ProviderError};
 use crate::providers::http::CallError;
+use crate::store::contract::Table;
 use crate::store::keys::Digest;
+use crate::store::payment_record::CallState;
+use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{self, Claim, Target};
-use crate::store::{Change, Table, Version};
+use crate::store::{Change, Version};
 
 /// A caller's key and the request that came with it, both as keyed hashes.
 pub(super) struct Ticket {
@@ -125,17 +127,18 @@ impl Engine {
                 self.await_turn(id, |record| is_open(record, retry.operation)).await?;
             has_waited |= waited;
             let record = &stored.value;
-            let Some(call) = record.work.calls.get(retry.operation) else {
-                return Ok(stored.value.case.payment);
+            let Some(call) = record.dispatch.calls.get(retry.operation) else {
+                return Ok(stored.value.state.payment);
             };
-            let in_hand = call.stage == Stage::Sent
-                && (record.case.payment.operation(retry.operation))
+            let in_hand = call.state == CallState::Sent
+                && (record.state.payment.operation(retry.operation))
                     .is_some_and(|operation| operation.state == OperationState::Pending);
             // Duplicates that waited share the first one's result instead of each trying again.
-            if self.is_leased(record) || in_hand || (has_waited && record.work.lease.is_none()) {
+            if self.is_leased(record) || in_hand || (has_waited && record.dispatch.lease.is_none())
+            {
                 return answer(stored.value, retry.operation, None);
             }
-            let needs_look = call.stage != Stage::Ready;
+            let needs_look = call.state != CallState::Ready;
             if let Some(mut turn) = self.take_turn(&stored).await? {
                 let findings = if needs_look { turn.look_up(&[], None).await.ok() } else { None };
                 return turn.carry_on(findings, Some(retry)).await?.answer(retry.operation);
@@ -162,23 +165,23 @@ fn other_target() -> Error {
     Error::new(Reason::Internal, "the key stands for something else")
 }
 
-fn is_open(record: &Record, operation: &OperationId) -> bool {
-    record.work.calls.contains_key(operation)
+fn is_open(record: &PaymentRecord, operation: &OperationId) -> bool {
+    record.dispatch.calls.contains_key(operation)
 }
 
 /// The reply to the caller of `operation`: an error if nothing has been sent, else the payment.
 pub(super) fn answer(
-    record: Record,
+    record: PaymentRecord,
     operation: &OperationId,
     why_unsent: Option<CallError>,
 ) -> Result<Payment> {
-    if !record.work.calls.get(operation).is_some_and(|call| call.is_unsent()) {
-        return Ok(record.case.payment);
+    if !record.dispatch.calls.get(operation).is_some_and(|call| call.is_unsent()) {
+        return Ok(record.state.payment);
     }
     let why = why_unsent.unwrap_or(CallError::NotSent("the provider cannot be reached".to_owned()));
     let mut error = Error::from(ProviderError::Call(why));
     error.message += "; nothing was done, so retry with the same idempotency_key";
-    Err(error.with("payment_id", &record.case.payment.id))
+    Err(error.with("payment_id", &record.state.payment.id))
 }
 
 /// Sorts fields and drops the empty ones, so that a field added in a later release does not

@@ -5,10 +5,11 @@ use super::{Caller, Engine};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::{Payment, Status};
 use crate::domain::time::Timestamp;
-use crate::domain::work::Record;
+use crate::store::StoreError;
+use crate::store::contract::{Range, Table};
 use crate::store::keys::{self, Shelf};
+use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Unmatched;
-use crate::store::{Range, StoreError, Table};
 
 /// The most payments that one page reads, whether or not they pass its filters.
 const MAX_SCAN: usize = 2000;
@@ -32,7 +33,7 @@ impl PaymentFilter {
             && self.status.is_none_or(|status| status == payment.status)
             && (self.account.is_empty() || self.account == payment.account)
             && (self.reference.is_empty() || self.reference == payment.reference)
-            && (!self.needs_review || !payment.concerns.is_empty())
+            && (!self.needs_review || !payment.review_items.is_empty())
     }
 }
 
@@ -103,11 +104,11 @@ impl Engine {
         let Some(entry) = self.records.store.get(Table::Payments, key).await? else {
             return Ok(None);
         };
-        let record: Result<Record, StoreError> =
+        let record: Result<PaymentRecord, StoreError> =
             self.records.unseal(Table::Payments, key, &entry.value);
         let record = record
             .inspect_err(|error| tracing::error!(payment = %id, %error, "left out of a list"));
-        Ok(record.ok().map(|record| (record.case.payment, entry.value.len())))
+        Ok(record.ok().map(|record| (record.state.payment, entry.value.len())))
     }
 
     pub(crate) async fn list_unmatched(

@@ -36,9 +36,9 @@ use tracing::Instrument;
 use self::account::Account;
 use self::error::{Error, Result};
 use self::waiters::Waiters;
-use crate::clock::Clock;
 use crate::domain::ids::{OperationId, PaymentId, TICKS_PER_MILLI};
 use crate::domain::time::Timestamp;
+use crate::runtime::clock::Clock;
 use crate::store::records::Records;
 
 /// Each conflict means that another write to the same payment won, and those are few.

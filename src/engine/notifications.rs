@@ -9,11 +9,14 @@ use super::error::{Error, Reason, Result};
 use super::turn::Turn;
 use super::{Engine, MAX_CONFLICTS, progress};
 use crate::domain::payment::Payment;
-use crate::domain::work::Record;
-use crate::providers::contract::{Findings, Notice, Notification, Reading, Rejection};
+use crate::providers::contract::{
+    LookupResult, Notification, NotificationEvidence, Rejection, VerifiedNotification,
+};
+use crate::store::StoreError;
+use crate::store::contract::Table;
 use crate::store::keys::{self, Digest};
+use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Stored, Unmatched};
-use crate::store::{StoreError, Table};
 
 pub(crate) const MAX_BODY_BYTES: usize = 64 << 10;
 /// What every provider takes as an acknowledgement.
@@ -31,7 +34,7 @@ pub(crate) struct Receipt {
 struct Delivery<'a> {
     engine: &'a Engine,
     account: &'a Account,
-    notice: Notice,
+    notice: VerifiedNotification,
     key: Digest,
 }
 
@@ -83,12 +86,12 @@ impl<'a> Delivery<'a> {
             let is_duplicate = is_duplicate || (!verify_only && !self.keep_unmatched().await?);
             return Ok((None, is_duplicate));
         };
-        if verify_only || (is_duplicate && !reading.is_cue) {
-            return Ok((Some(stored.value.case.payment), is_duplicate));
+        if verify_only || (is_duplicate && !reading.needs_lookup) {
+            return Ok((Some(stored.value.state.payment), is_duplicate));
         }
         // Looking first lets both land as one change, so callers never see the half-told state.
         // It never waits for the turn: the provider may be holding back a reply until we answer.
-        let mut turn = if reading.is_cue && self.account.budget.try_take() {
+        let mut turn = if reading.needs_lookup && self.account.budget.try_take() {
             self.engine.take_turn(&stored).await?
         } else {
             None
@@ -105,18 +108,18 @@ impl<'a> Delivery<'a> {
         Ok(self.engine.records.store.get(Table::Notices, &self.key).await?.is_some())
     }
 
-    async fn read(&self) -> Result<Option<(Stored<Record>, Reading)>> {
+    async fn read(&self) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
         let Some(id) = &self.notice.payment else { return Ok(None) };
         let stored = self.engine.records.payment(id).await?;
         Ok(stored
-            .filter(|stored| stored.value.case.payment.account == self.account.name)
+            .filter(|stored| stored.value.state.payment.account == self.account.name)
             .and_then(|stored| (self.notice.read)(&stored.value).map(|reading| (stored, reading))))
     }
 
     async fn store(
         &self,
         turn: Option<Turn<'a>>,
-        findings: Option<&Findings>,
+        findings: Option<&LookupResult>,
     ) -> Result<(Payment, bool)> {
         let engine = self.engine;
         for _ in 0..MAX_CONFLICTS {
@@ -127,19 +130,19 @@ impl<'a> Delivery<'a> {
                 change.put_once(Table::Notices, &self.key, Vec::new(), now);
             }
             let mut record = stored.value.clone();
-            record.case.apply(reading.evidence);
+            record.state.apply(reading.evidence);
             let is_answered =
                 findings.is_some() && turn.as_ref().is_some_and(|turn| turn.holds(&record));
-            if reading.is_cue && !is_answered {
+            if reading.needs_lookup && !is_answered {
                 progress::cue(&mut record, now);
             } else if !is_duplicate {
-                record.work.stirred = now;
+                record.dispatch.last_activity = now;
             }
             let next_call =
                 turn.as_ref().and_then(|turn| turn.conclude(&mut record, findings, None));
             let Some(saved) = engine.save(Some(&stored), record, change).await? else { continue };
 
-            let Some(mut turn) = turn else { return Ok((saved.value.case.payment, is_duplicate)) };
+            let Some(mut turn) = turn else { return Ok((saved.value.state.payment, is_duplicate)) };
             turn.stored = saved;
             return Ok((turn.drive(next_call, None).await?.into_payment(), is_duplicate));
         }

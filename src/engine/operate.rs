@@ -8,13 +8,14 @@ use super::error::{Error, Reason, Result};
 use super::idempotency::Ticket;
 use super::turn::{Retry, Turn};
 use super::{Caller, Engine, MAX_CONFLICTS, progress};
-use crate::domain::admission::{MAX_OPERATIONS, Refusal};
+use crate::domain::admission::{AdmissionError, MAX_OPERATIONS};
 use crate::domain::ids::{IdempotencyKey, OperationId};
 use crate::domain::money::Money;
-use crate::domain::order::Instruction;
+use crate::domain::order::OperationRequest;
 use crate::domain::payment::{Operation, Payment};
-use crate::domain::work::{Call, Record};
 use crate::providers::contract::Input;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::ProviderCall;
 use crate::store::records::Target;
 
 impl Engine {
@@ -22,7 +23,7 @@ impl Engine {
         self: &Arc<Self>,
         caller: Caller,
         key: &IdempotencyKey,
-        asked: Instruction,
+        asked: OperationRequest,
     ) -> Result<(Payment, OperationId)> {
         let (engine, ticket) = (self.clone(), self.ticket(&caller, key, "operate", &asked));
         self.detach(async move { engine.run_operation(&caller, &ticket, &asked).await }).await
@@ -32,9 +33,9 @@ impl Engine {
         &self,
         caller: &Caller,
         ticket: &Ticket,
-        asked: &Instruction,
+        asked: &OperationRequest,
     ) -> Result<(Payment, OperationId)> {
-        let input = Input::Instruction(asked);
+        let input = Input::OperationRequest(asked);
         if let Some(target) = self.earlier(ticket).await? {
             return self.replay_operation(caller, target, input).await;
         }
@@ -58,10 +59,10 @@ impl Engine {
             let id = self.new_operation_id();
             let reason = asked.reason.clone();
             record
-                .case
+                .state
                 .begin(Operation { reason, ..Operation::new(id.clone(), asked.kind, amount, now) });
-            record.work.calls.insert(id.clone(), Call::ready(now));
-            record.work.stirred = now;
+            record.dispatch.calls.insert(id.clone(), ProviderCall::ready(now));
+            record.dispatch.last_activity = now;
             let first_call = progress::begin_next_call(&mut record, Some(&id), now);
             let mut change = self.records.change();
             ticket.claim(
@@ -78,8 +79,13 @@ impl Engine {
         Err(Error::busy())
     }
 
-    fn admit(&self, account: &Account, record: &mut Record, asked: &Instruction) -> Result<Money> {
-        let payment = &record.case.payment;
+    fn admit(
+        &self,
+        account: &Account,
+        record: &mut PaymentRecord,
+        asked: &OperationRequest,
+    ) -> Result<Money> {
+        let payment = &record.state.payment;
         let offered = account
             .offer(payment.method, payment.amount.currency())
             .map_or(&[][..], |o| &o.operations);
@@ -94,18 +100,18 @@ impl Engine {
             return Err(Error::new(Reason::NotSupported, message));
         }
         let overlap = account.adapter.capabilities().refunds_overlap;
-        if record.case.admit(asked, overlap).is_err() {
+        if record.state.admit(asked, overlap).is_err() {
             // An operation that never left, and that nobody has retried, gives way to this one.
-            let create = record.case.payment.operations.first().map(|create| create.id.clone());
-            let calls = record.work.calls.clone();
+            let create = record.state.payment.operations.first().map(|create| create.id.clone());
+            let calls = record.dispatch.calls.clone();
             for (id, _) in
                 calls.iter().filter(|(id, call)| call.is_unsent() && create.as_ref() != Some(id))
             {
                 progress::fail_unsent(record, id);
             }
         }
-        let amount = (record.case.admit(asked, overlap))
-            .map_err(|refusal| refuse(&record.case.payment, asked, refusal))?;
+        let amount = (record.state.admit(asked, overlap))
+            .map_err(|refusal| refuse(&record.state.payment, asked, refusal))?;
         let checked = account.adapter.check_operation(
             account.context(record, self.clock.now()),
             asked,
@@ -116,14 +122,14 @@ impl Engine {
     }
 }
 
-fn refuse(payment: &Payment, asked: &Instruction, refusal: Refusal) -> Error {
+fn refuse(payment: &Payment, asked: &OperationRequest, refusal: AdmissionError) -> Error {
     let kind = asked.kind.name();
     match refusal {
-        Refusal::WrongCurrency => Error::field(
+        AdmissionError::WrongCurrency => Error::field(
             "amount.currency",
             format!("must be the payment's, {}", payment.amount.currency()),
         ),
-        Refusal::WrongStatus(needs) => {
+        AdmissionError::WrongStatus(needs) => {
             let status = payment.status.name();
             Error::new(
                 Reason::InvalidState,
@@ -131,16 +137,16 @@ fn refuse(payment: &Payment, asked: &Instruction, refusal: Refusal) -> Error {
             )
             .with("status", status)
         }
-        Refusal::Blocked(id) => {
+        AdmissionError::Blocked(id) => {
             let message =
                 format!("operation {id} is pending or unknown; retry once it has settled");
             Error::new(Reason::OperationInProgress, message).with("operation_id", id)
         }
-        Refusal::Exceeds(left) => {
+        AdmissionError::Exceeds(left) => {
             Error::new(Reason::AmountExceeded, format!("amount: only {left} is left to {kind}"))
                 .with("available_minor_units", left.minor())
         }
-        Refusal::TooManyOperations => Error::new(
+        AdmissionError::TooManyOperations => Error::new(
             Reason::InvalidState,
             format!("a payment takes at most {MAX_OPERATIONS} operations"),
         ),

@@ -7,9 +7,13 @@ use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
 use crate::domain::time::{DAY, Timestamp};
-use crate::domain::work::{Call, Record, Stage};
-use crate::providers::contract::{Capabilities, Findings, Outcome, Progress, Step};
+use crate::providers::contract::{
+    CallOutcome, CallProgress, CallResult, Capabilities, LookupResult,
+};
 use crate::providers::http::CallError;
+use crate::store::payment_record::CallState;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::ProviderCall;
 
 /// How long a call that was never sent waits for its caller to retry.
 pub(super) const RETRY_WINDOW: Duration = Duration::from_secs(300);
@@ -19,8 +23,8 @@ const LONGEST_HOLD_DAYS: u32 = 31;
 /// grow, that outlasts an outage of some hours.
 const MAX_DOUBTS: u8 = 25;
 
-fn kind_of(record: &Record, id: &OperationId) -> Option<OperationKind> {
-    record.case.payment.operation(id).map(|operation| operation.kind)
+fn kind_of(record: &PaymentRecord, id: &OperationId) -> Option<OperationKind> {
+    record.state.payment.operation(id).map(|operation| operation.kind)
 }
 
 fn result(id: &OperationId, result: OperationResult) -> Evidence {
@@ -29,93 +33,112 @@ fn result(id: &OperationId, result: OperationResult) -> Evidence {
 
 /// Ends an operation, and with a create its payment. `is_certain` is false while some call of it
 /// could still turn out to have arrived.
-fn fail(record: &mut Record, id: &OperationId, failure: Failure, is_certain: bool) {
-    let is_open = record.case.payment.open_operations().any(|operation| operation.id == *id);
+fn fail(record: &mut PaymentRecord, id: &OperationId, failure: Failure, is_certain: bool) {
+    let is_open = record.state.payment.open_operations().any(|operation| operation.id == *id);
     let ending = if is_certain { Ending::Failed } else { Ending::PresumedFailed };
     let ended = (is_open && kind_of(record, id) == Some(OperationKind::Create))
         .then(|| Evidence::Ended(ending(failure.clone())));
-    record.case.apply([result(id, OperationResult::Failed(failure))].into_iter().chain(ended));
+    record.state.apply([result(id, OperationResult::Failed(failure))].into_iter().chain(ended));
 }
 
-pub(super) fn fail_unsent(record: &mut Record, id: &OperationId) {
+pub(super) fn fail_unsent(record: &mut PaymentRecord, id: &OperationId) {
     let message = "The provider could not be reached, and the call was never sent.";
     fail(record, id, Failure::new(FailureCode::ProviderUnavailable, message), true);
     forget_settled_calls(record);
 }
 
-pub(super) fn forget_settled_calls(record: &mut Record) {
-    let payment = &record.case.payment;
-    record.work.calls.retain(|id, _| payment.operation(id).is_some_and(|op| op.state.is_open()));
+pub(super) fn forget_settled_calls(record: &mut PaymentRecord) {
+    let payment = &record.state.payment;
+    record
+        .dispatch
+        .calls
+        .retain(|id, _| payment.operation(id).is_some_and(|op| op.state.is_open()));
 }
 
-pub(super) fn cue(record: &mut Record, now: Timestamp) {
-    record.work.cues = record.work.cues.saturating_add(1);
-    record.work.stirred = now;
+pub(super) fn cue(record: &mut PaymentRecord, now: Timestamp) {
+    record.dispatch.pending_lookups = record.dispatch.pending_lookups.saturating_add(1);
+    record.dispatch.last_activity = now;
 }
 
 /// Clears a dead lease. An intent without a result may have been sent, so it is in doubt.
-pub(super) fn recover(record: &mut Record) {
-    if record.work.lease.take().is_none() {
+pub(super) fn recover(record: &mut PaymentRecord) {
+    if record.dispatch.lease.take().is_none() {
         return;
     }
-    record.work.cues = record.work.cues.max(1);
-    for (id, call) in record.work.calls.iter_mut().filter(|(_, call)| call.stage == Stage::Sending)
+    record.dispatch.pending_lookups = record.dispatch.pending_lookups.max(1);
+    for (id, call) in
+        record.dispatch.calls.iter_mut().filter(|(_, call)| call.state == CallState::Sending)
     {
         doubt(call);
-        record.case.apply([result(id, OperationResult::Unknown)]);
+        record.state.apply([result(id, OperationResult::Unknown)]);
     }
 }
 
-fn doubt(call: &mut Call) {
-    *call = Call {
-        stage: Stage::Sent,
-        begun: true,
-        doubts: call.doubts.saturating_add(1),
+fn doubt(call: &mut ProviderCall) {
+    *call = ProviderCall {
+        state: CallState::Sent,
+        may_have_arrived: true,
+        unknown_sends: call.unknown_sends.saturating_add(1),
         missing_since: None,
         ..*call
     };
 }
 
 /// The call is known to have arrived.
-fn advance(call: &mut Call, stage: Stage) {
-    *call = Call { stage, begun: true, doubts: 0, missing_since: None, ..*call };
+fn advance(call: &mut ProviderCall, stage: CallState) {
+    *call = ProviderCall {
+        state: stage,
+        may_have_arrived: true,
+        unknown_sends: 0,
+        missing_since: None,
+        ..*call
+    };
 }
 
-pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now: Timestamp) {
+pub(super) fn take_step(
+    record: &mut PaymentRecord,
+    id: &OperationId,
+    step: &CallResult,
+    now: Timestamp,
+) {
     if let Some(state) = &step.state {
-        record.state = state.clone();
+        record.adapter_state = state.clone();
     }
     let is_create = kind_of(record, id) == Some(OperationKind::Create);
     // A notification may have settled the operation while its call was in flight.
-    let mut settled = Call::ready(now);
-    let call = record.work.calls.get_mut(id).unwrap_or(&mut settled);
-    let is_repeat = call.doubts > 0;
+    let mut settled = ProviderCall::ready(now);
+    let call = record.dispatch.calls.get_mut(id).unwrap_or(&mut settled);
+    let is_repeat = call.unknown_sends > 0;
     let news = match &step.outcome {
-        Outcome::Done => Some(OperationResult::Succeeded),
-        Outcome::Accepted | Outcome::Next => {
+        CallOutcome::Done => Some(OperationResult::Succeeded),
+        CallOutcome::Accepted | CallOutcome::Next => {
             advance(
                 call,
-                if matches!(step.outcome, Outcome::Next) { Stage::Ready } else { Stage::Sent },
+                if matches!(step.outcome, CallOutcome::Next) {
+                    CallState::Ready
+                } else {
+                    CallState::Sent
+                },
             );
             Some(OperationResult::Working)
         }
-        Outcome::NotSent(why) => {
+        CallOutcome::NotSent(why) => {
             if let CallError::Throttled(wait) = why {
                 // The time for a retry begins only when we have said that one can work.
                 call.since = now + *wait;
             }
-            call.stage = if is_repeat { Stage::Sent } else { Stage::Ready };
+            call.state = if is_repeat { CallState::Sent } else { CallState::Ready };
             None
         }
         // A repeat may be refused just because the first sending has arrived meanwhile.
-        Outcome::Refused(_) if is_create || !is_repeat => None,
-        Outcome::Unknown(_) | Outcome::Refused(_) => {
+        CallOutcome::Refused(_) if is_create || !is_repeat => None,
+        CallOutcome::Unknown(_) | CallOutcome::Refused(_) => {
             doubt(call);
             Some(OperationResult::Unknown)
         }
     };
     let refusal = match (&step.outcome, &news) {
-        (Outcome::Refused(failure), None) => Some(failure),
+        (CallOutcome::Refused(failure), None) => Some(failure),
         _ => None,
     };
     // Before the evidence, which may show that somebody else did what we were refused.
@@ -125,7 +148,7 @@ pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now:
         cue(record, now);
     }
     let news = news.map(|news| result(id, news));
-    record.case.apply(news.into_iter().chain(step.evidence.iter().cloned()));
+    record.state.apply(news.into_iter().chain(step.evidence.iter().cloned()));
     if let Some(failure) = refusal.filter(|_| is_create) {
         fail(record, id, failure.clone(), !is_repeat);
     }
@@ -134,41 +157,50 @@ pub(super) fn take_step(record: &mut Record, id: &OperationId, step: &Step, now:
 
 /// The result of a call whose lease was lost. That it was done stays true whatever has happened
 /// since, and may be all that we ever learn of a refund; the rest is left to a look-up.
-pub(super) fn take_late_step(record: &mut Record, id: &OperationId, step: &Step) {
-    if matches!(step.outcome, Outcome::Done) && kind_of(record, id) == Some(OperationKind::Refund) {
-        record.case.apply([result(id, OperationResult::Succeeded)]);
+pub(super) fn take_late_step(record: &mut PaymentRecord, id: &OperationId, step: &CallResult) {
+    if matches!(step.outcome, CallOutcome::Done)
+        && kind_of(record, id) == Some(OperationKind::Refund)
+    {
+        record.state.apply([result(id, OperationResult::Succeeded)]);
     }
-    record.work.cues = record.work.cues.saturating_add(1);
+    record.dispatch.pending_lookups = record.dispatch.pending_lookups.saturating_add(1);
 }
 
 pub(super) fn take_findings(
-    record: &mut Record,
-    findings: &Findings,
+    record: &mut PaymentRecord,
+    findings: &LookupResult,
     capabilities: &Capabilities,
     retried: Option<&OperationId>,
     now: Timestamp,
 ) {
     if let Some(state) = &findings.state {
-        record.state = state.clone();
+        record.adapter_state = state.clone();
     }
-    record.case.apply(findings.evidence.iter().cloned());
+    record.state.apply(findings.evidence.iter().cloned());
     forget_settled_calls(record);
     for (id, progress) in &findings.progress {
         let is_create = kind_of(record, id) == Some(OperationKind::Create);
-        let Some(call) = record.work.calls.get_mut(id) else { continue };
+        let Some(call) = record.dispatch.calls.get_mut(id) else { continue };
         match progress {
-            Progress::Working | Progress::Next => {
-                advance(call, if *progress == Progress::Next { Stage::Ready } else { Stage::Sent });
-                record.case.apply([result(id, OperationResult::Working)]);
+            CallProgress::Working | CallProgress::Next => {
+                advance(
+                    call,
+                    if *progress == CallProgress::Next {
+                        CallState::Ready
+                    } else {
+                        CallState::Sent
+                    },
+                );
+                record.state.apply([result(id, OperationResult::Working)]);
             }
-            Progress::Repeatable { needs_caller }
-                if call.doubts < MAX_DOUBTS && (!needs_caller || retried == Some(id)) =>
+            CallProgress::Repeatable { needs_caller }
+                if call.unknown_sends < MAX_DOUBTS && (!needs_caller || retried == Some(id)) =>
             {
-                if call.stage == Stage::Sent {
-                    call.stage = Stage::Repeatable;
+                if call.state == CallState::Sent {
+                    call.state = CallState::Repeatable;
                 }
             }
-            Progress::Repeatable { .. } | Progress::Missing => {
+            CallProgress::Repeatable { .. } | CallProgress::Missing => {
                 let since = *call.missing_since.get_or_insert(now);
                 if is_create && now.since(since) >= capabilities.missing_grace {
                     let message = "The call was lost, and the provider has no trace of it.";
@@ -181,43 +213,46 @@ pub(super) fn take_findings(
 
 /// Acts on time that has run out, so that nothing stays pending for ever unnoticed.
 pub(super) fn lapse(
-    record: &mut Record,
+    record: &mut PaymentRecord,
     capabilities: &Capabilities,
     retried: Option<&OperationId>,
     now: Timestamp,
 ) {
-    let open: Vec<Operation> = record.case.payment.open_operations().cloned().collect();
+    let open: Vec<Operation> = record.state.payment.open_operations().cloned().collect();
     for operation in open.iter().filter(|operation| retried != Some(&operation.id)) {
-        let Some(call) = record.work.calls.get(&operation.id) else { continue };
-        let is_overdue = now.since(operation.created) >= capabilities.patience;
+        let Some(call) = record.dispatch.calls.get(&operation.id) else { continue };
+        let is_overdue = now.since(operation.created) >= capabilities.result_timeout;
         if call.is_unsent() {
             if now.since(call.since) >= RETRY_WINDOW {
                 fail_unsent(record, &operation.id);
             }
-        } else if is_overdue && call.stage == Stage::Ready && !call.automatic {
+        } else if is_overdue && call.state == CallState::Ready && !call.automatic {
             // Safe, since only an operation's last call moves money, and that is not in doubt.
             let message = "The provider did not complete the operation in time.";
             fail(record, &operation.id, Failure::new(FailureCode::ProviderError, message), false);
-        } else if now.since(call.since) >= capabilities.patience
-            && call.stage == Stage::Sent
+        } else if now.since(call.since) >= capabilities.result_timeout
+            && call.state == CallState::Sent
             && operation.state == OperationState::Pending
         {
-            record.case.apply([result(&operation.id, OperationResult::Unknown)]);
+            record.state.apply([result(&operation.id, OperationResult::Unknown)]);
         }
     }
     if overdue_time(record, capabilities).is_some_and(|time| now >= time) {
-        let is_held = record.case.payment.status == Status::Authorized;
-        record.case.apply([if is_held { Evidence::HoldOverdue } else { Evidence::Overdue }]);
+        let is_held = record.state.payment.status == Status::Authorized;
+        record.state.apply([if is_held { Evidence::HoldOverdue } else { Evidence::Overdue }]);
     }
     forget_settled_calls(record);
 }
 
 /// When a payment that still waits for the provider's word should be shown to a person.
-pub(super) fn overdue_time(record: &Record, capabilities: &Capabilities) -> Option<Timestamp> {
-    let (payment, facts) = (&record.case.payment, &record.case.facts);
+pub(super) fn overdue_time(
+    record: &PaymentRecord,
+    capabilities: &Capabilities,
+) -> Option<Timestamp> {
+    let (payment, facts) = (&record.state.payment, &record.state.facts);
     match (payment.status, payment.capture_mode) {
         (Status::Pending | Status::RequiresAction, _) if !facts.overdue => {
-            Some(payment.expires.unwrap_or(payment.created) + capabilities.patience)
+            Some(payment.expires.unwrap_or(payment.created) + capabilities.result_timeout)
         }
         (Status::Authorized, _) if facts.hold_overdue => None,
         (Status::Authorized, CaptureMode::Manual) => {
@@ -225,7 +260,7 @@ pub(super) fn overdue_time(record: &Record, capabilities: &Capabilities) -> Opti
         }
         (Status::Authorized, CaptureMode::Automatic) => {
             let capture = payment.open_operations().find(|op| op.kind == OperationKind::Capture);
-            capture.map(|capture| capture.created + capabilities.patience)
+            capture.map(|capture| capture.created + capabilities.result_timeout)
         }
         _ => None,
     }
@@ -233,31 +268,34 @@ pub(super) fn overdue_time(record: &Record, capabilities: &Capabilities) -> Opti
 
 /// Whether an automatic payment is held with nothing in the way of capturing it. It gets one
 /// such capture; and a late or doubtful hold gets none, since a person must decide.
-pub(super) fn awaits_capture(record: &Record) -> bool {
-    let payment = &record.case.payment;
+pub(super) fn awaits_capture(record: &PaymentRecord) -> bool {
+    let payment = &record.state.payment;
     payment.capture_mode == CaptureMode::Automatic
         && payment.status == Status::Authorized
-        && record.case.facts.endings.status().is_none()
+        && record.state.facts.endings.status().is_none()
         && payment.open_operations().next().is_none()
         && payment.operations.iter().all(|operation| operation.kind != OperationKind::Capture)
 }
 
-pub(super) fn begin_capture(record: &mut Record, id: OperationId, now: Timestamp) {
-    let amount = record.case.payment.amount;
-    record.work.calls.insert(id.clone(), Call { automatic: true, ..Call::ready(now) });
-    record.work.stirred = now;
-    record.case.begin(Operation::new(id, OperationKind::Capture, amount, now));
+pub(super) fn begin_capture(record: &mut PaymentRecord, id: OperationId, now: Timestamp) {
+    let amount = record.state.payment.amount;
+    record
+        .dispatch
+        .calls
+        .insert(id.clone(), ProviderCall { automatic: true, ..ProviderCall::ready(now) });
+    record.dispatch.last_activity = now;
+    record.state.begin(Operation::new(id, OperationKind::Capture, amount, now));
 }
 
 /// A refund may wait to be sent, and its money go back some other way meanwhile.
-fn withdraw_overtaken_refunds(record: &mut Record) {
-    let payment = &record.case.payment;
+fn withdraw_overtaken_refunds(record: &mut PaymentRecord) {
+    let payment = &record.state.payment;
     let asked = payment.refunded + payment.refund_total(OperationState::is_open);
     if payment.status == Status::Succeeded && asked <= payment.captured {
         return;
     }
-    for (id, call) in record.work.calls.clone() {
-        if call.stage == Stage::Ready && kind_of(record, &id) == Some(OperationKind::Refund) {
+    for (id, call) in record.dispatch.calls.clone() {
+        if call.state == CallState::Ready && kind_of(record, &id) == Some(OperationKind::Refund) {
             let message = "The money went back to the payer before this refund could be sent.";
             fail(record, &id, Failure::new(FailureCode::InvalidState, message), true);
         }
@@ -267,19 +305,19 @@ fn withdraw_overtaken_refunds(record: &mut Record) {
 
 /// Marks a call as about to leave, the retried operation's first. This is the intent.
 pub(super) fn begin_next_call(
-    record: &mut Record,
+    record: &mut PaymentRecord,
     retried: Option<&OperationId>,
     now: Timestamp,
 ) -> Option<OperationId> {
     withdraw_overtaken_refunds(record);
-    let may_leave = |id: &OperationId, call: &Call| match call.stage {
-        Stage::Ready => !call.is_unsent() || retried == Some(id),
-        Stage::Repeatable => true,
-        Stage::Sending | Stage::Sent => false,
+    let may_leave = |id: &OperationId, call: &ProviderCall| match call.state {
+        CallState::Ready => !call.is_unsent() || retried == Some(id),
+        CallState::Repeatable => true,
+        CallState::Sending | CallState::Sent => false,
     };
-    let (id, call) = (record.work.calls.iter_mut())
+    let (id, call) = (record.dispatch.calls.iter_mut())
         .filter(|(id, call)| may_leave(id, call))
         .min_by_key(|(id, _)| retried != Some(*id))?;
-    (call.stage, call.since) = (Stage::Sending, now);
+    (call.state, call.since) = (CallState::Sending, now);
     Some(id.clone())
 }

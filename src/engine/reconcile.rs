@@ -8,10 +8,11 @@ use super::account::Account;
 use super::error::{Reason, Result};
 use super::{Engine, progress, schedule};
 use crate::domain::time::HOUR;
-use crate::domain::work::Record;
+use crate::runtime::mutex::lock;
+use crate::store::contract::{Range, Table};
+use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Stored;
-use crate::store::{Range, StoreError, Table, keys};
-use crate::sync::lock;
+use crate::store::{StoreError, keys};
 
 const TICK: Duration = Duration::from_millis(200);
 /// Look-ups in flight for one account.
@@ -86,8 +87,8 @@ impl Engine {
         let prefix = keys::due_prefix(&account.name);
         let later = keys::timed(&prefix, self.clock.now() + HOUR, &[]);
         let Some(stored) = self.load_indexed(Table::Due, key, &later).await? else { return Ok(()) };
-        let id = stored.value.case.payment.id.token().as_bytes();
-        let due = stored.value.work.due;
+        let id = stored.value.state.payment.id.token().as_bytes();
+        let due = stored.value.dispatch.due;
         if due.is_none_or(|due| keys::timed(&prefix, due, id) != key) {
             self.drop_entry(Table::Due, key, &stored).await?;
         }
@@ -130,7 +131,7 @@ impl Engine {
             return Ok(());
         };
         let mut record = stored.value.clone();
-        if record.work.lease.is_none() {
+        if record.dispatch.lease.is_none() {
             self.drop_entry(Table::Leases, key, &stored).await?;
         } else if !self.is_leased(&record) {
             progress::recover(&mut record);
@@ -146,7 +147,7 @@ impl Engine {
         table: Table,
         key: &[u8],
         later: &[u8],
-    ) -> Result<Option<Stored<Record>>> {
+    ) -> Result<Option<Stored<PaymentRecord>>> {
         let mut change = self.records.change();
         change.delete(table, key);
         if let Some(id) = keys::payment_of(key) {
@@ -164,14 +165,19 @@ impl Engine {
     }
 
     /// Removes an entry that its record no longer knows, unless that is gone already.
-    async fn drop_entry(&self, table: Table, key: &[u8], stored: &Stored<Record>) -> Result<()> {
+    async fn drop_entry(
+        &self,
+        table: Table,
+        key: &[u8],
+        stored: &Stored<PaymentRecord>,
+    ) -> Result<()> {
         if self.records.store.get(table, key).await?.is_none() {
             return Ok(());
         }
         let mut change = self.records.change();
         change.expect(
             Table::Payments,
-            stored.value.case.payment.id.token().as_bytes(),
+            stored.value.state.payment.id.token().as_bytes(),
             Some(stored.version),
         );
         change.delete(table, key);

@@ -10,14 +10,14 @@ use super::{Caller, Engine, MAX_CONFLICTS, progress};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::money::Money;
 use crate::domain::payment::Payment;
-use crate::domain::resolution::{Outcome, Resolution};
+use crate::domain::resolution::{Resolution, ResolutionOutcome};
 use crate::store::records::Target;
 
 #[derive(Serialize)]
 pub(crate) struct Decision {
     pub(crate) payment: PaymentId,
     pub(crate) operation: Option<OperationId>,
-    pub(crate) outcome: Outcome,
+    pub(crate) outcome: ResolutionOutcome,
     pub(crate) amount: Option<Money>,
     pub(crate) note: String,
 }
@@ -60,7 +60,10 @@ impl Engine {
                 by: caller.name.to_string(),
                 time: self.clock.now(),
             };
-            record.case.resolve(resolution).map_err(|why| Error::new(Reason::InvalidState, why))?;
+            record
+                .state
+                .resolve(resolution)
+                .map_err(|why| Error::new(Reason::InvalidState, why))?;
             if decision.operation.is_some() {
                 // What the doubt kept a look-up from telling apart, it can now.
                 progress::cue(&mut record, self.clock.now());
@@ -69,7 +72,7 @@ impl Engine {
             ticket.claim(self, &mut change, Target::Resolution(decision.payment.clone()))?;
             if let Some(saved) = self.save(Some(&stored), record, change).await? {
                 tracing::info!(payment = %decision.payment, by = &*caller.name, outcome = ?decision.outcome, "resolved");
-                return Ok(saved.value.case.payment);
+                return Ok(saved.value.state.payment);
             }
         }
         Err(Error::busy())

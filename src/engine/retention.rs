@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::Engine;
 use super::error::Result;
 use crate::domain::time::DAY;
-use crate::store::{Range, Table, keys};
+use crate::store::contract::{Range, Table};
+use crate::store::keys;
 
 /// How long idempotency keys and the marks of seen notifications are kept.
 const KEY_DAYS: u32 = 30;

@@ -10,7 +10,7 @@ use crate::providers::contract::ProviderError;
 
 impl Engine {
     pub(crate) async fn payment(&self, caller: &Caller, id: &PaymentId) -> Result<Payment> {
-        let payment = self.load(id).await?.value.case.payment;
+        let payment = self.load(id).await?.value.state.payment;
         if caller.may_use(&payment.account) { Ok(payment) } else { Err(Error::no_payment(id)) }
     }
 

@@ -12,9 +12,10 @@ use super::{Engine, MAX_CONFLICTS, progress};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::payment::Payment;
-use crate::domain::work::{Lease, Record};
-use crate::providers::contract::{Findings, Input, Job, Outcome, Step};
+use crate::providers::contract::{CallOutcome, CallResult, Input, Job, LookupResult};
 use crate::providers::http::CallError;
+use crate::store::lease::Lease;
+use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Stored;
 
 /// A lease outlasts the longest call by this much, for the commits on either side.
@@ -36,7 +37,7 @@ pub(super) struct Retry<'a> {
 pub(super) struct Turn<'a> {
     pub(super) engine: &'a Engine,
     pub(super) account: &'a Account,
-    pub(super) stored: Stored<Record>,
+    pub(super) stored: Stored<PaymentRecord>,
     /// The cues that came before our look-up; it cannot have answered later ones.
     answered_cues: u32,
     token: u64,
@@ -44,8 +45,8 @@ pub(super) struct Turn<'a> {
 }
 
 impl Engine {
-    pub(super) fn is_leased(&self, record: &Record) -> bool {
-        record.work.lease.is_some_and(|lease| self.is_live(lease))
+    pub(super) fn is_leased(&self, record: &PaymentRecord) -> bool {
+        record.dispatch.lease.is_some_and(|lease| self.is_live(lease))
     }
 
     pub(super) fn is_live(&self, lease: Lease) -> bool {
@@ -59,9 +60,9 @@ impl Engine {
     }
 
     /// Puts our lease on a record that has no live one. It counts once the record is saved.
-    pub(super) fn claim_turn(&self, account: &Account, record: &mut Record) {
+    pub(super) fn claim_turn(&self, account: &Account, record: &mut PaymentRecord) {
         progress::recover(record);
-        record.work.lease = Some(self.lease(account, rand::random()));
+        record.dispatch.lease = Some(self.lease(account, rand::random()));
     }
 
     /// Reads a payment, waiting while it is leased and `matters` holds, and says if it waited.
@@ -69,8 +70,8 @@ impl Engine {
     pub(super) async fn await_turn(
         &self,
         id: &PaymentId,
-        matters: impl Fn(&Record) -> bool,
-    ) -> Result<(Stored<Record>, bool)> {
+        matters: impl Fn(&PaymentRecord) -> bool,
+    ) -> Result<(Stored<PaymentRecord>, bool)> {
         let (mut waiter, deadline) = (self.waiters.on(id), Instant::now() + MAX_WAIT);
         let mut waited = false;
         loop {
@@ -87,7 +88,10 @@ impl Engine {
     }
 
     /// `None` if the payment is leased, or has changed since it was read.
-    pub(super) async fn take_turn(&self, stored: &Stored<Record>) -> Result<Option<Turn<'_>>> {
+    pub(super) async fn take_turn(
+        &self,
+        stored: &Stored<PaymentRecord>,
+    ) -> Result<Option<Turn<'_>>> {
         let account = self.account_of(&stored.value)?;
         if self.is_leased(&stored.value) {
             return Ok(None);
@@ -114,14 +118,18 @@ impl Engine {
 
 impl<'a> Turn<'a> {
     /// `stored` has just been saved with our lease.
-    pub(super) fn new(engine: &'a Engine, account: &'a Account, stored: Stored<Record>) -> Self {
-        let token = stored.value.work.lease.map_or(0, |lease| lease.token);
+    pub(super) fn new(
+        engine: &'a Engine,
+        account: &'a Account,
+        stored: Stored<PaymentRecord>,
+    ) -> Self {
+        let token = stored.value.dispatch.lease.map_or(0, |lease| lease.token);
         Self { engine, account, stored, answered_cues: 0, token, why_unsent: None }
     }
 
-    pub(super) fn holds(&self, record: &Record) -> bool {
+    pub(super) fn holds(&self, record: &PaymentRecord) -> bool {
         record
-            .work
+            .dispatch
             .lease
             .is_some_and(|lease| lease.owner == self.engine.instance && lease.token == self.token)
     }
@@ -131,17 +139,17 @@ impl<'a> Turn<'a> {
         &mut self,
         news: &[Evidence],
         limit: Option<Duration>,
-    ) -> Result<Findings, CallError> {
+    ) -> Result<LookupResult, CallError> {
         let mut record = self.stored.value.clone();
-        record.case.apply(news.iter().cloned());
-        self.answered_cues = record.work.cues;
+        record.state.apply(news.iter().cloned());
+        self.answered_cues = record.dispatch.pending_lookups;
         let looking =
             self.account.adapter.look_up(self.account.context(&record, self.engine.clock.now()));
         let result = timeout(limit.unwrap_or(self.account.step_limit), looking).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         result.inspect_err(
-            |error| tracing::info!(payment = %record.case.payment.id, %error, "look-up failed"),
+            |error| tracing::info!(payment = %record.state.payment.id, %error, "look-up failed"),
         )
     }
 
@@ -149,8 +157,8 @@ impl<'a> Turn<'a> {
     /// about to leave and returns its operation, or gives the lease up.
     pub(super) fn conclude(
         &self,
-        record: &mut Record,
-        findings: Option<&Findings>,
+        record: &mut PaymentRecord,
+        findings: Option<&LookupResult>,
         retry: Option<Retry<'_>>,
     ) -> Option<OperationId> {
         if !self.holds(record) {
@@ -161,14 +169,18 @@ impl<'a> Turn<'a> {
         let retried = retry.map(|retry| retry.operation);
         if let Some(findings) = findings {
             progress::take_findings(record, findings, capabilities, retried, now);
-            let unanswered = record.work.cues.saturating_sub(self.answered_cues);
-            record.work.cues = unanswered.max(findings.is_partial.into());
+            let unanswered = record.dispatch.pending_lookups.saturating_sub(self.answered_cues);
+            record.dispatch.pending_lookups = unanswered.max(findings.is_partial.into());
         }
         progress::lapse(record, capabilities, retried, now);
         self.next_call(record, retried)
     }
 
-    fn next_call(&self, record: &mut Record, retried: Option<&OperationId>) -> Option<OperationId> {
+    fn next_call(
+        &self,
+        record: &mut PaymentRecord,
+        retried: Option<&OperationId>,
+    ) -> Option<OperationId> {
         let now = self.engine.clock.now();
         if progress::awaits_capture(record)
             && self.account.adapter.needs_capture_call(self.account.context(record, now))
@@ -178,16 +190,16 @@ impl<'a> Turn<'a> {
         let next = progress::begin_next_call(record, retried, now);
         let mut renewed = self.engine.lease(self.account, self.token);
         // It always differs from the last, which is how a commit in doubt is recognised.
-        let last = self.stored.value.work.lease.map(|last| last.until).unwrap_or_default();
+        let last = self.stored.value.dispatch.lease.map(|last| last.until).unwrap_or_default();
         renewed.until = renewed.until.max(last + Duration::from_millis(1));
-        record.work.lease = next.is_some().then_some(renewed);
+        record.dispatch.lease = next.is_some().then_some(renewed);
         next
     }
 
     /// Stores the findings, makes whatever calls they allow, and ends the turn.
     pub(super) async fn carry_on(
         mut self,
-        findings: Option<Findings>,
+        findings: Option<LookupResult>,
         retry: Option<Retry<'_>>,
     ) -> Result<Self> {
         let mut stored = self.stored.clone();
@@ -210,37 +222,38 @@ impl<'a> Turn<'a> {
                 retry.filter(|retry| *retry.operation == operation).map(|retry| retry.input);
             let step = self.send(&operation, input.unwrap_or(Input::Absent)).await;
             calls_left -= 1;
-            let goes_on = calls_left > 0 && matches!(step.outcome, Outcome::Next | Outcome::Done);
+            let goes_on =
+                calls_left > 0 && matches!(step.outcome, CallOutcome::Next | CallOutcome::Done);
             let mut stored = self.stored.clone();
-            let record_step = |record: &mut Record| {
+            let record_step = |record: &mut PaymentRecord| {
                 if !self.holds(record) {
                     progress::take_late_step(record, &operation, &step);
                     return None;
                 }
                 progress::take_step(record, &operation, &step, self.engine.clock.now());
-                record.work.lease = None;
+                record.dispatch.lease = None;
                 goes_on
                     .then(|| self.next_call(record, retry.map(|retry| retry.operation)))
                     .flatten()
             };
             next = self.engine.update(&mut stored, record_step).await?;
             self.stored = stored;
-            if let Outcome::NotSent(why) = step.outcome {
+            if let CallOutcome::NotSent(why) = step.outcome {
                 self.why_unsent = Some(why);
             }
         }
         Ok(self)
     }
 
-    async fn send(&self, operation: &OperationId, input: Input<'_>) -> Step {
+    async fn send(&self, operation: &OperationId, input: Input<'_>) -> CallResult {
         let (record, limit) = (&self.stored.value, self.account.step_limit);
-        let payment = &record.case.payment;
+        let payment = &record.state.payment;
         // After a pause or a slow commit, the lease might run out while the call is in flight.
         let has_time = record
-            .work
+            .dispatch
             .lease
             .is_some_and(|lease| self.engine.records.store.now() + limit < lease.until);
-        let outcome = |outcome| Step::new(outcome, Vec::new());
+        let outcome = |outcome| CallResult::new(outcome, Vec::new());
         let step = match payment.operation(operation).filter(|_| has_time) {
             Some(operation) => {
                 let job = Job {
@@ -249,20 +262,20 @@ impl<'a> Turn<'a> {
                     input,
                 };
                 (timeout(limit, self.account.adapter.send(job)).await).unwrap_or_else(|_| {
-                    outcome(Outcome::Unknown(CallError::timed_out().to_string()))
+                    outcome(CallOutcome::Unknown(CallError::timed_out().to_string()))
                 })
             }
-            None => {
-                outcome(Outcome::NotSent(CallError::NotSent("the store was too slow".to_owned())))
-            }
+            None => outcome(CallOutcome::NotSent(CallError::NotSent(
+                "the store was too slow".to_owned(),
+            ))),
         };
         let kind = payment.operation(operation).map_or("", |operation| operation.kind.name());
         self.account.count_call(kind, step.outcome.name());
         match &step.outcome {
-            Outcome::NotSent(why) => {
+            CallOutcome::NotSent(why) => {
                 tracing::warn!(payment = %payment.id, %operation, %why, "not sent")
             }
-            Outcome::Unknown(why) => {
+            CallOutcome::Unknown(why) => {
                 tracing::warn!(payment = %payment.id, %operation, why, "outcome unknown")
             }
             other => tracing::debug!(payment = %payment.id, %operation, outcome = ?other, "sent"),
@@ -275,6 +288,6 @@ impl<'a> Turn<'a> {
     }
 
     pub(super) fn into_payment(self) -> Payment {
-        self.stored.value.case.payment
+        self.stored.value.state.payment
     }
 }

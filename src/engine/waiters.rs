@@ -7,7 +7,7 @@ use tokio::sync::watch;
 
 use super::Engine;
 use crate::domain::ids::PaymentId;
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 /// A replica that is further behind wakes everyone instead.
 const MAX_RELAYED: usize = 10_000;

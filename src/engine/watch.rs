@@ -142,7 +142,7 @@ struct PaymentReader {
 impl PaymentReader {
     async fn next(&mut self) -> Result<Payment> {
         loop {
-            let current = self.engine.load(&self.id).await?.value.case.payment;
+            let current = self.engine.load(&self.id).await?.value.state.payment;
             if current.version > self.seen {
                 let missed = match current.version - self.seen {
                     1 => None,

@@ -7,17 +7,18 @@ use async_trait::async_trait;
 
 use super::http::CallError;
 use super::wallet::Wallet;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::Failure;
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::method::MethodKind;
 use crate::domain::money::{Currency, Money};
-use crate::domain::order::{Instruction, Order};
+use crate::domain::order::{OperationRequest, Order};
 use crate::domain::payment::{Barcode, Operation, OperationKind, Payment};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
-use crate::domain::work::{AdapterState, Record};
+use crate::store::payment_record::PaymentRecord;
 
 /// One account at one provider.
 ///
@@ -40,17 +41,17 @@ pub(crate) trait Adapter: Send + Sync {
     fn check_operation(
         &self,
         context: Context<'_>,
-        asked: &Instruction,
+        asked: &OperationRequest,
         amount: Money,
     ) -> Result<(), String>;
 
     /// Makes an operation's next call: at most one request that changes anything. Only the last
     /// call of an operation may move money.
-    async fn send(&self, job: Job<'_>) -> Step;
+    async fn send(&self, job: Job<'_>) -> CallResult;
 
     /// Asks the provider about the payment and its open operations. It moves no money, and is
     /// safe to repeat.
-    async fn look_up(&self, context: Context<'_>) -> Result<Findings, CallError>;
+    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError>;
 
     /// The pause before the next look-up, `waited` after the last thing that was set in motion.
     /// `None` if there is nothing to ask.
@@ -62,7 +63,10 @@ pub(crate) trait Adapter: Send + Sync {
     }
 
     /// Authenticates a notification. A forged one must cause no call to the provider.
-    async fn read_notification(&self, request: &Notification) -> Result<Notice, Rejection>;
+    async fn read_notification(
+        &self,
+        request: &Notification,
+    ) -> Result<VerifiedNotification, Rejection>;
 
     /// Upkeep, such as fetching a key. It runs at start, and again after the pause that it gives.
     async fn maintain(&self) -> Option<Duration> {
@@ -90,8 +94,8 @@ pub(crate) struct Capabilities {
     /// Refunds have ids of their own, so one may begin while another is in doubt.
     pub(crate) refunds_overlap: bool,
     /// How long the provider may take over its final word before a person is told.
-    pub(crate) patience: Duration,
-    /// How long a create must stay [`Progress::Missing`] before it counts as failed.
+    pub(crate) result_timeout: Duration,
+    /// How long a create must stay [`CallProgress::Missing`] before it counts as failed.
     pub(crate) missing_grace: Duration,
 }
 
@@ -120,28 +124,28 @@ impl Urls {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
-    pub(crate) record: &'a Record,
+    pub(crate) record: &'a PaymentRecord,
     pub(crate) urls: &'a Urls,
     pub(crate) now: Timestamp,
 }
 
 impl<'a> Context<'a> {
     pub(crate) fn payment(&self) -> &'a Payment {
-        &self.record.case.payment
+        &self.record.state.payment
     }
 
     pub(crate) fn state<T: serde::de::DeserializeOwned>(&self) -> Result<T, CallError> {
-        self.record.state.read().ok_or_else(|| {
+        self.record.adapter_state.read().ok_or_else(|| {
             CallError::NotSent("the payment was made through another provider".to_owned())
         })
     }
 
     /// The open operations of which some call may have reached the provider.
     pub(crate) fn begun_operations(&self) -> impl Iterator<Item = &'a Operation> {
-        let calls = &self.record.work.calls;
+        let calls = &self.record.dispatch.calls;
         self.payment()
             .open_operations()
-            .filter(|op| calls.get(&op.id).is_some_and(|call| call.begun))
+            .filter(|op| calls.get(&op.id).is_some_and(|call| call.may_have_arrived))
     }
 }
 
@@ -149,7 +153,7 @@ impl<'a> Context<'a> {
 #[derive(Clone, Copy)]
 pub(crate) enum Input<'a> {
     Order(&'a Order),
-    Instruction(&'a Instruction),
+    OperationRequest(&'a OperationRequest),
     Absent,
 }
 
@@ -170,14 +174,14 @@ impl<'a> Job<'a> {
 }
 
 /// How one call went.
-pub(crate) struct Step {
-    pub(crate) outcome: Outcome,
+pub(crate) struct CallResult {
+    pub(crate) outcome: CallOutcome,
     pub(crate) evidence: Vec<Evidence>,
     pub(crate) state: Option<AdapterState>,
 }
 
-impl Step {
-    pub(crate) fn new(outcome: Outcome, evidence: Vec<Evidence>) -> Self {
+impl CallResult {
+    pub(crate) fn new(outcome: CallOutcome, evidence: Vec<Evidence>) -> Self {
         Self { outcome, evidence, state: None }
     }
 
@@ -187,7 +191,7 @@ impl Step {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Outcome {
+pub(crate) enum CallOutcome {
     /// It cannot have reached the provider, or a rate limit turned it away.
     NotSent(CallError),
     /// The provider said no, and did nothing.
@@ -202,7 +206,7 @@ pub(crate) enum Outcome {
     Unknown(String),
 }
 
-impl Outcome {
+impl CallOutcome {
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::NotSent(_) => "not_sent",
@@ -226,12 +230,12 @@ impl From<CallError> for ProviderError {
     }
 }
 
-impl From<ProviderError> for Step {
+impl From<ProviderError> for CallResult {
     fn from(error: ProviderError) -> Self {
         let outcome = match error {
-            ProviderError::Call(CallError::Unknown(why)) => Outcome::Unknown(why),
-            ProviderError::Call(error) => Outcome::NotSent(error),
-            ProviderError::Refused(failure) => Outcome::Refused(failure),
+            ProviderError::Call(CallError::Unknown(why)) => CallOutcome::Unknown(why),
+            ProviderError::Call(error) => CallOutcome::NotSent(error),
+            ProviderError::Refused(failure) => CallOutcome::Refused(failure),
         };
         Self::new(outcome, Vec::new())
     }
@@ -250,16 +254,16 @@ impl From<ProviderError> for CallError {
 /// What a look-up found. An operation's final result is [`Evidence`]; one that appears in
 /// neither list stays as it was.
 #[derive(Default)]
-pub(crate) struct Findings {
+pub(crate) struct LookupResult {
     pub(crate) evidence: Vec<Evidence>,
-    pub(crate) progress: Vec<(OperationId, Progress)>,
+    pub(crate) progress: Vec<(OperationId, CallProgress)>,
     /// Something could not be asked, so look again even if the payment is settled.
     pub(crate) is_partial: bool,
     pub(crate) state: Option<AdapterState>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Progress {
+pub(crate) enum CallProgress {
     /// The provider has the call in hand.
     Working,
     /// The call took effect, and the operation has another.
@@ -281,7 +285,7 @@ pub(crate) struct Notification {
 }
 
 /// An authentic notification.
-pub(crate) struct Notice {
+pub(crate) struct VerifiedNotification {
     pub(crate) event_type: String,
     pub(crate) provider_id: String,
     /// The same for each delivery of one notification.
@@ -292,12 +296,12 @@ pub(crate) struct Notice {
     pub(crate) read: Reader,
 }
 
-pub(crate) type Reader = Box<dyn Fn(&Record) -> Option<Reading> + Send + Sync>;
+pub(crate) type Reader = Box<dyn Fn(&PaymentRecord) -> Option<NotificationEvidence> + Send + Sync>;
 
-pub(crate) struct Reading {
+pub(crate) struct NotificationEvidence {
     pub(crate) evidence: Vec<Evidence>,
     /// A look-up would tell more.
-    pub(crate) is_cue: bool,
+    pub(crate) needs_lookup: bool,
 }
 
 /// Why a notification was not accepted. The texts never quote a signature.

@@ -1,24 +1,15 @@
 //! The one HTTP executor. It alone tells "not sent" from "unknown".
 
-use std::error::Error;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub(crate) use reqwest::Method;
 use reqwest::header::{HeaderMap, HeaderValue};
-use rustls_platform_verifier::BuilderVerifierExt;
 use tracing::Instrument;
 use url::Url;
 
-use crate::metrics::METRICS;
-use crate::sync::lock;
-
-/// Room for a 3-D Secure page many times over.
-const MAX_REPLY_BYTES: usize = 256 << 10;
-/// No connection is reused for longer, so a change in DNS takes effect within this time.
-const CONNECTION_LIFE: Duration = Duration::from_secs(60);
-/// Short, since a request on a connection that the server is just closing ends as unknown.
-const IDLE_LIFE: Duration = Duration::from_secs(4);
+pub(crate) use crate::runtime::net::http::Method;
+use crate::runtime::net::http::{HttpRequest, Transport, TransportError};
+use crate::telemetry::metrics::METRICS;
 
 /// The texts are safe to log and to show: they hold no URL, header or body.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -71,20 +62,12 @@ impl Reply {
 pub(crate) struct Http {
     label: [(&'static str, Arc<String>); 1],
     base: Url,
-    timeout: Duration,
-    tls: rustls::ClientConfig,
-    client: Mutex<Option<(reqwest::Client, Instant)>>,
+    transport: Arc<dyn Transport>,
 }
 
 impl Http {
-    pub(crate) fn new(account: &str, base: Url, timeout: Duration) -> Result<Self, String> {
-        Ok(Self {
-            label: [("account", Arc::new(account.to_owned()))],
-            tls: tls_config(base.scheme() == "https")?,
-            base,
-            timeout,
-            client: Mutex::default(),
-        })
+    pub(crate) fn new(account: &str, base: Url, transport: Arc<dyn Transport>) -> Self {
+        Self { label: [("account", Arc::new(account.to_owned()))], base, transport }
     }
 
     /// The base URL with `segments` added, each escaped so that it stays one segment.
@@ -117,85 +100,27 @@ impl Http {
             value.set_sensitive(true);
             headers.insert(*name, value);
         }
-        let call = self.client()?.request(request.method, request.url).headers(headers);
-        let call = if request.body.is_empty() { call } else { call.body(request.body) };
-        let mut response = call.send().await.map_err(classify)?;
-
-        let status = response.status();
-        if !status.is_success() && !status.is_client_error() {
-            return Err(CallError::Unknown(format!(
-                "the provider answered HTTP {}",
-                status.as_u16()
-            )));
+        let Request { method, url, body, .. } = request;
+        let response = self.transport.send(HttpRequest { method, url, headers, body }).await?;
+        match response.status {
+            status @ (200..300 | 400..500) => Ok(Reply { status, body: response.body? }),
+            status => Err(CallError::Unknown(format!("the provider answered HTTP {status}"))),
         }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|e| CallError::Unknown(cause(e)))? {
-            if body.len() + chunk.len() > MAX_REPLY_BYTES {
-                return Err(CallError::Unknown("the provider's reply is over 256 KiB".to_owned()));
+    }
+}
+
+/// Only a request that never had a connection is known not to have been sent.
+impl From<TransportError> for CallError {
+    fn from(error: TransportError) -> Self {
+        let not_sent = |why| Self::NotSent(format!("cannot connect to the provider: {why}"));
+        match error {
+            TransportError::NoConnection(why) => not_sent(why),
+            TransportError::ConnectTimedOut => not_sent(Self::timed_out().to_string()),
+            TransportError::TimedOut => Self::timed_out(),
+            TransportError::TooLarge => {
+                Self::Unknown("the provider's reply is over 256 KiB".to_owned())
             }
-            body.extend_from_slice(&chunk);
+            TransportError::Broken(why) => Self::Unknown(why),
         }
-        Ok(Reply { status: status.as_u16(), body })
     }
-
-    fn client(&self) -> Result<reqwest::Client, CallError> {
-        let mut current = lock(&self.client);
-        if let Some((client, _)) =
-            current.as_ref().filter(|(_, made)| made.elapsed() < CONNECTION_LIFE)
-        {
-            return Ok(client.clone());
-        }
-        let client = client_builder(self.tls.clone())
-            .timeout(self.timeout)
-            // Well inside the whole timeout, which cannot tell whether anything was sent.
-            .connect_timeout(self.timeout / 2)
-            .pool_idle_timeout(IDLE_LIFE)
-            .build()
-            .map_err(|error| CallError::NotSent(cause(error)))?;
-        *current = Some((client.clone(), Instant::now()));
-        Ok(client)
-    }
-}
-
-/// A client that does nothing on its own account: no redirect, retry or proxy.
-pub(crate) fn client_builder(tls: rustls::ClientConfig) -> reqwest::ClientBuilder {
-    reqwest::Client::builder()
-        .tls_backend_preconfigured(tls)
-        .user_agent(concat!("tillway/", env!("CARGO_PKG_VERSION")))
-        .redirect(reqwest::redirect::Policy::none())
-        .retry(reqwest::retry::never())
-        .no_proxy()
-}
-
-/// Trusts the system's roots. Without `https` it trusts nobody, and needs no roots installed.
-pub(crate) fn tls_config(https: bool) -> Result<rustls::ClientConfig, String> {
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder = rustls::ClientConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()
-        .map_err(|error| error.to_string())?;
-    let builder = if https {
-        (builder.with_platform_verifier())
-            .map_err(|error| format!("needs the system's CA certificates installed: {error}"))?
-    } else {
-        builder.with_root_certificates(rustls::RootCertStore::empty())
-    };
-    Ok(builder.with_no_client_auth())
-}
-
-fn classify(error: reqwest::Error) -> CallError {
-    if error.is_connect() || error.is_builder() {
-        CallError::NotSent(format!("cannot connect to the provider: {}", cause(error)))
-    } else {
-        CallError::Unknown(cause(error))
-    }
-}
-
-/// The innermost cause. The outer ones name the URL, which may hold a secret.
-fn cause(error: reqwest::Error) -> String {
-    if error.is_timeout() {
-        return CallError::timed_out().to_string();
-    }
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
-    causes.last().map(ToString::to_string).unwrap_or_default()
 }

@@ -11,10 +11,11 @@ mod paysera;
 
 use self::contract::Adapter;
 use self::http::Http;
+use crate::runtime::random::Random;
 use crate::settings::Section;
 
 /// Reads an account's own settings. It notes each fault in the section, and may then give `None`.
-type Build = fn(&mut Section<'_>, Option<Http>) -> Option<Box<dyn Adapter>>;
+type Build = fn(&mut Section<'_>, Option<Http>, Random) -> Option<Box<dyn Adapter>>;
 
 pub(crate) struct Provider {
     /// As an account's `provider` gives it.

@@ -6,10 +6,10 @@ use async_trait::async_trait;
 
 use super::contract::ProviderError;
 use super::http::CallError;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 use crate::domain::wallet::{Authorisation, AuthorisationCode, CodeOrder, ReservationCode, Token};
-use crate::domain::work::AdapterState;
 
 pub(crate) type Result<T, E = WalletError> = std::result::Result<T, E>;
 

@@ -14,7 +14,7 @@ use tonic::transport::Channel;
 use tonic_types::StatusExt;
 
 use super::simulator::Refusal;
-use crate::json::{POOL, from_encoded};
+use crate::api::json::{POOL, from_encoded};
 
 /// Each reply is a line of JSON; a stream has many.
 pub(super) async fn call(channel: Channel, rpc: &str, body: &[u8]) -> Result<Response, Refusal> {

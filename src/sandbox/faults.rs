@@ -13,7 +13,7 @@ use tokio::sync::Notify;
 
 use super::World;
 use super::simulator::{Answer, Details, Incoming, Refusal, Simulator};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const MAX_FAULTS: usize = 1000;
 const MAX_LOGGED_CALLS: usize = 2000;

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use rsa::pkcs8::{DecodePrivateKey, EncodePrivateKey, LineEnding};
 
 use crate::config::Listen;
+use crate::runtime::random::Random;
+use crate::runtime::text_file;
 use crate::store::cipher::Key;
-use crate::text_file;
 
 pub(crate) const CONFIG_FILE: &str = "tillway.toml";
 /// The first line of a configuration that the sandbox may overwrite.
@@ -35,7 +36,7 @@ impl Home {
         let directory = std::path::absolute(&directory).map_err(cannot)?;
         let mut home = Self {
             directory,
-            master_key: hex::encode(Key::random().expose()),
+            master_key: hex::encode(Key::random(&Random::System).expose()),
             _temporary: temporary,
         };
         if home.config_path().exists() {

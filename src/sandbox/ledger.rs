@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::World;
 use super::simulator::Summary;
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -37,9 +37,11 @@ use self::ledger::Ledger;
 use self::notifier::Notifier;
 use self::outbox::Outbox;
 use self::simulator::{Incoming, Simulator};
-use crate::clock::Clock;
 use crate::config::Listen;
-use crate::service::local_url;
+use crate::runtime::Environment;
+use crate::runtime::clock::Clock;
+use crate::runtime::net::address::local_url;
+use crate::runtime::random::Random;
 
 const TICK: Duration = Duration::from_millis(100);
 const MAX_BODY_BYTES: usize = 512 << 10;
@@ -47,6 +49,7 @@ const MAX_BODY_BYTES: usize = 512 << 10;
 /// What all simulators share.
 struct World {
     clock: Clock,
+    random: Random,
     /// Where the simulators listen.
     url: String,
     /// Where the service takes notifications.
@@ -71,17 +74,19 @@ impl Sandbox {
         url: &str,
         service: Listen,
         signing_key: rsa::PrivateKey,
+        environment: Environment,
     ) -> Result<Self, String> {
         let world = Arc::new(World {
-            clock: Clock::default(),
+            clock: environment.clock,
+            random: environment.random.clone(),
             url: url.to_owned(),
             service_url: local_url(service.http),
             signing_key,
             faults: Faults::default(),
             followers: Followers::default(),
             ledger: Ledger::default(),
-            notifier: Notifier::new()?,
-            outbox: Outbox::default(),
+            notifier: Notifier::new(environment.network.as_ref())?,
+            outbox: Outbox::new(environment.random),
         });
         let simulators: Vec<Box<dyn Simulator>> = vec![
             Box::new(paysafecash::Paysafecash::new(world.clone())),

@@ -1,7 +1,7 @@
 //! Sends the simulators' notifications, and retries them as each provider does.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -11,9 +11,9 @@ use url::Url;
 use super::World;
 use super::faults::Kind;
 use crate::domain::time::Timestamp;
-use crate::providers::http::{client_builder, tls_config};
-use crate::settings::is_loopback;
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
+use crate::runtime::net::address::is_loopback;
+use crate::runtime::net::http::{HttpRequest, Method, Network, Transport};
 
 /// Beyond these, a new notification is dropped and the oldest logged one forgotten.
 const MAX_QUEUED: usize = 100_000;
@@ -51,7 +51,7 @@ enum Stage {
 }
 
 pub(super) struct Notifier {
-    client: reqwest::Client,
+    transport: Arc<dyn Transport>,
     queue: Mutex<Vec<Queued>>,
     /// All that were made, dropped ones too, so that a test can deliver them its own way.
     log: Mutex<VecDeque<Notification>>,
@@ -60,13 +60,14 @@ pub(super) struct Notifier {
 }
 
 impl Notifier {
-    pub(super) fn new() -> Result<Self, String> {
-        let client = client_builder(tls_config(false)?).timeout(Duration::from_secs(30));
-        let client = client
-            .pool_idle_timeout(Duration::from_secs(2))
-            .build()
-            .map_err(|error| error.to_string())?;
-        Ok(Self { client, queue: Mutex::default(), log: Mutex::default(), lost: Mutex::default() })
+    pub(super) fn new(network: &dyn Network) -> Result<Self, String> {
+        let transport = network.transport(false, Duration::from_secs(30))?;
+        Ok(Self {
+            transport,
+            queue: Mutex::default(),
+            log: Mutex::default(),
+            lost: Mutex::default(),
+        })
     }
 
     pub(super) fn log(&self) -> Vec<Notification> {
@@ -146,13 +147,13 @@ impl World {
         let Some(url) = Url::parse(&notification.url).ok().filter(is_ours) else {
             return tracing::warn!("the sandbox sends notifications only to this machine");
         };
-        let method =
-            if notification.method == "GET" { reqwest::Method::GET } else { reqwest::Method::POST };
-        let mut request = self.notifier.client.request(method, url).body(notification.body.clone());
-        for (name, value) in &notification.headers {
-            request = request.header(*name, value);
-        }
-        let is_acknowledged = request.send().await.is_ok_and(|reply| reply.status() == 200);
+        let method = if notification.method == "GET" { Method::GET } else { Method::POST };
+        let headers = (notification.headers.iter())
+            .filter_map(|(name, value)| Some((name.parse().ok()?, value.parse().ok()?)))
+            .collect();
+        let request = HttpRequest { method, url, headers, body: notification.body.clone().into() };
+        let reply = self.notifier.transport.send(request).await;
+        let is_acknowledged = reply.is_ok_and(|reply| reply.status == 200);
         match notification.retries.pop_front() {
             _ if is_acknowledged => {}
             Some(pause) => self.notifier.push(notification, self.clock.now() + pause, Stage::Retry),

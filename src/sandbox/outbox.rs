@@ -5,7 +5,8 @@ use std::sync::Mutex;
 
 use serde::Serialize;
 
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
+use crate::runtime::random::Random;
 
 /// Beyond this, the oldest is forgotten.
 const MAX_MESSAGES: usize = 1000;
@@ -18,14 +19,20 @@ pub(super) struct Message {
     text: String,
 }
 
-#[derive(Default)]
-pub(super) struct Outbox(Mutex<VecDeque<Message>>);
+pub(super) struct Outbox {
+    messages: Mutex<VecDeque<Message>>,
+    random: Random,
+}
 
 impl Outbox {
+    pub(super) fn new(random: Random) -> Self {
+        Self { messages: Mutex::default(), random }
+    }
+
     /// Sends a new code of six digits in place of `{code}`, and returns it.
     pub(super) fn send_code(&self, account: &'static str, to: &str, text: &str) -> String {
-        let code = format!("{:06}", rand::random_range(0..1_000_000));
-        let mut messages = lock(&self.0);
+        let code = format!("{:06}", self.random.in_range(0..=999_999));
+        let mut messages = lock(&self.messages);
         if messages.len() == MAX_MESSAGES {
             messages.pop_front();
         }
@@ -35,6 +42,6 @@ impl Outbox {
     }
 
     pub(super) fn messages(&self) -> Vec<Message> {
-        lock(&self.0).iter().cloned().collect()
+        lock(&self.messages).iter().cloned().collect()
     }
 }

@@ -170,7 +170,3 @@ pub(super) fn hundredths(text: &str) -> Option<u64> {
 pub(super) fn two_decimals(hundredths: u64) -> String {
     format!("{}.{:02}", hundredths / 100, hundredths % 100)
 }
-
-pub(super) fn random_word(length: usize) -> String {
-    rand::distr::SampleString::sample_string(&rand::distr::Alphanumeric, &mut rand::rng(), length)
-}

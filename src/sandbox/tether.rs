@@ -8,32 +8,35 @@ use tokio::sync::watch;
 
 use super::faults::{Fault, Kind};
 use super::followers::{HOLD, News, Question};
-use crate::clock::Clock;
 use crate::domain::time::Timestamp;
-use crate::providers::http::{client_builder, tls_config};
-use crate::store::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
-use crate::sync::lock;
+use crate::runtime::clock::Clock;
+use crate::runtime::mutex::lock;
+use crate::runtime::net::client::local_client;
+use crate::store::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
 
 /// What a shell reports for a process that `kill -9` ended.
 const KILLED: i32 = 137;
 
 pub(crate) struct Tether {
     store: Arc<dyn Store>,
-    pub(crate) clock: Clock,
+    clock: Clock,
     /// The count of clearings that they belong to, and the faults that wait for a commit.
     faults: Mutex<(u64, Vec<Fault>)>,
 }
 
 impl Tether {
     /// Follows the sandbox at `url` from now on.
-    pub(crate) async fn attach(store: Arc<dyn Store>, url: &str) -> Result<Arc<Self>, String> {
-        let client = client_builder(tls_config(false)?).timeout(2 * HOLD).build();
-        let client = client.map_err(|error| error.to_string())?;
+    pub(crate) async fn attach(
+        store: Arc<dyn Store>,
+        clock: Clock,
+        url: &str,
+    ) -> Result<Arc<Self>, String> {
+        let client = local_client(2 * HOLD)?;
         let (route, service) = (format!("{url}/control/service"), rand::random());
         let ask = async move |seen: u64| -> reqwest::Result<News> {
             client.post(&route).json(&Question { service, seen }).send().await?.json().await
         };
-        let tether = Arc::new(Self { store, clock: Clock::default(), faults: Mutex::default() });
+        let tether = Arc::new(Self { store, clock, faults: Mutex::default() });
         let mut seen = tether.take_in(ask(0).await.map_err(|_| {
             format!("no sandbox answers at {url}: start `tillway sandbox --providers-only` first")
         })?);

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::contract::{Commit, StoreError, Table, Version};
 use super::keys::{self, Digest, Shelf};
 use super::records::{Records, Stored, encode};
-use super::{Commit, StoreError, Table, Version};
 use crate::domain::event::Event;
 use crate::domain::payment::OperationState;
 use crate::domain::time::Timestamp;
-use crate::domain::work::Record;
+use crate::store::payment_record::PaymentRecord;
 
 pub(crate) struct Change<'a> {
     records: &'a Records,
@@ -65,12 +65,12 @@ impl<'a> Change<'a> {
     /// is also where it gets its next version and its event, so that neither can be forgotten.
     pub(crate) fn payment(
         &mut self,
-        before: Option<&Stored<Record>>,
-        after: &mut Record,
+        before: Option<&Stored<PaymentRecord>>,
+        after: &mut PaymentRecord,
         now: Timestamp,
     ) -> Result<(), StoreError> {
-        let seen = before.map(|before| &before.value.case.payment);
-        let payment = &mut after.case.payment;
+        let seen = before.map(|before| &before.value.state.payment);
+        let payment = &mut after.state.payment;
         if seen != Some(payment) {
             payment.version += 1;
             payment.updated = payment.updated.max(now);
@@ -80,12 +80,12 @@ impl<'a> Change<'a> {
             }
             self.commit.events.push(encode(&Event::between(seen, payment))?);
         }
-        let key = after.case.payment.id.token().as_bytes();
+        let key = after.state.payment.id.token().as_bytes();
         self.expect(Table::Payments, key, before.map(|before| before.version));
         self.put_sealed(Table::Payments, key, after)?;
 
         if before.is_none() {
-            let payment = &after.case.payment;
+            let payment = &after.state.payment;
             let reference = (!payment.reference.is_empty())
                 .then(|| Shelf::Reference(self.records.reference_digest(&payment.reference)));
             for shelf in reference.into_iter().chain([Shelf::Account(&payment.account)]) {
@@ -113,8 +113,8 @@ impl<'a> Change<'a> {
 }
 
 /// The index entries that come and go as a record changes.
-fn moving_entries(record: &Record) -> Vec<(Table, Vec<u8>)> {
-    let (payment, work) = (&record.case.payment, &record.work);
+fn moving_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
+    let (payment, work) = (&record.state.payment, &record.dispatch);
     let id = payment.id.token().as_bytes();
     let shelved = |shelf: Shelf<'_>| (Table::Listing, [&shelf.prefix(), id].concat());
     let due = |time| (Table::Due, keys::timed(&keys::due_prefix(&payment.account), time, id));
@@ -122,7 +122,7 @@ fn moving_entries(record: &Record) -> Vec<(Table, Vec<u8>)> {
         .map(|op| (Table::Listing, [&Shelf::Unknown.prefix(), op.id.token().as_bytes()].concat()));
     [
         Some(shelved(Shelf::Status(payment.status))),
-        (!payment.concerns.is_empty()).then(|| shelved(Shelf::Review)),
+        (!payment.review_items.is_empty()).then(|| shelved(Shelf::Review)),
         work.due.map(due),
         work.lease.map(|lease| (Table::Leases, keys::timed(&[], lease.until, id))),
     ]

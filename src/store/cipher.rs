@@ -8,13 +8,14 @@ use secrecy::{ExposeSecret, SecretBox};
 use sha2::Sha256;
 
 use super::keys::Digest;
+use crate::runtime::random::Random;
 
 /// 256 secret bits: an operator's master key, or the data key that it wraps.
 pub(crate) struct Key(SecretBox<[u8; 32]>);
 
 impl Key {
-    pub(crate) fn random() -> Self {
-        Self(SecretBox::new(Box::new(rand::random())))
+    pub(crate) fn random(random: &Random) -> Self {
+        Self(SecretBox::new(Box::new(random.value())))
     }
 
     pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
@@ -37,19 +38,24 @@ impl Key {
 pub(crate) struct Cipher {
     aead: XChaCha20Poly1305,
     mac: Hmac<Sha256>,
+    random: Random,
 }
 
 impl Cipher {
-    pub(crate) fn new(key: &Key) -> Self {
+    pub(crate) fn new(key: &Key, random: Random) -> Self {
         let derive = |purpose: &[u8]| -> [u8; 32] {
             keyed(key.expose()).chain_update(purpose).finalize().into_bytes().into()
         };
-        Self { aead: XChaCha20Poly1305::new(&derive(b"seal").into()), mac: keyed(&derive(b"hash")) }
+        Self {
+            aead: XChaCha20Poly1305::new(&derive(b"seal").into()),
+            mac: keyed(&derive(b"hash")),
+            random,
+        }
     }
 
     /// `place` is authenticated too, so a value copied under another key does not open.
     pub(crate) fn seal(&self, place: &[u8], plain: &[u8]) -> Option<Vec<u8>> {
-        let nonce: [u8; 24] = rand::random();
+        let nonce: [u8; 24] = self.random.value();
         let mut sealed = [nonce.as_slice(), plain, &[0; 16]].concat();
         let (text, tag) = sealed[nonce.len()..].split_at_mut(plain.len());
         tag.copy_from_slice(

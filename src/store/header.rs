@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::cipher::{Cipher, Key};
-use super::{Commit, Store, StoreError, Table, keys};
+use super::contract::{Commit, Store, StoreError, Table};
+use super::keys;
+use crate::runtime::random::Random;
 
 /// Raise this with any change that an older release would misread, and add the migration.
 pub(crate) const FORMAT: u32 = 1;
@@ -42,7 +44,11 @@ pub(crate) enum OpenError {
 }
 
 /// The store's id and data key. Writes the header if it is new or its master key has changed.
-pub(super) async fn open(store: &dyn Store, master: &MasterKeys) -> Result<(u32, Key), OpenError> {
+pub(super) async fn open(
+    store: &dyn Store,
+    master: &MasterKeys,
+    random: &Random,
+) -> Result<(u32, Key), OpenError> {
     // Of replicas that start together one wins, and the others then read what it wrote.
     for _ in 0..3 {
         if store.get(Table::Meta, keys::RESTORING).await?.is_some() {
@@ -50,17 +56,17 @@ pub(super) async fn open(store: &dyn Store, master: &MasterKeys) -> Result<(u32,
         }
         let entry = store.get(Table::Meta, keys::HEADER).await?;
         let (id, key) = match &entry {
-            None => (rand::random(), Key::random()),
+            None => (random.value(), Key::random(random)),
             Some(entry) => {
                 let header = read(&entry.value)?;
-                if let Some(key) = header.unwrap_key(&master.current) {
+                if let Some(key) = header.unwrap_key(&master.current, random) {
                     return Ok((header.id, key));
                 }
-                let key = master.previous.as_ref().and_then(|old| header.unwrap_key(old));
+                let key = master.previous.as_ref().and_then(|old| header.unwrap_key(old, random));
                 (header.id, key.ok_or(OpenError::WrongKey)?)
             }
         };
-        let wrapped = Cipher::new(&master.current).seal(WRAPPING, key.expose());
+        let wrapped = Cipher::new(&master.current, random.clone()).seal(WRAPPING, key.expose());
         let value = wrapped
             .map(|wrapped| Header { format: FORMAT, id, wrapped_key: hex::encode(wrapped) })
             .and_then(|header| serde_json::to_vec(&header).ok())
@@ -93,8 +99,8 @@ fn read(value: &[u8]) -> Result<Header, OpenError> {
 }
 
 impl Header {
-    fn unwrap_key(&self, master: &Key) -> Option<Key> {
+    fn unwrap_key(&self, master: &Key, random: &Random) -> Option<Key> {
         let wrapped = hex::decode(&self.wrapped_key).ok()?;
-        Key::from_bytes(&Cipher::new(master).open(WRAPPING, &wrapped)?)
+        Key::from_bytes(&Cipher::new(master, random.clone()).open(WRAPPING, &wrapped)?)
     }
 }

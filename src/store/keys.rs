@@ -16,12 +16,10 @@
 //! | Connections | connection | its record, sealed |
 //! | Generators | generator | its record, sealed |
 
-use super::Table;
+use super::contract::Table;
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
-
-pub(crate) const MAX_KEY_BYTES: usize = 128;
 
 pub(crate) const HEADER: &[u8] = b"header";
 /// The number of the newest event that has expired.

@@ -2,7 +2,8 @@
 //! may have gone on to hand out the same event numbers and code indexes. So the copy takes a new
 //! id, and cursors and generators carry the id that they were made under.
 
-use super::{Store, StoreError, Table, keys};
+use super::contract::{Store, StoreError, Table};
+use super::keys;
 
 /// Each id, with the last event before its time. The first is the header's.
 pub(crate) struct Lineage(Vec<(u64, u32)>);

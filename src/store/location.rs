@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::contract::{Store, StoreError};
 use super::postgres::{PostgresStore, Target};
 use super::sled::SledStore;
-use super::{Store, StoreError};
 
 #[derive(Clone)]
 pub(crate) enum Location {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Commit, StoreError, Version};
+use super::contract::{Commit, StoreError, Version};
 
 /// Commits that may wait for the writer; further ones wait to get in.
 const LENGTH: usize = 4096;

@@ -7,15 +7,18 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::cipher::Cipher;
+use super::contract::{Range, Store, StoreError, Table, Version};
 pub(crate) use super::header::{MasterKeys, OpenError};
 use super::keys::{self, Digest};
 use super::lineage::Lineage;
-use super::{Change, Range, Store, StoreError, Table, Version, header};
+use super::{Change, header};
 use crate::domain::event::Event;
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
-use crate::domain::work::{Lease, Record};
+use crate::runtime::random::Random;
+use crate::store::lease::Lease;
+use crate::store::payment_record::PaymentRecord;
 
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 
@@ -64,10 +67,11 @@ impl Records {
     pub(crate) async fn open(
         store: Arc<dyn Store>,
         master: &MasterKeys,
+        random: Random,
     ) -> Result<Self, OpenError> {
-        let (id, key) = header::open(store.as_ref(), master).await?;
+        let (id, key) = header::open(store.as_ref(), master, &random).await?;
         let lineage = Lineage::read(store.as_ref(), id).await?;
-        Ok(Self { store, lineage, cipher: Cipher::new(&key) })
+        Ok(Self { store, lineage, cipher: Cipher::new(&key, random) })
     }
 
     pub(crate) fn change(&self) -> Change<'_> {
@@ -78,13 +82,13 @@ impl Records {
         Ok(self.store.get(Table::Meta, keys::CLOSED).await?.is_some())
     }
 
-    pub(crate) async fn payment(&self, id: &PaymentId) -> Result<Option<Stored<Record>>> {
+    pub(crate) async fn payment(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
         self.sealed(Table::Payments, id.token().as_bytes()).await
     }
 
     /// The payment as it was at `version`, while that is kept.
     pub(crate) async fn snapshot(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
-        let current = self.payment(id).await?.map(|stored| stored.value.case.payment);
+        let current = self.payment(id).await?.map(|stored| stored.value.state.payment);
         if current.as_ref().is_none_or(|current| current.version == version) {
             return Ok(current);
         }
@@ -113,7 +117,7 @@ impl Records {
         let from = after.saturating_add(1).to_be_bytes().into();
         let entries =
             self.store.range(Range { from, ..Range::prefixed(Table::Events, &[], limit) });
-        let read = |(key, entry): (Vec<u8>, super::Entry)| {
+        let read = |(key, entry): (Vec<u8>, super::contract::Entry)| {
             let number = keys::number_of(&key).ok_or(StoreError::Unreadable("event key".into()))?;
             Ok((number, decode(&entry.value)?))
         };

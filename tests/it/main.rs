@@ -3,19 +3,19 @@
 
 // The crate keeps these private. Property tests and the store's contract need them directly.
 #[allow(dead_code)]
-#[path = "../../src/clock.rs"]
-mod clock;
-#[allow(dead_code)]
 #[path = "../../src/domain/mod.rs"]
 mod domain;
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/runtime/mod.rs"]
+mod runtime;
 #[allow(dead_code)]
-#[path = "../../src/metrics.rs"]
-mod metrics;
+#[path = "../../src/telemetry"]
+mod telemetry {
+    pub(crate) mod metrics;
+}
 #[allow(dead_code, unused_imports)]
 #[path = "../../src/store/mod.rs"]
 mod store;
-#[path = "../../src/sync.rs"]
-mod sync;
 
 mod campaign;
 mod cards;

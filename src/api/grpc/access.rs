@@ -7,11 +7,11 @@ use std::time::Duration;
 use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
 
-use crate::budget::Budget;
 use crate::config::callers::Scope::{self, Operate, Read, Refund, Wallet, Write};
 use crate::config::callers::{Credential, TokenHash, hash};
 use crate::engine::Caller;
 use crate::engine::error::{Error, Reason, Result};
+use crate::runtime::rate_limit::RateLimit;
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -51,7 +51,7 @@ pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
 
 pub(super) struct Access {
     /// By a token's hash, so the time that a look-up takes tells nothing about any token.
-    known: HashMap<TokenHash, Arc<(Credential, Budget)>>,
+    known: HashMap<TokenHash, Arc<(Credential, RateLimit)>>,
     anonymous: Caller,
 }
 
@@ -59,7 +59,7 @@ impl Access {
     pub(super) fn new(callers: Vec<Credential>) -> Self {
         let mut known = HashMap::new();
         for credential in callers {
-            let budget = Budget::new(credential.requests_per_second, SECOND, SECOND);
+            let budget = RateLimit::new(credential.requests_per_second, SECOND, SECOND);
             let entry = Arc::new((credential, budget));
             known.extend(entry.0.hashes.iter().map(|hash| (*hash, entry.clone())));
         }

@@ -1,6 +1,6 @@
 //! The domain's enums and the API's, whose variants have the same names.
 
-use crate::domain::{customer, event, failure, method, payment, resolution, review, wallet};
+use crate::domain::{customer, event, failure, method, payment, resolution, review_item, wallet};
 use crate::v1;
 
 /// A domain enum with its twin in the API.
@@ -42,8 +42,8 @@ twins! {
     wallet::ConnectionStatus = v1::ConnectionStatus { Active Expired Disconnected }
     wallet::AuthorisationStatus = v1::AuthorisationCodeStatus { New Used Expired }
     customer::DocumentType = v1::DocumentType { Passport IdCard ResidenceCard DrivingLicense }
-    resolution::Outcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
-    review::ReviewReason = v1::ReviewReason {
+    resolution::ResolutionOutcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
+    review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
         ConflictingEvidence UnrecognizedEvidence CaptureFailed
     }

@@ -59,10 +59,10 @@ impl Fields {
     /// depend on the currency can add their complaints.
     pub(super) fn money(&mut self, field: &str, money: &v1::Money, least: i64) -> Option<Money> {
         if !(least..=MAX_MINOR_UNITS).contains(&money.minor_units) {
-            let cure = format!(
+            let hint = format!(
                 "must be from {least} to {MAX_MINOR_UNITS}, in the currency's smallest unit"
             );
-            self.0.add(&format!("{field}.minor_units"), cure);
+            self.0.add(&format!("{field}.minor_units"), hint);
         }
         let currency =
             self.0.check(&format!("{field}.currency"), Currency::parse(&money.currency))?;

@@ -19,7 +19,7 @@ use super::access::{self, Access};
 use crate::api::listener::{Handler, SLOW_CLIENT};
 use crate::config::callers::Scope;
 use crate::engine::error::{Error, Reason, Result};
-use crate::metrics::METRICS;
+use crate::telemetry::metrics::METRICS;
 
 /// More than the largest valid request.
 const MAX_REQUEST_BYTES: usize = 512 << 10;
@@ -75,7 +75,7 @@ impl Gate {
             request_id = id.to_str().unwrap_or_default(),
             caller = admitted.as_ref().ok().map(|caller| &*caller.name),
         );
-        crate::telemetry::continue_trace(&span, request.headers());
+        crate::telemetry::logs::continue_trace(&span, request.headers());
         let answer = async {
             let caller = admitted?.clone();
             let (mut request, _memory) = self.read_whole(request).await?;

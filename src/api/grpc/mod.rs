@@ -34,9 +34,9 @@ use self::servers::admin_service_server::AdminServiceServer;
 use self::servers::payment_service_server::PaymentServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
 use self::wallets::Wallets;
+use crate::api::json::DESCRIPTOR;
 use crate::config::callers::Credential;
 use crate::engine::{Caller, Engine};
-use crate::json::DESCRIPTOR;
 
 const HEALTH_POLL: Duration = Duration::from_millis(100);
 

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::enums::Twin;
+use crate::api::images::Picture;
 use crate::domain::failure::Failure;
 use crate::domain::money::Money;
 use crate::domain::payment::{Barcode, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
 use crate::engine::account::Account;
-use crate::images::Picture;
 use crate::v1::{self, next_action::Action};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,7 +32,7 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
 pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
     let part = |minor| Some(money(payment.amount.with_minor(minor)));
     let mut review_reasons: Vec<_> =
-        payment.concerns.iter().map(|concern| concern.reason.number()).collect();
+        payment.review_items.iter().map(|concern| concern.reason.number()).collect();
     review_reasons.dedup();
     let attempts = payment.attempts.iter().map(|attempt| v1::Attempt {
         provider_payment_id: attempt.provider_id.clone(),
@@ -52,7 +52,7 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
         operations: payment.operations.iter().map(operation).collect(),
         attempts: attempts.collect(),
         review_reasons,
-        review_notes: payment.concerns.into_iter().map(|concern| concern.note).collect(),
+        review_notes: payment.review_items.into_iter().map(|concern| concern.note).collect(),
         next_action: payment.next_action.map(|action| next_action(action, payment.expires, images)),
         failure: payment.failure.map(failure),
         resolutions: payment.resolutions.into_iter().map(resolution).collect(),

@@ -3,9 +3,9 @@
 use super::fields::Fields;
 use crate::domain::customer::Email;
 use crate::domain::ids::{GeneratorId, IdempotencyKey, OperationId, PaymentId};
-use crate::domain::order::Instruction;
+use crate::domain::order::OperationRequest;
 use crate::domain::payment::OperationKind;
-use crate::domain::resolution::Outcome;
+use crate::domain::resolution::ResolutionOutcome;
 use crate::domain::wallet::CodeOrder;
 use crate::engine::Caller;
 use crate::engine::error::{Error, Result};
@@ -17,21 +17,21 @@ use crate::providers::contract::Notification;
 use crate::v1;
 
 pub(super) fn payment_id(text: &str) -> Result<PaymentId> {
-    PaymentId::parse(text).map_err(|cure| Error::field("payment_id", cure))
+    PaymentId::parse(text).map_err(|hint| Error::field("payment_id", hint))
 }
 
 /// A refund has every field that a capture or a cancel has, so all three come in its shape.
 pub(super) fn instruction(
     kind: OperationKind,
     request: &v1::RefundRequest,
-) -> Result<(IdempotencyKey, Instruction)> {
+) -> Result<(IdempotencyKey, OperationRequest)> {
     let mut fields = Fields::default();
     let key = fields.key(&request.idempotency_key);
     let payment_id = fields.payment_id(&request.payment_id);
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
     let reason = fields.text("reason", &request.reason, 500);
     let customer_email = fields.optional("customer_email", &request.customer_email, Email::parse);
-    fields.finish(key.zip(payment_id.map(|payment_id| Instruction {
+    fields.finish(key.zip(payment_id.map(|payment_id| OperationRequest {
         kind,
         payment_id,
         amount,
@@ -48,7 +48,7 @@ pub(super) fn decision(request: &v1::ResolvePaymentRequest) -> Result<(Idempoten
     let outcome = fields.choice("outcome", request.outcome);
     let outcome = fields.0.check("outcome", outcome.ok_or("is required"));
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
-    if amount.is_some() && (operation.is_some() || outcome != Some(Outcome::Succeeded)) {
+    if amount.is_some() && (operation.is_some() || outcome != Some(ResolutionOutcome::Succeeded)) {
         fields.0.add("amount", "goes only with SUCCEEDED for a payment: remove it");
     }
     let note = fields.text("note", &request.note, 1000);

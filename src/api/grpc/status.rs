@@ -66,9 +66,9 @@ impl From<Error> for Status {
         let mut details = ErrorDetails::with_error_info(reason, DOMAIN, metadata);
         let mut bytes = 0;
         for violation in error.violations.iter() {
-            bytes += violation.field.len() + violation.cure.len() + 6;
+            bytes += violation.field.len() + violation.hint.len() + 6;
             if bytes <= MAX_VIOLATION_BYTES {
-                details.add_bad_request_violation(&violation.field, &violation.cure);
+                details.add_bad_request_violation(&violation.field, &violation.hint);
             }
         }
         if error.retry_after.is_some() {

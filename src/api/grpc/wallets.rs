@@ -110,7 +110,8 @@ impl WalletService for Wallets {
         });
         let account = fields.line("account", &request.account, 64);
         let (key, grant) = fields.finish(key.zip(grant))?;
-        let connection = Some(self.engine.connect(caller, &key, account, grant).await?.into());
+        let connection =
+            Some(Connection::from(self.engine.connect(caller, &key, account, grant).await?).into());
         Ok(Response::new(v1::ConnectWalletResponse { connection }))
     }
 
@@ -121,7 +122,9 @@ impl WalletService for Wallets {
         let (caller, request) = open(request)?;
         let mut fields = Fields::default();
         let id = fields.connection_id(&request.connection_id);
-        let connection = Some(self.engine.disconnect(caller, fields.finish(id)?).await?.into());
+        let connection = Some(
+            Connection::from(self.engine.disconnect(caller, fields.finish(id)?).await?).into(),
+        );
         Ok(Response::new(v1::DisconnectWalletResponse { connection }))
     }
 
@@ -154,7 +157,9 @@ impl WalletService for Wallets {
             (fields.key(&request.idempotency_key), fields.connection_id(&request.connection_id));
         let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
         let (key, id) = fields.finish(key.zip(id))?;
-        let generator = Some(self.engine.create_generator(caller, &key, id, code).await?.into());
+        let generator = Some(
+            Generator::from(self.engine.create_generator(caller, &key, id, code).await?).into(),
+        );
         Ok(Response::new(v1::CreateGeneratorResponse { generator }))
     }
 
@@ -167,7 +172,9 @@ impl WalletService for Wallets {
         let id = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
         let generator =
             self.engine.read_generator(caller, fields.finish(id)?, request.refresh).await?;
-        Ok(Response::new(v1::GetGeneratorResponse { generator: Some(generator.into()) }))
+        Ok(Response::new(v1::GetGeneratorResponse {
+            generator: Some(Generator::from(generator).into()),
+        }))
     }
 
     async fn create_authorisation_code(
@@ -237,8 +244,11 @@ impl From<Connection> for v1::Connection {
 
 impl From<Generator> for v1::Generator {
     fn from(generator: Generator) -> Self {
-        let status =
-            generator.chain.map_or(v1::GeneratorStatus::Invalid, |_| v1::GeneratorStatus::Valid);
+        let status = if generator.is_valid {
+            v1::GeneratorStatus::Valid
+        } else {
+            v1::GeneratorStatus::Invalid
+        };
         Self {
             id: generator.id.to_string(),
             status: status.into(),

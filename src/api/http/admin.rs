@@ -12,7 +12,7 @@ use axum::routing::get;
 
 use crate::api::grpc::Health;
 use crate::engine::Engine;
-use crate::metrics::METRICS;
+use crate::telemetry::metrics::METRICS;
 
 /// gRPC health is here too, since an orchestrator's probe may not speak TLS.
 pub(crate) fn admin(engine: Arc<Engine>, health: &Health) -> Router {

@@ -9,8 +9,8 @@ use tonic::Code;
 
 use super::remote::{Connection, Remote, explain};
 use super::{say, try_say};
+use crate::api::json;
 use crate::domain::money::{Currency, Money};
-use crate::json;
 use crate::v1::payment_service_client::PaymentServiceClient;
 use crate::v1::{self, PaymentStatus, ResolutionOutcome};
 

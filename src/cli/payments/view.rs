@@ -1,7 +1,7 @@
 //! Payments as text for a terminal.
 
+use crate::api::images::Picture;
 use crate::domain::money::{Currency, Money};
-use crate::images::Picture;
 use crate::v1::next_action::Action;
 use crate::v1::{self, Payment, Symbology};
 

@@ -8,6 +8,7 @@ use super::once::{InDoubt, Start};
 use crate::domain::failure::FailureCode;
 use crate::domain::ids::{ConnectionId, IdempotencyKey};
 use crate::domain::wallet::{Authorisation, AuthorisationCode, Token};
+
 use crate::engine::account::Account;
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::idempotency::Ticket;

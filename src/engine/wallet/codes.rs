@@ -9,15 +9,16 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Mutex;
 
 use super::put;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::IdempotencyKey;
-use crate::domain::wallet::{CodeOrder, Generator, ReservationCode};
-use crate::domain::work::AdapterState;
+use crate::domain::wallet::{CodeOrder, ReservationCode};
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::idempotency::Ticket;
 use crate::engine::{Caller, Engine, MAX_CONFLICTS};
 use crate::providers::wallet::CodeError;
 use crate::store::StoreError;
 use crate::store::records::Stored;
+use crate::store::wallet_records::GeneratorRecord;
 
 /// Replicas' clocks may differ by this much without it counting as a clock set back.
 const CLOCK_TOLERANCE: Duration = Duration::from_secs(5);
@@ -91,7 +92,7 @@ impl Engine {
         self: &Arc<Self>,
         caller: &Caller,
         ticket: &Ticket,
-        stored: &Stored<Generator>,
+        stored: &Stored<GeneratorRecord>,
         order: &CodeOrder,
     ) -> Result<Option<(ReservationCode, u32)>> {
         let mut generator = stored.value.clone();
@@ -130,7 +131,7 @@ impl Engine {
     async fn work_out(
         self: &Arc<Self>,
         caller: &Caller,
-        generator: &Generator,
+        generator: &GeneratorRecord,
         chain: AdapterState,
         order: CodeOrder,
     ) -> Result<(ReservationCode, AdapterState)> {
@@ -148,7 +149,7 @@ impl Engine {
     }
 }
 
-fn choose_wallet(generator: &Generator, order: &CodeOrder) -> Result<i64> {
+fn choose_wallet(generator: &GeneratorRecord, order: &CodeOrder) -> Result<i64> {
     match (order.wallet_id, &generator.wallet_ids[..]) {
         (None, &[only]) => Ok(only),
         (Some(id), known) if known.contains(&id) => Ok(id),

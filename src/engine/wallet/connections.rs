@@ -8,11 +8,12 @@ use super::once::{InDoubt, Start};
 use super::{PAUSE, put};
 use crate::domain::ids::{ConnectionId, IdempotencyKey};
 use crate::domain::method::Secret;
-use crate::domain::wallet::{Connection, ConnectionStatus, Token};
+use crate::domain::wallet::{ConnectionStatus, Token};
 use crate::engine::error::{Error, Result};
 use crate::engine::idempotency::Ticket;
 use crate::engine::{Caller, Engine};
 use crate::providers::wallet::{Consent, WalletError};
+use crate::store::wallet_records::ConnectionRecord;
 
 #[derive(Serialize)]
 pub(crate) enum Grant {
@@ -36,7 +37,7 @@ impl Engine {
         key: &IdempotencyKey,
         account: String,
         grant: Grant,
-    ) -> Result<Connection> {
+    ) -> Result<ConnectionRecord> {
         let (engine, ticket) =
             (self.clone(), self.ticket(&caller, key, "connect", &(&account, &grant)));
         self.detach(async move {
@@ -65,7 +66,7 @@ impl Engine {
                 wallet.exchange(code.expose(), redirect_uri, self.clock.now()).await
             }
         };
-        let connection = Connection {
+        let connection = ConnectionRecord {
             id: ConnectionId::new(self.next_tick(), rand::random()),
             account: account.name.clone(),
             status: ConnectionStatus::Active,
@@ -91,7 +92,7 @@ impl Engine {
         self: &Arc<Self>,
         caller: Caller,
         id: ConnectionId,
-    ) -> Result<Connection> {
+    ) -> Result<ConnectionRecord> {
         let engine = self.clone();
         self.detach(async move {
             let mut connection = engine.end_connection(&caller, &id).await?;
@@ -114,11 +115,11 @@ impl Engine {
         .await
     }
 
-    async fn end_connection(&self, caller: &Caller, id: &ConnectionId) -> Result<Connection> {
+    async fn end_connection(&self, caller: &Caller, id: &ConnectionId) -> Result<ConnectionRecord> {
         self.persist(|mut change| async move {
             let stored = self.connection(caller, id).await?;
             let mut connection =
-                Connection { status: ConnectionStatus::Disconnected, ..stored.value.clone() };
+                ConnectionRecord { status: ConnectionStatus::Disconnected, ..stored.value.clone() };
             for generator in std::mem::take(&mut connection.generators) {
                 self.retire(caller, &mut change, &generator).await?;
             }

@@ -8,12 +8,13 @@ use super::tokens::active_token;
 use crate::domain::ids::{ConnectionId, GeneratorId, IdempotencyKey};
 use crate::domain::method::Secret;
 use crate::domain::time::Timestamp;
-use crate::domain::wallet::{Generator, Token};
+use crate::domain::wallet::Token;
 use crate::engine::error::Result;
 use crate::engine::idempotency::Ticket;
 use crate::engine::{Caller, Engine};
 use crate::providers::wallet::User;
 use crate::store::Change;
+use crate::store::wallet_records::GeneratorRecord;
 
 /// Bounds a connection's record. A further generator retires the oldest.
 const MAX_GENERATORS: usize = 100;
@@ -48,7 +49,7 @@ impl Engine {
         key: &IdempotencyKey,
         connection: ConnectionId,
         code: Secret,
-    ) -> Result<Generator> {
+    ) -> Result<GeneratorRecord> {
         let (engine, ticket) =
             (self.clone(), self.ticket(&caller, key, "enrol", &(&connection, &code)));
         self.detach(async move {
@@ -75,7 +76,7 @@ impl Engine {
         let (standing, chain) =
             call.check(self.with_token(caller, id, enrol).await, InDoubt::Repeat).await?;
         let now = self.clock.now();
-        let generator = Generator {
+        let generator = GeneratorRecord {
             id: GeneratorId::new(self.next_tick(), rand::random()),
             account: account.name.clone(),
             connection: id.clone(),
@@ -83,7 +84,7 @@ impl Engine {
             wallet_ids: standing.wallet_ids,
             expires: now + standing.expires_in,
             chain: standing.is_valid.then_some(chain),
-            lineage: self.records.lineage.current(),
+            store_id: self.records.lineage.current(),
             index: 0,
             last_issued: now,
         };
@@ -114,7 +115,7 @@ impl Engine {
         id: &GeneratorId,
     ) -> Result<()> {
         let stored = self.generator(caller, id).await?;
-        put(change, Some(&stored), &Generator { chain: None, ..stored.value.clone() })
+        put(change, Some(&stored), &GeneratorRecord { chain: None, ..stored.value.clone() })
     }
 
     pub(crate) async fn read_generator(
@@ -122,7 +123,7 @@ impl Engine {
         caller: Caller,
         id: GeneratorId,
         refresh: bool,
-    ) -> Result<Generator> {
+    ) -> Result<GeneratorRecord> {
         let generator = self.generator(&caller, &id).await?.value;
         if generator.chain.is_none() || !(refresh || generator.expires <= self.clock.now()) {
             return Ok(generator);
@@ -135,8 +136,8 @@ impl Engine {
     pub(super) async fn ask_about(
         &self,
         caller: &Caller,
-        generator: &Generator,
-    ) -> Result<Generator> {
+        generator: &GeneratorRecord,
+    ) -> Result<GeneratorRecord> {
         let (_, wallet) = self.wallet_account(caller, &generator.account)?;
         let ask =
             |token| async move { wallet.standing(self.user(&token), &generator.provider_id).await };

@@ -19,10 +19,11 @@ use super::account::Account;
 use super::error::{Error, Reason, Result};
 use super::{Caller, Engine};
 use crate::domain::ids::{ConnectionId, GeneratorId};
-use crate::domain::wallet::{Connection, Generator};
 use crate::providers::wallet::{Wallet, WalletError};
+use crate::store::contract::Table;
 use crate::store::records::Stored;
-use crate::store::{Change, StoreError, Table};
+use crate::store::wallet_records::{ConnectionRecord, GeneratorRecord};
+use crate::store::{Change, StoreError};
 
 /// A new token or seed exists nowhere else, so storing it is tried for ten seconds.
 const MAX_TRIES: usize = 100;
@@ -37,7 +38,7 @@ trait Owned: Clone + Serialize + DeserializeOwned {
     fn account(&self) -> &str;
 }
 
-impl Owned for Connection {
+impl Owned for ConnectionRecord {
     const TABLE: Table = Table::Connections;
 
     fn key(&self) -> &str {
@@ -49,7 +50,7 @@ impl Owned for Connection {
     }
 }
 
-impl Owned for Generator {
+impl Owned for GeneratorRecord {
     const TABLE: Table = Table::Generators;
 
     fn key(&self) -> &str {
@@ -83,18 +84,26 @@ impl Engine {
         Ok(stored.filter(|stored| caller.may_use(stored.value.account())))
     }
 
-    async fn connection(&self, caller: &Caller, id: &ConnectionId) -> Result<Stored<Connection>> {
+    async fn connection(
+        &self,
+        caller: &Caller,
+        id: &ConnectionId,
+    ) -> Result<Stored<ConnectionRecord>> {
         let missing =
             || Error::new(Reason::ConnectionNotFound, format!("there is no connection {id}"));
         self.owned(caller, id.token()).await?.ok_or_else(missing)
     }
 
-    async fn generator(&self, caller: &Caller, id: &GeneratorId) -> Result<Stored<Generator>> {
+    async fn generator(
+        &self,
+        caller: &Caller,
+        id: &GeneratorId,
+    ) -> Result<Stored<GeneratorRecord>> {
         let missing =
             || Error::new(Reason::GeneratorNotFound, format!("there is no generator {id}"));
-        let mut stored: Stored<Generator> =
+        let mut stored: Stored<GeneratorRecord> =
             self.owned(caller, id.token()).await?.ok_or_else(missing)?;
-        if stored.value.lineage != self.records.lineage.current() {
+        if stored.value.store_id != self.records.lineage.current() {
             stored.value.chain = None;
         }
         Ok(stored)

@@ -5,12 +5,12 @@ use serde::de::DeserializeOwned;
 
 use super::PAUSE;
 use crate::domain::time::Timestamp;
-use crate::domain::work::Lease;
 use crate::engine::Engine;
 use crate::engine::account::Account;
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::idempotency::Ticket;
 use crate::engine::turn::MAX_WAIT;
+use crate::store::lease::Lease;
 use crate::store::records::Target;
 use crate::store::{Change, StoreError};
 

@@ -4,14 +4,15 @@
 use super::{PAUSE, put};
 use crate::domain::ids::ConnectionId;
 use crate::domain::time::MINUTE;
-use crate::domain::wallet::{Connection, ConnectionStatus, Token};
+use crate::domain::wallet::{ConnectionStatus, Token};
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::turn::MAX_WAIT;
 use crate::engine::{Caller, Engine};
 use crate::providers::wallet::WalletError;
 use crate::store::StoreError;
+use crate::store::wallet_records::ConnectionRecord;
 
-pub(super) fn active_token(connection: &Connection) -> Result<&Token> {
+pub(super) fn active_token(connection: &ConnectionRecord) -> Result<&Token> {
     let token = connection.token.as_ref().filter(|_| connection.status == ConnectionStatus::Active);
     token.ok_or_else(|| {
         let message =
@@ -61,7 +62,7 @@ impl Engine {
             }
             let (account, _) = self.wallet_account(caller, &stored.value.account)?;
             let refreshing = Some(self.lease(account, rand::random()));
-            let leased = Connection { refreshing, ..stored.value.clone() };
+            let leased = ConnectionRecord { refreshing, ..stored.value.clone() };
             let mut change = self.records.change();
             put(&mut change, Some(&stored), &leased)?;
             match change.commit().await {
@@ -76,13 +77,18 @@ impl Engine {
         Err(Error::busy())
     }
 
-    async fn renew(&self, caller: &Caller, leased: &Connection, old: &Token) -> Result<Token> {
+    async fn renew(
+        &self,
+        caller: &Caller,
+        leased: &ConnectionRecord,
+        old: &Token,
+    ) -> Result<Token> {
         let (_, wallet) = self.wallet_account(caller, &leased.account)?;
         let result = match old.refresh_token.as_str() {
             "" => Err(WalletError::GrantRefused),
             _ => wallet.refresh(old, self.clock.now()).await,
         };
-        let record = |connection: &mut Connection| {
+        let record = |connection: &mut ConnectionRecord| {
             connection.refreshing.take_if(|lease| Some(*lease) == leased.refreshing);
             // Even after our lease ran out and another found the old token dead, ours is good.
             match (&result, connection.token.as_ref() == Some(old)) {

@@ -1,6 +1,5 @@
 //! The calls that change something: make an order, capture, cancel and refund.
 
-use rand::distr::{Alphanumeric, SampleString};
 use secrecy::ExposeSecret;
 
 use super::signing::{OAuth, Pairs, control, encode};
@@ -11,7 +10,7 @@ use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{NextAction, OperationKind, Payment, Status};
 use crate::domain::time::MINUTE;
-use crate::providers::contract::{Job, Outcome, ProviderError, Step};
+use crate::providers::contract::{CallOutcome, CallResult, Job, ProviderError};
 use crate::providers::http::{CallError, Method, Request};
 
 type Result<T, E = ProviderError> = std::result::Result<T, E>;
@@ -74,7 +73,7 @@ impl Payneteasy {
         self.post(payment, url, &pairs, None).await
     }
 
-    pub(super) async fn call(&self, job: Job<'_>) -> Result<Step> {
+    pub(super) async fn call(&self, job: Job<'_>) -> Result<CallResult> {
         let state: State = job.context.state()?;
         let is_cleared = state.cleared.as_ref().is_some_and(|(id, time)| {
             *id == job.operation.id && job.context.now.since(*time) < MINUTE
@@ -86,7 +85,7 @@ impl Payneteasy {
         }
     }
 
-    async fn create(&self, job: Job<'_>, mut state: State) -> Result<Step> {
+    async fn create(&self, job: Job<'_>, mut state: State) -> Result<CallResult> {
         let payment = job.context.payment();
         let (name, mut pairs) =
             order::request(&self.settings, job.context, job.order()?, &state.endpoint)
@@ -104,7 +103,7 @@ impl Payneteasy {
                         .as_ref()
                         .unwrap_or(&self.settings.control_key)
                         .expose_secret(),
-                    nonce: &Alphanumeric.sample_string(&mut rand::rng(), 24),
+                    nonce: &self.random.word(24),
                     seconds: job.context.now.millis() / 1000,
                 };
                 let header = oauth.authorize(url.as_str(), &mut pairs);
@@ -129,17 +128,19 @@ impl Payneteasy {
                 _ => NextAction::redirect(reply.get("redirect-url")),
             };
             evidence.extend(action.map(Evidence::Action));
-            Outcome::Accepted
+            CallOutcome::Accepted
         } else {
-            Outcome::Unknown("the gateway made an order, but did not accept the request".to_owned())
+            CallOutcome::Unknown(
+                "the gateway made an order, but did not accept the request".to_owned(),
+            )
         };
-        Ok(Step::new(outcome, evidence).with_state(&state))
+        Ok(CallResult::new(outcome, evidence).with_state(&state))
     }
 
     /// Reads the order before changing it. A `return` meant for a hold would refund a capture made
     /// in the back office; and a lost refund can be told from the running total only if that total
     /// was stored beforehand.
-    async fn clear(&self, job: Job<'_>, mut state: State) -> Result<Step> {
+    async fn clear(&self, job: Job<'_>, mut state: State) -> Result<CallResult> {
         let (payment, operation) = (job.context.payment(), job.operation);
         let unsent = |why: &str| CallError::NotSent(format!("the order could not be read: {why}"));
         let latest = match self.status(payment, &state, None).await {
@@ -147,7 +148,7 @@ impl Payneteasy {
             Err(error) => return Err(unsent(&error.to_string()).into()),
         };
         // As the payment would be without this operation, of which nothing has left.
-        let mut case = job.context.record.case.clone();
+        let mut case = job.context.record.state.clone();
         case.payment.operations.retain(|other| other.id != operation.id);
         let mut evidence = reading::order_evidence(&case, &latest);
         evidence.extend(reading::refunded_elsewhere(&case.payment, &latest, 0));
@@ -155,12 +156,12 @@ impl Payneteasy {
 
         let is_refund = operation.kind == OperationKind::Refund;
         let needed = if is_refund { Status::Succeeded } else { Status::Authorized };
-        let has_news = case.facts.remarks != job.context.record.case.facts.remarks;
+        let has_news = case.facts.recorded_items != job.context.record.state.facts.recorded_items;
         let is_still_held = matches!(
             (latest.kind(), latest.verdict()),
             (Kind::Hold, Verdict::Approved) | (Kind::Capture | Kind::Release, Verdict::Refused)
         );
-        let refused = |code, message: &str| Outcome::Refused(Failure::new(code, message));
+        let refused = |code, message: &str| CallOutcome::Refused(Failure::new(code, message));
         let outcome = if case.payment.status != needed || has_news {
             refused(FailureCode::InvalidState, "The order was changed at the gateway first.")
         } else if is_refund && operation.amount.minor() > case.payment.refundable().minor() {
@@ -169,19 +170,19 @@ impl Payneteasy {
                 "Refunds made at the gateway have left less than this.",
             )
         } else if matches!(latest.verdict(), Verdict::Open | Verdict::InDoubt) {
-            Outcome::NotSent(unsent("the gateway is still at work on it"))
+            CallOutcome::NotSent(unsent("the gateway is still at work on it"))
         } else if operation.kind == OperationKind::Cancel && !is_still_held {
             let note = "A later transaction hides whether the hold was captured at the gateway.";
             evidence.push(Evidence::Conflict(note.to_owned()));
             refused(FailureCode::InvalidState, note)
         } else {
             state.cleared = Some((operation.id.clone(), job.context.now));
-            Outcome::Next
+            CallOutcome::Next
         };
-        Ok(Step::new(outcome, evidence).with_state(&state))
+        Ok(CallResult::new(outcome, evidence).with_state(&state))
     }
 
-    async fn change(&self, job: Job<'_>, mut state: State) -> Result<Step> {
+    async fn change(&self, job: Job<'_>, mut state: State) -> Result<CallResult> {
         let (payment, operation) = (job.context.payment(), job.operation);
         let amount =
             Amount::new(operation.amount, state.endpoint.digits).map_err(CallError::NotSent)?;
@@ -209,15 +210,16 @@ impl Payneteasy {
         let reply = self.about_order(name, payment, &state, pairs, &signed).await?;
         let outcome = match errors::explain(&reply) {
             _ if reply.get("type") == "async-response" && reply.serial().is_some() => {
-                Outcome::Accepted
+                CallOutcome::Accepted
             }
             _ if !reply.is_error() => return Err(CallError::unreadable().into()),
             (failure, true) => return Err(ProviderError::Refused(failure)),
-            (failure, false) => {
-                Outcome::Unknown(format!("the gateway failed with error {}", failure.provider_code))
-            }
+            (failure, false) => CallOutcome::Unknown(format!(
+                "the gateway failed with error {}",
+                failure.provider_code
+            )),
         };
         state.later_serial = reply.serial().map(|serial| (operation.id.clone(), serial));
-        Ok(Step::new(outcome, Vec::new()).with_state(&state))
+        Ok(CallResult::new(outcome, Vec::new()).with_state(&state))
     }
 }

@@ -6,13 +6,13 @@ use super::reading::{
 };
 use super::wire::{Form, Kind};
 use super::{Payneteasy, State};
-use crate::domain::case::Case;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::is_digits;
 use crate::domain::evidence::Evidence;
 use crate::domain::payment::{CardOnFile, OperationKind, OperationState, Payment, Status};
+use crate::domain::state::PaymentState;
 use crate::domain::violation::excerpt;
-use crate::domain::work::AdapterState;
-use crate::providers::contract::{Context, Findings, Progress};
+use crate::providers::contract::{CallProgress, Context, LookupResult};
 use crate::providers::http::CallError;
 
 impl Payneteasy {
@@ -39,15 +39,18 @@ impl Payneteasy {
         }
     }
 
-    pub(super) async fn look_up_order(&self, context: Context<'_>) -> Result<Findings, CallError> {
+    pub(super) async fn look_up_order(
+        &self,
+        context: Context<'_>,
+    ) -> Result<LookupResult, CallError> {
         let mut state: State = context.state()?;
         let Some(latest) = self.status(context.payment(), &state, None).await? else {
             return Ok(not_found(context));
         };
         // Each step below reads the payment as the earlier ones have left it.
-        let mut case = context.record.case.clone();
-        let mut findings = Findings::default();
-        let mut learn = |case: &mut Case, evidence: Vec<Evidence>| {
+        let mut case = context.record.state.clone();
+        let mut findings = LookupResult::default();
+        let mut learn = |case: &mut PaymentState, evidence: Vec<Evidence>| {
             case.apply(evidence.iter().cloned());
             findings.evidence.extend(evidence);
         };
@@ -71,7 +74,7 @@ impl Payneteasy {
             let is_cleared = state.cleared.as_ref().is_some_and(|(id, _)| *id == operation.id);
             if operation.kind != OperationKind::Create && !is_cleared {
                 // Only the reading that comes first was cut off.
-                progress.push((operation.id.clone(), Progress::Next));
+                progress.push((operation.id.clone(), CallProgress::Next));
                 continue;
             }
             let own = match &state.later_serial {
@@ -86,7 +89,7 @@ impl Payneteasy {
             };
             is_total_clear &=
                 operation.kind != OperationKind::Refund || own.is_some() || !evidence.is_empty();
-            progress.extend(is_working.then(|| (operation.id.clone(), Progress::Working)));
+            progress.extend(is_working.then(|| (operation.id.clone(), CallProgress::Working)));
             learn(&mut case, evidence);
         }
         let evidence = order_evidence(&case, &latest);
@@ -107,7 +110,7 @@ impl Payneteasy {
                 Err(_) => findings.is_partial = true,
             }
         }
-        Ok(Findings { progress, state: Some(AdapterState::new(&state)), ..findings })
+        Ok(LookupResult { progress, state: Some(AdapterState::new(&state)), ..findings })
     }
 
     /// `None` if the gateway will not keep the card.
@@ -138,15 +141,15 @@ impl Payneteasy {
     }
 }
 
-fn not_found(context: Context<'_>) -> Findings {
-    let mut findings = Findings::default();
+fn not_found(context: Context<'_>) -> LookupResult {
+    let mut findings = LookupResult::default();
     // How soon a new order can be found is not documented; one that has an id is never given up.
     if context.payment().provider_id.is_empty() {
         findings
             .progress
-            .extend(context.begun_operations().map(|op| (op.id.clone(), Progress::Missing)));
+            .extend(context.begun_operations().map(|op| (op.id.clone(), CallProgress::Missing)));
     } else {
-        findings.is_partial = context.record.work.cues > 0;
+        findings.is_partial = context.record.dispatch.pending_lookups > 0;
     }
     findings
 }

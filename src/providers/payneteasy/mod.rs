@@ -20,33 +20,44 @@ use serde::{Deserialize, Serialize};
 use self::settings::{Endpoint, Settings};
 use super::Provider;
 use super::contract::{
-    Adapter, Capabilities, Context, Findings, Job, Notice, Notification, Offer, Rejection, Step,
-    backoff,
+    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer, Rejection,
+    VerifiedNotification, backoff,
 };
 use super::http::{CallError, Http};
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::method::{Method, MethodKind};
 use crate::domain::money::Money;
-use crate::domain::order::{Instruction, Order};
+use crate::domain::order::{OperationRequest, Order};
 use crate::domain::payment::{OperationKind, Status};
 use crate::domain::time::{DAY, HOUR, MINUTE, Timestamp};
 use crate::domain::violation::Violations;
-use crate::domain::work::AdapterState;
+use crate::runtime::random::Random;
 use crate::settings::Section;
 
 pub(super) const PROVIDER: Provider =
     Provider { name: "payneteasy", build, example: settings::EXAMPLE_ACCOUNT };
 
-fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
+fn build(
+    section: &mut Section<'_>,
+    http: Option<Http>,
+    random: Random,
+) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
-    Some(Box::new(Payneteasy { capabilities: capabilities(&settings), settings, http: http? }))
+    Some(Box::new(Payneteasy {
+        capabilities: capabilities(&settings),
+        settings,
+        http: http?,
+        random,
+    }))
 }
 
 struct Payneteasy {
     settings: Settings,
     capabilities: Capabilities,
     http: Http,
+    random: Random,
 }
 
 /// What we keep about a payment. The gateway's order id is its `provider_id`.
@@ -84,7 +95,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
         offers: cards.chain(sms).collect(),
         options: fields::OPTIONS,
         refunds_overlap: false,
-        patience: HOUR,
+        result_timeout: HOUR,
         missing_grace: settings.not_found_grace,
     }
 }
@@ -111,7 +122,7 @@ impl Adapter for Payneteasy {
     fn check_operation(
         &self,
         context: Context<'_>,
-        asked: &Instruction,
+        asked: &OperationRequest,
         amount: Money,
     ) -> Result<(), String> {
         let state: State = context.state().map_err(|error| error.to_string())?;
@@ -122,14 +133,14 @@ impl Adapter for Payneteasy {
             return Err("the gateway has named no order for this payment".to_owned());
         }
         let written = wire::Amount::new(amount, state.endpoint.digits);
-        written.map(drop).map_err(|cure| format!("amount {cure}"))
+        written.map(drop).map_err(|hint| format!("amount {hint}"))
     }
 
-    async fn send(&self, job: Job<'_>) -> Step {
-        self.call(job).await.unwrap_or_else(Step::from)
+    async fn send(&self, job: Job<'_>) -> CallResult {
+        self.call(job).await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<Findings, CallError> {
+    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
         self.look_up_order(context).await
     }
 
@@ -153,7 +164,10 @@ impl Adapter for Payneteasy {
         true
     }
 
-    async fn read_notification(&self, request: &Notification) -> Result<Notice, Rejection> {
+    async fn read_notification(
+        &self,
+        request: &Notification,
+    ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.settings, request)
     }
 }

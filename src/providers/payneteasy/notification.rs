@@ -10,7 +10,9 @@ use super::wire::Form;
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::PaymentId;
 use crate::domain::violation::excerpt;
-use crate::providers::contract::{Notice, Notification, Reading, Rejection};
+use crate::providers::contract::{
+    Notification, NotificationEvidence, Rejection, VerifiedNotification,
+};
 
 /// The type is unsigned, so only these are told apart; a replay could otherwise fill the store.
 const TYPES: &[&str] = &[
@@ -27,7 +29,10 @@ const TYPES: &[&str] = &[
     "dispute",
 ];
 
-pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice, Rejection> {
+pub(super) fn read(
+    settings: &Settings,
+    request: &Notification,
+) -> Result<VerifiedNotification, Rejection> {
     // A payer's return, passed on by the merchant, has the same fields in its body.
     let form = Form::parse(&[request.query.as_bytes(), b"&", &request.body].concat());
     let (status, ours) = (form.get("status"), form.our_id());
@@ -45,13 +50,13 @@ pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice
     let kind = TYPES.iter().find(|kind| **kind == form.get("type"));
     let event_type = excerpt(&kind.map_or(status.to_owned(), |kind| format!("{kind}_{status}")));
     let order_id = order_id.to_owned();
-    Ok(Notice {
+    Ok(VerifiedNotification {
         identity: format!("{event_type} {order_id}"),
         event_type,
         provider_id: order_id.clone(),
         payment: PaymentId::from_token(ours),
         read: Box::new(move |record| {
-            let is_ours = ["", &order_id].contains(&record.case.payment.provider_id.as_str());
+            let is_ours = ["", &order_id].contains(&record.state.payment.provider_id.as_str());
             let evidence = if is_ours {
                 Evidence::Registered(order_id.clone())
             } else {
@@ -59,7 +64,7 @@ pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice
                     "The gateway has a second order, {order_id}, under this id."
                 ))
             };
-            Some(Reading { evidence: vec![evidence], is_cue: true })
+            Some(NotificationEvidence { evidence: vec![evidence], needs_lookup: true })
         }),
     })
 }

@@ -91,7 +91,7 @@ pub(super) fn request(
         |pairs: &Pairs, name| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.clone());
 
     let amount = Amount::new(order.amount, endpoint.digits)
-        .map_err(|cure| Failure::new(FailureCode::InvalidAmount, format!("The amount {cure}.")))?;
+        .map_err(|hint| Failure::new(FailureCode::InvalidAmount, format!("The amount {hint}.")))?;
     let (id, currency) = (payment.id.token(), order.amount.currency().to_string());
     pairs.extend([
         ("client_orderid", id.into()),

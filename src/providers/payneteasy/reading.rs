@@ -3,13 +3,13 @@
 
 use super::errors::{self, FORM_CANCELLED};
 use super::wire::{Form, Kind, Verdict};
-use crate::domain::case::Case;
-use crate::domain::evidence::{Ending, Evidence, OperationResult, Report, Sum};
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{
     CaptureMode, NextAction, Operation, OperationKind, OperationState, Payment, Status,
 };
+use crate::domain::state::PaymentState;
 use crate::domain::violation::excerpt;
 
 fn kind_of(operation: &Operation) -> Option<Kind> {
@@ -41,8 +41,8 @@ pub(super) fn by_serial(
             // The amount shown may be that of the hold.
             let other =
                 own.money("amount", payment.amount.currency()).filter(|&a| a != payment.amount);
-            Evidence::Report(Report::Paid(
-                other.map_or(Sum::Implied(operation.amount), Sum::Stated),
+            Evidence::Transaction(TransactionUpdate::Paid(
+                other.map_or(PaidAmount::Implied(operation.amount), PaidAmount::Stated),
             ))
         }
         (Verdict::Approved, _) => result(OperationResult::Succeeded),
@@ -81,12 +81,14 @@ pub(super) fn by_latest(
 }
 
 /// What one transaction says of its order, whoever caused it.
-pub(super) fn order_evidence(case: &Case, reply: &Form) -> Vec<Evidence> {
+pub(super) fn order_evidence(case: &PaymentState, reply: &Form) -> Vec<Evidence> {
     let payment = &case.payment;
     let amount = reply.money("amount", payment.amount.currency());
     // `amount` can change with later transactions, so only the first word on it counts.
     let is_known = case.facts.transactions.values().any(|t| t.paid && !t.amounts().is_empty());
-    let paid = |sum| Vec::from_iter((!is_known).then_some(Evidence::Report(Report::Paid(sum))));
+    let paid = |sum| {
+        Vec::from_iter((!is_known).then_some(Evidence::Transaction(TransactionUpdate::Paid(sum))))
+    };
     let has_partial_capture = payment.operations.iter().any(|op| {
         op.kind == OperationKind::Capture
             && op.state != OperationState::Failed
@@ -101,14 +103,14 @@ pub(super) fn order_evidence(case: &Case, reply: &Form) -> Vec<Evidence> {
         (Kind::Capture, Verdict::Approved)
             if amount == Some(payment.amount) && has_partial_capture =>
         {
-            paid(Sum::Unverified)
+            paid(PaidAmount::Unverified)
         }
         (Kind::Capture, Verdict::Refused) if payment.captured > 0 => vec![refusal(payment, reply)],
         (Kind::Sale | Kind::Capture, Verdict::Approved) => {
-            paid(amount.map_or(Sum::Unverified, Sum::Stated))
+            paid(amount.map_or(PaidAmount::Unverified, PaidAmount::Stated))
         }
         (Kind::Hold, Verdict::Approved) => match amount {
-            Some(amount) => vec![Evidence::Report(Report::Held(amount))],
+            Some(amount) => vec![Evidence::Transaction(TransactionUpdate::Held(amount))],
             None => remark("a hold without its amount"),
         },
         (Kind::Sale | Kind::Hold, Verdict::Refused) => vec![refusal(payment, reply)],
@@ -120,7 +122,7 @@ pub(super) fn order_evidence(case: &Case, reply: &Form) -> Vec<Evidence> {
         (Kind::Refund, Verdict::Approved) => paid(implied_sum(payment)),
         (Kind::Undoing, Verdict::Approved) => {
             let mut evidence = paid(implied_sum(payment));
-            evidence.push(Evidence::Report(Report::Returned));
+            evidence.push(Evidence::Transaction(TransactionUpdate::Returned));
             let part = amount.filter(|part| part.minor() < payment.captured - payment.refunded);
             evidence.extend(
                 part.map(|part| Evidence::Conflict(format!("Only {part} was taken back."))),
@@ -136,18 +138,18 @@ pub(super) fn order_evidence(case: &Case, reply: &Form) -> Vec<Evidence> {
 }
 
 /// Money cannot go back unless it came. This is how much we had asked for, where that is clear.
-fn implied_sum(payment: &Payment) -> Sum {
+fn implied_sum(payment: &Payment) -> PaidAmount {
     let is_live_capture =
         |op: &&Operation| op.kind == OperationKind::Capture && op.state != OperationState::Failed;
     match payment.operations.iter().rfind(is_live_capture) {
-        Some(capture) => Sum::Implied(capture.amount),
+        Some(capture) => PaidAmount::Implied(capture.amount),
         // On the hosted form, a payer can be allowed to change the amount.
         None if payment.capture_mode == CaptureMode::Manual
             || payment.method == MethodKind::CardForm =>
         {
-            Sum::Unverified
+            PaidAmount::Unverified
         }
-        None => Sum::Implied(payment.amount),
+        None => PaidAmount::Implied(payment.amount),
     }
 }
 
@@ -162,7 +164,7 @@ fn refusal(payment: &Payment, reply: &Form) -> Evidence {
 }
 
 /// What the payer must do while the first transaction is open.
-fn payer_step(case: &Case, reply: &Form) -> Option<Evidence> {
+fn payer_step(case: &PaymentState, reply: &Form) -> Option<Evidence> {
     let page =
         (!reply.get("html").is_empty()).then(|| NextAction::Html(reply.raw("html").to_owned()));
     let step = NextAction::redirect(reply.get("redirect-to")).or(page).map(Evidence::Action);

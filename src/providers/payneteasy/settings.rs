@@ -131,11 +131,11 @@ fn read_endpoints(section: &mut Section<'_>, digits: &BTreeMap<Currency, u32>) -
     let endpoint = |(currency, id, is_group): (Currency, String, bool)| {
         let digits = digits.get(&currency).copied().or((currency.exponent() == 2).then_some(2));
         if digits.is_none() {
-            let cure = format!(
+            let hint = format!(
                 "has {currency}, which does not have two decimals: ask the gateway how many it \
                  signs, and say so in currency_digits = {{ {currency} = ... }}"
             );
-            section.fault(if is_group { "currencies" } else { "endpoints" }, cure);
+            section.reject(if is_group { "currencies" } else { "endpoints" }, hint);
         }
         (currency, Endpoint { id, is_group, digits: digits.unwrap_or_default() })
     };

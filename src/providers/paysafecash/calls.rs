@@ -10,6 +10,7 @@ use super::errors::{self, Subject};
 use super::look_up::status_evidence;
 use super::settings::Merchant;
 use super::{Paysafecash, State, order, wire};
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::Country;
 use crate::domain::evidence::{Ending, Evidence};
 use crate::domain::failure::{Failure, FailureCode};
@@ -17,8 +18,7 @@ use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, NextAction, OperationKind, Payment};
 use crate::domain::time::MINUTE;
 use crate::domain::violation::excerpt;
-use crate::domain::work::AdapterState;
-use crate::providers::contract::{Context, Input, Job, Outcome, ProviderError, Step};
+use crate::providers::contract::{CallOutcome, CallResult, Context, Input, Job, ProviderError};
 use crate::providers::http::{CallError, Method, Request};
 
 /// The most barcodes that one reply may add.
@@ -74,7 +74,7 @@ impl Paysafecash {
         }
     }
 
-    pub(super) async fn call(&self, job: Job<'_>) -> Result<Step> {
+    pub(super) async fn call(&self, job: Job<'_>) -> Result<CallResult> {
         let (state, merchant) = self.state_and_merchant(job.context)?;
         let payment = job.context.payment();
         let id = state.transaction_id(payment);
@@ -100,16 +100,21 @@ impl Paysafecash {
         }
         // The status in the reply settles the operation; if it does not, a look-up must.
         let unsettled =
-            Outcome::Unknown(format!("the provider answered {}", excerpt(&reply.status)));
+            CallOutcome::Unknown(format!("the provider answered {}", excerpt(&reply.status)));
         let evidence = status_evidence(&reply)?;
         let is_done = match job.operation.kind {
             OperationKind::Capture => reply.is_success(),
             _ => evidence.contains(&Evidence::Ended(Ending::Canceled)),
         };
-        Ok(Step::new(if is_done { Outcome::Done } else { unsettled }, evidence))
+        Ok(CallResult::new(if is_done { CallOutcome::Done } else { unsettled }, evidence))
     }
 
-    async fn initiate(&self, merchant: &Merchant, job: Job<'_>, mut state: State) -> Result<Step> {
+    async fn initiate(
+        &self,
+        merchant: &Merchant,
+        job: Job<'_>,
+        mut state: State,
+    ) -> Result<CallResult> {
         let payment = job.context.payment();
         let body = order::initiation(&self.settings, merchant, job.context, job.order()?, &state);
         let call = Call {
@@ -130,7 +135,7 @@ impl Paysafecash {
         }
         let mut evidence = status_evidence(&reply)?;
         let outcome = after_initiation(payment, &mut state, &reply, &mut evidence);
-        Ok(Step::new(outcome, evidence).with_state(&state))
+        Ok(CallResult::new(outcome, evidence).with_state(&state))
     }
 
     async fn first_barcode(
@@ -138,12 +143,12 @@ impl Paysafecash {
         merchant: &Merchant,
         payment: &Payment,
         mut state: State,
-    ) -> Result<Step> {
+    ) -> Result<CallResult> {
         let country = state.country.clone().unwrap_or_default();
         let replies = self.make_barcodes(merchant, payment, &state, &country).await?;
         let evidence =
             show_barcode(payment, &mut state, &replies).ok_or_else(CallError::unreadable)?;
-        Ok(Step::new(Outcome::Done, evidence).with_state(&state))
+        Ok(CallResult::new(CallOutcome::Done, evidence).with_state(&state))
     }
 
     async fn make_barcodes(
@@ -204,9 +209,9 @@ impl Paysafecash {
         Ok((barcodes, Some(AdapterState::new(&state))))
     }
 
-    async fn refund(&self, merchant: &Merchant, job: Job<'_>, state: &State) -> Result<Step> {
+    async fn refund(&self, merchant: &Merchant, job: Job<'_>, state: &State) -> Result<CallResult> {
         let (payment, amount) = (job.context.payment(), job.operation.amount);
-        let Input::Instruction(asked) = job.input else {
+        let Input::OperationRequest(asked) = job.input else {
             return Err(
                 CallError::NotSent("only the caller's retry can send this".to_owned()).into()
             );
@@ -232,7 +237,7 @@ impl Paysafecash {
         };
         let reply: wire::Transaction = self.request(merchant, call).await?;
         if reply.is_success() && reply.money(Some(amount.currency())) == Some(amount) {
-            return Ok(Step::new(Outcome::Done, Vec::new()));
+            return Ok(CallResult::new(CallOutcome::Done, Vec::new()));
         }
         let why =
             format!("the refund came back as {} or with another amount", excerpt(&reply.status));
@@ -262,20 +267,20 @@ pub(super) fn after_initiation(
     state: &mut State,
     reply: &wire::Transaction,
     evidence: &mut Vec<Evidence>,
-) -> Outcome {
+) -> CallOutcome {
     let unusable =
-        |message: &str| Outcome::Refused(Failure::new(FailureCode::ProviderError, message));
+        |message: &str| CallOutcome::Refused(Failure::new(FailureCode::ProviderError, message));
     state.registered = true;
     if !reply.is_unpaid_and_open() {
-        Outcome::Accepted
+        CallOutcome::Accepted
     } else if reply.money(None) != Some(payment.amount) {
         unusable("The provider set the payment up with another amount than was asked.")
     } else if state.country.is_some() {
-        Outcome::Next
+        CallOutcome::Next
     } else if let Some(page) = reply.page() {
         evidence.push(Evidence::Deadline(payment.created + MINUTE * state.lifetime));
         evidence.push(Evidence::Action(page));
-        Outcome::Done
+        CallOutcome::Done
     } else {
         unusable("The provider named no barcode page: set cash_barcode.country to get a barcode.")
     }

@@ -5,7 +5,8 @@ use super::calls::refunded_transaction;
 use super::look_up::refund_evidence;
 use super::settings::Settings;
 use super::{Paysafecash, State};
-use crate::domain::evidence::{Ending, Evidence, Report, Sum};
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::facts::Transaction;
 use crate::domain::failure::FailureCode;
 use crate::domain::method::Method;
@@ -13,9 +14,9 @@ use crate::domain::money::Money;
 use crate::domain::order::Order;
 use crate::domain::payment::{NextAction, Payment, Status};
 use crate::domain::time::MINUTE;
-use crate::domain::work::{AdapterState, Record};
-use crate::providers::contract::{Context, Findings, ProviderError};
+use crate::providers::contract::{Context, LookupResult, ProviderError};
 use crate::providers::http::CallError;
+use crate::store::payment_record::PaymentRecord;
 
 /// The link and its deadline; nothing for an order of another method.
 pub(super) fn issue(
@@ -52,8 +53,8 @@ fn is_at_the_till(attempt: &Transaction) -> bool {
 }
 
 /// The uses of a link that were or may have been paid, in an amount that nobody has told us.
-pub(super) fn unverified(record: &Record) -> Vec<&str> {
-    (record.case.facts.transactions.iter())
+pub(super) fn unverified(record: &PaymentRecord) -> Vec<&str> {
+    (record.state.facts.transactions.iter())
         .filter(|(_, t)| is_at_the_till(t) || (t.paid && t.amounts().is_empty()))
         .map(|(id, _)| id.as_str())
         .collect()
@@ -70,12 +71,15 @@ pub(super) fn trusted_amount(payment: &Payment, id: &str) -> Option<Money> {
 pub(super) fn has_just_expired(context: Context<'_>) -> bool {
     let is_past = context.payment().expires.is_some_and(|end| context.now >= end + MINUTE);
     let is_unpaid =
-        context.record.case.facts.transactions.values().all(|t| !t.paid && !is_at_the_till(t));
+        context.record.state.facts.transactions.values().all(|t| !t.paid && !is_at_the_till(t));
     is_past && is_unpaid && context.payment().status.is_open()
 }
 
 impl Paysafecash {
-    pub(super) async fn look_up_link(&self, context: Context<'_>) -> Result<Findings, CallError> {
+    pub(super) async fn look_up_link(
+        &self,
+        context: Context<'_>,
+    ) -> Result<LookupResult, CallError> {
         let (mut state, merchant) = self.state_and_merchant(context)?;
         let payment = context.payment();
         let mut evidence = Vec::new();
@@ -83,38 +87,47 @@ impl Paysafecash {
             evidence.push(Evidence::Ended(Ending::PresumedExpired));
         }
         if merchant.api_key.is_none() {
-            return Ok(Findings { evidence, ..Findings::default() });
+            return Ok(LookupResult { evidence, ..LookupResult::default() });
         }
         // Two at a time, from a random place, so that one that cannot be read blocks no other.
         let unverified = unverified(context.record);
-        let start = rand::random_range(0..=unverified.len());
+        let start = self.random.in_range(0..=unverified.len());
         for id in unverified.iter().cycle().skip(start).take(unverified.len().min(2)) {
-            let is_paid = context.record.case.facts.transactions.get(*id).is_some_and(|t| t.paid);
+            let is_paid = context.record.state.facts.transactions.get(*id).is_some_and(|t| t.paid);
             let report = match self.retrieve(merchant, id).await {
                 Ok(reply) if reply.is_success() => {
                     state
                         .link_customers
                         .extend(reply.customer_id().map(|c| (reply.id.clone(), c.to_owned())));
-                    reply.money(None).map(|amount| Report::Paid(Sum::Stated(amount)))
+                    reply
+                        .money(None)
+                        .map(|amount| TransactionUpdate::Paid(PaidAmount::Stated(amount)))
                 }
-                Ok(reply) if reply.status.eq_ignore_ascii_case("EXPIRED") => Some(Report::Closed),
+                Ok(reply) if reply.status.eq_ignore_ascii_case("EXPIRED") => {
+                    Some(TransactionUpdate::Closed)
+                }
                 // Any other refusal, such as of our address, may pass; trust would be for good.
                 Err(ProviderError::Refused(failure))
                     if failure.code == FailureCode::NotFound
                         && is_paid
                         && self.settings.trust_links =>
                 {
-                    trusted_amount(payment, id).map(|amount| Report::Paid(Sum::Implied(amount)))
+                    trusted_amount(payment, id)
+                        .map(|amount| TransactionUpdate::Paid(PaidAmount::Implied(amount)))
                 }
                 Ok(_) | Err(ProviderError::Refused(_)) => None,
                 Err(ProviderError::Call(error)) => return Err(error),
             };
-            evidence.extend(report.map(|report| Evidence::AttemptReport((*id).to_owned(), report)));
+            evidence.extend(report.map(|report| Evidence::Attempt((*id).to_owned(), report)));
         }
         let counted = refunded_transaction(&state, payment);
         if payment.status == Status::Succeeded && state.link_customers.contains_key(&counted) {
             evidence.extend(refund_evidence(payment, &self.retrieve(merchant, &counted).await?));
         }
-        Ok(Findings { evidence, state: Some(AdapterState::new(&state)), ..Findings::default() })
+        Ok(LookupResult {
+            evidence,
+            state: Some(AdapterState::new(&state)),
+            ..LookupResult::default()
+        })
     }
 }

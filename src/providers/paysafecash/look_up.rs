@@ -4,13 +4,13 @@ use super::calls::{Call, after_initiation, show_barcode};
 use super::errors::Subject;
 use super::settings::Merchant;
 use super::{Paysafecash, State, wire};
-use crate::domain::evidence::{Ending, Evidence, OperationResult, Report, Sum};
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::payment::{Operation, OperationKind, OperationState, Payment};
 use crate::domain::time::MINUTE;
 use crate::domain::violation::excerpt;
-use crate::domain::work::AdapterState;
-use crate::providers::contract::{Context, Findings, Outcome, Progress, ProviderError};
+use crate::providers::contract::{CallOutcome, CallProgress, Context, LookupResult, ProviderError};
 use crate::providers::http::{CallError, Method};
 
 /// The test system never expires payments, so we do once the provider has had this long to.
@@ -30,7 +30,7 @@ impl Paysafecash {
     pub(super) async fn look_up_payment(
         &self,
         context: Context<'_>,
-    ) -> Result<Findings, CallError> {
+    ) -> Result<LookupResult, CallError> {
         let (mut state, merchant) = self.state_and_merchant(context)?;
         let payment = context.payment();
         let reply = match self.retrieve(merchant, &state.transaction_id(payment)).await {
@@ -39,7 +39,8 @@ impl Paysafecash {
             }
             other => other?,
         };
-        let mut findings = Findings { evidence: status_evidence(&reply)?, ..Findings::default() };
+        let mut findings =
+            LookupResult { evidence: status_evidence(&reply)?, ..LookupResult::default() };
         findings.evidence.extend(refund_evidence(payment, &reply));
         if reply.is_unpaid_and_open() && is_long_expired(context) {
             findings.evidence.push(Evidence::Ended(Ending::PresumedExpired));
@@ -59,10 +60,10 @@ impl Paysafecash {
                     .await?
                 }
                 OperationKind::Cancel if reply.is_unpaid_and_open() => {
-                    Some(Progress::Repeatable { needs_caller: false })
+                    Some(CallProgress::Repeatable { needs_caller: false })
                 }
                 OperationKind::Capture if is_authorized(&reply.status) => {
-                    Some(Progress::Repeatable { needs_caller: false })
+                    Some(CallProgress::Repeatable { needs_caller: false })
                 }
                 OperationKind::Cancel if is_authorized(&reply.status) => {
                     findings.evidence.push(too_late_to_cancel(operation));
@@ -83,26 +84,28 @@ impl Paysafecash {
         state: &mut State,
         reply: &wire::Transaction,
         evidence: &mut Vec<Evidence>,
-    ) -> Result<Option<Progress>, CallError> {
+    ) -> Result<Option<CallProgress>, CallError> {
         let may_have_barcode = state.registered;
         match after_initiation(payment, state, reply, evidence) {
-            Outcome::Next if may_have_barcode => {
+            CallOutcome::Next if may_have_barcode => {
                 let existing = self.existing_barcodes(merchant, &reply.id).await?;
                 let Some(shown) = show_barcode(payment, state, &existing) else {
-                    return Ok(Some(Progress::Next));
+                    return Ok(Some(CallProgress::Next));
                 };
                 evidence.extend(shown);
             }
-            Outcome::Next => return Ok(Some(Progress::Next)),
-            Outcome::Refused(failure) => evidence.push(Evidence::Ended(Ending::Failed(failure))),
+            CallOutcome::Next => return Ok(Some(CallProgress::Next)),
+            CallOutcome::Refused(failure) => {
+                evidence.push(Evidence::Ended(Ending::Failed(failure)))
+            }
             _ => {}
         }
         Ok(None)
     }
 }
 
-fn not_found(context: Context<'_>, state: &State) -> Findings {
-    let mut findings = Findings::default();
+fn not_found(context: Context<'_>, state: &State) -> LookupResult {
+    let mut findings = LookupResult::default();
     if state.registered {
         let note = "The provider no longer finds a payment that it had confirmed.";
         findings.evidence.push(Evidence::Conflict(note.to_owned()));
@@ -112,9 +115,9 @@ fn not_found(context: Context<'_>, state: &State) -> Findings {
     }
     // The first call may still be on its way, but the same Correlation-ID cannot make two.
     let progress = if state.registered {
-        Progress::Missing
+        CallProgress::Missing
     } else {
-        Progress::Repeatable { needs_caller: true }
+        CallProgress::Repeatable { needs_caller: true }
     };
     let creates = context.begun_operations().filter(|op| op.kind == OperationKind::Create);
     findings.progress.extend(creates.map(|create| (create.id.clone(), progress)));
@@ -141,14 +144,15 @@ pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>
     let mut evidence = vec![Evidence::Registered(reply.id.clone())];
     match reply.status.to_ascii_uppercase().replace("CANCELLED", "CANCELED").as_str() {
         "INITIATED" | "REDIRECTED" => {}
-        "AUTHORIZED" => evidence.push(Evidence::Report(Report::Held(money()?))),
-        "SUCCESS" => evidence.push(Evidence::Report(Report::Paid(Sum::Stated(money()?)))),
+        "AUTHORIZED" => evidence.push(Evidence::Transaction(TransactionUpdate::Held(money()?))),
+        "SUCCESS" => evidence
+            .push(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(money()?)))),
         "CANCELED_CUSTOMER" | "CANCELED_MERCHANT" | "CANCELED_MERCHAN" => {
             evidence.push(Evidence::Ended(Ending::Canceled));
         }
         "EXPIRED" => {
             let held = money().ok().filter(|_| is_authorized(&reply.status_before_expiration.0));
-            evidence.extend(held.map(|held| Evidence::Report(Report::Held(held))));
+            evidence.extend(held.map(|held| Evidence::Transaction(TransactionUpdate::Held(held))));
             evidence.push(Evidence::Ended(Ending::Expired));
         }
         _ => {

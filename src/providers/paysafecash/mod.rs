@@ -20,33 +20,44 @@ use serde::{Deserialize, Serialize};
 use self::settings::{Merchant, Settings};
 use super::Provider;
 use super::contract::{
-    Adapter, Capabilities, Context, Findings, Job, Notice, Notification, Offer, ProviderError,
-    Rejection, Step, backoff,
+    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer,
+    ProviderError, Rejection, VerifiedNotification, backoff,
 };
 use super::http::{CallError, Http};
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
-use crate::domain::order::{Instruction, Order};
+use crate::domain::order::{OperationRequest, Order};
 use crate::domain::payment::{Barcode, OperationKind, Payment, Status};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::domain::violation::Violations;
-use crate::domain::work::AdapterState;
+use crate::runtime::random::Random;
 use crate::settings::Section;
 
 pub(super) const PROVIDER: Provider =
     Provider { name: "paysafecash", build, example: settings::EXAMPLE_ACCOUNT };
 
-fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
+fn build(
+    section: &mut Section<'_>,
+    http: Option<Http>,
+    random: Random,
+) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
-    Some(Box::new(Paysafecash { capabilities: capabilities(&settings), settings, http: http? }))
+    Some(Box::new(Paysafecash {
+        capabilities: capabilities(&settings),
+        settings,
+        http: http?,
+        random,
+    }))
 }
 
 struct Paysafecash {
     settings: Settings,
     capabilities: Capabilities,
     http: Http,
+    random: Random,
 }
 
 /// What we keep about a payment.
@@ -101,7 +112,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
         offers,
         options: order::OPTIONS,
         refunds_overlap: true,
-        patience: HOUR,
+        result_timeout: HOUR,
         missing_grace: 10 * MINUTE,
     }
 }
@@ -135,7 +146,7 @@ impl Adapter for Paysafecash {
     fn check_operation(
         &self,
         context: Context<'_>,
-        asked: &Instruction,
+        asked: &OperationRequest,
         amount: Money,
     ) -> Result<(), String> {
         let payment = context.payment();
@@ -159,11 +170,11 @@ impl Adapter for Paysafecash {
         Err(objection.to_owned())
     }
 
-    async fn send(&self, job: Job<'_>) -> Step {
-        self.call(job).await.unwrap_or_else(Step::from)
+    async fn send(&self, job: Job<'_>) -> CallResult {
+        self.call(job).await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<Findings, CallError> {
+    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
         match context.payment().method {
             MethodKind::CashLink => self.look_up_link(context).await,
             _ => self.look_up_payment(context).await,
@@ -188,7 +199,10 @@ impl Adapter for Paysafecash {
         self.state_and_merchant(context).is_ok_and(|(_, merchant)| merchant.manual_capture)
     }
 
-    async fn read_notification(&self, request: &Notification) -> Result<Notice, Rejection> {
+    async fn read_notification(
+        &self,
+        request: &Notification,
+    ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.settings, request)
     }
 

@@ -6,14 +6,16 @@ use subtle::ConstantTimeEq;
 use super::customer::keyed_hash;
 use super::settings::{Merchant, Settings};
 use super::{State, link, wire};
-use crate::domain::evidence::{Ending, Evidence, Report, Sum};
+use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::payment::OperationKind;
 use crate::domain::violation::excerpt;
-use crate::domain::work::Record;
-use crate::providers::contract::{Context, Notice, Notification, Reading, Rejection};
+use crate::providers::contract::{
+    Context, Notification, NotificationEvidence, Rejection, VerifiedNotification,
+};
+use crate::store::payment_record::PaymentRecord;
 
 /// Where the provider says that a payment waits for capture. That call is unsigned, so the URL
 /// carries a proof of its own, and the call is only a cue to retrieve the payment.
@@ -27,7 +29,10 @@ fn cue_proof(merchant: &Merchant, id: &PaymentId) -> Option<String> {
     Some(keyed_hash(merchant.api_key.as_ref()?, &format!("cue {}", id.token())))
 }
 
-pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice, Rejection> {
+pub(super) fn read(
+    settings: &Settings,
+    request: &Notification,
+) -> Result<VerifiedNotification, Rejection> {
     let cue = form_urlencoded::parse(request.query.as_bytes()).find(|(name, _)| name == "cue");
     match cue {
         Some((_, cue)) if !request.headers.contains_key("authorization") => {
@@ -37,7 +42,7 @@ pub(super) fn read(settings: &Settings, request: &Notification) -> Result<Notice
     }
 }
 
-fn read_cue(settings: &Settings, cue: &str) -> Result<Notice, Rejection> {
+fn read_cue(settings: &Settings, cue: &str) -> Result<VerifiedNotification, Rejection> {
     let is_proved = |id: &PaymentId, given: &str| {
         (settings.merchants.iter().filter_map(|merchant| cue_proof(merchant, id)))
             .any(|proof| proof.as_bytes().ct_eq(given.as_bytes()).into())
@@ -45,18 +50,24 @@ fn read_cue(settings: &Settings, cue: &str) -> Result<Notice, Rejection> {
     let id = (cue.split_once('.'))
         .and_then(|(token, proof)| PaymentId::from_token(token).filter(|id| is_proved(id, proof)))
         .ok_or_else(|| Rejection::Signature("the cue in the URL is not one of ours".to_owned()))?;
-    Ok(Notice {
+    Ok(VerifiedNotification {
         event_type: "AUTHORIZED".to_owned(),
         provider_id: String::new(),
         identity: format!("cue {id}"),
         payment: Some(id),
         read: Box::new(|record| {
-            Some(Reading { evidence: Vec::new(), is_cue: record.case.payment.captured == 0 })
+            Some(NotificationEvidence {
+                evidence: Vec::new(),
+                needs_lookup: record.state.payment.captured == 0,
+            })
         }),
     })
 }
 
-fn read_webhook(settings: &Settings, request: &Notification) -> Result<Notice, Rejection> {
+fn read_webhook(
+    settings: &Settings,
+    request: &Notification,
+) -> Result<VerifiedNotification, Rejection> {
     authenticate(settings, request).map_err(Rejection::Signature)?;
     let webhook: wire::Webhook = serde_json::from_slice(&request.body)
         .map_err(|_| Rejection::Malformed("the body lacks eventType or data.mid".to_owned()))?;
@@ -77,7 +88,7 @@ fn read_webhook(settings: &Settings, request: &Notification) -> Result<Notice, R
     // The timestamp may change between deliveries, so it is no part of the identity.
     let subject =
         if id.is_empty() { hex::encode(Sha256::digest(&request.body)) } else { id.clone() };
-    Ok(Notice {
+    Ok(VerifiedNotification {
         identity: format!("{event_type} {subject}"),
         event_type,
         payment: parts.map(|(_, payment, _)| payment),
@@ -137,23 +148,26 @@ impl Event {
         Evidence::Unrecognized(format!("The provider sent the event \"{name}\"."))
     }
 
-    fn for_payment(&self, record: &Record) -> Option<Reading> {
-        let payment = &record.case.payment;
-        let state: State = record.state.read()?;
+    fn for_payment(&self, record: &PaymentRecord) -> Option<NotificationEvidence> {
+        let payment = &record.state.payment;
+        let state: State = record.adapter_state.read()?;
         if payment.method != MethodKind::CashBarcode || state.transaction_id(payment) != self.id {
             return None;
         }
         let is_canceling = payment.open_operations().any(|op| op.kind == OperationKind::Cancel);
-        let (said, is_cue) = match self.webhook.event_type.as_str() {
-            "PAYMENT_CAPTURED" => {
-                (Some(Evidence::Report(Report::Paid(Sum::Implied(payment.amount)))), false)
-            }
-            "MONEY_HANDOVER" => (Some(Evidence::Report(Report::Processing)), false),
-            "MONEY_RETURNED" => (Some(Evidence::Report(Report::Returned)), false),
+        let (said, needs_lookup) = match self.webhook.event_type.as_str() {
+            "PAYMENT_CAPTURED" => (
+                Some(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Implied(
+                    payment.amount,
+                )))),
+                false,
+            ),
+            "MONEY_HANDOVER" => (Some(Evidence::Transaction(TransactionUpdate::Processing)), false),
+            "MONEY_RETURNED" => (Some(Evidence::Transaction(TransactionUpdate::Returned)), false),
             // This is also how a cancellation is announced, and only retrieval tells which.
             "PAYMENT_EXPIRED" => (
                 (!is_canceling).then_some(Evidence::Ended(Ending::PresumedExpired)),
-                record.case.facts.endings.release().is_none(),
+                record.state.facts.endings.release().is_none(),
             ),
             "PAYMENT_DECLINED" => {
                 let failure =
@@ -164,13 +178,13 @@ impl Event {
             _ => (Some(self.unrecognized()), true),
         };
         let evidence = [Evidence::Registered(self.id.clone())].into_iter().chain(said).collect();
-        Some(Reading { evidence, is_cue })
+        Some(NotificationEvidence { evidence, needs_lookup })
     }
 
     /// Anyone can put any reference into a link, so such an id must never count for a payment
     /// that was made by API.
-    fn for_link(&self, record: &Record) -> Option<Reading> {
-        let payment = &record.case.payment;
+    fn for_link(&self, record: &PaymentRecord) -> Option<NotificationEvidence> {
+        let payment = &record.state.payment;
         if payment.method != MethodKind::CashLink {
             return None;
         }
@@ -178,16 +192,24 @@ impl Event {
             "PAYMENT_CAPTURED" => {
                 let trusted = link::trusted_amount(payment, &self.id)
                     .filter(|_| self.trust_links && !self.has_api);
-                Report::Paid(trusted.map_or(Sum::Unverified, Sum::Implied))
+                TransactionUpdate::Paid(trusted.map_or(PaidAmount::Unverified, PaidAmount::Implied))
             }
-            "MONEY_HANDOVER" => Report::Processing,
-            "MONEY_RETURNED" => Report::Returned,
-            "PAYMENT_EXPIRED" | "PAYMENT_DECLINED" => Report::Closed,
-            _ => return Some(Reading { evidence: vec![self.unrecognized()], is_cue: false }),
+            "MONEY_HANDOVER" => TransactionUpdate::Processing,
+            "MONEY_RETURNED" => TransactionUpdate::Returned,
+            "PAYMENT_EXPIRED" | "PAYMENT_DECLINED" => TransactionUpdate::Closed,
+            _ => {
+                return Some(NotificationEvidence {
+                    evidence: vec![self.unrecognized()],
+                    needs_lookup: false,
+                });
+            }
         };
         let known =
-            record.case.facts.transactions.get(&self.id).is_some_and(|t| !t.amounts().is_empty());
-        let is_cue = matches!(report, Report::Paid(_)) && self.has_api && !known;
-        Some(Reading { evidence: vec![Evidence::AttemptReport(self.id.clone(), report)], is_cue })
+            record.state.facts.transactions.get(&self.id).is_some_and(|t| !t.amounts().is_empty());
+        let needs_lookup = matches!(report, TransactionUpdate::Paid(_)) && self.has_api && !known;
+        Some(NotificationEvidence {
+            evidence: vec![Evidence::Attempt(self.id.clone(), report)],
+            needs_lookup,
+        })
     }
 }

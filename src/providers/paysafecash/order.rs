@@ -64,8 +64,8 @@ pub(super) fn check(order: &Order, violations: &mut Violations) {
                 violations.add(missing, "is required: give iban and bic together, or neither");
             }
             if order.customer.verification.is_some() {
-                let cure = "cannot be carried by a link: remove it, or use cash_barcode";
-                violations.add("customer.verification", cure);
+                let hint = "cannot be carried by a link: remove it, or use cash_barcode";
+                violations.add("customer.verification", hint);
             }
         }
         _ => customer::check_reliance(&order.customer, violations),

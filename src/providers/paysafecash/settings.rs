@@ -56,8 +56,10 @@ impl Settings {
             merchants[..index].iter().any(|earlier| earlier.mid == merchant.mid)
         };
         if merchants.iter().enumerate().any(repeated) {
-            section
-                .fault("merchant_ids", "repeats an id, but each has one currency and capture mode");
+            section.reject(
+                "merchant_ids",
+                "repeats an id, but each has one currency and capture mode",
+            );
         }
         Some(Self {
             merchants,
@@ -103,7 +105,7 @@ fn read_merchants(
     let ids = section.by_currency("merchant_ids", |ids, code| {
         // The API takes amounts with exactly two decimals.
         if Currency::parse(code).is_ok_and(|currency| currency.exponent() != 2) {
-            ids.fault(code, "must be a currency with two decimals, such as EUR");
+            ids.reject(code, "must be a currency with two decimals, such as EUR");
         }
         ids.parsed(code, |mid| {
             is_digits(mid, 10..=10)
@@ -125,7 +127,7 @@ fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, PublicKey> {
     };
     let ids = keys.keys();
     if ids.is_empty() {
-        section.fault("notification_keys", format!("is empty: set it to {EXAMPLE}"));
+        section.reject("notification_keys", format!("is empty: set it to {EXAMPLE}"));
     }
     ids.into_iter()
         .filter_map(|id| keys.parsed_secret(&id, PublicKey::parse).map(|key| (id, key)))

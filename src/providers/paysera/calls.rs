@@ -11,7 +11,7 @@ use crate::domain::evidence::Evidence;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::money::Money;
 use crate::domain::payment::{NextAction, OperationKind, OperationState};
-use crate::providers::contract::{Context, Job, Outcome, ProviderError, Step};
+use crate::providers::contract::{CallOutcome, CallResult, Context, Job, ProviderError};
 use crate::providers::http::{CallError, Method, Reply};
 use crate::providers::wallet::{User, WalletError};
 
@@ -38,8 +38,9 @@ impl Paysera {
         path: &[&str],
         body: Option<Value>,
     ) -> Result<Reply> {
-        let work = &context.record.work;
-        let is_routine = method == Method::GET && work.cues == 0 && work.calls.is_empty();
+        let work = &context.record.dispatch;
+        let is_routine =
+            method == Method::GET && work.pending_lookups == 0 && work.calls.is_empty();
         let can_wait = is_routine || method == Method::POST;
         let mut call: Call<'_> = self.client.call(method, &[&["rest", "v1"], path].concat());
         call.can_wait = can_wait;
@@ -60,7 +61,7 @@ impl Paysera {
         })
     }
 
-    pub(super) async fn call(&self, job: Job<'_>) -> Result<Step> {
+    pub(super) async fn call(&self, job: Job<'_>) -> Result<CallResult> {
         let (payment, operation, mut state) =
             (job.context.payment(), job.operation, job.context.state::<State>()?);
         let (key, id) =
@@ -100,17 +101,19 @@ impl Paysera {
                 reply.json::<serde::de::IgnoredAny>()?;
                 if operation.kind == OperationKind::Refund {
                     state.frozen_until = None;
-                    return Ok(Step::new(Outcome::Done, Vec::new()).with_state(&state));
+                    return Ok(CallResult::new(CallOutcome::Done, Vec::new()).with_state(&state));
                 }
-                (reply.json::<wire::Transaction>().ok(), Outcome::Accepted)
+                (reply.json::<wire::Transaction>().ok(), CallOutcome::Accepted)
             }
             // The state may be the very one that an earlier sending of this call brought about.
             Err(ProviderError::Refused(failure)) if failure.code == FailureCode::InvalidState => {
-                (None, Outcome::Refused(failure))
+                (None, CallOutcome::Refused(failure))
             }
             Err(ProviderError::Refused(failure)) => {
                 state.code = None;
-                return Ok(Step::new(Outcome::Refused(failure), Vec::new()).with_state(&state));
+                return Ok(
+                    CallResult::new(CallOutcome::Refused(failure), Vec::new()).with_state(&state)
+                );
             }
             Err(error) => return Err(error),
         };
@@ -125,25 +128,25 @@ impl Paysera {
             .map_err(CallError::from)
             .and_then(|found| read(job.context, &mut state, &found));
         let evidence = match (evidence, &unless_settled) {
-            (Err(error), Outcome::Refused(_)) => {
+            (Err(error), CallOutcome::Refused(_)) => {
                 return Err(
                     CallError::Unknown(format!("the state was in conflict, and {error}")).into()
                 );
             }
             (evidence, _) => evidence.unwrap_or_default(),
         };
-        let mut case = job.context.record.case.clone();
+        let mut case = job.context.record.state.clone();
         case.apply(evidence.iter().cloned());
         let is_done = case
             .payment
             .operation(&operation.id)
             .is_some_and(|op| op.state == OperationState::Succeeded);
-        Ok(Step::new(if is_done { Outcome::Done } else { unless_settled }, evidence)
+        Ok(CallResult::new(if is_done { CallOutcome::Done } else { unless_settled }, evidence)
             .with_state(&state))
     }
 
     /// The key is stored before anything is reserved with it.
-    async fn create(&self, context: Context<'_>, mut state: State) -> Result<Step> {
+    async fn create(&self, context: Context<'_>, mut state: State) -> Result<CallResult> {
         let body = order::transaction(&self.settings, context, &state);
         let made: wire::Transaction = self
             .request(context, &state, Method::POST, &["transaction"], Some(body))
@@ -167,9 +170,9 @@ impl Paysera {
             .redirect_uri
             .as_ref()
             .map(|_| self.settings.page(state.language.as_deref(), &["wallet", "confirm", &key]));
-        let outcome = if page.is_some() { Outcome::Done } else { Outcome::Next };
+        let outcome = if page.is_some() { CallOutcome::Done } else { CallOutcome::Next };
         let action = page.map(|page| Evidence::Action(NextAction::Redirect(page.into())));
         let evidence = [Evidence::Registered(key)].into_iter().chain(action).collect();
-        Ok(Step::new(outcome, evidence).with_state(&state))
+        Ok(CallResult::new(outcome, evidence).with_state(&state))
     }
 }

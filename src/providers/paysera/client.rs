@@ -3,7 +3,6 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use rand::distr::{Alphanumeric, SampleString};
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::Value;
 use tokio::time::Instant;
@@ -16,10 +15,12 @@ use super::{errors, wire};
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::providers::http::{CallError, Http, Method, Reply, Request};
 use crate::providers::wallet::{Result, User};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
+use crate::runtime::random::Random;
 
 pub(super) struct Client {
     http: Http,
+    random: Random,
     id: String,
     key: SecretString,
     /// Requests a minute for the client and for each token, and an hour for all together.
@@ -52,9 +53,10 @@ impl Call<'_> {
 }
 
 impl Client {
-    pub(super) fn new(http: Http, settings: &Settings) -> Self {
+    pub(super) fn new(http: Http, random: Random, settings: &Settings) -> Self {
         Self {
             http,
+            random,
             id: settings.client_id.clone(),
             key: settings.mac_key.clone(),
             rates: (settings.client_per_minute, settings.token_per_minute, settings.per_hour),
@@ -116,7 +118,7 @@ impl Client {
             .take(id, per_minute, share(per_hour), user.now)
             .map_err(CallError::Throttled)?;
 
-        let nonce = Alphanumeric.sample_string(&mut rand::rng(), 32);
+        let nonce = self.random.word(32);
         let mac = Mac { id, key, seconds: self.their_seconds(user.now), nonce: &nonce };
         let mut headers = vec![(
             "authorization",

@@ -4,18 +4,19 @@ use std::time::Duration;
 
 use super::calls::CODE_LIFE;
 use super::{Paysera, State, wire};
-use crate::domain::evidence::{Ending, Evidence, OperationResult, Report, Sum};
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::money::Money;
 use crate::domain::payment::{OperationKind, OperationState, Status};
 use crate::domain::violation::excerpt;
-use crate::domain::work::{AdapterState, Stage};
-use crate::providers::contract::{Context, Findings, Progress, ProviderError};
+use crate::providers::contract::{CallProgress, Context, LookupResult, ProviderError};
 use crate::providers::http::{CallError, Method};
+use crate::store::payment_record::CallState;
 
 /// The provider refuses each of our calls once it has taken effect, and the state has all that
 /// they need.
-const AGAIN: Progress = Progress::Repeatable { needs_caller: false };
+const AGAIN: CallProgress = CallProgress::Repeatable { needs_caller: false };
 
 fn is_unpaid_and_open(status: &str) -> bool {
     matches!(
@@ -52,14 +53,17 @@ impl Paysera {
     pub(super) async fn look_up_transaction(
         &self,
         context: Context<'_>,
-    ) -> Result<Findings, CallError> {
+    ) -> Result<LookupResult, CallError> {
         let (payment, mut state) = (context.payment(), context.state::<State>()?);
-        let create =
-            if context.now.since(payment.created) <= CODE_LIFE { AGAIN } else { Progress::Missing };
+        let create = if context.now.since(payment.created) <= CODE_LIFE {
+            AGAIN
+        } else {
+            CallProgress::Missing
+        };
         if payment.provider_id.is_empty() {
             // A transaction whose key nobody has can take no money, so another may be made.
             let progress = context.begun_operations().map(|op| (op.id.clone(), create)).collect();
-            return Ok(Findings { progress, ..Findings::default() });
+            return Ok(LookupResult { progress, ..LookupResult::default() });
         }
         let mut transaction = match self.retrieve(context, &state).await {
             Err(ProviderError::Refused(failure)) if failure.code == FailureCode::NotFound => {
@@ -85,12 +89,12 @@ impl Paysera {
             transaction.payments.first().is_some_and(|first| first.status == "confirmed");
         let progress = context.begun_operations().filter_map(|operation| {
             let is_accepted = operation.state == OperationState::Pending
-                && (context.record.work.calls.get(&operation.id))
-                    .is_some_and(|call| call.stage == Stage::Sent);
+                && (context.record.dispatch.calls.get(&operation.id))
+                    .is_some_and(|call| call.state == CallState::Sent);
             let progress = match operation.kind {
-                _ if is_accepted => Progress::Working,
+                _ if is_accepted => CallProgress::Working,
                 OperationKind::Create if matches!(status, "new" | "waiting") => create,
-                OperationKind::Create if is_unpaid_and_open(status) => Progress::Working,
+                OperationKind::Create if is_unpaid_and_open(status) => CallProgress::Working,
                 OperationKind::Capture if status == "reserved" => AGAIN,
                 OperationKind::Cancel if status == "reserved" || is_unpaid_and_open(status) => {
                     AGAIN
@@ -100,7 +104,7 @@ impl Paysera {
             };
             Some((operation.id.clone(), progress))
         });
-        Ok(Findings {
+        Ok(LookupResult {
             evidence,
             progress: progress.collect(),
             state: Some(AdapterState::new(&state)),
@@ -109,20 +113,20 @@ impl Paysera {
     }
 }
 
-fn not_found(context: Context<'_>) -> Findings {
+fn not_found(context: Context<'_>) -> LookupResult {
     let evidence = match context.payment().status {
         Status::Authorized | Status::Succeeded => {
             Evidence::Conflict("The provider no longer finds the transaction.".to_owned())
         }
         // It removes those that were never paid.
-        ended if ended.is_unpaid_end() => return Findings::default(),
+        ended if ended.is_unpaid_end() => return LookupResult::default(),
         _ if has_expired(context) => Evidence::Ended(Ending::PresumedExpired),
         _ => Evidence::Ended(Ending::PresumedFailed(Failure::new(
             FailureCode::NotFound,
             "The provider no longer finds the transaction.",
         ))),
     };
-    Findings { evidence: vec![evidence], ..Findings::default() }
+    LookupResult { evidence: vec![evidence], ..LookupResult::default() }
 }
 
 /// What a transaction says. It also brings the state up to date.
@@ -137,7 +141,7 @@ pub(super) fn read(
     };
     let evidence = match transaction.status.as_str() {
         open if is_unpaid_and_open(open) => return Ok(Vec::new()),
-        "reserved" => vec![Evidence::Report(Report::Held(priced()?.1))],
+        "reserved" => vec![Evidence::Transaction(TransactionUpdate::Held(priced()?.1))],
         "confirmed" => {
             let (first, price) = priced()?;
             let since = first.confirmed_at.map_or(context.now, wire::time);
@@ -181,8 +185,9 @@ pub(super) fn read(
 fn paid(context: Context<'_>, status: &str, price: Money) -> Vec<Evidence> {
     let payment = context.payment();
     let is_new = payment.captured == 0;
-    let mut evidence =
-        Vec::from_iter(is_new.then_some(Evidence::Report(Report::Paid(Sum::Stated(price)))));
+    let mut evidence = Vec::from_iter(
+        is_new.then_some(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(price)))),
+    );
     if !matches!(status, "confirmed" | "done" | "canceled") {
         let note = format!("The provider reported the payment as \"{}\".", excerpt(status));
         evidence.push(Evidence::Unrecognized(note));

@@ -24,30 +24,35 @@ use self::notification::CallbackKey;
 use self::settings::Settings;
 use super::Provider;
 use super::contract::{
-    Adapter, Capabilities, Context, Findings, Job, Notice, Notification, Offer, Rejection, Step,
-    backoff,
+    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer, Rejection,
+    VerifiedNotification, backoff,
 };
 use super::http::{CallError, Http};
 use super::wallet::Wallet;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
-use crate::domain::order::{Instruction, Order};
+use crate::domain::order::{OperationRequest, Order};
 use crate::domain::payment::{OperationKind, Status};
 use crate::domain::time::{DAY, HOUR, MINUTE, Timestamp};
 use crate::domain::violation::Violations;
-use crate::domain::work::AdapterState;
+use crate::runtime::random::Random;
 use crate::settings::Section;
 
 pub(super) const PROVIDER: Provider =
     Provider { name: "paysera", build, example: settings::EXAMPLE_ACCOUNT };
 
-fn build(section: &mut Section<'_>, http: Option<Http>) -> Option<Box<dyn Adapter>> {
+fn build(
+    section: &mut Section<'_>,
+    http: Option<Http>,
+    random: Random,
+) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
     Some(Box::new(Paysera {
         capabilities: capabilities(&settings),
         callback_key: CallbackKey::new(settings.public_key.clone()),
-        client: Client::new(http?, &settings),
+        client: Client::new(http?, random, &settings),
         settings,
     }))
 }
@@ -88,7 +93,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
         offers: offers.collect(),
         options: order::OPTIONS,
         refunds_overlap: false,
-        patience: 15 * MINUTE,
+        result_timeout: 15 * MINUTE,
         missing_grace: MINUTE,
     }
 }
@@ -111,7 +116,7 @@ impl Adapter for Paysera {
     fn check_operation(
         &self,
         context: Context<'_>,
-        asked: &Instruction,
+        asked: &OperationRequest,
         _: Money,
     ) -> Result<(), String> {
         let state: State = context.state().map_err(|error| error.to_string())?;
@@ -127,11 +132,11 @@ impl Adapter for Paysera {
         Ok(())
     }
 
-    async fn send(&self, job: Job<'_>) -> Step {
-        self.call(job).await.unwrap_or_else(Step::from)
+    async fn send(&self, job: Job<'_>) -> CallResult {
+        self.call(job).await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<Findings, CallError> {
+    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
         self.look_up_transaction(context).await
     }
 
@@ -150,7 +155,10 @@ impl Adapter for Paysera {
         true
     }
 
-    async fn read_notification(&self, request: &Notification) -> Result<Notice, Rejection> {
+    async fn read_notification(
+        &self,
+        request: &Notification,
+    ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.callback_key, request)
     }
 

@@ -10,9 +10,11 @@ use super::wire;
 use crate::domain::ids::PaymentId;
 use crate::domain::time::HOUR;
 use crate::domain::violation::excerpt;
-use crate::providers::contract::{Notice, Notification, Reading, Rejection};
+use crate::providers::contract::{
+    Notification, NotificationEvidence, Rejection, VerifiedNotification,
+};
 use crate::providers::public_key::PublicKey;
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const RETRY: Duration = Duration::from_secs(10);
 
@@ -50,7 +52,10 @@ fn field(encoded: &[u8], name: &str) -> Option<String> {
     form_urlencoded::parse(encoded).find(|(key, _)| key == name).map(|(_, value)| value.into())
 }
 
-pub(super) fn read(key: &CallbackKey, request: &Notification) -> Result<Notice, Rejection> {
+pub(super) fn read(
+    key: &CallbackKey,
+    request: &Notification,
+) -> Result<VerifiedNotification, Rejection> {
     let (event, sign) =
         field(&request.body, "event").zip(field(&request.body, "sign")).ok_or_else(|| {
             Rejection::Signature(
@@ -73,14 +78,14 @@ pub(super) fn read(key: &CallbackKey, request: &Notification) -> Result<Notice, 
         .iter()
         .find_map(|payment| payment.parameters[OUR_ID].as_str().map(str::to_owned));
     let named = named.or_else(|| field(request.query.as_bytes(), OUR_ID));
-    Ok(Notice {
+    Ok(VerifiedNotification {
         identity: format!("{event_type} {transaction}"),
         event_type,
         provider_id: transaction.clone(),
         payment: named.and_then(|token| PaymentId::from_token(&token)),
         read: Box::new(move |record| {
-            let is_ours = record.case.payment.provider_id == transaction;
-            is_ours.then(|| Reading { evidence: Vec::new(), is_cue: true })
+            let is_ours = record.state.payment.provider_id == transaction;
+            is_ours.then(|| NotificationEvidence { evidence: Vec::new(), needs_lookup: true })
         }),
     })
 }

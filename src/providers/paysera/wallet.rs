@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::code::{self, MAX_LIFETIME, NoCap, Params};
 use super::{Paysera, wire};
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::money::{Currency, Money};
 use crate::domain::time::Timestamp;
@@ -18,7 +19,6 @@ use crate::domain::violation::Violations;
 use crate::domain::wallet::{
     Authorisation, AuthorisationCode, AuthorisationStatus, CodeOrder, ReservationCode, Token,
 };
-use crate::domain::work::AdapterState;
 use crate::providers::contract::ProviderError;
 use crate::providers::http::{CallError, Method, Reply};
 use crate::providers::wallet::{CodeError, Consent, Result, Standing, User, Wallet, WalletError};

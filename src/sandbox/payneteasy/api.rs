@@ -5,8 +5,8 @@ use super::checks::{self, Error, ensure};
 use super::{
     ACCOUNT, APPROVED, Card, ENDPOINTS, GROUP, LOGIN, Order, Payneteasy, State, Step, pages,
 };
+use crate::runtime::mutex::lock;
 use crate::sandbox::simulator::{Answer, Form, Incoming, MAX_PAYMENTS, hundredths, two_decimals};
-use crate::sync::lock;
 
 const FIRST_ORDER: u64 = 7_000_001;
 const MAX_TRANSACTIONS: usize = 200;

@@ -15,7 +15,7 @@ use super::ledger::Kind;
 use super::notifier::Notification;
 use super::simulator::{Answer, Details, Incoming, Refusal, Simulator, Summary, two_decimals};
 use crate::domain::time::{MINUTE, Timestamp};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const ACCOUNT: &str = "payneteasy";
 const LOGIN: &str = "sandbox_merchant";

@@ -1,9 +1,9 @@
 //! What a payer sees: the card form, the 3-D Secure challenge, and the way back to the shop.
 
 use super::{APPROVED, Order, Payneteasy, Step, checks};
+use crate::runtime::mutex::lock;
 use crate::sandbox::html::{document, escape, form, input, page, paragraph, refusal};
 use crate::sandbox::simulator::{Answer, Details, Incoming, Refusal, Simulator, two_decimals};
-use crate::sync::lock;
 
 const PROVIDER: &str = "Payneteasy";
 

@@ -9,11 +9,10 @@ use serde_json::{Value, json};
 
 use super::{ACCOUNT, MANUAL_KEY, MERCHANTS, Payment, Paysafecash, State};
 use crate::domain::time::{DAY, MINUTE};
+use crate::runtime::mutex::lock;
+use crate::runtime::random::Random;
 use crate::sandbox::ledger::Kind;
-use crate::sandbox::simulator::{
-    Answer, Incoming, MAX_PAYMENTS, hundredths, random_word, two_decimals,
-};
-use crate::sync::lock;
+use crate::sandbox::simulator::{Answer, Incoming, MAX_PAYMENTS, hundredths, two_decimals};
 
 pub(super) const MAX_CENTS: u64 = 100_000;
 const MAX_REFUNDS: usize = 200;
@@ -87,9 +86,9 @@ impl Body {
 }
 
 /// The caller's Correlation-ID, or a random one.
-fn correlation(request: &Incoming) -> Result<String, Answer> {
+fn correlation(request: &Incoming, random: &Random) -> Result<String, Answer> {
     match request.header("correlation-id") {
-        "" => Ok(random_word(32)),
+        "" => Ok(random.word(32)),
         given if is_id(given, 41) => Ok(given.to_owned()),
         _ => Err(invalid("Correlation-ID")),
     }
@@ -161,7 +160,7 @@ impl Paysafecash {
     }
 
     fn initiate(&self, state: &mut State, key: &str, request: &Incoming) -> Outcome {
-        let (body, correlation) = (Body::read(request)?, correlation(request)?);
+        let (body, correlation) = (Body::read(request)?, correlation(request, &self.world.random)?);
         let cents = body.cents()?;
         let merchant =
             (MERCHANTS.iter().find(|m| m.api_key == key && m.currency == body.text("/currency")))
@@ -228,7 +227,7 @@ impl Paysafecash {
 
     /// Nobody promises that a repeated Correlation-ID is refused here, so it refunds again.
     fn refund(&self, payment: &mut Payment, request: &Incoming) -> Outcome {
-        let (body, correlation) = (Body::read(request)?, correlation(request)?);
+        let (body, correlation) = (Body::read(request)?, correlation(request, &self.world.random)?);
         let cents = body.cents()?;
         let refunded: u64 = payment.refunds.iter().map(|(_, cents)| cents).sum();
         let is_in_time = self.world.clock.now().since(payment.created) <= DAY * 45;

@@ -17,10 +17,9 @@ use super::ledger::Kind;
 use super::notifier::Notification;
 use super::simulator::{
     Answer, Details, Form, Incoming, MAX_PAYMENTS, Refusal, Simulator, Summary, hundredths,
-    random_word,
 };
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const ACCOUNT: &str = "paysafecash";
 const AUTOMATIC_KEY: &str = "psc_sandbox_automatic_capture";
@@ -190,13 +189,13 @@ impl Paysafecash {
             ));
         }
         let middle = match link.get("reference") {
-            "" => random_word(16),
-            reference => format!("{reference}_{}", random_word(8)),
+            "" => self.world.random.word(16),
+            reference => format!("{reference}_{}", self.world.random.word(8)),
         };
         let payment = Payment {
             status: "REDIRECTED",
             deadline,
-            customer_id: random_word(20),
+            customer_id: self.world.random.word(20),
             webhook_url: format!("{}/notifications/{ACCOUNT}", self.world.service_url),
             is_from_link: true,
             ..Payment::new(

@@ -2,13 +2,13 @@
 
 use super::api::barcode_digits;
 use super::{ACCOUNT, Paysafecash};
+use crate::api::images::Picture;
 use crate::domain::payment::Symbology;
-use crate::images::Picture;
+use crate::runtime::mutex::lock;
 use crate::sandbox::html::{form, input, page, paragraph, refusal};
 use crate::sandbox::simulator::{
     Answer, Details, Incoming, Refusal, Simulator, hundredths, two_decimals,
 };
-use crate::sync::lock;
 
 const PROVIDER: &str = "Paysafecash";
 

@@ -6,9 +6,10 @@ use serde_json::{Value, json};
 
 use super::{ACCOUNT, Paysera, State, Transaction, auth, ensure, error, owners};
 use crate::domain::time::DAY;
+use crate::runtime::mutex::lock;
+use crate::runtime::random::Random;
 use crate::sandbox::ledger::Kind;
-use crate::sandbox::simulator::{Answer, Incoming, MAX_PAYMENTS, hundredths, random_word};
-use crate::sync::lock;
+use crate::sandbox::simulator::{Answer, Incoming, MAX_PAYMENTS, hundredths};
 
 /// What every wallet can pay at once.
 const FUNDS_CENTS: u64 = 500_000;
@@ -26,6 +27,7 @@ impl Paysera {
             _ => {}
         }
         let state = &mut *lock(&self.state);
+        let random = &self.world.random;
         let signer = auth::check(state, request, now)?;
         let body = match request.header("content-type") {
             kind if kind.starts_with("application/json") => {
@@ -36,7 +38,9 @@ impl Paysera {
         let body = body.ok_or_else(|| error(400, "invalid_request"))?;
         let text = |name: &str| body[name].as_str().unwrap_or_default();
         let reply = match (request.method.as_str(), &path[..], signer.owner) {
-            ("POST", ["oauth", "v1", "token"], None) => state.owners.grant(&request.form(), now)?,
+            ("POST", ["oauth", "v1", "token"], None) => {
+                state.owners.grant(&request.form(), now, random)?
+            }
             ("DELETE", ["oauth", "v1", "token"], None) => {
                 state.owners.revoke(request.query().get("access_token"))?
             }
@@ -52,13 +56,13 @@ impl Paysera {
                 state.generators.note_sent(owner, code, now)
             }
             ("POST", ["rest", "v1", "generator"], Some(owner)) => {
-                state.generators.enrol(owner, signer, text("code"), now)?
+                state.generators.enrol(owner, signer, text("code"), now, random)?
             }
             ("GET", ["rest", "v1", "generator", id], Some(owner)) => {
                 state.generators.describe(owner, id.parse().unwrap_or_default(), now)?
             }
             ("POST", ["authorisation-code", "rest", "v1", "authorisation-codes"], owner) => {
-                state.owners.authorise(owner, body, now)?
+                state.owners.authorise(owner, body, now, random)?
             }
             (
                 method @ ("GET" | "DELETE"),
@@ -72,7 +76,7 @@ impl Paysera {
                     Answer::json(204, "")
                 });
             }
-            ("POST", ["rest", "v1", "transaction"], None) => return create(state, &body),
+            ("POST", ["rest", "v1", "transaction"], None) => return create(state, &body, random),
             (
                 method,
                 ["rest", "v1", object @ ("transaction" | "payment"), id, action @ ..],
@@ -173,7 +177,7 @@ impl Paysera {
 }
 
 /// There is no idempotency key, so each call makes a transaction.
-fn create(state: &mut State, body: &Value) -> Outcome<Answer> {
+fn create(state: &mut State, body: &Value, random: &Random) -> Outcome<Answer> {
     let payment = &body["payments"][0];
     let cents = match (&payment["price"], &payment["price_decimal"]) {
         (price, Value::Null) => price.as_u64(),
@@ -183,7 +187,7 @@ fn create(state: &mut State, body: &Value) -> Outcome<Answer> {
     let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
     let seconds = |period: &Value| period["for"].as_u64().map(Duration::from_secs);
     let transaction = Transaction {
-        key: random_word(20),
+        key: random.word(20),
         payment_id: 10_001 + state.keys.len() as u64,
         status: "new",
         cents: cents.unwrap_or_default(),

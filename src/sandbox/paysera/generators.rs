@@ -13,6 +13,7 @@ use super::auth::Signer;
 use super::owners::wallet_ids;
 use super::{ensure, error};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
+use crate::runtime::random::Random;
 use crate::sandbox::simulator::Answer;
 
 const ITERATIONS: NonZeroU32 = NonZeroU32::new(1024).unwrap();
@@ -92,6 +93,7 @@ impl Generators {
         signer: Signer,
         code: &str,
         now: Timestamp,
+        random: &Random,
     ) -> Result<Value, Answer> {
         ensure(
             self.sent.get(&owner).is_some_and(|(sent, end)| sent == code && now < *end),
@@ -99,7 +101,7 @@ impl Generators {
             "invalid_code",
         )?;
         self.sent.remove(&owner);
-        let (newest, unused, used) = (rand::random(), VecDeque::new(), HashSet::new());
+        let (newest, unused, used) = (random.value(), VecDeque::new(), HashSet::new());
         self.all.push(Generator {
             owner,
             mac_key: signer.mac_key,

@@ -21,7 +21,7 @@ use super::ledger::Kind;
 use super::notifier::Notification;
 use super::simulator::{Answer, Details, Incoming, Refusal, Simulator, Summary, two_decimals};
 use crate::domain::time::{MINUTE, Timestamp};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const ACCOUNT: &str = "paysera";
 const CLIENT_ID: &str = "sandboxClient";
@@ -221,7 +221,7 @@ impl Simulator for Paysera {
         }
         let owners = &mut lock(&self.state).owners;
         let owner = owners.add()?;
-        let mut user = owners.new_token(owner, self.world.clock.now());
+        let mut user = owners.new_token(owner, self.world.clock.now(), &self.world.random);
         user["wallet_ids"] = json!(owners::wallet_ids(owner));
         user["phone"] = owners::phone(owner).into();
         Ok(user)

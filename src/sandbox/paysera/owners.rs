@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::{ensure, error};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
-use crate::sandbox::simulator::{Answer, Form, MAX_PAYMENTS, Refusal, random_word, two_decimals};
+use crate::runtime::random::Random;
+use crate::sandbox::simulator::{Answer, Form, MAX_PAYMENTS, Refusal, two_decimals};
 
 const MAX_OWNERS: usize = 100_000;
 const REQUESTS_A_MINUTE: usize = 60;
@@ -50,14 +51,18 @@ impl Owners {
     }
 
     /// A new owner agrees; this is the code that goes back to the merchant.
-    pub(super) fn consent(&mut self, redirect_uri: &str) -> Result<String, Refusal> {
-        let (owner, code) = (self.add()?, random_word(32));
+    pub(super) fn consent(
+        &mut self,
+        redirect_uri: &str,
+        random: &Random,
+    ) -> Result<String, Refusal> {
+        let (owner, code) = (self.add()?, random.word(32));
         self.consents.insert(code.clone(), (owner, redirect_uri.to_owned()));
         Ok(code)
     }
 
-    pub(super) fn new_token(&mut self, owner: usize, now: Timestamp) -> Value {
-        let [access_token, mac_key, refresh_token] = [32; 3].map(random_word);
+    pub(super) fn new_token(&mut self, owner: usize, now: Timestamp, random: &Random) -> Value {
+        let [access_token, mac_key, refresh_token] = [32; 3].map(|length| random.word(length));
         let reply = json!({
             "access_token": access_token, "token_type": "mac", "mac_key": mac_key,
             "mac_algorithm": "hmac-sha-256", "expires_in": HOUR.as_secs(), "refresh_token": refresh_token,
@@ -86,7 +91,12 @@ impl Owners {
         Ok(token.owner)
     }
 
-    pub(super) fn grant(&mut self, form: &Form, now: Timestamp) -> Result<Value, Answer> {
+    pub(super) fn grant(
+        &mut self,
+        form: &Form,
+        now: Timestamp,
+        random: &Random,
+    ) -> Result<Value, Answer> {
         let owner = match form.get("grant_type") {
             "authorization_code" => {
                 let consent = self
@@ -108,7 +118,7 @@ impl Owners {
             }
             _ => return Err(error(400, "invalid_request")),
         };
-        Ok(self.new_token(owner.ok_or_else(|| error(400, "invalid_grant"))?, now))
+        Ok(self.new_token(owner.ok_or_else(|| error(400, "invalid_grant"))?, now, random))
     }
 
     pub(super) fn revoke(&mut self, access_token: &str) -> Result<Value, Answer> {
@@ -122,6 +132,7 @@ impl Owners {
         owner: Option<usize>,
         mut code: Value,
         now: Timestamp,
+        random: &Random,
     ) -> Result<Value, Answer> {
         let cents = code["authorised_amount"]["amount"].as_u64().unwrap_or_default();
         let is_in_time = code["valid_until"].as_u64().is_some_and(|end| end > now.millis() / 1000);
@@ -134,7 +145,7 @@ impl Owners {
         code["authorised_amount"]["amount_decimal"] = two_decimals(cents).into();
         code["id"] = self.last_authorisation.into();
         code["status"] = "new".into();
-        code["code"] = format!("AC_{}", random_word(14).to_uppercase()).into();
+        code["code"] = format!("AC_{}", random.word(14).to_uppercase()).into();
         self.authorisations.insert(self.last_authorisation, (owner, code.clone()));
         Ok(code)
     }

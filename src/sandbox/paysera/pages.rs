@@ -1,9 +1,9 @@
 //! What a wallet's owner sees: the consent page, and the page that approves a payment.
 
 use super::{CLIENT_ID, Paysera};
+use crate::runtime::mutex::lock;
 use crate::sandbox::html::{form, page, paragraph, refusal};
 use crate::sandbox::simulator::{Answer, Details, Incoming, Refusal, Simulator, two_decimals};
-use crate::sync::lock;
 
 const PROVIDER: &str = "Paysera";
 
@@ -37,7 +37,10 @@ impl Paysera {
             ));
         }
         let answer = match request.form().get("action") {
-            "allow" => ("code", lock(&self.state).owners.consent(query.get("redirect_uri"))?),
+            "allow" => (
+                "code",
+                lock(&self.state).owners.consent(query.get("redirect_uri"), &self.world.random)?,
+            ),
             _ => ("error", "access_denied".to_owned()),
         };
         back.query_pairs_mut()

@@ -13,7 +13,7 @@ use std::io::Read;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use sha2::{Digest, Sha256};
 
-use super::{Pages, StoreError, Table};
+use super::contract::{Pages, StoreError, Table};
 
 const MAGIC: &[u8] = b"TILLWAY-BACKUP\n";
 const VERSION: u32 = 1;

@@ -5,7 +5,8 @@ use std::io::Read;
 use std::sync::Arc;
 
 use super::Reader;
-use crate::store::{Commit, Range, Store, StoreError, Table, Version, header, keys, lineage};
+use crate::store::contract::{Commit, Range, Store, StoreError, Table, Version};
+use crate::store::{header, keys, lineage};
 
 const BATCH_ENTRIES: usize = 2000;
 const BATCH_BYTES: usize = 2 << 20;

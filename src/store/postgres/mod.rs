@@ -20,9 +20,12 @@ use tokio_util::task::AbortOnDropHandle;
 
 use self::pulse::Pulse;
 pub(crate) use self::target::Target;
+use super::contract::{
+    Commit, Entry, Pages, Range, SNAPSHOT_PAGE, Store, StoreError, Table, Version,
+};
 use super::queue::Queue;
-use super::{Commit, Entry, Pages, Range, SNAPSHOT_PAGE, Store, StoreError, Table, Version};
 use crate::domain::time::Timestamp;
+use crate::runtime::net::cause::root_cause;
 
 /// For a connection and for a statement.
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -39,10 +42,8 @@ pub(crate) struct PostgresStore {
     _listening: AbortOnDropHandle<()>,
 }
 
-/// The innermost cause, which is the one that says what is wrong.
-fn unavailable(error: impl Error + 'static) -> StoreError {
-    let causes = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
-    let cause = causes.last().map(ToString::to_string).unwrap_or_default();
+fn unavailable(error: impl Error) -> StoreError {
+    let cause = root_cause(&error);
     StoreError::Unavailable(format!("PostgreSQL: {}", cause.lines().next().unwrap_or_default()))
 }
 

@@ -11,8 +11,9 @@ use tokio_postgres::{AsyncMessage, Client};
 
 use super::{TIMEOUT, Target, unavailable};
 use crate::domain::time::Timestamp;
-use crate::store::{StoreError, Table, keys};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
+use crate::store::contract::{StoreError, Table};
+use crate::store::keys;
 
 const POLL: Duration = Duration::from_millis(500);
 /// Without a good reply for this long, the database counts as away.

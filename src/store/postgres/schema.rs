@@ -3,7 +3,7 @@
 use tokio_postgres::Client;
 
 use super::unavailable;
-use crate::store::StoreError;
+use crate::store::contract::StoreError;
 
 /// A released one is never edited: add the next.
 const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql")];

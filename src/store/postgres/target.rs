@@ -1,16 +1,14 @@
 //! Reads a `postgres://` URL, and connects to it.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature};
+use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
-use rustls_platform_verifier::BuilderVerifierExt;
+use rustls::{ClientConfig, RootCertStore};
 use tokio_postgres::config::{Host, SslMode, TargetSessionAttrs};
 use tokio_postgres_rustls::MakeRustlsConnect;
+
+use crate::runtime::net::tls::{self, Trust};
 
 /// It has no `Debug`, and its errors never quote the URL, which may hold a password.
 #[derive(Clone)]
@@ -64,78 +62,20 @@ impl Target {
 }
 
 fn tls(is_verified: bool, authority: Option<&str>) -> Result<ClientConfig, String> {
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder =
-        ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
-    let builder = builder.map_err(|error| error.to_string())?;
-    let builder = match authority {
-        _ if !is_verified => {
-            builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyServer(provider)))
-        }
+    match authority {
+        // This is what `sslmode=require` means everywhere: encrypted, with whoever answers.
+        _ if !is_verified => tls::client(Trust::Anyone),
         Some(path) => {
             let mut roots = RootCertStore::empty();
-            let found = CertificateDer::pem_file_iter(path)
-                .map(|all| roots.add_parsable_certificates(all.flatten()).0);
-            found
-                .ok()
-                .filter(|&count| count > 0)
-                .ok_or("has an sslrootcert that is no readable PEM certificate")?;
-            builder.with_root_certificates(roots)
+            if let Ok(certificates) = CertificateDer::pem_file_iter(path) {
+                roots.add_parsable_certificates(certificates.flatten());
+            }
+            if roots.is_empty() {
+                return Err("has an sslrootcert that is no readable PEM certificate".to_owned());
+            }
+            tls::client(Trust::Roots(roots))
         }
-        None => builder
-            .with_platform_verifier()
-            .map_err(|_| "needs sslrootcert, or the system's CA certificates")?,
-    };
-    Ok(builder.with_no_client_auth())
-}
-
-/// What `sslmode=require` means everywhere: encrypted, with whoever answers.
-#[derive(Debug)]
-struct AnyServer(Arc<CryptoProvider>);
-
-type Checked<T> = Result<T, rustls::Error>;
-
-impl ServerCertVerifier for AnyServer {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Checked<ServerCertVerified> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Checked<HandshakeSignatureValid> {
-        verify_tls12_signature(
-            message,
-            certificate,
-            signed,
-            &self.0.signature_verification_algorithms,
-        )
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Checked<HandshakeSignatureValid> {
-        verify_tls13_signature(
-            message,
-            certificate,
-            signed,
-            &self.0.signature_verification_algorithms,
-        )
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.signature_verification_algorithms.supported_schemes()
+        None => tls::client(Trust::System)
+            .map_err(|_| "needs sslrootcert, or the system's CA certificates".to_owned()),
     }
 }

@@ -8,9 +8,10 @@ use tokio::sync::mpsc;
 
 use super::pulse::Pulse;
 use super::{query, unavailable};
-use crate::metrics::METRICS;
+use crate::store::contract::{Commit, StoreError, Table, Version};
+use crate::store::keys;
 use crate::store::queue::Job;
-use crate::store::{Commit, StoreError, Table, Version, keys};
+use crate::telemetry::metrics::METRICS;
 
 /// Other replicas wait while a group is applied.
 const MAX_GROUP: usize = 128;

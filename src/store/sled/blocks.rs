@@ -7,8 +7,8 @@
 use std::sync::{PoisonError, RwLock};
 
 use super::{Changes, journal, layout};
+use crate::store::contract::{Entry, StoreError, Table, Version};
 use crate::store::keys::REFERENCE_SHELF;
-use crate::store::{Entry, StoreError, Table, Version};
 
 /// A page of these still fits one shard of sled's cache.
 const BLOCK_BYTES: usize = 1024;

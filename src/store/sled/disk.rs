@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
 
 const RECHECK: Duration = Duration::from_millis(200);
 /// The default reserve, or a twentieth of a disk that is smaller than twenty times this.

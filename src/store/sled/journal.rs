@@ -11,7 +11,7 @@ use std::num::TryFromIntError;
 use std::path::Path;
 
 use super::Changes;
-use crate::store::{Entry, Version};
+use crate::store::contract::{Entry, Version};
 
 /// A file grows by this many zeros at once, so that most syncs need not write its size as well.
 const GROWTH: u64 = 256 << 10;

@@ -4,7 +4,7 @@
 //! further chunks (2 bytes), and the first chunk. Further chunks lie under `0xff`, the key and
 //! their number. Most small entries lie in [blocks](super::blocks) instead.
 
-use crate::store::{Entry, StoreError, Version};
+use crate::store::contract::{Entry, StoreError, Version};
 
 /// sled moves a page of some 16 entries to a blob file, which it never syncs, once the page
 /// passes 128 KB. Values of this size keep every page well below that.

@@ -24,10 +24,10 @@ use self::disk::Disk;
 use self::journal::Journal;
 use self::tree::Tree;
 use self::writer::Writer;
+use super::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
 use super::queue::Queue;
-use super::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
-use crate::clock::Clock;
 use crate::domain::time::Timestamp;
+use crate::runtime::clock::system_time;
 
 /// By whole keys; `None` is a deletion.
 type Changes = BTreeMap<Vec<u8>, Option<Entry>>;
@@ -124,7 +124,7 @@ impl Store for SledStore {
     }
 
     fn now(&self) -> Timestamp {
-        Clock::default().now()
+        system_time()
     }
 
     fn is_exclusive(&self) -> bool {

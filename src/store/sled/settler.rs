@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, sync_channel};
 
 use super::{Changes, Shared};
-use crate::store::StoreError;
+use crate::store::contract::StoreError;
 
 pub(super) struct Settler {
     turns: SyncSender<(Arc<Changes>, u64)>,

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use futures_util::StreamExt;
 
 use super::{Changes, Shared, layout};
-use crate::store::{Pages, SNAPSHOT_PAGE, StoreError};
-use crate::sync::lock;
+use crate::runtime::mutex::lock;
+use crate::store::contract::{Pages, SNAPSHOT_PAGE, StoreError};
 
 type Page = Vec<(Vec<u8>, Vec<u8>)>;
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::{Changes, blocks, layout};
-use crate::store::{Entry, StoreError, Version};
+use crate::store::contract::{Entry, StoreError, Version};
 
 /// sled's default is 1 GB. The system's file cache serves the rest, and more here was no faster.
 const CACHE_BYTES: u64 = 6 << 20;

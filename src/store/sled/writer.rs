@@ -9,10 +9,11 @@ use tokio::sync::{mpsc, watch};
 use super::journal::Journal;
 use super::settler::Settler;
 use super::{Changes, Shared, layout};
-use crate::metrics::METRICS;
+use crate::runtime::mutex::lock;
+use crate::store::contract::{Commit, Entry, StoreError, Table, Version};
+use crate::store::keys;
 use crate::store::queue::Job;
-use crate::store::{Commit, Entry, StoreError, Table, Version, keys};
-use crate::sync::lock;
+use crate::telemetry::metrics::METRICS;
 
 const MAX_GROUP: usize = 512;
 /// After a group of this size the next one gathers for a moment, since each sync costs the

@@ -149,12 +149,30 @@ async fn a_restore_that_broke_off_opens_for_nobody_and_can_be_run_again() {
     let key =
         crate::store::cipher::Key::parse(rig.config()["master_key"].as_str().unwrap()).unwrap();
     let master = crate::store::records::MasterKeys { current: key, previous: None };
-    let open = async || crate::store::records::Records::open(store.clone(), &master).await;
+    let open = async || {
+        crate::store::records::Records::open(
+            store.clone(),
+            &master,
+            crate::runtime::random::Random::System,
+        )
+        .await
+    };
     assert_has(&open().await.err().unwrap().to_string(), "has not finished");
     load(&whole[..]).await.unwrap();
     let id = crate::domain::ids::PaymentId::parse(&payment.id).unwrap();
     assert_eq!(
-        open().await.ok().unwrap().payment(&id).await.unwrap().unwrap().value.case.payment.captured,
+        open()
+            .await
+            .ok()
+            .unwrap()
+            .payment(&id)
+            .await
+            .unwrap()
+            .unwrap()
+            .value
+            .state
+            .payment
+            .captured,
         100
     );
 }

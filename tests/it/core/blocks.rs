@@ -9,7 +9,8 @@ use rand::prelude::*;
 
 use super::storage::Write;
 use crate::harness::*;
-use crate::store::{Commit, Location, Range, Store, Table};
+use crate::store::Location;
+use crate::store::contract::{Commit, Range, Store, Table};
 
 type Writes = Vec<(Table, Vec<u8>, Option<Vec<u8>>)>;
 

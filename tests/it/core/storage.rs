@@ -6,9 +6,11 @@ use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 
 use crate::harness::*;
+use crate::runtime::random::Random;
 use crate::store::cipher::Key;
+use crate::store::contract::{Commit, Range, Store, StoreError, Table, Version};
 use crate::store::records::{MasterKeys, OpenError, Records};
-use crate::store::{Commit, Location, Range, Store, StoreError, Table, Version, keys};
+use crate::store::{Location, keys};
 
 const TABLE: Table = Table::Claims;
 
@@ -135,8 +137,12 @@ async fn a_store_of_a_newer_format_is_refused() {
     let Opened { store, .. } = &open().await;
     let header = (Table::Meta, keys::HEADER.to_vec(), Some(br#"{"format":999}"#.to_vec()));
     store.write(Commit { writes: vec![header], ..Commit::default() }).await.unwrap();
-    let opened =
-        Records::open(store.clone(), &MasterKeys { current: Key::random(), previous: None }).await;
+    let opened = Records::open(
+        store.clone(),
+        &MasterKeys { current: Key::random(&Random::System), previous: None },
+        Random::System,
+    )
+    .await;
     assert!(matches!(opened, Err(OpenError::TooNew(999))));
 }
 

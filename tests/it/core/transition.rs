@@ -3,14 +3,14 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::domain::case::Case;
-use crate::domain::evidence::{Ending, Evidence, OperationResult, Report, Sum};
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::method::Method;
 use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
 use crate::domain::order::Order;
 use crate::domain::payment::{CaptureMode, NextAction, Operation, OperationKind, Status};
+use crate::domain::state::PaymentState;
 use crate::domain::time::Timestamp;
 
 pub(crate) fn seeded(cases: u32) -> Config {
@@ -26,7 +26,7 @@ fn operation(number: u64) -> OperationId {
 }
 
 /// A payment of 1.00 EUR, with a capture of 0.80 and refunds of 0.30 and 0.50 under way.
-fn case() -> Case {
+fn case() -> PaymentState {
     let order = Order {
         amount: money(100, "EUR"),
         method: Method::CardForm { save: false },
@@ -42,7 +42,7 @@ fn case() -> Case {
         provider_options: Default::default(),
     };
     let now = Timestamp::default();
-    let mut case = Case::new(PaymentId::new(0, 0), operation(0), "account", &order, now);
+    let mut case = PaymentState::new(PaymentId::new(0, 0), operation(0), "account", &order, now);
     let others =
         [(OperationKind::Capture, 80), (OperationKind::Refund, 30), (OperationKind::Refund, 50)];
     for (number, (kind, minor)) in (1..).zip(others) {
@@ -54,11 +54,15 @@ fn case() -> Case {
 fn evidence() -> impl Strategy<Value = Evidence> {
     let failure = || Failure::new(FailureCode::Declined, "no");
     let amounts = [money(100, "EUR"), money(80, "EUR"), money(7, "EUR"), money(100, "GBP")];
-    let mut reports =
-        vec![Report::Processing, Report::Returned, Report::Closed, Report::Paid(Sum::Unverified)];
-    reports.extend(amounts.map(Report::Held));
-    reports.extend(amounts.map(|amount| Report::Paid(Sum::Stated(amount))));
-    reports.push(Report::Paid(Sum::Implied(amounts[0])));
+    let mut reports = vec![
+        TransactionUpdate::Processing,
+        TransactionUpdate::Returned,
+        TransactionUpdate::Closed,
+        TransactionUpdate::Paid(PaidAmount::Unverified),
+    ];
+    reports.extend(amounts.map(TransactionUpdate::Held));
+    reports.extend(amounts.map(|amount| TransactionUpdate::Paid(PaidAmount::Stated(amount))));
+    reports.push(TransactionUpdate::Paid(PaidAmount::Implied(amounts[0])));
     let report = || prop::sample::select(reports.clone());
     let endings = [
         Ending::Failed(failure()),
@@ -74,8 +78,8 @@ fn evidence() -> impl Strategy<Value = Evidence> {
         OperationResult::Failed(failure()),
     ];
     prop_oneof![
-        3 => report().prop_map(Evidence::Report),
-        1 => ("[ab]", report()).prop_map(|(id, report)| Evidence::AttemptReport(id, report)),
+        3 => report().prop_map(Evidence::Transaction),
+        1 => ("[ab]", report()).prop_map(|(id, report)| Evidence::Attempt(id, report)),
         2 => prop::sample::select(endings.to_vec()).prop_map(Evidence::Ended),
         2 => (0..4_u64, prop::sample::select(results.to_vec())).prop_map(|(n, result)| Evidence::Operation(operation(n), result)),
         1 => (0..150_i64).prop_map(Evidence::RefundedElsewhere),
@@ -114,8 +118,8 @@ proptest! {
     fn money_is_never_dropped_unnoticed(given in prop::collection::vec(evidence(), 0..9)) {
         let mut case = case();
         case.apply(given);
-        case.apply([Evidence::AttemptReport("last".into(), Report::Paid(Sum::Stated(money(7, "EUR"))))]);
-        prop_assert!(!case.payment.concerns.is_empty() && !case.payment.status.is_unpaid_end());
+        case.apply([Evidence::Attempt("last".into(), TransactionUpdate::Paid(PaidAmount::Stated(money(7, "EUR"))))]);
+        prop_assert!(!case.payment.review_items.is_empty() && !case.payment.status.is_unpaid_end());
     }
 
     #[test]

@@ -5,7 +5,8 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use super::*;
 use crate::core::storage::Write;
 use crate::operation::health::becomes;
-use crate::store::{Commit, Location, Range, Table};
+use crate::store::Location;
+use crate::store::contract::{Commit, Range, Table};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

@@ -1,22 +1,22 @@
-//! A payment together with the facts that it is worked out from.
+//! A payment together with the facts that it is derived from.
 
 use serde::{Deserialize, Serialize};
 
-use super::facts::{Facts, Ruling, Transaction};
+use super::facts::{Facts, OperatorDecision, Transaction};
 use super::ids::{OperationId, PaymentId};
 use super::money::Money;
 use super::order::Order;
-use super::payment::{Operation, OperationKind, Payment, Status};
+use super::payment::{Operation, OperationKind, OperationState, Payment, Status};
 use super::time::Timestamp;
 
-/// Changes only through [`Case::apply`], [`Case::begin`] and [`Case::resolve`].
+/// Changes only through [`PaymentState::apply`], [`PaymentState::begin`] and [`PaymentState::resolve`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Case {
+pub(crate) struct PaymentState {
     pub(crate) payment: Payment,
     pub(crate) facts: Facts,
 }
 
-impl Case {
+impl PaymentState {
     /// A new payment with its create operation. Storing it gives it version 1.
     pub(crate) fn new(
         id: PaymentId,
@@ -42,7 +42,7 @@ impl Case {
             provider_id: String::new(),
             next_action: None,
             failure: None,
-            concerns: Vec::new(),
+            review_items: Vec::new(),
             operations: vec![Operation::new(create, OperationKind::Create, order.amount, now)],
             attempts: Vec::new(),
             resolutions: Vec::new(),
@@ -55,7 +55,7 @@ impl Case {
         Self { payment, facts: Facts::default() }
     }
 
-    /// Adds an operation that [`Case::admit`] has allowed.
+    /// Adds an operation that [`PaymentState::admit`] has allowed.
     pub(crate) fn begin(&mut self, operation: Operation) {
         self.payment.operations.push(operation);
     }
@@ -75,10 +75,22 @@ impl Case {
 
     /// The amount for which a transaction pays this payment, if it does.
     pub(crate) fn accepted_amount(&self, transaction: &Transaction) -> Option<Money> {
-        match transaction.ruling {
-            Some(Ruling::Accepted { amount, .. }) => Some(amount),
-            Some(Ruling::WrittenOff) => None,
+        match transaction.decision {
+            Some(OperatorDecision::Accepted { amount, .. }) => Some(amount),
+            Some(OperatorDecision::WrittenOff) => None,
             None => transaction.amounts().iter().copied().find(|&amount| self.is_asked(amount)),
         }
+    }
+
+    /// The transaction whose funds were held, unless an operator wrote it off.
+    pub(super) fn hold(&self) -> Option<&Transaction> {
+        (self.facts.transactions.values())
+            .find(|t| !t.held.is_empty() && t.decision != Some(OperatorDecision::WrittenOff))
+    }
+
+    /// Our own successful refunds plus those made outside Tillway. It may exceed what was captured.
+    pub(super) fn refunds_reported(&self) -> i64 {
+        let ours = self.payment.refund_total(|state| state == OperationState::Succeeded);
+        ours.saturating_add(self.facts.refunded_elsewhere)
     }
 }

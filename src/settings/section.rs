@@ -1,58 +1,21 @@
-//! Reads typed values from a TOML table, noting every fault with its line and cure.
+//! One TOML table, read key by key.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 use toml::de::{DeTable, DeValue};
 use url::Url;
 
+use super::source::Source;
 use crate::domain::money::Currency;
 use crate::domain::violation::excerpt;
-use crate::text_file;
+use crate::runtime::net::address::is_loopback;
+use crate::runtime::text_file;
 
-/// A configuration file's text, and the faults found in it so far.
-pub(crate) struct Source<'a> {
-    text: &'a str,
-    /// Relative paths start here.
-    directory: &'a Path,
-    faults: RefCell<Vec<(usize, String)>>,
-}
-
-impl<'a> Source<'a> {
-    pub(crate) fn new(text: &'a str, directory: &'a Path) -> Self {
-        Self { text, directory, faults: RefCell::default() }
-    }
-
-    /// Gives `read` the top table. Any fault makes the result an error that lists them all.
-    pub(crate) fn read<T>(
-        self,
-        read: impl FnOnce(&mut Section<'_>) -> Option<T>,
-    ) -> Result<T, Vec<(usize, String)>> {
-        let value = match DeTable::parse(self.text) {
-            Ok(table) => read(&mut Section::new(&self, table.get_ref(), String::new(), 0)),
-            Err(error) => {
-                // Only the message: the error's own display quotes the line, which may be a secret.
-                let message = format!("not valid TOML: {}", error.message().replace('\n', "; "));
-                self.fault(error.span().map_or(0, |span| span.start), message);
-                None
-            }
-        };
-        let mut faults = self.faults.into_inner();
-        faults.sort_by_key(|(line, _)| *line);
-        value.filter(|_| faults.is_empty()).ok_or(faults)
-    }
-
-    fn fault(&self, offset: usize, message: String) {
-        let line = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
-        self.faults.borrow_mut().push((line, message));
-    }
-}
-
-/// One table. When it is dropped, every key that nobody asked for is a fault, so ask for all of
+/// One table. When it is dropped, every key that nobody asked for is rejected, so ask for all of
 /// them before giving up on any.
 pub(crate) struct Section<'a> {
     source: &'a Source<'a>,
@@ -64,7 +27,12 @@ pub(crate) struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
-    fn new(source: &'a Source<'a>, table: &'a DeTable<'a>, path: String, offset: usize) -> Self {
+    pub(super) fn new(
+        source: &'a Source<'a>,
+        table: &'a DeTable<'a>,
+        path: String,
+        offset: usize,
+    ) -> Self {
         Self { source, table, path, offset, asked: Vec::new() }
     }
 
@@ -82,16 +50,16 @@ impl<'a> Section<'a> {
         self.find(key).is_some()
     }
 
-    /// `cure` is worded to follow the key's name, and must not quote a secret.
-    pub(crate) fn fault(&self, key: &str, cure: impl std::fmt::Display) {
+    /// `hint` is worded to follow the key's name, and must not quote a secret.
+    pub(crate) fn reject(&self, key: &str, hint: impl std::fmt::Display) {
         let offset = self.find(key).map_or(self.offset, |(offset, _)| offset);
-        self.source.fault(offset, format!("{}{} {cure}", self.path, excerpt(key)));
+        self.source.reject(offset, format!("{}{} {hint}", self.path, excerpt(key)));
     }
 
-    /// Notes a fault if `key` is absent, saying `what` belongs there.
+    /// Rejects `key` if it is absent, saying `what` belongs there.
     pub(crate) fn require(&mut self, key: &str, what: &str) -> &mut Self {
         if !self.has(key) {
-            self.fault(key, format!("is missing: set it to {what}"));
+            self.reject(key, format!("is missing: set it to {what}"));
         }
         self
     }
@@ -112,7 +80,7 @@ impl<'a> Section<'a> {
         if !self.asked.iter().any(|asked| asked == key) {
             self.asked.push(key.to_owned());
         }
-        convert(self.find(key)?.1).map_err(|cure| self.fault(key, cure)).ok()
+        convert(self.find(key)?.1).map_err(|hint| self.reject(key, hint)).ok()
     }
 
     pub(crate) fn parsed<T, E: ToString>(
@@ -120,7 +88,7 @@ impl<'a> Section<'a> {
         key: &str,
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Option<T> {
-        self.value(key, |value| parse(&text_of(value)?).map_err(|cure| cure.to_string()))
+        self.value(key, |value| parse(&text_of(value)?).map_err(|hint| hint.to_string()))
     }
 
     pub(crate) fn text(&mut self, key: &str) -> Option<String> {
@@ -154,7 +122,7 @@ impl<'a> Section<'a> {
         parse: impl FnOnce(&str) -> Result<T, E>,
     ) -> Option<T> {
         let secret = self.secret(key)?;
-        parse(secret.expose_secret()).map_err(|cure| self.fault(key, cure)).ok()
+        parse(secret.expose_secret()).map_err(|hint| self.reject(key, hint)).ok()
     }
 
     /// A list of texts, or a single one.
@@ -173,7 +141,7 @@ impl<'a> Section<'a> {
             }
             let read = |item| {
                 let text = text_of(item)?;
-                parse(&text).map_err(|cure| format!("has \"{}\", but each {cure}", excerpt(&text)))
+                parse(&text).map_err(|hint| format!("has \"{}\", but each {hint}", excerpt(&text)))
             };
             items.into_iter().map(read).collect()
         })
@@ -227,11 +195,11 @@ impl<'a> Section<'a> {
         let Some(mut table) = self.table(key) else { return BTreeMap::new() };
         let codes = table.keys();
         if codes.is_empty() {
-            self.fault(key, "is empty: name a currency in it, such as { EUR = ... }");
+            self.reject(key, "is empty: name a currency in it, such as { EUR = ... }");
         }
         let entry = |code: &String| {
             let value = read(&mut table, code);
-            let currency = Currency::parse(code).map_err(|cure| table.fault(code, cure));
+            let currency = Currency::parse(code).map_err(|hint| table.reject(code, hint));
             currency.ok().zip(value)
         };
         codes.iter().filter_map(entry).collect()
@@ -250,7 +218,7 @@ impl Drop for Section<'_> {
     fn drop(&mut self) {
         for key in self.table.keys().map(|key| key.get_ref()) {
             if !self.asked.iter().any(|asked| asked == key) {
-                self.fault(
+                self.reject(
                     key,
                     format!("is not a setting; here there are: {}", self.asked.join(", ")),
                 );
@@ -268,14 +236,5 @@ fn text_of(value: &DeValue<'_>) -> Result<String, String> {
         DeValue::String(text) => Ok(text.trim().to_owned()),
         DeValue::Integer(number) if number.radix() == 10 => Ok(number.as_str().to_owned()),
         _ => Err("must be text in quotes".into()),
-    }
-}
-
-pub(crate) fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(url::Host::Domain(name)) => name == "localhost",
-        Some(url::Host::Ipv4(address)) => address.is_loopback(),
-        Some(url::Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
     }
 }

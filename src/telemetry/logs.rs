@@ -31,14 +31,14 @@ pub(crate) struct Telemetry {
 }
 
 fn parse_collector(text: &str) -> Result<Endpoint, &'static str> {
-    const CURE: &str =
+    const HINT: &str =
         "must be the URL of a collector's OTLP/gRPC port, such as http://127.0.0.1:4317";
-    let endpoint = Endpoint::from_shared(text.to_owned()).map_err(|_| CURE)?;
+    let endpoint = Endpoint::from_shared(text.to_owned()).map_err(|_| HINT)?;
     match endpoint.uri().scheme_str() {
         Some("http") => Ok(endpoint),
         Some("https") => (endpoint.tls_config(ClientTlsConfig::new().with_native_roots()))
             .map_err(|_| "needs the system's CA certificates installed"),
-        _ => Err(CURE),
+        _ => Err(HINT),
     }
 }
 
@@ -50,7 +50,7 @@ impl Telemetry {
         });
         let from_environment = |top: &Section<'_>| {
             let given = std::env::var(COLLECTOR).ok().filter(|text| !text.is_empty())?;
-            parse_collector(&given).map_err(|cure| top.fault(COLLECTOR, cure)).ok()
+            parse_collector(&given).map_err(|hint| top.reject(COLLECTOR, hint)).ok()
         };
         let collector =
             top.parsed("otlp_endpoint", parse_collector).or_else(|| from_environment(top));

@@ -6,17 +6,29 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::domain::time::{Timestamp, millis};
 
-/// The system's time, plus however far the sandbox has advanced it. Clones share the advance.
-#[derive(Clone, Default)]
+/// The time of its source, plus however far the sandbox has advanced it. Clones share the advance.
+#[derive(Clone)]
 pub(crate) struct Clock {
+    source: Arc<dyn Fn() -> Timestamp + Send + Sync>,
     ahead_millis: Arc<AtomicU64>,
 }
 
+#[expect(clippy::disallowed_methods, reason = "this is the clock")]
+pub(crate) fn system_time() -> Timestamp {
+    Timestamp::default() + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
 impl Clock {
-    #[expect(clippy::disallowed_methods, reason = "this is the clock")]
+    pub(crate) fn system() -> Self {
+        Self::new(system_time)
+    }
+
+    pub(crate) fn new(source: impl Fn() -> Timestamp + Send + Sync + 'static) -> Self {
+        Self { source: Arc::new(source), ahead_millis: Arc::default() }
+    }
+
     pub(crate) fn now(&self) -> Timestamp {
-        let system = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        Timestamp::from_millis(self.ahead_millis()) + system
+        (self.source)() + Duration::from_millis(self.ahead_millis())
     }
 
     pub(crate) fn advance(&self, by: Duration) {

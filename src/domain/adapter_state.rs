@@ -1,0 +1,24 @@
+//! What an adapter keeps about a payment or a generator.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// JSON that only its adapter understands. The engine stores it, but never reads it.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct AdapterState(String);
+
+impl AdapterState {
+    pub(crate) fn new(state: &impl Serialize) -> Self {
+        Self(serde_json::to_string(state).unwrap_or_default())
+    }
+
+    pub(crate) fn read<T: DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_str(&self.0).ok()
+    }
+}
+
+impl std::fmt::Debug for AdapterState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("AdapterState")
+    }
+}

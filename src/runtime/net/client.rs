@@ -1,0 +1,107 @@
+//! Outgoing HTTP over real connections.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use async_trait::async_trait;
+
+use super::cause::root_cause;
+use super::http::{HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Transport, TransportError};
+use super::tls::{self, Trust};
+use crate::runtime::mutex::lock;
+
+/// No connection is reused for longer, so a change in DNS takes effect within this time.
+const CONNECTION_LIFE: Duration = Duration::from_secs(60);
+/// Short, because a request on a connection that the server is just closing has an unknown outcome.
+const IDLE_LIFE: Duration = Duration::from_secs(4);
+
+pub(crate) struct SystemNetwork;
+
+impl Network for SystemNetwork {
+    fn transport(&self, is_https: bool, timeout: Duration) -> Result<Arc<dyn Transport>, String> {
+        let tls = tls::client(if is_https { Trust::System } else { Trust::Nobody })?;
+        Ok(Arc::new(PooledClient { tls, timeout, current: Mutex::default() }))
+    }
+}
+
+/// A plain HTTP client for calls to Tillway's own listeners.
+pub(crate) fn local_client(timeout: Duration) -> Result<reqwest::Client, String> {
+    builder(tls::client(Trust::Nobody)?, timeout).build().map_err(|error| error.to_string())
+}
+
+fn builder(tls: rustls::ClientConfig, timeout: Duration) -> reqwest::ClientBuilder {
+    reqwest::Client::builder()
+        .tls_backend_preconfigured(tls)
+        .user_agent(concat!("tillway/", env!("CARGO_PKG_VERSION")))
+        .redirect(reqwest::redirect::Policy::none())
+        .retry(reqwest::retry::never())
+        .no_proxy()
+        .timeout(timeout)
+}
+
+struct PooledClient {
+    tls: rustls::ClientConfig,
+    timeout: Duration,
+    /// The client with its pool of connections, and when it was made.
+    current: Mutex<Option<(reqwest::Client, Instant)>>,
+}
+
+impl PooledClient {
+    fn client(&self) -> reqwest::Result<reqwest::Client> {
+        let mut current = lock(&self.current);
+        if let Some((client, made)) = &*current
+            && made.elapsed() < CONNECTION_LIFE
+        {
+            return Ok(client.clone());
+        }
+        let client = builder(self.tls.clone(), self.timeout)
+            // It must end before the overall timeout, which cannot tell whether anything was sent.
+            .connect_timeout(self.timeout / 2)
+            .pool_idle_timeout(IDLE_LIFE)
+            .build()?;
+        *current = Some((client.clone(), Instant::now()));
+        Ok(client)
+    }
+}
+
+#[async_trait]
+impl Transport for PooledClient {
+    async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        let call = self.client()?.request(request.method, request.url).headers(request.headers);
+        let call = if request.body.is_empty() { call } else { call.body(request.body) };
+        let response = call.send().await?;
+        Ok(HttpResponse { status: response.status().as_u16(), body: read_body(response).await })
+    }
+}
+
+async fn read_body(mut response: reqwest::Response) -> Result<Vec<u8>, TransportError> {
+    let mut body = Vec::new();
+    // The request has left by now, whatever kind of error this is.
+    while let Some(chunk) = response.chunk().await.map_err(after_sending)? {
+        if body.len() + chunk.len() > MAX_BODY_BYTES {
+            return Err(TransportError::TooLarge);
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body)
+}
+
+fn after_sending(error: reqwest::Error) -> TransportError {
+    if error.is_timeout() {
+        TransportError::TimedOut
+    } else {
+        TransportError::Broken(root_cause(&error.without_url()))
+    }
+}
+
+impl From<reqwest::Error> for TransportError {
+    fn from(error: reqwest::Error) -> Self {
+        if !error.is_connect() && !error.is_builder() {
+            after_sending(error)
+        } else if error.is_timeout() {
+            Self::ConnectTimedOut
+        } else {
+            Self::NoConnection(root_cause(&error.without_url()))
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! A configuration file's text, and the errors found in it.
+
+use std::cell::RefCell;
+use std::path::Path;
+
+/// A line number, and what is wrong there.
+pub(crate) type LineError = (usize, String);
+
+pub(super) struct Source<'a> {
+    text: &'a str,
+    /// Relative paths start here.
+    pub(super) directory: &'a Path,
+    errors: RefCell<Vec<LineError>>,
+}
+
+impl<'a> Source<'a> {
+    pub(super) fn new(text: &'a str, directory: &'a Path) -> Self {
+        Self { text, directory, errors: RefCell::default() }
+    }
+
+    /// Records an error at a byte offset of the text.
+    pub(super) fn reject(&self, offset: usize, message: String) {
+        let line = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        self.errors.borrow_mut().push((line, message));
+    }
+
+    /// In the order of their lines.
+    pub(super) fn into_errors(self) -> Vec<LineError> {
+        let mut errors = self.errors.into_inner();
+        errors.sort_by_key(|(line, _)| *line);
+        errors
+    }
+}
