@@ -1,4 +1,4 @@
-# Prometheus alert rules. docs/runbook.md says what to do about each.
+# Prometheus alert rules. docs/runbook.md says what to do about each alert.
 groups:
   - name: tillway
     rules:
@@ -6,22 +6,22 @@ groups:
         expr: tillway_ready == 0 or absent(tillway_ready)
         for: 2m
         labels: { severity: page }
-        annotations: { summary: "The store cannot write, so no payment is taken" }
+        annotations: { summary: "Tillway is down, cannot be scraped, or cannot write to its store" }
       - alert: TillwayProviderFailing
         expr: |
           sum by (account) (rate(tillway_provider_calls_total{outcome=~"not_sent|unknown|failed"}[5m]))
             / sum by (account) (rate(tillway_provider_calls_total[5m])) > 0.2
         for: 5m
         labels: { severity: page }
-        annotations: { summary: "A fifth of the calls to {{ $labels.account }} get no answer" }
+        annotations: { summary: "Over 20% of the provider calls for account {{ $labels.account }} get no usable answer" }
       - alert: TillwayUnknownOperations
         expr: max(min_over_time(tillway_unknown_operations[30m])) > 0
         labels: { severity: ticket }
-        annotations: { summary: "Operations have been in doubt for half an hour" }
+        annotations: { summary: "There have been operations with an unknown outcome for 30 minutes" }
       - alert: TillwayPaymentsInReview
         expr: max(min_over_time(tillway_payments_in_review[30m])) > 0
         labels: { severity: ticket }
-        annotations: { summary: "Payments wait for a person" }
+        annotations: { summary: "Payments are waiting for an operator to review them" }
       - alert: TillwayUnmatchedNotifications
         expr: max(tillway_unmatched_notifications) > 0
         labels: { severity: ticket }
@@ -32,14 +32,14 @@ groups:
             / sum by (account) (rate(tillway_notifications_total[15m])) > 0.5
         for: 15m
         labels: { severity: ticket }
-        annotations: { summary: "Most notifications for {{ $labels.account }} are refused" }
+        annotations: { summary: "Tillway is refusing most notifications for account {{ $labels.account }}" }
       - alert: TillwayReconcilerBehind
         expr: max by (account) (tillway_reconciler_lag_seconds) > 300
         for: 10m
         labels: { severity: ticket }
-        annotations: { summary: "Look-ups at {{ $labels.account }} are over five minutes late" }
+        annotations: { summary: "The poller's look-ups for account {{ $labels.account }} are over five minutes late" }
       - alert: TillwaySlowStore
         expr: histogram_quantile(0.99, sum by (le) (rate(tillway_store_sync_seconds_bucket[5m]))) > 0.25
         for: 10m
         labels: { severity: ticket }
-        annotations: { summary: "Commits take over 250 ms" }
+        annotations: { summary: "The slowest 1% of the store's syncs take over 250 ms" }

@@ -1,4 +1,4 @@
-# Needs the ConfigMap and the Secret named tillway; docs/deployment.md says how to make them.
+# This needs a ConfigMap and a Secret, both named tillway. docs/deployment.md says how to make them.
 apiVersion: v1
 kind: Service
 metadata:
@@ -7,10 +7,11 @@ spec:
   selector: { app.kubernetes.io/name: tillway }
   ports:
     - { name: grpc, port: 50051, targetPort: grpc }
-    # Point your ingress at this one only.
+    # Point your ingress at this port only.
     - { name: http, port: 8080, targetPort: http }
 ---
-# For scraping. It keeps a pod that is not ready, which is when its metrics matter most.
+# The Service for Prometheus. It also lists a pod that is not ready, because that is when the
+# pod's metrics matter most.
 apiVersion: v1
 kind: Service
 metadata:
@@ -27,7 +28,8 @@ kind: StatefulSet
 metadata:
   name: tillway
 spec:
-  # A second pod would have a store of its own, and so would not know the first one's keys.
+  # Keep this at 1 unless the store is PostgreSQL. A second pod would have its own store, so it
+  # would not know the first pod's idempotency keys, and a retry could pay twice.
   replicas: 1
   serviceName: tillway-admin
   selector:
@@ -36,7 +38,7 @@ spec:
     metadata:
       labels: { app.kubernetes.io/name: tillway }
     spec:
-      # Above the 25 seconds for which calls drain.
+      # Longer than the 25 seconds that Tillway gives running calls to finish.
       terminationGracePeriodSeconds: 40
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -48,23 +50,24 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: tillway
-          # Replace with the name that you pushed the image under.
+          # Replace this with the name of the image that you pushed.
           image: tillway:0.1.0
           ports:
             - { name: grpc, containerPort: 50051 }
             - { name: http, containerPort: 8080 }
             - { name: admin, containerPort: 9090 }
-          # The kubelet speaks no TLS, so it asks grpc.health.v1 on the admin listener.
+          # The kubelet's gRPC probe cannot use TLS, so it asks grpc.health.v1 on the admin listener.
           readinessProbe:
             grpc: { port: 9090 }
             periodSeconds: 5
             timeoutSeconds: 3
-          # Not gRPC health: that fails while the store is away, which a restart would not cure.
+          # Do not use gRPC health here. It fails while the store is unavailable, and a restart
+          # would not fix that.
           livenessProbe:
             httpGet: { path: /healthz, port: admin }
             timeoutSeconds: 3
             failureThreshold: 6
-          # Up to ten minutes to open a large store.
+          # Allow up to ten minutes to open a large store.
           startupProbe:
             httpGet: { path: /healthz, port: admin }
             periodSeconds: 2
@@ -83,7 +86,7 @@ spec:
         - name: config
           configMap: { name: tillway }
         - name: secrets
-          # 0440, for the group above.
+          # 288 is mode 0440 in decimal. It lets the fsGroup above read the files.
           secret: { secretName: tillway, defaultMode: 288 }
   volumeClaimTemplates:
     - metadata:
