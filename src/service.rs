@@ -11,11 +11,12 @@ use crate::api::listener::Listener;
 use crate::api::{grpc, http};
 use crate::config::{Config, Listen};
 use crate::engine::Engine;
-use crate::engine::account::Account;
+use crate::engine::accounts::{Account, AccountConfig};
+use crate::engine::limits::Limits;
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
 use crate::store::Store;
-use crate::store::records::Records;
+use crate::store::records::{MasterKeys, Records};
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
@@ -46,6 +47,21 @@ pub(crate) async fn open_store(config: &Config) -> Result<Arc<dyn Store>, String
     config.store.open(config.min_free_disk).await.map_err(|error| error.to_string())
 }
 
+/// `public_url` is where providers and payers reach the HTTP listener.
+pub(crate) async fn start_engine(
+    store: Arc<dyn Store>,
+    master_keys: &MasterKeys,
+    accounts: Vec<AccountConfig>,
+    public_url: &str,
+    limits: Limits,
+    environment: Environment,
+) -> Result<Arc<Engine>, String> {
+    let records = Records::open(store, master_keys, environment.random.clone()).await;
+    let records = records.map_err(|error| error.to_string())?;
+    let accounts = accounts.into_iter().map(|account| Account::new(account, public_url)).collect();
+    Engine::start(records, accounts, environment, limits).await.map_err(|error| error.message)
+}
+
 pub(crate) struct Service {
     engine: Arc<Engine>,
     servers: TaskTracker,
@@ -61,18 +77,20 @@ impl Service {
     ) -> Result<Self, String> {
         // The usual soft limit of 1024 files is below our own limits on connections.
         _ = rlimit::increase_nofile_limit(1 << 20);
-        let records = Records::open(store, &config.master_keys, environment.random.clone())
-            .await
-            .map_err(|error| error.to_string())?;
         let public_url =
             config.public_url.map_or_else(|| local_url(listeners.addresses.http), String::from);
-        let accounts =
-            config.accounts.into_iter().map(|account| Account::new(account, &public_url));
-        let engine =
-            Engine::start(records, accounts.collect(), environment.clock, config.options).await;
-        let engine = engine.map_err(|error| error.message)?;
+        let engine = start_engine(
+            store,
+            &config.master_keys,
+            config.accounts,
+            &public_url,
+            config.engine_limits,
+            environment,
+        )
+        .await?;
 
-        let (servers, closing) = (TaskTracker::new(), CancellationToken::new());
+        let servers = TaskTracker::new();
+        let closing = CancellationToken::new();
         let listener = |socket, tls| Listener {
             socket,
             tls,
@@ -80,7 +98,8 @@ impl Service {
             is_for_streams: false,
             closing: closing.clone(),
         };
-        let health = grpc::Health::start(engine.clone()).await;
+        let health = grpc::Health::new();
+        health.follow(engine.clone()).await;
         let for_callers = Listener {
             max_connections: config.max_connections,
             is_for_streams: true,

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use axum::body::Body;
 use hyper::body::Incoming;
 use hyper::{Request, Response};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
@@ -45,9 +46,9 @@ pub(crate) struct Listener {
 pub(crate) trait Handler: Clone + Send + Sync + 'static {
     fn handle(
         self,
-        request: Request<Incoming>,
+        request: Request<Body>,
         peer: SocketAddr,
-    ) -> impl Future<Output = Response<axum::body::Body>> + Send;
+    ) -> impl Future<Output = Response<Body>> + Send;
 }
 
 impl Listener {
@@ -108,9 +109,9 @@ impl Listener {
             // Finds dead peers, whose streams would otherwise stay open for ever.
             .keep_alive_interval(KEEP_ALIVE);
         let is_used = AtomicBool::new(false);
-        let service = hyper::service::service_fn(|request| {
+        let service = hyper::service::service_fn(|request: Request<Incoming>| {
             is_used.store(true, Ordering::Relaxed);
-            let reply = handler.clone().handle(request, peer);
+            let reply = handler.clone().handle(request.map(Body::new), peer);
             async { Ok::<_, Infallible>(reply.await) }
         });
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{parse_network, read_named};
-use crate::engine::account::AccountConfig;
+use crate::engine::accounts::AccountConfig;
 use crate::providers::REGISTRY;
 use crate::providers::http::Http;
 use crate::runtime::Environment;

@@ -15,8 +15,8 @@ use self::callers::Credential;
 pub(crate) use self::listen::{Listen, ListenFlags, parse_address};
 use self::tls::Tls;
 use crate::domain::time::DAY;
-use crate::engine::Options;
-use crate::engine::account::AccountConfig;
+use crate::engine::accounts::AccountConfig;
+use crate::engine::limits::Limits;
 use crate::runtime::Environment;
 use crate::runtime::text_file;
 use crate::settings::{self, Section};
@@ -38,7 +38,7 @@ pub(crate) struct Config {
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) max_connections: u32,
     pub(crate) telemetry: Telemetry,
-    pub(crate) options: Options,
+    pub(crate) engine_limits: Limits,
     /// Without any, nobody is asked for a token.
     pub(crate) callers: Vec<Credential>,
     pub(crate) accounts: Vec<AccountConfig>,
@@ -108,7 +108,7 @@ impl Config {
         let mut limits = top.table("limits");
         let mut limit =
             |key| limits.as_mut().and_then(|limits| limits.number(key, 1..=100_000_000));
-        let options = Options {
+        let engine_limits = Limits {
             event_retention,
             max_calls: limit("calls").unwrap_or(8192),
             max_streams: limit("streams").unwrap_or(20_000),
@@ -129,7 +129,7 @@ impl Config {
             listen,
             public_url,
             max_connections,
-            options,
+            engine_limits,
         })
     }
 }

@@ -1,23 +1,31 @@
-//! Backup: a consistent copy, and for a final one the closing of the store before it.
+//! Backup: a consistent copy of the store. A final backup first closes the store for good.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{Stream, TryStreamExt};
 
+use super::caller::Caller;
 use super::error::{Error, Reason, Result};
-use super::{Caller, Engine};
-use crate::store::contract::Table;
-use crate::store::{StoreError, backup, keys};
+use super::parts::Parts;
+use super::tasks::Tasks;
+use crate::store::StoreError;
+use crate::store::records::Records;
 
-/// A call that takes longer is in doubt in the copy, as after a crash.
+/// A call that takes longer has an unknown outcome in the copy, as it would after a crash.
 const DRAIN: Duration = Duration::from_secs(25);
 
-fn explain(error: StoreError) -> Error {
-    Error::new(Reason::StoreUnavailable, error.to_string())
+pub(crate) struct Backups {
+    records: Arc<Records>,
+    tasks: Arc<Tasks>,
 }
 
-impl Engine {
-    pub(crate) async fn backup(
+impl Backups {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self { records: parts.records.clone(), tasks: parts.tasks.clone() }
+    }
+
+    pub(crate) async fn take(
         &self,
         caller: &Caller,
         is_final: bool,
@@ -26,18 +34,18 @@ impl Engine {
             let message = "a backup holds every account, so its caller must not be limited to some";
             return Err(Error::new(Reason::PermissionDenied, message));
         }
-        let store = &self.records.store;
         let mut is_closed = self.records.is_closed().await?;
         if is_final && !is_closed {
-            // Waiting for every place keeps new calls out while those in flight finish.
-            let _all =
-                tokio::time::timeout(DRAIN, self.calls.acquire_many(self.options.max_calls)).await;
-            let mut change = self.records.change();
-            change.put(Table::Meta, keys::CLOSED, Vec::new());
-            change.commit().await?;
+            let _no_new_calls = self.tasks.drain_calls(DRAIN).await;
+            self.records.close().await?;
             tracing::warn!(by = &*caller.name, "the store is closed for a final backup");
             is_closed = true;
         }
-        Ok(backup::write(store.snapshot().await.map_err(explain)?, is_closed).map_err(explain))
+        Ok(self.records.backup(is_closed).await.map_err(with_cause)?.map_err(with_cause))
     }
+}
+
+/// Unlike other callers, an operator is told what is wrong with the store.
+fn with_cause(error: StoreError) -> Error {
+    Error::new(Reason::StoreUnavailable, error.to_string())
 }

@@ -6,6 +6,7 @@ use crate::domain::ids::PaymentId;
 use crate::domain::violation::Violations;
 use crate::providers::contract::ProviderError;
 use crate::providers::http::CallError;
+use crate::providers::wallet::WalletError;
 use crate::store::StoreError;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -58,7 +59,7 @@ pub(crate) struct Error {
     /// Set where a retry can help.
     pub(crate) retry_after: Option<Duration>,
     /// The provider may have acted on the call.
-    pub(super) is_in_doubt: bool,
+    pub(super) is_outcome_unknown: bool,
 }
 
 impl Error {
@@ -73,14 +74,13 @@ impl Error {
             | Reason::ShuttingDown => Some(Duration::from_secs(1)),
             _ => None,
         };
-        let (violations, details) = Default::default();
         Self {
             reason,
             message: message.into(),
-            violations,
-            details,
+            violations: Violations::default(),
+            details: Vec::new(),
             retry_after,
-            is_in_doubt: false,
+            is_outcome_unknown: false,
         }
     }
 
@@ -111,12 +111,12 @@ impl Error {
         Self::new(Reason::StoreUnavailable, "the store is unavailable; retry with the same key")
     }
 
-    pub(crate) fn broke_off() -> Self {
+    pub(crate) fn interrupted() -> Self {
         Self::new(Reason::Internal, "the call broke off; retry it with the same key")
     }
 
-    pub(super) fn without_doubt(self) -> Self {
-        Self { is_in_doubt: false, ..self }
+    pub(super) fn with_known_outcome(self) -> Self {
+        Self { is_outcome_unknown: false, ..self }
     }
 
     pub(super) fn shutting_down() -> Self {
@@ -161,11 +161,23 @@ impl From<ProviderError> for Error {
                 ..Self::new(Reason::RateLimited, error.to_string())
             },
             ProviderError::Call(error) => Self {
-                is_in_doubt: matches!(error, CallError::Unknown(_)),
+                is_outcome_unknown: matches!(error, CallError::Unknown(_)),
                 ..Self::new(Reason::ProviderUnavailable, error.to_string())
             },
             ProviderError::Refused(failure) => Self::new(Reason::ProviderRefused, failure.message)
                 .with("provider_code", failure.provider_code),
+        }
+    }
+}
+
+impl From<WalletError> for Error {
+    fn from(error: WalletError) -> Self {
+        match error {
+            WalletError::Provider(error) => error.into(),
+            WalletError::GrantRefused => Self::new(
+                Reason::ProviderRefused,
+                "the provider no longer takes this code or token: ask the wallet's owner again",
+            ),
         }
     }
 }

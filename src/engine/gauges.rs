@@ -1,46 +1,63 @@
-//! The metrics that are read from the store, so that all replicas report the same.
+//! Sets the gauges before a scrape. Most are read from the store, so all replicas report the same.
 
-use super::Engine;
+use std::sync::Arc;
+
+use super::accounts::Accounts;
 use super::error::Result;
+use super::events::Streams;
+use super::parts::Parts;
+use super::tasks::Tasks;
 use crate::domain::time::DAY;
-use crate::store::contract::{Range, Table};
-use crate::store::keys::{self, Shelf};
+use crate::runtime::clock::Clock;
+use crate::store::tables::notifications::NotificationTable;
+use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::queues::Queues;
 use crate::telemetry::metrics::METRICS;
 
 /// A count stops here, so that a scrape stays quick when things are at their worst.
 const MAX_COUNT: usize = 10_000;
 
-fn gauge(value: impl TryInto<i64>) -> i64 {
-    value.try_into().unwrap_or(i64::MAX)
+pub(crate) struct Gauges {
+    payments: PaymentTable,
+    notifications: NotificationTable,
+    queues: Queues,
+    accounts: Arc<Accounts>,
+    streams: Arc<Streams>,
+    tasks: Arc<Tasks>,
+    clock: Clock,
 }
 
-impl Engine {
-    pub(crate) async fn read_gauges(&self) -> Result<()> {
-        let (store, now) = (&self.records.store, self.clock.now());
-        METRICS.ready.set(self.is_ready().into());
-        METRICS
-            .streams
-            .set(i64::from(self.options.max_streams) - gauge(self.streams.available_permits()));
-        let shelf = |shelf: Shelf<'_>| Range::prefixed(Table::Listing, &shelf.prefix(), MAX_COUNT);
-        let recent = Range {
-            from: keys::timed(&[], now - DAY, &[]),
-            ..Range::prefixed(Table::Unmatched, &[], MAX_COUNT)
-        };
-        let counted = [
-            (&METRICS.in_review, shelf(Shelf::Review)),
-            (&METRICS.unknown_operations, shelf(Shelf::Unknown)),
-            (&METRICS.unmatched, recent),
-        ];
-        for (metric, range) in counted {
-            metric.set(gauge(store.range(range).await?.len()));
+impl Gauges {
+    pub(super) fn new(parts: &Parts, streams: Arc<Streams>) -> Self {
+        Self {
+            payments: PaymentTable::new(&parts.records),
+            notifications: NotificationTable::new(&parts.records),
+            queues: Queues::new(&parts.records),
+            accounts: parts.accounts.clone(),
+            streams,
+            tasks: parts.tasks.clone(),
+            clock: parts.clock.clone(),
         }
-        for account in &self.accounts {
-            let prefix = keys::due_prefix(&account.name);
-            let oldest = store.range(Range::prefixed(Table::Due, &prefix, 1)).await?.pop();
-            let due = oldest.and_then(|(key, _)| keys::number_of(key.get(prefix.len()..)?));
-            let lag = due.map_or(0, |due| now.millis().saturating_sub(due) / 1000);
+    }
+
+    pub(crate) async fn update(&self) -> Result<()> {
+        let now = self.clock.now();
+        METRICS.ready.set(self.tasks.is_ready().into());
+        METRICS.streams.set(gauge(self.streams.open_count()));
+        METRICS.in_review.set(gauge(self.payments.count_in_review(MAX_COUNT).await?));
+        let unknown = self.payments.count_unknown_operations(MAX_COUNT).await?;
+        METRICS.unknown_operations.set(gauge(unknown));
+        let unmatched = self.notifications.count_unmatched(now - DAY, MAX_COUNT).await?;
+        METRICS.unmatched.set(gauge(unmatched));
+        for account in self.accounts.all() {
+            let due = self.queues.earliest_due(&account.name).await?;
+            let lag = due.map_or(0, |due| now.since(due).as_secs());
             METRICS.reconciler_lag.get_or_create(&account.label).set(gauge(lag));
         }
         Ok(())
     }
+}
+
+fn gauge(value: impl TryInto<i64>) -> i64 {
+    value.try_into().unwrap_or(i64::MAX)
 }

@@ -1,163 +1,107 @@
-//! One key, one effect: claiming a key, and answering a request that repeats one.
+//! Idempotency keys. A request claims its key in the same commit as its first effect, so of any
+//! number of duplicates only one has an effect, and the others find its claim.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::caller::Caller;
 use super::error::{Error, Reason, Result};
-use super::turn::Retry;
-use super::{Caller, Engine};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
-use crate::domain::payment::{OperationState, Payment};
 use crate::domain::time::Timestamp;
-use crate::providers::contract::{Input, ProviderError};
-use crate::providers::http::CallError;
-use crate::store::contract::Table;
-use crate::store::keys::Digest;
-use crate::store::payment_record::CallState;
-use crate::store::payment_record::PaymentRecord;
-use crate::store::records::{self, Claim, Target};
+use crate::store::records::Stored;
+use crate::store::tables::claims::{Claim, ClaimKey, ClaimTable, ClaimTarget, Fingerprint};
 use crate::store::{Change, Version};
 
-/// A caller's key and the request that came with it, both as keyed hashes.
-pub(super) struct Ticket {
-    key: Digest,
-    fingerprint: Digest,
-}
+#[derive(Clone)]
+pub(super) struct Idempotency(pub(super) ClaimTable);
 
-impl Ticket {
-    /// The commit then holds only if nobody else has claimed the key.
+impl Idempotency {
+    /// `call` names the use case. It is part of the stored fingerprint, so it must never change.
     pub(super) fn claim(
-        &self,
-        engine: &Engine,
-        change: &mut Change<'_>,
-        target: Target,
-    ) -> Result<()> {
-        self.claim_at(change, target, engine.clock.now())
-    }
-
-    pub(super) fn claim_at(
-        &self,
-        change: &mut Change<'_>,
-        target: Target,
-        now: Timestamp,
-    ) -> Result<()> {
-        change.put_once(Table::Claims, &self.key, self.encode(target)?, now);
-        Ok(())
-    }
-
-    /// Lets a claimed key stand for something else.
-    pub(super) fn replace(
-        &self,
-        change: &mut Change<'_>,
-        version: Version,
-        target: Target,
-    ) -> Result<()> {
-        change.expect(Table::Claims, &self.key, Some(version));
-        change.put(Table::Claims, &self.key, self.encode(target)?);
-        Ok(())
-    }
-
-    pub(super) fn release(&self, change: &mut Change<'_>, version: Version, claimed: Timestamp) {
-        change.expect(Table::Claims, &self.key, Some(version));
-        change.take_back(Table::Claims, &self.key, claimed);
-    }
-
-    fn encode(&self, target: Target) -> Result<Vec<u8>> {
-        Ok(records::encode(&Claim { fingerprint: self.fingerprint, target })?)
-    }
-
-    /// A result to keep under the key, encrypted.
-    pub(super) fn seal(&self, engine: &Engine, result: &impl Serialize) -> Result<Target> {
-        Ok(Target::Result(engine.records.seal(Table::Claims, &self.key, result)?))
-    }
-
-    pub(super) fn unseal<T: DeserializeOwned>(
-        &self,
-        engine: &Engine,
-        target: &Target,
-    ) -> Result<T> {
-        let Target::Result(sealed) = target else { return Err(other_target()) };
-        Ok(engine.records.unseal(Table::Claims, &self.key, sealed)?)
-    }
-}
-
-impl Engine {
-    pub(super) fn ticket(
         &self,
         caller: &Caller,
         key: &IdempotencyKey,
         call: &str,
         request: &impl Serialize,
-    ) -> Ticket {
-        let mut request = serde_json::to_value(request).unwrap_or_default();
-        canonicalize(&mut request);
-        let cipher = &self.records.cipher;
-        Ticket {
-            key: cipher.digest(&[b"key", caller.name.as_bytes(), key.as_str().as_bytes()]),
-            fingerprint: cipher.digest(&[
-                b"request",
-                call.as_bytes(),
-                request.to_string().as_bytes(),
-            ]),
+    ) -> IdempotencyClaim {
+        IdempotencyClaim {
+            table: self.0.clone(),
+            key: self.0.key(&caller.name, key),
+            fingerprint: self.0.fingerprint(call, &canonical_json(request)),
         }
     }
+}
 
-    /// What the key stands for, if this very request has claimed it before.
-    pub(super) async fn earlier(&self, ticket: &Ticket) -> Result<Option<Target>> {
-        Ok(self.earlier_claim(ticket).await?.map(|(target, _)| target))
-    }
+/// One request's claim to its key. It is not stored until [`IdempotencyClaim::insert`] is committed.
+pub(super) struct IdempotencyClaim {
+    table: ClaimTable,
+    key: ClaimKey,
+    fingerprint: Fingerprint,
+}
 
-    pub(super) async fn earlier_claim(&self, ticket: &Ticket) -> Result<Option<(Target, Version)>> {
-        match self.records.claim(&ticket.key).await? {
-            Some(claim) if claim.value.fingerprint != ticket.fingerprint => Err(Error::new(
+impl IdempotencyClaim {
+    /// What the key stands for, if this request has claimed it before. It is an error if a
+    /// different request has.
+    pub(super) async fn earlier(&self) -> Result<Option<Stored<ClaimTarget>>> {
+        let Some(Stored { value, version }) = self.table.get(&self.key).await? else {
+            return Ok(None);
+        };
+        if value.fingerprint != self.fingerprint {
+            return Err(Error::new(
                 Reason::IdempotencyKeyReused,
                 "idempotency_key was used for a different request; repeat that one, or use a new key",
-            )),
-            claim => Ok(claim.map(|claim| (claim.value.target, claim.version))),
+            ));
+        }
+        Ok(Some(Stored { value: value.target, version }))
+    }
+
+    /// The operation that this request began before, if any.
+    pub(super) async fn earlier_operation(&self) -> Result<Option<(PaymentId, OperationId)>> {
+        match self.earlier().await?.map(|stored| stored.value) {
+            Some(ClaimTarget::Operation(payment, operation)) => Ok(Some((payment, operation))),
+            Some(_) => Err(other_target()),
+            None => Ok(None),
         }
     }
 
-    /// Answers a repeated request: waits for the first if that is in flight, and otherwise
-    /// carries on from wherever it stopped.
-    pub(super) async fn replay(&self, id: &PaymentId, retry: Retry<'_>) -> Result<Payment> {
-        let mut has_waited = false;
-        for _ in 0..super::MAX_CONFLICTS {
-            let (stored, waited) =
-                self.await_turn(id, |record| is_open(record, retry.operation)).await?;
-            has_waited |= waited;
-            let record = &stored.value;
-            let Some(call) = record.dispatch.calls.get(retry.operation) else {
-                return Ok(stored.value.state.payment);
-            };
-            let in_hand = call.state == CallState::Sent
-                && (record.state.payment.operation(retry.operation))
-                    .is_some_and(|operation| operation.state == OperationState::Pending);
-            // Duplicates that waited share the first one's result instead of each trying again.
-            if self.is_leased(record) || in_hand || (has_waited && record.dispatch.lease.is_none())
-            {
-                return answer(stored.value, retry.operation, None);
-            }
-            let needs_look = call.state != CallState::Ready;
-            if let Some(mut turn) = self.take_turn(&stored).await? {
-                let findings = if needs_look { turn.look_up(&[], None).await.ok() } else { None };
-                return turn.carry_on(findings, Some(retry)).await?.answer(retry.operation);
-            }
-        }
-        Err(Error::busy())
-    }
-
-    pub(super) async fn replay_operation(
+    /// The commit then happens only if nobody else has claimed the key.
+    pub(super) fn insert(
         &self,
-        caller: &Caller,
-        target: Target,
-        input: Input<'_>,
-    ) -> Result<(Payment, OperationId)> {
-        let Target::Operation(payment, operation) = target else {
-            return Err(other_target());
-        };
-        let _place = self.enter_for(caller, &payment).await?;
-        Ok((self.replay(&payment, Retry { operation: &operation, input }).await?, operation))
+        change: &mut Change,
+        target: ClaimTarget,
+        now: Timestamp,
+    ) -> Result<()> {
+        Ok(self.table.insert(change, &self.key, &self.with(target), now)?)
+    }
+
+    /// Lets a claimed key stand for something else.
+    pub(super) fn replace(
+        &self,
+        change: &mut Change,
+        version: Version,
+        target: ClaimTarget,
+    ) -> Result<()> {
+        Ok(self.table.replace(change, &self.key, version, &self.with(target))?)
+    }
+
+    /// Frees a key that was claimed at the time `claimed`.
+    pub(super) fn release(&self, change: &mut Change, version: Version, claimed: Timestamp) {
+        self.table.remove(change, &self.key, version, claimed);
+    }
+
+    /// A target that keeps `result` under the key, encrypted.
+    pub(super) fn seal(&self, result: &impl Serialize) -> Result<ClaimTarget> {
+        Ok(ClaimTarget::Result(self.table.seal(&self.key, result)?))
+    }
+
+    pub(super) fn unseal<T: DeserializeOwned>(&self, target: &ClaimTarget) -> Result<T> {
+        let ClaimTarget::Result(sealed) = target else { return Err(other_target()) };
+        Ok(self.table.unseal(&self.key, sealed)?)
+    }
+
+    fn with(&self, target: ClaimTarget) -> Claim {
+        Claim { fingerprint: self.fingerprint, target }
     }
 }
 
@@ -165,27 +109,14 @@ fn other_target() -> Error {
     Error::new(Reason::Internal, "the key stands for something else")
 }
 
-fn is_open(record: &PaymentRecord, operation: &OperationId) -> bool {
-    record.dispatch.calls.contains_key(operation)
+/// The request with its fields sorted and the empty ones dropped, so that a field added in a later
+/// release does not change the fingerprint of a request that leaves it out.
+fn canonical_json(request: &impl Serialize) -> String {
+    let mut value = serde_json::to_value(request).unwrap_or_default();
+    canonicalize(&mut value);
+    value.to_string()
 }
 
-/// The reply to the caller of `operation`: an error if nothing has been sent, else the payment.
-pub(super) fn answer(
-    record: PaymentRecord,
-    operation: &OperationId,
-    why_unsent: Option<CallError>,
-) -> Result<Payment> {
-    if !record.dispatch.calls.get(operation).is_some_and(|call| call.is_unsent()) {
-        return Ok(record.state.payment);
-    }
-    let why = why_unsent.unwrap_or(CallError::NotSent("the provider cannot be reached".to_owned()));
-    let mut error = Error::from(ProviderError::Call(why));
-    error.message += "; nothing was done, so retry with the same idempotency_key";
-    Err(error.with("payment_id", &record.state.payment.id))
-}
-
-/// Sorts fields and drops the empty ones, so that a field added in a later release does not
-/// change the fingerprint of a request that leaves it out.
 fn canonicalize(value: &mut Value) {
     match value {
         Value::Array(items) => items.iter_mut().for_each(canonicalize),
@@ -206,5 +137,25 @@ fn is_empty(value: &Value) -> bool {
         Value::Array(items) => items.is_empty(),
         Value::Object(fields) => fields.is_empty(),
         Value::Bool(true) | Value::Number(_) => false,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn empty_fields_and_their_order_do_not_change_a_fingerprint() {
+        let request =
+            json!({ "b": 0, "new": { "text": "", "flag": false, "list": [] }, "a": true });
+        assert_eq!(canonical_json(&request), r#"{"a":true,"b":0}"#);
+    }
+
+    #[test]
+    fn a_method_without_details_is_part_of_the_fingerprint() {
+        let request = json!({ "method": { "CardForm": { "save": false } } });
+        assert_eq!(canonical_json(&request), r#"{"method":{"CardForm":{}}}"#);
     }
 }

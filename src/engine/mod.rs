@@ -1,83 +1,72 @@
-//! The use cases, one to a file. They know the store and the adapter contract, but no provider
-//! and no protobuf.
+//! The use cases, and the parts that they share. The engine knows the store's typed tables and the
+//! adapter contract, but no provider, no raw key and no protobuf.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`accounts`] | The configured accounts, and the choice of one for an order |
+//! | [`idempotency`] | One key has one effect |
+//! | [`leases`], [`dispatch`] | One process at a time calls the provider, and stores its intent first |
+//! | [`polling`] | Looks payments up when they are due, and takes over dead leases |
+//! | [`events`], [`waiters`] | Streams of changes |
+//! | [`retention`] | Deletes old keys and events |
+//! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
+//!
+//! The use cases are in [`payments`], [`wallets`], [`notifications`], [`backup`] and [`gauges`].
 
-pub(crate) mod account;
+pub(crate) mod accounts;
 mod backup;
-mod barcodes;
-mod create;
+pub(crate) mod caller;
+mod dispatch;
 pub(crate) mod error;
+pub(crate) mod events;
 mod gauges;
 mod idempotency;
-pub(crate) mod list;
+mod ids;
+mod leases;
+pub(crate) mod limits;
 pub(crate) mod notifications;
-mod operate;
-mod progress;
-mod reconcile;
-pub(crate) mod resolve;
+mod parts;
+pub(crate) mod payments;
+mod polling;
+mod reader;
 mod retention;
-mod saving;
-mod schedule;
-mod status;
-mod turn;
+mod tasks;
 mod waiters;
-pub(crate) mod wallet;
-pub(crate) mod watch;
+pub(crate) mod wallets;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
-use tokio::sync::Semaphore;
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
-use tracing::Instrument;
-
-use self::account::Account;
-use self::error::{Error, Result};
-use self::waiters::Waiters;
-use crate::domain::ids::{OperationId, PaymentId, TICKS_PER_MILLI};
-use crate::domain::time::Timestamp;
-use crate::runtime::clock::Clock;
+use self::accounts::{Account, Accounts};
+use self::backup::Backups;
+pub(crate) use self::caller::Caller;
+use self::error::Result;
+use self::events::Streams;
+use self::gauges::Gauges;
+use self::limits::Limits;
+use self::notifications::Notifications;
+use self::parts::Parts;
+use self::payments::Payments;
+use self::polling::{LeaseRecovery, Poller};
+use self::retention::Retention;
+use self::tasks::Tasks;
+use self::wallets::Wallets;
+use crate::runtime::Environment;
 use crate::store::records::Records;
 
-/// Each conflict means that another write to the same payment won, and those are few.
-const MAX_CONFLICTS: usize = 100;
+/// How often dead leases and expired entries are looked for.
+const HOUSEKEEPING_PAUSE: Duration = Duration::from_secs(1);
 
-/// Who is calling. Idempotency keys are theirs alone.
-#[derive(Clone, Debug)]
-pub(crate) struct Caller {
-    pub(crate) name: Arc<str>,
-    /// Absent: all. To a caller, the others and all that belongs to them do not exist.
-    pub(crate) accounts: Option<Arc<[String]>>,
-}
-
-impl Caller {
-    pub(crate) fn may_use(&self, account: &str) -> bool {
-        self.accounts.as_ref().is_none_or(|allowed| allowed.iter().any(|name| name == account))
-    }
-}
-
-pub(crate) struct Options {
-    pub(crate) event_retention: Duration,
-    pub(crate) max_calls: u32,
-    pub(crate) max_streams: u32,
-}
-
+/// All use cases of one running service.
 pub(crate) struct Engine {
-    records: Records,
-    accounts: Vec<Account>,
-    clock: Clock,
-    options: Options,
-    /// Names this process in leases.
-    instance: u64,
-    last_tick: AtomicU64,
-    waiters: Waiters,
-    mint: wallet::Mint,
-    calls: Arc<Semaphore>,
-    streams: Arc<Semaphore>,
-    tasks: TaskTracker,
-    stopping: CancellationToken,
+    pub(crate) accounts: Arc<Accounts>,
+    pub(crate) payments: Payments,
+    pub(crate) wallets: Wallets,
+    pub(crate) notifications: Arc<Notifications>,
+    pub(crate) streams: Arc<Streams>,
+    pub(crate) backups: Backups,
+    pub(crate) gauges: Gauges,
+    tasks: Arc<Tasks>,
 }
 
 impl Engine {
@@ -85,96 +74,76 @@ impl Engine {
     pub(crate) async fn start(
         records: Records,
         accounts: Vec<Account>,
-        clock: Clock,
-        options: Options,
+        environment: Environment,
+        limits: Limits,
     ) -> Result<Arc<Self>> {
-        let permits = |count: u32| Arc::new(Semaphore::new(count.try_into().unwrap_or(usize::MAX)));
-        let engine = Arc::new(Self {
-            records,
-            accounts,
-            clock,
-            instance: rand::random(),
-            last_tick: AtomicU64::new(0),
-            waiters: Waiters::default(),
-            mint: wallet::Mint::default(),
-            calls: permits(options.max_calls),
-            streams: permits(options.max_streams),
-            options,
-            tasks: TaskTracker::new(),
-            stopping: CancellationToken::new(),
-        });
-        if engine.records.is_closed().await? {
-            tracing::warn!("the store was closed by a final backup, and can only be read");
-        } else {
-            engine.recover_leases(true).await?;
-        }
-        if !engine.records.store.is_exclusive() {
-            engine.tasks.spawn(engine.clone().relay_changes());
-        }
-        for index in 0..engine.accounts.len() {
-            engine.tasks.spawn(engine.clone().reconcile_account(index));
-            engine.tasks.spawn(engine.clone().maintain_account(index));
-        }
-        engine.tasks.spawn(engine.clone().keep_house());
-        Ok(engine)
+        let parts = Parts::new(records, accounts, environment, limits.max_calls);
+        start_background_work(&parts, &limits).await?;
+        let streams = Arc::new(Streams::new(&parts, limits.max_streams));
+        Ok(Arc::new(Self {
+            payments: Payments::new(&parts),
+            wallets: Wallets::new(&parts),
+            notifications: Arc::new(Notifications::new(&parts)),
+            backups: Backups::new(&parts),
+            gauges: Gauges::new(&parts, streams.clone()),
+            streams,
+            accounts: parts.accounts,
+            tasks: parts.tasks,
+        }))
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.tasks.is_ready()
     }
 
     /// Ends streams and background work, and lets calls in flight finish.
     pub(crate) async fn stop(&self) {
-        self.stopping.cancel();
-        self.tasks.close();
-        self.tasks.wait().await;
+        self.tasks.stop().await;
     }
+}
 
-    pub(crate) fn is_ready(&self) -> bool {
-        self.records.store.is_writable() && !self.stopping.is_cancelled()
+async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
+    let recovery = LeaseRecovery::new(parts);
+    if parts.records.is_closed().await? {
+        tracing::warn!("the store was closed by a final backup, and can only be read");
+    } else {
+        recovery.recover_at_start().await?;
     }
-
-    /// Runs `work` to its end even if the caller hangs up, which drops this future.
-    fn detach<T: Send + 'static>(
-        &self,
-        work: impl Future<Output = Result<T>> + Send + 'static,
-    ) -> impl Future<Output = Result<T>> {
-        // Boxed at once, since it is many kilobytes that each wrapper would copy again.
-        self.run_detached(Box::pin(work))
+    let tasks = &parts.tasks;
+    if !parts.records.is_exclusive() {
+        tasks.spawn(events::relay_other_replicas(parts));
     }
+    for account in parts.accounts.all() {
+        tasks.spawn(Arc::new(Poller::new(parts, account.clone())).run());
+        tasks.spawn(maintain_adapter(tasks.clone(), account.clone()));
+    }
+    let retention = Retention::new(parts, limits.event_retention);
+    tasks.spawn(keep_house(tasks.clone(), recovery, retention));
+    Ok(())
+}
 
-    async fn run_detached<T: Send + 'static>(
-        &self,
-        work: BoxFuture<'static, Result<T>>,
-    ) -> Result<T> {
-        if self.stopping.is_cancelled() {
-            return Err(Error::shutting_down());
+/// Runs an adapter's own upkeep, as often as the adapter asks.
+async fn maintain_adapter(tasks: Arc<Tasks>, account: Arc<Account>) {
+    let next_pause = async || {
+        if tasks.is_ready() { account.adapter.maintain().await } else { Some(HOUSEKEEPING_PAUSE) }
+    };
+    let upkeep = async {
+        while let Some(pause) = next_pause().await {
+            tokio::time::sleep(pause).await;
         }
-        // Whatever room a nearly full disk has left is for the results of calls in flight.
-        if !self.records.store.is_writable() {
-            return Err(Error::store_unavailable());
+    };
+    tasks.until_stopped(upkeep).await;
+}
+
+async fn keep_house(tasks: Arc<Tasks>, recovery: LeaseRecovery, retention: Retention) {
+    let mut pause = HOUSEKEEPING_PAUSE;
+    while tasks.until_stopped(tokio::time::sleep(pause)).await.is_some() {
+        let mut has_backlog = false;
+        if tasks.is_ready() {
+            // An error was logged where it arose, and the next round tries again.
+            _ = recovery.recover_expired().await;
+            has_backlog = retention.delete_some().await;
         }
-        let permit = self.calls.clone().try_acquire_owned().map_err(|_| Error::too_many_calls())?;
-        let task = async move {
-            let _permit = permit;
-            work.await
-        };
-        self.tasks.spawn(task.in_current_span()).await.unwrap_or_else(|_| Err(Error::broke_off()))
-    }
-
-    /// Grows with every call, so that ids sort in the order in which they were made.
-    fn next_tick(&self) -> u64 {
-        let now = self.clock.now().millis() * TICKS_PER_MILLI;
-        let next = |last: u64| now.max(last + 1);
-        let update = self
-            .last_tick
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |last| Some(next(last)));
-        next(update.unwrap_or_else(|last| last))
-    }
-
-    /// A payment's id, and the creation time that it encodes.
-    fn new_payment_id(&self) -> (PaymentId, Timestamp) {
-        let tick = self.next_tick();
-        (PaymentId::new(tick, rand::random()), Timestamp::from_millis(tick / TICKS_PER_MILLI))
-    }
-
-    fn new_operation_id(&self) -> OperationId {
-        OperationId::new(self.next_tick(), rand::random())
+        pause = if has_backlog { HOUSEKEEPING_PAUSE / 100 } else { HOUSEKEEPING_PAUSE };
     }
 }

@@ -1,27 +1,30 @@
-//! A provider's notification, whether it came to our listener or through VerifyNotification:
-//! authenticate, find the payment, store, and only then acknowledge.
+//! Takes in a provider's notification, from our listener or through VerifyNotification:
+//! authenticate it, find its payment, store it, and only then acknowledge it.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::account::Account;
+use super::accounts::Account;
+use super::dispatch::{Dispatcher, LeaseGuard, PaymentWriter, calls};
 use super::error::{Error, Reason, Result};
-use super::turn::Turn;
-use super::{Engine, MAX_CONFLICTS, progress};
+use super::limits::MAX_CONFLICTS;
+use super::parts::Parts;
+use super::tasks::Tasks;
 use crate::domain::payment::Payment;
 use crate::providers::contract::{
     LookupResult, Notification, NotificationEvidence, Rejection, VerifiedNotification,
 };
-use crate::store::StoreError;
-use crate::store::contract::Table;
-use crate::store::keys::{self, Digest};
+use crate::runtime::clock::Clock;
+use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
-use crate::store::records::{Stored, Unmatched};
+use crate::store::records::Stored;
+use crate::store::tables::notifications::{NotificationKey, NotificationTable, Unmatched};
+use crate::store::tables::payments::PaymentTable;
 
 pub(crate) const MAX_BODY_BYTES: usize = 64 << 10;
 /// What every provider takes as an acknowledgement.
 pub(crate) const ACKNOWLEDGEMENT: (u16, &str) = (200, "OK");
-/// The provider is waiting for our reply; a slower look-up is left to the reconciler.
+/// The provider is waiting for our reply, so a slower look-up is left to the poller.
 const LOOK_UP_LIMIT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Receipt {
@@ -30,153 +33,164 @@ pub(crate) struct Receipt {
     pub(crate) duplicate: bool,
 }
 
-/// An authentic notification on its way into the store.
-struct Delivery<'a> {
-    engine: &'a Engine,
-    account: &'a Account,
-    notice: VerifiedNotification,
-    key: Digest,
+pub(crate) struct Notifications {
+    table: NotificationTable,
+    payments: PaymentTable,
+    writer: Arc<PaymentWriter>,
+    dispatcher: Arc<Dispatcher>,
+    tasks: Arc<Tasks>,
+    clock: Clock,
 }
 
-impl Engine {
-    pub(crate) async fn notify(
+/// One delivery of an authentic notification.
+struct Delivery {
+    account: Arc<Account>,
+    notification: VerifiedNotification,
+    key: NotificationKey,
+}
+
+impl Delivery {
+    fn receipt(&self, payment: Option<Payment>, duplicate: bool) -> Receipt {
+        Receipt { payment, event_type: self.notification.event_type.clone(), duplicate }
+    }
+}
+
+impl Notifications {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self {
+            table: NotificationTable::new(&parts.records),
+            payments: PaymentTable::new(&parts.records),
+            writer: parts.writer.clone(),
+            dispatcher: parts.dispatcher.clone(),
+            tasks: parts.tasks.clone(),
+            clock: parts.clock.clone(),
+        }
+    }
+
+    /// With `verify_only`, nothing is stored.
+    pub(crate) async fn receive(
         self: &Arc<Self>,
-        account: &Account,
+        account: &Arc<Account>,
         request: &Notification,
         verify_only: bool,
     ) -> Result<Receipt> {
-        let name = account.name.clone();
-        let notice = account.adapter.read_notification(request).await.map_err(|rejection| {
-            let error = match rejection {
-                Rejection::Signature(why) => Error::new(Reason::SignatureInvalid, why),
-                Rejection::OtherMerchant(why) => Error::new(Reason::MerchantMismatch, why),
-                Rejection::Malformed(why) => Error::new(Reason::NotificationMalformed, why),
-                Rejection::NotYet(why) => Error::new(Reason::ProviderUnavailable, why),
-            };
-            account.count_notification("refused");
-            tracing::info!(account = name, why = error.message, "notification refused");
-            error
-        })?;
-        let engine = self.clone();
-        self.detach(async move {
-            let key = engine.records.cipher.digest(&[
-                b"notice",
-                name.as_bytes(),
-                notice.identity.as_bytes(),
-            ]);
-            let delivery =
-                Delivery { engine: &engine, account: engine.account(&name)?, notice, key };
-            let _place = delivery.account.enter()?;
-            let (payment, duplicate) = delivery.take_in(verify_only).await?;
-            delivery.account.count_notification(if payment.is_some() {
-                "matched"
-            } else {
-                "unmatched"
-            });
-            Ok(Receipt { payment, event_type: delivery.notice.event_type, duplicate })
-        })
-        .await
-    }
-}
-
-impl<'a> Delivery<'a> {
-    async fn take_in(&self, verify_only: bool) -> Result<(Option<Payment>, bool)> {
-        let is_duplicate = self.is_stored().await?;
-        let Some((stored, reading)) = self.read().await? else {
-            let is_duplicate = is_duplicate || (!verify_only && !self.keep_unmatched().await?);
-            return Ok((None, is_duplicate));
+        let notification = account.adapter.read_notification(request).await;
+        let notification = notification.map_err(|rejection| refuse(account, rejection))?;
+        let key = self.table.key(&account.name, &notification.identity);
+        let delivery = Delivery { account: account.clone(), notification, key };
+        let this = self.clone();
+        let work = async move {
+            let _permit = delivery.account.call_permit()?;
+            let receipt = this.take_in(&delivery, verify_only).await?;
+            let result = if receipt.payment.is_some() { "matched" } else { "unmatched" };
+            delivery.account.count_notification(result);
+            Ok(receipt)
         };
-        if verify_only || (is_duplicate && !reading.needs_lookup) {
-            return Ok((Some(stored.value.state.payment), is_duplicate));
+        self.tasks.detach(work).await
+    }
+
+    async fn take_in(&self, delivery: &Delivery, verify_only: bool) -> Result<Receipt> {
+        let is_duplicate = self.table.is_seen(&delivery.key).await?;
+        let Some((stored, said)) = self.match_payment(delivery).await? else {
+            let is_duplicate =
+                is_duplicate || (!verify_only && !self.keep_unmatched(delivery).await?);
+            return Ok(delivery.receipt(None, is_duplicate));
+        };
+        if verify_only || (is_duplicate && !said.needs_lookup) {
+            return Ok(delivery.receipt(Some(stored.value.into_payment()), is_duplicate));
         }
-        // Looking first lets both land as one change, so callers never see the half-told state.
-        // It never waits for the turn: the provider may be holding back a reply until we answer.
-        let mut turn = if reading.needs_lookup && self.account.budget.try_take() {
-            self.engine.take_turn(&stored).await?
+        // The look-up comes first, so that it and the notification become one change and callers
+        // never see the state in between. We never wait for the lease: its holder may be waiting
+        // for a reply that the provider sends only once we have acknowledged this notification.
+        let mut guard = if said.needs_lookup && delivery.account.poll_limit.try_take() {
+            self.dispatcher.try_acquire(&stored).await?
         } else {
             None
         };
-        let findings = match &mut turn {
-            Some(turn) => turn.look_up(&reading.evidence, Some(LOOK_UP_LIMIT)).await.ok(),
+        let found = match &mut guard {
+            Some(guard) => guard.look_up(&said.evidence, Some(LOOK_UP_LIMIT)).await.ok(),
             None => None,
         };
-        let (payment, is_duplicate) = self.store(turn, findings.as_ref()).await?;
-        Ok((Some(payment), is_duplicate))
+        self.store(delivery, guard, found.as_ref()).await
     }
 
-    async fn is_stored(&self) -> Result<bool> {
-        Ok(self.engine.records.store.get(Table::Notices, &self.key).await?.is_some())
-    }
-
-    async fn read(&self) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
-        let Some(id) = &self.notice.payment else { return Ok(None) };
-        let stored = self.engine.records.payment(id).await?;
-        Ok(stored
-            .filter(|stored| stored.value.state.payment.account == self.account.name)
-            .and_then(|stored| (self.notice.read)(&stored.value).map(|reading| (stored, reading))))
+    /// The notification's payment as it is now, and what the notification says about it.
+    async fn match_payment(
+        &self,
+        delivery: &Delivery,
+    ) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
+        let Some(id) = &delivery.notification.payment else { return Ok(None) };
+        let Some(stored) = self.payments.get(id).await? else { return Ok(None) };
+        if stored.value.payment().account != delivery.account.name {
+            return Ok(None);
+        }
+        Ok((delivery.notification.read)(&stored.value).map(|said| (stored, said)))
     }
 
     async fn store(
         &self,
-        turn: Option<Turn<'a>>,
-        findings: Option<&LookupResult>,
-    ) -> Result<(Payment, bool)> {
-        let engine = self.engine;
+        delivery: &Delivery,
+        guard: Option<LeaseGuard<'_>>,
+        found: Option<&LookupResult>,
+    ) -> Result<Receipt> {
         for _ in 0..MAX_CONFLICTS {
-            let Some((stored, reading)) = self.read().await? else { break };
-            let (is_duplicate, now) = (self.is_stored().await?, engine.clock.now());
-            let mut change = engine.records.change();
+            let Some((stored, said)) = self.match_payment(delivery).await? else { break };
+            let is_duplicate = self.table.is_seen(&delivery.key).await?;
+            let now = self.clock.now();
+            let mut change = Change::default();
             if !is_duplicate {
-                change.put_once(Table::Notices, &self.key, Vec::new(), now);
+                self.table.mark_seen(&mut change, &delivery.key, now);
             }
             let mut record = stored.value.clone();
-            record.state.apply(reading.evidence);
-            let is_answered =
-                findings.is_some() && turn.as_ref().is_some_and(|turn| turn.holds(&record));
-            if reading.needs_lookup && !is_answered {
-                progress::cue(&mut record, now);
+            record.state.apply(said.evidence);
+            let is_looked_up =
+                found.is_some() && guard.as_ref().is_some_and(|guard| guard.holds(&record));
+            if said.needs_lookup && !is_looked_up {
+                calls::request_lookup(&mut record, now);
             } else if !is_duplicate {
                 record.dispatch.last_activity = now;
             }
             let next_call =
-                turn.as_ref().and_then(|turn| turn.conclude(&mut record, findings, None));
-            let Some(saved) = engine.save(Some(&stored), record, change).await? else { continue };
-
-            let Some(mut turn) = turn else { return Ok((saved.value.state.payment, is_duplicate)) };
-            turn.stored = saved;
-            return Ok((turn.drive(next_call, None).await?.into_payment(), is_duplicate));
+                guard.as_ref().and_then(|guard| guard.apply_lookup(&mut record, found, None));
+            let Some(saved) = self.writer.save(Some(&stored), record, change).await? else {
+                continue;
+            };
+            let payment = match guard {
+                Some(guard) => {
+                    guard.with_saved(saved).send_calls(next_call, None).await?.into_payment()
+                }
+                None => saved.value.into_payment(),
+            };
+            return Ok(delivery.receipt(Some(payment), is_duplicate));
         }
         Err(Error::busy())
     }
 
-    /// It may be the only record of money that arrived. False if it was already kept.
-    async fn keep_unmatched(&self) -> Result<bool> {
+    /// The notification may be the only record of money that arrived. False if it was already kept.
+    async fn keep_unmatched(&self, delivery: &Delivery) -> Result<bool> {
         let unmatched = Unmatched {
-            account: self.account.name.clone(),
-            event_type: self.notice.event_type.clone(),
-            provider_id: self.notice.provider_id.clone(),
-            time: self.engine.clock.now(),
+            account: delivery.account.name.clone(),
+            event_type: delivery.notification.event_type.clone(),
+            provider_id: delivery.notification.provider_id.clone(),
+            time: self.clock.now(),
         };
-        let mut change = self.engine.records.change();
-        change.put_once(Table::Notices, &self.key, Vec::new(), unmatched.time);
-        change.put_sealed(
-            Table::Unmatched,
-            &keys::timed(&[], unmatched.time, &self.key),
-            &unmatched,
-        )?;
-        match change.commit().await {
-            Ok(_) => {
-                let Unmatched { account, event_type, provider_id, .. } = unmatched;
-                tracing::warn!(
-                    account,
-                    event_type,
-                    provider_id,
-                    "a notification matches no payment"
-                );
-                Ok(true)
-            }
-            Err(StoreError::Conflict) => Ok(false),
-            Err(error) => Err(error.into()),
+        let is_new = self.table.keep_unmatched(&delivery.key, &unmatched).await?;
+        if is_new {
+            let Unmatched { account, event_type, provider_id, .. } = unmatched;
+            tracing::warn!(account, event_type, provider_id, "a notification matches no payment");
         }
+        Ok(is_new)
     }
+}
+
+fn refuse(account: &Account, rejection: Rejection) -> Error {
+    let error = match rejection {
+        Rejection::Signature(why) => Error::new(Reason::SignatureInvalid, why),
+        Rejection::OtherMerchant(why) => Error::new(Reason::MerchantMismatch, why),
+        Rejection::Malformed(why) => Error::new(Reason::NotificationMalformed, why),
+        Rejection::NotYet(why) => Error::new(Reason::ProviderUnavailable, why),
+    };
+    account.count_notification("refused");
+    tracing::info!(account = account.name, why = error.message, "notification refused");
+    error
 }

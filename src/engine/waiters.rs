@@ -1,84 +1,64 @@
-//! Wakes those who wait on one payment, and nobody else. Only promptness depends on this.
+//! Wakes the tasks that wait for one payment to change. A missed wake-up only causes a delay.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
+use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 
-use tokio::sync::watch;
+use tokio::sync::Notify;
+use tokio::sync::futures::OwnedNotified;
 
-use super::Engine;
 use crate::domain::ids::PaymentId;
 use crate::runtime::mutex::lock;
 
-/// A replica that is further behind wakes everyone instead.
-const MAX_RELAYED: usize = 10_000;
-
-/// A payment's bell, and how many listen for it.
-type Bell = (watch::Sender<()>, usize);
+/// `Notify` wakes tasks in a fixed order. A `watch` channel would wake them in a random one, and
+/// the simulation could not replay.
+#[derive(Default)]
+struct Subscription {
+    changed: Arc<Notify>,
+    waiters: usize,
+}
 
 #[derive(Clone, Default)]
-pub(super) struct Waiters(Arc<Mutex<HashMap<PaymentId, Bell>>>);
+pub(super) struct Waiters(Arc<Mutex<BTreeMap<PaymentId, Subscription>>>);
 
-/// Hears of every write after its creation, so make it before reading.
+/// Is woken by every write after its creation, so create it before reading the payment.
 pub(super) struct Waiter {
     waiters: Waiters,
     id: PaymentId,
-    changes: watch::Receiver<()>,
+    changed: Arc<Notify>,
+    next_change: Pin<Box<OwnedNotified>>,
 }
 
 impl Waiters {
-    pub(super) fn on(&self, id: &PaymentId) -> Waiter {
+    pub(super) fn subscribe(&self, id: &PaymentId) -> Waiter {
         let mut all = lock(&self.0);
-        let (sender, count) = all.entry(id.clone()).or_default();
-        *count += 1;
-        Waiter { waiters: self.clone(), id: id.clone(), changes: sender.subscribe() }
+        let subscription = all.entry(id.clone()).or_default();
+        subscription.waiters += 1;
+        let changed = subscription.changed.clone();
+        let next_change = Box::pin(changed.clone().notified_owned());
+        Waiter { waiters: self.clone(), id: id.clone(), changed, next_change }
     }
 
-    fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         lock(&self.0).is_empty()
     }
 
-    fn wake_all(&self) {
-        lock(&self.0).values().for_each(|(sender, _)| sender.send_replace(()));
+    pub(super) fn wake_all(&self) {
+        lock(&self.0).values().for_each(|subscription| subscription.changed.notify_waiters());
     }
 
     pub(super) fn wake(&self, id: &PaymentId) {
-        if let Some((sender, _)) = lock(&self.0).get(id) {
-            sender.send_replace(());
+        if let Some(subscription) = lock(&self.0).get(id) {
+            subscription.changed.notify_waiters();
         }
     }
 }
 
-impl Engine {
-    /// Wakes this replica's waiters for the changes that other replicas make.
-    pub(super) async fn relay_changes(self: Arc<Self>) {
-        let mut head = self.records.store.event_head();
-        let mut relayed = *head.borrow();
-        let relay = async {
-            while let Ok(newest) =
-                head.wait_for(|&newest| newest > relayed).await.map(|newest| *newest)
-            {
-                let missed = usize::try_from(newest - relayed).unwrap_or(usize::MAX);
-                if missed > MAX_RELAYED {
-                    self.waiters.wake_all();
-                } else if !self.waiters.is_empty() {
-                    match self.records.events(relayed, missed).await {
-                        Ok(events) => {
-                            events.iter().for_each(|(_, event)| self.waiters.wake(&event.payment))
-                        }
-                        Err(_) => self.waiters.wake_all(),
-                    }
-                }
-                relayed = newest;
-            }
-        };
-        self.stopping.run_until_cancelled(relay).await;
-    }
-}
-
 impl Waiter {
+    /// Returns once the payment has been written since this last returned.
     pub(super) async fn changed(&mut self) {
-        // The sender stays in the map for as long as this waiter lives.
-        _ = self.changes.changed().await;
+        self.next_change.as_mut().await;
+        self.next_change.set(self.changed.clone().notified_owned());
     }
 }
 
@@ -86,8 +66,28 @@ impl Drop for Waiter {
     fn drop(&mut self) {
         let mut all = lock(&self.waiters.0);
         match all.get_mut(&self.id) {
-            Some((_, count @ 2..)) => *count -= 1,
+            Some(Subscription { waiters: count @ 2.., .. }) => *count -= 1,
             _ => _ = all.remove(&self.id),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_write_before_the_wait_begins_wakes_only_that_payments_waiters_and_only_once() {
+        let waiters = Waiters::default();
+        let [id, other_id] = [1, 2].map(|tick| PaymentId::new(tick, 0));
+        let mut all = [&id, &id, &other_id].map(|id| waiters.subscribe(id));
+        let mut woken = || all.each_mut().map(|waiter| waiter.changed().now_or_never().is_some());
+        waiters.wake(&id);
+        assert_eq!(woken(), [true, true, false]);
+        assert_eq!(woken(), [false, false, false]);
+        drop(all);
+        assert!(waiters.is_empty());
     }
 }

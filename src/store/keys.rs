@@ -9,8 +9,8 @@
 //! | Claims | keyed hash of caller and idempotency key | what the key stands for |
 //! | Due | account, 0, time, payment | |
 //! | Leases | end of the lease, payment | |
-//! | Listing | a [`Shelf`], payment | |
-//! | Notices | keyed hash of account and notification | |
+//! | Listing | an [`Index`], payment | |
+//! | Notices | keyed hash of account and notification | nothing: the key marks it as seen |
 //! | Unmatched | time, the notification's hash | the notification, sealed |
 //! | Expiry | time of writing, table, key in that table | |
 //! | Connections | connection | its record, sealed |
@@ -50,6 +50,12 @@ pub(crate) fn expiry(time: Timestamp, table: Table, key: &Digest) -> Vec<u8> {
     timed(&[], time, &table.whole_key(key))
 }
 
+/// The table and key of the entry that a key made by [`expiry`] stands for.
+pub(crate) fn expiring_entry(key: &[u8]) -> Option<(Table, &[u8])> {
+    let (table, key) = key.get(size_of::<u64>()..)?.split_first()?;
+    Some((Table::from_number(*table)?, key))
+}
+
 /// The payment that an index key ends in.
 pub(crate) fn payment_of(key: &[u8]) -> Option<PaymentId> {
     PaymentId::from_token(std::str::from_utf8(key.last_chunk::<20>()?).ok()?)
@@ -59,28 +65,33 @@ pub(crate) fn number_of(key: &[u8]) -> Option<u64> {
     key.first_chunk().copied().map(u64::from_be_bytes)
 }
 
-/// How the keys of [`Shelf::Reference`] begin.
-pub(crate) const REFERENCE_SHELF: u8 = b'f';
+/// How the keys of [`Index::Reference`] begin.
+pub(crate) const REFERENCE_INDEX: u8 = b'f';
 
 /// A set of payments that can be listed in order of creation.
-pub(crate) enum Shelf<'a> {
+pub(crate) enum Index<'a> {
     Account(&'a str),
     Status(Status),
     /// Hashed, since a caller's reference may be long or personal.
     Reference(Digest),
     Review,
-    /// This one holds operations, and is only counted.
-    Unknown,
+    /// This index holds operations instead of payments, and is only counted.
+    UnknownOperations,
 }
 
-impl Shelf<'_> {
+impl Index<'_> {
+    /// The key of the entry for the id with this token.
+    pub(crate) fn key(&self, token: &str) -> Vec<u8> {
+        [&self.prefix(), token.as_bytes()].concat()
+    }
+
     pub(crate) fn prefix(&self) -> Vec<u8> {
         match self {
             Self::Account(name) => [b"a", name.as_bytes(), &[0]].concat(),
             Self::Status(status) => vec![b's', status_letter(*status)],
-            Self::Reference(digest) => [&[REFERENCE_SHELF], &digest[..]].concat(),
+            Self::Reference(digest) => [&[REFERENCE_INDEX], &digest[..]].concat(),
             Self::Review => b"r".to_vec(),
-            Self::Unknown => b"u".to_vec(),
+            Self::UnknownOperations => b"u".to_vec(),
         }
     }
 }

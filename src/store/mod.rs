@@ -1,4 +1,5 @@
-//! Durable state: a small contract that each back end meets, and typed records on top of it.
+//! Durable state. Each back end meets the small key-value [`contract`]. The rest of the crate reads
+//! and writes through the typed [`tables`], and never sees a key or a format.
 
 pub(crate) mod backup;
 mod change;
@@ -14,8 +15,9 @@ pub(crate) mod postgres;
 mod queue;
 pub(crate) mod records;
 pub(crate) mod sled;
+pub(crate) mod tables;
 pub(crate) mod wallet_records;
 
-pub(crate) use self::change::Change;
+pub(crate) use self::change::{Change, FinishedChange};
 pub(crate) use self::contract::{Store, StoreError, Version};
 pub(crate) use self::location::Location;

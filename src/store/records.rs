@@ -1,26 +1,22 @@
-//! Typed reads over a [`Store`]. Values are MessagePack with named fields, and whatever could
-//! hold a secret or personal data is sealed whole.
+//! An opened store: its back end, its identity and its encryption. Values are MessagePack with
+//! named fields, and whatever could hold a secret or personal data is encrypted whole.
 
 use std::sync::Arc;
 
+use futures_util::Stream;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
+use super::change::{Change, FinishedChange};
 use super::cipher::Cipher;
-use super::contract::{Range, Store, StoreError, Table, Version};
+use super::contract::{Store, StoreError, Table, Version};
 pub(crate) use super::header::{MasterKeys, OpenError};
-use super::keys::{self, Digest};
 use super::lineage::Lineage;
-use super::{Change, header};
-use crate::domain::event::Event;
-use crate::domain::ids::{OperationId, PaymentId};
-use crate::domain::payment::Payment;
+use super::{backup, header, keys};
 use crate::domain::time::Timestamp;
 use crate::runtime::random::Random;
-use crate::store::lease::Lease;
-use crate::store::payment_record::PaymentRecord;
 
-type Result<T, E = StoreError> = std::result::Result<T, E>;
+pub(super) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 /// A value and the version that a change to it must be conditional on.
 #[derive(Clone, Debug)]
@@ -29,38 +25,10 @@ pub(crate) struct Stored<T> {
     pub(crate) version: Version,
 }
 
-/// What an idempotency key stands for.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Claim {
-    #[serde(with = "serde_bytes")]
-    pub(crate) fingerprint: Digest,
-    pub(crate) target: Target,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Target {
-    Operation(PaymentId, OperationId),
-    Resolution(PaymentId),
-    /// A provider call outside any payment, and when the key was claimed. Without a live lease,
-    /// the call is in doubt.
-    Call(Option<Lease>, Timestamp),
-    /// What such a call gave, sealed.
-    Result(#[serde(with = "serde_bytes")] Vec<u8>),
-}
-
-/// An authentic notification that belongs to no payment.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Unmatched {
-    pub(crate) account: String,
-    pub(crate) event_type: String,
-    pub(crate) provider_id: String,
-    pub(crate) time: Timestamp,
-}
-
 pub(crate) struct Records {
-    pub(crate) store: Arc<dyn Store>,
-    pub(crate) lineage: Lineage,
-    pub(crate) cipher: Cipher,
+    pub(super) store: Arc<dyn Store>,
+    pub(super) lineage: Lineage,
+    pub(super) cipher: Cipher,
 }
 
 impl Records {
@@ -74,63 +42,59 @@ impl Records {
         Ok(Self { store, lineage, cipher: Cipher::new(&key, random) })
     }
 
-    pub(crate) fn change(&self) -> Change<'_> {
-        Change::new(self)
+    /// Returns once the change is durable. `Unavailable` leaves open whether it was written.
+    pub(crate) async fn commit(&self, change: impl Into<FinishedChange>) -> Result<Version> {
+        self.store.commit(change.into().0).await
+    }
+
+    /// Like [`Records::commit`], but a conflict is the result `false`: nothing was written.
+    pub(crate) async fn try_commit(&self, change: Change) -> Result<bool> {
+        match self.commit(change).await {
+            Ok(_) => Ok(true),
+            Err(StoreError::Conflict) => Ok(false),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// It changes when the store is restored from a backup that was not final.
+    pub(crate) fn store_id(&self) -> u32 {
+        self.lineage.current()
+    }
+
+    /// The clock that all users of the store share.
+    pub(crate) fn now(&self) -> Timestamp {
+        self.store.now()
+    }
+
+    /// Whether no other process can be using the store.
+    pub(crate) fn is_exclusive(&self) -> bool {
+        self.store.is_exclusive()
+    }
+
+    pub(crate) fn is_writable(&self) -> bool {
+        self.store.is_writable()
     }
 
     pub(crate) async fn is_closed(&self) -> Result<bool> {
         Ok(self.store.get(Table::Meta, keys::CLOSED).await?.is_some())
     }
 
-    pub(crate) async fn payment(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
-        self.sealed(Table::Payments, id.token().as_bytes()).await
+    /// Makes every later commit fail, on every replica and for good.
+    pub(crate) async fn close(&self) -> Result<()> {
+        let mut change = Change::default();
+        change.put(Table::Meta, keys::CLOSED, Vec::new());
+        self.commit(change).await.map(drop)
     }
 
-    /// The payment as it was at `version`, while that is kept.
-    pub(crate) async fn snapshot(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
-        let current = self.payment(id).await?.map(|stored| stored.value.state.payment);
-        if current.as_ref().is_none_or(|current| current.version == version) {
-            return Ok(current);
-        }
-        Ok(self.sealed(Table::History, &keys::history(id, version)).await?.map(|found| found.value))
-    }
-
-    /// The oldest kept version after `version`, short of the current one.
-    pub(crate) async fn snapshot_after(
+    /// A backup file of the store as it is now, in pieces.
+    pub(crate) async fn backup(
         &self,
-        id: &PaymentId,
-        version: u32,
-    ) -> Result<Option<Payment>> {
-        let from = keys::history(id, version.saturating_add(1));
-        let range = Range { from, ..Range::prefixed(Table::History, id.token().as_bytes(), 1) };
-        let next = self.store.range(range).await?.pop();
-        next.map(|(key, entry)| self.unseal(Table::History, &key, &entry.value)).transpose()
+        is_final: bool,
+    ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
+        Ok(backup::write(self.store.snapshot().await?, is_final))
     }
 
-    pub(crate) async fn claim(&self, key: &Digest) -> Result<Option<Stored<Claim>>> {
-        let Some(entry) = self.store.get(Table::Claims, key).await? else { return Ok(None) };
-        Ok(Some(Stored { value: decode(&entry.value)?, version: entry.version }))
-    }
-
-    /// Up to `limit` events with numbers above `after`.
-    pub(crate) async fn events(&self, after: u64, limit: usize) -> Result<Vec<(u64, Event)>> {
-        let from = after.saturating_add(1).to_be_bytes().into();
-        let entries =
-            self.store.range(Range { from, ..Range::prefixed(Table::Events, &[], limit) });
-        let read = |(key, entry): (Vec<u8>, super::contract::Entry)| {
-            let number = keys::number_of(&key).ok_or(StoreError::Unreadable("event key".into()))?;
-            Ok((number, decode(&entry.value)?))
-        };
-        entries.await?.into_iter().map(read).collect()
-    }
-
-    /// The number of the newest event that has expired, and the version of that entry.
-    pub(crate) async fn event_floor(&self) -> Result<(u64, Option<Version>)> {
-        let entry = self.store.get(Table::Meta, keys::EVENT_FLOOR).await?;
-        Ok(entry.map_or((0, None), |e| (keys::number_of(&e.value).unwrap_or(0), Some(e.version))))
-    }
-
-    pub(crate) async fn sealed<T: DeserializeOwned>(
+    pub(super) async fn get_sealed<T: DeserializeOwned>(
         &self,
         table: Table,
         key: &[u8],
@@ -139,7 +103,18 @@ impl Records {
         Ok(Some(Stored { value: self.unseal(table, key, &entry.value)?, version: entry.version }))
     }
 
-    pub(crate) fn unseal<T: DeserializeOwned>(
+    pub(super) fn put_sealed(
+        &self,
+        change: &mut Change,
+        table: Table,
+        key: &[u8],
+        value: &impl Serialize,
+    ) -> Result<()> {
+        change.put(table, key, self.seal(table, key, value)?);
+        Ok(())
+    }
+
+    pub(super) fn unseal<T: DeserializeOwned>(
         &self,
         table: Table,
         key: &[u8],
@@ -150,17 +125,13 @@ impl Records {
         decode(&plain)
     }
 
-    pub(crate) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
+    pub(super) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
         (self.cipher.seal(&table.whole_key(key), &encode_in(Vec::with_capacity(1024), value)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
-
-    pub(crate) fn reference_digest(&self, reference: &str) -> Digest {
-        self.cipher.digest(&[b"reference", reference.as_bytes()])
-    }
 }
 
-pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+pub(super) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     encode_in(Vec::with_capacity(128), value)
 }
 
@@ -170,7 +141,7 @@ fn encode_in(mut buffer: Vec<u8>, value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(buffer)
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     // The decoder's own message could quote the record.
     rmp_serde::from_slice(bytes)
         .map_err(|_| StoreError::Unreadable(format!("it is not a {}", std::any::type_name::<T>())))

@@ -21,7 +21,7 @@ impl AdminService for Admin {
 
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
         let (caller, request) = open(request)?;
-        let pieces = self.engine.backup(&caller, request.is_final).await?;
+        let pieces = self.engine.backups.take(&caller, request.is_final).await?;
         Ok(Response::new(pieces.map_ok(|data| v1::BackupResponse { data }).err_into().boxed()))
     }
 }

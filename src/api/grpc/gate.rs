@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use axum::body::Body;
 use http_body_util::{BodyExt, Full};
-use hyper::body::{Bytes, Incoming};
+use hyper::body::Bytes;
 use hyper::header::HeaderValue;
 use hyper::{Request, Response};
 use tokio::sync::{Semaphore, SemaphorePermit};
@@ -35,7 +35,7 @@ pub(crate) struct Gate {
 }
 
 impl Handler for Arc<Gate> {
-    async fn handle(self, request: Request<Incoming>, _: SocketAddr) -> Response<Body> {
+    async fn handle(self, request: Request<Body>, _: SocketAddr) -> Response<Body> {
         let path = request.uri().path();
         if path.starts_with("/grpc.health.v1.") {
             return match self.read_whole(request).await {
@@ -63,7 +63,7 @@ impl Gate {
 
     async fn observe(
         &self,
-        request: Request<Incoming>,
+        request: Request<Body>,
         name: &'static str,
         scope: Scope,
     ) -> Response<Body> {
@@ -108,7 +108,7 @@ impl Gate {
     /// Each of our RPCs has one request message, so it can be read here, within bounds.
     async fn read_whole(
         &self,
-        request: Request<Incoming>,
+        request: Request<Body>,
     ) -> Result<(Request<Full<Bytes>>, SemaphorePermit<'_>)> {
         let reserve = |bytes: usize| {
             (u32::try_from(bytes).ok().and_then(|bytes| self.memory.try_acquire_many(bytes).ok()))
@@ -118,7 +118,7 @@ impl Gate {
         let reading = async {
             let mut message = Vec::new();
             while let Some(frame) = body.frame().await {
-                let data = frame.map_err(|_| Error::broke_off())?.into_data().unwrap_or_default();
+                let data = frame.map_err(|_| Error::interrupted())?.into_data().unwrap_or_default();
                 if message.len() + data.len() > MAX_REQUEST_BYTES {
                     return Err(Error::new(
                         Reason::RequestTooLarge,
@@ -142,7 +142,7 @@ fn refuse(error: Error) -> Response<Body> {
 }
 
 /// The caller's own if it is fit for a log, or else a new one.
-fn request_id(request: &Request<Incoming>) -> HeaderValue {
+fn request_id(request: &Request<Body>) -> HeaderValue {
     let is_fit = |id: &&HeaderValue| {
         (1..=64).contains(&id.len())
             && id.as_bytes().iter().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(b))

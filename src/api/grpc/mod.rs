@@ -73,9 +73,14 @@ pub(crate) fn gate(
 pub(crate) struct Health(HealthReporter);
 
 impl Health {
-    pub(crate) async fn start(engine: Arc<Engine>) -> Self {
-        let reporter = HealthReporter::new();
-        let (health, mut reported) = (Self(reporter.clone()), engine.is_ready());
+    pub(crate) fn new() -> Self {
+        Self(HealthReporter::new())
+    }
+
+    /// Reports whether the engine is ready, now and from now on.
+    pub(crate) async fn follow(&self, engine: Arc<Engine>) {
+        let reporter = self.0.clone();
+        let mut reported = engine.is_ready();
         report(&reporter, reported).await;
         tokio::spawn(async move {
             loop {
@@ -85,7 +90,6 @@ impl Health {
                 }
             }
         });
-        health
     }
 
     pub(crate) fn routes(&self) -> Routes {

@@ -32,7 +32,7 @@ impl Payments {
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
         let (key, instruction) = request::instruction(kind, request)?;
-        let (payment, id) = self.engine.operate(caller, &key, instruction).await?;
+        let (payment, id) = self.engine.payments.operate.run(caller, &key, instruction).await?;
         let operation = payment.operation(&id).map(reply::operation);
         Ok((Some(reply::payment(payment, Images::Omit)), operation))
     }
@@ -53,10 +53,10 @@ impl PaymentService for Payments {
         let order = fields.order(request);
         if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
             // This fails, with the account's own complaints added to ours.
-            self.engine.route(&caller, order, fields.0.clone())?;
+            self.engine.payments.create.check(&caller, order, fields.0.clone())?;
         }
         let (key, order) = fields.finish(key.zip(order))?;
-        let payment = self.engine.create(caller, &key, order).await?;
+        let payment = self.engine.payments.create.run(caller, &key, order).await?;
         Ok(Response::new(v1::CreatePaymentResponse {
             payment: Some(reply::payment(payment, Images::Draw)),
         }))
@@ -69,9 +69,9 @@ impl PaymentService for Payments {
         let (caller, request) = open(request)?;
         let id = request::payment_id(&request.payment_id)?;
         let payment = if request.refresh {
-            self.engine.refresh(caller, id).await?
+            self.engine.payments.status.refresh(caller, id).await?
         } else {
-            self.engine.payment(&caller, &id).await?
+            self.engine.payments.status.read(&caller, &id).await?
         };
         let images = if request.include_images { Images::Draw } else { Images::Omit };
         Ok(Response::new(v1::GetStatusResponse { payment: Some(reply::payment(payment, images)) }))
@@ -106,7 +106,8 @@ impl PaymentService for Payments {
         let mut fields = Fields::default();
         let id = fields.payment_id(&request.payment_id);
         let country = fields.optional("country", &request.country, Country::parse);
-        let barcodes = self.engine.barcodes(&caller, fields.finish(id)?, country).await?;
+        let barcodes =
+            self.engine.payments.barcodes.run(&caller, fields.finish(id)?, country).await?;
         let barcodes =
             barcodes.into_iter().map(|code| reply::barcode(code, Images::Draw)).collect();
         Ok(Response::new(v1::GenerateBarcodeResponse { barcodes }))
@@ -118,7 +119,8 @@ impl PaymentService for Payments {
     ) -> Reply<v1::IssueReservationCodeResponse> {
         let (caller, request) = open(request)?;
         let (key, order) = request::code_order(&request)?;
-        let (code, index) = self.engine.issue_code(caller, &key, order).await?;
+        let (code, index) =
+            self.engine.wallets.reservation_codes.issue(caller, &key, order).await?;
         let bars =
             Barcode { symbology: Some(Symbology::Code128), ..Barcode::qr(&code.barcode, None) };
         Ok(Response::new(v1::IssueReservationCodeResponse {
@@ -136,8 +138,9 @@ impl PaymentService for Payments {
         let (caller, request) = open(request)?;
         let (account, verify_only) = (request.account.trim().to_owned(), request.verify_only);
         let notification = request::notification(request)?;
-        let account = self.engine.account_for(&caller, &account)?;
-        let receipt = self.engine.notify(account, &notification, verify_only).await?;
+        let account = self.engine.accounts.get_for(&caller, &account)?;
+        let receipt =
+            self.engine.notifications.receive(account, &notification, verify_only).await?;
         let (status, body) = ACKNOWLEDGEMENT;
         Ok(Response::new(v1::VerifyNotificationResponse {
             payment: receipt.payment.map(|payment| reply::payment(payment, Images::Omit)),
@@ -158,7 +161,7 @@ impl PaymentService for Payments {
             .map_err(|_| "must be 0 or a version of the payment");
         let after = fields.0.check("after_version", after);
         let (id, after) = fields.finish(id.zip(after))?;
-        let changes = self.engine.watch_payment(&caller, id, after).await?;
+        let changes = self.engine.streams.watch_payment(&caller, id, after).await?;
         let convert = |payment| v1::WatchPaymentResponse {
             payment: Some(reply::payment(payment, Images::Omit)),
         };
@@ -172,6 +175,7 @@ impl PaymentService for Payments {
         let (caller, request) = open(request)?;
         let events = self
             .engine
+            .streams
             .watch_events(request.cursor.trim(), request::event_filter(caller, &request)?)
             .await?;
         let events = events.map_ok(|event| v1::WatchEventsResponse {
@@ -190,7 +194,8 @@ impl PaymentService for Payments {
     ) -> Reply<v1::ListPaymentsResponse> {
         let (caller, request) = open(request)?;
         let (filter, size) = request::payment_filter(caller, &request)?;
-        let page = self.engine.list(&filter, size, request.page_token.trim()).await?;
+        let page =
+            self.engine.payments.lists.payments(&filter, size, request.page_token.trim()).await?;
         let payments =
             page.items.into_iter().map(|payment| reply::payment(payment, Images::Omit)).collect();
         Ok(Response::new(v1::ListPaymentsResponse { payments, next_page_token: page.next_token }))
@@ -201,7 +206,8 @@ impl PaymentService for Payments {
         request: Request<v1::ListAccountsRequest>,
     ) -> Reply<v1::ListAccountsResponse> {
         let (caller, _) = open(request)?;
-        let accounts = self.engine.accounts_for(&caller).map(reply::account).collect();
+        let accounts =
+            self.engine.accounts.all_for(&caller).map(|account| reply::account(account)).collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
     }
 
@@ -211,7 +217,7 @@ impl PaymentService for Payments {
     ) -> Reply<v1::ResolvePaymentResponse> {
         let (caller, request) = open(request)?;
         let (key, decision) = request::decision(&request)?;
-        let payment = self.engine.resolve(caller, &key, decision).await?;
+        let payment = self.engine.payments.resolve.run(caller, &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
             payment: Some(reply::payment(payment, Images::Omit)),
         }))
@@ -226,7 +232,9 @@ impl PaymentService for Payments {
         let size = fields.page_size(request.page_size);
         let page = self
             .engine
-            .list_unmatched(&caller, fields.finish(Some(size))?, request.page_token.trim())
+            .payments
+            .lists
+            .unmatched(&caller, fields.finish(Some(size))?, request.page_token.trim())
             .await?;
         let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
             account: unmatched.account,

@@ -9,7 +9,7 @@ use crate::domain::money::Money;
 use crate::domain::payment::{Barcode, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
-use crate::engine::account::Account;
+use crate::engine::accounts::Account;
 use crate::v1::{self, next_action::Action};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -9,10 +9,10 @@ use crate::domain::resolution::ResolutionOutcome;
 use crate::domain::wallet::CodeOrder;
 use crate::engine::Caller;
 use crate::engine::error::{Error, Result};
-use crate::engine::list::PaymentFilter;
+use crate::engine::events::EventFilter;
 use crate::engine::notifications::MAX_BODY_BYTES;
-use crate::engine::resolve::Decision;
-use crate::engine::watch::EventFilter;
+use crate::engine::payments::list::PaymentFilter;
+use crate::engine::payments::resolve::ResolveRequest;
 use crate::providers::contract::Notification;
 use crate::v1;
 
@@ -40,7 +40,9 @@ pub(super) fn instruction(
     })))
 }
 
-pub(super) fn decision(request: &v1::ResolvePaymentRequest) -> Result<(IdempotencyKey, Decision)> {
+pub(super) fn decision(
+    request: &v1::ResolvePaymentRequest,
+) -> Result<(IdempotencyKey, ResolveRequest)> {
     let mut fields = Fields::default();
     let key = fields.key(&request.idempotency_key);
     let payment = fields.payment_id(&request.payment_id);
@@ -55,7 +57,7 @@ pub(super) fn decision(request: &v1::ResolvePaymentRequest) -> Result<(Idempoten
     if note.is_empty() {
         fields.0.add("note", "is required: say what you checked");
     }
-    let decision = payment.zip(outcome).map(|(payment, outcome)| Decision {
+    let decision = payment.zip(outcome).map(|(payment, outcome)| ResolveRequest {
         payment,
         operation,
         outcome,

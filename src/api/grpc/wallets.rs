@@ -15,7 +15,7 @@ use crate::domain::method::Secret;
 use crate::domain::wallet::{Authorisation, AuthorisationCode, Connection, Generator, Token};
 use crate::engine::Engine;
 use crate::engine::error::Result;
-use crate::engine::wallet::{Grant, Holder};
+use crate::engine::wallets::{Grant, Holder};
 use crate::providers::wallet::Consent;
 use crate::v1::{self, connect_wallet_request};
 
@@ -80,7 +80,11 @@ impl WalletService for Wallets {
         let language = fields.optional("language", &request.language, parse_language);
         let consent =
             Consent { redirect_uri: fields.finish(redirect_uri)?, scopes, state, language };
-        let url = self.engine.consent_url(&caller, request.account.trim(), &consent)?;
+        let url = self.engine.wallets.connections.consent_url(
+            &caller,
+            request.account.trim(),
+            &consent,
+        )?;
         Ok(Response::new(v1::GetConsentUrlResponse { url, state: consent.state }))
     }
 
@@ -110,8 +114,9 @@ impl WalletService for Wallets {
         });
         let account = fields.line("account", &request.account, 64);
         let (key, grant) = fields.finish(key.zip(grant))?;
-        let connection =
-            Some(Connection::from(self.engine.connect(caller, &key, account, grant).await?).into());
+        let connection = Some(
+            self.engine.wallets.connections.connect(caller, &key, account, grant).await?.into(),
+        );
         Ok(Response::new(v1::ConnectWalletResponse { connection }))
     }
 
@@ -123,7 +128,7 @@ impl WalletService for Wallets {
         let mut fields = Fields::default();
         let id = fields.connection_id(&request.connection_id);
         let connection = Some(
-            Connection::from(self.engine.disconnect(caller, fields.finish(id)?).await?).into(),
+            self.engine.wallets.connections.disconnect(caller, fields.finish(id)?).await?.into(),
         );
         Ok(Response::new(v1::DisconnectWalletResponse { connection }))
     }
@@ -140,8 +145,12 @@ impl WalletService for Wallets {
         if !link.is_empty() && !link.contains("{code}") {
             fields.0.add("link", "must have {code} where the code goes");
         }
-        let expires =
-            self.engine.request_generator_code(caller, fields.finish(id)?, link, scopes).await?;
+        let expires = self
+            .engine
+            .wallets
+            .generators
+            .request_code(caller, fields.finish(id)?, link, scopes)
+            .await?;
         Ok(Response::new(v1::RequestGeneratorCodeResponse {
             expire_time: Some(reply::time(expires)),
         }))
@@ -157,9 +166,8 @@ impl WalletService for Wallets {
             (fields.key(&request.idempotency_key), fields.connection_id(&request.connection_id));
         let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
         let (key, id) = fields.finish(key.zip(id))?;
-        let generator = Some(
-            Generator::from(self.engine.create_generator(caller, &key, id, code).await?).into(),
-        );
+        let generator =
+            Some(self.engine.wallets.generators.create(caller, &key, id, code).await?.into());
         Ok(Response::new(v1::CreateGeneratorResponse { generator }))
     }
 
@@ -171,10 +179,8 @@ impl WalletService for Wallets {
         let mut fields = Fields::default();
         let id = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
         let generator =
-            self.engine.read_generator(caller, fields.finish(id)?, request.refresh).await?;
-        Ok(Response::new(v1::GetGeneratorResponse {
-            generator: Some(Generator::from(generator).into()),
-        }))
+            self.engine.wallets.generators.get(caller, fields.finish(id)?, request.refresh).await?;
+        Ok(Response::new(v1::GetGeneratorResponse { generator: Some(generator.into()) }))
     }
 
     async fn create_authorisation_code(
@@ -197,8 +203,14 @@ impl WalletService for Wallets {
             description,
         });
         let (key, asked) = fields.finish(key.zip(asked))?;
-        let authorisation_code =
-            Some(self.engine.authorise(caller, &key, holder, asked).await?.into());
+        let authorisation_code = Some(
+            self.engine
+                .wallets
+                .authorisation_codes
+                .create(caller, &key, holder, asked)
+                .await?
+                .into(),
+        );
         Ok(Response::new(v1::CreateAuthorisationCodeResponse { authorisation_code }))
     }
 
@@ -212,7 +224,8 @@ impl WalletService for Wallets {
             &request.connection_id,
             &request.account,
         )?;
-        let authorisation_code = Some(self.engine.authorisation(caller, holder, id).await?.into());
+        let authorisation_code =
+            Some(self.engine.wallets.authorisation_codes.get(caller, holder, id).await?.into());
         Ok(Response::new(v1::GetAuthorisationCodeResponse { authorisation_code }))
     }
 
@@ -226,7 +239,7 @@ impl WalletService for Wallets {
             &request.connection_id,
             &request.account,
         )?;
-        self.engine.delete_authorisation(caller, holder, id).await?;
+        self.engine.wallets.authorisation_codes.delete(caller, holder, id).await?;
         Ok(Response::new(v1::DeleteAuthorisationCodeResponse {}))
     }
 }

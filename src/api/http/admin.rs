@@ -34,6 +34,6 @@ async fn ready(State(engine): State<Arc<Engine>>) -> (StatusCode, &'static str) 
 
 async fn metrics(State(engine): State<Arc<Engine>>) -> impl IntoResponse {
     // Without the store, its gauges keep their last values and `ready` tells why.
-    _ = tokio::time::timeout(Duration::from_secs(2), engine.read_gauges()).await;
+    _ = tokio::time::timeout(Duration::from_secs(2), engine.gauges.update()).await;
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], METRICS.text())
 }

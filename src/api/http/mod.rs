@@ -6,10 +6,10 @@ mod public;
 use std::net::SocketAddr;
 
 use axum::Router;
+use axum::body::Body;
 use axum::http::{Request, StatusCode};
 use axum::response::{IntoResponse, Response};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::body::Incoming;
 use tower::ServiceExt;
 
 pub(crate) use self::admin::admin;
@@ -19,7 +19,7 @@ use crate::engine::notifications::MAX_BODY_BYTES;
 
 /// Routes get the whole body, read within bounds, and the peer's address as an extension.
 impl Handler for Router {
-    async fn handle(self, request: Request<Incoming>, peer: SocketAddr) -> Response {
+    async fn handle(self, request: Request<Body>, peer: SocketAddr) -> Response {
         let (mut head, body) = request.into_parts();
         head.extensions.insert(peer);
         let body =

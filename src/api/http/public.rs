@@ -49,7 +49,7 @@ async fn notify(
     headers: HeaderMap,
     body: Bytes,
 ) -> (StatusCode, &'static str) {
-    let Ok(account) = engine.account(&account) else {
+    let Ok(account) = engine.accounts.get(&account) else {
         return (StatusCode::NOT_FOUND, "no such account");
     };
     let source = source(peer.ip(), &headers, &proxies);
@@ -67,7 +67,8 @@ async fn notify(
         body: body.into(),
     };
     // Anyone can call this, so the details of a refusal go only to the log.
-    match engine.notify(account, &request, false).await.map_err(|error| error.reason) {
+    match engine.notifications.receive(account, &request, false).await.map_err(|error| error.reason)
+    {
         Ok(_) => (StatusCode::from_u16(ACKNOWLEDGEMENT.0).unwrap_or_default(), ACKNOWLEDGEMENT.1),
 
         Err(Reason::SignatureInvalid) => (StatusCode::BAD_REQUEST, "invalid signature"),

@@ -8,7 +8,7 @@ use std::sync::{PoisonError, RwLock};
 
 use super::{Changes, journal, layout};
 use crate::store::contract::{Entry, StoreError, Table, Version};
-use crate::store::keys::REFERENCE_SHELF;
+use crate::store::keys::REFERENCE_INDEX;
 
 /// A page of these still fits one shard of sled's cache.
 const BLOCK_BYTES: usize = 1024;
@@ -21,7 +21,7 @@ type Block = (Vec<u8>, Vec<u8>);
 pub(super) fn region(key: &[u8]) -> Option<&[u8]> {
     match Table::from_number(*key.first()?)? {
         Table::Events | Table::Due | Table::Expiry => key.get(..1),
-        Table::Listing => key.get(..2).filter(|start| start[1] != REFERENCE_SHELF),
+        Table::Listing => key.get(..2).filter(|start| start[1] != REFERENCE_INDEX),
         _ => None,
     }
 }

@@ -161,11 +161,8 @@ async fn a_restore_that_broke_off_opens_for_nobody_and_can_be_run_again() {
     load(&whole[..]).await.unwrap();
     let id = crate::domain::ids::PaymentId::parse(&payment.id).unwrap();
     assert_eq!(
-        open()
-            .await
-            .ok()
-            .unwrap()
-            .payment(&id)
+        crate::store::tables::payments::PaymentTable::new(&open().await.ok().unwrap().into())
+            .get(&id)
             .await
             .unwrap()
             .unwrap()

@@ -1,0 +1,123 @@
+//! One provider account: its adapter, its limits and its metrics.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use crate::domain::method::MethodKind;
+use crate::domain::money::Currency;
+use crate::domain::order::Order;
+use crate::domain::payment::{CaptureMode, OperationKind};
+use crate::domain::time::{MINUTE, Timestamp};
+use crate::engine::error::{Error, Reason, Result};
+use crate::providers::contract::{Adapter, Context, Offer, Urls};
+use crate::runtime::rate_limit::RateLimit;
+use crate::store::payment_record::PaymentRecord;
+use crate::telemetry::metrics::METRICS;
+
+/// An account as the configuration describes it.
+pub(crate) struct AccountConfig {
+    pub(crate) name: String,
+    pub(crate) provider: &'static str,
+    pub(crate) adapter: Box<dyn Adapter>,
+    /// The time for one HTTP request.
+    pub(crate) timeout: Duration,
+    pub(crate) polls_per_minute: u32,
+    pub(crate) max_calls: u32,
+    pub(crate) notification_url: Option<String>,
+    /// Where notifications may come from; `None` is anywhere.
+    pub(crate) notification_sources: Option<Vec<IpNet>>,
+    /// The provider is on this machine, so it is a simulator or a proxy.
+    pub(crate) is_local: bool,
+}
+
+pub(crate) struct Account {
+    pub(crate) name: String,
+    pub(crate) provider: &'static str,
+    pub(crate) adapter: Box<dyn Adapter>,
+    urls: Urls,
+    /// The time for one call into the adapter, which may make up to three HTTP requests.
+    pub(in crate::engine) call_limit: Duration,
+    /// Limits the look-ups that no caller asked for.
+    pub(in crate::engine) poll_limit: RateLimit,
+    pub(in crate::engine) label: [(&'static str, Arc<String>); 1],
+    call_permits: Semaphore,
+    notification_sources: Option<Vec<IpNet>>,
+}
+
+impl Account {
+    /// `public_url` is where the HTTP listener can be reached from outside.
+    pub(crate) fn new(config: AccountConfig, public_url: &str) -> Self {
+        let base = public_url.trim_end_matches('/');
+        let own = format!("{base}/notifications/{}", config.name);
+        Self {
+            urls: Urls {
+                notification: config.notification_url.unwrap_or(own),
+                payer_return: format!("{base}/return"),
+            },
+            label: [("account", Arc::new(config.name.clone()))],
+            name: config.name,
+            provider: config.provider,
+            adapter: config.adapter,
+            call_limit: config.timeout * 3,
+            poll_limit: RateLimit::new(config.polls_per_minute, MINUTE, Duration::from_secs(10)),
+            call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
+            notification_sources: config.notification_sources,
+        }
+    }
+
+    /// Counts one more call that waits on this provider. Each account has a limit of its own, so
+    /// that a provider that hangs cannot use up the whole service's.
+    pub(in crate::engine) fn call_permit(&self) -> Result<SemaphorePermit<'_>> {
+        self.call_permits.try_acquire().map_err(|_| {
+            let message =
+                format!("too many calls are waiting on account {}; retry shortly", self.name);
+            Error::new(Reason::TooManyCalls, message)
+        })
+    }
+
+    pub(crate) fn takes_notifications_from(&self, source: Option<IpAddr>) -> bool {
+        self.notification_sources.as_ref().is_none_or(|all| {
+            source.is_some_and(|source| all.iter().any(|net| net.contains(&source)))
+        })
+    }
+
+    pub(in crate::engine) fn count_call(&self, call: &'static str, outcome: &'static str) {
+        let labels = (self.label.clone(), [("call", call), ("outcome", outcome)]);
+        METRICS.provider_calls.get_or_create(&labels).inc();
+    }
+
+    pub(crate) fn count_notification(&self, result: &'static str) {
+        METRICS.notifications.get_or_create(&(self.label.clone(), [("result", result)])).inc();
+    }
+
+    pub(in crate::engine) fn context<'a>(
+        &'a self,
+        record: &'a PaymentRecord,
+        now: Timestamp,
+    ) -> Context<'a> {
+        Context { record, urls: &self.urls, now }
+    }
+
+    pub(crate) fn offers(&self) -> &[Offer] {
+        &self.adapter.capabilities().offers
+    }
+
+    pub(in crate::engine) fn offer(
+        &self,
+        method: MethodKind,
+        currency: Currency,
+    ) -> Option<&Offer> {
+        self.offers().iter().find(|offer| offer.method == method && offer.currency == currency)
+    }
+
+    pub(super) fn takes(&self, order: &Order) -> bool {
+        self.offer(order.method.kind(), order.amount.currency()).is_some_and(|offer| {
+            order.capture_mode == CaptureMode::Automatic
+                || offer.operations.contains(&OperationKind::Capture)
+        })
+    }
+}

@@ -1,0 +1,9 @@
+//! The configured provider accounts, and the choice of one for an order.
+
+mod account;
+mod registry;
+mod routing;
+
+pub(crate) use self::account::{Account, AccountConfig};
+pub(crate) use self::registry::Accounts;
+pub(super) use self::routing::route;

@@ -1,0 +1,60 @@
+//! Finds accounts by name, for a caller or for a stored payment.
+
+use std::sync::Arc;
+
+use super::account::Account;
+use crate::domain::violation::excerpt;
+use crate::engine::caller::Caller;
+use crate::engine::error::{Error, Reason, Result};
+use crate::providers::wallet::Wallet;
+
+/// In the order of the configuration.
+pub(crate) struct Accounts(Vec<Arc<Account>>);
+
+impl Accounts {
+    pub(in crate::engine) fn new(accounts: Vec<Account>) -> Self {
+        Self(accounts.into_iter().map(Arc::new).collect())
+    }
+
+    pub(in crate::engine) fn all(&self) -> &[Arc<Account>] {
+        &self.0
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Result<&Arc<Account>> {
+        self.0.iter().find(|account| account.name == name).ok_or_else(|| no_account(name))
+    }
+
+    pub(crate) fn all_for(&self, caller: &Caller) -> impl Iterator<Item = &Arc<Account>> {
+        self.0.iter().filter(|account| caller.may_use(&account.name))
+    }
+
+    pub(crate) fn get_for(&self, caller: &Caller, name: &str) -> Result<&Arc<Account>> {
+        self.all_for(caller).find(|account| account.name == name).ok_or_else(|| no_account(name))
+    }
+
+    /// The accounts that a request may use: the one that it names, or with an empty name all.
+    pub(super) fn candidates(&self, caller: &Caller, name: &str) -> Result<Vec<&Account>> {
+        Ok(match name {
+            "" => self.all_for(caller).map(Arc::as_ref).collect(),
+            name => vec![self.get_for(caller, name)?],
+        })
+    }
+
+    /// The named account with its wallet calls. An empty name is the first account that has them.
+    pub(in crate::engine) fn wallet_for(
+        &self,
+        caller: &Caller,
+        name: &str,
+    ) -> Result<(&Account, &dyn Wallet)> {
+        (self.candidates(caller, name)?.into_iter())
+            .find_map(|account| Some((account, account.adapter.wallet()?)))
+            .ok_or_else(|| {
+                Error::new(Reason::NotSupported, "the account has no wallets to connect")
+            })
+    }
+}
+
+fn no_account(name: &str) -> Error {
+    let message = format!("no account is named \"{}\"; ListAccounts names them", excerpt(name));
+    Error::new(Reason::AccountNotFound, message)
+}

@@ -1,0 +1,234 @@
+//! What the holder of a payment's lease can do: look the payment up, and send its calls.
+
+use std::time::Duration;
+
+use tokio::time::timeout;
+
+use super::writer::PaymentWriter;
+use super::{calls, schedule, timeouts};
+use crate::domain::evidence::Evidence;
+use crate::domain::ids::OperationId;
+use crate::domain::payment::Payment;
+use crate::engine::accounts::Account;
+use crate::engine::error::{Error, Result};
+use crate::engine::ids::IdSource;
+use crate::engine::leases::Leases;
+use crate::providers::contract::{
+    CallOutcome, CallResult, Input, Job, LookupResult, ProviderError,
+};
+use crate::providers::http::CallError;
+use crate::runtime::clock::Clock;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::records::Stored;
+
+/// The most calls under one lease. No provider's flow has more; the poller would send the rest.
+const MAX_CALLS: usize = 8;
+
+/// An operation whose caller is here, with the request that the caller brought.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct CallerRequest<'a> {
+    pub(in crate::engine) operation: &'a OperationId,
+    pub(in crate::engine) input: Input<'a>,
+}
+
+/// A payment under our lease. Only a commit gives the lease up, so a guard must end with
+/// [`LeaseGuard::finish`] or [`LeaseGuard::send_calls`]. If it is dropped, the lease runs out.
+pub(in crate::engine) struct LeaseGuard<'a> {
+    pub(super) writer: &'a PaymentWriter,
+    pub(super) leases: &'a Leases,
+    pub(super) ids: &'a IdSource,
+    pub(super) clock: &'a Clock,
+    pub(super) account: &'a Account,
+    /// The record as we last saved it.
+    pub(super) stored: Stored<PaymentRecord>,
+    pub(super) token: u64,
+    /// How many requests for a look-up came before ours began. It cannot have answered later ones.
+    pub(super) answered_lookups: u32,
+}
+
+/// A payment after its lease holder has finished.
+pub(in crate::engine) struct Dispatched {
+    pub(super) record: PaymentRecord,
+    pub(super) why_unsent: Option<CallError>,
+}
+
+impl Dispatched {
+    pub(in crate::engine) fn into_payment(self) -> Payment {
+        self.record.into_payment()
+    }
+
+    /// The reply to the caller of `operation`: the payment, or an error if nothing has been sent.
+    pub(in crate::engine) fn reply_to(self, operation: &OperationId) -> Result<Payment> {
+        if !self.record.dispatch.calls.get(operation).is_some_and(|call| call.is_unsent()) {
+            return Ok(self.into_payment());
+        }
+        let unreachable = || CallError::NotSent("the provider cannot be reached".to_owned());
+        let mut error =
+            Error::from(ProviderError::Call(self.why_unsent.unwrap_or_else(unreachable)));
+        error.message += "; nothing was done, so retry with the same idempotency_key";
+        Err(error.with("payment_id", &self.record.payment().id))
+    }
+}
+
+impl<'a> LeaseGuard<'a> {
+    pub(in crate::engine) fn account(&self) -> &'a Account {
+        self.account
+    }
+
+    pub(in crate::engine) fn record(&self) -> &PaymentRecord {
+        &self.stored.value
+    }
+
+    /// Whether `record` still carries this guard's lease.
+    pub(in crate::engine) fn holds(&self, record: &PaymentRecord) -> bool {
+        (record.dispatch.lease)
+            .is_some_and(|lease| self.leases.is_ours(lease) && lease.token == self.token)
+    }
+
+    /// For a use case that has saved the record itself.
+    pub(in crate::engine) fn with_saved(self, stored: Stored<PaymentRecord>) -> Self {
+        Self { stored, ..self }
+    }
+
+    /// Asks the provider about the payment, as it will be once `unsaved` is applied. `limit`
+    /// replaces the account's own time limit.
+    pub(in crate::engine) async fn look_up(
+        &mut self,
+        unsaved: &[Evidence],
+        limit: Option<Duration>,
+    ) -> Result<LookupResult, CallError> {
+        let mut record = self.stored.value.clone();
+        record.state.apply(unsaved.iter().cloned());
+        self.answered_lookups = record.dispatch.pending_lookups;
+        let looking = self.account.adapter.look_up(self.account.context(&record, self.clock.now()));
+        let result = timeout(limit.unwrap_or(self.account.call_limit), looking).await;
+        let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
+        self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
+        let id = &record.payment().id;
+        result.inspect_err(|error| tracing::info!(payment = %id, %error, "look-up failed"))
+    }
+
+    /// Stores a look-up's result, sends whatever calls it allows, and gives the lease up.
+    pub(in crate::engine) async fn finish(
+        self,
+        found: Option<LookupResult>,
+        request: Option<CallerRequest<'_>>,
+    ) -> Result<Dispatched> {
+        let retried = request.map(|request| request.operation);
+        let edit = |record: &mut PaymentRecord| self.apply_lookup(record, found.as_ref(), retried);
+        let (saved, next) = self.writer.update(&self.stored, edit).await?;
+        self.with_saved(saved).send_calls(next, request).await
+    }
+
+    /// Applies a look-up's result and the timeouts to `record`. Then it either puts the next call's
+    /// intent into the record and returns that call's operation, or takes the lease out of it.
+    pub(in crate::engine) fn apply_lookup(
+        &self,
+        record: &mut PaymentRecord,
+        found: Option<&LookupResult>,
+        retried: Option<&OperationId>,
+    ) -> Option<OperationId> {
+        if !self.holds(record) {
+            // Someone else has worked on the payment since, so what we found may be out of date.
+            return None;
+        }
+        let capabilities = self.account.adapter.capabilities();
+        let now = self.clock.now();
+        if let Some(found) = found {
+            calls::apply_lookup_result(record, found, capabilities, retried, now);
+            let unanswered = record.dispatch.pending_lookups.saturating_sub(self.answered_lookups);
+            record.dispatch.pending_lookups = unanswered.max(found.is_partial.into());
+        }
+        timeouts::apply_timeouts(record, capabilities, retried, now);
+        self.begin_next_call(record, retried)
+    }
+
+    /// Sends the call of `next`, whose intent is stored, and then those that follow it. The last
+    /// commit gives the lease up.
+    pub(in crate::engine) async fn send_calls(
+        mut self,
+        mut next: Option<OperationId>,
+        request: Option<CallerRequest<'_>>,
+    ) -> Result<Dispatched> {
+        let retried = request.map(|request| request.operation);
+        let mut why_unsent = None;
+        let mut calls_left = MAX_CALLS;
+        while let Some(operation) = next {
+            let own_request = request.filter(|request| *request.operation == operation);
+            let result =
+                self.send(&operation, own_request.map_or(Input::Absent, |r| r.input)).await;
+            calls_left -= 1;
+            let may_go_on =
+                calls_left > 0 && matches!(result.outcome, CallOutcome::Next | CallOutcome::Done);
+            let edit = |record: &mut PaymentRecord| {
+                if !self.holds(record) {
+                    calls::apply_late_result(record, &operation, &result);
+                    return None;
+                }
+                calls::apply_call_result(record, &operation, &result, self.clock.now());
+                record.dispatch.lease = None;
+                may_go_on.then(|| self.begin_next_call(record, retried)).flatten()
+            };
+            (self.stored, next) = self.writer.update(&self.stored, edit).await?;
+            if let CallOutcome::NotSent(why) = result.outcome {
+                why_unsent = Some(why);
+            }
+        }
+        Ok(Dispatched { record: self.stored.value, why_unsent })
+    }
+
+    /// Renews the lease in `record` if there is a call to send, and takes it out if there is none.
+    fn begin_next_call(
+        &self,
+        record: &mut PaymentRecord,
+        retried: Option<&OperationId>,
+    ) -> Option<OperationId> {
+        let now = self.clock.now();
+        if schedule::needs_automatic_capture(self.account, record, now) {
+            calls::begin_automatic_capture(record, self.ids.operation(), now);
+        }
+        let next = calls::begin_next_call(record, retried, now);
+        let mut renewed = self.leases.renew(self.token, self.account.call_limit);
+        // After a commit without an answer, the writer tells from the lease whether it was written.
+        // So a renewed lease must always differ from the last.
+        let last = self.record().dispatch.lease.map(|last| last.until).unwrap_or_default();
+        renewed.until = renewed.until.max(last + Duration::from_millis(1));
+        record.dispatch.lease = next.is_some().then_some(renewed);
+        next
+    }
+
+    async fn send(&self, id: &OperationId, input: Input<'_>) -> CallResult {
+        let record = self.record();
+        let limit = self.account.call_limit;
+        let operation = record.payment().operation(id);
+        // After a pause or a slow commit, the lease might run out while the call is in flight.
+        let has_time =
+            record.dispatch.lease.is_some_and(|lease| self.leases.has_time_for(lease, limit));
+        let result = match operation.filter(|_| has_time) {
+            Some(operation) => {
+                let job = Job {
+                    context: self.account.context(record, self.clock.now()),
+                    operation,
+                    input,
+                };
+                let sent = timeout(limit, self.account.adapter.send(job)).await;
+                sent.unwrap_or_else(|_| ProviderError::Call(CallError::timed_out()).into())
+            }
+            None => {
+                ProviderError::Call(CallError::NotSent("the store was too slow".to_owned())).into()
+            }
+        };
+        self.account.count_call(operation.map_or("", |op| op.kind.name()), result.outcome.name());
+        log_outcome(record.payment(), id, &result.outcome);
+        result
+    }
+}
+
+fn log_outcome(payment: &Payment, operation: &OperationId, outcome: &CallOutcome) {
+    let payment = &payment.id;
+    match outcome {
+        CallOutcome::NotSent(why) => tracing::warn!(%payment, %operation, %why, "not sent"),
+        CallOutcome::Unknown(why) => tracing::warn!(%payment, %operation, why, "outcome unknown"),
+        other => tracing::debug!(%payment, %operation, outcome = ?other, "sent"),
+    }
+}

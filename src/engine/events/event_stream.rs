@@ -1,0 +1,119 @@
+//! The events of all payments that pass a filter, in order and without gaps.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use super::cursor::{cursor_of, expired};
+use crate::domain::event::{Event, EventType};
+use crate::domain::ids::PaymentId;
+use crate::domain::payment::{Payment, Status};
+use crate::engine::caller::Caller;
+use crate::engine::error::{Error, Reason, Result};
+use crate::engine::tasks::Tasks;
+use crate::store::tables::events::EventLog;
+use crate::store::tables::payments::PaymentTable;
+
+const PAGE: usize = 128;
+
+/// Empty parts let every event pass.
+pub(crate) struct EventFilter {
+    pub(crate) caller: Caller,
+    pub(crate) account: String,
+    pub(crate) types: Vec<EventType>,
+    pub(crate) statuses: Vec<Status>,
+    pub(crate) payment: Option<PaymentId>,
+}
+
+impl EventFilter {
+    fn passes(&self, event: &Event) -> bool {
+        self.caller.may_use(&event.account)
+            && (self.account.is_empty() || self.account == event.account)
+            && (self.types.is_empty() || self.types.contains(&event.kind))
+            && (self.statuses.is_empty() || self.statuses.contains(&event.status))
+            && self.payment.as_ref().is_none_or(|id| *id == event.payment)
+    }
+}
+
+pub(crate) struct DeliveredEvent {
+    pub(crate) cursor: String,
+    pub(crate) kind: EventType,
+    pub(crate) payment: Payment,
+}
+
+pub(super) struct EventStream {
+    log: EventLog,
+    payments: PaymentTable,
+    tasks: Arc<Tasks>,
+    filter: EventFilter,
+    /// The number of the last event that was read into `page`.
+    after: u64,
+    /// Once the reader has a cursor, skipping an expired event would leave it a gap.
+    has_cursor: bool,
+    page: VecDeque<(u64, Event)>,
+    head: watch::Receiver<u64>,
+}
+
+impl EventStream {
+    /// With `after` 0, the stream begins at the oldest event that is kept.
+    pub(super) fn new(
+        log: EventLog,
+        payments: PaymentTable,
+        tasks: Arc<Tasks>,
+        filter: EventFilter,
+        after: u64,
+    ) -> Self {
+        let head = log.head();
+        Self {
+            log,
+            payments,
+            tasks,
+            filter,
+            after,
+            has_cursor: after > 0,
+            page: VecDeque::new(),
+            head,
+        }
+    }
+
+    pub(super) async fn next(&mut self) -> Result<DeliveredEvent> {
+        while !self.tasks.is_stopping() {
+            let Some((number, event)) = self.page.pop_front() else {
+                self.fill().await?;
+                continue;
+            };
+            match self.payments.at_version(&event.payment, event.version).await? {
+                Some(payment) => {
+                    self.has_cursor = true;
+                    let cursor = cursor_of(&self.log, number);
+                    return Ok(DeliveredEvent { cursor, kind: event.kind, payment });
+                }
+                None if self.has_cursor => return Err(expired()),
+                None => {}
+            }
+        }
+        Err(Error::shutting_down())
+    }
+
+    /// Reads the next page, or waits until there may be one.
+    async fn fill(&mut self) -> Result<()> {
+        self.head.mark_unchanged();
+        let events = self.log.after(self.after, PAGE).await?;
+        let has_gap = match events.first() {
+            Some((first, _)) => *first != self.after + 1,
+            None => self.log.floor().await? > self.after,
+        };
+        if has_gap && self.has_cursor {
+            return Err(expired());
+        }
+        if let Some((last, _)) = events.last() {
+            self.after = *last;
+            self.page.extend(events.into_iter().filter(|(_, event)| self.filter.passes(event)));
+        } else if let Some(Err(_)) = self.tasks.until_stopped(self.head.changed()).await {
+            let message = "the store has stopped; resume from your cursor";
+            return Err(Error::new(Reason::StoreUnavailable, message));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,11 @@
+//! Streams of changes: WatchPayment and WatchEvents.
+
+mod cursor;
+mod event_stream;
+mod payment_stream;
+mod relay;
+mod streams;
+
+pub(crate) use self::event_stream::EventFilter;
+pub(super) use self::relay::relay_other_replicas;
+pub(crate) use self::streams::Streams;

@@ -1,0 +1,42 @@
+//! The versions of one payment, in order.
+
+use std::sync::Arc;
+
+use crate::domain::ids::PaymentId;
+use crate::domain::payment::Payment;
+use crate::engine::error::{Error, Result};
+use crate::engine::tasks::Tasks;
+use crate::engine::waiters::Waiter;
+use crate::store::tables::payments::PaymentTable;
+
+pub(super) struct PaymentStream {
+    pub(super) payments: PaymentTable,
+    pub(super) tasks: Arc<Tasks>,
+    pub(super) id: PaymentId,
+    /// The last version that the reader has.
+    pub(super) seen: u32,
+    pub(super) waiter: Waiter,
+}
+
+impl PaymentStream {
+    pub(super) async fn next(&mut self) -> Result<Payment> {
+        loop {
+            if let Some(next) = self.read_next().await? {
+                self.seen = next.version;
+                return Ok(next);
+            }
+            let changed = self.tasks.until_stopped(self.waiter.changed());
+            changed.await.ok_or_else(Error::shutting_down)?;
+        }
+    }
+
+    async fn read_next(&self) -> Result<Option<Payment>> {
+        let stored = self.payments.get(&self.id).await?;
+        let current = stored.ok_or_else(|| Error::no_payment(&self.id))?.value.into_payment();
+        Ok(match current.version.saturating_sub(self.seen) {
+            0 => None,
+            1 => Some(current),
+            _ => Some(self.payments.after_version(&self.id, self.seen).await?.unwrap_or(current)),
+        })
+    }
+}

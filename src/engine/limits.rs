@@ -1,0 +1,15 @@
+//! The engine's configured limits, and the fixed ones that several of its parts share.
+
+use std::time::Duration;
+
+/// How often a write is tried again after a conflict. Each conflict means that another write to
+/// the same record won, and those are few.
+pub(super) const MAX_CONFLICTS: usize = 100;
+/// The longest that a caller waits for somebody else's lease to end.
+pub(super) const MAX_LEASE_WAIT: Duration = Duration::from_secs(60);
+
+pub(crate) struct Limits {
+    pub(crate) event_retention: Duration,
+    pub(crate) max_calls: u32,
+    pub(crate) max_streams: u32,
+}

@@ -1,0 +1,82 @@
+//! The parts that the use cases are built from. Each use case keeps only those that it needs.
+
+use std::sync::Arc;
+
+use super::accounts::{Account, Accounts};
+use super::dispatch::{Dispatcher, PaymentWriter};
+use super::idempotency::Idempotency;
+use super::ids::IdSource;
+use super::leases::Leases;
+use super::reader::PaymentReader;
+use super::tasks::Tasks;
+use super::waiters::Waiters;
+use crate::runtime::Environment;
+use crate::runtime::clock::Clock;
+use crate::runtime::cpu_pool::CpuPool;
+use crate::store::records::Records;
+use crate::store::tables::claims::ClaimTable;
+use crate::store::tables::payments::PaymentTable;
+
+pub(super) struct Parts {
+    pub(super) records: Arc<Records>,
+    pub(super) clock: Clock,
+    pub(super) cpu_pool: CpuPool,
+    pub(super) accounts: Arc<Accounts>,
+    pub(super) tasks: Arc<Tasks>,
+    pub(super) ids: Arc<IdSource>,
+    pub(super) leases: Arc<Leases>,
+    pub(super) idempotency: Idempotency,
+    pub(super) waiters: Waiters,
+    pub(super) reader: PaymentReader,
+    pub(super) writer: Arc<PaymentWriter>,
+    pub(super) dispatcher: Arc<Dispatcher>,
+}
+
+impl Parts {
+    pub(super) fn new(
+        records: Records,
+        accounts: Vec<Account>,
+        environment: Environment,
+        max_calls: u32,
+    ) -> Self {
+        let Environment { clock, random, cpu_pool, .. } = environment;
+        let records = Arc::new(records);
+        let accounts = Arc::new(Accounts::new(accounts));
+        let ids = Arc::new(IdSource::new(clock.clone(), random.clone()));
+        let leases = Arc::new(Leases::new(records.clone(), random.clone()));
+        let waiters = Waiters::default();
+        let reader = PaymentReader(PaymentTable::new(&records));
+        let writer = Arc::new(PaymentWriter {
+            records: records.clone(),
+            payments: PaymentTable::new(&records),
+            accounts: accounts.clone(),
+            leases: leases.clone(),
+            waiters: waiters.clone(),
+            clock: clock.clone(),
+            random,
+        });
+        let dispatcher = Arc::new(Dispatcher {
+            reader: reader.clone(),
+            writer: writer.clone(),
+            accounts: accounts.clone(),
+            leases: leases.clone(),
+            waiters: waiters.clone(),
+            ids: ids.clone(),
+            clock: clock.clone(),
+        });
+        Self {
+            tasks: Arc::new(Tasks::new(records.clone(), max_calls)),
+            idempotency: Idempotency(ClaimTable::new(&records)),
+            records,
+            clock,
+            cpu_pool,
+            accounts,
+            ids,
+            leases,
+            waiters,
+            reader,
+            writer,
+            dispatcher,
+        }
+    }
+}

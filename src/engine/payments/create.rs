@@ -1,0 +1,147 @@
+//! CreatePayment: validate, store the intent, call the provider, store the result.
+
+use std::sync::Arc;
+
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::order::Order;
+use crate::domain::payment::Payment;
+use crate::domain::state::PaymentState;
+use crate::domain::time::Timestamp;
+use crate::domain::violation::Violations;
+use crate::engine::accounts::{Account, Accounts, route};
+use crate::engine::caller::Caller;
+use crate::engine::dispatch::{CallerRequest, Dispatcher, PaymentWriter, calls};
+use crate::engine::error::{Error, Result};
+use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
+use crate::engine::ids::IdSource;
+use crate::engine::parts::Parts;
+use crate::engine::tasks::Tasks;
+use crate::providers::contract::Input;
+use crate::runtime::clock::Clock;
+use crate::store::Change;
+use crate::store::payment_record::{Dispatch, PaymentRecord, ProviderCall};
+use crate::store::tables::claims::ClaimTarget;
+
+/// A conflict means that a duplicate claimed the key first, so the next round finds its payment.
+const MAX_ROUNDS: usize = 3;
+
+pub(crate) struct CreatePayment {
+    accounts: Arc<Accounts>,
+    idempotency: Idempotency,
+    dispatcher: Arc<Dispatcher>,
+    writer: Arc<PaymentWriter>,
+    ids: Arc<IdSource>,
+    tasks: Arc<Tasks>,
+    clock: Clock,
+}
+
+impl CreatePayment {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self {
+            accounts: parts.accounts.clone(),
+            idempotency: parts.idempotency.clone(),
+            dispatcher: parts.dispatcher.clone(),
+            writer: parts.writer.clone(),
+            ids: parts.ids.clone(),
+            tasks: parts.tasks.clone(),
+            clock: parts.clock.clone(),
+        }
+    }
+
+    /// Fails with `violations` and with all that the order's account would refuse, if there is any.
+    pub(crate) fn check(
+        &self,
+        caller: &Caller,
+        order: &Order,
+        violations: Violations,
+    ) -> Result<()> {
+        route(&self.accounts, caller, order, self.clock.now(), violations).map(drop)
+    }
+
+    pub(crate) async fn run(
+        self: &Arc<Self>,
+        caller: Caller,
+        key: &IdempotencyKey,
+        order: Order,
+    ) -> Result<Payment> {
+        let claim = self.idempotency.claim(&caller, key, "create", &order);
+        let this = self.clone();
+        self.tasks.detach(async move { this.create_or_resume(&caller, &claim, &order).await }).await
+    }
+
+    async fn create_or_resume(
+        &self,
+        caller: &Caller,
+        claim: &IdempotencyClaim,
+        order: &Order,
+    ) -> Result<Payment> {
+        for _ in 0..MAX_ROUNDS {
+            // This comes before validation: a retry must find its payment even if the rules have
+            // changed since.
+            if let Some((payment, operation)) = claim.earlier_operation().await? {
+                let request = CallerRequest { operation: &operation, input: Input::Order(order) };
+                return self.dispatcher.resume(caller, &payment, request).await;
+            }
+            if let Some(payment) = self.create(caller, claim, order).await? {
+                return Ok(payment);
+            }
+        }
+        Err(Error::busy())
+    }
+
+    /// `None` if a duplicate claimed the key first.
+    async fn create(
+        &self,
+        caller: &Caller,
+        claim: &IdempotencyClaim,
+        order: &Order,
+    ) -> Result<Option<Payment>> {
+        let account =
+            route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
+        let _permit = account.call_permit()?;
+
+        let (id, now) = self.ids.payment();
+        let operation = self.ids.operation();
+        let mut record = new_record(account, order, id.clone(), operation.clone(), now);
+        // A link needs no call: the adapter has made it already.
+        let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
+        if first_call.is_some() {
+            self.dispatcher.put_lease(account, &mut record);
+        }
+        let mut change = Change::default();
+        claim.insert(
+            &mut change,
+            ClaimTarget::Operation(id, operation.clone()),
+            self.clock.now(),
+        )?;
+        let Some(stored) = self.writer.save(None, record, change).await? else { return Ok(None) };
+
+        let request = CallerRequest { operation: &operation, input: Input::Order(order) };
+        let guard = self.dispatcher.guard(account, stored);
+        guard.send_calls(first_call, Some(request)).await?.reply_to(&operation).map(Some)
+    }
+}
+
+fn new_record(
+    account: &Account,
+    order: &Order,
+    id: PaymentId,
+    create: OperationId,
+    now: Timestamp,
+) -> PaymentRecord {
+    let mut record = PaymentRecord {
+        state: PaymentState::new(id, create.clone(), &account.name, order, now),
+        dispatch: Dispatch {
+            last_activity: now,
+            calls: [(create, ProviderCall::ready(now))].into(),
+            ..Dispatch::default()
+        },
+        adapter_state: AdapterState::default(),
+    };
+    let (adapter_state, evidence) = account.adapter.prepare(account.context(&record, now), order);
+    record.adapter_state = adapter_state;
+    record.state.apply(evidence);
+    calls::forget_ended_calls(&mut record);
+    record
+}

@@ -1,0 +1,118 @@
+//! ResolvePayment: record an operator's decision. It calls no provider.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::money::Money;
+use crate::domain::payment::Payment;
+use crate::domain::resolution::{Resolution, ResolutionOutcome};
+use crate::domain::time::Timestamp;
+use crate::engine::caller::Caller;
+use crate::engine::dispatch::{Dispatcher, PaymentWriter, calls};
+use crate::engine::error::{Error, Reason, Result};
+use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
+use crate::engine::limits::MAX_CONFLICTS;
+use crate::engine::parts::Parts;
+use crate::engine::reader::PaymentReader;
+use crate::engine::tasks::Tasks;
+use crate::runtime::clock::Clock;
+use crate::store::Change;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::tables::claims::ClaimTarget;
+
+#[derive(Serialize)]
+pub(crate) struct ResolveRequest {
+    pub(crate) payment: PaymentId,
+    pub(crate) operation: Option<OperationId>,
+    pub(crate) outcome: ResolutionOutcome,
+    pub(crate) amount: Option<Money>,
+    pub(crate) note: String,
+}
+
+pub(crate) struct ResolvePayment {
+    idempotency: Idempotency,
+    reader: PaymentReader,
+    dispatcher: Arc<Dispatcher>,
+    writer: Arc<PaymentWriter>,
+    tasks: Arc<Tasks>,
+    clock: Clock,
+}
+
+impl ResolvePayment {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self {
+            idempotency: parts.idempotency.clone(),
+            reader: parts.reader.clone(),
+            dispatcher: parts.dispatcher.clone(),
+            writer: parts.writer.clone(),
+            tasks: parts.tasks.clone(),
+            clock: parts.clock.clone(),
+        }
+    }
+
+    pub(crate) async fn run(
+        self: &Arc<Self>,
+        caller: Caller,
+        key: &IdempotencyKey,
+        asked: ResolveRequest,
+    ) -> Result<Payment> {
+        let claim = self.idempotency.claim(&caller, key, "resolve", &asked);
+        let this = self.clone();
+        self.tasks.detach(async move { this.resolve(&caller, &claim, &asked).await }).await
+    }
+
+    async fn resolve(
+        &self,
+        caller: &Caller,
+        claim: &IdempotencyClaim,
+        asked: &ResolveRequest,
+    ) -> Result<Payment> {
+        self.reader.for_caller(caller, &asked.payment).await?;
+        for _ in 0..MAX_CONFLICTS {
+            // A call in flight may be about to answer the very question that is being decided.
+            let stored = self.dispatcher.read_unleased(&asked.payment).await?;
+            if claim.earlier().await?.is_some() {
+                return self.reader.for_caller(caller, &asked.payment).await;
+            }
+            if self.dispatcher.is_leased(&stored.value) {
+                break;
+            }
+            let now = self.clock.now();
+            let record = decide(stored.value.clone(), caller, asked, now)?;
+            let mut change = Change::default();
+            claim.insert(&mut change, ClaimTarget::Resolution(asked.payment.clone()), now)?;
+            if let Some(saved) = self.writer.save(Some(&stored), record, change).await? {
+                tracing::info!(payment = %asked.payment, by = &*caller.name, outcome = ?asked.outcome, "resolved");
+                return Ok(saved.value.into_payment());
+            }
+        }
+        Err(Error::busy())
+    }
+}
+
+/// `record` has no live lease.
+fn decide(
+    mut record: PaymentRecord,
+    caller: &Caller,
+    asked: &ResolveRequest,
+    now: Timestamp,
+) -> Result<PaymentRecord> {
+    calls::clear_dead_lease(&mut record);
+    let resolution = Resolution {
+        outcome: asked.outcome,
+        operation: asked.operation.clone(),
+        amount: asked.amount,
+        note: asked.note.clone(),
+        by: caller.name.to_string(),
+        time: now,
+    };
+    record.state.resolve(resolution).map_err(|why| Error::new(Reason::InvalidState, why))?;
+    if asked.operation.is_some() {
+        // While the operation was unknown, a look-up could not tell its money from money that moved
+        // outside Tillway. Now it can.
+        calls::request_lookup(&mut record, now);
+    }
+    Ok(record)
+}

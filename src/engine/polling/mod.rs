@@ -1,0 +1,8 @@
+//! Background work on payments: polling those that are due, and taking over dead leases.
+
+mod poller;
+mod queued;
+mod recovery;
+
+pub(super) use self::poller::Poller;
+pub(super) use self::recovery::LeaseRecovery;

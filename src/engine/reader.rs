@@ -1,0 +1,24 @@
+//! Reads one payment.
+
+use super::caller::Caller;
+use super::error::{Error, Result};
+use crate::domain::ids::PaymentId;
+use crate::domain::payment::Payment;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::records::Stored;
+use crate::store::tables::payments::PaymentTable;
+
+#[derive(Clone)]
+pub(super) struct PaymentReader(pub(super) PaymentTable);
+
+impl PaymentReader {
+    pub(super) async fn load(&self, id: &PaymentId) -> Result<Stored<PaymentRecord>> {
+        self.0.get(id).await?.ok_or_else(|| Error::no_payment(id))
+    }
+
+    /// A payment of an account that the caller may not use is reported as missing.
+    pub(super) async fn for_caller(&self, caller: &Caller, id: &PaymentId) -> Result<Payment> {
+        let payment = self.load(id).await?.value.into_payment();
+        if caller.may_use(&payment.account) { Ok(payment) } else { Err(Error::no_payment(id)) }
+    }
+}

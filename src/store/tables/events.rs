@@ -1,0 +1,82 @@
+//! The event log. Events are added together with their payments, by `PaymentTable::put`.
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use crate::domain::event::Event;
+use crate::domain::time::Timestamp;
+use crate::store::change::Change;
+use crate::store::contract::{Entry, Range, StoreError, Table, Version};
+use crate::store::keys;
+use crate::store::records::{Records, Result, decode};
+
+#[derive(Clone)]
+pub(crate) struct EventLog(Arc<Records>);
+
+impl EventLog {
+    pub(crate) fn new(records: &Arc<Records>) -> Self {
+        Self(records.clone())
+    }
+
+    /// The number of the newest event. It may lag, but changes soon after an event is added.
+    pub(crate) fn head(&self) -> watch::Receiver<u64> {
+        self.0.store.event_head()
+    }
+
+    /// Up to `limit` events whose numbers are above `after`, with those numbers.
+    pub(crate) async fn after(&self, after: u64, limit: usize) -> Result<Vec<(u64, Event)>> {
+        let from = after.saturating_add(1).to_be_bytes().into();
+        let range = Range { from, ..Range::prefixed(Table::Events, &[], limit) };
+        let read = |(key, entry): (Vec<u8>, Entry)| {
+            let number = keys::number_of(&key).ok_or(StoreError::Unreadable("event key".into()))?;
+            Ok((number, decode(&entry.value)?))
+        };
+        self.0.store.range(range).await?.into_iter().map(read).collect()
+    }
+
+    /// The number of the newest event that has expired, or 0.
+    pub(crate) async fn floor(&self) -> Result<u64> {
+        Ok(self.versioned_floor().await?.0)
+    }
+
+    async fn versioned_floor(&self) -> Result<(u64, Option<Version>)> {
+        let entry = self.0.store.get(Table::Meta, keys::EVENT_FLOOR).await?;
+        Ok(entry.map_or((0, None), |e| (keys::number_of(&e.value).unwrap_or(0), Some(e.version))))
+    }
+
+    /// The id that the store had when this event was added.
+    pub(crate) fn store_id_at(&self, number: u64) -> u32 {
+        self.0.lineage.at(number)
+    }
+
+    /// Whether the store has, or once had, this id.
+    pub(crate) fn knows_store_id(&self, id: u32) -> bool {
+        self.0.lineage.has(id)
+    }
+
+    /// Deletes up to `limit` of the oldest events from before `cutoff`, with the earlier versions
+    /// of payments that only they named. Returns how many it deleted.
+    pub(crate) async fn delete_before(&self, cutoff: Timestamp, limit: usize) -> Result<usize> {
+        let (floor, floor_version) = self.versioned_floor().await?;
+        // Mostly nothing is old enough, and one event is enough to tell.
+        if self.after(floor, 1).await?.first().is_none_or(|(_, oldest)| oldest.time >= cutoff) {
+            return Ok(0);
+        }
+        let events = self.after(floor, limit).await?;
+        let old: Vec<_> = events.iter().take_while(|(_, event)| event.time < cutoff).collect();
+        let Some((newest, _)) = old.last() else { return Ok(0) };
+        let mut change = Change::default();
+        change.expect(Table::Meta, keys::EVENT_FLOOR, floor_version);
+        change.put(Table::Meta, keys::EVENT_FLOOR, newest.to_be_bytes().into());
+        for (number, event) in &old {
+            change.delete(Table::Events, &number.to_be_bytes());
+            // The version before may have been the current one when its own event expired.
+            for version in event.version.saturating_sub(1)..=event.version {
+                change.delete(Table::History, &keys::history(&event.payment, version));
+            }
+        }
+        self.0.commit(change).await?;
+        Ok(old.len())
+    }
+}

@@ -1,0 +1,10 @@
+//! Typed reads and writes, one file for each kind of record. A read goes to the store at once. A
+//! write is added to a `Change`, so that writes to several tables can be one commit.
+
+pub(crate) mod claims;
+pub(crate) mod events;
+pub(crate) mod expiry;
+pub(crate) mod notifications;
+pub(crate) mod payments;
+pub(crate) mod queues;
+pub(crate) mod wallets;

@@ -1,0 +1,187 @@
+//! Payments, their earlier versions, and the indexes that list them.
+
+use std::sync::Arc;
+
+use crate::domain::event::Event;
+use crate::domain::ids::PaymentId;
+use crate::domain::payment::{OperationState, Payment, Status};
+use crate::domain::time::Timestamp;
+use crate::store::change::Change;
+use crate::store::contract::{Range, Table};
+use crate::store::keys::{self, Index};
+use crate::store::payment_record::PaymentRecord;
+use crate::store::records::{Records, Result, Stored, encode};
+
+/// A set of payments that can be listed without reading any other.
+#[derive(Clone, Copy)]
+pub(crate) enum PaymentSet<'a> {
+    All,
+    Account(&'a str),
+    Status(Status),
+    Reference(&'a str),
+    InReview,
+}
+
+#[derive(Clone)]
+pub(crate) struct PaymentTable(Arc<Records>);
+
+impl PaymentTable {
+    pub(crate) fn new(records: &Arc<Records>) -> Self {
+        Self(records.clone())
+    }
+
+    pub(crate) async fn get(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
+        self.0.get_sealed(Table::Payments, id.token().as_bytes()).await
+    }
+
+    /// A payment and its stored size in bytes. A damaged one is logged and reads as absent, so that
+    /// it cannot hide the rest of a list.
+    pub(crate) async fn get_for_list(&self, id: &PaymentId) -> Result<Option<(Payment, usize)>> {
+        let key = id.token().as_bytes();
+        let Some(entry) = self.0.store.get(Table::Payments, key).await? else { return Ok(None) };
+        let record = (self.0.unseal::<PaymentRecord>(Table::Payments, key, &entry.value))
+            .inspect_err(|error| tracing::error!(payment = %id, %error, "left out of a list"));
+        Ok(record.ok().map(|record| (record.into_payment(), entry.value.len())))
+    }
+
+    /// The payment as it was at `version`, for as long as that version is kept.
+    pub(crate) async fn at_version(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
+        let current = self.get(id).await?.map(|stored| stored.value.into_payment());
+        if current.as_ref().is_none_or(|current| current.version == version) {
+            return Ok(current);
+        }
+        let earlier = self.0.get_sealed(Table::History, &keys::history(id, version)).await?;
+        Ok(earlier.map(|stored| stored.value))
+    }
+
+    /// The oldest kept version after `version`, unless that is the current one.
+    pub(crate) async fn after_version(
+        &self,
+        id: &PaymentId,
+        version: u32,
+    ) -> Result<Option<Payment>> {
+        let from = keys::history(id, version.saturating_add(1));
+        let range = Range { from, ..Range::prefixed(Table::History, id.token().as_bytes(), 1) };
+        let next = self.0.store.range(range).await?.pop();
+        next.map(|(key, entry)| self.0.unseal(Table::History, &key, &entry.value)).transpose()
+    }
+
+    /// Up to `limit` ids of a set, newest first, with `from <= id < before`.
+    pub(crate) async fn ids(
+        &self,
+        set: PaymentSet<'_>,
+        from: Option<&PaymentId>,
+        before: Option<&PaymentId>,
+        limit: usize,
+    ) -> Result<Vec<PaymentId>> {
+        let (table, prefix) = match set {
+            PaymentSet::All => (Table::Payments, Vec::new()),
+            PaymentSet::Account(name) => (Table::Listing, Index::Account(name).prefix()),
+            PaymentSet::Status(status) => (Table::Listing, Index::Status(status).prefix()),
+            PaymentSet::Reference(text) => (Table::Listing, self.by_reference(text).prefix()),
+            PaymentSet::InReview => (Table::Listing, Index::Review.prefix()),
+        };
+        let key = |id: &PaymentId| [&prefix, id.token().as_bytes()].concat();
+        let all = Range::prefixed(table, &prefix, limit);
+        let range = Range {
+            from: from.map_or(all.from, key),
+            to: before.map_or(all.to, key),
+            reverse: true,
+            ..all
+        };
+        let entries = self.0.store.range(range).await?;
+        Ok(entries.iter().filter_map(|(key, _)| keys::payment_of(key)).collect())
+    }
+
+    /// The count stops at `most`.
+    pub(crate) async fn count_in_review(&self, most: usize) -> Result<usize> {
+        self.count(Index::Review, most).await
+    }
+
+    /// The count stops at `most`.
+    pub(crate) async fn count_unknown_operations(&self, most: usize) -> Result<usize> {
+        self.count(Index::UnknownOperations, most).await
+    }
+
+    async fn count(&self, index: Index<'_>, most: usize) -> Result<usize> {
+        Ok(self.0.store.range(Range::prefixed(Table::Listing, &index.prefix(), most)).await?.len())
+    }
+
+    /// Writes a payment's record, on the condition that it is still `before`. If what callers see
+    /// has changed, the payment gets its next version and its event here, so that no use case can
+    /// forget either.
+    pub(crate) fn put(
+        &self,
+        change: &mut Change,
+        before: Option<&Stored<PaymentRecord>>,
+        after: &mut PaymentRecord,
+        now: Timestamp,
+    ) -> Result<()> {
+        let previous = before.map(|before| before.value.payment());
+        let payment = &mut after.state.payment;
+        if previous != Some(payment) {
+            payment.version += 1;
+            payment.updated = payment.updated.max(now);
+            // The newest version is read from the record, so only the one before goes to history.
+            if let Some(previous) = previous {
+                let key = keys::history(&previous.id, previous.version);
+                self.0.put_sealed(change, Table::History, &key, previous)?;
+            }
+            change.add_event(encode(&Event::between(previous, payment))?);
+        }
+        let key = after.payment().id.token().as_bytes();
+        change.expect(Table::Payments, key, before.map(|before| before.version));
+        self.0.put_sealed(change, Table::Payments, key, after)?;
+        self.update_indexes(change, before.map(|before| &before.value), after);
+        Ok(())
+    }
+
+    fn update_indexes(
+        &self,
+        change: &mut Change,
+        before: Option<&PaymentRecord>,
+        after: &PaymentRecord,
+    ) {
+        let payment = after.payment();
+        if before.is_none() {
+            let reference =
+                (!payment.reference.is_empty()).then(|| self.by_reference(&payment.reference));
+            for index in reference.into_iter().chain([Index::Account(&payment.account)]) {
+                change.put(Table::Listing, &index.key(payment.id.token()), Vec::new());
+            }
+        }
+        let old = before.map(changing_entries).unwrap_or_default();
+        let new = changing_entries(after);
+        for (table, key) in old.iter().filter(|entry| !new.contains(entry)) {
+            change.delete(*table, key);
+        }
+        for (table, key) in new.iter().filter(|entry| !old.contains(entry)) {
+            change.put(*table, key, Vec::new());
+        }
+    }
+
+    fn by_reference(&self, reference: &str) -> Index<'static> {
+        Index::Reference(self.0.cipher.digest(&[b"reference", reference.as_bytes()]))
+    }
+}
+
+/// The entries of indexes and queues that come and go as a record changes.
+fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
+    let payment = record.payment();
+    let id = payment.id.token();
+    let due_key = |time| keys::timed(&keys::due_prefix(&payment.account), time, id.as_bytes());
+    let lease_key = |until| keys::timed(&[], until, id.as_bytes());
+    let unknown = (payment.operations.iter())
+        .filter(|operation| operation.state == OperationState::Unknown)
+        .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
+    [
+        Some((Table::Listing, Index::Status(payment.status).key(id))),
+        (!payment.review_items.is_empty()).then(|| (Table::Listing, Index::Review.key(id))),
+        record.dispatch.due.map(|time| (Table::Due, due_key(time))),
+        record.dispatch.lease.map(|lease| (Table::Leases, lease_key(lease.until))),
+    ]
+    .into_iter()
+    .flatten()
+    .chain(unknown)
+    .collect()
+}

@@ -1,0 +1,123 @@
+//! Two queues of payments, ordered by time: those due for polling, and those under a lease.
+//! `PaymentTable::put` keeps both in step with the records.
+
+use std::sync::Arc;
+
+use crate::domain::ids::PaymentId;
+use crate::domain::time::Timestamp;
+use crate::store::change::Change;
+use crate::store::contract::{Range, Table};
+use crate::store::keys;
+use crate::store::payment_record::PaymentRecord;
+use crate::store::records::{Records, Result, Stored};
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct QueueEntry {
+    table: Table,
+    key: Vec<u8>,
+    /// How much of the key comes before the time.
+    prefix_length: usize,
+}
+
+impl QueueEntry {
+    /// `None` if the entry is damaged.
+    pub(crate) fn payment(&self) -> Option<PaymentId> {
+        keys::payment_of(&self.key)
+    }
+
+    /// When the payment is due, or when its lease ends. `None` if the entry is damaged.
+    pub(crate) fn time(&self) -> Option<Timestamp> {
+        keys::number_of(self.key.get(self.prefix_length..)?).map(Timestamp::from_millis)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Queues(Arc<Records>);
+
+impl Queues {
+    pub(crate) fn new(records: &Arc<Records>) -> Self {
+        Self(records.clone())
+    }
+
+    /// Up to `limit` of an account's payments that are due at `now`, the most overdue first.
+    pub(crate) async fn due(
+        &self,
+        account: &str,
+        now: Timestamp,
+        limit: usize,
+    ) -> Result<Vec<QueueEntry>> {
+        let prefix = keys::due_prefix(account);
+        let to = keys::timed(&prefix, now, &[0xff]);
+        self.read(Range { to, ..Range::prefixed(Table::Due, &prefix, limit) }, prefix.len()).await
+    }
+
+    pub(crate) async fn earliest_due(&self, account: &str) -> Result<Option<Timestamp>> {
+        let prefix = keys::due_prefix(account);
+        let first = self.read(Range::prefixed(Table::Due, &prefix, 1), prefix.len()).await?;
+        Ok(first.first().and_then(QueueEntry::time))
+    }
+
+    /// Up to `limit` leases that end before `end`, continuing after an entry of an earlier page.
+    pub(crate) async fn leases(
+        &self,
+        end: Timestamp,
+        after: Option<&QueueEntry>,
+        limit: usize,
+    ) -> Result<Vec<QueueEntry>> {
+        let from = after.map(|last| [last.key.as_slice(), &[0]].concat()).unwrap_or_default();
+        let to = keys::timed(&[], end, &[]);
+        self.read(Range { table: Table::Leases, from, to, reverse: false, limit }, 0).await
+    }
+
+    pub(crate) async fn latest_lease_end(&self) -> Result<Option<Timestamp>> {
+        let range = Range { reverse: true, ..Range::prefixed(Table::Leases, &[], 1) };
+        Ok(self.read(range, 0).await?.first().and_then(QueueEntry::time))
+    }
+
+    async fn read(&self, range: Range, prefix_length: usize) -> Result<Vec<QueueEntry>> {
+        let table = range.table;
+        let entries = self.0.store.range(range).await?;
+        Ok(entries.into_iter().map(|(key, _)| QueueEntry { table, key, prefix_length }).collect())
+    }
+
+    /// Removes an entry whose payment does not exist.
+    pub(crate) async fn remove(&self, entry: &QueueEntry) -> Result<()> {
+        self.0.commit(removal(entry)).await.map(drop)
+    }
+
+    /// Moves an entry to a later time, without touching its payment's record.
+    pub(crate) async fn postpone(
+        &self,
+        entry: &QueueEntry,
+        payment: &PaymentId,
+        until: Timestamp,
+    ) -> Result<()> {
+        let prefix = entry.key.get(..entry.prefix_length).unwrap_or_default();
+        let mut change = removal(entry);
+        let key = keys::timed(prefix, until, payment.token().as_bytes());
+        change.put(entry.table, &key, Vec::new());
+        self.0.commit(change).await.map(drop)
+    }
+
+    /// Removes an entry that `stored` does not account for. It does nothing if the entry is gone
+    /// already, or if the record has changed since it was read.
+    pub(crate) async fn remove_stale(
+        &self,
+        entry: &QueueEntry,
+        stored: &Stored<PaymentRecord>,
+    ) -> Result<()> {
+        if self.0.store.get(entry.table, &entry.key).await?.is_none() {
+            return Ok(());
+        }
+        let mut change = removal(entry);
+        let key = stored.value.payment().id.token().as_bytes();
+        change.expect(Table::Payments, key, Some(stored.version));
+        self.0.try_commit(change).await.map(drop)
+    }
+}
+
+fn removal(entry: &QueueEntry) -> Change {
+    let mut change = Change::default();
+    change.delete(entry.table, &entry.key);
+    change
+}
