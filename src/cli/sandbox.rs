@@ -1,15 +1,17 @@
-//! `tillway sandbox`.
+//! `tillway sandbox`: runs the simulated providers, the service, or both.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::{say, serve, stop_signal};
 use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
 use crate::sandbox::Sandbox;
-use crate::sandbox::home::{CONFIG_FILE, Home};
-use crate::sandbox::tether::Tether;
+use crate::sandbox::clock_sync_client::follow_sandbox;
+use crate::sandbox::data_dir::{CONFIG_FILE, DataDir};
+use crate::sandbox::fault_store::FaultStore;
 use crate::service::{self, Listeners, Service};
 use crate::telemetry::logs::Telemetry;
 
@@ -34,11 +36,11 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> Result<(), String> {
     let stop = stop_signal()?;
-    let (service, _home) = if args.service_only {
+    let (service, _data_dir) = if args.service_only {
         (Some(start_service_alone(&args).await?), None)
     } else {
-        let home = Home::open(args.data_dir.clone())?;
-        (start_providers(&args, &home).await?, Some(home))
+        let data_dir = DataDir::open(args.data_dir.clone())?;
+        (start_providers(&args, &data_dir).await?, Some(data_dir))
     };
     stop.await;
     if let Some(service) = service {
@@ -48,7 +50,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
 }
 
 /// Starts the simulators, and with them the service unless that is left to another process.
-async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, String> {
+async fn start_providers(args: &Args, data_dir: &DataDir) -> Result<Option<Service>, String> {
     let (listener, address) = bind(args.sandbox_listen, "--sandbox-listen").await?;
     let given = args.listen.over(Listen::default());
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
@@ -58,8 +60,9 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
         Telemetry::default().start();
     }
     let url = local_url(address);
-    let sandbox = Sandbox::new(&url, listen, home.signing_key()?, Environment::system())?;
-    let (path, text) = (home.config_path(), home.config_text(listen, &sandbox.account_tables()));
+    let sandbox = Sandbox::new(&url, listen, data_dir.signing_key()?, Environment::system())?;
+    let path = data_dir.config_path();
+    let text = data_dir.config_text(listen, &sandbox.account_tables());
     tokio::spawn(sandbox.serve(listener));
     let environment = Environment::system();
     let service = match listeners {
@@ -74,8 +77,9 @@ async fn start_providers(args: &Args, home: &Home) -> Result<Option<Service>, St
         ),
         None => None,
     };
-    // Only now: a second sandbox in the same directory has failed on the store by this point.
-    home.save_config(&text)?;
+    // Save the configuration last. If another sandbox is using this directory, opening the store
+    // has failed by now, and its configuration stays as it was.
+    data_dir.save_config(&text)?;
 
     let common = format!(
         "  web page       {url}/\n  control API    {url}/control\n  configuration  {}",
@@ -129,7 +133,8 @@ async fn start_service(
     url: &str,
 ) -> Result<Service, String> {
     config.telemetry.start();
-    let tether =
-        Tether::attach(service::open_store(&config).await?, environment.clock.clone(), url).await?;
-    Service::start(config, tether, listeners, environment).await
+    let store = service::open_store(&config).await?;
+    let store = Arc::new(FaultStore::new(store, environment.clock.clone()));
+    follow_sandbox(url, &environment, store.clone()).await?;
+    Service::start(config, store, listeners, environment).await
 }

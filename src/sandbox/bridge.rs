@@ -13,48 +13,54 @@ use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 use tonic::transport::Channel;
 use tonic_types::StatusExt;
 
-use super::simulator::Refusal;
+use super::control_error::ControlError;
 use crate::api::json::{POOL, from_encoded};
 
-/// Each reply is a line of JSON; a stream has many.
-pub(super) async fn call(channel: Channel, rpc: &str, body: &[u8]) -> Result<Response, Refusal> {
-    let method =
-        (POOL.services().find_map(|service| service.methods().find(|method| method.name() == rpc)))
-            .ok_or_else(|| {
-                Refusal(StatusCode::NOT_FOUND, "no such RPC; name one like CreatePayment".into())
-            })?;
+/// Calls an RPC with a JSON request. Each reply becomes one line of JSON, so a stream gives many.
+pub(super) async fn call(
+    channel: Channel,
+    rpc: &str,
+    body: &[u8],
+) -> Result<Response, ControlError> {
+    let method = (POOL
+        .services()
+        .find_map(|service| service.methods().find(|method| method.name() == rpc)))
+    .ok_or_else(|| {
+        ControlError(StatusCode::NOT_FOUND, "no such RPC; name one like CreatePayment".into())
+    })?;
     let request = DynamicMessage::deserialize(
         method.input(),
         &mut serde_json::Deserializer::from_slice(body),
     )
-    .map_err(|error| Refusal::bad(format!("bad JSON body: {error}")))?;
+    .map_err(|error| ControlError::bad(format!("bad JSON body: {error}")))?;
     let path = format!("/{}/{rpc}", method.parent_service().full_name());
-    let path = path.parse().map_err(|_| Refusal::bad("no such RPC"))?;
+    let path = path.parse().map_err(|_| ControlError::bad("no such RPC"))?;
 
     let mut client = tonic::client::Grpc::new(channel);
     client
         .ready()
         .await
-        .map_err(|_| Refusal(StatusCode::BAD_GATEWAY, "the service is not running".into()))?;
+        .map_err(|_| ControlError(StatusCode::BAD_GATEWAY, "the service is not running".into()))?;
     let request = tonic::Request::new(Bytes::from(request.encode_to_vec()));
-    let replies = client.server_streaming(request, path, Raw).await.map_err(refusal)?.into_inner();
+    let replies =
+        client.server_streaming(request, path, RawCodec).await.map_err(control_error)?.into_inner();
     let lines = replies
         .map_err(|status| status.message().to_owned())
         .map(move |reply| Ok::<_, String>(from_encoded(method.output(), &reply?)? + "\n"));
     Ok(([(CONTENT_TYPE, "application/json")], Body::from_stream(lines)).into_response())
 }
 
-fn refusal(status: Status) -> Refusal {
+fn control_error(status: Status) -> ControlError {
     match status.get_details_error_info() {
-        Some(info) => Refusal::bad(format!("{}: {}", info.reason, status.message())),
-        None => Refusal(StatusCode::BAD_GATEWAY, "the service does not answer".to_owned()),
+        Some(info) => ControlError::bad(format!("{}: {}", info.reason, status.message())),
+        None => ControlError(StatusCode::BAD_GATEWAY, "the service does not answer".to_owned()),
     }
 }
 
-/// Passes encoded messages through.
-struct Raw;
+/// A codec that passes encoded messages through unchanged.
+struct RawCodec;
 
-impl Codec for Raw {
+impl Codec for RawCodec {
     type Encode = Bytes;
     type Decode = Bytes;
     type Encoder = Self;
@@ -69,7 +75,7 @@ impl Codec for Raw {
     }
 }
 
-impl Encoder for Raw {
+impl Encoder for RawCodec {
     type Item = Bytes;
     type Error = Status;
 
@@ -79,7 +85,7 @@ impl Encoder for Raw {
     }
 }
 
-impl Decoder for Raw {
+impl Decoder for RawCodec {
     type Item = Bytes;
     type Error = Status;
 

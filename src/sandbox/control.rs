@@ -4,81 +4,83 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Bytes;
-use axum::extract::{Path, Query, Request, State};
-use axum::http::header::{HOST, ORIGIN};
-use axum::http::{HeaderMap, StatusCode};
-use axum::middleware::{Next, from_fn};
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::middleware::from_fn;
 use axum::response::Response;
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
+use tonic::transport::Channel;
 
+use super::clock_sync::ClockSync;
+use super::control_error::ControlError;
 use super::faults::Fault;
-use super::simulator::{Refusal, Simulator};
-use super::{Sandbox, bridge, page};
+use super::origin::own_origin_only;
+use super::registry::Simulators;
+use super::simulator::Simulator;
+use super::world::World;
+use super::{bridge, page};
 
-/// Ten years in one step.
+/// One call can advance the clock by ten years at most.
 const MAX_ADVANCE_SECONDS: u64 = 3650 * 86_400;
 
-type Shared = State<Arc<Sandbox>>;
-type Reply = Result<Json<Value>, Refusal>;
+/// What the control API acts on.
+pub(super) struct Control {
+    pub(super) world: Arc<World>,
+    pub(super) simulators: Simulators,
+    pub(super) clock_sync: ClockSync,
+    /// The connection to the service's gRPC API.
+    pub(super) api: Channel,
+}
 
-pub(super) fn routes() -> Router<Arc<Sandbox>> {
+type ControlState = State<Arc<Control>>;
+type ControlResult = Result<Json<Value>, ControlError>;
+
+pub(super) fn routes(control: Arc<Control>) -> Router {
     Router::new()
         .route("/control", get(index))
         .route("/control/{account}/payments/{id}/{action}", post(act))
-        .route("/control/{account}/{name}", post(own_control))
+        .route("/control/{account}/{name}", post(simulator_control))
         .route("/control/faults", get(faults).post(add_fault).delete(clear_faults))
         .route("/control/clock", get(time).post(advance))
-        .route("/control/service", post(news))
+        .route("/control/service", post(sync_service))
         .route("/control/ledger", get(ledger))
-        .route("/control/messages", get(async |State(s): Shared| Json(s.world.outbox.messages())))
-        .route("/control/calls", get(async |State(s): Shared| Json(s.world.faults.calls())))
-        .route("/control/notifications", get(async |State(s): Shared| Json(s.world.notifier.log())))
+        .route(
+            "/control/messages",
+            get(async |State(s): ControlState| Json(s.world.outbox.messages())),
+        )
+        .route("/control/calls", get(async |State(s): ControlState| Json(s.world.faults.calls())))
+        .route(
+            "/control/notifications",
+            get(async |State(s): ControlState| Json(s.world.notifier.log())),
+        )
         .route("/control/api/{rpc}", post(api))
         .merge(page::routes())
         .route_layer(from_fn(own_origin_only))
+        .with_state(control)
 }
 
-async fn own_origin_only(request: Request, next: Next) -> Result<Response, Refusal> {
-    check_origin(request.headers())?;
-    Ok(next.run(request).await)
-}
-
-/// Keeps other web sites from driving the sandbox through the user's browser. A host name that
-/// could have been pointed at this machine from outside is refused too.
-pub(super) fn check_origin(headers: &HeaderMap) -> Result<(), Refusal> {
-    let header = |name| headers.get(name).and_then(|value| value.to_str().ok());
-    let own = url::Url::parse(&format!("http://{}", header(HOST).unwrap_or("localhost"))).ok();
-    let is_local_name =
-        own.as_ref().is_some_and(|own| own.domain().is_none_or(|name| !name.contains('.')));
-    let is_own_origin = header(ORIGIN)
-        .is_none_or(|origin| own.is_some_and(|own| own.origin().ascii_serialization() == origin));
-    if is_local_name && is_own_origin {
-        return Ok(());
-    }
-    Err(Refusal(
-        StatusCode::FORBIDDEN,
-        "the sandbox answers only to its own origin, by IP address or local name".into(),
-    ))
-}
-
-/// JSON whatever its content type, so that a plain `curl -d` works. An empty body is `{}`.
-fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
+/// Parses the body as JSON whatever its content type, so that a plain `curl -d` works. An empty
+/// body counts as `{}`.
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, ControlError> {
     serde_json::from_slice(or_empty(body))
-        .map_err(|error| Refusal::bad(format!("bad JSON body: {error}")))
+        .map_err(|error| ControlError::bad(format!("bad JSON body: {error}")))
 }
 
 fn or_empty(body: &[u8]) -> &[u8] {
     if body.trim_ascii().is_empty() { b"{}" } else { body }
 }
 
-fn simulator<'a>(sandbox: &'a Sandbox, account: &str) -> Result<&'a dyn Simulator, Refusal> {
-    sandbox.simulator(account).ok_or_else(|| {
-        let names = Vec::from_iter(sandbox.simulators.iter().map(|simulator| simulator.account()));
-        Refusal(StatusCode::NOT_FOUND, format!("no such account; there are: {}", names.join(", ")))
+fn simulator<'a>(control: &'a Control, account: &str) -> Result<&'a dyn Simulator, ControlError> {
+    control.simulators.find(account).ok_or_else(|| {
+        let names = Vec::from_iter(control.simulators.iter().map(|simulator| simulator.account()));
+        ControlError(
+            StatusCode::NOT_FOUND,
+            format!("no such account; there are: {}", names.join(", ")),
+        )
     })
 }
 
@@ -99,46 +101,46 @@ async fn index() -> Json<Value> {
 }
 
 async fn act(
-    State(sandbox): Shared,
+    State(control): ControlState,
     Path((account, id, action)): Path<(String, String, String)>,
     body: Bytes,
-) -> Reply {
-    let summary = simulator(&sandbox, &account)?.act(&id, &action, &parse(&body)?)?;
-    sandbox.world.deliver_news(Some(&summary.provider_payment_id)).await;
+) -> ControlResult {
+    let summary = simulator(&control, &account)?.act(&id, &action, &parse(&body)?)?;
+    control.world.notifier.deliver_new(Some(&summary.provider_payment_id)).await;
     Ok(Json(json!(summary)))
 }
 
-async fn own_control(
-    State(sandbox): Shared,
+async fn simulator_control(
+    State(control): ControlState,
     Path((account, name)): Path<(String, String)>,
     body: Bytes,
-) -> Reply {
-    simulator(&sandbox, &account)?.control(&name, &parse(&body)?).map(Json)
+) -> ControlResult {
+    simulator(&control, &account)?.control(&name, &parse(&body)?).map(Json)
 }
 
-async fn faults(State(sandbox): Shared) -> Reply {
-    Ok(Json(json!(sandbox.world.faults.waiting())))
+async fn faults(State(control): ControlState) -> ControlResult {
+    Ok(Json(json!(control.world.faults.waiting())))
 }
 
-async fn add_fault(State(sandbox): Shared, body: Bytes) -> Reply {
+async fn add_fault(State(control): ControlState, body: Bytes) -> ControlResult {
     let fault: Fault = parse(&body)?;
-    fault.account().map(|account| simulator(&sandbox, account)).transpose()?;
-    sandbox.world.faults.add(fault)?;
-    sandbox.world.followers.announce().await;
-    faults(State(sandbox)).await
+    fault.account().map(|account| simulator(&control, account)).transpose()?;
+    control.world.faults.add(fault)?;
+    control.clock_sync.publish().await;
+    faults(State(control)).await
 }
 
-async fn clear_faults(State(sandbox): Shared) -> Reply {
-    sandbox.world.faults.clear();
-    sandbox.world.followers.announce().await;
-    faults(State(sandbox)).await
+async fn clear_faults(State(control): ControlState) -> ControlResult {
+    control.world.faults.clear();
+    control.clock_sync.publish().await;
+    faults(State(control)).await
 }
 
-async fn time(State(sandbox): Shared) -> Reply {
-    Ok(Json(json!({ "now": sandbox.world.clock.now().to_string() })))
+async fn time(State(control): ControlState) -> ControlResult {
+    Ok(Json(json!({ "now": control.world.clock.now().to_string() })))
 }
 
-async fn advance(State(sandbox): Shared, body: Bytes) -> Reply {
+async fn advance(State(control): ControlState, body: Bytes) -> ControlResult {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Advance {
@@ -146,40 +148,44 @@ async fn advance(State(sandbox): Shared, body: Bytes) -> Reply {
     }
     let Advance { seconds } = parse(&body)?;
     if seconds > MAX_ADVANCE_SECONDS {
-        return Err(Refusal::bad(format!("seconds must be at most {MAX_ADVANCE_SECONDS}")));
+        return Err(ControlError::bad(format!("seconds must be at most {MAX_ADVANCE_SECONDS}")));
     }
-    sandbox.world.clock.advance(Duration::from_secs(seconds));
-    sandbox.world.followers.announce().await;
-    sandbox.simulators.iter().for_each(|simulator| simulator.tick());
-    sandbox.world.deliver_due().await;
-    time(State(sandbox)).await
+    control.world.clock.advance(Duration::from_secs(seconds));
+    control.clock_sync.publish().await;
+    control.simulators.tick();
+    control.world.notifier.deliver_due().await;
+    time(State(control)).await
 }
 
 async fn api(
-    State(sandbox): Shared,
+    State(control): ControlState,
     Path(rpc): Path<String>,
     body: Bytes,
-) -> Result<Response, Refusal> {
-    bridge::call(sandbox.api.clone(), &rpc, or_empty(&body)).await
+) -> Result<Response, ControlError> {
+    bridge::call(control.api.clone(), &rpc, or_empty(&body)).await
 }
 
-async fn news(State(sandbox): Shared, body: Bytes) -> Reply {
-    Ok(Json(json!(sandbox.world.news(parse(&body)?).await)))
+async fn sync_service(State(control): ControlState, body: Bytes) -> ControlResult {
+    Ok(Json(json!(control.clock_sync.poll(parse(&body)?).await)))
 }
 
 #[derive(Deserialize)]
-struct Tail {
-    /// Only so many of the latest movements, and no payments.
+struct LedgerQuery {
+    /// If set, the reply has only this many of the latest movements, and no payments.
     last: Option<usize>,
 }
 
-async fn ledger(State(sandbox): Shared, Query(Tail { last }): Query<Tail>) -> Reply {
-    let payments: Vec<_> = sandbox
+async fn ledger(
+    State(control): ControlState,
+    Query(LedgerQuery { last }): Query<LedgerQuery>,
+) -> ControlResult {
+    let payments: Vec<_> = control
         .simulators
         .iter()
         .filter(|_| last.is_none())
         .flat_map(|simulator| simulator.payments())
         .collect();
-    let (movements, lost) = (sandbox.world.ledger.movements(last), sandbox.world.notifier.lost());
+    let movements = control.world.ledger.movements(last);
+    let lost = control.world.notifier.lost();
     Ok(Json(json!({ "payments": payments, "movements": movements, "unannounced": lost })))
 }

@@ -1,29 +1,26 @@
-//! Faults on demand, and the log of calls that shows what they hit.
+//! The faults that wait to be injected, and the log of calls that shows which calls they hit.
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use axum::body::{Body, Bytes};
 use axum::http::Method;
-use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
+use tokio::sync::futures::Notified;
 
-use super::World;
-use super::simulator::{Answer, Details, Incoming, Refusal, Simulator};
+use super::control_error::ControlError;
+use super::http::SimRequest;
 use crate::runtime::mutex::lock;
 
 const MAX_FAULTS: usize = 1000;
 const MAX_LOGGED_CALLS: usize = 2000;
 const MAX_HANG_SECONDS: u32 = 600;
-const ERROR_PAGE: &str =
-    "<html><body><h1>Gateway trouble</h1><script>alert(1)</script></body></html>";
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Kind {
+pub(super) enum FaultKind {
     LoseRequest,
     LoseReply,
     Hang,
@@ -38,22 +35,23 @@ pub(super) enum Kind {
     Crash,
 }
 
+/// Where a fault is injected.
 #[derive(PartialEq)]
-enum Target {
+enum FaultSite {
     Calls,
     Notifications,
     /// The service's own writes to its store.
     Commits,
 }
 
-impl Kind {
-    fn target(self) -> Target {
+impl FaultKind {
+    fn site(self) -> FaultSite {
         match self {
             Self::DropNotification | Self::DoubleNotification | Self::ReorderNotifications => {
-                Target::Notifications
+                FaultSite::Notifications
             }
-            Self::StoreError | Self::Crash => Target::Commits,
-            _ => Target::Calls,
+            Self::StoreError | Self::Crash => FaultSite::Commits,
+            _ => FaultSite::Calls,
         }
     }
 }
@@ -61,24 +59,24 @@ impl Kind {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Fault {
-    pub(super) kind: Kind,
-    #[serde(default = "once")]
+    pub(super) kind: FaultKind,
+    #[serde(default = "one")]
     count: u32,
-    /// How many that fit go by unharmed first.
+    /// How many matching calls, notifications or commits pass before the fault applies.
     #[serde(default)]
     after: u32,
     account: Option<String>,
-    /// Only calls with this HTTP method.
+    /// If set, only calls with this HTTP method match.
     method: Option<String>,
-    /// Only calls whose path has this in it.
+    /// If set, only calls whose path contains this text match.
     path: Option<String>,
-    /// Whether the call or the write takes effect all the same.
+    /// Whether the call or the write takes effect despite the fault.
     applied: Option<bool>,
     /// How long a hang lasts.
     seconds: Option<u32>,
 }
 
-fn once() -> u32 {
+fn one() -> u32 {
     1
 }
 
@@ -87,27 +85,27 @@ pub(super) struct LoggedCall {
     account: &'static str,
     method: String,
     path: String,
-    fault: Option<Kind>,
+    fault: Option<FaultKind>,
 }
 
 #[derive(Default)]
 pub(super) struct Faults {
     waiting: Mutex<Vec<Fault>>,
     cleared: Notify,
-    clearings: AtomicU64,
+    clear_count: AtomicU64,
     calls: Mutex<VecDeque<LoggedCall>>,
 }
 
 impl Faults {
-    pub(super) fn add(&self, fault: Fault) -> Result<(), Refusal> {
+    pub(super) fn add(&self, fault: Fault) -> Result<(), ControlError> {
         let mut waiting = lock(&self.waiting);
         if fault.count == 0 || fault.seconds.is_some_and(|seconds| seconds > MAX_HANG_SECONDS) {
-            return Err(Refusal::bad(format!(
+            return Err(ControlError::bad(format!(
                 "count must be at least 1, and seconds at most {MAX_HANG_SECONDS}"
             )));
         }
         if waiting.len() == MAX_FAULTS {
-            return Err(Refusal::bad(
+            return Err(ControlError::bad(
                 "too many faults are waiting; DELETE /control/faults clears them",
             ));
         }
@@ -123,42 +121,50 @@ impl Faults {
         lock(&self.calls).iter().cloned().collect()
     }
 
-    /// Also lets the calls that hang answer.
+    /// Removes all waiting faults, and releases the calls that hang.
     pub(super) fn clear(&self) {
         lock(&self.waiting).clear();
-        self.clearings.fetch_add(1, Ordering::Relaxed);
+        self.clear_count.fetch_add(1, Ordering::Relaxed);
         self.cleared.notify_waiters();
     }
 
+    /// Completes at the next [`Faults::clear`].
+    pub(super) fn next_clear(&self) -> Notified<'_> {
+        self.cleared.notified()
+    }
+
     fn take(&self, account: &str, fits: impl Fn(&Fault) -> bool) -> Option<Fault> {
-        Fault::strike(&mut lock(&self.waiting), |fault| {
+        Fault::take_match(&mut lock(&self.waiting), |fault| {
             fault.account().is_none_or(|only| only == account) && fits(fault)
         })
     }
 
-    /// Hands over the faults that the service inflicts on itself, with the count of clearings.
+    /// Returns how often the faults have been cleared, and takes out the faults that the service
+    /// injects into its own store.
     pub(super) fn for_service(&self) -> (u64, Vec<Fault>) {
         let mut waiting = lock(&self.waiting);
-        let own = waiting.extract_if(.., |fault| fault.kind.target() == Target::Commits);
-        (self.clearings.load(Ordering::Relaxed), own.collect())
+        let own = waiting.extract_if(.., |fault| fault.kind.site() == FaultSite::Commits);
+        (self.clear_count.load(Ordering::Relaxed), own.collect())
     }
 
-    pub(super) fn for_notification(&self, account: &str) -> Option<Kind> {
-        self.take(account, |fault| fault.kind.target() == Target::Notifications)
+    pub(super) fn for_notification(&self, account: &str) -> Option<FaultKind> {
+        self.take(account, |fault| fault.kind.site() == FaultSite::Notifications)
             .map(|fault| fault.kind)
     }
 
-    fn for_call(&self, account: &'static str, request: &Incoming) -> Option<Fault> {
+    /// Logs a call, and returns the fault to inject into it, if there is one.
+    pub(super) fn for_call(&self, account: &'static str, request: &SimRequest) -> Option<Fault> {
         let fault = self.take(account, |fault| {
-            fault.kind.target() == Target::Calls
-                && (fault.kind != Kind::NotifyBeforeReply || request.method != Method::GET)
+            fault.kind.site() == FaultSite::Calls
+                && (fault.kind != FaultKind::NotifyBeforeReply || request.method != Method::GET)
                 && fault
                     .method
                     .as_ref()
                     .is_none_or(|method| method.eq_ignore_ascii_case(request.method.as_str()))
                 && fault.path.as_ref().is_none_or(|part| request.uri.path().contains(part))
         });
-        let (method, path) = (request.method.to_string(), request.uri.path().to_owned());
+        let method = request.method.to_string();
+        let path = request.uri.path().to_owned();
         let mut calls = lock(&self.calls);
         if calls.len() == MAX_LOGGED_CALLS {
             calls.pop_front();
@@ -178,62 +184,29 @@ impl Fault {
         self.account.as_deref()
     }
 
+    pub(super) fn hang_time(&self) -> Duration {
+        Duration::from_secs(self.seconds.unwrap_or(MAX_HANG_SECONDS).into())
+    }
+
     pub(super) fn is_applied(&self) -> bool {
-        use Kind::{Crash, LoseRequest, ServerError, StoreError};
+        use FaultKind::{Crash, LoseRequest, ServerError, StoreError};
         self.applied.unwrap_or(!matches!(self.kind, LoseRequest | ServerError | StoreError | Crash))
     }
 
-    /// Uses up one strike of the first fault that `fits`, unless that lets this one go by.
-    pub(super) fn strike(waiting: &mut Vec<Self>, fits: impl Fn(&Self) -> bool) -> Option<Self> {
+    /// Finds the first fault that `fits`, and uses up one of its `count`. While that fault's
+    /// `after` is above zero, it counts `after` down instead and returns `None`.
+    pub(super) fn take_match(
+        waiting: &mut Vec<Self>,
+        fits: impl Fn(&Self) -> bool,
+    ) -> Option<Self> {
         let fault = waiting.iter_mut().find(|fault| fits(fault))?;
         if fault.after > 0 {
             fault.after -= 1;
             return None;
         }
         fault.count -= 1;
-        let struck = fault.clone();
+        let matched = fault.clone();
         waiting.retain(|fault| fault.count > 0);
-        Some(struck)
+        Some(matched)
     }
-}
-
-/// Answers an API call, with the first waiting fault that fits it.
-pub(super) async fn call(
-    world: &World,
-    simulator: &dyn Simulator,
-    mut request: Incoming,
-) -> Response {
-    let cleared = world.faults.cleared.notified();
-    let Some(fault) = world.faults.for_call(simulator.account(), &request) else {
-        return simulator.api(&request).into_response();
-    };
-    request.is_terse = fault.kind == Kind::TerseReply;
-    let answer = fault.is_applied().then(|| simulator.api(&request));
-    match (fault.kind, answer) {
-        (Kind::ServerError, _) => {
-            Answer::new(502, "text/html", ERROR_PAGE.to_owned()).into_response()
-        }
-        (Kind::Garbage, _) => Answer::new(200, "text/html", ERROR_PAGE.to_owned()).into_response(),
-        (Kind::Hang, answer) => {
-            let limit = Duration::from_secs(fault.seconds.unwrap_or(MAX_HANG_SECONDS).into());
-            _ = tokio::time::timeout(limit, cleared).await;
-            answer.map_or_else(hang_up, Answer::into_response)
-        }
-        (Kind::NotifyBeforeReply, Some(answer)) => {
-            if let Some(id) = &answer.payment {
-                // Refused if the call was no create; then only its own notification is early.
-                _ = simulator.act(id, "pay", &Details::default());
-            }
-            world.deliver_news(answer.payment.as_deref()).await;
-            answer.into_response()
-        }
-        (Kind::TerseReply, Some(answer)) => answer.into_response(),
-        _ => hang_up(),
-    }
-}
-
-/// A body that fails makes the server drop the connection.
-fn hang_up() -> Response {
-    let broken = std::io::Error::from(std::io::ErrorKind::ConnectionReset);
-    Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>(broken)])).into_response()
 }

@@ -2,7 +2,8 @@
 
 use axum::http::header::{CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTIONS};
 
-use super::simulator::{Answer, Refusal};
+use super::control_error::ControlError;
+use super::http::SimResponse;
 
 const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;margin:0;background:#f3f4f6;color:#16202c}\
     main{max-width:30rem;margin:3rem auto;padding:1.5rem 2rem;background:#fff;border-radius:12px}\
@@ -10,7 +11,7 @@ const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;margin:0;background
     input{display:block;width:100%;box-sizing:border-box;padding:.5rem;font:inherit}\
     button{font:inherit;padding:.5rem 1rem;margin:.5rem .5rem 0 0;cursor:pointer}svg{max-width:100%;height:auto}";
 
-/// Text that is safe in an element or a quoted attribute.
+/// Makes text safe to put in an element or a quoted attribute.
 pub(super) fn escape(text: &str) -> String {
     let pairs = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
     pairs.iter().fold(text.to_owned(), |text, (plain, escaped)| text.replace(*plain, escaped))
@@ -28,17 +29,17 @@ pub(super) fn document(provider: &str, title: &str, content: &str) -> String {
     )
 }
 
-pub(super) fn page(status: u16, provider: &str, title: &str, content: &str) -> Answer {
-    let mut answer =
-        Answer::new(status, "text/html; charset=utf-8", document(provider, title, content));
-    answer.headers.extend([
+pub(super) fn page(status: u16, provider: &str, title: &str, content: &str) -> SimResponse {
+    let mut response =
+        SimResponse::new(status, "text/html; charset=utf-8", document(provider, title, content));
+    response.headers.extend([
         (
             CONTENT_SECURITY_POLICY,
             "default-src 'none'; style-src 'unsafe-inline'; img-src data:".to_owned(),
         ),
         (X_CONTENT_TYPE_OPTIONS, "nosniff".to_owned()),
     ]);
-    answer
+    response
 }
 
 pub(super) fn paragraph(text: &str) -> String {
@@ -53,7 +54,7 @@ pub(super) fn input(name: &str, label: &str, value: &str) -> String {
 }
 
 /// The page that a payer gets when what they did was refused.
-pub(super) fn refusal(provider: &str, Refusal(status, why): Refusal) -> Answer {
+pub(super) fn error_page(provider: &str, ControlError(status, why): ControlError) -> SimResponse {
     page(status.as_u16(), provider, "That did not work", &paragraph(&why))
 }
 

@@ -4,13 +4,13 @@ use std::sync::Mutex;
 
 use serde::Serialize;
 
-use super::World;
-use super::simulator::Summary;
+use super::simulator::PaymentSummary;
+use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Kind {
+pub(super) enum MovementKind {
     /// Funds were reserved.
     Hold,
     /// A hold ended without being taken.
@@ -23,30 +23,35 @@ pub(super) enum Kind {
 }
 
 #[derive(Clone, Serialize)]
-pub(super) struct Movement {
+pub(super) struct LedgerEntry {
     account: &'static str,
     provider_payment_id: String,
-    kind: Kind,
+    kind: MovementKind,
     minor_units: u64,
     currency: String,
     time: String,
 }
 
-#[derive(Default)]
-pub(super) struct Ledger(Mutex<Vec<Movement>>);
-
-impl Ledger {
-    pub(super) fn movements(&self, last: Option<usize>) -> Vec<Movement> {
-        let all = lock(&self.0);
-        all[last.map_or(0, |last| all.len().saturating_sub(last))..].to_vec()
-    }
+pub(super) struct Ledger {
+    clock: Clock,
+    entries: Mutex<Vec<LedgerEntry>>,
 }
 
-impl World {
-    pub(super) fn book(&self, payment: Summary, kind: Kind, minor_units: u64) {
-        let Summary { account, provider_payment_id, currency, .. } = payment;
+impl Ledger {
+    pub(super) fn new(clock: Clock) -> Self {
+        Self { clock, entries: Mutex::default() }
+    }
+
+    /// All movements, or only the `last` so many, oldest first.
+    pub(super) fn movements(&self, last: Option<usize>) -> Vec<LedgerEntry> {
+        let all = lock(&self.entries);
+        all[last.map_or(0, |last| all.len().saturating_sub(last))..].to_vec()
+    }
+
+    pub(super) fn record(&self, payment: PaymentSummary, kind: MovementKind, minor_units: u64) {
+        let PaymentSummary { account, provider_payment_id, currency, .. } = payment;
         let time = self.clock.now().to_string();
-        lock(&self.ledger.0).push(Movement {
+        lock(&self.entries).push(LedgerEntry {
             account,
             provider_payment_id,
             kind,

@@ -8,24 +8,27 @@ use futures_util::StreamExt;
 use serde::Serialize;
 use url::Url;
 
-use super::World;
-use super::faults::Kind;
+use super::faults::{FaultKind, Faults};
 use crate::domain::time::Timestamp;
+use crate::runtime::Environment;
+use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::address::is_loopback;
-use crate::runtime::net::http::{HttpRequest, Method, Network, Transport};
+use crate::runtime::net::http::{HttpRequest, Method, Transport};
 
-/// Beyond these, a new notification is dropped and the oldest logged one forgotten.
+/// When the queue is this long, a new notification is dropped.
 const MAX_QUEUED: usize = 100_000;
+/// When the log is this long, its oldest notification is forgotten.
 const MAX_LOGGED: usize = 1000;
 const IN_FLIGHT: usize = 32;
-/// Gives the control call that caused a notification the chance to deliver it before it answers.
+/// The timer leaves a new notification alone for this long, so that the control call that caused it
+/// can deliver it before answering.
 const HEAD_START: Duration = Duration::from_millis(200);
 /// How long a reordered notification waits for another to overtake it.
-const HOLD: Duration = Duration::from_secs(10);
+const REORDER_WAIT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Serialize)]
-pub(super) struct Notification {
+pub(super) struct OutgoingNotification {
     pub(super) account: &'static str,
     pub(super) provider_payment_id: String,
     pub(super) method: &'static str,
@@ -37,32 +40,43 @@ pub(super) struct Notification {
     pub(super) retries: VecDeque<Duration>,
 }
 
-struct Queued {
-    notification: Notification,
+struct QueuedNotification {
+    notification: OutgoingNotification,
     due: Timestamp,
-    stage: Stage,
+    stage: DeliveryStage,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Stage {
+enum DeliveryStage {
     New,
+    /// Waiting for a later notification to overtake it.
     Held,
     Retry,
 }
 
 pub(super) struct Notifier {
+    clock: Clock,
+    faults: Arc<Faults>,
+    service_url: String,
     transport: Arc<dyn Transport>,
-    queue: Mutex<Vec<Queued>>,
-    /// All that were made, dropped ones too, so that a test can deliver them its own way.
-    log: Mutex<VecDeque<Notification>>,
-    /// The payments of which a notification was dropped, or never acknowledged.
+    queue: Mutex<Vec<QueuedNotification>>,
+    /// The latest notifications, including dropped ones, so that a test can deliver them itself.
+    log: Mutex<VecDeque<OutgoingNotification>>,
+    /// The payments that had a notification dropped, or never acknowledged.
     lost: Mutex<BTreeSet<String>>,
 }
 
 impl Notifier {
-    pub(super) fn new(network: &dyn Network) -> Result<Self, String> {
-        let transport = network.transport(false, Duration::from_secs(30))?;
+    pub(super) fn new(
+        environment: &Environment,
+        faults: Arc<Faults>,
+        service_url: String,
+    ) -> Result<Self, String> {
+        let transport = environment.network.transport(false, Duration::from_secs(30))?;
         Ok(Self {
+            clock: environment.clock.clone(),
+            faults,
+            service_url,
             transport,
             queue: Mutex::default(),
             log: Mutex::default(),
@@ -70,7 +84,7 @@ impl Notifier {
         })
     }
 
-    pub(super) fn log(&self) -> Vec<Notification> {
+    pub(super) fn log(&self) -> Vec<OutgoingNotification> {
         lock(&self.log).iter().cloned().collect()
     }
 
@@ -78,70 +92,70 @@ impl Notifier {
         lock(&self.lost).clone()
     }
 
-    fn push(&self, notification: Notification, due: Timestamp, stage: Stage) {
+    fn push(&self, notification: OutgoingNotification, due: Timestamp, stage: DeliveryStage) {
         let mut queue = lock(&self.queue);
         if queue.len() < MAX_QUEUED {
-            queue.push(Queued { notification, due, stage });
+            queue.push(QueuedNotification { notification, due, stage });
         }
     }
 
-    fn take(&self, wanted: impl Fn(&Queued) -> bool) -> Vec<Notification> {
+    fn take(&self, wanted: impl Fn(&QueuedNotification) -> bool) -> Vec<OutgoingNotification> {
         lock(&self.queue)
             .extract_if(.., |queued| wanted(queued))
             .map(|queued| queued.notification)
             .collect()
     }
-}
 
-impl World {
-    pub(super) fn notify(&self, notification: Notification) {
-        let (notifier, now) = (&self.notifier, self.clock.now());
+    /// Logs a notification and queues it for delivery, unless a fault drops it.
+    pub(super) fn enqueue(&self, notification: OutgoingNotification) {
+        let now = self.clock.now();
         {
-            let mut log = lock(&notifier.log);
+            let mut log = lock(&self.log);
             if log.len() == MAX_LOGGED {
                 log.pop_front();
             }
             log.push_back(notification.clone());
         }
         let id = notification.provider_payment_id.clone();
-        let overtaken = notifier.take(|queued| {
-            queued.stage == Stage::Held && queued.notification.provider_payment_id == id
+        let overtaken = self.take(|queued| {
+            queued.stage == DeliveryStage::Held && queued.notification.provider_payment_id == id
         });
         let copies = match self.faults.for_notification(notification.account) {
-            Some(Kind::DropNotification) => {
-                lock(&notifier.lost).insert(id);
+            Some(FaultKind::DropNotification) => {
+                lock(&self.lost).insert(id);
                 0
             }
-            Some(Kind::DoubleNotification) => 2,
-            Some(Kind::ReorderNotifications) if overtaken.is_empty() => {
-                return notifier.push(notification, now + HOLD, Stage::Held);
+            Some(FaultKind::DoubleNotification) => 2,
+            Some(FaultKind::ReorderNotifications) if overtaken.is_empty() => {
+                return self.push(notification, now + REORDER_WAIT, DeliveryStage::Held);
             }
             _ => 1,
         };
         for notification in std::iter::repeat_n(notification, copies).chain(overtaken) {
-            notifier.push(notification, now + HEAD_START, Stage::New);
+            self.push(notification, now + HEAD_START, DeliveryStage::New);
         }
     }
 
     /// Makes the first try of a payment's new notifications, in order.
-    pub(super) async fn deliver_news(&self, payment: Option<&str>) {
-        let is_news = |queued: &Queued| {
-            queued.stage == Stage::New
+    pub(super) async fn deliver_new(&self, payment: Option<&str>) {
+        let is_new = |queued: &QueuedNotification| {
+            queued.stage == DeliveryStage::New
                 && Some(queued.notification.provider_payment_id.as_str()) == payment
         };
-        for notification in self.notifier.take(is_news) {
+        for notification in self.take(is_new) {
             self.deliver(notification).await;
         }
     }
 
     pub(super) async fn deliver_due(&self) {
         let now = self.clock.now();
-        let due = futures_util::stream::iter(self.notifier.take(|queued| queued.due <= now));
+        let due = futures_util::stream::iter(self.take(|queued| queued.due <= now));
         due.for_each_concurrent(IN_FLIGHT, |notification| self.deliver(notification)).await;
     }
 
-    async fn deliver(&self, mut notification: Notification) {
-        // The URL is whatever a caller of the simulator sent, and the sandbox stays offline.
+    async fn deliver(&self, mut notification: OutgoingNotification) {
+        // A caller of the simulator chose this URL. Check it, because the sandbox must stay
+        // offline.
         let is_ours =
             |url: &Url| is_loopback(url) || url.origin().ascii_serialization() == self.service_url;
         let Some(url) = Url::parse(&notification.url).ok().filter(is_ours) else {
@@ -152,12 +166,12 @@ impl World {
             .filter_map(|(name, value)| Some((name.parse().ok()?, value.parse().ok()?)))
             .collect();
         let request = HttpRequest { method, url, headers, body: notification.body.clone().into() };
-        let reply = self.notifier.transport.send(request).await;
+        let reply = self.transport.send(request).await;
         let is_acknowledged = reply.is_ok_and(|reply| reply.status == 200);
         match notification.retries.pop_front() {
             _ if is_acknowledged => {}
-            Some(pause) => self.notifier.push(notification, self.clock.now() + pause, Stage::Retry),
-            None => _ = lock(&self.notifier.lost).insert(notification.provider_payment_id),
+            Some(pause) => self.push(notification, self.clock.now() + pause, DeliveryStage::Retry),
+            None => _ = lock(&self.lost).insert(notification.provider_payment_id),
         }
     }
 }

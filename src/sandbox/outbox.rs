@@ -8,11 +8,11 @@ use serde::Serialize;
 use crate::runtime::mutex::lock;
 use crate::runtime::random::Random;
 
-/// Beyond this, the oldest is forgotten.
+/// When the outbox holds this many messages, the oldest is forgotten.
 const MAX_MESSAGES: usize = 1000;
 
 #[derive(Clone, Serialize)]
-pub(super) struct Message {
+pub(super) struct TextMessage {
     account: &'static str,
     to: String,
     code: String,
@@ -20,7 +20,7 @@ pub(super) struct Message {
 }
 
 pub(super) struct Outbox {
-    messages: Mutex<VecDeque<Message>>,
+    messages: Mutex<VecDeque<TextMessage>>,
     random: Random,
 }
 
@@ -29,7 +29,7 @@ impl Outbox {
         Self { messages: Mutex::default(), random }
     }
 
-    /// Sends a new code of six digits in place of `{code}`, and returns it.
+    /// Sends `text` with a new six-digit code in place of `{code}`, and returns the code.
     pub(super) fn send_code(&self, account: &'static str, to: &str, text: &str) -> String {
         let code = format!("{:06}", self.random.in_range(0..=999_999));
         let mut messages = lock(&self.messages);
@@ -37,11 +37,11 @@ impl Outbox {
             messages.pop_front();
         }
         let text = text.replace("{code}", &code);
-        messages.push_back(Message { account, to: to.to_owned(), code: code.clone(), text });
+        messages.push_back(TextMessage { account, to: to.to_owned(), code: code.clone(), text });
         code
     }
 
-    pub(super) fn messages(&self) -> Vec<Message> {
+    pub(super) fn messages(&self) -> Vec<TextMessage> {
         lock(&self.messages).iter().cloned().collect()
     }
 }

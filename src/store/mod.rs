@@ -10,6 +10,8 @@ pub(crate) mod keys;
 pub(crate) mod lease;
 mod lineage;
 mod location;
+#[cfg(feature = "test-support")]
+pub(crate) mod memory;
 pub(crate) mod payment_record;
 pub(crate) mod postgres;
 mod queue;

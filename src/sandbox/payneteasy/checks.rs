@@ -7,11 +7,12 @@ use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use sha1::Sha1;
 
-use super::{CONTROL_KEY, Card, LOGIN, sha1};
-use crate::sandbox::simulator::{Form, Incoming};
+use super::account::{CONTROL_KEY, LOGIN, sha1};
+use super::state::StoredCard;
+use crate::sandbox::http::{Form, SimRequest};
 
-/// A reply's type, number and text.
-pub(super) type Error = (&'static str, u32, String);
+/// An error reply's type, code and message.
+pub(super) type GatewayError = (&'static str, u32, String);
 
 const CLOCK_TOLERANCE_SECONDS: u64 = 600;
 const OAUTH_FIELDS: [&str; 5] = [
@@ -21,16 +22,16 @@ const OAUTH_FIELDS: [&str; 5] = [
     "oauth_timestamp",
     "oauth_version",
 ];
-const MOST_CHARS: &str = "client_orderid=128 amount=10 city=50 zip_code=10 country=2 phone=15 email=50 \
+const MAX_LENGTHS: &str = "client_orderid=128 amount=10 city=50 zip_code=10 country=2 phone=15 email=50 \
     ipaddress=45 first_name=50 last_name=50 state=3 ssn=32 birthday=8 cell_phone=15 site_url=128 purpose=128 \
     comment=50 redirect_url=1024 notify_url=1024 customer_browser_accept_language=8";
 
-pub(super) fn ensure(holds: bool, code: u32, text: &str) -> Result<(), Error> {
+pub(super) fn ensure(holds: bool, code: u32, text: &str) -> Result<(), GatewayError> {
     let kind = if code < 100 && code != 6 { "validation-error" } else { "error" };
     if holds { Ok(()) } else { Err((kind, code, text.to_owned())) }
 }
 
-pub(super) fn control(form: &Form, signed: &str) -> Result<(), Error> {
+pub(super) fn control(form: &Form, signed: &str) -> Result<(), GatewayError> {
     ensure(
         form.get("control") == sha1(&format!("{signed}{CONTROL_KEY}")),
         2,
@@ -38,17 +39,18 @@ pub(super) fn control(form: &Form, signed: &str) -> Result<(), Error> {
     )
 }
 
-pub(super) fn login(form: &Form) -> Result<(), Error> {
+pub(super) fn login(form: &Form) -> Result<(), GatewayError> {
     ensure(form.get("login") == LOGIN, 7, "Merchant not found")
 }
 
-/// `required` is a list of names; `limits` are the call's own, beside the common ones.
-pub(super) fn fields(form: &Form, required: &str, limits: &str) -> Result<(), Error> {
+/// Checks that the `required` fields are present and that no field is too long. `limits` adds the
+/// call's own `name=length` pairs to the common ones.
+pub(super) fn fields(form: &Form, required: &str, limits: &str) -> Result<(), GatewayError> {
     let state = ["US", "CA", "AU"].contains(&form.get("country")).then_some("state");
     for name in required.split_whitespace().chain(state) {
         ensure(!form.get(name).is_empty(), 1, &format!("{name} is required"))?;
     }
-    let limits = MOST_CHARS.split_whitespace().chain(limits.split_whitespace());
+    let limits = MAX_LENGTHS.split_whitespace().chain(limits.split_whitespace());
     for (name, most) in limits.filter_map(|limit| limit.split_once('=')) {
         let fits = most.parse().is_ok_and(|most: usize| form.get(name).chars().count() <= most);
         ensure(fits, 1, &format!("{name} is too long"))?;
@@ -60,7 +62,7 @@ pub(super) fn fields(form: &Form, required: &str, limits: &str) -> Result<(), Er
     ensure(is_clear, 1, "Use either redirect_url or both of the others")
 }
 
-pub(super) fn card(form: &Form) -> Result<Card, Error> {
+pub(super) fn card(form: &Form) -> Result<StoredCard, GatewayError> {
     let number = form.get("credit_card_number").replace(' ', "");
     let digits: Option<Vec<u32>> = number.chars().rev().map(|digit| digit.to_digit(10)).collect();
     let doubled = [0, 2, 4, 6, 8, 1, 3, 5, 7, 9];
@@ -68,13 +70,15 @@ pub(super) fn card(form: &Form) -> Result<Card, Error> {
     let is_valid = digits.is_some_and(|digits| {
         (13..=19).contains(&digits.len()) && digits.chunks(2).map(pair_sum).sum::<u32>() % 10 == 0
     });
-    // Like a careless gateway, it quotes the number: the service must not pass that on.
+    // The error quotes the card number, as a careless gateway might. The service must not pass it
+    // on.
     ensure(is_valid, 8, &format!("Validate card number {number} failed"))?;
     ensure(!form.get("card_printed_name").is_empty(), 10, "The printed name is missing")?;
     ensure((3..=4).contains(&form.get("cvv2").len()), 9, "Invalid CVV")?;
-    let (month, year) = (form.get("expire_month"), form.get("expire_year"));
+    let month = form.get("expire_month");
+    let year = form.get("expire_year");
     ensure((1..=2).contains(&month.len()) && year.len() == 4, 1, "Invalid expiry")?;
-    Ok(Card {
+    Ok(StoredCard {
         last_four: number[number.len() - 4..].to_owned(),
         month: month.into(),
         year: year.into(),
@@ -92,11 +96,12 @@ fn escape(text: &str) -> String {
 
 /// Whether a Pay365 request is signed for the host that it was sent to, in time and only once.
 pub(super) fn oauth(
-    request: &Incoming,
+    request: &SimRequest,
     now_seconds: u64,
     nonces: &mut BTreeSet<(u64, String)>,
 ) -> bool {
-    let (header, form) = (request.header("authorization"), request.form());
+    let header = request.header("authorization");
+    let form = request.form();
     let mut pairs: Vec<_> =
         form.0.iter().map(|(name, value)| (escape(name), escape(value))).collect();
     pairs.sort();

@@ -1,13 +1,19 @@
 //! What a payer sees: the card form, the 3-D Secure challenge, and the way back to the shop.
 
-use super::{APPROVED, Order, Payneteasy, Step, checks};
+use super::backend::PayneteasyBackend;
+use super::state::{APPROVED, CardOrder, PayerStep};
+use super::{actions, checks};
 use crate::runtime::mutex::lock;
-use crate::sandbox::html::{document, escape, form, input, page, paragraph, refusal};
-use crate::sandbox::simulator::{Answer, Details, Incoming, Refusal, Simulator, two_decimals};
+use crate::sandbox::amounts::two_decimals;
+use crate::sandbox::control_error::ControlError;
+use crate::sandbox::html::{document, error_page, escape, form, input, page, paragraph};
+use crate::sandbox::http::{SimRequest, SimResponse};
+use crate::sandbox::simulator::ActionDetails;
 
 const PROVIDER: &str = "Payneteasy";
 
-/// The page that a merchant serves from its own site; like a real one, it leads to the bank's.
+/// The 3-D Secure page that a merchant serves from its own site. Like a real one, it redirects to
+/// the bank's page.
 pub(super) fn challenge_html(url: &str) -> String {
     let url = escape(url);
     let content = format!(
@@ -16,52 +22,54 @@ pub(super) fn challenge_html(url: &str) -> String {
     document(PROVIDER, "3-D Secure", &content)
 }
 
-impl Payneteasy {
-    pub(super) fn show(&self, request: &Incoming) -> Answer {
-        let id = request.path.trim_start_matches("payer/");
-        let shown = || {
-            let number = id.parse().map_err(|_| Refusal::no_payment())?;
-            if request.method == "POST" {
-                self.take_form(number, request)?;
-            }
-            Ok(draw(lock(&self.state).orders.get(&number).ok_or_else(Refusal::no_payment)?))
-        };
-        shown().map_or_else(|why| refusal(PROVIDER, why), |answer: Answer| answer.about(id))
-    }
-
-    fn take_form(&self, id: u64, request: &Incoming) -> Result<(), Refusal> {
-        let posted = request.form();
-        let mut state = lock(&self.state);
-        let order = state.orders.get_mut(&id).ok_or_else(Refusal::no_payment)?;
-        let action = match (order.step, posted.get("action")) {
-            (None, _) => return Ok(()),
-            (_, "cancel") => "cancel",
-            (Some(Step::Form), _) => {
-                order.card = checks::card(&posted).map_err(|(.., why)| Refusal::bad(why))?;
-                self.charge(&mut state, id, posted.get("cvv2"));
-                // The payer waits on this page, so the bank answers at once.
-                let order = state.orders.entry(id).or_default();
-                let coming = order.transactions.last().and_then(|latest| latest.coming);
-                if let Some((result, _)) = coming.filter(|_| order.step == Some(Step::Form)) {
-                    self.finish(order, result);
-                }
-                return Ok(());
-            }
-            _ if posted.get("password").trim() == "hint" => "pay",
-            _ => "decline",
-        };
-        drop(state);
-        self.act(&id.to_string(), action, &Details::default()).map(drop)
-    }
+pub(super) fn show(backend: &PayneteasyBackend, request: &SimRequest) -> SimResponse {
+    let id = request.path.trim_start_matches("payer/");
+    let shown = || {
+        let number = id.parse().map_err(|_| ControlError::no_payment())?;
+        if request.method == "POST" {
+            take_form(backend, number, request)?;
+        }
+        Ok(draw(lock(&backend.state).orders.get(&number).ok_or_else(ControlError::no_payment)?))
+    };
+    shown().map_or_else(|why| error_page(PROVIDER, why), |response: SimResponse| response.about(id))
 }
 
-fn draw(order: &Order) -> Answer {
+fn take_form(
+    backend: &PayneteasyBackend,
+    id: u64,
+    request: &SimRequest,
+) -> Result<(), ControlError> {
+    let posted = request.form();
+    let mut state = lock(&backend.state);
+    let order = state.orders.get_mut(&id).ok_or_else(ControlError::no_payment)?;
+    let action = match (order.step, posted.get("action")) {
+        (None, _) => return Ok(()),
+        (_, "cancel") => "cancel",
+        (Some(PayerStep::Form), _) => {
+            order.card = checks::card(&posted).map_err(|(.., why)| ControlError::bad(why))?;
+            backend.charge(&mut state, id, posted.get("cvv2"));
+            // The payer waits on this page, so the bank answers at once.
+            let order = state.orders.entry(id).or_default();
+            let scheduled = order.transactions.last().and_then(|latest| latest.scheduled);
+            if let Some((result, _)) = scheduled.filter(|_| order.step == Some(PayerStep::Form)) {
+                backend.finish(order, result);
+            }
+            return Ok(());
+        }
+        _ if posted.get("password").trim() == "hint" => "pay",
+        _ => "decline",
+    };
+    drop(state);
+    actions::act(backend, &id.to_string(), action, &ActionDetails::default()).map(drop)
+}
+
+fn draw(order: &CardOrder) -> SimResponse {
     let Some(first) = order.transactions.first() else {
-        return refusal(PROVIDER, Refusal::no_payment());
+        return error_page(PROVIDER, ControlError::no_payment());
     };
     let title = format!("{} {}", two_decimals(first.cents), order.currency);
     let content = match order.step {
-        Some(Step::Form) => {
+        Some(PayerStep::Form) => {
             let inputs = input("credit_card_number", "Card number", "4444 5555 6666 1111")
                 + &input("card_printed_name", "Name on the card", "TEST CARD")
                 + &input("expire_month", "Expiry month", "12")
@@ -69,7 +77,7 @@ fn draw(order: &Order) -> Answer {
                 + &input("cvv2", "CVV: 123 approves, 321 asks for 3-D Secure, 116 declines", "123");
             form(&inputs, &[("pay", "Pay"), ("cancel", "Cancel")])
         }
-        Some(Step::Challenge) => {
+        Some(PayerStep::Challenge) => {
             form(&input("password", "3-D Secure password: hint", ""), &[("confirm", "Confirm")])
         }
         _ => {

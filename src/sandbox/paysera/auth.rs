@@ -6,29 +6,31 @@ use aws_lc_rs::{digest, hmac};
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 
-use super::{CLIENT_ID, CLIENT_KEY, State, ensure, error};
+use super::account::{CLIENT_ID, CLIENT_KEY};
+use super::errors::{ensure, error};
+use super::state::PayseraState;
 use crate::domain::time::Timestamp;
-use crate::sandbox::simulator::{Answer, Form, Incoming};
+use crate::sandbox::http::{Form, SimRequest, SimResponse};
 
 const CLOCK_TOLERANCE_SECONDS: u64 = 300;
 
-/// Who signed, and with which key. The merchant has no owner.
+/// Who signed a request, and with which key. `owner` is `None` if the merchant signed.
 pub(super) struct Signer {
     pub(super) owner: Option<usize>,
     pub(super) mac_key: String,
 }
 
-/// A quoted value may hold commas, spaces and equals signs.
+/// Parses a MAC `Authorization` header. A quoted value may hold commas, spaces and equals signs.
 fn attributes(header: &str) -> BTreeMap<&str, &str> {
     let pieces: Vec<&str> = header.strip_prefix("MAC ").unwrap_or_default().split('"').collect();
     pieces.chunks_exact(2).map(|pair| (pair[0].trim_matches([',', ' ', '=']), pair[1])).collect()
 }
 
 pub(super) fn check(
-    state: &mut State,
-    request: &Incoming,
+    state: &mut PayseraState,
+    request: &SimRequest,
     now: Timestamp,
-) -> Result<Signer, Answer> {
+) -> Result<Signer, SimResponse> {
     let attributes = attributes(request.header("authorization"));
     let [id, time, nonce, mac, ext] = ["id", "ts", "nonce", "mac", "ext"]
         .map(|name| attributes.get(name).copied().unwrap_or_default());
@@ -52,7 +54,8 @@ pub(super) fn check(
         == if request.body.is_empty() { "" } else { &hash };
     ensure(is_signed && is_whole, 401, "unauthorized")?;
 
-    let (time, seconds) = (time.parse::<u64>().unwrap_or_default(), now.millis() / 1000);
+    let time = time.parse::<u64>().unwrap_or_default();
+    let seconds = now.millis() / 1000;
     ensure(time.abs_diff(seconds) <= CLOCK_TOLERANCE_SECONDS, 401, "invalid_timestamp")?;
     let oldest = seconds.saturating_sub(CLOCK_TOLERANCE_SECONDS);
     while state.nonces.first().is_some_and(|(time, _)| *time < oldest) {

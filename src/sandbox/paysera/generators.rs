@@ -1,7 +1,7 @@
 //! Generators, and the check of their codes. This is a second implementation, on another library,
 //! and it reads codes where the adapter writes them.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::num::NonZeroU32;
 
 use aws_lc_rs::pbkdf2;
@@ -9,12 +9,11 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
-use super::auth::Signer;
+use super::errors::{ensure, error};
 use super::owners::wallet_ids;
-use super::{ensure, error};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::runtime::random::Random;
-use crate::sandbox::simulator::Answer;
+use crate::sandbox::http::SimResponse;
 
 const ITERATIONS: NonZeroU32 = NonZeroU32::new(1024).unwrap();
 const SIGNATURE_BYTES: usize = 4;
@@ -22,18 +21,18 @@ const SIGNATURE_BYTES: usize = 4;
 const LOOK_AHEAD: usize = 256;
 const CODE_LIFE_SECONDS: u64 = 600;
 const FIRST_IDENTIFIER: usize = 1 << 31;
-/// From extension 64 on, each currency with the power of ten of its step.
+/// The spending caps, from extension 64 on: each is a currency and the power of ten of its step.
 const CAPS: &str =
     "AUD2 BYR6 CAD2 CHF2 CZK3 DKK2 EUR2 GBP2 HUF4 JPY4 ---0 ---0 NOK3 PLN2 RUB3 SEK3 USD2";
 
 #[derive(Default)]
 pub(super) struct Generators {
-    all: Vec<Generator>,
+    all: Vec<IssuedGenerator>,
     /// The code last sent to each owner, and when it expires.
-    sent: HashMap<usize, (String, Timestamp)>,
+    sent: BTreeMap<usize, (String, Timestamp)>,
 }
 
-struct Generator {
+struct IssuedGenerator {
     owner: usize,
     mac_key: String,
     issued: Timestamp,
@@ -41,7 +40,7 @@ struct Generator {
     /// The newest secret worked out so far, or the seed.
     newest: [u8; 32],
     unused: VecDeque<[u8; 32]>,
-    used: HashSet<Vec<u8>>,
+    used: BTreeSet<Vec<u8>>,
 }
 
 fn derive<const N: usize>(password: &[u8], salt: &[u8]) -> [u8; N] {
@@ -56,7 +55,8 @@ fn from_decimal(digits: &str) -> Option<Vec<u8>> {
         let mut carry = digit.to_digit(10)?;
         for byte in &mut bytes {
             let sum = u32::from(*byte) * 10 + carry;
-            (*byte, carry) = (sum.to_le_bytes()[0], sum >> 8);
+            *byte = sum.to_le_bytes()[0];
+            carry = sum >> 8;
         }
         bytes.extend(u8::try_from(carry).ok().filter(|&carry| carry > 0));
     }
@@ -90,21 +90,23 @@ impl Generators {
     pub(super) fn enrol(
         &mut self,
         owner: usize,
-        signer: Signer,
+        mac_key: String,
         code: &str,
         now: Timestamp,
         random: &Random,
-    ) -> Result<Value, Answer> {
+    ) -> Result<Value, SimResponse> {
         ensure(
             self.sent.get(&owner).is_some_and(|(sent, end)| sent == code && now < *end),
             400,
             "invalid_code",
         )?;
         self.sent.remove(&owner);
-        let (newest, unused, used) = (random.value(), VecDeque::new(), HashSet::new());
-        self.all.push(Generator {
+        let newest = random.value();
+        let unused = VecDeque::new();
+        let used = BTreeSet::new();
+        self.all.push(IssuedGenerator {
             owner,
-            mac_key: signer.mac_key,
+            mac_key,
             issued: now,
             expires: now + HOUR,
             newest,
@@ -125,7 +127,7 @@ impl Generators {
         owner: usize,
         id: usize,
         now: Timestamp,
-    ) -> Result<Value, Answer> {
+    ) -> Result<Value, SimResponse> {
         let generator = self
             .all
             .get(id.wrapping_sub(1))
@@ -138,14 +140,14 @@ impl Generators {
         )
     }
 
-    /// Uses a code up for a payment.
+    /// Checks a reservation code against a payment, and marks the code as used.
     pub(super) fn redeem(
         &mut self,
         digits: &str,
         cents: u64,
         currency: &str,
         now: Timestamp,
-    ) -> Result<(), Answer> {
+    ) -> Result<(), SimResponse> {
         let invalid = || error(400, "invalid_code");
         let code = from_decimal(digits).ok_or_else(invalid)?;
         let (info, signature) = code.split_last_chunk::<SIGNATURE_BYTES>().ok_or_else(invalid)?;

@@ -1,13 +1,16 @@
 //! The owners of wallets, their tokens and their authorisation codes.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
 use serde_json::{Value, json};
 
-use super::{ensure, error};
+use super::errors::{ensure, error};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::runtime::random::Random;
-use crate::sandbox::simulator::{Answer, Form, MAX_PAYMENTS, Refusal, two_decimals};
+use crate::sandbox::amounts::two_decimals;
+use crate::sandbox::control_error::ControlError;
+use crate::sandbox::http::{Form, SimResponse};
+use crate::sandbox::simulator::MAX_PAYMENTS;
 
 const MAX_OWNERS: usize = 100_000;
 const REQUESTS_A_MINUTE: usize = 60;
@@ -15,17 +18,17 @@ const REQUESTS_A_MINUTE: usize = 60;
 #[derive(Default)]
 pub(super) struct Owners {
     count: usize,
-    /// By access token.
-    tokens: HashMap<String, Token>,
-    /// The access token that each refresh token replaces, once.
-    refreshes: HashMap<String, String>,
+    /// The tokens that have been issued, by access token.
+    tokens: BTreeMap<String, OwnerToken>,
+    /// The access token that each refresh token replaces. A refresh token works once.
+    refreshes: BTreeMap<String, String>,
     /// The owner and redirect URI of each unused consent.
-    consents: HashMap<String, (usize, String)>,
+    consents: BTreeMap<String, (usize, String)>,
     authorisations: BTreeMap<u64, (Option<usize>, Value)>,
     last_authorisation: u64,
 }
 
-struct Token {
+struct OwnerToken {
     owner: usize,
     mac_key: String,
     refresh_token: String,
@@ -43,20 +46,21 @@ pub(super) fn phone(owner: usize) -> String {
 }
 
 impl Owners {
-    pub(super) fn add(&mut self) -> Result<usize, Refusal> {
+    pub(super) fn add(&mut self) -> Result<usize, ControlError> {
         self.count += 1;
         (self.count <= MAX_OWNERS)
             .then_some(self.count)
-            .ok_or_else(|| Refusal::bad("the simulator is full"))
+            .ok_or_else(|| ControlError::bad("the simulator is full"))
     }
 
-    /// A new owner agrees; this is the code that goes back to the merchant.
+    /// Creates an owner who consents, and returns the code that goes back to the merchant.
     pub(super) fn consent(
         &mut self,
         redirect_uri: &str,
         random: &Random,
-    ) -> Result<String, Refusal> {
-        let (owner, code) = (self.add()?, random.word(32));
+    ) -> Result<String, ControlError> {
+        let owner = self.add()?;
+        let code = random.word(32);
         self.consents.insert(code.clone(), (owner, redirect_uri.to_owned()));
         Ok(code)
     }
@@ -68,8 +72,13 @@ impl Owners {
             "mac_algorithm": "hmac-sha-256", "expires_in": HOUR.as_secs(), "refresh_token": refresh_token,
         });
         self.refreshes.insert(refresh_token.clone(), access_token.clone());
-        let token =
-            Token { owner, mac_key, refresh_token, expires: now + HOUR, requests: VecDeque::new() };
+        let token = OwnerToken {
+            owner,
+            mac_key,
+            refresh_token,
+            expires: now + HOUR,
+            requests: VecDeque::new(),
+        };
         self.tokens.insert(access_token, token);
         reply
     }
@@ -82,7 +91,7 @@ impl Owners {
         &mut self,
         access_token: &str,
         now: Timestamp,
-    ) -> Result<usize, Answer> {
+    ) -> Result<usize, SimResponse> {
         let token = self.tokens.get_mut(access_token).ok_or_else(|| error(401, "unauthorized"))?;
         ensure(now < token.expires, 400, "invalid_grant")?;
         token.requests.retain(|&time| time + MINUTE > now);
@@ -96,7 +105,7 @@ impl Owners {
         form: &Form,
         now: Timestamp,
         random: &Random,
-    ) -> Result<Value, Answer> {
+    ) -> Result<Value, SimResponse> {
         let owner = match form.get("grant_type") {
             "authorization_code" => {
                 let consent = self
@@ -121,7 +130,7 @@ impl Owners {
         Ok(self.new_token(owner.ok_or_else(|| error(400, "invalid_grant"))?, now, random))
     }
 
-    pub(super) fn revoke(&mut self, access_token: &str) -> Result<Value, Answer> {
+    pub(super) fn revoke(&mut self, access_token: &str) -> Result<Value, SimResponse> {
         let token = self.tokens.remove(access_token).ok_or_else(|| error(404, "not_found"))?;
         self.refreshes.remove(&token.refresh_token);
         Ok(json!({}))
@@ -133,7 +142,7 @@ impl Owners {
         mut code: Value,
         now: Timestamp,
         random: &Random,
-    ) -> Result<Value, Answer> {
+    ) -> Result<Value, SimResponse> {
         let cents = code["authorised_amount"]["amount"].as_u64().unwrap_or_default();
         let is_in_time = code["valid_until"].as_u64().is_some_and(|end| end > now.millis() / 1000);
         ensure(
@@ -156,7 +165,7 @@ impl Owners {
         id: &str,
         delete: bool,
         now: Timestamp,
-    ) -> Result<Value, Answer> {
+    ) -> Result<Value, SimResponse> {
         let id = id.parse().unwrap_or_default();
         let (_, mut code) = self
             .authorisations

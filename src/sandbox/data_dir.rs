@@ -13,14 +13,14 @@ pub(crate) const CONFIG_FILE: &str = "tillway.toml";
 /// The first line of a configuration that the sandbox may overwrite.
 const MARK: &str = "# Written by `tillway sandbox`, and written again at each of its starts.";
 
-pub(crate) struct Home {
+pub(crate) struct DataDir {
     directory: PathBuf,
     master_key: String,
-    /// Deletes a directory that nobody asked to keep.
+    /// Deletes a temporary directory when it is dropped.
     _temporary: Option<tempfile::TempDir>,
 }
 
-impl Home {
+impl DataDir {
     pub(crate) fn open(directory: Option<PathBuf>) -> Result<Self, String> {
         let (directory, temporary) = match directory {
             Some(directory) => (directory, None),
@@ -34,25 +34,25 @@ impl Home {
         let cannot = |error| format!("cannot make {}: {error}", directory.display());
         std::fs::create_dir_all(&directory).map_err(cannot)?;
         let directory = std::path::absolute(&directory).map_err(cannot)?;
-        let mut home = Self {
+        let mut data_dir = Self {
             directory,
             master_key: hex::encode(Key::random(&Random::System).expose()),
             _temporary: temporary,
         };
-        if home.config_path().exists() {
-            home.master_key = home.earlier_master_key()?;
+        if data_dir.config_path().exists() {
+            data_dir.master_key = data_dir.earlier_master_key()?;
         } else {
-            // Before any store is made with it.
-            home.save_config(&home.config_text(Listen::default(), ""))?;
+            // Save the master key before any store is encrypted with it.
+            data_dir.save_config(&data_dir.config_text(Listen::default(), ""))?;
         }
-        Ok(home)
+        Ok(data_dir)
     }
 
     pub(crate) fn config_path(&self) -> PathBuf {
         self.directory.join(CONFIG_FILE)
     }
 
-    /// The store is encrypted with it, so it must outlive a restart.
+    /// Reads the master key of an earlier run, which the existing store is encrypted with.
     fn earlier_master_key(&self) -> Result<String, String> {
         let path = self.config_path();
         let text = text_file::read(&path)?;
@@ -84,7 +84,8 @@ impl Home {
         text_file::write_private(&self.config_path(), text)
     }
 
-    /// Kept, so that a service that is left running still accepts restarted simulators.
+    /// Reads or creates the simulators' signing key. It is kept on disk, so that a running service
+    /// still accepts notifications after the simulators restart.
     pub(crate) fn signing_key(&self) -> Result<rsa::PrivateKey, String> {
         let path = self.directory.join("simulator-key.pem");
         if path.exists() {

@@ -1,0 +1,89 @@
+//! A wrapper around the service's store that fails commits on demand and keeps the sandbox's time.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tokio::sync::watch;
+
+use super::faults::{Fault, FaultKind};
+use crate::domain::time::Timestamp;
+use crate::runtime::clock::Clock;
+use crate::runtime::mutex::lock;
+use crate::store::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
+
+/// The exit code that a shell reports for a process that `kill -9` ended.
+const KILLED: i32 = 137;
+
+pub(crate) struct FaultStore {
+    store: Arc<dyn Store>,
+    clock: Clock,
+    faults: Mutex<StoreFaults>,
+}
+
+#[derive(Default)]
+struct StoreFaults {
+    /// How often the sandbox had cleared its faults when it sent these.
+    clear_count: u64,
+    waiting: Vec<Fault>,
+}
+
+impl FaultStore {
+    pub(crate) fn new(store: Arc<dyn Store>, clock: Clock) -> Self {
+        Self { store, clock, faults: Mutex::default() }
+    }
+
+    /// Adds faults. If the sandbox has cleared its faults since the last call, the old ones go.
+    pub(super) fn add_faults(&self, clear_count: u64, new: Vec<Fault>) {
+        let mut faults = lock(&self.faults);
+        if faults.clear_count != clear_count {
+            faults.clear_count = clear_count;
+            faults.waiting.clear();
+        }
+        faults.waiting.extend(new);
+    }
+}
+
+#[async_trait]
+impl Store for FaultStore {
+    async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
+        self.store.get(table, key).await
+    }
+
+    async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
+        self.store.range(range).await
+    }
+
+    async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
+        let Some(fault) = Fault::take_match(&mut lock(&self.faults).waiting, |_| true) else {
+            return self.store.commit(commit).await;
+        };
+        if fault.is_applied() {
+            _ = self.store.commit(commit).await;
+        }
+        if fault.kind == FaultKind::Crash {
+            std::process::exit(KILLED);
+        }
+        Err(StoreError::Unavailable("the sandbox made this write fail".to_owned()))
+    }
+
+    async fn snapshot(&self) -> Result<Pages, StoreError> {
+        self.store.snapshot().await
+    }
+
+    fn event_head(&self) -> watch::Receiver<u64> {
+        self.store.event_head()
+    }
+
+    fn now(&self) -> Timestamp {
+        self.store.now() + Duration::from_millis(self.clock.ahead_millis())
+    }
+
+    fn is_exclusive(&self) -> bool {
+        self.store.is_exclusive()
+    }
+
+    fn is_writable(&self) -> bool {
+        self.store.is_writable()
+    }
+}

@@ -1,0 +1,144 @@
+//! The changes that a payment goes through, with their ledger entries and notifications.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::account::ACCOUNT;
+use super::state::{
+    APPROVED, CardOrder, CardTransaction, DECLINED, PROCESSING, PayerStep, PayneteasyState,
+    TransactionResult,
+};
+use crate::domain::time::MINUTE;
+use crate::runtime::mutex::lock;
+use crate::sandbox::ledger::MovementKind;
+use crate::sandbox::notifier::OutgoingNotification;
+use crate::sandbox::simulator::PaymentSummary;
+use crate::sandbox::world::World;
+
+/// How long a transaction stays `processing`.
+const WORKING_TIME: Duration = Duration::from_millis(150);
+/// How long a payer has to finish a step.
+const SESSION_MINUTES: u32 = 30;
+
+pub(super) struct PayneteasyBackend {
+    pub(super) world: Arc<World>,
+    pub(super) state: Mutex<PayneteasyState>,
+}
+
+impl PayneteasyBackend {
+    pub(super) fn new(world: Arc<World>) -> Self {
+        Self { world, state: Mutex::default() }
+    }
+
+    /// Adds an open transaction to an order.
+    pub(super) fn begin(
+        &self,
+        state: &mut PayneteasyState,
+        id: u64,
+        serial: &str,
+        kind: &'static str,
+        cents: u64,
+    ) {
+        let Some(order) = state.orders.get_mut(&id) else { return };
+        let serial = serial.to_owned();
+        order.transactions.push(CardTransaction {
+            serial,
+            kind,
+            cents,
+            result: PROCESSING,
+            scheduled: None,
+        });
+        if !order.is_stalled {
+            state.schedule(id, APPROVED, self.world.clock.now() + WORKING_TIME);
+        }
+    }
+
+    /// Lets the card's CVV choose the outcome, as the gateway's own sandbox does.
+    pub(super) fn charge(&self, state: &mut PayneteasyState, id: u64, cvv: &str) {
+        let result = match cvv {
+            "123" | "1234" | "111" => APPROVED,
+            "321" => return self.wait_for(state, id, PayerStep::Challenge),
+            "217" => ("unknown", "", ""),
+            "101" => ("declined", "101", "Expired card"),
+            "116" => ("declined", "107", "Not_sufficient_funds"),
+            "119" => ("declined", "119", "Transaction not permitted to cardholder"),
+            "209" => ("declined", "209", "Stolen card"),
+            _ => DECLINED,
+        };
+        state.schedule(id, result, self.world.clock.now() + WORKING_TIME);
+    }
+
+    pub(super) fn wait_for(&self, state: &mut PayneteasyState, id: u64, step: PayerStep) {
+        let timeout = match step {
+            PayerStep::Challenge => ("declined", "1015", "3-D Secure timed out"),
+            _ => ("error", "106", "Session has expired"),
+        };
+        state.orders.entry(id).or_default().step = Some(step);
+        state.schedule(id, timeout, self.world.clock.now() + MINUTE * SESSION_MINUTES);
+    }
+
+    /// Gives the order's latest transaction a result.
+    pub(super) fn finish(&self, order: &mut CardOrder, result: TransactionResult) {
+        let held = order.held();
+        let is_first = order.transactions.len() == 1;
+        let Some(latest) = order.transactions.last_mut() else { return };
+        latest.result = result;
+        latest.scheduled = None;
+        order.step = None;
+        let kind = latest.kind;
+        let cents = latest.cents;
+        let movements = match kind {
+            _ if result != APPROVED => vec![],
+            "preauth" => vec![(MovementKind::Hold, cents)],
+            "capture" => vec![
+                (MovementKind::Payment, cents),
+                (MovementKind::Release, held.saturating_sub(cents)),
+            ],
+            "cancel" => vec![(MovementKind::Release, cents)],
+            "reversal" => vec![(MovementKind::Refund, cents)],
+            "chargeback" => vec![(MovementKind::Reversal, cents)],
+            _ => vec![(MovementKind::Payment, cents)],
+        };
+        for (kind, cents) in movements.into_iter().filter(|(_, cents)| *cents > 0) {
+            self.world.ledger.record(order.summary(), kind, order.minor_units(cents));
+        }
+        if let Some(latest) = order.transactions.last()
+            && let Ok(mut url) = url::Url::parse(&order.callback_url)
+            && (is_first || order.notifies_all)
+            && result.0 != "chain_declined"
+        {
+            url.query_pairs_mut().extend_pairs(order.parameters(latest));
+            self.world.notifier.enqueue(OutgoingNotification {
+                account: ACCOUNT,
+                provider_payment_id: order.id.to_string(),
+                method: "GET",
+                url: url.into(),
+                headers: BTreeMap::new(),
+                body: String::new(),
+                // The gateway tries thirty times in about fourteen days.
+                retries: (1..30).map(|n| MINUTE * (2 * n * n + n)).collect::<VecDeque<_>>(),
+            });
+        }
+    }
+
+    /// Applies every timeout and delayed result that is due by the clock.
+    pub(super) fn tick(&self) {
+        let state = &mut *lock(&self.state);
+        let now = self.world.clock.now();
+        while state.due.first().is_some_and(|(time, _)| *time <= now) {
+            let Some(order) = state.due.pop_first().and_then(|(_, id)| state.orders.get_mut(&id))
+            else {
+                continue;
+            };
+            let scheduled = order.transactions.last().and_then(|latest| latest.scheduled);
+            if let Some((result, _)) = scheduled.filter(|(_, time)| *time <= now) {
+                self.finish(order, result);
+            }
+        }
+    }
+
+    pub(super) fn payments(&self) -> Vec<PaymentSummary> {
+        lock(&self.state).orders.values().map(CardOrder::summary).collect()
+    }
+}

@@ -1,0 +1,93 @@
+//! The changes that a payment goes through, with their ledger entries and notifications.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use base64::Engine as _;
+use base64::prelude::BASE64_STANDARD;
+use serde_json::json;
+use sha2::Sha256;
+
+use super::account::ACCOUNT;
+use super::state::{PayseraState, WalletTransaction};
+use crate::domain::time::{MINUTE, Timestamp};
+use crate::runtime::mutex::lock;
+use crate::sandbox::ledger::MovementKind;
+use crate::sandbox::notifier::OutgoingNotification;
+use crate::sandbox::simulator::PaymentSummary;
+use crate::sandbox::world::World;
+
+pub(super) struct PayseraBackend {
+    pub(super) world: Arc<World>,
+    pub(super) state: Mutex<PayseraState>,
+}
+
+impl PayseraBackend {
+    pub(super) fn new(world: Arc<World>) -> Self {
+        Self { world, state: Mutex::default() }
+    }
+
+    pub(super) fn book(&self, transaction: &WalletTransaction, kind: MovementKind, cents: u64) {
+        if cents > 0 {
+            self.world.ledger.record(transaction.summary(), kind, transaction.minor_units(cents));
+        }
+    }
+
+    pub(super) fn reserve(
+        &self,
+        transaction: &mut WalletTransaction,
+        due: &mut BTreeSet<(Timestamp, String)>,
+    ) {
+        transaction.status = "reserved";
+        transaction.until = self.world.clock.now() + transaction.hold;
+        due.insert((transaction.until, transaction.key.clone()));
+        self.book(transaction, MovementKind::Hold, transaction.cents);
+    }
+
+    pub(super) fn end(&self, transaction: &mut WalletTransaction, status: &'static str) {
+        if transaction.status == "reserved" {
+            self.book(transaction, MovementKind::Release, transaction.cents);
+        }
+        transaction.status = status;
+    }
+
+    /// Sends a callback. Paysera does so only for changes that the merchant did not cause.
+    pub(super) fn call_back(&self, transaction: &WalletTransaction) {
+        let event = json!({ "type": transaction.status, "object": "transaction", "data": transaction.json(true) }).to_string();
+        let sign =
+            self.world.signing_key.pkcs1v15_sign::<Sha256>(event.as_bytes()).unwrap_or_default();
+        let fields = [("event", event), ("sign", BASE64_STANDARD.encode(sign))];
+        self.world.notifier.enqueue(OutgoingNotification {
+            account: ACCOUNT,
+            provider_payment_id: transaction.key.clone(),
+            method: "POST",
+            url: transaction.callback_uri.clone(),
+            headers: [("Content-Type", "application/x-www-form-urlencoded".to_owned())].into(),
+            body: form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish(),
+            retries: [MINUTE, 5 * MINUTE, 30 * MINUTE].into(),
+        });
+    }
+
+    /// Applies every timeout and delayed result that is due by the clock.
+    pub(super) fn tick(&self) {
+        let state = &mut *lock(&self.state);
+        let now = self.world.clock.now();
+        while state.due.first().is_some_and(|(time, _)| *time <= now) {
+            let due = state.due.pop_first().and_then(|(_, key)| state.transactions.get_mut(&key));
+            match due.filter(|transaction| transaction.until <= now) {
+                Some(held) if held.status == "reserved" => {
+                    self.end(held, "failed");
+                    self.call_back(held);
+                }
+                Some(frozen) if frozen.payment_status == Some("confirmed") => {
+                    frozen.payment_status = Some("done")
+                }
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn payments(&self) -> Vec<PaymentSummary> {
+        lock(&self.state).transactions.values().map(WalletTransaction::summary).collect()
+    }
+}

@@ -1,0 +1,86 @@
+//! Hands each request under `/{account}/` to its simulator, and injects the faults that match it.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::extract::{Path, State};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use axum::routing::any;
+
+use super::faults::FaultKind;
+use super::http::{SimRequest, SimResponse};
+use super::origin::check_origin;
+use super::registry::Simulators;
+use super::simulator::{ActionDetails, Simulator};
+use super::world::World;
+
+const ERROR_PAGE: &str =
+    "<html><body><h1>Gateway trouble</h1><script>alert(1)</script></body></html>";
+
+pub(super) fn routes(world: Arc<World>, simulators: Simulators) -> Router {
+    Router::new().route("/{account}/{*path}", any(dispatch)).with_state((world, simulators))
+}
+
+async fn dispatch(
+    State((world, simulators)): State<(Arc<World>, Simulators)>,
+    Path((account, path)): Path<(String, String)>,
+    method: Method,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response {
+    let Some(simulator) = simulators.find(&account) else {
+        return (StatusCode::NOT_FOUND, "no such simulator").into_response();
+    };
+    let request = SimRequest { method, path, uri, headers, body, is_terse: false };
+    if simulator.is_page(&request.path) {
+        if let Err(error) = check_origin(&request.headers) {
+            return error.into_response();
+        }
+        let page = simulator.page(&request);
+        world.notifier.deliver_new(page.payment.as_deref()).await;
+        return page.into_response();
+    }
+    call_api(&world, simulator, request).await
+}
+
+/// Answers an API call, with the first waiting fault that fits it.
+async fn call_api(world: &World, simulator: &dyn Simulator, mut request: SimRequest) -> Response {
+    let cleared = world.faults.next_clear();
+    let Some(fault) = world.faults.for_call(simulator.account(), &request) else {
+        return simulator.api(&request).into_response();
+    };
+    request.is_terse = fault.kind == FaultKind::TerseReply;
+    let response = fault.is_applied().then(|| simulator.api(&request));
+    match (fault.kind, response) {
+        (FaultKind::ServerError, _) => {
+            SimResponse::new(502, "text/html", ERROR_PAGE.to_owned()).into_response()
+        }
+        (FaultKind::Garbage, _) => {
+            SimResponse::new(200, "text/html", ERROR_PAGE.to_owned()).into_response()
+        }
+        (FaultKind::Hang, response) => {
+            _ = tokio::time::timeout(fault.hang_time(), cleared).await;
+            response.map_or_else(hang_up, SimResponse::into_response)
+        }
+        (FaultKind::NotifyBeforeReply, Some(response)) => {
+            if let Some(id) = &response.payment {
+                // If the call did not create the payment, `pay` is refused. Then only the
+                // notification that the call itself caused comes early.
+                _ = simulator.act(id, "pay", &ActionDetails::default());
+            }
+            world.notifier.deliver_new(response.payment.as_deref()).await;
+            response.into_response()
+        }
+        (FaultKind::TerseReply, Some(response)) => response.into_response(),
+        _ => hang_up(),
+    }
+}
+
+/// Makes the server drop the connection, by giving it a body that fails.
+fn hang_up() -> Response {
+    let broken = std::io::Error::from(std::io::ErrorKind::ConnectionReset);
+    Body::from_stream(futures_util::stream::iter([Err::<Bytes, _>(broken)])).into_response()
+}
