@@ -10,7 +10,7 @@ use super::remote::{Remote, explain};
 use super::say;
 use super::serve::parse_store;
 use crate::config::{Config, read_store};
-use crate::store::backup::{Reader, restore};
+use crate::store::backup::{BackupReader, restore};
 use crate::v1::BackupRequest;
 use crate::v1::admin_service_client::AdminServiceClient;
 
@@ -53,10 +53,10 @@ fn progress(what: &'static str, length: Option<u64>) -> ProgressBar {
     bar.with_style(style).with_finish(ProgressFinish::AndLeave)
 }
 
-fn read(path: &Path, what: &'static str) -> Result<Reader<impl Read>, String> {
+fn read(path: &Path, what: &'static str) -> Result<BackupReader<impl Read>, String> {
     let file = File::open(path).map_err(|error| error.to_string())?;
     let bar = progress(what, file.metadata().ok().map(|file| file.len()));
-    Reader::open(BufReader::with_capacity(1 << 20, bar.wrap_read(file)))
+    BackupReader::open(BufReader::with_capacity(1 << 20, bar.wrap_read(file)))
 }
 
 /// The file gets its name only once it is whole, checked and synced.
@@ -70,10 +70,10 @@ pub(super) async fn backup(
     let directory = std::path::absolute(&file).map_err(cannot)?.with_file_name("");
     let mut draft = tempfile::NamedTempFile::new_in(&directory).map_err(cannot)?;
     let mut client = AdminServiceClient::new(remote.connect().await?);
-    let mut pieces = client.backup(BackupRequest { is_final }).await.map_err(explain)?.into_inner();
+    let mut chunks = client.backup(BackupRequest { is_final }).await.map_err(explain)?.into_inner();
     let bar = progress("Copying", None);
-    while let Some(piece) = pieces.message().await.map_err(explain)? {
-        bar.wrap_write(&mut draft).write_all(&piece.data).map_err(cannot)?;
+    while let Some(chunk) = chunks.message().await.map_err(explain)? {
+        bar.wrap_write(&mut draft).write_all(&chunk.data).map_err(cannot)?;
     }
     drop(bar);
     let checked =
@@ -100,15 +100,15 @@ pub(super) async fn restore(args: RestoreArgs) -> Result<(), String> {
     };
     let refused =
         |why| format!("{} cannot be restored, and nothing was changed: {why}", args.file.display());
-    let count = read(&args.file, "Checking").and_then(Reader::verify).map_err(refused)?;
+    let count = read(&args.file, "Checking").and_then(BackupReader::verify).map_err(refused)?;
     let store = location.open(None).await.map_err(|error| error.to_string())?;
     let reader = read(&args.file, "Loading")?;
-    let is_all = reader.is_final && !args.again;
-    restore::restore(store.as_ref(), reader, is_all).await?;
+    let is_complete = reader.is_final && !args.again;
+    restore::restore(store.as_ref(), reader, is_complete).await?;
     say(format_args!(
         "Restored {count} entries. Serve them with the master key of the backup's time."
     ));
-    if !is_all {
+    if !is_complete {
         say(
             "The copy was not final. Its generators must be enrolled again, and it knows nothing of \
              later payments, refunds or idempotency keys: a retry of one would be carried out again.",

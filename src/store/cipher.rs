@@ -53,7 +53,8 @@ impl Cipher {
         }
     }
 
-    /// `place` is authenticated too, so a value copied under another key does not open.
+    /// Encrypts `plain`. `place` is authenticated too, so a value that is copied to another key
+    /// cannot be decrypted there.
     pub(crate) fn seal(&self, place: &[u8], plain: &[u8]) -> Option<Vec<u8>> {
         let nonce: [u8; 24] = self.random.value();
         let mut sealed = [nonce.as_slice(), plain, &[0; 16]].concat();
@@ -69,7 +70,8 @@ impl Cipher {
         self.aead.decrypt(&XNonce::from(*nonce), Payload { msg, aad: place }).ok()
     }
 
-    /// Each part goes in with its length, so no two lists of parts hash alike.
+    /// A keyed hash of `parts`. Each part is hashed with its length, so different lists never give
+    /// the same input.
     pub(crate) fn digest(&self, parts: &[&[u8]]) -> Digest {
         let mut mac = self.mac.clone();
         for part in parts {

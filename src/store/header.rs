@@ -1,4 +1,4 @@
-//! The store's first record: its format, its identity, and its data key under the master key.
+//! The store's header: its format, its id, and its data key, encrypted with the master key.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ pub(crate) const FORMAT: u32 = 1;
 
 const WRAPPING: &[u8] = b"data key";
 
-/// JSON, so that any release can read the format number of any other.
+/// The header is stored as JSON, so that any release can read the format number of any other.
 #[derive(Serialize, Deserialize)]
 struct Header {
     format: u32,
@@ -43,13 +43,14 @@ pub(crate) enum OpenError {
     Store(#[from] StoreError),
 }
 
-/// The store's id and data key. Writes the header if it is new or its master key has changed.
+/// Returns the store's id and data key. Writes the header if the store is new or the master key has
+/// changed.
 pub(super) async fn open(
     store: &dyn Store,
     master: &MasterKeys,
     random: &Random,
 ) -> Result<(u32, Key), OpenError> {
-    // Of replicas that start together one wins, and the others then read what it wrote.
+    // If replicas start together, one writes the header, and the others read it on their next try.
     for _ in 0..3 {
         if store.get(Table::Meta, keys::RESTORING).await?.is_some() {
             return Err(OpenError::HalfRestored);

@@ -1,14 +1,16 @@
-//! A store's ids over time. Restoring a copy that was not final forks its history: the original
-//! may have gone on to hand out the same event numbers and code indexes. So the copy takes a new
-//! id, and cursors and generators carry the id that they were made under.
+//! The ids that a store has had. Restoring a backup that was not final forks the store's history,
+//! because the original may have gone on to hand out the same event numbers and code indexes. So
+//! the restored store takes a new id, and each cursor and generator carries the id that it was made
+//! under.
 
 use super::contract::{Store, StoreError, Table};
 use super::keys;
 
-/// Each id, with the last event before its time. The first is the header's.
+/// Each id, with the number of the last event before the store took it. The first id is the one in
+/// the header.
 pub(crate) struct Lineage(Vec<(u64, u32)>);
 
-/// What a restore appends to [`keys::FORKS`].
+/// The record of a new fork, which a restore appends to [`keys::FORKS`].
 pub(crate) fn fork_after(last_event: u64) -> Vec<u8> {
     [&last_event.to_be_bytes()[..], &rand::random::<[u8; 4]>()].concat()
 }

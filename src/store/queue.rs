@@ -1,4 +1,4 @@
-//! The line in which commits wait for a back end's one writer.
+//! The queue in which commits wait for a back end's single writer.
 
 use std::sync::Arc;
 
@@ -6,18 +6,18 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::contract::{Commit, StoreError, Version};
 
-/// Commits that may wait for the writer; further ones wait to get in.
+/// How many commits the queue holds. When it is full, callers wait for room.
 const LENGTH: usize = 4096;
 
-pub(super) struct Job {
+pub(super) struct QueuedCommit {
     pub(super) commit: Arc<Commit>,
     pub(super) reply: oneshot::Sender<Result<Version, StoreError>>,
 }
 
-pub(super) struct Queue(mpsc::Sender<Job>);
+pub(super) struct CommitQueue(mpsc::Sender<QueuedCommit>);
 
-impl Queue {
-    pub(super) fn new() -> (Self, mpsc::Receiver<Job>) {
+impl CommitQueue {
+    pub(super) fn new() -> (Self, mpsc::Receiver<QueuedCommit>) {
         let (sender, receiver) = mpsc::channel(LENGTH);
         (Self(sender), receiver)
     }
@@ -25,7 +25,7 @@ impl Queue {
     pub(super) async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
         let stopped = || StoreError::Unavailable("the store's writer has stopped".into());
         let (reply, result) = oneshot::channel();
-        self.0.send(Job { commit, reply }).await.map_err(|_| stopped())?;
+        self.0.send(QueuedCommit { commit, reply }).await.map_err(|_| stopped())?;
         result.await.map_err(|_| stopped())?
     }
 

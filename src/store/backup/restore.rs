@@ -1,26 +1,30 @@
-//! Loads a backup into an empty store. A mark stands in for the header until the last commit, so
-//! no service opens a store that is half loaded, and a second try may clear it.
+//! Loads a backup into an empty store. Until the last commit, the store has a marker instead of its
+//! header. So no service opens a half-loaded store, and a second attempt knows that it may clear
+//! it.
 
 use std::io::Read;
 use std::sync::Arc;
 
-use super::Reader;
+use super::file::BackupReader;
 use crate::store::contract::{Commit, Range, Store, StoreError, Table, Version};
 use crate::store::{header, keys, lineage};
 
 const BATCH_ENTRIES: usize = 2000;
 const BATCH_BYTES: usize = 2 << 20;
 
-/// With `is_all`, nothing happened to the original after this copy, nor to another store that was
-/// restored from it.
+/// `is_complete` means that the backup holds the store's whole history: nothing was written after
+/// it, either to the original or to another store restored from it. Otherwise the lineage forks.
 pub(crate) async fn restore(
     store: &dyn Store,
-    mut reader: Reader<impl Read>,
-    is_all: bool,
+    mut reader: BackupReader<impl Read>,
+    is_complete: bool,
 ) -> Result<(), String> {
-    let load = Load::begin(store).await?;
-    let (mut batch, mut bytes) = (Vec::new(), 0);
-    let (mut head, mut forks, mut last_event) = (None, Vec::new(), 0);
+    let load = Restore::begin(store).await?;
+    let mut batch = Vec::new();
+    let mut bytes = 0;
+    let mut stored_header = None;
+    let mut forks = Vec::new();
+    let mut last_event = 0;
     while let Some((table, key, value)) = reader.next()? {
         match (table, key.as_slice()) {
             (Table::Meta, keys::CLOSED) => continue,
@@ -30,7 +34,7 @@ pub(crate) async fn restore(
             }
             (Table::Meta, keys::HEADER) => {
                 header::check_format(&value).map_err(|error| error.to_string())?;
-                head = Some(value);
+                stored_header = Some(value);
                 continue;
             }
             (Table::Meta, keys::EVENT_FLOOR) => {
@@ -46,11 +50,11 @@ pub(crate) async fn restore(
             bytes = 0;
         }
     }
-    if !is_all {
+    if !is_complete {
         forks.extend(lineage::fork_after(last_event));
     }
     let meta = [
-        (keys::HEADER, Some(head.ok_or("the backup has no header")?)),
+        (keys::HEADER, Some(stored_header.ok_or("the backup has no header")?)),
         (keys::FORKS, Some(forks)),
         (keys::RESTORING, None),
     ];
@@ -58,15 +62,15 @@ pub(crate) async fn restore(
     load.commit(batch, last_event).await
 }
 
-struct Load<'a> {
+struct Restore<'a> {
     store: &'a dyn Store,
-    /// Of our mark, so that of two restores at once only the later goes on.
-    mark: Version,
+    /// The version of our marker. If two restores run at once, only the later one can continue.
+    marker: Version,
 }
 
-impl<'a> Load<'a> {
+impl<'a> Restore<'a> {
     async fn begin(store: &'a dyn Store) -> Result<Self, String> {
-        let mark = Commit {
+        let marker = Commit {
             conditions: vec![(Table::Meta, keys::HEADER.into(), None)],
             writes: vec![(Table::Meta, keys::RESTORING.into(), Some(Vec::new()))],
             ..Commit::default()
@@ -77,17 +81,17 @@ impl<'a> Load<'a> {
         {
             return Err(IN_USE.to_owned());
         }
-        let load = Self { store, mark: store.commit(Arc::new(mark)).await.map_err(explain)? };
+        let load = Self { store, marker: store.commit(Arc::new(marker)).await.map_err(explain)? };
         for &table in Table::ALL {
             loop {
-                let left = store
+                let leftovers = store
                     .range(Range::prefixed(table, &[], BATCH_ENTRIES))
                     .await
                     .map_err(explain)?;
-                let left = left
+                let leftovers = leftovers
                     .into_iter()
                     .filter(|(key, _)| (table, key.as_slice()) != (Table::Meta, keys::RESTORING));
-                let deletions = Vec::from_iter(left.map(|(key, _)| (table, key, None)));
+                let deletions = Vec::from_iter(leftovers.map(|(key, _)| (table, key, None)));
                 if deletions.is_empty() {
                     break;
                 }
@@ -102,7 +106,7 @@ impl<'a> Load<'a> {
         writes: Vec<(Table, Vec<u8>, Option<Vec<u8>>)>,
         event_floor: u64,
     ) -> Result<(), String> {
-        let conditions = vec![(Table::Meta, keys::RESTORING.into(), Some(self.mark))];
+        let conditions = vec![(Table::Meta, keys::RESTORING.into(), Some(self.marker))];
         let commit = Commit { conditions, writes, event_floor, events: Vec::new() };
         self.store.commit(Arc::new(commit)).await.map(drop).map_err(explain)
     }

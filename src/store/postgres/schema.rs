@@ -2,16 +2,16 @@
 
 use tokio_postgres::Client;
 
-use super::unavailable;
+use super::connection::unavailable;
 use crate::store::contract::StoreError;
 
-/// A released one is never edited: add the next.
+/// Never edit a migration that has been released. Add a new one instead.
 const MIGRATIONS: &[&str] = &[include_str!("schema-1.sql")];
-/// "tillway" in ASCII.
+/// The id of the advisory lock: "tillway" in ASCII.
 const LOCK: i64 = 0x0074_696c_6c77_6179;
 
-/// Replicas that start together take turns, and each migration runs once. It is one message, and
-/// so one transaction that a paused replica cannot hold open.
+/// Runs each missing migration once, under a lock, because replicas may start together. The script
+/// is sent as one message, so a paused replica cannot hold its transaction open.
 pub(super) async fn migrate(client: &Client) -> Result<(), StoreError> {
     let mut script = format!(
         "SELECT pg_advisory_xact_lock({LOCK});

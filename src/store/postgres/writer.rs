@@ -1,4 +1,4 @@
-//! Sends the commits that wait as one statement, so that they share a lock and a sync.
+//! Sends all waiting commits as one statement, so that they share one lock and one sync.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -6,17 +6,21 @@ use std::time::Instant;
 use deadpool_postgres::Pool;
 use tokio::sync::mpsc;
 
-use super::pulse::Pulse;
-use super::{query, unavailable};
+use super::connection::{query, unavailable};
+use super::monitor::Monitor;
 use crate::store::contract::{Commit, StoreError, Table, Version};
 use crate::store::keys;
-use crate::store::queue::Job;
+use crate::store::queue::QueuedCommit;
 use crate::telemetry::metrics::METRICS;
 
-/// Other replicas wait while a group is applied.
+/// The most commits in one statement. It is small because other replicas wait while it runs.
 const MAX_GROUP: usize = 128;
 
-pub(super) async fn run(pool: Pool, pulse: Arc<Pulse>, mut queue: mpsc::Receiver<Job>) {
+pub(super) async fn run(
+    pool: Pool,
+    monitor: Arc<Monitor>,
+    mut queue: mpsc::Receiver<QueuedCommit>,
+) {
     let mut jobs = Vec::new();
     while queue.recv_many(&mut jobs, MAX_GROUP).await > 0 {
         let began = Instant::now();
@@ -30,14 +34,14 @@ pub(super) async fn run(pool: Pool, pulse: Arc<Pulse>, mut queue: mpsc::Receiver
                     _ => Err(StoreError::closed()),
                 });
             if matches!(result, Err(StoreError::Unavailable(_))) {
-                pulse.note_failure();
+                monitor.mark_unwritable();
             }
             _ = job.reply.send(result);
         }
     }
 }
 
-async fn send(pool: &Pool, jobs: &[Job]) -> Result<Vec<i64>, StoreError> {
+async fn send(pool: &Pool, jobs: &[QueuedCommit]) -> Result<Vec<i64>, StoreError> {
     let commits = || jobs.iter().map(|job| &*job.commit);
     let ends = |count: fn(&Commit) -> usize| {
         let totals = commits().scan(0, |total, commit| {

@@ -1,23 +1,27 @@
-//! Runs of small entries, kept as one value each. sled's pages hold at most 16 keys, and each
-//! takes some 200 bytes of memory for good, so its memory and its work grow with the keys.
+//! Packs runs of small entries into blocks, each of which is one value in sled. A sled page holds
+//! at most 16 keys and permanently takes about 200 bytes of memory, so sled's memory and work grow
+//! with the number of keys.
 //!
-//! A block holds entries of one [`region`], as the journal encodes them. It lies under its
-//! *fence*: a key of that region, which is at or above its own and below the next block's.
+//! A block holds entries of one [`region`], encoded as in the journal. It is stored under its
+//! *fence*: a key of that region that is at or above every key in the block, and below every key in
+//! the next block.
 
 use std::sync::{PoisonError, RwLock};
 
-use super::{Changes, journal, layout};
+use super::changes::Changes;
+use super::{journal, layout};
 use crate::store::contract::{Entry, StoreError, Table, Version};
 use crate::store::keys::REFERENCE_INDEX;
 
-/// A page of these still fits one shard of sled's cache.
+/// The target size of a block. A sled page full of such blocks still fits one shard of sled's
+/// cache.
 const BLOCK_BYTES: usize = 1024;
 
-/// Its fence and its value.
+/// A block's fence and its encoded entries.
 type Block = (Vec<u8>, Vec<u8>);
 
-/// The start that a key shares with all that it may share a block with. Entries that are large, or
-/// arrive in random order, have none: they stand alone.
+/// The prefix that `key` has in common with every key that may share its block. It is `None` for
+/// entries that are large or arrive in random order, which are stored one by one.
 pub(super) fn region(key: &[u8]) -> Option<&[u8]> {
     match Table::from_number(*key.first()?)? {
         Table::Events | Table::Due | Table::Expiry => key.get(..1),
@@ -42,7 +46,8 @@ pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreErro
     Ok(decode(&block)?.remove(key).flatten())
 }
 
-/// Applies those of `changes` that belong in blocks. Readers hold `splitting` while they read.
+/// Applies the changes that belong in blocks. It locks `splitting` to keep readers out while it
+/// splits a block.
 pub(super) fn write(
     db: &sled::Db,
     changes: &Changes,
@@ -57,7 +62,7 @@ pub(super) fn write(
         }) {
             entries.insert(key.clone(), entry.clone());
         }
-        let mut blocks = cut(&entries)?;
+        let mut blocks = pack(&entries)?;
         let mut _readers_wait = None;
         match (fence, blocks.as_mut_slice()) {
             (None, _) => {}
@@ -71,22 +76,24 @@ pub(super) fn write(
                 *last = fence.to_vec();
             }
         }
-        // The old block goes last, so that a crash loses no entry.
+        // The old block is overwritten last, so that a crash loses no entry.
         blocks.into_iter().try_for_each(|(fence, block)| db.insert(fence, block).map(drop))?;
     }
     Ok(())
 }
 
-/// Blocks of about equal size, each fenced by its last key.
-fn cut(entries: &Changes) -> Result<Vec<Block>, StoreError> {
-    let (mut bytes, mut ends) = (Vec::new(), Vec::new());
+/// Packs entries into blocks of about equal size. The fence of each is its last key.
+fn pack(entries: &Changes) -> Result<Vec<Block>, StoreError> {
+    let mut bytes = Vec::new();
+    let mut ends = Vec::new();
     for (key, entry) in entries.iter().filter(|(_, entry)| entry.is_some()) {
         journal::write_change(&mut bytes, key, entry.as_ref())
             .map_err(|error| StoreError::Unavailable(error.to_string()))?;
         ends.push((key, bytes.len()));
     }
     let size = bytes.len().div_ceil(bytes.len().div_ceil(BLOCK_BYTES).max(1));
-    let (mut blocks, mut start) = (Vec::new(), 0);
+    let mut blocks = Vec::new();
+    let mut start = 0;
     for (key, end) in ends {
         if end - start >= size || end == bytes.len() {
             blocks.push((key.clone(), bytes[start..end].to_vec()));
@@ -96,16 +103,17 @@ fn cut(entries: &Changes) -> Result<Vec<Block>, StoreError> {
     Ok(blocks)
 }
 
-/// A crash keeps a prefix of sled's writes. Within a split, that leaves the old block with entries
-/// that its new neighbours have too.
-pub(super) fn mend(db: &sled::Db) -> Result<(), StoreError> {
+/// Finishes a split that a crash interrupted. A crash keeps only a prefix of sled's writes, so the
+/// old block may still hold entries that its new neighbours hold too. This removes them from the
+/// old block.
+pub(super) fn repair(db: &sled::Db) -> Result<(), StoreError> {
     if let Some(Entry { value: fence, .. }) = layout::read(db, layout::LAST_SPLIT)?
         && let Some(block) = db.get(&fence)?
         && let Some((previous, _)) = db.get_lt(&fence)?
     {
         let own = decode(&block)?.split_off(&[&previous[..], &[0]].concat());
-        let mended = cut(&own)?.into_iter().flat_map(|(_, part)| part);
-        db.insert(fence, Vec::from_iter(mended))?;
+        let repaired = pack(&own)?.into_iter().flat_map(|(_, part)| part);
+        db.insert(fence, Vec::from_iter(repaired))?;
     }
     Ok(())
 }

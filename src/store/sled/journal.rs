@@ -1,33 +1,35 @@
-//! The journal, which is what makes a commit durable. Two files take turns; one is written again
-//! from its start only once sled holds all that is in it.
+//! The journal, which makes a commit durable. It rotates between two files. A file is overwritten
+//! from its start only after a checkpoint has put all its records into sled.
 //!
 //! A record is its length (4 bytes), a CRC-32 of the rest (4), its number (8), and then for each
 //! change the key's length (2), the value's length plus one (4; 0 deletes), the version (8), the
-//! key and the value. What follows the last record is torn, zero or from an earlier turn.
+//! key and the value. After the last record come zeros, a torn record, or records from before the
+//! last rotation.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::num::TryFromIntError;
 use std::path::Path;
 
-use super::Changes;
+use super::changes::Changes;
 use crate::store::contract::{Entry, Version};
 
 /// A file grows by this many zeros at once, so that most syncs need not write its size as well.
 const GROWTH: u64 = 256 << 10;
 
 pub(super) struct Journal {
-    /// The one being written comes first.
+    /// Each file with its size. The file being written comes first.
     files: [(File, u64); 2],
+    /// How many bytes have been written since the last rotation.
     pub(super) written: u64,
-    /// Of the last record.
+    /// The number of the last record.
     pub(super) number: u64,
     buffer: Vec<u8>,
 }
 
 impl Journal {
-    /// Also gives the changes of the records after `applied`. They must reach sled before the
-    /// first [`Journal::append`].
+    /// Opens the journal, and returns the changes of the records after number `applied`. The caller
+    /// must write those to sled before the first [`Journal::append`].
     pub(super) fn open(directory: &Path, applied: u64) -> io::Result<(Self, Changes)> {
         let mut contents = [Vec::new(), Vec::new()];
         let mut open = |index: usize| {
@@ -35,13 +37,14 @@ impl Journal {
             let mut file =
                 File::options().read(true).write(true).create(true).truncate(false).open(path)?;
             let length = file.read_to_end(&mut contents[index])?;
-            // A killed process may have left a record unsynced, which we are about to act on.
+            // A killed process may have left a record unsynced. Sync it before acting on it.
             file.sync_all().map(|()| (file, length as u64))
         };
         let files = [open(0)?, open(1)?];
         let mut records: Vec<_> = contents.iter().flat_map(|content| records(content)).collect();
         records.sort_by_key(|(number, _)| *number);
-        let (mut number, mut changes) = (applied, Changes::new());
+        let mut number = applied;
+        let mut changes = Changes::new();
         let damaged = || io::Error::other("its journal is damaged; restore a backup");
         for (next, body) in records.into_iter().filter(|(next, _)| *next > applied) {
             number += 1;
@@ -61,11 +64,12 @@ impl Journal {
         for (key, entry) in changes {
             write_change(buffer, key, entry.as_ref())?;
         }
-        let (length, check) =
-            (u32::try_from(buffer.len() - 8).map_err(too_long)?, crc32fast::hash(&buffer[8..]));
+        let length = u32::try_from(buffer.len() - 8).map_err(too_long)?;
+        let check = crc32fast::hash(&buffer[8..]);
         buffer[..8].copy_from_slice([length.to_be_bytes(), check.to_be_bytes()].as_flattened());
 
-        let ((file, size), end) = (&mut self.files[0], self.written + buffer.len() as u64);
+        let (file, size) = &mut self.files[0];
+        let end = self.written + buffer.len() as u64;
         if end > *size {
             *size = end.next_multiple_of(GROWTH);
             buffer.resize((*size - self.written).try_into().map_err(too_long)?, 0);
@@ -73,19 +77,21 @@ impl Journal {
         file.seek(SeekFrom::Start(self.written))?;
         file.write_all(buffer)?;
         file.sync_data()?;
-        (self.written, self.number) = (end, self.number + 1);
+        self.written = end;
+        self.number += 1;
         Ok(())
     }
 
-    /// Goes on in the other file.
-    pub(super) fn turn(&mut self) {
+    /// Continues at the start of the other file.
+    pub(super) fn rotate(&mut self) {
         self.files.reverse();
         self.written = 0;
     }
 }
 
-/// Each whole record's number and changes. It reads on past a broken one: a crash can only tear
-/// the last, so a later number after it shows damage, which must not pass for a shorter journal.
+/// The number and the changes of each intact record. Reading continues past a broken record. A
+/// crash can tear only the last record, so an intact one after a broken one reveals damage, which
+/// must not be mistaken for a shorter journal.
 fn records(mut content: &[u8]) -> impl Iterator<Item = (u64, &[u8])> {
     let framed = std::iter::from_fn(move || {
         let length = take(&mut content).map(u32::from_be_bytes).filter(|length| *length > 0)?;
@@ -127,8 +133,8 @@ fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
     let key_length = u16::from_be_bytes(take(body)?);
     let length = usize::try_from(u32::from_be_bytes(take(body)?)).ok()?;
     let version = Version(u64::from_be_bytes(take(body)?));
-    let (key, value) =
-        (body.split_off(..key_length.into())?, body.split_off(..length.saturating_sub(1))?);
+    let key = body.split_off(..key_length.into())?;
+    let value = body.split_off(..length.saturating_sub(1))?;
     Some((key.to_vec(), (length > 0).then(|| Entry { version, value: value.to_vec() })))
 }
 

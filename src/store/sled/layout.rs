@@ -1,8 +1,8 @@
-//! How entries lie in sled's one tree.
+//! How entries are laid out in sled's one tree.
 //!
 //! A key is its table's number and then the key. A value is the version (8 bytes), the number of
-//! further chunks (2 bytes), and the first chunk. Further chunks lie under `0xff`, the key and
-//! their number. Most small entries lie in [blocks](super::blocks) instead.
+//! further chunks (2 bytes), and the first chunk. Each further chunk is stored under `0xff`, the
+//! key and the chunk's number. Most small entries are stored in blocks instead; see `blocks`.
 
 use crate::store::contract::{Entry, StoreError, Version};
 
@@ -10,21 +10,21 @@ use crate::store::contract::{Entry, StoreError, Version};
 /// passes 128 KB. Values of this size keep every page well below that.
 const CHUNK: usize = 4096;
 
-/// Its version is the last version, and its value the last event's number. No table has the
-/// number 0.
+/// The key of the store's counters. The entry's version is the last commit's version, and its value
+/// is the last event's number. This key and the next two start with 0, which is no table's number.
 pub(super) const COUNTERS: &[u8] = &[0];
-/// Its version is the number of the last journal record that the tree holds.
+/// The key of the entry whose version is the number of the last journal record that sled holds.
 pub(super) const APPLIED: &[u8] = &[0, 0];
-/// Its value is the fence of the block that was split last.
+/// The key of the entry whose value is the fence of the block that was split last.
 pub(super) const LAST_SPLIT: &[u8] = &[0, 1];
-/// All tables lie between these.
+/// The range of keys that covers all tables.
 pub(super) const TABLES: std::ops::Range<&[u8]> = &[1]..&[0xff];
 
 fn chunk_key(key: &[u8], number: u16) -> Vec<u8> {
     [&[0xff], key, &number.to_be_bytes()].concat()
 }
 
-/// The version, the number of further chunks, and the first.
+/// Splits a stored value into its version, its number of further chunks, and its first chunk.
 fn parts(stored: &[u8]) -> Option<(Version, u16, &[u8])> {
     let (version, rest) = stored.split_first_chunk()?;
     let (further, first) = rest.split_first_chunk()?;
@@ -45,7 +45,8 @@ pub(super) fn decode(db: &sled::Db, key: &[u8], stored: &[u8]) -> Result<Entry, 
     Ok(Entry { version, value })
 }
 
-/// Not atomic: until the tree is synced, the journal answers for this key.
+/// Writes or deletes an entry. This is not atomic, so readers take the key from the journal's
+/// changes until the checkpoint has finished.
 pub(super) fn write(db: &sled::Db, key: &[u8], entry: Option<&Entry>) -> Result<(), StoreError> {
     let value = entry.map_or(&[][..], |entry| &entry.value);
     let further = u16::try_from(value.len().saturating_sub(1) / CHUNK)
@@ -70,4 +71,10 @@ pub(super) fn write(db: &sled::Db, key: &[u8], entry: Option<&Entry>) -> Result<
         db.remove(chunk_key(key, left_over + 1))?;
     }
     Ok(())
+}
+
+impl From<sled::Error> for StoreError {
+    fn from(error: sled::Error) -> Self {
+        Self::Unavailable(format!("sled: {error}"))
+    }
 }

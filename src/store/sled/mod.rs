@@ -1,50 +1,42 @@
-//! The store on sled, for one process. A commit is synced in a journal and read from memory; sled
-//! gets the changes later, in key order and without those that were undone meanwhile.
+//! The store on sled, for one process. A commit is synced to a journal and then served from memory.
+//! A checkpoint later writes the changes to sled, in key order and without those that have been
+//! overwritten since.
 
 mod blocks;
-mod disk;
+mod changes;
+mod checkpointer;
+mod free_space;
 mod journal;
 mod layout;
-mod settler;
+mod shared;
 mod snapshot;
 mod tree;
 mod writer;
 
-use std::collections::BTreeMap;
 use std::error::Error;
 use std::fs::DirBuilder;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use async_trait::async_trait;
 use tokio::sync::watch;
 
-use self::disk::Disk;
+use self::free_space::FreeSpace;
 use self::journal::Journal;
+use self::shared::SharedState;
 use self::tree::Tree;
-use self::writer::Writer;
+use self::writer::SledWriter;
 use super::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
-use super::queue::Queue;
+use super::queue::CommitQueue;
 use crate::domain::time::Timestamp;
 use crate::runtime::clock::system_time;
 
-/// By whole keys; `None` is a deletion.
-type Changes = BTreeMap<Vec<u8>, Option<Entry>>;
-
 pub(crate) struct SledStore {
-    shared: Arc<Shared>,
-    queue: Queue,
+    shared: Arc<SharedState>,
+    queue: CommitQueue,
     head: watch::Receiver<u64>,
-    disk: Disk,
-}
-
-struct Shared {
-    tree: Tree,
-    /// Names the backup that is being taken. Locked before the tree's recent changes.
-    copy: Mutex<Option<u64>>,
-    /// After a failed write or a final backup.
-    is_stopped: AtomicBool,
+    free_space: FreeSpace,
 }
 
 impl SledStore {
@@ -62,16 +54,16 @@ impl SledStore {
         create_private(directory)?;
         let tree = Tree::open(directory)?;
         let applied = tree.get(layout::APPLIED)?.map_or(0, |entry| entry.version.0);
-        let (journal, unsettled) = Journal::open(directory, applied)?;
-        sync_names(directory)?;
+        let (journal, replayed) = Journal::open(directory, applied)?;
+        sync_directory(directory)?;
         if journal.number > applied {
-            tree.settle(&unsettled, journal.number)?;
+            tree.checkpoint(&replayed, journal.number)?;
         }
-        let shared =
-            Arc::new(Shared { tree, copy: Mutex::default(), is_stopped: AtomicBool::default() });
-        let ((queue, jobs), (writer, head)) = (Queue::new(), Writer::new(shared.clone(), journal)?);
+        let shared = Arc::new(SharedState::new(tree));
+        let (queue, jobs) = CommitQueue::new();
+        let (writer, head) = SledWriter::new(shared.clone(), journal)?;
         std::thread::Builder::new().name("store-writer".into()).spawn(move || writer.run(jobs))?;
-        Ok(Self { shared, queue, head, disk: Disk::new(directory, min_free) })
+        Ok(Self { shared, queue, head, free_space: FreeSpace::new(directory, min_free) })
     }
 }
 
@@ -82,12 +74,12 @@ fn create_private(directory: &Path) -> std::io::Result<()> {
     builder.recursive(true).create(directory)
 }
 
-/// Makes the names of the files, and of their directory, durable.
-fn sync_names(directory: &Path) -> std::io::Result<()> {
+/// Syncs the directory and its parent, so that the names of new files survive a power cut.
+fn sync_directory(directory: &Path) -> std::io::Result<()> {
     if cfg!(unix) {
         let directory = directory.canonicalize()?;
         std::fs::File::open(&directory)?.sync_all()?;
-        // A parent that we may not read was not made by us, so it needs no sync.
+        // If we may not read the parent, we did not create it, so it needs no sync.
         if let Some(Ok(parent)) = directory.parent().map(std::fs::File::open) {
             parent.sync_all()?;
         }
@@ -102,7 +94,8 @@ impl Store for SledStore {
     }
 
     async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
-        let (shared, Range { table, from, to, reverse, limit }) = (self.shared.clone(), range);
+        let shared = self.shared.clone();
+        let Range { table, from, to, reverse, limit } = range;
         let read =
             move || shared.tree.range(table.whole_key(&from)..table.whole_key(&to), reverse, limit);
         let mut found = (tokio::task::spawn_blocking(read).await)
@@ -134,12 +127,6 @@ impl Store for SledStore {
     fn is_writable(&self) -> bool {
         !self.shared.is_stopped.load(Ordering::Relaxed)
             && self.queue.has_writer()
-            && self.disk.has_room()
-    }
-}
-
-impl From<sled::Error> for StoreError {
-    fn from(error: sled::Error) -> Self {
-        Self::Unavailable(format!("sled: {error}"))
+            && self.free_space.has_room()
     }
 }

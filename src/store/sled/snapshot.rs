@@ -1,42 +1,47 @@
-//! A consistent copy while writes go on. sled has no snapshots, so for the time of the copy the
-//! writer leaves its changes in the journal, and the tree stands still.
+//! Reads a consistent snapshot while writes continue. sled has no snapshots, so the writer starts
+//! no checkpoint while one is being read, and leaves its changes in the journal.
 
 use std::sync::Arc;
 
 use futures_util::StreamExt;
 
-use super::{Changes, Shared, layout};
+use super::changes::Changes;
+use super::layout;
+use super::shared::SharedState;
 use crate::runtime::mutex::lock;
 use crate::store::contract::{Pages, SNAPSHOT_PAGE, StoreError};
 
 type Page = Vec<(Vec<u8>, Vec<u8>)>;
 
-struct Reader {
-    shared: Arc<Shared>,
-    /// The tree stands still for as long as [`Shared::copy`] holds this.
-    ticket: u64,
-    /// The recent changes at the start. Those that were settling may still be reaching the tree.
-    layers: (Changes, Arc<Changes>),
+struct SnapshotReader {
+    shared: Arc<SharedState>,
+    /// No checkpoint starts while [`SharedState::snapshot_id`] holds this id.
+    id: u64,
+    /// The changes that had not reached sled when the snapshot began.
+    newest: Changes,
+    /// The changes of the checkpoint that was running then. It may still be writing them to sled.
+    checkpointing: Arc<Changes>,
+    /// The key at which the next page starts.
     from: Vec<u8>,
 }
 
-impl Drop for Reader {
+impl Drop for SnapshotReader {
     fn drop(&mut self) {
-        lock(&self.shared.copy).take_if(|ticket| *ticket == self.ticket);
+        lock(&self.shared.snapshot_id).take_if(|id| *id == self.id);
     }
 }
 
-pub(super) fn begin(shared: &Arc<Shared>) -> Result<Pages, StoreError> {
-    let mut copy = lock(&shared.copy);
-    if copy.is_some() {
+pub(super) fn begin(shared: &Arc<SharedState>) -> Result<Pages, StoreError> {
+    let mut snapshot_id = lock(&shared.snapshot_id);
+    if snapshot_id.is_some() {
         return Err(StoreError::Unavailable("another backup is being taken".to_owned()));
     }
-    let recent = shared.tree.change();
-    let layers = (recent.newest.clone(), recent.settling.clone());
-    let reader = Reader {
+    let recent = shared.tree.recent_mut();
+    let reader = SnapshotReader {
         shared: shared.clone(),
-        ticket: *copy.insert(rand::random()),
-        layers,
+        id: *snapshot_id.insert(rand::random()),
+        newest: recent.newest.clone(),
+        checkpointing: recent.checkpointing.clone(),
         from: layout::TABLES.start.into(),
     };
     let pages = futures_util::stream::try_unfold(reader, |mut reader| async {
@@ -47,12 +52,12 @@ pub(super) fn begin(shared: &Arc<Shared>) -> Result<Pages, StoreError> {
     Ok(pages.boxed())
 }
 
-impl Reader {
+impl SnapshotReader {
     fn page(&mut self) -> Result<Option<Page>, StoreError> {
-        let (bounds, layers) =
-            (self.from.clone()..layout::TABLES.end.into(), [&self.layers.0, &*self.layers.1]);
+        let bounds = self.from.clone()..layout::TABLES.end.into();
+        let layers = [&self.newest, &*self.checkpointing];
         let page = self.shared.tree.scan(&layers, bounds, false, SNAPSHOT_PAGE.into());
-        if *lock(&self.shared.copy) != Some(self.ticket) {
+        if *lock(&self.shared.snapshot_id) != Some(self.id) {
             return Err(StoreError::Unavailable(
                 "the backup fell too far behind the writes".to_owned(),
             ));

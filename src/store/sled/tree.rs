@@ -5,35 +5,37 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::{Changes, blocks, layout};
+use super::changes::Changes;
+use super::{blocks, layout};
 use crate::store::contract::{Entry, StoreError, Version};
 
-/// sled's default is 1 GB. The system's file cache serves the rest, and more here was no faster.
+/// The size of sled's cache, whose default is 1 GB. The system's file cache serves the rest, and a
+/// larger cache here was no faster.
 const CACHE_BYTES: u64 = 6 << 20;
 
 pub(super) struct Tree {
     db: sled::Db,
     /// Our own handle to sled's data file.
     file: File,
-    /// Readers hold it while they read sled too, so they never meet a key that is half written.
-    recent: RwLock<Recent>,
-    /// Keeps readers from a block that is being split. Locked after `recent`.
+    /// Readers keep this locked while they read sled too, so they never see a half-written key.
+    recent: RwLock<RecentChanges>,
+    /// Keeps readers out while a block is being split. Lock this after `recent`.
     splitting: RwLock<()>,
 }
 
-/// Only what is synced comes here.
+/// Changes that are synced in the journal, but not yet in sled.
 #[derive(Default)]
-pub(super) struct Recent {
+pub(super) struct RecentChanges {
     pub(super) newest: Changes,
-    /// On its way into sled.
-    pub(super) settling: Arc<Changes>,
+    /// The changes that the running checkpoint is writing to sled.
+    pub(super) checkpointing: Arc<Changes>,
 }
 
 impl Tree {
     pub(super) fn open(directory: &Path) -> Result<Self, String> {
         let config = sled::Config::new().path(directory).cache_capacity(CACHE_BYTES);
         let db = config.open().map_err(|error| error.to_string())?;
-        // With whatever a killed process left unsynced.
+        // Sync sled's files, because a killed process may have left writes unsynced.
         let synced = |name| {
             File::options()
                 .write(true)
@@ -45,29 +47,29 @@ impl Tree {
         if let Err(error) = write_through(&file) {
             tracing::info!(%error, "this file system has no synchronous files: back the store up");
         }
-        blocks::mend(&db).map_err(|error| error.to_string())?;
+        blocks::repair(&db).map_err(|error| error.to_string())?;
         Ok(Self { db, file, recent: RwLock::default(), splitting: RwLock::default() })
     }
 
-    fn recent(&self) -> RwLockReadGuard<'_, Recent> {
+    fn recent(&self) -> RwLockReadGuard<'_, RecentChanges> {
         self.recent.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn whole_blocks(&self) -> RwLockReadGuard<'_, ()> {
+    fn prevent_splits(&self) -> RwLockReadGuard<'_, ()> {
         self.splitting.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn change(&self) -> RwLockWriteGuard<'_, Recent> {
+    pub(super) fn recent_mut(&self) -> RwLockWriteGuard<'_, RecentChanges> {
         self.recent.write().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Entry>, StoreError> {
         let recent = self.recent();
-        match recent.newest.get(key).or_else(|| recent.settling.get(key)) {
+        match recent.newest.get(key).or_else(|| recent.checkpointing.get(key)) {
             Some(entry) => Ok(entry.clone()),
             None if blocks::region(key).is_none() => layout::read(&self.db, key),
             None => {
-                let _whole = self.whole_blocks();
+                let _no_splits = self.prevent_splits();
                 blocks::read(&self.db, key)
             }
         }
@@ -80,10 +82,11 @@ impl Tree {
         limit: usize,
     ) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
         let recent = self.recent();
-        self.scan(&[&recent.newest, &recent.settling], bounds, reverse, limit)
+        self.scan(&[&recent.newest, &recent.checkpointing], bounds, reverse, limit)
     }
 
-    /// The first or last `limit` entries of the tree as `layers` change it. The first is the newest.
+    /// The first or last `limit` entries within `bounds`, with `layers` laid over sled. The first
+    /// layer is the newest.
     pub(super) fn scan(
         &self,
         layers: &[&Changes],
@@ -110,8 +113,10 @@ impl Tree {
             });
             found.extend(live.take(limit));
         }
-        let (_whole, enough) = (self.whole_blocks(), found.len().saturating_add(limit));
-        // A block lies under a key at or above its entries, so one beyond the bounds may reach in.
+        let _no_splits = self.prevent_splits();
+        let enough = found.len().saturating_add(limit);
+        // A block's key is at or above its entries, so the first block past the bounds may hold
+        // entries within them.
         let beyond = std::iter::once_with(|| blocks::find(&self.db, &bounds.end).transpose());
         let mut stored = self.db.range(bounds.clone()).chain(beyond.flatten());
         let is_wanted = |key: &Vec<u8>| bounds.contains(key) && !is_hidden(key, layers.len());
@@ -132,8 +137,9 @@ impl Tree {
         Ok(found)
     }
 
-    /// Makes sled hold the journal's records up to `number`, whose changes these are.
-    pub(super) fn settle(&self, changes: &Changes, number: u64) -> Result<(), StoreError> {
+    /// Writes `changes` to sled durably, and records that sled now holds the journal's records up
+    /// to `number`.
+    pub(super) fn checkpoint(&self, changes: &Changes, number: u64) -> Result<(), StoreError> {
         for (key, entry) in changes.iter().filter(|(key, _)| blocks::region(key).is_none()) {
             layout::write(&self.db, key, entry.as_ref())?;
         }
@@ -145,19 +151,21 @@ impl Tree {
             Some(&Entry { version: Version(number), value: Vec::new() }),
         )?;
         self.sync()?;
-        let _freed_outside_the_lock = std::mem::take(&mut self.change().settling);
+        let _freed_outside_the_lock = std::mem::take(&mut self.recent_mut().checkpointing);
         Ok(())
     }
 
-    /// sled's flush only starts the write-out (`sync_file_range`); ours reaches the disk.
+    /// sled's flush only starts the write-out (`sync_file_range`), so this also syncs the file
+    /// itself.
     fn sync(&self) -> Result<(), StoreError> {
         self.db.flush()?;
         self.file.sync_data().map_err(|error| StoreError::Unavailable(format!("sync: {error}")))
     }
 }
 
-/// As `chattr +S`. sled reuses the space of a page that it has moved, and on Linux it does not wait
-/// for the disk in between, so a power cut could take both copies. Elsewhere it waits.
+/// Makes every write to the file synchronous, as `chattr +S` does. sled reuses the space of a page
+/// that it has moved. On Linux it does not wait for the disk in between, so a power cut could
+/// destroy both copies. On other systems sled does wait.
 #[cfg(target_os = "linux")]
 fn write_through(file: &File) -> rustix::io::Result<()> {
     use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};

@@ -6,29 +6,32 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, watch};
 
+use super::changes::Changes;
+use super::checkpointer::Checkpointer;
 use super::journal::Journal;
-use super::settler::Settler;
-use super::{Changes, Shared, layout};
+use super::layout;
+use super::shared::SharedState;
 use crate::runtime::mutex::lock;
 use crate::store::contract::{Commit, Entry, StoreError, Table, Version};
 use crate::store::keys;
-use crate::store::queue::Job;
+use crate::store::queue::QueuedCommit;
 use crate::telemetry::metrics::METRICS;
 
 const MAX_GROUP: usize = 512;
-/// After a group of this size the next one gathers for a moment, since each sync costs the
-/// processor as much as several commits. A caller alone never waits.
+/// After a group of at least this size, the writer pauses briefly so that the next group can grow,
+/// because one sync costs as much CPU as several commits. A lone caller never waits.
 const BUSY_GROUP: usize = 4;
 const GATHERING: Duration = Duration::from_millis(2);
-/// How much of the journal goes to sled at once. Writers wait once sled is twice that behind.
-const TURN_BYTES: u64 = 2 << 20;
-/// A backup holds the tree still until the journal has grown to this, and is then given up.
-const MAX_HELD_BYTES: u64 = 256 << 20;
+/// The journal rotates, and a checkpoint starts, after this many bytes. If the journal grows to
+/// twice this while the last checkpoint is still running, commits wait.
+const ROTATE_BYTES: u64 = 2 << 20;
+/// A snapshot delays checkpoints until the journal has grown to this size. Then the snapshot fails.
+const MAX_SNAPSHOT_LAG_BYTES: u64 = 256 << 20;
 
-pub(super) struct Writer {
-    shared: Arc<Shared>,
+pub(super) struct SledWriter {
+    shared: Arc<SharedState>,
     journal: Journal,
-    settler: Settler,
+    checkpointer: Checkpointer,
     last_version: u64,
     last_event: u64,
     head: watch::Sender<u64>,
@@ -42,9 +45,9 @@ fn failed(error: impl std::fmt::Display) -> StoreError {
     StoreError::Unavailable(format!("journal: {error}"))
 }
 
-impl Writer {
+impl SledWriter {
     pub(super) fn new(
-        shared: Arc<Shared>,
+        shared: Arc<SharedState>,
         journal: Journal,
     ) -> Result<(Self, watch::Receiver<u64>), StoreError> {
         let (last_version, last_event) = match shared.tree.get(layout::COUNTERS)? {
@@ -60,7 +63,7 @@ impl Writer {
         let (head, receiver) = watch::channel(last_event);
         Ok((
             Self {
-                settler: Settler::start(shared.clone()).map_err(failed)?,
+                checkpointer: Checkpointer::start(shared.clone()).map_err(failed)?,
                 shared,
                 journal,
                 last_version,
@@ -73,7 +76,7 @@ impl Writer {
         ))
     }
 
-    pub(super) fn run(mut self, mut queue: mpsc::Receiver<Job>) {
+    pub(super) fn run(mut self, mut queue: mpsc::Receiver<QueuedCommit>) {
         let mut jobs = Vec::new();
         while queue.blocking_recv_many(&mut jobs, MAX_GROUP) > 0 {
             let mut group = Changes::new();
@@ -81,7 +84,7 @@ impl Writer {
                 Vec::from_iter(jobs.iter().map(|job| self.stage(&mut group, &job.commit)));
             if self.failure.is_none()
                 && !group.is_empty()
-                && let Err(error) = self.make_room().and_then(|()| self.write(group))
+                && let Err(error) = self.rotate_if_full().and_then(|()| self.write(group))
             {
                 tracing::error!(%error, "the store cannot write; fix the cause and restart");
                 self.failure = Some(error);
@@ -89,7 +92,8 @@ impl Writer {
             self.shared
                 .is_stopped
                 .store(self.is_closed || self.failure.is_some(), Ordering::Relaxed);
-            // Conflicts wait too: their callers will read the winner's write, once it is synced.
+            // Conflicts are also answered only after the sync, so that their callers can read the
+            // write that won.
             let is_busy = (BUSY_GROUP..MAX_GROUP).contains(&jobs.len());
             for (job, result) in jobs.drain(..).zip(results) {
                 _ = job.reply.send(self.failure.clone().map_or(result, Err));
@@ -142,27 +146,27 @@ impl Writer {
         let began = Instant::now();
         self.journal.append(&group).map_err(failed)?;
         METRICS.sync_seconds.observe(began.elapsed().as_secs_f64());
-        self.shared.tree.change().newest.extend(group);
+        self.shared.tree.recent_mut().newest.extend(group);
         self.head
             .send_if_modified(|head| std::mem::replace(head, self.last_event) != self.last_event);
         Ok(())
     }
 
-    /// Hands a full journal file to the settler.
-    fn make_room(&mut self) -> Result<(), StoreError> {
+    /// Rotates the journal if its file is full, and starts a checkpoint of that file's changes.
+    fn rotate_if_full(&mut self) -> Result<(), StoreError> {
         let written = self.journal.written;
-        if !self.settler.is_free(written >= 2 * TURN_BYTES)? || written < TURN_BYTES {
+        if !self.checkpointer.is_idle(written >= 2 * ROTATE_BYTES)? || written < ROTATE_BYTES {
             return Ok(());
         }
-        let mut copy = lock(&self.shared.copy);
-        if copy.is_some() && written < MAX_HELD_BYTES {
+        let mut snapshot_id = lock(&self.shared.snapshot_id);
+        if snapshot_id.is_some() && written < MAX_SNAPSHOT_LAG_BYTES {
             return Ok(());
         }
-        *copy = None;
-        let mut recent = self.shared.tree.change();
-        recent.settling = Arc::new(std::mem::take(&mut recent.newest));
-        self.settler.begin(recent.settling.clone(), self.journal.number)?;
-        self.journal.turn();
+        *snapshot_id = None;
+        let mut recent = self.shared.tree.recent_mut();
+        recent.checkpointing = Arc::new(std::mem::take(&mut recent.newest));
+        self.checkpointer.begin(recent.checkpointing.clone(), self.journal.number)?;
+        self.journal.rotate();
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Reads a `postgres://` URL, and connects to it.
+//! Parses a `postgres://` URL into connection and TLS settings.
 
 use std::time::Duration;
 
@@ -10,17 +10,23 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::runtime::net::tls::{self, Trust};
 
-/// It has no `Debug`, and its errors never quote the URL, which may hold a password.
+/// The time limit for connecting, and for each statement.
+pub(super) const TIMEOUT: Duration = Duration::from_secs(10);
+
+/// How to reach the database. The URL may hold a password, so this type has no `Debug`, and its
+/// errors never quote the URL.
 #[derive(Clone)]
-pub(crate) struct Target {
-    pub(super) config: tokio_postgres::Config,
+pub(crate) struct PostgresConfig {
+    pub(super) driver: tokio_postgres::Config,
     pub(super) tls: MakeRustlsConnect,
 }
 
-impl Target {
+impl PostgresConfig {
     pub(crate) fn parse(url: &str) -> Result<Self, String> {
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
-        let (mut mode, mut authority, mut rest) = (None, None, Vec::new());
+        let mut mode = None;
+        let mut authority = None;
+        let mut rest = Vec::new();
         for pair in query.split('&').filter(|pair| !pair.is_empty()) {
             match form_urlencoded::parse(pair.as_bytes()).next() {
                 Some((name, value)) if name == "sslmode" => mode = Some(value),
@@ -28,10 +34,10 @@ impl Target {
                 _ => rest.push(pair),
             }
         }
-        let mut config: tokio_postgres::Config = format!("{base}?{}", rest.join("&"))
+        let mut driver: tokio_postgres::Config = format!("{base}?{}", rest.join("&"))
             .parse()
             .map_err(|_| "must be a URL such as postgres://user:password@host/database?sslmode=verify-full")?;
-        let is_local = config.get_hosts().iter().all(|host| match host {
+        let is_local = driver.get_hosts().iter().all(|host| match host {
             Host::Tcp(name) => {
                 name == "localhost"
                     || name.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
@@ -39,7 +45,8 @@ impl Target {
             #[cfg(unix)]
             Host::Unix(_) => true,
         });
-        // As in libpq, but that a server beyond this machine is verified unless the URL says otherwise.
+        // The modes are those of libpq, except that a server on another machine is verified unless
+        // the URL says otherwise.
         let (ssl, is_verified) = match mode.as_deref() {
             None if is_local && authority.is_none() => (SslMode::Disable, false),
             Some("disable") => (SslMode::Disable, false),
@@ -52,18 +59,18 @@ impl Target {
                 );
             }
         };
-        (config.ssl_mode(ssl).application_name("tillway"))
+        (driver.ssl_mode(ssl).application_name("tillway"))
             .target_session_attrs(TargetSessionAttrs::ReadWrite)
-            .connect_timeout(super::TIMEOUT)
+            .connect_timeout(TIMEOUT)
             .keepalives_idle(Duration::from_secs(30));
         let tls = tls(is_verified, authority.as_deref().filter(|&path| path != "system"))?;
-        Ok(Self { config, tls: MakeRustlsConnect::new(tls) })
+        Ok(Self { driver, tls: MakeRustlsConnect::new(tls) })
     }
 }
 
 fn tls(is_verified: bool, authority: Option<&str>) -> Result<ClientConfig, String> {
     match authority {
-        // This is what `sslmode=require` means everywhere: encrypted, with whoever answers.
+        // As in other clients, `sslmode=require` encrypts but does not verify the server.
         _ if !is_verified => tls::client(Trust::Anyone),
         Some(path) => {
             let mut roots = RootCertStore::empty();

@@ -1,5 +1,5 @@
-//! Watches free space. A write that fails for lack of it stops the store until a restart, so new
-//! work is refused a little before that.
+//! Watches the disk's free space. A write that fails on a full disk stops the store until a
+//! restart, so new work is refused a little before the disk is full.
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -8,16 +8,16 @@ use std::time::{Duration, Instant};
 use crate::runtime::mutex::lock;
 
 const RECHECK: Duration = Duration::from_millis(200);
-/// The default reserve, or a twentieth of a disk that is smaller than twenty times this.
+/// The space to keep free by default. On a small disk, a twentieth of the disk is kept instead.
 const RESERVE_BYTES: u64 = 64 << 20;
 
-pub(super) struct Disk {
+pub(super) struct FreeSpace {
     directory: PathBuf,
     min_free: Option<u64>,
     checked: Mutex<Option<(Instant, bool)>>,
 }
 
-impl Disk {
+impl FreeSpace {
     pub(super) fn new(directory: &Path, min_free: Option<u64>) -> Self {
         Self { directory: directory.to_owned(), min_free, checked: Mutex::default() }
     }
@@ -27,7 +27,7 @@ impl Disk {
         if let Some((_, has_room)) = checked.filter(|(time, _)| time.elapsed() < RECHECK) {
             return has_room;
         }
-        // A file system that cannot tell is given the benefit of the doubt.
+        // If the file system cannot report its free space, assume that it has room.
         let has_room = fs4::statvfs(&self.directory).ok().is_none_or(|disk| {
             disk.available_space()
                 >= self.min_free.unwrap_or(RESERVE_BYTES.min(disk.total_space() / 20))
