@@ -11,6 +11,9 @@ mod cli;
 mod config;
 mod domain;
 mod engine;
+#[cfg(feature = "test-support")]
+#[doc(hidden)]
+pub mod fuzz;
 mod providers;
 mod runtime;
 mod sandbox;

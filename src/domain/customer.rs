@@ -132,3 +132,38 @@ pub(crate) fn without_separators(text: &str, also: &[char]) -> String {
 pub(crate) fn is_digits(text: &str, count: std::ops::RangeInclusive<usize>) -> bool {
     count.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_phone_number_is_taken_as_people_write_it_but_needs_its_country_code() {
+        for text in ["+43 660 1234567", "0043 660/123-45.67", "+43 (0) 660 123\u{2011}4567"] {
+            assert_eq!(Phone::parse(text).unwrap().as_str(), "+436601234567", "{text}");
+        }
+        for text in ["0660 1234567", "+43 660", "+43 660 1234567 x12", "+1234567890123456"] {
+            assert!(Phone::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_date_is_a_real_day_in_one_format() {
+        assert!(Date::parse("2024-02-29").is_ok());
+        for text in ["2023-02-29", "20240229", "2024-2-29", "2024-02-29T00:00", "29.02.2024"] {
+            assert!(Date::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_country_is_an_assigned_code_in_either_case() {
+        assert_eq!(Country::parse(" gb ").unwrap().as_str(), "GB");
+        assert!(Country::parse("UK").is_err() && Country::parse("GBR").is_err());
+    }
+
+    #[test]
+    fn an_email_address_has_no_display_name() {
+        assert!(Email::parse("payer+shop@example.com").is_ok());
+        assert!(Email::parse("Payer <payer@example.com>").is_err());
+    }
+}

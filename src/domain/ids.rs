@@ -94,3 +94,34 @@ impl IdempotencyKey {
         &self.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_sort_by_time_and_the_floor_separates_milliseconds() {
+        let floor = PaymentId::floor(Timestamp::from_millis(1000));
+        assert!(PaymentId::new(1000 * TICKS_PER_MILLI - 1, u64::MAX) < floor);
+        assert!(floor <= PaymentId::new(1000 * TICKS_PER_MILLI, 0));
+        assert!(floor < PaymentId::floor(Timestamp::from_millis(u64::MAX)));
+    }
+
+    #[test]
+    fn an_id_parses_only_with_its_own_prefix_and_alphabet() {
+        let id = PaymentId::new(123_456, 789);
+        assert_eq!(PaymentId::parse(&format!(" {id}\n")), Ok(id.clone()));
+        assert!(OperationId::parse(&id.to_string()).is_err());
+        for text in [id.token(), &format!("{id}0"), "pmt_", "pmt_0000000000000000000u"] {
+            assert!(PaymentId::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_idempotency_key_is_trimmed_and_measured_in_characters() {
+        assert_eq!(IdempotencyKey::parse(" a b ").unwrap().as_str(), "a b");
+        assert!(IdempotencyKey::parse(&"é".repeat(255)).is_ok());
+        assert!(IdempotencyKey::parse(&"e".repeat(256)).is_err());
+        assert!(IdempotencyKey::parse(" ").is_err());
+    }
+}

@@ -165,3 +165,37 @@ pub(crate) fn parse_bic(text: &str) -> Result<String, &'static str> {
     let valid = matches!(bic.len(), 8 | 11) && bic.bytes().all(|byte| byte.is_ascii_alphanumeric());
     valid.then_some(bic).ok_or("must be a BIC of 8 or 11 letters and digits")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_card_number_loses_its_separators_and_any_one_wrong_digit_is_caught() {
+        let number = Secret::card_number("4444 5555-6666 1111").unwrap();
+        assert_eq!(number.expose(), "4444555566661111");
+        for (place, right) in number.expose().char_indices() {
+            for wrong in ('0'..='9').filter(|&digit| digit != right) {
+                let mut typed = number.expose().to_owned();
+                typed.replace_range(place..=place, &wrong.to_string());
+                assert!(Secret::card_number(&typed).is_err(), "{typed}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_cvc_is_left_out_of_what_is_hashed() {
+        let cvc = Some(Secret::cvc(" 987 ").unwrap());
+        let method = Method::SavedCard { token: Secret::new("saved-1"), cvc, browser: None };
+        let hashed = serde_json::to_string(&method).unwrap();
+        assert!(hashed.contains("saved-1") && !hashed.contains("987"), "{hashed}");
+    }
+
+    #[test]
+    fn bank_details_are_normalised_and_checked() {
+        assert_eq!(parse_iban("gb82 west 1234 5698 7654 32").unwrap(), "GB82WEST12345698765432");
+        assert!(parse_iban("GB82 WEST 1234 5698 7654 23").is_err());
+        assert_eq!(parse_bic("deut de ff").unwrap(), "DEUTDEFF");
+        assert!(parse_bic("DEUTDEFF5").is_err());
+    }
+}

@@ -26,3 +26,14 @@ pub(crate) mod time;
 mod transition;
 pub(crate) mod violation;
 pub(crate) mod wallet;
+
+#[cfg(test)]
+mod admission_tests;
+#[cfg(test)]
+mod decision_tests;
+#[cfg(test)]
+mod money_tests;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod transition_tests;

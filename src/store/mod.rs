@@ -5,6 +5,8 @@ pub(crate) mod backup;
 mod change;
 pub(crate) mod cipher;
 pub(crate) mod contract;
+#[cfg(test)]
+mod contract_tests;
 mod header;
 pub(crate) mod keys;
 pub(crate) mod lease;
@@ -18,6 +20,8 @@ mod queue;
 pub(crate) mod records;
 pub(crate) mod sled;
 pub(crate) mod tables;
+#[cfg(test)]
+mod testing;
 pub(crate) mod wallet_records;
 
 pub(crate) use self::change::{Change, FinishedChange};

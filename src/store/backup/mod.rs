@@ -2,5 +2,7 @@
 
 mod file;
 pub(crate) mod restore;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use self::file::{BackupReader, write};

@@ -4,6 +4,8 @@ mod config;
 mod connection;
 mod monitor;
 mod schema;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::sync::Arc;

@@ -10,6 +10,8 @@ mod journal;
 mod layout;
 mod shared;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod writer;
 

@@ -1,47 +1,11 @@
 //! Feeds our own parsers mutations of good input. Each test tries a few hundred, or as many as
 //! fit in `FUZZ_SECONDS`, from `FUZZ_SEED`.
 
-use std::time::{Duration, Instant};
-
-use rand::prelude::*;
+use tillway::fuzz::fuzz;
 
 use crate::cash::notifications::event;
 use crate::harness::*;
-use crate::store::backup::Reader;
 use crate::wallet::code::read_scanned;
-
-const SPLINTERS: &str = "\" = , & % %00 %ff _ - + . \\ \n \r \0 ] 9999 0 -1 1e9 18446744073709551616 é İ 💳 \u{202e} PAYSERA$ AC_";
-
-/// Gives `check` mutations of `good`, and says how many.
-async fn fuzz(good: &[u8], mut check: impl AsyncFnMut(Vec<u8>)) {
-    let setting = |name| std::env::var(name).map_or(0, |value| value.parse().unwrap());
-    let (mut random, end) = (
-        StdRng::seed_from_u64(setting("FUZZ_SEED")),
-        Instant::now() + Duration::from_secs(setting("FUZZ_SECONDS")),
-    );
-    let (splinters, mut count) = (Vec::from_iter(SPLINTERS.split(' ')), 0);
-    while count < 300 || Instant::now() < end {
-        let mut input = good.to_vec();
-        for _ in 0..random.random_range(1..4) {
-            let from = random.random_range(0..=input.len());
-            let to = (from + random.random_range(0..12)).min(input.len());
-            let new = match random.random_range(0..5) {
-                0 => Vec::new(),
-                1 => input[from..to].repeat(random.random_range(2..30)),
-                2 => vec![random.random()],
-                3 => input[from..to]
-                    .iter()
-                    .map(|byte| byte ^ (1 << random.random_range(0..6)))
-                    .collect(),
-                _ => splinters.choose(&mut random).unwrap().as_bytes().to_vec(),
-            };
-            input.splice(from..if random.random_ratio(1, 10) { input.len() } else { to }, new);
-        }
-        check(input).await;
-        count += 1;
-    }
-    println!("{count} inputs");
-}
 
 fn text(input: &[u8]) -> String {
     String::from_utf8_lossy(input).into_owned()
@@ -138,15 +102,6 @@ async fn scanned_codes() {
             assert!(code.len() % 2 == 0 && code.bytes().all(|byte| byte.is_ascii_digit()));
             assert_eq!(read_scanned(&format!("9999{code}")), Some(code));
         }
-    })
-    .await;
-}
-
-#[tokio::test]
-async fn backups() {
-    let good = std::fs::read(fixture("format-1/final.backup")).unwrap();
-    fuzz(&good, async |input| {
-        assert_eq!(Reader::open(&input[..]).and_then(Reader::verify).is_ok(), input == good)
     })
     .await;
 }

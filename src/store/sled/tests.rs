@@ -1,4 +1,4 @@
-//! The sled store packs small entries into blocks, which must never show.
+//! Tests of what only the sled store has: blocks, which must never show to a reader, and counters.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -7,21 +7,21 @@ use std::sync::Arc;
 use futures_util::TryStreamExt;
 use rand::prelude::*;
 
-use super::storage::Write;
-use crate::harness::*;
-use crate::store::Location;
 use crate::store::contract::{Commit, Range, Store, Table};
+use crate::store::location::Location;
+use crate::store::testing::{Write, eventually};
 
 type Writes = Vec<(Table, Vec<u8>, Option<Vec<u8>>)>;
 
-/// sled lets go of a directory a moment after it is dropped.
+/// Retries, because sled unlocks a directory only a moment after it is dropped.
 async fn open(directory: &Path) -> Arc<dyn Store> {
     let location = Location::Directory(directory.into());
     eventually("the store opens", async || location.open(None).await.ok()).await
 }
 
-/// Returns once `writes` are in sled: after a turn of this size, a commit waits for the turn before.
-async fn settle(store: &Arc<dyn Store>, writes: Writes) {
+/// Returns once `writes` are in sled. After a filler of this size, the next commit waits for the
+/// previous checkpoint.
+async fn checkpoint(store: &Arc<dyn Store>, writes: Writes) {
     let filler = |length| vec![(Table::Meta, b"filler".to_vec(), Some(vec![0; length]))];
     for writes in [writes, filler(4 << 20), filler(4 << 20), filler(0)] {
         store.write(Commit { writes, ..Commit::default() }).await.unwrap();
@@ -35,10 +35,11 @@ async fn keys(store: &Arc<dyn Store>, range: Range) -> Vec<Vec<u8>> {
 #[tokio::test]
 async fn any_writes_read_back_as_from_a_sorted_map() {
     let directory = tempfile::tempdir().unwrap();
-    let (store, mut model) = (open(directory.path()).await, BTreeMap::new());
+    let store = open(directory.path()).await;
+    let mut model = BTreeMap::new();
     let mut random = StdRng::seed_from_u64(7);
     let tables = [Table::Claims, Table::Due, Table::Listing, Table::Expiry];
-    // Of the listing's shelves, `f` is not packed.
+    // In the listing table, keys that start with `f` are not packed into blocks.
     let any_key = |random: &mut StdRng| {
         let key = [*b"afq".choose(random).unwrap(), random.random_range(0..3), random.random()];
         key[..if random.random_ratio(1, 30) { random.random_range(0..3) } else { 3 }].to_vec()
@@ -55,12 +56,14 @@ async fn any_writes_read_back_as_from_a_sorted_map() {
                 None => model.remove(&table.whole_key(key)),
             };
         }
-        settle(&store, writes).await;
+        checkpoint(&store, writes).await;
         for _ in 0..300 {
             let table = *tables.choose(&mut random).unwrap();
             let mut ends = [any_key(&mut random), any_key(&mut random)];
             ends.sort();
-            let ([from, to], reverse, limit) = (ends, random.random(), random.random_range(1..80));
+            let [from, to] = ends;
+            let reverse = random.random();
+            let limit = random.random_range(1..80);
             let value = store.get(table, &from).await.unwrap().map(|entry| entry.value);
             assert_eq!(value.as_ref(), model.get(&table.whole_key(&from)));
 
@@ -86,7 +89,7 @@ async fn a_reader_sees_each_entry_once_while_its_block_is_split() {
         let keys = (0..=255).flat_map(|first| last.clone().map(move |last| vec![first, last]));
         Vec::from_iter(keys.map(|key| (Table::Due, key, Some(vec![0; 200]))))
     };
-    settle(&store, entries(0..1)).await;
+    checkpoint(&store, entries(0..1)).await;
     let read = async {
         loop {
             let mut found = keys(&store, Range::prefixed(Table::Due, &[], usize::MAX)).await;
@@ -95,7 +98,7 @@ async fn a_reader_sees_each_entry_once_while_its_block_is_split() {
         }
     };
     tokio::select! {
-        () = settle(&store, entries(1..12)) => {}
+        () = checkpoint(&store, entries(1..12)) => {}
         () = read => {}
     }
 }
@@ -103,13 +106,15 @@ async fn a_reader_sees_each_entry_once_while_its_block_is_split() {
 #[tokio::test]
 async fn a_split_that_a_crash_cut_short_leaves_no_entry_twice() {
     let directory = tempfile::tempdir().unwrap();
-    let (path, fence) = (directory.path(), Table::Due.whole_key(&[29]));
+    let path = directory.path();
+    let fence = Table::Due.whole_key(&[29]);
     let add = async |numbers: std::ops::Range<u8>| {
         let writes = numbers.map(|n| (Table::Due, vec![n], Some(vec![n; 30])));
-        settle(&open(path).await, writes.collect()).await;
+        checkpoint(&open(path).await, writes.collect()).await;
         eventually("the store is closed", async || sled::open(path).ok()).await
     };
-    // Twenty fill one block. Ten lower ones split it, and take five of them along.
+    // Twenty entries fill one block. Ten lower keys split it, and five of the twenty move to the
+    // new block.
     let whole = add(10..30).await.get(&fence).unwrap().unwrap();
     let bare = add(0..10).await;
     assert!(bare.insert(fence, &whole).unwrap().unwrap().len() < whole.len());
@@ -117,4 +122,19 @@ async fn a_split_that_a_crash_cut_short_leaves_no_entry_twice() {
     drop(bare);
     let found = keys(&open(path).await, Range::prefixed(Table::Due, &[], 99)).await;
     assert_eq!(found, Vec::from_iter((0..30).map(|n| vec![n])));
+}
+
+#[tokio::test]
+async fn counters_that_cannot_be_read_are_refused_and_never_start_again() {
+    let directory = tempfile::tempdir().unwrap();
+    let bare = sled::open(directory.path()).unwrap();
+    // A version and no further chunks, but only three of the last event's eight bytes.
+    bare.insert([0], &[0; 13][..]).and_then(|_| bare.flush()).unwrap();
+    drop(bare);
+    let location = Location::Directory(directory.path().into());
+    let is_refused = async || {
+        let error = location.open(None).await.err().expect("it opened");
+        error.to_string().contains("cannot be read: counters").then_some(())
+    };
+    eventually("the counters are refused", is_refused).await;
 }

@@ -1,0 +1,64 @@
+//! Which captures, cancels and refunds may begin.
+
+use super::admission::{AdmissionError, MAX_OPERATIONS};
+use super::evidence::{Evidence, OperationResult};
+use super::ids::PaymentId;
+use super::money::Money;
+use super::order::OperationRequest;
+use super::payment::Operation;
+use super::payment::OperationKind::{self, Cancel, Capture, Refund};
+use super::testing::{held_payment, money, operation, paid_payment, payment_with_unknown_refund};
+use super::time::Timestamp;
+
+fn request(kind: OperationKind, amount: Option<Money>) -> OperationRequest {
+    let payment_id = PaymentId::new(0, 0);
+    OperationRequest { kind, payment_id, amount, reason: String::new(), customer_email: None }
+}
+
+#[test]
+fn a_capture_stays_within_the_hold_and_its_currency() {
+    let capture = |amount| held_payment().admit(&request(Capture, amount), false);
+    let all = money(100, "EUR");
+    assert_eq!(capture(None), Ok(all));
+    assert_eq!(capture(Some(money(1, "EUR"))), Ok(money(1, "EUR")));
+    assert_eq!(capture(Some(money(101, "EUR"))), Err(AdmissionError::Exceeds(all)));
+    assert_eq!(capture(Some(money(100, "GBP"))), Err(AdmissionError::WrongCurrency));
+}
+
+#[test]
+fn held_money_cannot_be_refunded_and_paid_money_cannot_be_captured_or_canceled() {
+    for (state, kind) in
+        [(held_payment(), Refund), (paid_payment(), Capture), (paid_payment(), Cancel)]
+    {
+        let admitted = state.admit(&request(kind, None), true);
+        assert!(matches!(admitted, Err(AdmissionError::WrongStatus(_))), "{kind:?}: {admitted:?}");
+    }
+}
+
+#[test]
+fn an_unknown_refund_blocks_the_next_or_at_least_counts_against_it() {
+    let state = payment_with_unknown_refund();
+    let rest = money(70, "EUR");
+    assert_eq!(
+        state.admit(&request(Refund, None), false),
+        Err(AdmissionError::Blocked(operation(1)))
+    );
+    assert_eq!(state.admit(&request(Refund, None), true), Ok(rest));
+    let too_much = request(Refund, Some(money(71, "EUR")));
+    assert_eq!(state.admit(&too_much, true), Err(AdmissionError::Exceeds(rest)));
+}
+
+#[test]
+fn a_payment_takes_a_bounded_number_of_operations() {
+    let mut state = paid_payment();
+    let cent = money(1, "EUR");
+    for number in 1..MAX_OPERATIONS as u64 {
+        assert_eq!(state.admit(&request(Refund, Some(cent)), false), Ok(cent));
+        state.begin(Operation::new(operation(number), Refund, cent, Timestamp::default()));
+        state.apply([Evidence::Operation(operation(number), OperationResult::Succeeded)]);
+    }
+    assert_eq!(
+        state.admit(&request(Refund, Some(cent)), false),
+        Err(AdmissionError::TooManyOperations)
+    );
+}

@@ -1,0 +1,64 @@
+//! What an operator may decide, and what follows from it.
+
+use super::evidence::{Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use super::ids::OperationId;
+use super::payment::Status;
+use super::resolution::Resolution;
+use super::resolution::ResolutionOutcome::{
+    self, Acknowledged, Canceled, Failed, Reversed, Succeeded,
+};
+use super::testing::{
+    held_payment, money, new_payment, operation, paid_payment, payment_with_unknown_refund,
+};
+use super::time::Timestamp;
+
+fn decision(outcome: ResolutionOutcome, operation: Option<OperationId>) -> Resolution {
+    Resolution {
+        outcome,
+        operation,
+        amount: None,
+        note: "checked".into(),
+        by: "operator".into(),
+        time: Timestamp::default(),
+    }
+}
+
+#[test]
+fn a_decision_on_an_unknown_refund_sets_the_sums_and_cannot_be_repeated() {
+    for (outcome, refunded) in [(Succeeded, 30), (Failed, 0)] {
+        let mut state = payment_with_unknown_refund();
+        state.resolve(decision(outcome, Some(operation(1)))).unwrap();
+        assert_eq!(state.payment.refunded, refunded);
+        assert_eq!(state.payment.refundable(), money(100 - refunded, "EUR"));
+        assert_eq!(state.payment.resolutions.len(), 1);
+        state.resolve(decision(outcome, Some(operation(1)))).unwrap_err();
+    }
+}
+
+#[test]
+fn an_unknown_create_cannot_be_declared_successful() {
+    let mut state = new_payment();
+    state.apply([Evidence::Operation(operation(0), OperationResult::Unknown)]);
+    let error = state.resolve(decision(Succeeded, Some(operation(0)))).unwrap_err();
+    assert!(error.contains("leave operation_id empty"), "{error}");
+}
+
+#[test]
+fn a_decision_that_does_not_fit_the_status_is_refused() {
+    for outcome in [Succeeded, Reversed, Acknowledged] {
+        assert!(held_payment().resolve(decision(outcome, None)).is_err(), "{outcome:?}");
+    }
+    for outcome in [Succeeded, Failed, Canceled, Acknowledged] {
+        assert!(paid_payment().resolve(decision(outcome, None)).is_err(), "{outcome:?}");
+    }
+}
+
+#[test]
+fn money_that_arrives_after_a_hold_was_written_off_still_counts() {
+    let mut state = held_payment();
+    state.resolve(decision(Canceled, None)).unwrap();
+    assert_eq!(state.payment.status, Status::Canceled);
+    let paid = TransactionUpdate::Paid(PaidAmount::Stated(money(100, "EUR")));
+    state.apply([Evidence::Transaction(paid)]);
+    assert_eq!((state.payment.status, state.payment.captured), (Status::Succeeded, 100));
+}
