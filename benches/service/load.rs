@@ -1,10 +1,10 @@
-//! Keeps a number of calls in flight, and compares two sides in turns.
+//! Generates load: keeps a number of calls in flight, and compares the service with a baseline.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::Row;
+use crate::report::Row;
 
 const ROUNDS: usize = 3;
 
@@ -21,7 +21,8 @@ pub(crate) struct Sample {
     pub(crate) p99_ms: f64,
 }
 
-/// `call` gets each call's number. A call that fails must panic.
+/// Keeps `in_flight` calls running, and measures them. `call` gets each call's number, and must
+/// panic if the call fails.
 pub(crate) async fn drive<F>(
     in_flight: usize,
     until: Until,
@@ -30,13 +31,15 @@ pub(crate) async fn drive<F>(
 where
     F: Future<Output = ()> + Send,
 {
-    let (shared, began) = (Arc::new((call, AtomicUsize::new(0))), Instant::now());
+    let shared = Arc::new((call, AtomicUsize::new(0)));
+    let began = Instant::now();
     let workers = Vec::from_iter((0..in_flight).map(|_| {
         let shared = shared.clone();
         tokio::spawn(async move {
             let mut times = Vec::new();
             loop {
-                let (number, start) = (shared.1.fetch_add(1, Ordering::Relaxed), Instant::now());
+                let number = shared.1.fetch_add(1, Ordering::Relaxed);
+                let start = Instant::now();
                 match until {
                     Until::Time(time) if start >= began + time => return times,
                     Until::Count(count) if number >= count => return times,
@@ -62,7 +65,8 @@ pub(crate) fn median(values: impl Iterator<Item = f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// After a short warm-up the sides take turns, and each figure is the median of its rounds.
+/// After a short warm-up, measures the service and the baseline alternately. Each figure is the
+/// median of its rounds.
 pub(crate) async fn compare(
     (name, unit): (&'static str, &'static str),
     time: Duration,

@@ -3,8 +3,10 @@
 
 #![allow(clippy::float_arithmetic, clippy::cast_precision_loss, reason = "statistics, not money")]
 
+mod common;
 mod load;
 mod peers;
+mod report;
 mod rig;
 mod rows;
 mod scale;
@@ -18,7 +20,7 @@ use clap::Parser;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
-struct Args {
+struct BenchArgs {
     /// Only the first four rows, briefly
     #[arg(long)]
     quick: bool,
@@ -37,43 +39,6 @@ struct Args {
     bench: bool,
 }
 
-/// One line of the table.
-#[derive(Default, serde::Serialize)]
-struct Row {
-    name: &'static str,
-    value: f64,
-    unit: &'static str,
-    baseline: Option<f64>,
-    ratio: Option<f64>,
-    p99_ms: Option<f64>,
-}
-
-impl Row {
-    fn plain(name: &'static str, value: f64, unit: &'static str) -> Self {
-        Self { name, value, unit, ..Self::default() }
-    }
-
-    fn print(&self, as_json: bool) {
-        let cell = |value: Option<f64>, decimals: usize| {
-            value.map(|value| format!("{value:.decimals$}")).unwrap_or_default()
-        };
-        let decimals = if self.value < 100.0 { 2 } else { 0 };
-        if as_json {
-            println!("{}", serde_json::json!(self));
-        } else {
-            let (value, baseline) =
-                (cell(Some(self.value), decimals), cell(self.baseline, decimals));
-            println!(
-                "{:22}{value:>9} {:4}{baseline:>9}{:>7}{:>9}",
-                self.name,
-                self.unit,
-                cell(self.ratio, 2),
-                cell(self.p99_ms, 1)
-            );
-        }
-    }
-}
-
 const ROWS: [&str; 8] = [
     "create",
     "create_latency",
@@ -87,7 +52,7 @@ const ROWS: [&str; 8] = [
 
 #[tokio::main]
 async fn main() {
-    let args = Args::parse();
+    let args = BenchArgs::parse();
     if let Some(role) = &args.peer {
         return peers::run(role).await;
     }

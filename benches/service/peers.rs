@@ -16,9 +16,10 @@ use tonic::server::Grpc;
 use tonic_prost::ProstCodec;
 use tower::service_fn;
 
-pub(crate) const MID: &str = "1000000001";
+use crate::common::{MERCHANT_ID, http_client};
 
-/// `provider`, or the URL of the provider for the forwarder to call. It prints its address.
+/// Runs a peer, and prints its address. `role` is `provider`, or else the URL of the provider that
+/// the forwarder is to call.
 pub(crate) async fn run(role: &str) {
     _ = rlimit::increase_nofile_limit(1 << 20);
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -41,7 +42,7 @@ fn provider() -> Router {
         if speed == "slow" {
             tokio::time::sleep(Duration::from_millis(200)).await;
         }
-        let id = format!("pay_{MID}_{}_EUR", headers["correlation-id"].to_str().unwrap());
+        let id = format!("pay_{MERCHANT_ID}_{}_EUR", headers["correlation-id"].to_str().unwrap());
         format!(
             r#"{{"id":"{id}","status":"INITIATED","amount":10.00,"currency":"EUR","redirect":{{"auth_url":"https://pay.example/panel?mtid={id}"}}}}"#
         )
@@ -56,13 +57,14 @@ fn provider() -> Router {
         .route("/rest/v1/generator", post(generator.to_string()))
 }
 
-/// CreatePayment makes the provider call and keeps nothing. GetStatus repeats the reply that
-/// `Remember` was given, so that it has the service's size.
+/// The baseline server. CreatePayment calls the provider and stores nothing. GetStatus repeats the
+/// reply that `Remember` was given, so that its replies are as large as the service's.
 fn forwarder(url: &'static str) -> Router {
     static REPLY: OnceLock<v1::GetStatusResponse> = OnceLock::new();
-    let client: &reqwest::Client = Box::leak(Box::new(crate::rig::http()));
+    let client: &reqwest::Client = Box::leak(Box::new(http_client()));
     let create = service_fn(move |request: tonic::Request<v1::CreatePaymentRequest>| async move {
-        let (request, id) = (request.into_inner(), format!("{:020x}", rand::random::<u64>()));
+        let request = request.into_inner();
+        let id = format!("{:020x}", rand::random::<u64>());
         let back = "http://127.0.0.1:8080/return";
         let body = json!({
             "type": "PAYSAFECARD", "amount": "10.00", "currency": "EUR", "redirect": { "success_url": back, "failure_url": back },

@@ -1,4 +1,5 @@
-//! Starts the three processes. The service has its default settings, and logs to a file.
+//! Starts the service, the provider and the forwarder. The service has its default settings, and
+//! logs to a file.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
@@ -9,14 +10,9 @@ use tillway::v1::payment_service_client::PaymentServiceClient;
 use tillway::v1::{self, create_payment_request::Method};
 use tonic::transport::Channel;
 
-use crate::peers::MID;
+use crate::common::MERCHANT_ID;
 
 pub(crate) type Client = PaymentServiceClient<Channel>;
-
-pub(crate) fn http() -> reqwest::Client {
-    _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    reqwest::Client::builder().no_proxy().build().unwrap()
-}
 
 pub(crate) fn fixture(name: &str) -> std::path::PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/keys").join(name)
@@ -26,7 +22,7 @@ pub(crate) fn key() -> String {
     format!("{:032x}", rand::random::<u128>())
 }
 
-/// A payment on the provider's hosted page, which takes one provider call.
+/// Creates a payment on the provider's hosted page, which takes one provider call.
 pub(crate) async fn create(mut client: Client, account: &str) -> v1::Payment {
     let key = key();
     let request = v1::CreatePaymentRequest {
@@ -61,10 +57,13 @@ impl Process {
         Self::start(Command::new(std::env::current_exe().unwrap()).args(["--peer", role]), 1)
     }
 
-    fn service(home: &Path) -> Self {
+    fn service(directory: &Path) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tillway"));
         Self::start(
-            command.arg("serve").current_dir(home).stderr(File::create(home.join("log")).unwrap()),
+            command
+                .arg("serve")
+                .current_dir(directory)
+                .stderr(File::create(directory.join("log")).unwrap()),
             4,
         )
     }
@@ -81,7 +80,7 @@ impl Process {
         Client::new(self.channel())
     }
 
-    /// Linux only.
+    /// The resident memory of the process. It is known only on Linux.
     pub(crate) fn resident_mb(&self) -> f64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))
             .unwrap_or_default();
@@ -106,19 +105,21 @@ pub(crate) struct Rig {
     pub(crate) service: Process,
     pub(crate) forwarder: Process,
     _provider: Process,
-    pub(crate) home: tempfile::TempDir,
+    pub(crate) directory: tempfile::TempDir,
 }
 
 impl Rig {
     pub(crate) async fn start(store: Option<&str>) -> Self {
-        // Not the system's temporary directory, which may be in memory, where a sync is free.
-        let (home, provider) =
-            (tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(), Process::peer("provider"));
-        let (url, key) = (provider.url(0), fixture("signer.spki.pem"));
+        // The system's temporary directory may be in memory, where a sync costs nothing, so avoid
+        // it.
+        let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        let provider = Process::peer("provider");
+        let url = provider.url(0);
+        let key = fixture("signer.spki.pem");
         let cash = |name| {
             format!(
                 "[accounts.{name}]\nprovider = 'paysafecash'\nbase_url = '{url}/{name}'\napi_key = 'key'\n\
-                 merchant_ids.EUR = '{MID}'\nnotification_keys.2 = 'file:{}'\n",
+                 merchant_ids.EUR = '{MERCHANT_ID}'\nnotification_keys.2 = 'file:{}'\n",
                 key.display()
             )
         };
@@ -132,18 +133,18 @@ impl Rig {
             cash("slow"),
             key.display(),
         );
-        std::fs::write(home.path().join("tillway.toml"), config).unwrap();
+        std::fs::write(directory.path().join("tillway.toml"), config).unwrap();
         Self {
-            service: Process::service(home.path()),
+            service: Process::service(directory.path()),
             forwarder: Process::peer(&url),
             _provider: provider,
-            home,
+            directory,
         }
     }
 
-    /// After `kill -9`.
+    /// Kills the service as `kill -9` does, and starts it again.
     pub(crate) fn restart(&mut self) {
         self.service.kill();
-        self.service = Process::service(self.home.path());
+        self.service = Process::service(self.directory.path());
     }
 }

@@ -1,4 +1,4 @@
-//! Rates and times, each beside its baseline.
+//! The benchmarks of throughput and latency, each with its baseline.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -10,9 +10,9 @@ use sha2::Sha256;
 use tillway::v1::wallet_service_client::WalletServiceClient;
 use tillway::v1::{self, connect_wallet_request::Grant};
 
-use crate::Row;
+use crate::common::{MERCHANT_ID, http_client};
 use crate::load::{Sample, Until, compare, drive, median};
-use crate::peers::MID;
+use crate::report::Row;
 use crate::rig::{self, Client, Rig, key};
 
 pub(crate) async fn creates(
@@ -38,16 +38,15 @@ pub(crate) async fn payments(client: &Client, count: usize) -> Vec<v1::Payment> 
 }
 
 pub(crate) async fn create(rig: &Rig, time: Duration) -> Vec<Row> {
-    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
-    let (ours, theirs) = (
-        async |until| creates(&ours, "fast", 256, until).await,
-        async |until| creates(&theirs, "fast", 256, until).await,
-    );
+    let ours = rig.service.client();
+    let theirs = rig.forwarder.client();
+    let ours = async |until| creates(&ours, "fast", 256, until).await;
+    let theirs = async |until| creates(&theirs, "fast", 256, until).await;
     vec![compare(("create", "/s"), time, ours, theirs).await]
 }
 
 pub(crate) async fn create_latency(rig: &Rig, time: Duration) -> Vec<Row> {
-    let path = rig.home.path().join("bare");
+    let path = rig.directory.path().join("bare");
     let bare = sled::open(&path).unwrap();
     let file = std::fs::File::options().write(true).open(path.join("db")).unwrap();
     let commit_ms = |_| {
@@ -56,7 +55,8 @@ pub(crate) async fn create_latency(rig: &Rig, time: Duration) -> Vec<Row> {
         file.sync_data().unwrap();
         began.elapsed().as_secs_f64() * 1000.0
     };
-    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
+    let ours = rig.service.client();
+    let theirs = rig.forwarder.client();
     let baseline = async |until| {
         let forwarded = creates(&theirs, "fast", 1, until).await;
         Sample {
@@ -76,7 +76,8 @@ pub(crate) async fn create_latency(rig: &Rig, time: Duration) -> Vec<Row> {
 }
 
 pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
-    let (ours, theirs) = (rig.service.client(), rig.forwarder.client());
+    let ours = rig.service.client();
+    let theirs = rig.forwarder.client();
     let payments = Arc::new(payments(&ours, 2000).await);
     let mut echo = tonic::client::Grpc::new(rig.forwarder.channel());
     echo.ready().await.unwrap();
@@ -89,7 +90,8 @@ pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
     .await
     .unwrap();
     let reads = async |client: &Client, until| {
-        let (client, payments) = (client.clone(), payments.clone());
+        let client = client.clone();
+        let payments = payments.clone();
         drive(256, until, move |number| {
             let request = v1::GetStatusRequest {
                 payment_id: payments[number % payments.len()].id.clone(),
@@ -131,10 +133,11 @@ pub(crate) async fn reservation_code(rig: &Rig, time: Duration) -> Vec<Row> {
         Arc::new(futures_util::future::join_all((0..256).map(|_| generator(rig))).await);
     let client = rig.service.client();
     let ours = async |until| {
-        let (client, generators) = (client.clone(), generators.clone());
+        let client = client.clone();
+        let generators = generators.clone();
         drive(128, until, move |number| {
-            let (mut client, generator_id) =
-                (client.clone(), generators[number % generators.len()].clone());
+            let mut client = client.clone();
+            let generator_id = generators[number % generators.len()].clone();
             let request = v1::IssueReservationCodeRequest {
                 idempotency_key: key(),
                 generator_id,
@@ -157,7 +160,8 @@ pub(crate) async fn reservation_code(rig: &Rig, time: Duration) -> Vec<Row> {
         .await
     };
     let hash = async |number: usize| {
-        let (mut secret, mut signature) = ([0; 32], [0; 4]);
+        let mut secret = [0; 32];
+        let mut signature = [0; 4];
         pbkdf2::pbkdf2_hmac::<Sha256>(&[1; 32], &number.to_be_bytes(), 1024, &mut secret);
         pbkdf2::pbkdf2_hmac::<Sha256>(&secret, &[2; 7], 1024, &mut signature);
         std::hint::black_box(signature);
@@ -186,21 +190,22 @@ pub(crate) async fn slow_provider(rig: &Rig, time: Duration) -> Vec<Row> {
     ]
 }
 
-/// Signed webhooks, each of which pays a payment.
+/// Measures signed webhooks, each of which marks a payment as paid.
 pub(crate) async fn notifications(rig: &Rig) -> Vec<Row> {
     let key = rsa::PrivateKey::from_pkcs8_pem(
         &std::fs::read_to_string(rig::fixture("signer.key")).unwrap(),
     )
     .unwrap();
     let sign = |payment: v1::Payment| {
-        let data = serde_json::json!({ "mid": MID, "mtid": payment.provider_payment_id });
+        let data = serde_json::json!({ "mid": MERCHANT_ID, "mtid": payment.provider_payment_id });
         let body = serde_json::json!({ "eventType": "PAYMENT_CAPTURED", "data": data }).to_string();
         let signature =
             BASE64_STANDARD.encode(key.pkcs1v15_sign::<Sha256>(body.as_bytes()).unwrap());
         (format!(r#"keyId="2",algorithm="rsa-sha256",signature="{signature}""#), body)
     };
     let signed = Vec::from_iter(payments(&rig.service.client(), 4000).await.into_iter().map(sign));
-    let (http, url) = (rig::http(), rig.service.url(1) + "/notifications/fast");
+    let http = http_client();
+    let url = rig.service.url(1) + "/notifications/fast";
     let sample = drive(128, Until::Count(signed.len()), move |number| {
         let (header, body) = signed[number].clone();
         let sent = http.post(&url).header("authorization", header).body(body).send();

@@ -1,17 +1,19 @@
-//! What many streams and a large store cost.
+//! The benchmarks of many open streams and of a large store.
 
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use tillway::v1;
 
-use crate::Row;
+use crate::common::http_client;
 use crate::load::{Until, drive, median};
-use crate::rig::{self, Rig};
+use crate::report::Row;
+use crate::rig::Rig;
 use crate::rows::{creates, payments};
 
 pub(crate) async fn streams(rig: &Rig) -> Vec<Row> {
-    let (idle, client) = (rig.service.resident_mb(), rig.service.client());
+    let idle = rig.service.resident_mb();
+    let client = rig.service.client();
     let watched = payments(&client, 10_000).await;
     let rate = async || creates(&client, "fast", 256, Until::Count(20_000)).await.per_second;
     let without = rate().await;
@@ -25,7 +27,8 @@ pub(crate) async fn streams(rig: &Rig) -> Vec<Row> {
         },
     );
     let _open: Vec<_> = open.buffer_unordered(256).collect().await;
-    let (memory, with) = (rig.service.resident_mb(), rate().await);
+    let memory = rig.service.resident_mb();
+    let with = rate().await;
     vec![
         Row::plain("idle_memory", idle, "MB"),
         Row::plain("streams_memory", memory, "MB"),
@@ -37,16 +40,18 @@ pub(crate) async fn streams(rig: &Rig) -> Vec<Row> {
     ]
 }
 
-/// Creates a second, and the milliseconds of a page of a list and of a scrape, which reads the
-/// reconciler's index.
+/// Measures creates per second, the milliseconds for one page of a list, and the milliseconds for a
+/// metrics scrape, which reads the poller's index. Also returns how many payments it added.
 async fn speeds(rig: &Rig, time: Duration) -> ([f64; 3], usize) {
-    let (client, mut rates, count) =
-        (rig.service.client(), Vec::new(), usize::try_from(time.as_secs()).unwrap() * 4000);
+    let client = rig.service.client();
+    let mut rates = Vec::new();
+    let count = usize::try_from(time.as_secs()).unwrap() * 4000;
     for _ in 0..3 {
         rates.push(creates(&client, "fast", 256, Until::Count(count)).await.per_second);
     }
     let list = drive(1, Until::Count(200), move |_| {
-        let (mut client, status) = (client.clone(), v1::PaymentStatus::RequiresAction.into());
+        let mut client = client.clone();
+        let status = v1::PaymentStatus::RequiresAction.into();
         async move {
             drop(
                 client
@@ -56,7 +61,8 @@ async fn speeds(rig: &Rig, time: Duration) -> ([f64; 3], usize) {
             )
         }
     });
-    let (http, url) = (rig::http(), rig.service.url(2) + "/metrics");
+    let http = http_client();
+    let url = rig.service.url(2) + "/metrics";
     let scrape = drive(1, Until::Count(200), move |_| {
         let sent = http.get(&url).send();
         async { drop(sent.await.unwrap().text().await.unwrap()) }
@@ -69,10 +75,11 @@ pub(crate) async fn growth(rig: &mut Rig, time: Duration) -> Vec<Row> {
     creates(&client, "fast", 256, Until::Count(100_000)).await;
     let (small, added) = speeds(rig, time).await;
     creates(&client, "fast", 256, Until::Count(900_000 - added)).await;
-    let files = std::fs::read_dir(rig.home.path().join("store")).into_iter().flatten();
+    let files = std::fs::read_dir(rig.directory.path().join("store")).into_iter().flatten();
     let disk = files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>() as f64 / 1e6;
     let (large, _) = speeds(rig, time).await;
-    let (memory, began) = (rig.service.resident_mb(), Instant::now());
+    let memory = rig.service.resident_mb();
+    let began = Instant::now();
     rig.restart();
     let start_up = began.elapsed().as_secs_f64();
 

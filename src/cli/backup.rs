@@ -1,4 +1,4 @@
-//! `tillway backup` and `tillway restore`.
+//! `tillway backup` and `tillway restore`: copy a store to a file, and load such a file.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Write};
@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::output::say;
 use super::remote::{Remote, explain};
-use super::say;
 use super::serve::parse_store;
 use crate::config::{Config, read_store};
 use crate::store::backup::{BackupReader, restore};
@@ -40,7 +40,7 @@ pub(super) struct RestoreArgs {
     again: bool,
 }
 
-/// Drawn only on a terminal.
+/// A progress bar, which is drawn only on a terminal.
 fn progress(what: &'static str, length: Option<u64>) -> ProgressBar {
     let template = if length.is_some() {
         "{msg:9} {wide_bar} {bytes}/{total_bytes}, {eta} left"
@@ -59,7 +59,8 @@ fn read(path: &Path, what: &'static str) -> Result<BackupReader<impl Read>, Stri
     BackupReader::open(BufReader::with_capacity(1 << 20, bar.wrap_read(file)))
 }
 
-/// The file gets its name only once it is whole, checked and synced.
+/// Writes a backup to a temporary file, which gets its name only once it is complete, checked and
+/// synced.
 pub(super) async fn backup(
     BackupArgs { file, is_final, remote }: BackupArgs,
 ) -> Result<(), String> {

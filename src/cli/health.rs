@@ -4,13 +4,13 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::say;
+use super::output::say;
 use crate::config::{Config, Listen, parse_address};
 use crate::runtime::net::address::local_url;
 use crate::runtime::net::client::local_client;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct HealthArgs {
     /// The service's admin listener [default: that of --config, or 127.0.0.1:9090]
     #[arg(long, value_name = "ADDRESS", value_parser = parse_address)]
     admin_listen: Option<SocketAddr>,
@@ -19,7 +19,7 @@ pub(super) struct Args {
     config: PathBuf,
 }
 
-pub(super) async fn run(args: Args) -> Result<(), String> {
+pub(super) async fn run(args: HealthArgs) -> Result<(), String> {
     let address = match args.admin_listen {
         Some(address) => address,
         None if args.config.exists() => Config::peek(&args.config, Listen::read)?.admin,

@@ -1,8 +1,8 @@
-//! `tillway init` and `tillway token`.
+//! `tillway init` and `tillway token`: write a first configuration, and make tokens for callers.
 
 use std::path::PathBuf;
 
-use super::say;
+use super::output::say;
 use crate::config::callers::{Scope, new_caller};
 use crate::config::parse_name;
 use crate::config::template::{self, MASTER_KEY_FILE};
@@ -11,7 +11,7 @@ use crate::runtime::text_file;
 use crate::store::cipher::Key;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct InitArgs {
     /// The file to write; the key and the token go beside it
     #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
     config: PathBuf,
@@ -27,7 +27,7 @@ pub(super) struct TokenArgs {
     scopes: Vec<Scope>,
 }
 
-pub(super) fn run(Args { config }: Args) -> Result<(), String> {
+pub(super) fn run(InitArgs { config }: InitArgs) -> Result<(), String> {
     let (token, caller) = new_caller("first", &Scope::ALL);
     let files = [
         (

@@ -1,12 +1,14 @@
-//! The command line.
+//! The command line: parses the arguments, and runs one command.
 
 mod backup;
 mod health;
 mod init;
+mod output;
 mod payments;
 mod remote;
 mod sandbox;
 mod serve;
+mod signal;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -24,19 +26,19 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the service with simulated providers; needs no set-up and no network
-    Sandbox(sandbox::Args),
+    Sandbox(sandbox::SandboxArgs),
     /// Run the service against the providers in a configuration file
-    Serve(serve::Args),
+    Serve(serve::ServeArgs),
     /// Write a commented configuration, a master key and a first token
-    Init(init::Args),
+    Init(init::InitArgs),
     /// Make a token for another caller
     Token(init::TokenArgs),
-    /// Report every fault in a configuration
-    Check(serve::Args),
+    /// Report every error in a configuration
+    Check(serve::ServeArgs),
     /// Exit with 0 if the service on this machine is ready, and otherwise with 1
-    Health(health::Args),
+    Health(health::HealthArgs),
     /// List, show, watch and resolve payments
-    Payments(payments::Args),
+    Payments(payments::PaymentsArgs),
     /// Take a consistent copy of the store through the running service
     Backup(backup::BackupArgs),
     /// Load a copy into an empty store of either kind
@@ -72,34 +74,4 @@ pub fn run_cli() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
-}
-
-/// Prints a line in one write. Unlike `println!`, it does not panic when the reader has gone.
-fn say(text: impl std::fmt::Display) {
-    try_say(text);
-}
-
-/// False if the reader has gone.
-fn try_say(text: impl std::fmt::Display) -> bool {
-    std::io::stdout().write_all(format!("{text}\n").as_bytes()).is_ok()
-}
-
-/// Starts to listen for Ctrl-C and SIGTERM at once; the future ends when one comes.
-#[cfg(unix)]
-fn stop_signal() -> Result<impl Future<Output = ()>, String> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let listen = |kind| signal(kind).map_err(|error| format!("cannot listen for signals: {error}"));
-    let (mut interrupt, mut terminate) =
-        (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> Result<impl Future<Output = ()>, String> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
 }

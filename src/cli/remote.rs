@@ -13,7 +13,7 @@ use tonic::{Request, Status};
 use crate::runtime::net::cause::root_cause;
 use crate::runtime::text_file;
 
-pub(super) type Connection = InterceptedService<Channel, Bearer>;
+pub(super) type AuthenticatedChannel = InterceptedService<Channel, Bearer>;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
@@ -48,7 +48,7 @@ impl Interceptor for Bearer {
 }
 
 impl Remote {
-    pub(super) async fn connect(&self) -> Result<Connection, String> {
+    pub(super) async fn connect(&self) -> Result<AuthenticatedChannel, String> {
         let scheme = if self.ca.is_some() { "https" } else { "http" };
         let url = if self.url.contains("://") {
             self.url.clone()

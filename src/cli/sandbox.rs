@@ -4,7 +4,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{say, serve, stop_signal};
+use super::output::say;
+use super::serve;
+use super::signal::stop_signal;
 use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
@@ -16,7 +18,7 @@ use crate::service::{self, Listeners, Service};
 use crate::telemetry::logs::Telemetry;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct SandboxArgs {
     /// Keep the store here, with a tillway.toml for `serve` [default: a temporary directory]
     #[arg(long, value_name = "DIRECTORY")]
     data_dir: Option<PathBuf>,
@@ -34,7 +36,7 @@ pub(super) struct Args {
     listen: ListenFlags,
 }
 
-pub(super) async fn run(args: Args) -> Result<(), String> {
+pub(super) async fn run(args: SandboxArgs) -> Result<(), String> {
     let stop = stop_signal()?;
     let (service, _data_dir) = if args.service_only {
         (Some(start_service_alone(&args).await?), None)
@@ -50,7 +52,10 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
 }
 
 /// Starts the simulators, and with them the service unless that is left to another process.
-async fn start_providers(args: &Args, data_dir: &DataDir) -> Result<Option<Service>, String> {
+async fn start_providers(
+    args: &SandboxArgs,
+    data_dir: &DataDir,
+) -> Result<Option<Service>, String> {
     let (listener, address) = bind(args.sandbox_listen, "--sandbox-listen").await?;
     let given = args.listen.over(Listen::default());
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
@@ -104,7 +109,7 @@ async fn start_providers(args: &Args, data_dir: &DataDir) -> Result<Option<Servi
     Ok(service)
 }
 
-async fn start_service_alone(args: &Args) -> Result<Service, String> {
+async fn start_service_alone(args: &SandboxArgs) -> Result<Service, String> {
     let environment = Environment::system();
     let config = Config::load(
         &args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE),

@@ -1,15 +1,16 @@
-//! `tillway serve`, and `tillway check`, which stops where `serve` would begin.
+//! `tillway serve` runs the service, and `tillway check` only validates its configuration.
 
 use std::path::PathBuf;
 
-use super::{say, stop_signal};
+use super::output::say;
+use super::signal::stop_signal;
 use crate::config::{Config, Listen, ListenFlags, Purpose};
 use crate::runtime::Environment;
 use crate::service::{self, Listeners, Service};
 use crate::store::Location;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct ServeArgs {
     /// The configuration file
     #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
     config: PathBuf,
@@ -20,7 +21,7 @@ pub(super) struct Args {
     listen: ListenFlags,
 }
 
-impl Args {
+impl ServeArgs {
     fn load(self, environment: &Environment) -> Result<Config, String> {
         if !self.config.exists() {
             return Err(format!(
@@ -34,12 +35,12 @@ impl Args {
     }
 }
 
-/// Not left to clap, whose error would quote a password.
+/// Parses `--store`. This is not left to clap, whose error would quote a password in the URL.
 pub(super) fn parse_store(text: &str) -> Result<Location, String> {
     Location::parse(text, |path| path.into()).map_err(|hint| format!("--store {hint}"))
 }
 
-pub(super) async fn run(args: Args) -> Result<(), String> {
+pub(super) async fn run(args: ServeArgs) -> Result<(), String> {
     let stop = stop_signal()?;
     let environment = Environment::system();
     let config = args.load(&environment)?;
@@ -48,7 +49,8 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
         tracing::warn!("no account is configured, so no payment can be taken");
     }
     let listeners = Listeners::bind(config.listen).await?;
-    let (addresses, store) = (listeners.addresses, service::open_store(&config).await?);
+    let addresses = listeners.addresses;
+    let store = service::open_store(&config).await?;
     let service = Service::start(config, store, listeners, environment).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
     stop.await;
@@ -56,7 +58,7 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
     Ok(())
 }
 
-pub(super) fn check(args: Args) -> Result<(), String> {
+pub(super) fn check(args: ServeArgs) -> Result<(), String> {
     let config = args.load(&Environment::system())?;
     let listed = |names: Vec<&str>, none: &str| {
         if names.is_empty() { none.to_owned() } else { names.join(", ") }

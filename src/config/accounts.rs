@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{parse_network, read_named};
+use super::parse::{parse_network, read_named};
 use crate::engine::accounts::AccountConfig;
 use crate::providers::REGISTRY;
 use crate::providers::http::Http;
@@ -10,7 +10,7 @@ use crate::runtime::Environment;
 use crate::runtime::net::address::is_loopback;
 use crate::settings::Section;
 
-/// All names, and the accounts if none has a fault.
+/// Returns the names of all accounts, and the accounts themselves if none has an error.
 pub(super) fn read(
     top: &mut Section<'_>,
     environment: &Environment,
@@ -52,7 +52,7 @@ fn read_one(
         Some(Http::new(name, url, transport))
     });
     let Some(provider) = provider else {
-        // Without a provider there is no telling which of the other keys are right.
+        // Without a provider the other keys cannot be checked, so mark them all as read.
         section.keys();
         return None;
     };

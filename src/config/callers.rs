@@ -7,7 +7,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
-use super::read_named;
+use super::parse::read_named;
 use crate::engine::Caller;
 use crate::settings::Section;
 
@@ -44,18 +44,18 @@ impl Scope {
 
 pub(crate) struct Credential {
     pub(crate) caller: Caller,
-    /// Several, while a token is being replaced.
+    /// The hashes of the caller's tokens. There are several while a token is being replaced.
     pub(crate) hashes: Vec<TokenHash>,
     pub(crate) scopes: Vec<Scope>,
     pub(crate) requests_per_second: u32,
 }
 
-/// A token is 256 random bits, so a plain hash of it cannot be guessed back.
+/// A token is 256 random bits, so a plain hash is enough to keep it secret.
 pub(crate) fn hash(token: &str) -> TokenHash {
     Sha256::digest(token).into()
 }
 
-/// A new token, and the table that lets it in.
+/// Returns a new token, and the configuration table that admits it.
 pub(crate) fn new_caller(name: &str, scopes: &[Scope]) -> (String, String) {
     let token = format!("tw_{}", BASE64_URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>()));
     let scopes = Vec::from_iter(scopes.iter().map(|scope| scope.name()));
@@ -71,7 +71,7 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential
     let (names, callers) = read_named(top, "callers", |section, name| {
         section.require("token_sha256", "the hash that `tillway token` prints");
         section.require("scopes", "some of read, write, refund, wallet and operate");
-        // Never quoted back, since it may be the token itself by mistake.
+        // An error never quotes this value, because it may be the token itself by mistake.
         let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
         let hashes = texts.and_then(|texts| {
             let parse = |text: &String| TokenHash::try_from(hex::decode(text).ok()?).ok();

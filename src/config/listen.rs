@@ -1,4 +1,4 @@
-//! Where the service listens, and what it needs before it may do so beyond this machine.
+//! Where the service listens, and the protection that it needs to listen beyond this machine.
 
 use std::net::{Ipv4Addr, SocketAddr};
 
@@ -13,7 +13,7 @@ pub(crate) struct Listen {
     pub(crate) admin: SocketAddr,
 }
 
-/// Listen addresses that were given; the others keep what they have.
+/// The listen addresses that were given. Each overrides one address of a [`Listen`].
 #[derive(Clone, Copy, Default, clap::Args)]
 pub(crate) struct ListenFlags {
     /// Where callers reach the gRPC API [default: 127.0.0.1:50051]

@@ -3,6 +3,7 @@
 mod accounts;
 pub(crate) mod callers;
 mod listen;
+mod parse;
 pub(crate) mod template;
 pub(crate) mod tls;
 
@@ -13,6 +14,8 @@ use url::Url;
 
 use self::callers::Credential;
 pub(crate) use self::listen::{Listen, ListenFlags, parse_address};
+pub(crate) use self::parse::parse_name;
+use self::parse::parse_network;
 use self::tls::Tls;
 use crate::domain::time::DAY;
 use crate::engine::accounts::AccountConfig;
@@ -27,19 +30,20 @@ use crate::telemetry::logs::Telemetry;
 
 pub(crate) struct Config {
     pub(crate) store: Location,
-    /// Absent: the store's own default.
+    /// The disk space to keep free, in bytes. If it is absent, the store uses its own default.
     pub(crate) min_free_disk: Option<u64>,
     pub(crate) master_keys: MasterKeys,
     pub(crate) listen: Listen,
     pub(crate) grpc_tls: Option<Tls>,
     pub(crate) http_tls: Option<Tls>,
-    /// Absent: the HTTP listener's own address.
+    /// Where providers and payers reach the HTTP listener. If it is absent, the listener's own
+    /// address is used.
     pub(crate) public_url: Option<Url>,
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) max_connections: u32,
     pub(crate) telemetry: Telemetry,
     pub(crate) engine_limits: Limits,
-    /// Without any, nobody is asked for a token.
+    /// If there are no callers, the API asks nobody for a token.
     pub(crate) callers: Vec<Credential>,
     pub(crate) accounts: Vec<AccountConfig>,
 }
@@ -47,12 +51,12 @@ pub(crate) struct Config {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Production,
-    /// No real money moves, so it may listen anywhere unprotected.
+    /// No real money moves, so the service may listen on any address without TLS or tokens.
     Sandbox,
 }
 
 impl Config {
-    /// The error lists every fault, each on a line of its own.
+    /// Reads and validates the file. On failure the text lists every error, one on each line.
     pub(crate) fn load(
         path: &Path,
         flags: ListenFlags,
@@ -72,7 +76,8 @@ impl Config {
         read_file(text, path, |top| Self::read(top, flags, purpose, environment))
     }
 
-    /// One setting, without the secrets that the rest of the file may need.
+    /// Reads one setting only, so that the secrets which the rest of the file names need not be
+    /// available.
     pub(crate) fn peek<T>(
         path: &Path,
         read: impl FnOnce(&mut Section<'_>) -> T,
@@ -139,9 +144,9 @@ fn read_file<T>(
     path: &Path,
     read: impl FnOnce(&mut Section<'_>) -> Option<T>,
 ) -> Result<T, String> {
-    settings::read(text, path.parent().unwrap_or(Path::new("")), read).map_err(|faults| {
+    settings::read(text, path.parent().unwrap_or(Path::new("")), read).map_err(|errors| {
         let lines =
-            faults.iter().map(|(line, fault)| format!("\n  {}:{line}: {fault}", path.display()));
+            errors.iter().map(|(line, error)| format!("\n  {}:{line}: {error}", path.display()));
         format!("the configuration cannot be used:{}", lines.collect::<String>())
     })
 }
@@ -151,35 +156,4 @@ pub(crate) fn read_store(top: &mut Section<'_>) -> Option<Location> {
     let default = (!top.has("store")).then(|| Location::Directory(directory.join("store")));
     top.parsed_secret("store", |text| Location::parse(text, |path| directory.join(path)))
         .or(default)
-}
-
-fn parse_network(text: &str) -> Result<IpNet, &'static str> {
-    (text.parse().ok().or(text.parse::<std::net::IpAddr>().ok().map(IpNet::from)))
-        .ok_or("must be an IP address or a network, such as 192.0.2.0/24")
-}
-
-/// A name is part of URLs, of the store's keys and of metrics.
-pub(crate) fn parse_name(name: &str) -> Result<String, &'static str> {
-    let is_plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'_'));
-    (is_plain && (1..=64).contains(&name.len()))
-        .then(|| name.to_owned())
-        .ok_or("must be named with 1 to 64 letters, digits, dashes or underscores")
-}
-
-/// Reads each `[key.NAME]`. A bad one does not hide the faults of the next.
-fn read_named<T>(
-    top: &mut Section<'_>,
-    key: &str,
-    read: impl Fn(&mut Section<'_>, &str) -> Option<T>,
-) -> (Vec<String>, Option<Vec<T>>) {
-    let Some(mut all) = top.table(key) else { return (Vec::new(), Some(Vec::new())) };
-    let names = all.keys();
-    let one = |name: &String| {
-        if let Err(hint) = parse_name(name) {
-            all.reject(name, hint);
-        }
-        read(&mut all.table(name)?, name)
-    };
-    let each: Vec<_> = names.iter().map(one).collect();
-    (names, each.into_iter().collect())
 }

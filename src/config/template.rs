@@ -11,7 +11,7 @@ pub(crate) fn text(first_caller: &str) -> String {
     let accounts =
         accounts.map(|line| if line.is_empty() { "\n".to_owned() } else { format!("# {line}\n") });
     format!(
-        r#"## Tillway's configuration. `tillway check` lists every fault in it.
+        r#"## Tillway's configuration. `tillway check` lists every error in it.
 ## A secret is a literal, "env:NAME" or "file:PATH". Paths start from this file's directory.
 
 ## A directory, or a postgres:// URL for several replicas.

@@ -16,14 +16,14 @@ use crate::settings::Section;
 /// The files are read again this often, so that a renewed certificate needs no restart.
 const RELOAD: Duration = Duration::from_secs(10);
 
-struct Files {
+struct TlsFiles {
     certificate: PathBuf,
     key: PathBuf,
     client_ca: Option<PathBuf>,
 }
 
 pub(crate) struct Tls {
-    files: Files,
+    files: TlsFiles,
     loaded: Mutex<(Arc<ServerConfig>, Instant)>,
 }
 
@@ -35,7 +35,7 @@ impl Tls {
         let [certificate, key, client_ca] = ["certificate", "key", "client_ca"].map(|name| {
             table.text(name).map(|path| table.beside(path.trim_start_matches("file:")))
         });
-        let files = Files { certificate: certificate?, key: key?, client_ca };
+        let files = TlsFiles { certificate: certificate?, key: key?, client_ca };
         let loaded =
             files.load().map_err(|(key, why)| table.reject(key, format!("cannot be used: {why}")));
         Some(Self { loaded: Mutex::new((loaded.ok()?, Instant::now())), files })
@@ -54,8 +54,8 @@ impl Tls {
     }
 }
 
-impl Files {
-    /// The error names the setting at fault.
+impl TlsFiles {
+    /// On failure, returns the name of the bad setting and the reason.
     fn load(&self) -> Result<Arc<ServerConfig>, (&'static str, String)> {
         let chain = certificates(&self.certificate).map_err(|why| ("certificate", why))?;
         let key = text_file::read(&self.key).map_err(|why| ("key", why))?;

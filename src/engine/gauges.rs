@@ -52,7 +52,7 @@ impl Gauges {
         for account in self.accounts.all() {
             let due = self.queues.earliest_due(&account.name).await?;
             let lag = due.map_or(0, |due| now.since(due).as_secs());
-            METRICS.reconciler_lag.get_or_create(&account.label).set(gauge(lag));
+            METRICS.poller_lag.get_or_create(&account.label).set(gauge(lag));
         }
         Ok(())
     }

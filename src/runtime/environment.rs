@@ -8,8 +8,8 @@ use super::net::client::SystemNetwork;
 use super::net::http::Network;
 use super::random::Random;
 
-/// The service gets the machine's own. The simulation replaces all four, so that a run replays from
-/// its seed.
+/// The clock, randomness, network and CPU pool. The service uses the machine's own. The simulation
+/// replaces all four, so that a run replays from its seed.
 #[derive(Clone)]
 pub(crate) struct Environment {
     pub(crate) clock: Clock,

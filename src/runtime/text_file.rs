@@ -8,8 +8,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 const MAX_BYTES: u32 = 1 << 20;
 
-/// UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. The error names the
-/// file and never quotes it.
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line endings. An error
+/// names the file but never quotes its contents.
 pub(crate) fn read(path: &Path) -> Result<String, String> {
     let name = path.display();
     let mut bytes = Vec::new();

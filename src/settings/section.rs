@@ -15,8 +15,8 @@ use crate::domain::violation::excerpt;
 use crate::runtime::net::address::is_loopback;
 use crate::runtime::text_file;
 
-/// One table. When it is dropped, every key that nobody asked for is rejected, so ask for all of
-/// them before giving up on any.
+/// One table. When it is dropped, it rejects every key that was never read. So read all keys before
+/// returning early because one is bad.
 pub(crate) struct Section<'a> {
     source: &'a Source<'a>,
     table: &'a DeTable<'a>,
@@ -41,7 +41,7 @@ impl<'a> Section<'a> {
             .map(|(name, value)| (name.span().start, value.get_ref()))
     }
 
-    /// A path that is relative to the configuration file.
+    /// Resolves a path against the configuration file's directory.
     pub(crate) fn beside(&self, path: &str) -> PathBuf {
         self.source.directory.join(path)
     }
@@ -50,7 +50,8 @@ impl<'a> Section<'a> {
         self.find(key).is_some()
     }
 
-    /// `hint` is worded to follow the key's name, and must not quote a secret.
+    /// Records an error for `key`. `hint` is worded to follow the key's name, and must not quote a
+    /// secret.
     pub(crate) fn reject(&self, key: &str, hint: impl std::fmt::Display) {
         let offset = self.find(key).map_or(self.offset, |(offset, _)| offset);
         self.source.reject(offset, format!("{}{} {hint}", self.path, excerpt(key)));
@@ -64,7 +65,8 @@ impl<'a> Section<'a> {
         self
     }
 
-    /// The keys of a table whose keys are the user's, in the order of the file.
+    /// Returns all keys in the order of the file, and marks them as read. It is for tables whose
+    /// keys the user chooses.
     pub(crate) fn keys(&mut self) -> Vec<String> {
         let mut keys: Vec<_> = self.table.keys().collect();
         keys.sort_by_key(|key| key.span().start);

@@ -24,7 +24,7 @@ impl<'a> Source<'a> {
         self.errors.borrow_mut().push((line, message));
     }
 
-    /// In the order of their lines.
+    /// Returns the errors in the order of their lines.
     pub(super) fn into_errors(self) -> Vec<LineError> {
         let mut errors = self.errors.into_inner();
         errors.sort_by_key(|(line, _)| *line);

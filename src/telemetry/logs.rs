@@ -101,7 +101,7 @@ pub(crate) fn continue_trace(span: &tracing::Span, headers: &hyper::HeaderMap) {
     }
 }
 
-/// Sends the spans that still wait.
+/// Exports the spans that are still queued.
 pub(crate) async fn flush() {
     if let Some(traces) = TRACES.get() {
         _ = tokio::task::spawn_blocking(|| {

@@ -8,18 +8,18 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
-type Fixed<const N: usize> = [(&'static str, &'static str); N];
-type Named<const N: usize> = [(&'static str, Arc<String>); N];
+type StaticLabels<const N: usize> = [(&'static str, &'static str); N];
+type AccountLabels<const N: usize> = [(&'static str, Arc<String>); N];
 type Histograms<L> = Family<L, Histogram, fn() -> Histogram>;
 
 pub(crate) struct Metrics {
-    pub(crate) rpcs: Family<Fixed<2>, Counter>,
-    pub(crate) rpc_seconds: Histograms<Fixed<1>>,
-    pub(crate) provider_calls: Family<(Named<1>, Fixed<2>), Counter>,
-    pub(crate) provider_seconds: Histograms<Named<1>>,
-    pub(crate) notifications: Family<(Named<1>, Fixed<1>), Counter>,
+    pub(crate) rpcs: Family<StaticLabels<2>, Counter>,
+    pub(crate) rpc_seconds: Histograms<StaticLabels<1>>,
+    pub(crate) provider_calls: Family<(AccountLabels<1>, StaticLabels<2>), Counter>,
+    pub(crate) provider_seconds: Histograms<AccountLabels<1>>,
+    pub(crate) notifications: Family<(AccountLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) sync_seconds: Histogram,
-    pub(crate) reconciler_lag: Family<Named<1>, Gauge>,
+    pub(crate) poller_lag: Family<AccountLabels<1>, Gauge>,
     pub(crate) unknown_operations: Gauge,
     pub(crate) in_review: Gauge,
     pub(crate) unmatched: Gauge,
@@ -28,7 +28,7 @@ pub(crate) struct Metrics {
     registry: Registry,
 }
 
-/// From a quarter of a millisecond to about half a minute.
+/// A histogram with buckets from a quarter of a millisecond to about half a minute.
 fn seconds() -> Histogram {
     Histogram::new(exponential_buckets(0.000_25, 2.0, 18))
 }
@@ -59,7 +59,7 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             "store_sync_seconds",
             "Time to make a group of commits durable",
         ),
-        reconciler_lag: add(
+        poller_lag: add(
             all,
             Family::default(),
             "reconciler_lag_seconds",
@@ -80,7 +80,7 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
 });
 
 impl Metrics {
-    /// In the OpenMetrics text format.
+    /// Renders all metrics in the OpenMetrics text format.
     pub(crate) fn text(&self) -> String {
         let mut text = String::new();
         _ = prometheus_client::encoding::text::encode(&mut text, &self.registry);

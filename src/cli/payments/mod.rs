@@ -1,4 +1,4 @@
-//! `tillway payments`.
+//! `tillway payments`: lists, shows, watches and resolves payments through the running service.
 
 mod view;
 
@@ -7,22 +7,22 @@ use std::time::Duration;
 use clap::{Subcommand, ValueEnum};
 use tonic::Code;
 
-use super::remote::{Connection, Remote, explain};
-use super::{say, try_say};
+use super::output::{say, try_say};
+use super::remote::{AuthenticatedChannel, Remote, explain};
 use crate::api::json;
 use crate::domain::money::{Currency, Money};
 use crate::v1::payment_service_client::PaymentServiceClient;
 use crate::v1::{self, PaymentStatus, ResolutionOutcome};
 
-type Client = PaymentServiceClient<Connection>;
+type Client = PaymentServiceClient<AuthenticatedChannel>;
 
-/// `watch` gives up after this many tries, a second apart, that bring no connection.
+/// `watch` gives up after this many failed attempts to connect, a second apart.
 const MAX_RECONNECTS: u32 = 60;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct PaymentsArgs {
     #[command(subcommand)]
-    command: Command,
+    command: PaymentsCommand,
     /// Print one JSON object a line instead of a table
     #[arg(long, global = true)]
     json: bool,
@@ -31,9 +31,9 @@ pub(super) struct Args {
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum PaymentsCommand {
     /// List payments, newest first
-    List(List),
+    List(ListArgs),
     /// Show one payment, with its QR code if it has one
     Show {
         payment_id: String,
@@ -50,13 +50,13 @@ enum Command {
         cursor: Option<String>,
     },
     /// Record a decision on what no look-up could settle; this moves no money
-    Resolve(Resolve),
+    Resolve(ResolveArgs),
     /// List the newest authentic notifications that belong to no payment
     Unmatched,
 }
 
 #[derive(clap::Args)]
-struct List {
+struct ListArgs {
     /// Such as succeeded or requires-action
     #[arg(long, value_parser = parse_status)]
     status: Option<PaymentStatus>,
@@ -73,11 +73,11 @@ struct List {
 }
 
 #[derive(clap::Args)]
-struct Resolve {
+struct ResolveArgs {
     payment_id: String,
     /// What you found
     #[arg(long, ignore_case = true)]
-    outcome: Outcome,
+    outcome: OutcomeArg,
     /// What you checked
     #[arg(long)]
     note: String,
@@ -90,7 +90,7 @@ struct Resolve {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Outcome {
+enum OutcomeArg {
     Succeeded,
     Failed,
     Canceled,
@@ -111,12 +111,13 @@ fn parse_amount(text: &str) -> Result<Money, &'static str> {
         .ok_or("must be a sum and a currency, such as \"12.50 EUR\"")
 }
 
-pub(super) async fn run(args: Args) -> Result<(), String> {
+pub(super) async fn run(args: PaymentsArgs) -> Result<(), String> {
     let mut client = PaymentServiceClient::new(args.remote.connect().await?);
     let payment = match args.command {
-        Command::List(filter) => return list(&mut client, filter, args.json).await,
-        Command::Watch { payment_id, cursor } => {
-            let (payment_id, cursor) = (payment_id.unwrap_or_default(), cursor.unwrap_or_default());
+        PaymentsCommand::List(filter) => return list(&mut client, filter, args.json).await,
+        PaymentsCommand::Watch { payment_id, cursor } => {
+            let payment_id = payment_id.unwrap_or_default();
+            let cursor = cursor.unwrap_or_default();
             return watch(
                 &mut client,
                 v1::WatchEventsRequest { payment_id, cursor, ..Default::default() },
@@ -124,12 +125,12 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
             )
             .await;
         }
-        Command::Unmatched => return unmatched(&mut client, args.json).await,
-        Command::Show { payment_id, refresh } => {
+        PaymentsCommand::Unmatched => return unmatched(&mut client, args.json).await,
+        PaymentsCommand::Show { payment_id, refresh } => {
             let request = v1::GetStatusRequest { payment_id, refresh, include_images: false };
             client.get_status(request).await.map_err(explain)?.into_inner().payment
         }
-        Command::Resolve(decision) => {
+        PaymentsCommand::Resolve(decision) => {
             client.resolve_payment(decision.request()).await.map_err(explain)?.into_inner().payment
         }
     };
@@ -138,17 +139,18 @@ pub(super) async fn run(args: Args) -> Result<(), String> {
     Ok(())
 }
 
-impl Resolve {
+impl ResolveArgs {
     fn request(self) -> v1::ResolvePaymentRequest {
         let outcome = match self.outcome {
-            Outcome::Succeeded => ResolutionOutcome::Succeeded,
-            Outcome::Failed => ResolutionOutcome::Failed,
-            Outcome::Canceled => ResolutionOutcome::Canceled,
-            Outcome::Reversed => ResolutionOutcome::Reversed,
-            Outcome::Acknowledged => ResolutionOutcome::Acknowledged,
+            OutcomeArg::Succeeded => ResolutionOutcome::Succeeded,
+            OutcomeArg::Failed => ResolutionOutcome::Failed,
+            OutcomeArg::Canceled => ResolutionOutcome::Canceled,
+            OutcomeArg::Reversed => ResolutionOutcome::Reversed,
+            OutcomeArg::Acknowledged => ResolutionOutcome::Acknowledged,
         };
         v1::ResolvePaymentRequest {
-            // A decision that has been made no longer fits its payment, so a repeat is refused.
+            // Once a decision has been applied it no longer fits the payment, so a repeat is
+            // refused.
             idempotency_key: hex::encode(rand::random::<[u8; 16]>()),
             payment_id: self.payment_id,
             operation_id: self.operation.unwrap_or_default(),
@@ -161,7 +163,7 @@ impl Resolve {
     }
 }
 
-async fn list(client: &mut Client, filter: List, as_json: bool) -> Result<(), String> {
+async fn list(client: &mut Client, filter: ListArgs, as_json: bool) -> Result<(), String> {
     let mut request = v1::ListPaymentsRequest {
         status: filter.status.unwrap_or_default().into(),
         account: filter.account.unwrap_or_default(),
@@ -169,7 +171,8 @@ async fn list(client: &mut Client, filter: List, as_json: bool) -> Result<(), St
         needs_review: filter.needs_review,
         ..Default::default()
     };
-    let (mut rows, mut left) = (Vec::new(), filter.limit);
+    let mut rows = Vec::new();
+    let mut left = filter.limit;
     while left > 0 {
         request.page_size = left.try_into().unwrap_or(i32::MAX);
         let page = client.list_payments(request.clone()).await.map_err(explain)?.into_inner();
@@ -216,7 +219,7 @@ async fn unmatched(client: &mut Client, as_json: bool) -> Result<(), String> {
     Ok(())
 }
 
-/// Resumes from its cursor when the service restarts.
+/// Prints events as they come. If the service restarts, it resumes from the last cursor.
 async fn watch(
     client: &mut Client,
     mut request: v1::WatchEventsRequest,

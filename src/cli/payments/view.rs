@@ -8,14 +8,15 @@ use crate::v1::{self, Payment, Symbology};
 pub(super) const HEADINGS: [&str; 7] =
     ["ID", "CREATED", "STATUS", "AMOUNT", "ACCOUNT", "REVIEW", "REFERENCE"];
 
-/// Text from callers and providers must not steer the terminal.
+/// Replaces control characters, so that text from callers and providers cannot control the
+/// terminal.
 fn plain(text: &str) -> String {
     let is_steering =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars().map(|c| if is_steering(c) { '\u{fffd}' } else { c }).collect()
 }
 
-/// An enum value's name without its type's, which has two words.
+/// An enum value's name without its prefix, which is the two words of the enum's own name.
 fn short(name: &str) -> String {
     name.splitn(3, '_').last().unwrap_or_default().to_owned()
 }
@@ -59,7 +60,8 @@ pub(super) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -
 }
 
 pub(super) fn row(payment: &Payment) -> [String; 7] {
-    let (status, account) = (short(payment.status().as_str_name()), payment.account.clone());
+    let status = short(payment.status().as_str_name());
+    let account = payment.account.clone();
     [
         payment.id.clone(),
         time(payment.create_time),
@@ -80,9 +82,10 @@ pub(super) fn unmatched(all: Vec<v1::UnmatchedNotification>) -> String {
 
 pub(super) fn event(event: &v1::Event) -> String {
     let payment = event.payment.clone().unwrap_or_default();
-    let (kind, status) =
-        (short(event.r#type().as_str_name()), short(payment.status().as_str_name()));
-    let (time, amount) = (time(payment.update_time), sum(&payment.amount));
+    let kind = short(event.r#type().as_str_name());
+    let status = short(payment.status().as_str_name());
+    let time = time(payment.update_time);
+    let amount = sum(&payment.amount);
     let line = format!(
         "{}  {time}  {}  {kind:17}  {status:15}  {amount:>14}  {}",
         event.cursor,

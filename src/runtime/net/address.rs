@@ -5,8 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use tokio::net::TcpListener;
 use url::Url;
 
-/// Also returns the address as bound, in which a port of 0 has become a real one. `flag` is the
-/// command-line flag that sets the address.
+/// Binds a listener. Also returns the bound address, in which a port of 0 has become a real one.
+/// `flag` is the command-line flag that sets the address.
 pub(crate) async fn bind(
     address: SocketAddr,
     flag: &str,
@@ -18,7 +18,7 @@ pub(crate) async fn bind(
     Ok((listener, bound))
 }
 
-/// How this machine reaches one of its own listeners.
+/// The URL at which this machine reaches one of its own listeners.
 pub(crate) fn local_url(address: SocketAddr) -> String {
     let ip =
         if address.ip().is_unspecified() { IpAddr::V4(Ipv4Addr::LOCALHOST) } else { address.ip() };

@@ -12,7 +12,8 @@ use crate::runtime::mutex::lock;
 
 /// No connection is reused for longer, so a change in DNS takes effect within this time.
 const CONNECTION_LIFE: Duration = Duration::from_secs(60);
-/// Short, because a request on a connection that the server is just closing has an unknown outcome.
+/// The idle timeout is short, because a request sent on a connection that the server is just
+/// closing has an unknown outcome.
 const IDLE_LIFE: Duration = Duration::from_secs(4);
 
 pub(crate) struct SystemNetwork;
@@ -55,7 +56,8 @@ impl PooledClient {
             return Ok(client.clone());
         }
         let client = builder(self.tls.clone(), self.timeout)
-            // It must end before the overall timeout, which cannot tell whether anything was sent.
+            // The connect timeout must fire before the overall timeout, which cannot tell whether
+            // anything was sent.
             .connect_timeout(self.timeout / 2)
             .pool_idle_timeout(IDLE_LIFE)
             .build()?;

@@ -36,7 +36,7 @@ pub(crate) struct HttpResponse {
     pub(crate) body: Result<Vec<u8>, TransportError>,
 }
 
-/// The texts hold no URL, header or body.
+/// Why a request failed. The texts never hold a URL, a header or a body.
 #[derive(Debug)]
 pub(crate) enum TransportError {
     /// No connection was made, so the request cannot have left.
