@@ -31,7 +31,7 @@ pub(crate) struct Picture {
     width: usize,
     /// Each band's height, and which of its modules are dark.
     bands: Vec<(usize, Vec<bool>)>,
-    /// Pixels to a module.
+    /// The width of one module, in pixels.
     scale: usize,
 }
 
@@ -52,7 +52,8 @@ impl Picture {
         let mut canvas = Canvas::new(version, EcLevel::M);
         canvas.draw_all_functional_patterns();
         canvas.draw_data(&data, &checks);
-        // A reader takes any mask. Scoring all eight cost more than making a reservation code.
+        // Scanners accept any mask, so use a fixed one. Scoring all eight took longer than making a
+        // reservation code.
         canvas.apply_mask(MaskPattern::Checkerboard);
         let width = usize::try_from(version.width()).ok()?;
         let mut picture = Self { width: width + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
@@ -71,7 +72,8 @@ impl Picture {
         let is_number = text.len() >= 2 && text.bytes().all(|byte| byte.is_ascii_digit());
         let marked = match text.split_at_checked(text.len() & !1).filter(|_| is_number) {
             Some((pairs, "")) => format!("{SET_C}{pairs}"),
-            // A zero in front would be another number, so the odd digit goes in set B.
+            // Set C takes pairs of digits. Padding with a zero would change the number, so the odd
+            // digit goes in set B.
             Some((pairs, last)) => format!("{SET_C}{pairs}{SET_B}{last}"),
             None if text.is_ascii() => format!("{SET_B}{text}"),
             None => return None,
@@ -102,9 +104,11 @@ impl Picture {
         self.bands.iter().map(|(height, _)| height).sum()
     }
 
-    /// Holds only numbers, so no text of a user or a provider can become markup.
+    /// The picture as SVG. It holds only numbers, so no text from a user or a provider can become
+    /// markup.
     pub(crate) fn svg(&self) -> String {
-        let (width, height) = (self.width, self.height());
+        let width = self.width;
+        let height = self.height();
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{}\" height=\"{}\" \
              viewBox=\"0 0 {width} {height}\" shape-rendering=\"crispEdges\">\
@@ -112,7 +116,8 @@ impl Picture {
             width * self.scale,
             height * self.scale,
         );
-        let (mut y, mut digits) = (0, itoa::Buffer::new());
+        let mut y = 0;
+        let mut digits = itoa::Buffer::new();
         for (tall, row) in &self.bands {
             let mut x = 0;
             for run in row.chunk_by(|a, b| a == b) {
@@ -133,7 +138,8 @@ impl Picture {
         svg + "\"/></svg>"
     }
 
-    /// Two rows of modules to a line, black on white whatever the terminal's colours.
+    /// The picture for a terminal: two rows of modules on each line, black on white whatever the
+    /// terminal's colours.
     pub(crate) fn blocks(&self) -> String {
         let rows = self.bands.iter().flat_map(|(height, row)| std::iter::repeat_n(row, *height));
         let line = |pair: &[&Vec<bool>]| {
@@ -149,7 +155,8 @@ impl Picture {
     }
 
     pub(crate) fn png(&self) -> Option<Vec<u8>> {
-        let (width, height) = (self.width * self.scale, self.height() * self.scale);
+        let width = self.width * self.scale;
+        let height = self.height() * self.scale;
         let mut pixels = Vec::with_capacity(width.div_ceil(8) * height);
         for (tall, row) in &self.bands {
             let mut line = vec![0xff_u8; width.div_ceil(8)];
@@ -165,7 +172,7 @@ impl Picture {
         encoder.set_color(png::ColorType::Grayscale);
         encoder.set_depth(png::BitDepth::One);
         encoder.set_compression(png::Compression::Fast);
-        // Most lines repeat the one above.
+        // Most rows repeat the row above, which this filter compresses best.
         encoder.set_filter(png::Filter::Up);
         let mut writer = encoder.write_header().ok()?;
         writer.write_image_data(&pixels).and_then(|()| writer.finish()).ok()?;

@@ -9,7 +9,7 @@ pub(crate) const DESCRIPTOR: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/d
 pub(crate) static POOL: LazyLock<DescriptorPool> =
     LazyLock::new(|| DescriptorPool::decode(DESCRIPTOR).unwrap_or_default());
 
-/// One line.
+/// Converts an encoded message to one line of JSON.
 pub(crate) fn from_encoded(kind: MessageDescriptor, encoded: &[u8]) -> Result<String, String> {
     let message = DynamicMessage::decode(kind, encoded).map_err(|error| error.to_string())?;
     let options = SerializeOptions::new().use_proto_field_name(true).skip_default_fields(false);
@@ -18,7 +18,7 @@ pub(crate) fn from_encoded(kind: MessageDescriptor, encoded: &[u8]) -> Result<St
     String::from_utf8(json.into_inner()).map_err(|error| error.to_string())
 }
 
-/// `name` is that of the message in `tillway.v1`.
+/// Converts a message to one line of JSON. `name` is the message's name in `tillway.v1`.
 pub(crate) fn from_message(name: &str, message: &impl prost::Message) -> Result<String, String> {
     let kind = POOL.get_message_by_name(&format!("tillway.v1.{name}"));
     from_encoded(kind.ok_or(format!("there is no message {name}"))?, &message.encode_to_vec())

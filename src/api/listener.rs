@@ -23,21 +23,23 @@ use tokio_util::task::TaskTracker;
 
 use crate::config::tls::Tls;
 
-/// For a handshake, for a connection's first request, and for a request's headers or body.
-pub(crate) const SLOW_CLIENT: Duration = Duration::from_secs(10);
-/// Room for a callback's long query.
+/// The time that a client gets for each of these: the TLS handshake, its first request, a request's
+/// headers, and a request's body.
+pub(crate) const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The limit on headers, which leaves room for a callback's long query.
 const MAX_HEADER_BYTES: u32 = 64 << 10;
-/// The gate's own limits are lower and come with an error; this one only makes clients queue.
+/// The limit on one connection's HTTP/2 streams, which only makes clients queue. The gate's own
+/// limits are lower, and give an error.
 const MAX_STREAMS: u32 = 65_536;
 const KEEP_ALIVE: Duration = Duration::from_secs(60);
-const TOO_MANY: &[u8] =
+const TOO_MANY_CONNECTIONS: &[u8] =
     b"HTTP/1.1 429 Too Many Requests\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
 pub(crate) struct Listener {
     pub(crate) socket: TcpListener,
     pub(crate) tls: Option<Tls>,
     pub(crate) max_connections: u32,
-    /// How many requests one connection may have open.
+    /// Whether one connection may have [`MAX_STREAMS`] requests open, instead of 16.
     pub(crate) is_for_streams: bool,
     pub(crate) closing: CancellationToken,
 }
@@ -52,25 +54,28 @@ pub(crate) trait Handler: Clone + Send + Sync + 'static {
 }
 
 impl Listener {
-    /// Ends once `closing` is cancelled and the connections have finished.
+    /// Serves connections until `closing` is cancelled, and then waits for the open ones to finish.
     pub(crate) async fn serve(self, handler: impl Handler) {
-        let room = Arc::new(Semaphore::new(self.max_connections.try_into().unwrap_or_default()));
-        let (listener, connections) = (Arc::new(self), TaskTracker::new());
+        let free_slots =
+            Arc::new(Semaphore::new(self.max_connections.try_into().unwrap_or_default()));
+        let listener = Arc::new(self);
+        let connections = TaskTracker::new();
         while let Some(accepted) =
             listener.closing.run_until_cancelled(listener.socket.accept()).await
         {
-            match (accepted, room.clone().try_acquire_owned()) {
+            match (accepted, free_slots.clone().try_acquire_owned()) {
                 (Ok((stream, peer)), Ok(permit)) => {
-                    let (listener, handler) = (listener.clone(), handler.clone());
+                    let listener = listener.clone();
+                    let handler = handler.clone();
                     connections.spawn(async move {
-                        listener.greet(stream, peer, handler).await;
+                        listener.handshake_and_serve(stream, peer, handler).await;
                         drop(permit);
                     });
                 }
                 (Ok((stream, _)), Err(_)) => {
-                    _ = stream
-                        .into_std()
-                        .and_then(|mut stream| std::io::Write::write(&mut stream, TOO_MANY));
+                    _ = stream.into_std().and_then(|mut stream| {
+                        std::io::Write::write(&mut stream, TOO_MANY_CONNECTIONS)
+                    });
                 }
                 (Err(error), _) => {
                     tracing::warn!(%error, "a connection could not be accepted");
@@ -82,17 +87,22 @@ impl Listener {
         connections.wait().await;
     }
 
-    async fn greet(&self, stream: TcpStream, peer: SocketAddr, handler: impl Handler) {
+    async fn handshake_and_serve(
+        &self,
+        stream: TcpStream,
+        peer: SocketAddr,
+        handler: impl Handler,
+    ) {
         _ = stream.set_nodelay(true);
-        let Some(tls) = &self.tls else { return self.converse(stream, peer, handler).await };
-        match timeout(SLOW_CLIENT, TlsAcceptor::from(tls.current()).accept(stream)).await {
-            Ok(Ok(stream)) => self.converse(stream, peer, handler).await,
+        let Some(tls) = &self.tls else { return self.serve_http(stream, peer, handler).await };
+        match timeout(CLIENT_TIMEOUT, TlsAcceptor::from(tls.current()).accept(stream)).await {
+            Ok(Ok(stream)) => self.serve_http(stream, peer, handler).await,
             Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
             Err(_) => {}
         }
     }
 
-    async fn converse<S>(&self, stream: S, peer: SocketAddr, handler: impl Handler)
+    async fn serve_http<S>(&self, stream: S, peer: SocketAddr, handler: impl Handler)
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
@@ -101,7 +111,7 @@ impl Listener {
         builder
             .http1()
             .timer(TokioTimer::new())
-            .header_read_timeout(SLOW_CLIENT)
+            .header_read_timeout(CLIENT_TIMEOUT)
             .max_buf_size(header_bytes);
         (builder.http2().timer(TokioTimer::new()))
             .max_header_list_size(MAX_HEADER_BYTES)
@@ -116,7 +126,7 @@ impl Listener {
         });
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
         let unused = async {
-            sleep(SLOW_CLIENT).await;
+            sleep(CLIENT_TIMEOUT).await;
             if is_used.load(Ordering::Relaxed) {
                 std::future::pending::<()>().await;
             }
@@ -126,7 +136,8 @@ impl Listener {
             () = unused => {}
             () = self.closing.cancelled() => {}
         }
-        // A request may be on its way just now; it is answered, and an idle client is let go.
+        // A request may be arriving just now. A graceful shutdown answers it, and disconnects an
+        // idle client.
         connection.as_mut().graceful_shutdown();
         if timeout(Duration::from_secs(1), connection.as_mut()).await.is_err()
             && is_used.load(Ordering::Relaxed)

@@ -1,4 +1,4 @@
-//! The edges of the service: conversion, authentication and limits. It holds no payment rules.
+//! The service's APIs: conversion, authentication and limits. There are no payment rules here.
 
 pub(crate) mod grpc;
 pub(crate) mod http;

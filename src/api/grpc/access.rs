@@ -1,4 +1,4 @@
-//! Who is calling, and whether they may.
+//! Authenticates callers, and checks their scopes and rate limits.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::runtime::rate_limit::RateLimit;
 
 const SECOND: Duration = Duration::from_secs(1);
 
-/// Every RPC of the API with the scope that it needs. One that is missing here cannot be called.
+/// Every RPC of the API with the scope that it needs. An RPC that is missing here cannot be called.
 const RPCS: &[(&str, Scope)] = &[
     ("PaymentService/CreatePayment", Write),
     ("PaymentService/GetStatus", Read),
@@ -50,7 +50,8 @@ pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
 }
 
 pub(super) struct Access {
-    /// By a token's hash, so the time that a look-up takes tells nothing about any token.
+    /// The callers, keyed by the hash of a token, so that the time a look-up takes reveals nothing
+    /// about any token.
     known: HashMap<TokenHash, Arc<(Credential, RateLimit)>>,
     anonymous: Caller,
 }
@@ -59,14 +60,15 @@ impl Access {
     pub(super) fn new(callers: Vec<Credential>) -> Self {
         let mut known = HashMap::new();
         for credential in callers {
-            let budget = RateLimit::new(credential.requests_per_second, SECOND, SECOND);
-            let entry = Arc::new((credential, budget));
+            let rate_limit = RateLimit::new(credential.requests_per_second, SECOND, SECOND);
+            let entry = Arc::new((credential, rate_limit));
             known.extend(entry.0.hashes.iter().map(|hash| (*hash, entry.clone())));
         }
         Self { known, anonymous: Caller { name: "anonymous".into(), accounts: None } }
     }
 
-    /// Without a scope, any caller will do.
+    /// Finds the caller by its token, and checks its scope and rate limit. If `scope` is `None`,
+    /// any known caller is admitted.
     pub(super) fn admit(&self, headers: &HeaderMap, scope: Option<Scope>) -> Result<&Caller> {
         if self.known.is_empty() {
             return Ok(&self.anonymous);
@@ -75,7 +77,7 @@ impl Access {
             .get(AUTHORIZATION)
             .and_then(|value| value.to_str().ok()?.trim().split_once(' ')))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let (credential, budget) = &**token
+        let (credential, rate_limit) = &**token
             .and_then(|(_, token)| self.known.get(&hash(token.trim())))
             .ok_or_else(|| {
                 Error::new(
@@ -89,7 +91,7 @@ impl Access {
                 format!("this needs the scope {}, which the caller {name} lacks", scope.name());
             return Err(Error::new(Reason::PermissionDenied, message).with("scope", scope.name()));
         }
-        if !budget.try_take() {
+        if !rate_limit.try_take() {
             let message = format!(
                 "the caller {name} may make {} requests a second",
                 credential.requests_per_second

@@ -1,4 +1,4 @@
-//! `AdminService`.
+//! `AdminService`, which streams backups.
 
 use std::sync::Arc;
 
@@ -6,22 +6,22 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status};
 
+use super::rpc::{RpcResult, caller_and_message};
 use super::servers::admin_service_server::AdminService;
-use super::{Reply, open};
 use crate::engine::Engine;
 use crate::v1;
 
-pub(super) struct Admin {
+pub(super) struct AdminApi {
     pub(super) engine: Arc<Engine>,
 }
 
 #[tonic::async_trait]
-impl AdminService for Admin {
+impl AdminService for AdminApi {
     type BackupStream = BoxStream<'static, Result<v1::BackupResponse, Status>>;
 
-    async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
-        let (caller, request) = open(request)?;
-        let pieces = self.engine.backups.take(&caller, request.is_final).await?;
-        Ok(Response::new(pieces.map_ok(|data| v1::BackupResponse { data }).err_into().boxed()))
+    async fn backup(&self, request: Request<v1::BackupRequest>) -> RpcResult<Self::BackupStream> {
+        let (caller, request) = caller_and_message(request)?;
+        let chunks = self.engine.backups.take(&caller, request.is_final).await?;
+        Ok(Response::new(chunks.map_ok(|data| v1::BackupResponse { data }).err_into().boxed()))
     }
 }

@@ -1,19 +1,19 @@
-//! The domain's enums and the API's, whose variants have the same names.
+//! Converts between the domain's enums and the API's, whose variants have the same names.
 
 use crate::domain::{customer, event, failure, method, payment, resolution, review_item, wallet};
 use crate::v1;
 
-/// A domain enum with its twin in the API.
-pub(super) trait Twin: Sized {
+/// A domain enum that has a counterpart in the protos.
+pub(super) trait ProtoEnum: Sized {
     fn number(self) -> i32;
 
     /// `None` for UNSPECIFIED and for numbers that this release does not know.
     fn from_number(number: i32) -> Option<Self>;
 }
 
-macro_rules! twins {
+macro_rules! proto_enums {
     ($($ours:ty = $theirs:ty { $($variant:ident)* })*) => {$(
-        impl Twin for $ours {
+        impl ProtoEnum for $ours {
             fn number(self) -> i32 {
                 match self {
                     $(Self::$variant => <$theirs>::$variant.into(),)*
@@ -27,7 +27,7 @@ macro_rules! twins {
     )*};
 }
 
-twins! {
+proto_enums! {
     payment::Status = v1::PaymentStatus {
         Pending RequiresAction Authorized Succeeded Failed Canceled Expired Reversed
     }

@@ -1,8 +1,9 @@
-//! Parsers for the fields that several requests share. Each notes its complaint and carries on.
+//! Parsers for the fields that several requests share. Each records its error and continues, so
+//! that the caller hears of all bad fields at once.
 
 use std::time::Duration;
 
-use super::enums::Twin;
+use super::enums::ProtoEnum;
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
 use crate::domain::time::Timestamp;
@@ -11,10 +12,11 @@ use crate::engine::error::Result;
 use crate::v1;
 
 #[derive(Default)]
-pub(super) struct Fields(pub(super) Violations);
+pub(super) struct FieldParser(pub(super) Violations);
 
-impl Fields {
-    /// `value` if no field was bad. It is absent only when one was.
+impl FieldParser {
+    /// Returns `value` if no field was bad, or else all the errors. `value` may be `None` only if a
+    /// field was bad.
     pub(super) fn finish<T>(self, value: Option<T>) -> Result<T> {
         value.filter(|_| self.0.is_empty()).ok_or_else(|| self.0.into())
     }
@@ -55,8 +57,8 @@ impl Fields {
         self.0.check(field, parse(text))
     }
 
-    /// With a bad number but a good currency it still gives an amount, so that the checks that
-    /// depend on the currency can add their complaints.
+    /// If the number is bad but the currency is good, this still returns an amount, so that the
+    /// checks that depend on the currency can report their errors too.
     pub(super) fn money(&mut self, field: &str, money: &v1::Money, least: i64) -> Option<Money> {
         if !(least..=MAX_MINOR_UNITS).contains(&money.minor_units) {
             let hint = format!(
@@ -70,7 +72,7 @@ impl Fields {
     }
 
     /// `None` if it is UNSPECIFIED or bad.
-    pub(super) fn choice<T: Twin>(&mut self, field: &str, number: i32) -> Option<T> {
+    pub(super) fn choice<T: ProtoEnum>(&mut self, field: &str, number: i32) -> Option<T> {
         let known = T::from_number(number);
         if known.is_none() && number != 0 {
             self.0.add(field, "must be one of the values in the proto file");
@@ -96,7 +98,8 @@ impl Fields {
         let parts = u64::try_from(seconds.max(0))
             .ok()
             .zip(u64::try_from(nanos).ok().filter(|&n| n < 1_000_000_000));
-        // Rounded up: a stored time is at or after this one just when it is at or after the result.
+        // Round up to whole milliseconds. Stored times are whole milliseconds, so comparing them
+        // with the result gives the same answer as comparing them with the exact time.
         let millis = parts.map(|(seconds, nanos)| {
             seconds.saturating_mul(1000).saturating_add(nanos.div_ceil(1_000_000))
         });

@@ -16,16 +16,17 @@ use tower::ServiceExt;
 use tracing::Instrument;
 
 use super::access::{self, Access};
-use crate::api::listener::{Handler, SLOW_CLIENT};
+use crate::api::listener::{CLIENT_TIMEOUT, Handler};
 use crate::config::callers::Scope;
 use crate::engine::error::{Error, Reason, Result};
 use crate::telemetry::metrics::METRICS;
 
-/// More than the largest valid request.
+/// The limit on one request, which is above the size of any valid one.
 const MAX_REQUEST_BYTES: usize = 512 << 10;
-/// For all requests that are being read or answered. Each counts as at least [`LEAST_BYTES`].
+/// The memory for all requests that are being read or answered. Each counts as at least
+/// [`MIN_RESERVED_BYTES`].
 const MEMORY_BYTES: usize = 128 << 20;
-const LEAST_BYTES: usize = 4 << 10;
+const MIN_RESERVED_BYTES: usize = 4 << 10;
 const REQUEST_ID: &str = "x-request-id";
 
 pub(crate) struct Gate {
@@ -38,7 +39,7 @@ impl Handler for Arc<Gate> {
     async fn handle(self, request: Request<Body>, _: SocketAddr) -> Response<Body> {
         let path = request.uri().path();
         if path.starts_with("/grpc.health.v1.") {
-            return match self.read_whole(request).await {
+            return match self.read_body(request).await {
                 Ok((request, _memory)) => self.forward(request).await,
                 Err(error) => refuse(error),
             };
@@ -67,7 +68,8 @@ impl Gate {
         name: &'static str,
         scope: Scope,
     ) -> Response<Body> {
-        let (began, id) = (Instant::now(), request_id(&request));
+        let began = Instant::now();
+        let id = request_id(&request);
         let admitted = self.access.admit(request.headers(), Some(scope));
         let span = tracing::info_span!(
             "rpc",
@@ -78,7 +80,7 @@ impl Gate {
         crate::telemetry::logs::continue_trace(&span, request.headers());
         let answer = async {
             let caller = admitted?.clone();
-            let (mut request, _memory) = self.read_whole(request).await?;
+            let (mut request, _memory) = self.read_body(request).await?;
             request.extensions_mut().insert(caller);
             Ok(self.forward(request).await)
         };
@@ -89,7 +91,8 @@ impl Gate {
             .headers()
             .get("grpc-status")
             .map_or(Code::Ok, |code| Code::from_bytes(code.as_bytes()));
-        let (code, seconds) = (super::status::code_name(code), began.elapsed().as_secs_f64());
+        let code = super::status::code_name(code);
+        let seconds = began.elapsed().as_secs_f64();
         METRICS.rpcs.get_or_create(&[("rpc", name), ("code", code)]).inc();
         METRICS.rpc_seconds.get_or_create(&[("rpc", name)]).observe(seconds);
         tracing::debug!(parent: &span, code, seconds, "answered");
@@ -105,8 +108,9 @@ impl Gate {
         response.map(Body::new)
     }
 
-    /// Each of our RPCs has one request message, so it can be read here, within bounds.
-    async fn read_whole(
+    /// Reads the whole body, within the limits on size, memory and time. That is possible because
+    /// no RPC of ours takes a stream of requests.
+    async fn read_body(
         &self,
         request: Request<Body>,
     ) -> Result<(Request<Full<Bytes>>, SemaphorePermit<'_>)> {
@@ -114,7 +118,8 @@ impl Gate {
             (u32::try_from(bytes).ok().and_then(|bytes| self.memory.try_acquire_many(bytes).ok()))
                 .ok_or_else(Error::too_many_calls)
         };
-        let ((head, mut body), mut memory) = (request.into_parts(), reserve(LEAST_BYTES)?);
+        let (head, mut body) = request.into_parts();
+        let mut memory = reserve(MIN_RESERVED_BYTES)?;
         let reading = async {
             let mut message = Vec::new();
             while let Some(frame) = body.frame().await {
@@ -132,7 +137,7 @@ impl Gate {
         };
         let too_slow =
             |_| Error::new(Reason::RequestTooSlow, "a request must arrive whole within 10 seconds");
-        let message = tokio::time::timeout(SLOW_CLIENT, reading).await.map_err(too_slow)??;
+        let message = tokio::time::timeout(CLIENT_TIMEOUT, reading).await.map_err(too_slow)??;
         Ok((Request::from_parts(head, Full::new(message.into())), memory))
     }
 }
@@ -141,7 +146,7 @@ fn refuse(error: Error) -> Response<Body> {
     Status::from(error).into_http()
 }
 
-/// The caller's own if it is fit for a log, or else a new one.
+/// The caller's request id if it is safe to log, or else a new one.
 fn request_id(request: &Request<Body>) -> HeaderValue {
     let is_fit = |id: &&HeaderValue| {
         (1..=64).contains(&id.len())

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::fields::Fields;
+use super::fields::FieldParser;
 use crate::domain::customer::{
     Address, Country, Customer, Date, Email, Phone, Verification, is_digits,
 };
@@ -14,7 +14,7 @@ use crate::v1::{self, create_payment_request::Method as Given};
 
 const MAX_ENTRIES: usize = 50;
 
-impl Fields {
+impl FieldParser {
     /// Bad optional fields are left out, so that the account's own checks can still run.
     pub(super) fn order(&mut self, request: v1::CreatePaymentRequest) -> Option<Order> {
         let method = self
@@ -220,8 +220,9 @@ impl Fields {
     }
 }
 
-/// Kept as it was written, since a provider may fill in a placeholder such as `{payment_id}`.
-/// An app's own scheme is fine; those that run code in the payer's browser are not.
+/// Checks a return URL, but keeps it as written, because a provider may fill in a placeholder such
+/// as `{payment_id}`. An app's own scheme is allowed. Schemes that run code in the payer's browser
+/// are not.
 pub(super) fn parse_return_url(text: &str) -> Result<String, &'static str> {
     let is_usable = text.len() <= 2048
         && !text.contains(|c: char| c.is_control() || c.is_whitespace())

@@ -6,11 +6,12 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status};
 
-use super::enums::Twin;
-use super::fields::Fields;
+use super::enums::ProtoEnum;
+use super::fields::FieldParser;
 use super::reply::{self, Images};
+use super::request;
+use super::rpc::{RpcResult, caller_and_message};
 use super::servers::payment_service_server::PaymentService;
-use super::{Reply, open, request};
 use crate::domain::customer::Country;
 use crate::domain::payment::{Barcode, OperationKind, Symbology};
 use crate::engine::error::Error;
@@ -18,41 +19,42 @@ use crate::engine::notifications::ACKNOWLEDGEMENT;
 use crate::engine::{Caller, Engine};
 use crate::v1;
 
-type Replies<T> = BoxStream<'static, Result<T, Status>>;
+type ReplyStream<T> = BoxStream<'static, Result<T, Status>>;
 
-pub(super) struct Payments {
+pub(super) struct PaymentsApi {
     pub(super) engine: Arc<Engine>,
 }
 
-impl Payments {
+impl PaymentsApi {
     async fn operate(
         &self,
         caller: Caller,
         kind: OperationKind,
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
-        let (key, instruction) = request::instruction(kind, request)?;
-        let (payment, id) = self.engine.payments.operate.run(caller, &key, instruction).await?;
+        let (key, asked) = request::operation_request(kind, request)?;
+        let (payment, id) = self.engine.payments.operate.run(caller, &key, asked).await?;
         let operation = payment.operation(&id).map(reply::operation);
         Ok((Some(reply::payment(payment, Images::Omit)), operation))
     }
 }
 
 #[tonic::async_trait]
-impl PaymentService for Payments {
-    type WatchPaymentStream = Replies<v1::WatchPaymentResponse>;
-    type WatchEventsStream = Replies<v1::WatchEventsResponse>;
+impl PaymentService for PaymentsApi {
+    type WatchPaymentStream = ReplyStream<v1::WatchPaymentResponse>;
+    type WatchEventsStream = ReplyStream<v1::WatchEventsResponse>;
 
     async fn create_payment(
         &self,
         request: Request<v1::CreatePaymentRequest>,
-    ) -> Reply<v1::CreatePaymentResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::CreatePaymentResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let order = fields.order(request);
         if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
-            // This fails, with the account's own complaints added to ours.
+            // Some fields are bad, so this returns an error, which adds the account's own
+            // violations to ours.
             self.engine.payments.create.check(&caller, order, fields.0.clone())?;
         }
         let (key, order) = fields.finish(key.zip(order))?;
@@ -65,8 +67,8 @@ impl PaymentService for Payments {
     async fn get_status(
         &self,
         request: Request<v1::GetStatusRequest>,
-    ) -> Reply<v1::GetStatusResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::GetStatusResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let id = request::payment_id(&request.payment_id)?;
         let payment = if request.refresh {
             self.engine.payments.status.refresh(caller, id).await?
@@ -77,22 +79,27 @@ impl PaymentService for Payments {
         Ok(Response::new(v1::GetStatusResponse { payment: Some(reply::payment(payment, images)) }))
     }
 
-    async fn capture(&self, request: Request<v1::CaptureRequest>) -> Reply<v1::CaptureResponse> {
-        let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) = open(request)?;
+    async fn capture(
+        &self,
+        request: Request<v1::CaptureRequest>,
+    ) -> RpcResult<v1::CaptureResponse> {
+        let (caller, v1::CaptureRequest { idempotency_key, payment_id, amount }) =
+            caller_and_message(request)?;
         let request =
             v1::RefundRequest { idempotency_key, payment_id, amount, ..Default::default() };
         let (payment, operation) = self.operate(caller, OperationKind::Capture, &request).await?;
         Ok(Response::new(v1::CaptureResponse { payment, operation }))
     }
 
-    async fn refund(&self, request: Request<v1::RefundRequest>) -> Reply<v1::RefundResponse> {
-        let (caller, request) = open(request)?;
+    async fn refund(&self, request: Request<v1::RefundRequest>) -> RpcResult<v1::RefundResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (payment, operation) = self.operate(caller, OperationKind::Refund, &request).await?;
         Ok(Response::new(v1::RefundResponse { payment, operation }))
     }
 
-    async fn cancel(&self, request: Request<v1::CancelRequest>) -> Reply<v1::CancelResponse> {
-        let (caller, v1::CancelRequest { idempotency_key, payment_id }) = open(request)?;
+    async fn cancel(&self, request: Request<v1::CancelRequest>) -> RpcResult<v1::CancelResponse> {
+        let (caller, v1::CancelRequest { idempotency_key, payment_id }) =
+            caller_and_message(request)?;
         let request = v1::RefundRequest { idempotency_key, payment_id, ..Default::default() };
         let (payment, operation) = self.operate(caller, OperationKind::Cancel, &request).await?;
         Ok(Response::new(v1::CancelResponse { payment, operation }))
@@ -101,9 +108,9 @@ impl PaymentService for Payments {
     async fn generate_barcode(
         &self,
         request: Request<v1::GenerateBarcodeRequest>,
-    ) -> Reply<v1::GenerateBarcodeResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::GenerateBarcodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let id = fields.payment_id(&request.payment_id);
         let country = fields.optional("country", &request.country, Country::parse);
         let barcodes =
@@ -116,8 +123,8 @@ impl PaymentService for Payments {
     async fn issue_reservation_code(
         &self,
         request: Request<v1::IssueReservationCodeRequest>,
-    ) -> Reply<v1::IssueReservationCodeResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::IssueReservationCodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (key, order) = request::code_order(&request)?;
         let (code, index) =
             self.engine.wallets.reservation_codes.issue(caller, &key, order).await?;
@@ -134,9 +141,10 @@ impl PaymentService for Payments {
     async fn verify_notification(
         &self,
         request: Request<v1::VerifyNotificationRequest>,
-    ) -> Reply<v1::VerifyNotificationResponse> {
-        let (caller, request) = open(request)?;
-        let (account, verify_only) = (request.account.trim().to_owned(), request.verify_only);
+    ) -> RpcResult<v1::VerifyNotificationResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let account = request.account.trim().to_owned();
+        let verify_only = request.verify_only;
         let notification = request::notification(request)?;
         let account = self.engine.accounts.get_for(&caller, &account)?;
         let receipt =
@@ -153,9 +161,9 @@ impl PaymentService for Payments {
     async fn watch_payment(
         &self,
         request: Request<v1::WatchPaymentRequest>,
-    ) -> Reply<Self::WatchPaymentStream> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<Self::WatchPaymentStream> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let id = fields.payment_id(&request.payment_id);
         let after = u32::try_from(request.after_version)
             .map_err(|_| "must be 0 or a version of the payment");
@@ -171,8 +179,8 @@ impl PaymentService for Payments {
     async fn watch_events(
         &self,
         request: Request<v1::WatchEventsRequest>,
-    ) -> Reply<Self::WatchEventsStream> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<Self::WatchEventsStream> {
+        let (caller, request) = caller_and_message(request)?;
         let events = self
             .engine
             .streams
@@ -191,8 +199,8 @@ impl PaymentService for Payments {
     async fn list_payments(
         &self,
         request: Request<v1::ListPaymentsRequest>,
-    ) -> Reply<v1::ListPaymentsResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::ListPaymentsResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (filter, size) = request::payment_filter(caller, &request)?;
         let page =
             self.engine.payments.lists.payments(&filter, size, request.page_token.trim()).await?;
@@ -204,8 +212,8 @@ impl PaymentService for Payments {
     async fn list_accounts(
         &self,
         request: Request<v1::ListAccountsRequest>,
-    ) -> Reply<v1::ListAccountsResponse> {
-        let (caller, _) = open(request)?;
+    ) -> RpcResult<v1::ListAccountsResponse> {
+        let (caller, _) = caller_and_message(request)?;
         let accounts =
             self.engine.accounts.all_for(&caller).map(|account| reply::account(account)).collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
@@ -214,8 +222,8 @@ impl PaymentService for Payments {
     async fn resolve_payment(
         &self,
         request: Request<v1::ResolvePaymentRequest>,
-    ) -> Reply<v1::ResolvePaymentResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::ResolvePaymentResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (key, decision) = request::decision(&request)?;
         let payment = self.engine.payments.resolve.run(caller, &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
@@ -226,9 +234,9 @@ impl PaymentService for Payments {
     async fn list_unmatched_notifications(
         &self,
         request: Request<v1::ListUnmatchedNotificationsRequest>,
-    ) -> Reply<v1::ListUnmatchedNotificationsResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::ListUnmatchedNotificationsResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let size = fields.page_size(request.page_size);
         let page = self
             .engine

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::enums::Twin;
+use super::enums::ProtoEnum;
 use crate::api::images::Picture;
 use crate::domain::failure::Failure;
 use crate::domain::money::Money;
@@ -123,7 +123,7 @@ pub(super) fn barcode(code: Barcode, images: Images) -> v1::Barcode {
     let picture = drawn.and_then(|symbology| Picture::new(symbology, &code.text));
     v1::Barcode {
         text: code.text,
-        symbology: code.symbology.map_or(0, Twin::number),
+        symbology: code.symbology.map_or(0, ProtoEnum::number),
         svg: picture.as_ref().map(Picture::svg).unwrap_or_default(),
         png: picture.as_ref().and_then(Picture::png).unwrap_or_default(),
         country: code.country,
@@ -143,7 +143,7 @@ pub(super) fn account(account: &Account) -> v1::Account {
         provider: account.provider.to_owned(),
         methods: distinct(offers().map(|offer| offer.method.number())),
         currencies: distinct(offers().map(|offer| offer.currency.into())),
-        operations: distinct(operations.map(Twin::number)),
+        operations: distinct(operations.map(ProtoEnum::number)),
         provider_options: account
             .adapter
             .capabilities()

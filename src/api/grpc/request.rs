@@ -1,6 +1,6 @@
 //! Parses the requests other than CreatePayment's.
 
-use super::fields::Fields;
+use super::fields::FieldParser;
 use crate::domain::customer::Email;
 use crate::domain::ids::{GeneratorId, IdempotencyKey, OperationId, PaymentId};
 use crate::domain::order::OperationRequest;
@@ -20,12 +20,13 @@ pub(super) fn payment_id(text: &str) -> Result<PaymentId> {
     PaymentId::parse(text).map_err(|hint| Error::field("payment_id", hint))
 }
 
-/// A refund has every field that a capture or a cancel has, so all three come in its shape.
-pub(super) fn instruction(
+/// Parses a capture, a cancel or a refund. All three are passed as a refund request, which has
+/// every field that the other two have.
+pub(super) fn operation_request(
     kind: OperationKind,
     request: &v1::RefundRequest,
 ) -> Result<(IdempotencyKey, OperationRequest)> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
     let payment_id = fields.payment_id(&request.payment_id);
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
@@ -43,7 +44,7 @@ pub(super) fn instruction(
 pub(super) fn decision(
     request: &v1::ResolvePaymentRequest,
 ) -> Result<(IdempotencyKey, ResolveRequest)> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
     let payment = fields.payment_id(&request.payment_id);
     let operation = fields.optional("operation_id", &request.operation_id, OperationId::parse);
@@ -70,7 +71,7 @@ pub(super) fn decision(
 pub(super) fn code_order(
     request: &v1::IssueReservationCodeRequest,
 ) -> Result<(IdempotencyKey, CodeOrder)> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
     let generator = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
     let max_amount = request.max_amount.as_ref().and_then(|cap| fields.money("max_amount", cap, 1));
@@ -84,7 +85,7 @@ pub(super) fn code_order(
 }
 
 pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Notification> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     if request.account.trim().is_empty() {
         fields.0.add("account", "is required: name the account that the notification was sent for");
     }
@@ -107,7 +108,7 @@ pub(super) fn event_filter(
     caller: Caller,
     request: &v1::WatchEventsRequest,
 ) -> Result<EventFilter> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     let filter = EventFilter {
         caller,
         account: fields.line("account", &request.account, 64),
@@ -129,7 +130,7 @@ pub(super) fn payment_filter(
     caller: Caller,
     request: &v1::ListPaymentsRequest,
 ) -> Result<(PaymentFilter, usize)> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     let filter = PaymentFilter {
         caller,
         status: fields.choice("status", request.status),

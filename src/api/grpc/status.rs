@@ -74,7 +74,7 @@ impl From<Error> for Status {
         if error.retry_after.is_some() {
             details.set_retry_info(error.retry_after);
         }
-        // On the wire, each byte outside ASCII takes three.
+        // The message is shortened because each non-ASCII byte takes three bytes on the wire.
         let message = &error.message[..error.message.floor_char_boundary(500)];
         let ellipsis = if message.len() < error.message.len() { "..." } else { "" };
         Self::with_error_details(code, format!("{message}{ellipsis}"), details)

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use tonic::{Request, Response};
 
-use super::enums::Twin;
-use super::fields::Fields;
+use super::enums::ProtoEnum;
+use super::fields::FieldParser;
 use super::order::parse_return_url;
+use super::reply;
+use super::rpc::{RpcResult, caller_and_message};
 use super::servers::wallet_service_server::WalletService;
-use super::{Reply, open, reply};
 use crate::domain::customer::{is_digits, parse_language, without_separators};
 use crate::domain::ids::{ConnectionId, GeneratorId};
 use crate::domain::method::Secret;
@@ -19,11 +20,11 @@ use crate::engine::wallets::{Grant, Holder};
 use crate::providers::wallet::Consent;
 use crate::v1::{self, connect_wallet_request};
 
-pub(super) struct Wallets {
+pub(super) struct WalletsApi {
     pub(super) engine: Arc<Engine>,
 }
 
-impl Fields {
+impl FieldParser {
     fn connection_id(&mut self, text: &str) -> Option<ConnectionId> {
         self.0.check("connection_id", ConnectionId::parse(text))
     }
@@ -55,7 +56,7 @@ impl Fields {
 }
 
 fn authorisation_target(id: &str, connection_id: &str, account: &str) -> Result<(Holder, String)> {
-    let mut fields = Fields::default();
+    let mut fields = FieldParser::default();
     if !is_digits(id.trim(), 1..=20) {
         fields.0.add("authorisation_code_id", "must be the id of an authorisation code");
     }
@@ -64,13 +65,13 @@ fn authorisation_target(id: &str, connection_id: &str, account: &str) -> Result<
 }
 
 #[tonic::async_trait]
-impl WalletService for Wallets {
+impl WalletService for WalletsApi {
     async fn get_consent_url(
         &self,
         request: Request<v1::GetConsentUrlRequest>,
-    ) -> Reply<v1::GetConsentUrlResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::GetConsentUrlResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let redirect_uri =
             fields.0.check("redirect_uri", parse_return_url(request.redirect_uri.trim()));
         let state =
@@ -91,9 +92,9 @@ impl WalletService for Wallets {
     async fn connect_wallet(
         &self,
         request: Request<v1::ConnectWalletRequest>,
-    ) -> Reply<v1::ConnectWalletResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::ConnectWalletResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let given = fields
             .0
@@ -123,9 +124,9 @@ impl WalletService for Wallets {
     async fn disconnect_wallet(
         &self,
         request: Request<v1::DisconnectWalletRequest>,
-    ) -> Reply<v1::DisconnectWalletResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::DisconnectWalletResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let id = fields.connection_id(&request.connection_id);
         let connection = Some(
             self.engine.wallets.connections.disconnect(caller, fields.finish(id)?).await?.into(),
@@ -136,12 +137,12 @@ impl WalletService for Wallets {
     async fn request_generator_code(
         &self,
         request: Request<v1::RequestGeneratorCodeRequest>,
-    ) -> Reply<v1::RequestGeneratorCodeResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::RequestGeneratorCodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let id = fields.connection_id(&request.connection_id);
-        let (link, scopes) =
-            (fields.line("link", &request.link, 1024), fields.scopes(&request.scopes));
+        let link = fields.line("link", &request.link, 1024);
+        let scopes = fields.scopes(&request.scopes);
         if !link.is_empty() && !link.contains("{code}") {
             fields.0.add("link", "must have {code} where the code goes");
         }
@@ -159,11 +160,11 @@ impl WalletService for Wallets {
     async fn create_generator(
         &self,
         request: Request<v1::CreateGeneratorRequest>,
-    ) -> Reply<v1::CreateGeneratorResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
-        let (key, id) =
-            (fields.key(&request.idempotency_key), fields.connection_id(&request.connection_id));
+    ) -> RpcResult<v1::CreateGeneratorResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
+        let key = fields.key(&request.idempotency_key);
+        let id = fields.connection_id(&request.connection_id);
         let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
         let (key, id) = fields.finish(key.zip(id))?;
         let generator =
@@ -174,9 +175,9 @@ impl WalletService for Wallets {
     async fn get_generator(
         &self,
         request: Request<v1::GetGeneratorRequest>,
-    ) -> Reply<v1::GetGeneratorResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::GetGeneratorResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let id = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
         let generator =
             self.engine.wallets.generators.get(caller, fields.finish(id)?, request.refresh).await?;
@@ -186,9 +187,9 @@ impl WalletService for Wallets {
     async fn create_authorisation_code(
         &self,
         request: Request<v1::CreateAuthorisationCodeRequest>,
-    ) -> Reply<v1::CreateAuthorisationCodeResponse> {
-        let (caller, request) = open(request)?;
-        let mut fields = Fields::default();
+    ) -> RpcResult<v1::CreateAuthorisationCodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let holder = fields.holder(&request.connection_id, &request.account);
         let amount = fields.0.check("amount", request.amount.ok_or("is required"));
@@ -217,8 +218,8 @@ impl WalletService for Wallets {
     async fn get_authorisation_code(
         &self,
         request: Request<v1::GetAuthorisationCodeRequest>,
-    ) -> Reply<v1::GetAuthorisationCodeResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::GetAuthorisationCodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (holder, id) = authorisation_target(
             &request.authorisation_code_id,
             &request.connection_id,
@@ -232,8 +233,8 @@ impl WalletService for Wallets {
     async fn delete_authorisation_code(
         &self,
         request: Request<v1::DeleteAuthorisationCodeRequest>,
-    ) -> Reply<v1::DeleteAuthorisationCodeResponse> {
-        let (caller, request) = open(request)?;
+    ) -> RpcResult<v1::DeleteAuthorisationCodeResponse> {
+        let (caller, request) = caller_and_message(request)?;
         let (holder, id) = authorisation_target(
             &request.authorisation_code_id,
             &request.connection_id,
@@ -278,7 +279,7 @@ impl From<AuthorisationCode> for v1::AuthorisationCode {
         Self {
             id: code.id,
             code: code.code,
-            status: code.status.map_or(0, Twin::number),
+            status: code.status.map_or(0, ProtoEnum::number),
             amount: Some(reply::money(code.amount)),
             expire_time: Some(reply::time(code.expires)),
             description: code.description,

@@ -1,4 +1,4 @@
-//! Liveness, readiness and metrics.
+//! The operators' listener: liveness, readiness and metrics.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,7 +33,7 @@ async fn ready(State(engine): State<Arc<Engine>>) -> (StatusCode, &'static str) 
 }
 
 async fn metrics(State(engine): State<Arc<Engine>>) -> impl IntoResponse {
-    // Without the store, its gauges keep their last values and `ready` tells why.
+    // If the store is unavailable, its gauges keep their last values, and the `ready` gauge is 0.
     _ = tokio::time::timeout(Duration::from_secs(2), engine.gauges.update()).await;
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], METRICS.text())
 }

@@ -31,8 +31,8 @@ pub(crate) fn public(engine: Arc<Engine>, trusted_proxies: Vec<IpNet>) -> Router
         .with_state((engine, trusted_proxies.into()))
 }
 
-/// The first address, from our end, that is not one of our own proxies. Whatever stands before it
-/// in the header is the sender's own claim.
+/// The sender's address: the nearest hop that is not one of our own proxies. Earlier hops in
+/// `X-Forwarded-For` are only the sender's claim, and are ignored.
 fn source(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Option<IpAddr> {
     let forwarded = headers.get_all("x-forwarded-for").iter().rev();
     let forwarded = forwarded.flat_map(|value| value.to_str().unwrap_or_default().rsplit(','));
