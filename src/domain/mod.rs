@@ -22,6 +22,7 @@ mod review;
 pub(crate) mod review_item;
 pub(crate) mod state;
 pub(crate) mod stored;
+pub(crate) mod summary;
 pub(crate) mod time;
 mod transition;
 pub(crate) mod violation;

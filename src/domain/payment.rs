@@ -83,6 +83,12 @@ impl Payment {
         let left = self.captured - self.refunded - self.refund_total(OperationState::is_open);
         self.amount.with_minor(if self.status == Status::Succeeded { left } else { 0 })
     }
+
+    /// Whether the pending and unknown refunds ask for more than is left of the captured amount.
+    /// That happens when money goes back to the payer some other way after they were admitted.
+    pub(crate) fn open_refunds_exceed_remainder(&self) -> bool {
+        self.refund_total(OperationState::is_open) > self.captured - self.refunded
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::domain::ids::PaymentId;
 use crate::domain::violation::Violations;
-use crate::providers::contract::ProviderError;
+use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
 use crate::providers::wallet::WalletError;
 use crate::store::StoreError;

@@ -124,7 +124,9 @@ impl Notifications {
         if stored.value.payment().account != delivery.account.name {
             return Ok(None);
         }
-        Ok((delivery.notification.read)(&stored.value).map(|said| (stored, said)))
+        let said =
+            (delivery.notification.read)(&delivery.account.view(&stored.value, self.clock.now()));
+        Ok(said.map(|said| (stored, said)))
     }
 
     async fn store(

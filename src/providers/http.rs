@@ -1,9 +1,10 @@
 //! The one HTTP executor. It alone tells "not sent" from "unknown".
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use reqwest::header::{HeaderMap, HeaderValue};
+use tokio::time::Instant;
 use tracing::Instrument;
 use url::Url;
 
@@ -14,13 +15,13 @@ use crate::telemetry::metrics::METRICS;
 /// The texts are safe to log and to show: they hold no URL, header or body.
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum CallError {
-    /// It failed before the request could have left.
+    /// The call failed before the request could have left.
     #[error("{0}")]
     NotSent(String),
-    /// A rate limit kept it from being carried out, and lasts this long.
+    /// A rate limit kept the request from being carried out. The limit lasts this long.
     #[error("the provider's rate limit is reached for {} s", .0.as_secs().max(1))]
     Throttled(Duration),
-    /// The provider may have acted on it.
+    /// The provider may have acted on the request.
     #[error("{0}")]
     Unknown(String),
 }
@@ -80,15 +81,18 @@ impl Http {
     }
 
     pub(crate) async fn send(&self, request: Request) -> Result<Reply, CallError> {
-        // Without the URL, which may hold a secret.
+        // The span leaves out the URL, which may hold a secret.
         let span = tracing::info_span!(
             "provider_request",
             account = &**self.label[0].1,
             method = request.method.as_str()
         );
-        let began = Instant::now();
+        let started = Instant::now();
         let reply = self.exchange(request).instrument(span).await;
-        METRICS.provider_seconds.get_or_create(&self.label).observe(began.elapsed().as_secs_f64());
+        METRICS
+            .provider_seconds
+            .get_or_create(&self.label)
+            .observe(started.elapsed().as_secs_f64());
         reply
     }
 
@@ -122,5 +126,97 @@ impl From<TransportError> for CallError {
             }
             TransportError::Broken(why) => Self::Unknown(why),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use async_trait::async_trait;
+
+    use super::*;
+    use crate::runtime::net::http::HttpResponse;
+
+    type Answer = Result<HttpResponse, TransportError>;
+
+    /// Answers one request. A second request, such as a retry, fails the test.
+    struct OneAnswer(Mutex<Option<Answer>>);
+
+    #[async_trait]
+    impl Transport for OneAnswer {
+        async fn send(&self, _: HttpRequest) -> Answer {
+            self.0.lock().unwrap().take().expect("a request that must not be sent")
+        }
+    }
+
+    fn http(answer: Option<Answer>) -> Http {
+        let base = "https://provider.example/v1/".parse().unwrap();
+        Http::new("test", base, Arc::new(OneAnswer(Mutex::new(answer))))
+    }
+
+    fn post(http: &Http, header: &str) -> Request {
+        let headers = vec![("authorization", header.to_owned())];
+        Request { method: Method::POST, url: http.url(&["payments"]), headers, body: Vec::new() }
+    }
+
+    async fn send(answer: Answer) -> Result<Reply, CallError> {
+        let http = http(Some(answer));
+        http.send(post(&http, "Basic a2V5")).await
+    }
+
+    #[tokio::test]
+    async fn a_request_without_a_connection_is_not_sent() {
+        for error in
+            [TransportError::NoConnection("refused".into()), TransportError::ConnectTimedOut]
+        {
+            assert!(matches!(send(Err(error)).await, Err(CallError::NotSent(_))));
+        }
+    }
+
+    #[tokio::test]
+    async fn any_failure_after_connecting_is_unknown() {
+        let errors = || {
+            [
+                TransportError::TimedOut,
+                TransportError::TooLarge,
+                TransportError::Broken("reset".into()),
+            ]
+        };
+        for error in errors() {
+            assert!(matches!(send(Err(error)).await, Err(CallError::Unknown(_))));
+        }
+        for status in [200, 400] {
+            for error in errors() {
+                let cut_off = HttpResponse { status, body: Err(error) };
+                assert!(matches!(send(Ok(cut_off)).await, Err(CallError::Unknown(_))));
+            }
+        }
+    }
+
+    #[tokio::test]
+    async fn only_2xx_and_4xx_replies_reach_the_adapter() {
+        let answer = |status| send(Ok(HttpResponse { status, body: Ok(b"body".to_vec()) }));
+        for (status, is_success) in [(200, true), (204, true), (400, false), (429, false)] {
+            let reply = answer(status).await.unwrap();
+            assert_eq!((reply.status, reply.is_success()), (status, is_success));
+            assert_eq!(reply.body, b"body");
+        }
+        for status in [101, 301, 307, 500, 503] {
+            assert!(matches!(answer(status).await, Err(CallError::Unknown(_))), "{status}");
+        }
+    }
+
+    #[tokio::test]
+    async fn an_invalid_header_is_neither_sent_nor_quoted() {
+        let http = http(None);
+        let result = http.send(post(&http, "secret\nkey")).await;
+        assert!(matches!(result, Err(CallError::NotSent(why)) if !why.contains("secret")));
+    }
+
+    #[test]
+    fn a_path_segment_cannot_add_segments_or_a_query() {
+        let url = http(None).url(&["payments", "a/b?c#d"]);
+        assert_eq!(url.as_str(), "https://provider.example/v1/payments/a%2Fb%3Fc%23d");
     }
 }

@@ -11,7 +11,7 @@ use sha2::Sha256;
 pub(crate) struct PublicKey(rsa::PublicKey);
 
 impl PublicKey {
-    /// PKCS#1 or SPKI, as PEM or as bare base64, however its lines are broken or indented.
+    /// Reads PKCS#1 or SPKI, as PEM or as bare base64, however its lines are broken or indented.
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
         if text.contains("PRIVATE KEY") {
             return Err("is a private key: use the provider's public key");
@@ -31,7 +31,7 @@ impl PublicKey {
         Ok(Self(key))
     }
 
-    /// RSA PKCS#1 v1.5 with SHA-256; `signature` is base64.
+    /// Checks an RSA PKCS#1 v1.5 signature with SHA-256. `signature` is in base64.
     pub(crate) fn verifies(&self, message: &[u8], signature: &str) -> bool {
         decode(signature)
             .is_some_and(|bytes| self.0.pkcs1v15_verify::<Sha256>(message, &bytes).is_ok())

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::contract::ProviderError;
+use super::error::ProviderError;
 use super::http::CallError;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::time::Timestamp;
@@ -13,8 +13,8 @@ use crate::domain::wallet::{Authorisation, AuthorisationCode, CodeOrder, Reserva
 
 pub(crate) type Result<T, E = WalletError> = std::result::Result<T, E>;
 
-/// Like an adapter, it keeps nothing and repeats nothing. The engine stores tokens and chains, and
-/// refreshes one token at a time.
+/// Like an adapter, an implementation keeps nothing and resends nothing. The engine saves the tokens
+/// and each generator's chain of secrets, and refreshes one token at a time.
 #[async_trait]
 pub(crate) trait Wallet: Send + Sync {
     fn consent_url(&self, consent: &Consent) -> String;
@@ -25,16 +25,29 @@ pub(crate) trait Wallet: Send + Sync {
 
     async fn revoke(&self, token: &Token, now: Timestamp) -> Result<()>;
 
-    /// Has a code sent to the owner, and tells when it expires.
-    async fn send_code(&self, user: User<'_>, link: &str, scopes: &[String]) -> Result<Timestamp>;
+    /// Asks the provider to send the owner an enrolment code, and returns when that code expires.
+    async fn send_code(
+        &self,
+        principal: Principal<'_>,
+        link: &str,
+        scopes: &[String],
+    ) -> Result<Timestamp>;
 
-    /// A new generator, and the chain that its first code is made from.
-    async fn enrol(&self, user: User<'_>, code: &str) -> Result<(Standing, AdapterState)>;
+    /// Makes a generator, and returns it with the chain that its first code is made from.
+    async fn enrol(
+        &self,
+        principal: Principal<'_>,
+        code: &str,
+    ) -> Result<(GeneratorDetails, AdapterState)>;
 
-    async fn standing(&self, user: User<'_>, provider_id: &str) -> Result<Standing>;
+    async fn generator(
+        &self,
+        principal: Principal<'_>,
+        provider_id: &str,
+    ) -> Result<GeneratorDetails>;
 
-    /// A code and the chain after it, with no call to the provider. It keeps a core busy for a
-    /// while, the same for every index.
+    /// Returns the next code and the advanced chain, without calling the provider. This is CPU-heavy
+    /// work, and costs the same for every index.
     fn next_code(
         &self,
         chain: &AdapterState,
@@ -42,17 +55,21 @@ pub(crate) trait Wallet: Send + Sync {
         now: Timestamp,
     ) -> Result<(ReservationCode, AdapterState), CodeError>;
 
-    async fn authorise(&self, user: User<'_>, asked: &Authorisation) -> Result<AuthorisationCode>;
+    async fn authorise(
+        &self,
+        principal: Principal<'_>,
+        asked: &Authorisation,
+    ) -> Result<AuthorisationCode>;
 
-    async fn authorisation(&self, user: User<'_>, id: &str) -> Result<AuthorisationCode>;
+    async fn authorisation(&self, principal: Principal<'_>, id: &str) -> Result<AuthorisationCode>;
 
-    async fn delete_authorisation(&self, user: User<'_>, id: &str) -> Result<()>;
+    async fn delete_authorisation(&self, principal: Principal<'_>, id: &str) -> Result<()>;
 }
 
 /// Who a call is made as, and when.
 #[derive(Clone, Copy)]
-pub(crate) struct User<'a> {
-    /// Absent: the account itself.
+pub(crate) struct Principal<'a> {
+    /// The wallet owner's token. Without one, the call is made as the account itself.
     pub(crate) token: Option<&'a Token>,
     pub(crate) now: Timestamp,
 }
@@ -65,7 +82,7 @@ pub(crate) struct Consent {
 }
 
 /// What the provider says of a generator.
-pub(crate) struct Standing {
+pub(crate) struct GeneratorDetails {
     pub(crate) provider_id: String,
     pub(crate) is_valid: bool,
     pub(crate) expires_in: Duration,
@@ -73,7 +90,7 @@ pub(crate) struct Standing {
 }
 
 pub(crate) enum WalletError {
-    /// The token or code that the call rests on is no longer good, and nothing was done.
+    /// The call's token or OAuth code is no longer valid, and the provider did nothing.
     GrantRefused,
     Provider(ProviderError),
 }

@@ -7,13 +7,17 @@ use std::time::Duration;
 use ipnet::IpNet;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
+use super::view::{EvidenceBuffer, payment_view};
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
-use crate::domain::payment::{CaptureMode, OperationKind};
+use crate::domain::payment::{CaptureMode, Operation, OperationKind};
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::engine::error::{Error, Reason, Result};
-use crate::providers::contract::{Adapter, Context, Offer, Urls};
+use crate::providers::contract::{
+    Adapter, CallResult, Input, LookupResult, Offer, OperationCall, PaymentView, Urls,
+};
+use crate::providers::http::CallError;
 use crate::runtime::rate_limit::RateLimit;
 use crate::store::payment_record::PaymentRecord;
 use crate::telemetry::metrics::METRICS;
@@ -94,12 +98,40 @@ impl Account {
         METRICS.notifications.get_or_create(&(self.label.clone(), [("result", result)])).inc();
     }
 
-    pub(in crate::engine) fn context<'a>(
+    /// What the adapter may see of `record`.
+    pub(in crate::engine) fn view<'a>(
         &'a self,
         record: &'a PaymentRecord,
         now: Timestamp,
-    ) -> Context<'a> {
-        Context { record, urls: &self.urls, now }
+    ) -> PaymentView<'a> {
+        payment_view(record, &self.urls, now)
+    }
+
+    /// Has the adapter make the next call of `operation`. The result holds all its evidence.
+    pub(in crate::engine) async fn send(
+        &self,
+        record: &PaymentRecord,
+        operation: &Operation,
+        input: Input<'_>,
+        now: Timestamp,
+    ) -> CallResult {
+        let call = OperationCall { view: &self.view(record, now), operation, input };
+        let mut buffer = EvidenceBuffer::new(record, &self.urls, now);
+        let mut result = self.adapter.send(call, &mut buffer).await;
+        buffer.prepend_to(&mut result.evidence);
+        result
+    }
+
+    /// Has the adapter look the payment up. The result holds all its evidence.
+    pub(in crate::engine) async fn look_up(
+        &self,
+        record: &PaymentRecord,
+        now: Timestamp,
+    ) -> Result<LookupResult, CallError> {
+        let mut buffer = EvidenceBuffer::new(record, &self.urls, now);
+        let mut result = self.adapter.look_up(&self.view(record, now), &mut buffer).await?;
+        buffer.prepend_to(&mut result.evidence);
+        Ok(result)
     }
 
     pub(crate) fn offers(&self) -> &[Offer] {

@@ -3,6 +3,7 @@
 mod account;
 mod registry;
 mod routing;
+mod view;
 
 pub(crate) use self::account::{Account, AccountConfig};
 pub(crate) use self::registry::Accounts;

@@ -13,9 +13,8 @@ use crate::engine::accounts::Account;
 use crate::engine::error::{Error, Result};
 use crate::engine::ids::IdSource;
 use crate::engine::leases::Leases;
-use crate::providers::contract::{
-    CallOutcome, CallResult, Input, Job, LookupResult, ProviderError,
-};
+use crate::providers::contract::{CallOutcome, CallResult, Input, LookupResult};
+use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
 use crate::runtime::clock::Clock;
 use crate::store::payment_record::PaymentRecord;
@@ -100,7 +99,7 @@ impl<'a> LeaseGuard<'a> {
         let mut record = self.stored.value.clone();
         record.state.apply(unsaved.iter().cloned());
         self.answered_lookups = record.dispatch.pending_lookups;
-        let looking = self.account.adapter.look_up(self.account.context(&record, self.clock.now()));
+        let looking = self.account.look_up(&record, self.clock.now());
         let result = timeout(limit.unwrap_or(self.account.call_limit), looking).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
@@ -206,12 +205,8 @@ impl<'a> LeaseGuard<'a> {
             record.dispatch.lease.is_some_and(|lease| self.leases.has_time_for(lease, limit));
         let result = match operation.filter(|_| has_time) {
             Some(operation) => {
-                let job = Job {
-                    context: self.account.context(record, self.clock.now()),
-                    operation,
-                    input,
-                };
-                let sent = timeout(limit, self.account.adapter.send(job)).await;
+                let sending = self.account.send(record, operation, input, self.clock.now());
+                let sent = timeout(limit, sending).await;
                 sent.unwrap_or_else(|_| ProviderError::Call(CallError::timed_out()).into())
             }
             None => {

@@ -63,7 +63,7 @@ fn lookup_pause(account: &Account, record: &PaymentRecord, now: Timestamp) -> Op
     let least =
         if is_given_up { backoff(now.since(payment.updated), MINUTE, DAY) } else { Duration::ZERO };
     let waited = now.since(dispatch.last_activity);
-    let routine = account.adapter.poll_delay(account.context(record, now), waited);
+    let routine = account.adapter.poll_delay(&account.view(record, now), waited);
     let requested = (dispatch.pending_lookups > 0).then(|| backoff(waited, SECOND, HOUR));
     routine.map(|pause| pause.max(least)).into_iter().chain(requested).min()
 }
@@ -83,5 +83,5 @@ pub(super) fn needs_automatic_capture(
     now: Timestamp,
 ) -> bool {
     calls::awaits_automatic_capture(record)
-        && account.adapter.needs_capture_call(account.context(record, now))
+        && account.adapter.needs_capture_call(&account.view(record, now))
 }

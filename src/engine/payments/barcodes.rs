@@ -69,8 +69,8 @@ impl GenerateBarcodes {
         let _permit = self.accounts.get(&payment.account)?.call_permit()?;
         let guard = self.dispatcher.acquire(&payment.id).await?;
         let account = guard.account();
-        let asking =
-            account.adapter.barcodes(account.context(guard.record(), self.clock.now()), country);
+        let view = account.view(guard.record(), self.clock.now());
+        let asking = account.adapter.barcodes(&view, country);
         let result = tokio::time::timeout(account.call_limit, asking).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out().into()));
 

@@ -139,7 +139,7 @@ fn new_record(
         },
         adapter_state: AdapterState::default(),
     };
-    let (adapter_state, evidence) = account.adapter.prepare(account.context(&record, now), order);
+    let (adapter_state, evidence) = account.adapter.prepare(&account.view(&record, now), order);
     record.adapter_state = adapter_state;
     record.state.apply(evidence);
     calls::forget_ended_calls(&mut record);

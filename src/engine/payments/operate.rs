@@ -144,7 +144,7 @@ fn admit(
     }
     let amount = (record.state.admit(asked, refunds_overlap))
         .map_err(|error| refuse(record.payment(), asked, error))?;
-    let checked = account.adapter.check_operation(account.context(record, now), asked, amount);
+    let checked = account.adapter.check_operation(&account.view(record, now), asked, amount);
     checked.map_err(|why| Error::new(Reason::NotSupported, why))?;
     Ok(amount)
 }

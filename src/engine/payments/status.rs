@@ -10,7 +10,7 @@ use crate::engine::error::Result;
 use crate::engine::parts::Parts;
 use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
-use crate::providers::contract::ProviderError;
+use crate::providers::error::ProviderError;
 
 pub(crate) struct GetStatus {
     reader: PaymentReader,

@@ -16,8 +16,8 @@ use crate::engine::error::{Error, Reason, Result};
 use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
-use crate::providers::contract::ProviderError;
-use crate::providers::wallet::{User, Wallet, WalletError};
+use crate::providers::error::ProviderError;
+use crate::providers::wallet::{Principal, Wallet, WalletError};
 use crate::runtime::clock::Clock;
 
 /// Whose code it is.
@@ -165,8 +165,8 @@ impl AuthorisationCodes {
         }
     }
 
-    fn signer<'a>(&self, token: &'a Option<Token>) -> User<'a> {
-        User { token: token.as_ref(), now: self.clock.now() }
+    fn signer<'a>(&self, token: &'a Option<Token>) -> Principal<'a> {
+        Principal { token: token.as_ref(), now: self.clock.now() }
     }
 }
 

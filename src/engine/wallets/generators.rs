@@ -16,7 +16,7 @@ use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
 use crate::engine::ids::IdSource;
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
-use crate::providers::wallet::{User, Wallet};
+use crate::providers::wallet::{Principal, Wallet};
 use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::records::Stored;
@@ -55,8 +55,8 @@ impl Generators {
         }
     }
 
-    fn as_owner<'a>(&self, token: &'a Token) -> User<'a> {
-        User { token: Some(token), now: self.clock.now() }
+    fn as_owner<'a>(&self, token: &'a Token) -> Principal<'a> {
+        Principal { token: Some(token), now: self.clock.now() }
     }
 
     async fn wallet_of(
@@ -187,7 +187,7 @@ impl Generators {
     ) -> Result<GeneratorRecord> {
         let (_, wallet) = self.accounts.wallet_for(caller, &generator.account)?;
         let ask = |token| async move {
-            wallet.standing(self.as_owner(&token), &generator.provider_id).await
+            wallet.generator(self.as_owner(&token), &generator.provider_id).await
         };
         let status = self.tokens.with_token(caller, &generator.connection, ask).await?;
         let expires = self.clock.now() + status.expires_in;

@@ -1,5 +1,5 @@
 //! An order's fields as the gateway names them. One list serves both to check an order and to
-//! send it, so nothing can leave unchecked.
+//! send it, so no field is sent unchecked.
 
 use crate::domain::customer::{Country, Email, Phone};
 use crate::domain::method::{Browser, Card, Method};
@@ -54,7 +54,7 @@ impl Route {
         }
     }
 
-    /// The options that the call passes on, each with its most characters.
+    /// The options that the call passes on, each with its maximum length.
     pub(super) fn options(self) -> &'static [(&'static str, usize)] {
         const ALL: &[(&str, usize)] = &[
             ("ssn", 32),
@@ -78,20 +78,22 @@ impl Route {
     }
 }
 
-/// It has no `Debug`, since a value may be a card's number.
+/// One field of a request. There is no `Debug`, because the value may be a card number.
 pub(super) struct Field {
+    /// The field's name at the gateway.
     pub(super) theirs: &'static str,
+    /// The field's path in our API, for error messages.
     pub(super) ours: String,
-    /// Empty if it is absent.
+    /// Empty if the order does not have the field.
     pub(super) value: String,
-    pub(super) most_chars: usize,
+    pub(super) max_chars: usize,
     pub(super) is_required: bool,
 }
 
 #[derive(Default)]
-struct List(Vec<Field>);
+struct FieldList(Vec<Field>);
 
-impl List {
+impl FieldList {
     fn add(
         &mut self,
         theirs: &'static str,
@@ -100,16 +102,20 @@ impl List {
         most: usize,
         needed: bool,
     ) {
-        let (ours, value) = (ours.to_owned(), value.to_string());
-        self.0.push(Field { theirs, ours, value, most_chars: most, is_required: needed });
+        let ours = ours.to_owned();
+        let value = value.to_string();
+        self.0.push(Field { theirs, ours, value, max_chars: most, is_required: needed });
     }
 
     fn customer(&mut self, order: &Order, route: Route) {
-        let (customer, address) = (&order.customer, &order.customer.address);
-        let (is_sms, in_full) = (route == Route::Sms, matches!(route, Route::Card | Route::Form));
+        let customer = &order.customer;
+        let address = &customer.address;
+        let is_sms = route == Route::Sms;
+        let needs_full_details = matches!(route, Route::Card | Route::Form);
         let country = address.country.as_ref().map_or("", Country::as_str);
         let has_states = ["US", "CA", "AU"].contains(&country);
-        // Only those have codes; elsewhere a region's name would be refused for its length.
+        // Only those countries have state codes. Elsewhere, the gateway would refuse a region's name
+        // as too long, so it is left out.
         let is_code = (2..=3).contains(&address.state.chars().count());
         let state =
             if has_states || is_code { address.state.to_uppercase() } else { String::new() };
@@ -117,22 +123,34 @@ impl List {
         let phone = customer.phone.as_ref().map_or("", Phone::as_str);
         let birthday = customer.date_of_birth.as_ref().map(|date| date.as_str().replace('-', ""));
         let street_chars = if is_sms { 50 } else { 256 };
-        // Always, since how the gateway signs an absent address is not documented.
+        // The e-mail address is always required: how to sign a request without one is not documented.
         self.add("email", "customer.email", email, 50, true);
         self.add(
             if is_sms { "cell_phone" } else { "phone" },
             "customer.phone",
             phone,
             15,
-            is_sms || in_full,
+            is_sms || needs_full_details,
         );
-        self.add("first_name", "customer.first_name", &customer.first_name, 50, in_full);
-        self.add("last_name", "customer.last_name", &customer.last_name, 50, in_full);
+        self.add("first_name", "customer.first_name", &customer.first_name, 50, needs_full_details);
+        self.add("last_name", "customer.last_name", &customer.last_name, 50, needs_full_details);
         self.add("birthday", "customer.date_of_birth", birthday.unwrap_or_default(), 8, false);
-        self.add("address1", "customer.address.line1", &address.line1, street_chars, in_full);
-        self.add("city", "customer.address.city", &address.city, 50, in_full);
-        self.add("zip_code", "customer.address.postal_code", &address.postal_code, 10, in_full);
-        self.add("country", "customer.address.country", country, 2, in_full);
+        self.add(
+            "address1",
+            "customer.address.line1",
+            &address.line1,
+            street_chars,
+            needs_full_details,
+        );
+        self.add("city", "customer.address.city", &address.city, 50, needs_full_details);
+        self.add(
+            "zip_code",
+            "customer.address.postal_code",
+            &address.postal_code,
+            10,
+            needs_full_details,
+        );
+        self.add("country", "customer.address.country", country, 2, needs_full_details);
         self.add("state", "customer.address.state", state, 3, has_states);
     }
 
@@ -179,9 +197,9 @@ impl List {
     }
 }
 
-/// All that comes from the order but its amount.
+/// All the fields that come from the order, except its amount.
 pub(super) fn of(order: &Order, route: Route) -> Vec<Field> {
-    let mut list = List::default();
+    let mut list = FieldList::default();
     let description_chars = if route == Route::Sms { 65_535 } else { 125 };
     list.add("order_desc", "description", &order.description, description_chars, false);
     let ip_address = order.customer.ip_address.map(|address| address.to_string());

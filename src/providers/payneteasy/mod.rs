@@ -1,7 +1,8 @@
-//! Payneteasy: cards, and Pay365 sales by SMS. The gateway recognises no repeated request, so
+//! Payneteasy: cards, and Pay365 sales by SMS. The gateway does not detect a repeated request, so
 //! nothing is ever sent twice, and every result comes from asking for an order's status.
 
 mod calls;
+mod client;
 mod errors;
 mod fields;
 mod look_up;
@@ -10,24 +11,25 @@ mod order;
 mod reading;
 mod settings;
 mod signing;
+mod state;
 mod wire;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
-use serde::{Deserialize, Serialize};
 
-use self::settings::{Endpoint, Settings};
-use super::Provider;
+use self::client::Client;
+use self::settings::Settings;
+use self::state::State;
 use super::contract::{
-    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer, Rejection,
-    VerifiedNotification, backoff,
+    Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
+    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
 use super::http::{CallError, Http};
+use super::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::Evidence;
-use crate::domain::ids::OperationId;
-use crate::domain::method::{Method, MethodKind};
+use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::order::{OperationRequest, Order};
 use crate::domain::payment::{OperationKind, Status};
@@ -45,34 +47,13 @@ fn build(
     random: Random,
 ) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
-    Some(Box::new(Payneteasy {
-        capabilities: capabilities(&settings),
-        settings,
-        http: http?,
-        random,
-    }))
+    let capabilities = capabilities(&settings);
+    Some(Box::new(Payneteasy { client: Client::new(settings, http?, random), capabilities }))
 }
 
 struct Payneteasy {
-    settings: Settings,
+    client: Client,
     capabilities: Capabilities,
-    http: Http,
-    random: Random,
-}
-
-/// What we keep about a payment. The gateway's order id is its `provider_id`.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct State {
-    /// An order stays with the endpoint that made it, whatever the settings become.
-    endpoint: Endpoint,
-    /// The card is still to be saved.
-    save: bool,
-    /// The gateway's serial numbers for our requests: the first, and the latest after it.
-    create_serial: Option<String>,
-    later_serial: Option<(OperationId, String)>,
-    /// The operation for which the order was last read, and when. No other has been sent since.
-    cleared: Option<(OperationId, Timestamp)>,
 }
 
 fn capabilities(settings: &Settings) -> Capabilities {
@@ -107,50 +88,49 @@ impl Adapter for Payneteasy {
     }
 
     fn check_order(&self, order: &Order, now: Timestamp, violations: &mut Violations) {
-        order::check(order, &self.settings.endpoint_for(order), now, violations);
+        order::check(order, &self.client.settings.endpoint_for(order), now, violations);
     }
 
-    fn prepare(&self, _: Context<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
-        let save = match &order.method {
-            Method::Card(card) => card.save,
-            other => matches!(other, Method::CardForm { save: true }),
-        };
-        let state = State { endpoint: self.settings.endpoint_for(order), save, ..State::default() };
-        (AdapterState::new(&state), Vec::new())
+    fn prepare(&self, _: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
+        (AdapterState::new(&order::first_state(&self.client.settings, order)), Vec::new())
     }
 
     fn check_operation(
         &self,
-        context: Context<'_>,
+        view: &PaymentView<'_>,
         asked: &OperationRequest,
         amount: Money,
     ) -> Result<(), String> {
-        let state: State = context.state().map_err(|error| error.to_string())?;
-        if asked.kind == OperationKind::Cancel && context.payment().status != Status::Authorized {
+        let state: State = view.state().map_err(|error| error.to_string())?;
+        if asked.kind == OperationKind::Cancel && view.payment.status != Status::Authorized {
             return Err("a card payment can be cancelled only once it is AUTHORIZED".to_owned());
         }
-        if context.payment().provider_id.is_empty() {
+        if view.payment.provider_id.is_empty() {
             return Err("the gateway has named no order for this payment".to_owned());
         }
         let written = wire::Amount::new(amount, state.endpoint.digits);
         written.map(drop).map_err(|hint| format!("amount {hint}"))
     }
 
-    async fn send(&self, job: Job<'_>) -> CallResult {
-        self.call(job).await.unwrap_or_else(CallResult::from)
+    async fn send(&self, call: OperationCall<'_>, sink: &mut dyn EvidenceSink) -> CallResult {
+        calls::send(&self.client, call, sink).await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
-        self.look_up_order(context).await
+    async fn look_up(
+        &self,
+        view: &PaymentView<'_>,
+        sink: &mut dyn EvidenceSink,
+    ) -> Result<LookupResult, CallError> {
+        look_up::look_up(&self.client, view, sink).await
     }
 
-    /// The documented schedule, chosen so that the engine's jitter stays inside it. After an hour
-    /// the callback is relied on, and a rare poll covers its loss.
-    fn poll_delay(&self, context: Context<'_>, waited: Duration) -> Option<Duration> {
-        let is_resting = context.payment().status == Status::Authorized
-            && context.begun_operations().next().is_none();
+    /// Follows the gateway's documented schedule, with room for the engine's jitter. After an hour
+    /// we rely on the callback, and poll rarely in case it is lost.
+    fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration> {
+        let is_idle_hold =
+            view.payment.status == Status::Authorized && view.sent_operations.is_empty();
         Some(match waited {
-            _ if is_resting => DAY,
+            _ if is_idle_hold => DAY,
             // A payer is waiting for the 3-D Secure step, which only a status reply brings.
             _ if waited < Duration::from_millis(800) => Duration::from_secs(1),
             _ if waited < 5 * MINUTE => Duration::from_secs(4),
@@ -160,7 +140,7 @@ impl Adapter for Payneteasy {
     }
 
     /// An endpoint can be set up to answer a sale with a hold.
-    fn needs_capture_call(&self, _: Context<'_>) -> bool {
+    fn needs_capture_call(&self, _: &PaymentView<'_>) -> bool {
         true
     }
 
@@ -168,6 +148,6 @@ impl Adapter for Payneteasy {
         &self,
         request: &Notification,
     ) -> Result<VerifiedNotification, Rejection> {
-        notification::read(&self.settings, request)
+        notification::read(&self.client.settings, request)
     }
 }

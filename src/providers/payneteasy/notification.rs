@@ -1,5 +1,5 @@
-//! Callbacks. Their control covers neither type nor amount, and the payer's browser is shown the
-//! same value, so an authentic one tells only which order to ask about.
+//! Authenticates callbacks. A callback's control value covers neither its type nor its amount, and
+//! the payer's browser sees the same value. So a callback only tells us which order to look up.
 
 use secrecy::ExposeSecret;
 use subtle::ConstantTimeEq;
@@ -14,7 +14,8 @@ use crate::providers::contract::{
     Notification, NotificationEvidence, Rejection, VerifiedNotification,
 };
 
-/// The type is unsigned, so only these are told apart; a replay could otherwise fill the store.
+/// The transaction types that become part of a callback's identity. The type is unsigned, so
+/// without this list someone could replay one callback under endless identities and fill the disk.
 const TYPES: &[&str] = &[
     "sale",
     "preauth",
@@ -35,7 +36,8 @@ pub(super) fn read(
 ) -> Result<VerifiedNotification, Rejection> {
     // A payer's return, passed on by the merchant, has the same fields in its body.
     let form = Form::parse(&[request.query.as_bytes(), b"&", &request.body].concat());
-    let (status, ours) = (form.get("status"), form.our_id());
+    let status = form.get("status");
+    let ours = form.our_id();
     // The signed values are joined with nothing between them. Letters, then digits, then an id of
     // fixed length can be split in only one way.
     let is_word =
@@ -55,8 +57,8 @@ pub(super) fn read(
         event_type,
         provider_id: order_id.clone(),
         payment: PaymentId::from_token(ours),
-        read: Box::new(move |record| {
-            let is_ours = ["", &order_id].contains(&record.state.payment.provider_id.as_str());
+        read: Box::new(move |view| {
+            let is_ours = ["", &order_id].contains(&view.payment.provider_id.as_str());
             let evidence = if is_ours {
                 Evidence::Registered(order_id.clone())
             } else {

@@ -5,6 +5,7 @@ use secrecy::ExposeSecret;
 use super::fields::{self, OPTIONS, Route, TOKEN_FIELD, TOKEN_FIELDS};
 use super::settings::{Endpoint, Settings};
 use super::signing::{Pairs, control};
+use super::state::State;
 use super::wire::Amount;
 use crate::domain::customer::is_digits;
 use crate::domain::failure::{Failure, FailureCode};
@@ -14,7 +15,7 @@ use crate::domain::order::Order;
 use crate::domain::payment::CaptureMode;
 use crate::domain::time::{HOUR, Timestamp};
 use crate::domain::violation::Violations;
-use crate::providers::contract::Context;
+use crate::providers::contract::{PaymentView, Urls};
 
 pub(super) fn check(
     order: &Order,
@@ -31,14 +32,14 @@ pub(super) fn check(
         if field.is_required && field.value.is_empty() {
             violations.add(&field.ours, format!("is required for {}", order.method.kind().name()));
         }
-        violations.max_chars(&field.ours, &field.value, field.most_chars);
+        violations.max_chars(&field.ours, &field.value, field.max_chars);
         if field.theirs == "state" && field.value.chars().count() == 1 {
             violations.add(&field.ours, "must be a code of 2 or 3 letters, such as WA");
         }
     }
     match &order.method {
         Method::Card(card) => {
-            // A card works until its month has ended everywhere.
+            // A card is valid until its expiry month has ended in every time zone.
             let today = (now - 12 * HOUR).date();
             if (card.expiry_year, card.expiry_month) < (today.year().into(), today.month().into()) {
                 let is_this_year = card.expiry_year == i32::from(today.year());
@@ -77,22 +78,36 @@ fn check_option(order: &Order, route: Route, key: &str, value: &str) -> Result<(
     }
 }
 
-/// The name of the call below `api/v2`, and its fields. A Pay365 sale has neither name nor control.
+pub(super) fn first_state(settings: &Settings, order: &Order) -> State {
+    let must_save_card = match &order.method {
+        Method::Card(card) => card.save,
+        other => matches!(other, Method::CardForm { save: true }),
+    };
+    State { endpoint: settings.endpoint_for(order), must_save_card, ..State::default() }
+}
+
+/// The request that makes an order.
+pub(super) enum OrderRequest {
+    /// A command below `api/v2`. Its fields include the control value.
+    Card { command: String, pairs: Pairs },
+    /// The fields of a Pay365 sale, which the client signs with OAuth.
+    Sms(Pairs),
+}
+
 pub(super) fn request(
     settings: &Settings,
-    context: Context<'_>,
+    view: &PaymentView<'_>,
     order: &Order,
     endpoint: &Endpoint,
-) -> Result<(Option<String>, Pairs), Failure> {
-    let (route, payment) = (Route::of(order), context.payment());
-    let given = fields::of(order, route).into_iter().filter(|field| !field.value.is_empty());
-    let mut pairs: Pairs = given.map(|field| (field.theirs, field.value)).collect();
-    let value =
-        |pairs: &Pairs, name| pairs.iter().find(|pair| pair.0 == name).map(|pair| pair.1.clone());
-
+) -> Result<OrderRequest, Failure> {
+    let route = Route::of(order);
     let amount = Amount::new(order.amount, endpoint.digits)
         .map_err(|hint| Failure::new(FailureCode::InvalidAmount, format!("The amount {hint}.")))?;
-    let (id, currency) = (payment.id.token(), order.amount.currency().to_string());
+    let id = view.payment.id.token();
+    let currency = order.amount.currency().to_string();
+
+    let given = fields::of(order, route).into_iter().filter(|field| !field.value.is_empty());
+    let mut pairs: Pairs = given.map(|field| (field.theirs, field.value)).collect();
     pairs.extend([
         ("client_orderid", id.into()),
         ("amount", amount.text),
@@ -100,45 +115,51 @@ pub(super) fn request(
     ]);
     if order.description.is_empty() {
         let fits = (1..=125).contains(&order.reference.chars().count());
-        pairs.push((
-            "order_desc",
-            if fits { order.reference.clone() } else { payment.id.to_string() },
-        ));
+        let description = if fits { order.reference.clone() } else { view.payment.id.to_string() };
+        pairs.push(("order_desc", description));
     }
-    // Only notify_url also brings refunds and chargebacks, but two of the calls do not list it.
-    let (callback, most) = match route {
+    pairs.extend(our_urls(view.urls, order, route)?);
+
+    let action = if order.capture_mode == CaptureMode::Manual { "preauth" } else { "sale" };
+    let command = match route {
+        Route::Sms => return Ok(OrderRequest::Sms(pairs)),
+        Route::Rebill => format!("make-rebill-{action}"),
+        Route::Form => format!("{action}-form"),
+        Route::Card | Route::Token(_) => action.to_owned(),
+    };
+    let key = settings.control_key.expose_secret();
+    let control = if route == Route::Rebill {
+        pairs.push(("login", settings.login.clone()));
+        let token = value_of(&pairs, "cardrefid");
+        control(&[&settings.login, id, token, &amount.signed, &currency], key)
+    } else {
+        control(&[&endpoint.id, id, &amount.signed, value_of(&pairs, "email")], key)
+    };
+    pairs.push(("control", control));
+    Ok(OrderRequest::Card { command, pairs })
+}
+
+fn value_of<'a>(pairs: &'a Pairs, name: &str) -> &'a str {
+    pairs.iter().find(|(key, _)| *key == name).map_or("", |(_, value)| value)
+}
+
+/// The callback URL, and our own return page if the order has no success URL.
+fn our_urls(urls: &Urls, order: &Order, route: Route) -> Result<Pairs, Failure> {
+    // Only `notify_url` also brings refunds and chargebacks, but two of the calls do not list it.
+    let (callback_field, most) = match route {
         Route::Sms => ("server_callback_url", 128),
         Route::Rebill => ("server_callback_url", 1024),
         _ => ("notify_url", 1024),
     };
-    if context.urls.notification.len() > most {
+    if urls.notification.len() > most {
         let message = format!("Set notification_url to an address of at most {most} characters.");
         return Err(Failure::new(FailureCode::AccountMisconfigured, message));
     }
-    pairs.push((callback, context.urls.notification.clone()));
-    if callback == "notify_url" && order.success_url.is_none() {
+    let mut pairs = vec![(callback_field, urls.notification.clone())];
+    if callback_field == "notify_url" && order.success_url.is_none() {
         let field =
             if order.failure_url.is_some() { "redirect_success_url" } else { "redirect_url" };
-        pairs.push((field, context.urls.payer_return.clone()));
+        pairs.push((field, urls.payer_return.clone()));
     }
-
-    let action = if order.capture_mode == CaptureMode::Manual { "preauth" } else { "sale" };
-    let key = settings.control_key.expose_secret();
-    let (name, control) = match route {
-        Route::Sms => return Ok((None, pairs)),
-        Route::Rebill => {
-            let token = value(&pairs, "cardrefid").unwrap_or_default();
-            pairs.push(("login", settings.login.clone()));
-            let signed = [&settings.login, id, &token, &amount.signed, &currency];
-            (format!("make-rebill-{action}"), control(&signed, key))
-        }
-        _ => {
-            let email = value(&pairs, "email").unwrap_or_default();
-            let name =
-                if route == Route::Form { format!("{action}-form") } else { action.to_owned() };
-            (name, control(&[&endpoint.id, id, &amount.signed, &email], key))
-        }
-    };
-    pairs.push(("control", control));
-    Ok((Some(name), pairs))
+    Ok(pairs)
 }

@@ -26,22 +26,22 @@ endpoints = { EUR = 1234, USD = 1235 }
 pub(super) struct Settings {
     pub(super) login: String,
     pub(super) control_key: SecretString,
-    /// For cards.
+    /// The endpoints for card payments.
     pub(super) endpoints: Endpoints,
     pub(super) sms: Option<Sms>,
     pub(super) not_found_grace: Duration,
 }
 
 pub(super) struct Sms {
-    /// Below the base URL; `{endpoint}` stands for an endpoint's part of a path.
+    /// The sale's path below the base URL. `{endpoint}` is replaced with [`Endpoint::path`].
     pub(super) path: String,
     pub(super) endpoints: Endpoints,
-    /// Absent: the control key.
+    /// The OAuth secret. Without one, the control key is used.
     pub(super) consumer_secret: Option<SecretString>,
     pub(super) refunds: bool,
 }
 
-/// Where the orders of one currency go.
+/// Where the orders of one currency go. It is part of the adapter's stored state.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Endpoint {
     pub(super) id: String,
@@ -79,7 +79,7 @@ impl Settings {
         })
     }
 
-    /// For an order that the account has an offer for.
+    /// The endpoint for an order. The order must match one of the account's offers.
     pub(super) fn endpoint_for(&self, order: &Order) -> Endpoint {
         let endpoints = match (&order.method, &self.sms) {
             (Method::MobileSms, Some(sms)) => &sms.endpoints,
@@ -117,7 +117,7 @@ fn parse_id(id: &str) -> Result<String, &'static str> {
     is_digits(id, 1..=20).then(|| id.to_owned()).ok_or("must be the number that the gateway gave")
 }
 
-/// A currency's own endpoint goes before the group.
+/// If a currency has its own endpoint and is also in the group, its own endpoint is used.
 fn read_endpoints(section: &mut Section<'_>, digits: &BTreeMap<Currency, u32>) -> Endpoints {
     let single = section.by_currency("endpoints", |table, code| table.parsed(code, parse_id));
     if section.has("endpoint_group") || section.has("currencies") {

@@ -15,8 +15,8 @@ impl Amount {
     /// `digits` is how many decimals the gateway counts, which need not be the currency's own.
     pub(super) fn new(money: Money, digits: u32) -> Result<Self, String> {
         let exponent = money.currency().exponent();
-        let (scaled, unit) =
-            (i128::from(money.minor()) * 10_i128.pow(digits), 10_i128.pow(exponent));
+        let scaled = i128::from(money.minor()) * 10_i128.pow(digits);
+        let unit = 10_i128.pow(exponent);
         if scaled % unit != 0 {
             return Err(format!("must have at most {digits} decimals for this gateway"));
         }
@@ -32,36 +32,36 @@ impl Amount {
     }
 }
 
-/// What a transaction of an order is.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum TransactionType {
     Sale,
     Hold,
     Capture,
     Release,
     Refund,
-    /// A chargeback, or a sale that was pulled out of clearing.
-    Undoing,
+    /// The money went back without a refund. A void pulls a sale out of clearing.
+    ChargebackOrVoid,
     Other,
 }
 
-/// How a transaction stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(super) enum TransactionStatus {
     Approved,
     Refused,
     Open,
-    /// The gateway itself does not know.
-    InDoubt,
-    Unlisted,
+    /// The gateway itself does not know the outcome.
+    Unknown,
+    /// The gateway's documents do not list this status.
+    Unrecognized,
 }
 
-/// Names are kept with dashes, since callbacks spell them either way. It has no `Debug`: a status
-/// reply holds personal data, and a callback its control.
+/// The fields of a reply or callback. Callbacks spell names with dashes or underscores, so all are
+/// converted to dashes. There is no `Debug`, because a status reply holds personal data and a
+/// callback holds its control value.
 pub(super) struct Form(BTreeMap<String, String>);
 
 impl Form {
-    /// A raw line feed follows each value; one that belongs to a value is escaped.
+    /// The gateway puts a raw line feed after each value. A line feed inside a value is escaped.
     pub(super) fn parse(bytes: &[u8]) -> Self {
         let joined: Vec<u8> =
             bytes.iter().copied().filter(|b| !matches!(b, b'\n' | b'\r')).collect();
@@ -72,7 +72,7 @@ impl Form {
         Self(fields)
     }
 
-    /// As it came; empty if it is absent.
+    /// The untrimmed value, or an empty text if the field is absent.
     pub(super) fn raw(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
@@ -106,7 +106,7 @@ impl Form {
         Some(self.get("serial-number")).filter(|sn| (1..=64).contains(&sn.len())).map(str::to_owned)
     }
 
-    /// An amount, in `assumed` if the reply names no currency.
+    /// The amount in a field. Its currency is `assumed` if the reply names none.
     pub(super) fn money(&self, name: &str, assumed: Currency) -> Option<Money> {
         let currency = match self.get("currency") {
             "" => assumed,
@@ -115,34 +115,90 @@ impl Form {
         Money::from_decimal(self.get(name), currency)
     }
 
-    /// The transaction's type, or failing that the start of its stage.
-    pub(super) fn kind_name(&self) -> &str {
+    /// The transaction's type as the gateway spells it. Without one, the prefix of the order's stage.
+    pub(super) fn type_name(&self) -> &str {
         match self.get("transaction-type") {
             "" => self.get("order-stage").split('_').next().unwrap_or_default(),
             named => named,
         }
     }
 
-    pub(super) fn kind(&self) -> Kind {
-        match self.kind_name().to_ascii_lowercase().as_str() {
-            "sale" | "sale3d" => Kind::Sale,
-            "preauth" | "auth" => Kind::Hold,
-            "capture" => Kind::Capture,
-            "cancel" => Kind::Release,
-            "reversal" | "refund" => Kind::Refund,
-            "chargeback" | "void" => Kind::Undoing,
-            _ => Kind::Other,
+    pub(super) fn transaction_type(&self) -> TransactionType {
+        match self.type_name().to_ascii_lowercase().as_str() {
+            "sale" | "sale3d" => TransactionType::Sale,
+            "preauth" | "auth" => TransactionType::Hold,
+            "capture" => TransactionType::Capture,
+            "cancel" => TransactionType::Release,
+            "reversal" | "refund" => TransactionType::Refund,
+            "chargeback" | "void" => TransactionType::ChargebackOrVoid,
+            _ => TransactionType::Other,
         }
     }
 
-    pub(super) fn verdict(&self) -> Verdict {
+    /// Whether this is the transaction that an order starts with.
+    pub(super) fn is_sale_or_hold(&self) -> bool {
+        matches!(self.transaction_type(), TransactionType::Sale | TransactionType::Hold)
+    }
+
+    pub(super) fn status(&self) -> TransactionStatus {
         match self.get("status").to_ascii_lowercase().as_str() {
-            "approved" => Verdict::Approved,
-            "declined" | "filtered" | "error" => Verdict::Refused,
+            "approved" => TransactionStatus::Approved,
+            "declined" | "filtered" | "error" => TransactionStatus::Refused,
             // One gate of a cascade has refused, and another may yet approve.
-            "processing" | "chain_declined" => Verdict::Open,
-            "unknown" => Verdict::InDoubt,
-            _ => Verdict::Unlisted,
+            "processing" | "chain_declined" => TransactionStatus::Open,
+            "unknown" => TransactionStatus::Unknown,
+            _ => TransactionStatus::Unrecognized,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::providers::testing::{eur, money};
+
+    #[test]
+    fn an_amount_is_sent_in_major_units_and_signed_in_minor_units() {
+        let cases = [
+            (eur(1050), 2, "10.50", "1050"),
+            (eur(94), 2, "0.94", "94"),
+            // Through a float, this one would be signed as 1998.
+            (eur(1999), 2, "19.99", "1999"),
+            (money(500, "JPY"), 0, "500", "500"),
+            (money(500, "JPY"), 2, "500", "50000"),
+            (money(1230, "KWD"), 2, "1.23", "123"),
+            (money(1234, "KWD"), 3, "1.234", "1234"),
+        ];
+        for (money, digits, text, signed) in cases {
+            let amount = Amount::new(money, digits).unwrap();
+            assert_eq!((amount.text.as_str(), amount.signed.as_str()), (text, signed));
+        }
+    }
+
+    #[test]
+    fn an_amount_is_never_rounded_or_longer_than_ten_characters() {
+        assert!(Amount::new(money(1234, "KWD"), 2).is_err());
+        assert!(Amount::new(eur(999_999_999), 2).is_ok());
+        assert!(Amount::new(eur(1_000_000_000), 2).is_err());
+    }
+
+    #[test]
+    fn raw_line_feeds_are_dropped_and_escaped_ones_are_kept() {
+        let form = Form::parse(b"type=status-response\n&error_code=107\n&html=%3Cp%3E%0A\n");
+        assert_eq!(form.get("type"), "status-response");
+        assert_eq!(form.error_code(), Some(107));
+        assert_eq!(form.raw("html"), "<p>\n");
+    }
+
+    #[test]
+    fn the_stage_gives_the_type_of_a_transaction_that_names_none() {
+        let type_of = |reply: &str| Form::parse(reply.as_bytes()).transaction_type();
+        // The first is a failed hold, and only the second is a released one.
+        assert_eq!(type_of("order-stage=auth_cancelled"), TransactionType::Hold);
+        assert_eq!(type_of("order-stage=cancel_approved"), TransactionType::Release);
+        assert_eq!(
+            type_of("transaction-type=reversal&order-stage=sale_approved"),
+            TransactionType::Refund
+        );
     }
 }

@@ -1,17 +1,18 @@
-//! The payer as the provider wants them: an id free of personal data, and details to take over.
+//! What the provider is told about the payer: an id without personal data, and the details that
+//! it calls customer takeover data.
 
-use hmac::{Hmac, KeyInit, Mac};
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 
+use super::signing::keyed_hash;
 use super::wire::is_plain;
 use crate::domain::customer::{Country, Customer, Date, DocumentType, Email, Phone, Verification};
 use crate::domain::payment::Payment;
 use crate::domain::violation::Violations;
 
-/// The id as given if it is short and plain, or else a lasting hash. Every e-mail and IP address
-/// has a character that is not plain, so neither is ever sent as it is.
+/// Returns the caller's customer id if it is short and plain, and otherwise a stable hash. E-mail
+/// and IP addresses always have a character that is not plain, so they are always hashed.
 pub(super) fn id(customer: &Customer, payment: &Payment, key: Option<&SecretString>) -> String {
     let given = customer.id.as_str();
     if (1..=50).contains(&given.len()) && is_plain(given) {
@@ -22,7 +23,8 @@ pub(super) fn id(customer: &Customer, payment: &Payment, key: Option<&SecretStri
     let Some(personal) = Some(given).filter(|id| !id.is_empty()).or(contact) else {
         return format!("guest{}", payment.id.token());
     };
-    // One address has many spellings; any other id may depend on its letter case.
+    // An IP or e-mail address has many spellings, so it is normalized. Any other id may be
+    // case-sensitive.
     let personal = match personal.parse::<std::net::IpAddr>() {
         Ok(address) => address.to_string(),
         Err(_) if personal.contains('@') => personal.to_lowercase(),
@@ -35,22 +37,15 @@ pub(super) fn id(customer: &Customer, payment: &Payment, key: Option<&SecretStri
     hash.chars().take(40).collect()
 }
 
-/// HMAC-SHA256, in hex.
-pub(super) fn keyed_hash(key: &SecretString, text: &str) -> String {
-    Hmac::<Sha256>::new_from_slice(key.expose_secret().as_bytes())
-        .map(|mac| hex::encode(mac.chain_update(text).finalize().into_bytes()))
-        .unwrap_or_default()
-}
-
 /// One field: the provider's name, ours, its value (empty if absent), and whether reliance on
 /// our identity check needs it.
-type Field<'a> = (&'static str, &'static str, &'a str, bool);
+type TakeoverField<'a> = (&'static str, &'static str, &'a str, bool);
 
 fn date(date: Option<&Date>) -> &str {
     date.map_or("", Date::as_str)
 }
 
-fn person(customer: &Customer) -> [Field<'_>; 9] {
+fn person(customer: &Customer) -> [TakeoverField<'_>; 9] {
     let address = &customer.address;
     [
         ("first_name", "first_name", &customer.first_name, true),
@@ -70,7 +65,7 @@ fn person(customer: &Customer) -> [Field<'_>; 9] {
     ]
 }
 
-fn identity_check<'a>(customer: &Customer, check: &'a Verification) -> [Field<'a>; 4] {
+fn identity_check<'a>(customer: &Customer, check: &'a Verification) -> [TakeoverField<'a>; 4] {
     let in_italy =
         customer.address.country.as_ref().is_some_and(|country| country.as_str() == "IT");
     [
@@ -81,7 +76,7 @@ fn identity_check<'a>(customer: &Customer, check: &'a Verification) -> [Field<'a
     ]
 }
 
-fn document(check: &Verification) -> [Field<'_>; 5] {
+fn document(check: &Verification) -> [TakeoverField<'_>; 5] {
     let kind = check.document_type.map_or("", |kind| match kind {
         DocumentType::Passport => "PASSPORT",
         DocumentType::IdCard => "ID_CARD",
@@ -123,7 +118,7 @@ pub(super) fn check_reliance(customer: &Customer, violations: &mut Violations) {
     }
 }
 
-fn object<'a>(fields: impl IntoIterator<Item = Field<'a>>) -> Map<String, Value> {
+fn object<'a>(fields: impl IntoIterator<Item = TakeoverField<'a>>) -> Map<String, Value> {
     (fields.into_iter().filter(|(_, _, value, _)| !value.is_empty()))
         .map(|(theirs, _, value, _)| (theirs.to_owned(), value.into()))
         .collect()

@@ -1,5 +1,5 @@
-//! The provider's error numbers as neutral failures. Codes vary in case and can be whole
-//! sentences, so only numbers are matched.
+//! Maps the provider's error numbers to neutral failures. Its error codes vary in case and can be
+//! whole sentences, so the tables go by number.
 
 use super::wire;
 use crate::domain::failure::Failure;
@@ -9,12 +9,12 @@ use crate::domain::failure::FailureCode::{
     RiskDeclined,
 };
 use crate::domain::violation::excerpt;
-use crate::providers::contract::ProviderError;
+use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Reply};
 
-/// Some numbers mean one thing on one call and another on the next.
+/// What a request was about. Some error numbers have a different meaning for each resource.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Subject {
+pub(super) enum Resource {
     Payment,
     Barcode,
     Refund,
@@ -76,21 +76,22 @@ const REFUND: &[Row] = &[
     (3199, RiskDeclined, "The provider blocked the refund for security reasons."),
 ];
 
-/// No refusals: each says that something with our id exists, or that the provider itself broke.
-const IN_DOUBT: &[u32] = &[2001, 3103, 3164, 3169, 10007];
+/// These errors are not refusals. Each says that something with our id already exists, or that the
+/// provider had an internal error.
+const OUTCOME_UNKNOWN: &[u32] = &[2001, 3103, 3164, 3169, 10007];
 
 /// What a 4xx reply means.
-pub(super) fn explain(reply: &Reply, subject: Subject) -> ProviderError {
-    let error: wire::Error = reply.json().unwrap_or_default();
+pub(super) fn explain(reply: &Reply, resource: Resource) -> ProviderError {
+    let error: wire::ErrorReply = reply.json().unwrap_or_default();
     let number: Option<u32> = error.number.0.parse().ok();
-    let own = match subject {
-        Subject::Payment => &[],
-        Subject::Barcode => BARCODE,
-        Subject::Refund => REFUND,
+    let own = match resource {
+        Resource::Payment => &[],
+        Resource::Barcode => BARCODE,
+        Resource::Refund => REFUND,
     };
     let row = own.iter().chain(PAYMENT).find(|row| Some(row.0) == number);
     let code = error.code.0.to_ascii_lowercase();
-    let in_doubt = number.is_some_and(|number| IN_DOUBT.contains(&number))
+    let is_unknown = number.is_some_and(|number| OUTCOME_UNKNOWN.contains(&number))
         || ["duplicate", "collision", "technical"].iter().any(|word| code.contains(word));
     let (kind, message) = match (row, reply.status) {
         (Some(&(_, kind, message)), _) => (kind, message),
@@ -101,10 +102,10 @@ pub(super) fn explain(reply: &Reply, subject: Subject) -> ProviderError {
         (None, 404) if code == "transaction_not_found" => {
             (NotFound, "The provider has no such payment.")
         }
-        (None, 400 | 404) if !in_doubt && (number.is_some() || !code.is_empty()) => {
+        (None, 400 | 404) if !is_unknown && (number.is_some() || !code.is_empty()) => {
             (Declined, "The provider refused the request.")
         }
-        // Without the provider's own error, this may be a proxy's page over a call that worked.
+        // A reply without the provider's own error may come from a proxy, after the call worked.
         (None, status) => {
             let number = number.map(|number| format!(", error {number}")).unwrap_or_default();
             return CallError::Unknown(format!("the provider answered HTTP {status}{number}"))
@@ -117,4 +118,58 @@ pub(super) fn explain(reply: &Reply, subject: Subject) -> ProviderError {
     };
     let provider_code = if number.is_some() { &error.number.0 } else { &error.code.0 };
     ProviderError::Refused(Failure::new(kind, message).with_provider_code(provider_code))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::providers::testing::reply;
+
+    /// The refusal's code, or `None` if the outcome is unknown.
+    fn refusal(status: u16, body: impl ToString, resource: Resource) -> Option<FailureCode> {
+        match explain(&reply(status, body), resource) {
+            ProviderError::Refused(failure) => Some(failure.code),
+            ProviderError::Call(error) => {
+                assert!(matches!(error, CallError::Unknown(_)));
+                None
+            }
+        }
+    }
+
+    #[test]
+    fn error_3161_has_a_meaning_for_each_resource() {
+        let meaning = |resource| refusal(400, json!({ "number": 3161 }), resource);
+        assert_eq!(meaning(Resource::Payment), Some(RiskDeclined));
+        assert_eq!(meaning(Resource::Barcode), Some(NotSupported));
+        assert_eq!(meaning(Resource::Refund), Some(AccountMisconfigured));
+    }
+
+    #[test]
+    fn a_duplicate_is_unknown_because_the_first_request_may_have_worked() {
+        let errors = [
+            ("duplicate_transaction_id", 2001),
+            ("DUPLICATE_ORDER_REQUEST", 3103),
+            ("duplicate_payout_request", 3164),
+            ("payout_id_collision", 3169),
+            ("general_technical_error", 10007),
+        ];
+        for (code, number) in errors {
+            assert_eq!(
+                refusal(400, json!({ "number": number }), Resource::Refund),
+                None,
+                "{number}"
+            );
+            assert_eq!(refusal(400, json!({ "code": code }), Resource::Refund), None, "{code}");
+        }
+    }
+
+    #[test]
+    fn only_the_providers_own_404_means_that_a_payment_does_not_exist() {
+        let meaning = |body: &str| refusal(404, body, Resource::Payment);
+        assert_eq!(meaning(r#"{"code":"transaction_not_found","number":2002}"#), Some(NotFound));
+        assert_eq!(meaning(r#"{"code":"transaction_not_found"}"#), Some(NotFound));
+        assert_eq!(meaning("<html>404 Not Found</html>"), None);
+    }
 }

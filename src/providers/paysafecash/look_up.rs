@@ -1,135 +1,115 @@
-//! Retrieves a payment, and reads from it what became of the payment and its operations.
+//! Retrieves a payment or a link's attempts, and finds out what became of the open operations.
 
-use super::calls::{Call, after_initiation, show_barcode};
-use super::errors::Subject;
-use super::settings::Merchant;
-use super::{Paysafecash, State, wire};
+use super::client::Client;
+use super::settings::Settings;
+use super::state::State;
+use super::{link, reading, wire};
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
-use crate::domain::payment::{Operation, OperationKind, OperationState, Payment};
+use crate::domain::payment::{Operation, OperationKind, Payment, Status};
+use crate::domain::summary::AttemptWithoutAmount;
 use crate::domain::time::MINUTE;
-use crate::domain::violation::excerpt;
-use crate::providers::contract::{CallOutcome, CallProgress, Context, LookupResult, ProviderError};
-use crate::providers::http::{CallError, Method};
+use crate::providers::contract::{CallOutcome, CallProgress, LookupResult, PaymentView};
+use crate::providers::error::ProviderError;
+use crate::providers::http::CallError;
+use crate::runtime::random::Random;
 
-/// The test system never expires payments, so we do once the provider has had this long to.
+/// The provider's test system never expires payments. So we expire one ourselves if the provider
+/// has not done it this long after the deadline.
 const EXPIRY_GRACE_MINUTES: u32 = 15;
+/// With the retrieval for refunds, this keeps a link's look-up within three HTTP calls.
+const ATTEMPTS_PER_LOOKUP: usize = 2;
 
-impl Paysafecash {
-    pub(super) async fn retrieve(
-        &self,
-        merchant: &Merchant,
-        id: &str,
-    ) -> Result<wire::Transaction, ProviderError> {
-        let reply: wire::Transaction =
-            self.request(merchant, Call::new(Method::GET, &[id], Subject::Payment)).await?;
-        if reply.id == id { Ok(reply) } else { Err(CallError::unreadable().into()) }
+/// Looks up a payment that we initiated by API.
+pub(super) async fn barcode_payment(
+    client: Client<'_>,
+    view: &PaymentView<'_>,
+    mut state: State,
+) -> Result<LookupResult, CallError> {
+    let payment = view.payment;
+    let reply = match client.retrieve(&state.transaction_id(payment)).await {
+        Err(ProviderError::Refused(failure)) if failure.code == FailureCode::NotFound => {
+            return Ok(not_found(view, &state));
+        }
+        other => other?,
+    };
+    let mut evidence = reading::status_evidence(&reply)?;
+    evidence.extend(reading::refund_evidence(payment, &reply));
+    if reply.is_unpaid_and_open() && is_long_expired(view) {
+        evidence.push(Evidence::Ended(Ending::PresumedExpired));
     }
-
-    pub(super) async fn look_up_payment(
-        &self,
-        context: Context<'_>,
-    ) -> Result<LookupResult, CallError> {
-        let (mut state, merchant) = self.state_and_merchant(context)?;
-        let payment = context.payment();
-        let reply = match self.retrieve(merchant, &state.transaction_id(payment)).await {
-            Err(ProviderError::Refused(failure)) if failure.code == FailureCode::NotFound => {
-                return Ok(not_found(context, &state));
+    // The provider refuses a second capture or cancel, so one that left no trace may be sent
+    // again. A refund has no such guard, and is never sent again.
+    let repeatable = Some(CallProgress::Repeatable { needs_caller: false });
+    let mut progress = Vec::new();
+    for operation in &view.sent_operations {
+        let found = match operation.kind {
+            OperationKind::Create => {
+                recover_create(client, payment, &mut state, &reply, &mut evidence).await?
             }
-            other => other?,
+            OperationKind::Cancel if reply.is_unpaid_and_open() => repeatable,
+            OperationKind::Capture if reply.is_authorized() => repeatable,
+            OperationKind::Cancel if reply.is_authorized() => {
+                evidence.push(too_late_to_cancel(operation));
+                None
+            }
+            _ => None,
         };
-        let mut findings =
-            LookupResult { evidence: status_evidence(&reply)?, ..LookupResult::default() };
-        findings.evidence.extend(refund_evidence(payment, &reply));
-        if reply.is_unpaid_and_open() && is_long_expired(context) {
-            findings.evidence.push(Evidence::Ended(Ending::PresumedExpired));
-        }
-        for operation in context.begun_operations() {
-            // The provider's state machine refuses a second capture or cancel, so one that left
-            // no trace may be sent again. A refund has no such guard, and never is.
-            let progress = match operation.kind {
-                OperationKind::Create => {
-                    self.recover_create(
-                        merchant,
-                        payment,
-                        &mut state,
-                        &reply,
-                        &mut findings.evidence,
-                    )
-                    .await?
-                }
-                OperationKind::Cancel if reply.is_unpaid_and_open() => {
-                    Some(CallProgress::Repeatable { needs_caller: false })
-                }
-                OperationKind::Capture if is_authorized(&reply.status) => {
-                    Some(CallProgress::Repeatable { needs_caller: false })
-                }
-                OperationKind::Cancel if is_authorized(&reply.status) => {
-                    findings.evidence.push(too_late_to_cancel(operation));
-                    None
-                }
-                _ => None,
-            };
-            findings.progress.extend(progress.map(|progress| (operation.id.clone(), progress)));
-        }
-        findings.state = Some(AdapterState::new(&state));
-        Ok(findings)
+        progress.extend(found.map(|found| (operation.id.clone(), found)));
     }
-
-    async fn recover_create(
-        &self,
-        merchant: &Merchant,
-        payment: &Payment,
-        state: &mut State,
-        reply: &wire::Transaction,
-        evidence: &mut Vec<Evidence>,
-    ) -> Result<Option<CallProgress>, CallError> {
-        let may_have_barcode = state.registered;
-        match after_initiation(payment, state, reply, evidence) {
-            CallOutcome::Next if may_have_barcode => {
-                let existing = self.existing_barcodes(merchant, &reply.id).await?;
-                let Some(shown) = show_barcode(payment, state, &existing) else {
-                    return Ok(Some(CallProgress::Next));
-                };
-                evidence.extend(shown);
-            }
-            CallOutcome::Next => return Ok(Some(CallProgress::Next)),
-            CallOutcome::Refused(failure) => {
-                evidence.push(Evidence::Ended(Ending::Failed(failure)))
-            }
-            _ => {}
-        }
-        Ok(None)
-    }
+    Ok(LookupResult {
+        evidence,
+        progress,
+        state: Some(AdapterState::new(&state)),
+        is_partial: false,
+    })
 }
 
-fn not_found(context: Context<'_>, state: &State) -> LookupResult {
-    let mut findings = LookupResult::default();
-    if state.registered {
-        let note = "The provider no longer finds a payment that it had confirmed.";
-        findings.evidence.push(Evidence::Conflict(note.to_owned()));
-        findings
-            .evidence
-            .extend(is_long_expired(context).then_some(Evidence::Ended(Ending::PresumedExpired)));
+/// Continues a create whose reply was lost, from the payment that the provider turns out to have.
+async fn recover_create(
+    client: Client<'_>,
+    payment: &Payment,
+    state: &mut State,
+    reply: &wire::Transaction,
+    evidence: &mut Vec<Evidence>,
+) -> Result<Option<CallProgress>, CallError> {
+    let may_have_barcode = state.registered;
+    match reading::after_initiation(payment, state, reply, evidence) {
+        CallOutcome::Next if may_have_barcode => {
+            let existing = client.existing_barcodes(&reply.id).await?;
+            let Some(shown) = reading::first_barcode_evidence(payment, state, &existing) else {
+                return Ok(Some(CallProgress::Next));
+            };
+            evidence.extend(shown);
+        }
+        CallOutcome::Next => return Ok(Some(CallProgress::Next)),
+        CallOutcome::Refused(failure) => evidence.push(Evidence::Ended(Ending::Failed(failure))),
+        _ => {}
     }
-    // The first call may still be on its way, but the same Correlation-ID cannot make two.
+    Ok(None)
+}
+
+fn not_found(view: &PaymentView<'_>, state: &State) -> LookupResult {
+    let mut result = LookupResult::default();
     let progress = if state.registered {
+        let note = "The provider no longer finds a payment that it had confirmed.";
+        result.evidence.push(Evidence::Conflict(note.to_owned()));
+        if is_long_expired(view) {
+            result.evidence.push(Evidence::Ended(Ending::PresumedExpired));
+        }
         CallProgress::Missing
     } else {
+        // The first call may still arrive, but one Correlation-ID cannot make two payments.
         CallProgress::Repeatable { needs_caller: true }
     };
-    let creates = context.begun_operations().filter(|op| op.kind == OperationKind::Create);
-    findings.progress.extend(creates.map(|create| (create.id.clone(), progress)));
-    findings
+    let creates = view.sent_operations.iter().filter(|op| op.kind == OperationKind::Create);
+    result.progress.extend(creates.map(|create| (create.id.clone(), progress)));
+    result
 }
 
-fn is_long_expired(context: Context<'_>) -> bool {
-    context.payment().expires.is_some_and(|end| context.now >= end + MINUTE * EXPIRY_GRACE_MINUTES)
-}
-
-fn is_authorized(status: &str) -> bool {
-    status.eq_ignore_ascii_case("AUTHORIZED")
+fn is_long_expired(view: &PaymentView<'_>) -> bool {
+    view.payment.expires.is_some_and(|end| view.now >= end + MINUTE * EXPIRY_GRACE_MINUTES)
 }
 
 fn too_late_to_cancel(cancel: &Operation) -> Evidence {
@@ -137,58 +117,64 @@ fn too_late_to_cancel(cancel: &Operation) -> Evidence {
     Evidence::Operation(cancel.id.clone(), OperationResult::Failed(failure))
 }
 
-/// What a payment's status says. Amounts count only where there is money: a cancelled payment
-/// shows 0.00.
-pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>, CallError> {
-    let money = || reply.money(None).ok_or_else(CallError::unreadable);
-    let mut evidence = vec![Evidence::Registered(reply.id.clone())];
-    match reply.status.to_ascii_uppercase().replace("CANCELLED", "CANCELED").as_str() {
-        "INITIATED" | "REDIRECTED" => {}
-        "AUTHORIZED" => evidence.push(Evidence::Transaction(TransactionUpdate::Held(money()?))),
-        "SUCCESS" => evidence
-            .push(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(money()?)))),
-        "CANCELED_CUSTOMER" | "CANCELED_MERCHANT" | "CANCELED_MERCHAN" => {
-            evidence.push(Evidence::Ended(Ending::Canceled));
-        }
-        "EXPIRED" => {
-            let held = money().ok().filter(|_| is_authorized(&reply.status_before_expiration.0));
-            evidence.extend(held.map(|held| Evidence::Transaction(TransactionUpdate::Held(held))));
-            evidence.push(Evidence::Ended(Ending::Expired));
-        }
-        _ => {
-            let note = format!("The provider reported the status \"{}\".", excerpt(&reply.status));
-            evidence.push(Evidence::Unrecognized(note));
-        }
+/// Looks up a link: the amounts of its attempts, and the refunds of the attempt that paid.
+pub(super) async fn link_payment(
+    client: Client<'_>,
+    settings: &Settings,
+    random: &Random,
+    view: &PaymentView<'_>,
+    mut state: State,
+) -> Result<LookupResult, CallError> {
+    let payment = view.payment;
+    let mut evidence = Vec::new();
+    if link::is_due_to_expire(view) {
+        evidence.push(Evidence::Ended(Ending::PresumedExpired));
     }
-    Ok(evidence)
+    if client.merchant.api_key.is_none() {
+        return Ok(LookupResult { evidence, ..LookupResult::default() });
+    }
+    // Start at a random attempt, so that one which cannot be retrieved does not block the others.
+    let attempts = &view.summary.attempts_without_amount;
+    let start = random.in_range(0..=attempts.len());
+    let count = attempts.len().min(ATTEMPTS_PER_LOOKUP);
+    for &attempt in attempts.iter().cycle().skip(start).take(count) {
+        let update = attempt_update(client, settings, payment, &mut state, attempt).await?;
+        let id = attempt.provider_id.to_owned();
+        evidence.extend(update.map(|update| Evidence::Attempt(id, update)));
+    }
+    let paying_attempt = state.refund_transaction_id(payment);
+    if payment.status == Status::Succeeded && state.link_customers.contains_key(&paying_attempt) {
+        let reply = client.retrieve(&paying_attempt).await?;
+        evidence.extend(reading::refund_evidence(payment, &reply));
+    }
+    Ok(LookupResult { evidence, state: Some(AdapterState::new(&state)), ..LookupResult::default() })
 }
 
-/// Finds our refunds by the Correlation-ID in their ids. The list is undocumented, so one that is
-/// not in it proves nothing and stays in doubt.
-pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> Vec<Evidence> {
-    let currency = Some(payment.amount.currency());
-    let mut done = reply.refunds();
-    done.retain(wire::Transaction::is_success);
-    let mut evidence = Vec::new();
-    let mut ours = 0;
-    for refund in payment.operations.iter().filter(|op| op.kind == OperationKind::Refund) {
-        let listed =
-            done.iter().find(|listed| listed.id.split('_').any(|part| part == refund.id.token()));
-        match listed {
-            Some(listed) if listed.money(currency) == Some(refund.amount) => {
-                evidence.push(Evidence::Operation(refund.id.clone(), OperationResult::Succeeded));
+/// Retrieves one attempt of a link. If it was paid, its customer id is kept for refunds.
+async fn attempt_update(
+    client: Client<'_>,
+    settings: &Settings,
+    payment: &Payment,
+    state: &mut State,
+    attempt: AttemptWithoutAmount<'_>,
+) -> Result<Option<TransactionUpdate>, CallError> {
+    Ok(match client.retrieve(attempt.provider_id).await {
+        Ok(reply) if reply.is_success() => {
+            if let Some(customer) = reply.customer_id() {
+                state.link_customers.insert(reply.id.clone(), customer.to_owned());
             }
-            Some(_) => {
-                let note = format!("The provider lists refund {} with another amount.", refund.id);
-                evidence.push(Evidence::Conflict(note));
-            }
-            None if refund.state == OperationState::Failed => continue,
-            None => {}
+            reply.money(None).map(|amount| TransactionUpdate::Paid(PaidAmount::Stated(amount)))
         }
-        ours += refund.amount.minor();
-    }
-    let amounts = done.iter().filter_map(|listed| listed.money(currency));
-    let total = amounts.fold(0, |total: i64, amount| total.saturating_add(amount.minor()));
-    evidence.push(Evidence::RefundedElsewhere(total - ours));
-    evidence
+        Ok(reply) if reply.is_expired() => Some(TransactionUpdate::Closed),
+        // An amount taken on trust is never checked again, so only "not found" leads to trust. Any
+        // other refusal, such as of our IP address, may be temporary.
+        Err(ProviderError::Refused(failure))
+            if failure.code == FailureCode::NotFound && attempt.is_paid && settings.trust_links =>
+        {
+            link::trusted_amount(payment, attempt.provider_id)
+                .map(|amount| TransactionUpdate::Paid(PaidAmount::Implied(amount)))
+        }
+        Ok(_) | Err(ProviderError::Refused(_)) => None,
+        Err(ProviderError::Call(error)) => return Err(error),
+    })
 }

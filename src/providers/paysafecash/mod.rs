@@ -2,35 +2,40 @@
 //! makes from a link.
 
 mod calls;
+mod client;
 mod customer;
 mod errors;
 mod link;
 mod look_up;
 mod notification;
 mod order;
+mod reading;
 mod settings;
+mod signing;
+mod state;
 mod wire;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use serde::{Deserialize, Serialize};
 
+use self::client::Client;
 use self::settings::{Merchant, Settings};
-use super::Provider;
+use self::state::State;
 use super::contract::{
-    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer,
-    ProviderError, Rejection, VerifiedNotification, backoff,
+    Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
+    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
+use super::error::ProviderError;
 use super::http::{CallError, Http};
+use super::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::order::{OperationRequest, Order};
-use crate::domain::payment::{Barcode, OperationKind, Payment, Status};
+use crate::domain::payment::{Barcode, OperationKind, Status};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::domain::violation::Violations;
 use crate::runtime::random::Random;
@@ -60,52 +65,24 @@ struct Paysafecash {
     random: Random,
 }
 
-/// What we keep about a payment.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct State {
-    mid: String,
-    /// As the provider knows it; a refund must repeat it.
-    customer_id: String,
-    /// Where a refund goes, unless it names another address.
-    email: Option<String>,
-    /// Where the payer will pay; absent for the hosted page.
-    country: Option<String>,
-    /// How long the payer has, in minutes.
-    lifetime: u32,
-    /// The provider is known to have the payment.
-    registered: bool,
-    /// By the country that was asked for, which need not be the one that they name.
-    barcodes: BTreeMap<String, Vec<Barcode>>,
-    /// The provider's own customer id for each retrieved use of a link.
-    link_customers: BTreeMap<String, String>,
-}
-
-impl State {
-    /// The id that the provider forms from our Correlation-ID.
-    fn transaction_id(&self, payment: &Payment) -> String {
-        format!("pay_{}_{}_{}", self.mid, payment.id.token(), payment.amount.currency())
-    }
-}
-
 fn capabilities(settings: &Settings) -> Capabilities {
+    use OperationKind::{Cancel, Capture, Refund};
     let mut offers: Vec<Offer> = Vec::new();
     for merchant in &settings.merchants {
         let mut offer = |method, operations| {
             offers.retain(|known| (known.method, known.currency) != (method, merchant.currency));
             offers.push(Offer { method, currency: merchant.currency, operations });
         };
-        let (cancel, refund) = (OperationKind::Cancel, OperationKind::Refund);
-        // Merchant ids with manual capture come last, so their wider offer stands.
+        // Merchant ids with manual capture come last, so their wider offer replaces the other.
         if merchant.manual_capture {
-            offer(MethodKind::CashBarcode, vec![OperationKind::Capture, cancel, refund]);
+            offer(MethodKind::CashBarcode, vec![Capture, Cancel, Refund]);
             continue;
         }
         if merchant.api_key.is_some() {
-            offer(MethodKind::CashBarcode, vec![cancel, refund]);
+            offer(MethodKind::CashBarcode, vec![Cancel, Refund]);
         }
         if settings.link_url.is_some() {
-            offer(MethodKind::CashLink, merchant.api_key.iter().map(|_| refund).collect());
+            offer(MethodKind::CashLink, merchant.api_key.iter().map(|_| Refund).collect());
         }
     }
     Capabilities {
@@ -118,12 +95,16 @@ fn capabilities(settings: &Settings) -> Capabilities {
 }
 
 impl Paysafecash {
-    fn state_and_merchant(&self, context: Context<'_>) -> Result<(State, &Merchant), CallError> {
-        let state: State = context.state()?;
+    /// A client for the merchant id that the payment was made under.
+    fn client_for(&self, state: &State) -> Result<Client<'_>, CallError> {
         let merchant = self.settings.merchant(&state.mid).ok_or_else(|| {
             CallError::NotSent(format!("merchant id {} is no longer configured", state.mid))
         })?;
-        Ok((state, merchant))
+        Ok(Client { http: &self.http, merchant })
+    }
+
+    fn merchant_of(&self, view: &PaymentView<'_>) -> Option<&Merchant> {
+        self.settings.merchant(&view.state::<State>().ok()?.mid)
     }
 }
 
@@ -137,21 +118,21 @@ impl Adapter for Paysafecash {
         order::check(order, violations);
     }
 
-    fn prepare(&self, context: Context<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
-        let state = order::first_state(&self.settings, context.payment(), order);
-        let evidence = link::issue(&self.settings, context, order, &state);
+    fn prepare(&self, view: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
+        let state = order::first_state(&self.settings, view.payment, order);
+        let evidence = link::issue(&self.settings, view.payment, order, &state);
         (AdapterState::new(&state), evidence)
     }
 
     fn check_operation(
         &self,
-        context: Context<'_>,
+        view: &PaymentView<'_>,
         asked: &OperationRequest,
         amount: Money,
     ) -> Result<(), String> {
-        let payment = context.payment();
-        let (state, merchant) =
-            self.state_and_merchant(context).map_err(|error| error.to_string())?;
+        let payment = view.payment;
+        let state: State = view.state().map_err(|error| error.to_string())?;
+        let merchant = self.client_for(&state).map_err(|error| error.to_string())?.merchant;
         let objection = match asked.kind {
             OperationKind::Capture if !merchant.manual_capture => {
                 "the provider captures this payment itself"
@@ -162,7 +143,7 @@ impl Adapter for Paysafecash {
             OperationKind::Cancel if payment.status == Status::Authorized => {
                 "the payer has paid: capture and then refund, or let the capture window run out"
             }
-            OperationKind::Refund if calls::refund_customer(&state, payment).is_none() => {
+            OperationKind::Refund if state.refund_customer_id(payment).is_none() => {
                 "this link's payment could not be retrieved by API, so refund it at the provider"
             }
             _ => return Ok(()),
@@ -170,33 +151,46 @@ impl Adapter for Paysafecash {
         Err(objection.to_owned())
     }
 
-    async fn send(&self, job: Job<'_>) -> CallResult {
-        self.call(job).await.unwrap_or_else(CallResult::from)
+    async fn send(&self, call: OperationCall<'_>, _: &mut dyn EvidenceSink) -> CallResult {
+        let sending = async {
+            let state: State = call.view.state()?;
+            calls::send(self.client_for(&state)?, &self.settings, call, state).await
+        };
+        sending.await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
-        match context.payment().method {
-            MethodKind::CashLink => self.look_up_link(context).await,
-            _ => self.look_up_payment(context).await,
+    async fn look_up(
+        &self,
+        view: &PaymentView<'_>,
+        _: &mut dyn EvidenceSink,
+    ) -> Result<LookupResult, CallError> {
+        let state: State = view.state()?;
+        let client = self.client_for(&state)?;
+        match view.payment.method {
+            MethodKind::CashLink => {
+                look_up::link_payment(client, &self.settings, &self.random, view, state).await
+            }
+            _ => look_up::barcode_payment(client, view, state).await,
         }
     }
 
-    fn poll_delay(&self, context: Context<'_>, waited: Duration) -> Option<Duration> {
-        if context.begun_operations().next().is_some() {
-            Some(backoff(waited, Duration::from_secs(2), 6 * HOUR))
-        } else if context.payment().method != MethodKind::CashLink {
-            Some(backoff(waited, Duration::from_secs(5), 30 * MINUTE))
-        } else {
-            let (_, merchant) = self.state_and_merchant(context).ok()?;
-            let can_ask =
-                merchant.api_key.is_some() && !link::unverified(context.record).is_empty();
-            (link::has_just_expired(context).then_some(Duration::ZERO))
-                .or(can_ask.then(|| backoff(waited, Duration::from_secs(5), 6 * HOUR)))
+    fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration> {
+        if !view.sent_operations.is_empty() {
+            return Some(backoff(waited, Duration::from_secs(2), 6 * HOUR));
         }
+        if view.payment.method != MethodKind::CashLink {
+            return Some(backoff(waited, Duration::from_secs(5), 30 * MINUTE));
+        }
+        let has_api = self.merchant_of(view)?.api_key.is_some();
+        if link::is_due_to_expire(view) {
+            return Some(Duration::ZERO);
+        }
+        let can_ask = has_api && !view.summary.attempts_without_amount.is_empty();
+        can_ask.then(|| backoff(waited, Duration::from_secs(5), 6 * HOUR))
     }
 
-    fn needs_capture_call(&self, context: Context<'_>) -> bool {
-        self.state_and_merchant(context).is_ok_and(|(_, merchant)| merchant.manual_capture)
+    fn needs_capture_call(&self, view: &PaymentView<'_>) -> bool {
+        self.merchant_of(view).is_some_and(|merchant| merchant.manual_capture)
     }
 
     async fn read_notification(
@@ -208,9 +202,10 @@ impl Adapter for Paysafecash {
 
     async fn barcodes(
         &self,
-        context: Context<'_>,
+        view: &PaymentView<'_>,
         country: Option<&Country>,
     ) -> Result<(Vec<Barcode>, Option<AdapterState>), ProviderError> {
-        self.barcodes_for(context, country).await
+        let state: State = view.state()?;
+        calls::barcodes(self.client_for(&state)?, view.payment, state, country).await
     }
 }

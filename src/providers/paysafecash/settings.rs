@@ -1,11 +1,12 @@
 //! An account's settings.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use secrecy::SecretString;
 use url::Url;
 
-use super::order::{LIFETIME_MINUTES, parse_shop_id, parse_submerchant_id};
+use super::wire;
 use crate::domain::customer::is_digits;
 use crate::domain::money::Currency;
 use crate::domain::payment::CaptureMode;
@@ -20,10 +21,13 @@ merchant_ids = { EUR = "1000000001", GBP = "1000000002" }
 notification_keys = { 2 = "file:webhook_signer.rsa" }
 "#;
 
+/// How long the provider lets a payment stay open.
+pub(super) const LIFETIME_MINUTES: RangeInclusive<u32> = 5..=20_160;
+
 pub(super) struct Settings {
-    /// Those that the provider captures for come first.
+    /// Merchant ids with automatic capture come before those with manual capture.
     pub(super) merchants: Vec<Merchant>,
-    /// By `keyId`.
+    /// The provider's public keys, by `keyId`.
     pub(super) notification_keys: BTreeMap<String, PublicKey>,
     pub(super) link_url: Option<Url>,
     pub(super) trust_links: bool,
@@ -90,6 +94,16 @@ impl Settings {
                 && (merchant.api_key.is_some() || !by_api)
         })
     }
+}
+
+pub(super) fn parse_submerchant_id(text: &str) -> Result<String, &'static str> {
+    let valid = (1..=8).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric());
+    valid.then(|| text.to_owned()).ok_or("must have 1 to 8 letters or digits")
+}
+
+pub(super) fn parse_shop_id(text: &str) -> Result<String, &'static str> {
+    let valid = (1..=60).contains(&text.len()) && wire::is_plain(text);
+    valid.then(|| text.to_owned()).ok_or("must have 1 to 60 letters, digits, dashes or underscores")
 }
 
 fn read_merchants(

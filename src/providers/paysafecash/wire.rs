@@ -79,7 +79,7 @@ pub(super) struct RefundRequest<'a> {
     pub(super) customer: CustomerRef<'a>,
 }
 
-/// A payment or a refund; they have the same core.
+/// A payment or a refund. The provider uses the same main fields for both.
 #[derive(Deserialize)]
 pub(super) struct Transaction {
     pub(super) id: String,
@@ -89,11 +89,11 @@ pub(super) struct Transaction {
     #[serde(default)]
     currency: Text,
     #[serde(default)]
-    pub(super) status_before_expiration: Text,
+    status_before_expiration: Text,
     redirect: Option<Redirect>,
-    customer: Option<Customer>,
-    /// In no schema, but the provider's own sample code reads it. Kept raw, so that a surprise
-    /// here cannot hide the payment's status.
+    customer: Option<CustomerReply>,
+    /// No schema has this field, but the provider's own sample code reads it. It is parsed apart,
+    /// so that an unexpected format cannot make the payment's status unreadable.
     refunds: Option<Box<RawValue>>,
 }
 
@@ -103,13 +103,13 @@ struct Redirect {
 }
 
 #[derive(Deserialize)]
-struct Customer {
+struct CustomerReply {
     #[serde(default)]
     id: Text,
 }
 
 impl Transaction {
-    /// The amount, in `assumed` if it names no currency.
+    /// The amount. Its currency is `assumed` if the transaction names none.
     pub(super) fn money(&self, assumed: Option<Currency>) -> Option<Money> {
         let currency = if self.currency.0.is_empty() {
             assumed
@@ -121,6 +121,19 @@ impl Transaction {
 
     pub(super) fn is_success(&self) -> bool {
         self.status.eq_ignore_ascii_case("SUCCESS")
+    }
+
+    pub(super) fn is_authorized(&self) -> bool {
+        self.status.eq_ignore_ascii_case("AUTHORIZED")
+    }
+
+    pub(super) fn is_expired(&self) -> bool {
+        self.status.eq_ignore_ascii_case("EXPIRED")
+    }
+
+    /// The payer had paid, but the payment was not captured in time.
+    pub(super) fn expired_while_authorized(&self) -> bool {
+        self.status_before_expiration.0.eq_ignore_ascii_case("AUTHORIZED")
     }
 
     pub(super) fn is_unpaid_and_open(&self) -> bool {
@@ -181,7 +194,7 @@ impl BarcodeReply {
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Error {
+pub(super) struct ErrorReply {
     pub(super) code: Text,
     pub(super) number: Text,
     pub(super) param: Text,
@@ -213,5 +226,35 @@ impl WebhookData {
             .as_ref()
             .and_then(|raw| serde_json::from_str::<Reason>(raw.get()).ok());
         reason.map(|reason| reason.reason_code.0).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::providers::testing::eur;
+
+    #[test]
+    fn an_amount_is_a_json_number_with_two_decimals() {
+        for (minor, json) in [(1, "0.01"), (1000, "10.00"), (999_999_999_999, "9999999999.99")] {
+            assert_eq!(serde_json::to_string(&Amount(eur(minor))).unwrap(), json);
+        }
+    }
+
+    #[test]
+    fn an_amount_is_read_exactly_from_a_number_or_a_string() {
+        let cases = [
+            ("19.99", Some(1999)),
+            ("\"19.99\"", Some(1999)),
+            ("5", Some(500)),
+            ("0.001", None),
+            ("null", None),
+        ];
+        for (amount, minor) in cases {
+            let json =
+                format!(r#"{{"id":"x","status":"SUCCESS","currency":"EUR","amount":{amount}}}"#);
+            let transaction: Transaction = serde_json::from_str(&json).unwrap();
+            assert_eq!(transaction.money(None), minor.map(eur), "{amount}");
+        }
     }
 }

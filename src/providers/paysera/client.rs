@@ -1,46 +1,50 @@
-//! Signed requests, within the rate limits and by the provider's clock.
+//! Signs and sends requests, within the rate limits and by the provider's clock.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::ExposeSecret;
 use serde_json::Value;
 use tokio::time::Instant;
 use url::Url;
 
-use super::limits::Limits;
+use super::limits::RateWindows;
 use super::settings::Settings;
 use super::signing::Mac;
+use super::state::State;
 use super::{errors, wire};
+use crate::domain::failure::FailureCode;
 use crate::domain::time::{MINUTE, Timestamp};
+use crate::providers::contract::PaymentView;
+use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Http, Method, Reply, Request};
-use crate::providers::wallet::{Result, User};
+use crate::providers::wallet::{Principal, Result, WalletError};
 use crate::runtime::mutex::lock;
 use crate::runtime::random::Random;
 
 pub(super) struct Client {
+    pub(super) settings: Settings,
     http: Http,
     random: Random,
-    id: String,
-    key: SecretString,
-    /// Requests a minute for the client and for each token, and an hour for all together.
-    rates: (u32, u32, u32),
-    limits: Mutex<Limits>,
-    /// Seconds that the provider's clock is ahead of ours.
+    windows: Mutex<RateWindows>,
+    /// How many seconds the provider's clock is ahead of ours.
     skew: AtomicI64,
 }
 
-pub(super) struct Call<'a> {
+/// A request before it is signed. It is signed again each time that it is sent.
+pub(super) struct UnsignedRequest<'a> {
     method: Method,
     pub(super) url: Url,
     content_type: &'static str,
     body: Vec<u8>,
-    pub(super) extra: Vec<(&'static str, &'a str)>,
-    /// It leaves a fifth of the budget to the payments that are under way.
-    pub(super) can_wait: bool,
+    /// Further pairs for the `ext` field of the MAC header.
+    extra: Vec<(&'static str, &'a str)>,
+    /// The request may not use the last fifth of a rate limit, which is kept for the payments that
+    /// are under way.
+    is_low_priority: bool,
 }
 
-impl Call<'_> {
+impl UnsignedRequest<'_> {
     pub(super) fn json(self, body: &Value) -> Self {
         Self { body: body.to_string().into(), ..self }
     }
@@ -53,98 +57,148 @@ impl Call<'_> {
 }
 
 impl Client {
-    pub(super) fn new(http: Http, random: Random, settings: &Settings) -> Self {
-        Self {
-            http,
-            random,
-            id: settings.client_id.clone(),
-            key: settings.mac_key.clone(),
-            rates: (settings.client_per_minute, settings.token_per_minute, settings.per_hour),
-            limits: Mutex::default(),
-            skew: AtomicI64::new(0),
+    pub(super) fn new(settings: Settings, http: Http, random: Random) -> Self {
+        Self { settings, http, random, windows: Mutex::default(), skew: AtomicI64::new(0) }
+    }
+
+    pub(super) fn request<'a>(&self, method: Method, path: &[&str]) -> UnsignedRequest<'a> {
+        UnsignedRequest {
+            method,
+            url: self.http.url(path),
+            content_type: "application/json;charset=utf-8",
+            body: Vec::new(),
+            extra: Vec::new(),
+            is_low_priority: false,
         }
     }
 
-    pub(super) fn call<'a>(&self, method: Method, path: &[&str]) -> Call<'a> {
-        let (url, content_type) = (self.http.url(path), "application/json;charset=utf-8");
-        Call { method, url, content_type, body: Vec::new(), extra: Vec::new(), can_wait: false }
-    }
-
-    /// A successful reply. One that is refused for its timestamp did nothing, so it is sent once
-    /// more by the provider's own clock.
-    pub(super) async fn send(&self, user: User<'_>, call: &Call<'_>) -> Result<Reply> {
-        let began = Instant::now();
-        let mut reply = self.send_once(user, call).await?;
-        if errors::is_about_the_clock(&reply) {
-            let unsent =
-                |error: CallError| CallError::NotSent(format!("the clocks differ, and {error}"));
-            let server: wire::Server = self
-                .fetch(&["rest", "v1", "server"])
-                .await
-                .and_then(|reply| reply.json())
-                .map_err(unsent)?;
-            let now = user.now + began.elapsed();
-            let ours = i64::try_from(now.millis() / 1000).unwrap_or_default();
-            self.skew.store(server.time.saturating_sub(ours), Ordering::Relaxed);
-            reply = self.send_once(User { now, ..user }, call).await?;
+    /// Sends a request about a payment, as the merchant. `path` is below `/rest/v1`.
+    pub(super) async fn send_for_payment(
+        &self,
+        view: &PaymentView<'_>,
+        state: &State,
+        method: Method,
+        path: &[&str],
+        body: Option<Value>,
+    ) -> Result<Reply, ProviderError> {
+        let is_idle = !view.is_lookup_requested && view.payment.open_operations().next().is_none();
+        // Routine polls and new transactions can wait.
+        let is_low_priority = (method == Method::GET && is_idle) || method == Method::POST;
+        let location = state.location_id.as_deref().or(self.settings.location_id.as_deref());
+        let ids = [("project_id", self.settings.project_id.as_deref()), ("location_id", location)];
+        let mut request = UnsignedRequest {
+            extra: ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect(),
+            is_low_priority,
+            ..self.request(method, &[&["rest", "v1"], path].concat())
+        };
+        if let Some(body) = &body {
+            request = request.json(body);
         }
-        match reply.status {
-            _ if reply.is_success() => Ok(reply),
-            // Wrong codes count towards a limit too, and one payer's must not stop the account.
-            429 if errors::name(&reply) == "rate_limit_exceeded"
-                && call.url.path().ends_with("/reserve") =>
-            {
-                Err(CallError::Throttled(MINUTE).into())
+        let merchant = Principal { token: None, now: view.now };
+        self.send(merchant, &request).await.map_err(|error| match error {
+            WalletError::Provider(error) => error,
+            WalletError::GrantRefused => {
+                let message = "The provider refused the client id.";
+                ProviderError::refused(FailureCode::AccountMisconfigured, message)
             }
-            429 if errors::name(&reply) == "rate_limit_exceeded" => {
-                Err(CallError::Throttled(lock(&self.limits).close(self.signer(user).0, user.now))
-                    .into())
-            }
-            _ => Err(errors::explain(&reply)),
-        }
-    }
-
-    fn signer<'a>(&'a self, user: User<'a>) -> (&'a str, &'a str) {
-        user.token.map_or((&self.id, self.key.expose_secret()), |token| {
-            (&token.access_token, &token.mac_key)
         })
     }
 
-    async fn send_once(&self, user: User<'_>, call: &Call<'_>) -> Result<Reply, CallError> {
-        let ((id, key), (for_client, for_token, per_hour)) = (self.signer(user), self.rates);
-        let share = |most: u32| if call.can_wait { most - most / 5 } else { most };
-        let per_minute = if user.token.is_some() { for_token } else { share(for_client) };
-        lock(&self.limits)
-            .take(id, per_minute, share(per_hour), user.now)
+    /// Reads the payment's transaction.
+    pub(super) async fn retrieve(
+        &self,
+        view: &PaymentView<'_>,
+        state: &State,
+    ) -> Result<wire::Transaction, ProviderError> {
+        let key = view.payment.provider_id.as_str();
+        let path = ["transaction", key];
+        let reply = self.send_for_payment(view, state, Method::GET, &path, None).await?;
+        let found: wire::Transaction = reply.json()?;
+        if found.transaction_key == key { Ok(found) } else { Err(CallError::unreadable().into()) }
+    }
+
+    /// Returns a successful reply. A request that is refused for its timestamp did nothing, so it
+    /// is sent once more, with the time on the provider's clock.
+    pub(super) async fn send(
+        &self,
+        principal: Principal<'_>,
+        request: &UnsignedRequest<'_>,
+    ) -> Result<Reply> {
+        let started = Instant::now();
+        let mut reply = self.send_once(principal, request).await?;
+        if errors::is_about_the_clock(&reply) {
+            let theirs = self.server_seconds().await?;
+            let now = principal.now + started.elapsed();
+            let ours = i64::try_from(now.millis() / 1000).unwrap_or_default();
+            self.skew.store(theirs.saturating_sub(ours), Ordering::Relaxed);
+            reply = self.send_once(Principal { now, ..principal }, request).await?;
+        }
+        if reply.is_success() {
+            return Ok(reply);
+        }
+        if !errors::is_rate_limit(&reply) {
+            return Err(errors::explain(&reply));
+        }
+        // Wrong codes count towards a limit too, and one payer's must not pause the whole account.
+        let wait = if request.url.path().ends_with("/reserve") {
+            MINUTE
+        } else {
+            lock(&self.windows).pause(self.credentials(principal).0, principal.now)
+        };
+        Err(CallError::Throttled(wait).into())
+    }
+
+    /// Makes a GET request that needs no signature.
+    pub(super) async fn fetch(&self, path: &[&str]) -> Result<Reply, CallError> {
+        let url = self.http.url(path);
+        let request = Request { method: Method::GET, url, headers: Vec::new(), body: Vec::new() };
+        let reply = self.http.send(request).await?;
+        if reply.is_success() { Ok(reply) } else { Err(CallError::unreadable()) }
+    }
+
+    /// The Unix time on the provider's clock.
+    async fn server_seconds(&self) -> Result<i64, CallError> {
+        let reply = self.fetch(&["rest", "v1", "server"]).await;
+        let server = reply.and_then(|reply| reply.json::<wire::Server>());
+        server
+            .map(|server| server.time)
+            .map_err(|error| CallError::NotSent(format!("the clocks differ, and {error}")))
+    }
+
+    /// The id and the key that sign for `principal`.
+    fn credentials<'a>(&'a self, principal: Principal<'a>) -> (&'a str, &'a str) {
+        match principal.token {
+            Some(token) => (&token.access_token, &token.mac_key),
+            None => (&self.settings.client_id, self.settings.mac_key.expose_secret()),
+        }
+    }
+
+    async fn send_once(
+        &self,
+        principal: Principal<'_>,
+        request: &UnsignedRequest<'_>,
+    ) -> Result<Reply, CallError> {
+        let (id, key) = self.credentials(principal);
+        let share = |most: u32| if request.is_low_priority { most - most / 5 } else { most };
+        let per_minute = match principal.token {
+            Some(_) => self.settings.token_per_minute,
+            None => share(self.settings.client_per_minute),
+        };
+        lock(&self.windows)
+            .take(id, per_minute, share(self.settings.per_hour), principal.now)
             .map_err(CallError::Throttled)?;
 
+        let UnsignedRequest { method, url, content_type, body, extra, .. } = request;
         let nonce = self.random.word(32);
-        let mac = Mac { id, key, seconds: self.their_seconds(user.now), nonce: &nonce };
-        let mut headers = vec![(
-            "authorization",
-            mac.header(call.method.as_str(), &call.url, &call.body, &call.extra),
-        )];
-        headers.extend(
-            (!call.body.is_empty()).then(|| ("content-type", call.content_type.to_owned())),
-        );
-        let (method, url, body) = (call.method.clone(), call.url.clone(), call.body.clone());
-        self.http.send(Request { method, url, headers, body }).await
+        let mac = Mac { id, key, seconds: self.to_provider_seconds(principal.now), nonce: &nonce };
+        let mut headers = vec![("authorization", mac.header(method.as_str(), url, body, extra))];
+        headers.extend((!body.is_empty()).then(|| ("content-type", (*content_type).to_owned())));
+        let signed =
+            Request { method: method.clone(), url: url.clone(), headers, body: body.clone() };
+        self.http.send(signed).await
     }
 
-    fn their_seconds(&self, now: Timestamp) -> u64 {
+    fn to_provider_seconds(&self, now: Timestamp) -> u64 {
         (now.millis() / 1000).saturating_add_signed(self.skew.load(Ordering::Relaxed))
-    }
-
-    /// A read that needs no signature.
-    pub(super) async fn fetch(&self, path: &[&str]) -> Result<Reply, CallError> {
-        let request = Request {
-            method: Method::GET,
-            url: self.http.url(path),
-            headers: Vec::new(),
-            body: Vec::new(),
-        };
-        Some(self.http.send(request).await?)
-            .filter(Reply::is_success)
-            .ok_or_else(CallError::unreadable)
     }
 }

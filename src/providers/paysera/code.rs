@@ -31,18 +31,19 @@ const CAPS: [(&str, u8, u64); 15] = [
     ("USD", 80, 100),
 ];
 
+/// Why a maximum amount cannot be written into a code.
 #[derive(Debug, PartialEq)]
-pub(super) enum NoCap {
-    /// These currencies have one.
+pub(super) enum CapError {
+    /// The currency cannot be capped. These currencies can.
     Currency(Vec<&'static str>),
-    /// The nearest that can be written, below and above, in hundredths.
+    /// The amount cannot be written. These are the nearest below and above that can, in hundredths.
     Amount(Vec<u64>),
 }
 
 /// The two bytes that cap a code at exactly this sum.
-pub(super) fn cap(currency: &str, hundredths: u64) -> Result<[u8; 2], NoCap> {
+pub(super) fn cap(currency: &str, hundredths: u64) -> Result<[u8; 2], CapError> {
     let &(_, id, step) = (CAPS.iter().find(|(code, ..)| *code == currency))
-        .ok_or_else(|| NoCap::Currency(CAPS.map(|(code, ..)| code).into()))?;
+        .ok_or_else(|| CapError::Currency(CAPS.map(|(code, ..)| code).into()))?;
     let all = || {
         let steps = [(id, step), (id + 32, step * 10)].into_iter();
         steps.flat_map(|(id, step)| {
@@ -55,7 +56,7 @@ pub(super) fn cap(currency: &str, hundredths: u64) -> Result<[u8; 2], NoCap> {
             sums().filter(|&sum| sum < hundredths).max(),
             sums().filter(|&sum| sum > hundredths).min(),
         ];
-        NoCap::Amount(nearest.into_iter().flatten().collect())
+        CapError::Amount(nearest.into_iter().flatten().collect())
     })
 }
 
@@ -68,21 +69,22 @@ pub(super) struct Params {
 }
 
 impl Params {
-    /// They come from the provider, and decide how much time and memory each code takes.
+    /// The parameters come from the provider and decide how much time and memory each code takes,
+    /// so they must be within bounds.
     pub(super) fn are_usable(self) -> bool {
         [self.secret_iterations, self.sign_iterations].iter().all(|n| (1..=100_000).contains(n))
             && (1..=128).contains(&self.secret_length)
             && (1..=32).contains(&self.sign_length)
     }
 
-    /// `salt` is the seed for the first secret, and after that the secret before.
+    /// `salt` is the seed for the first secret, and the previous secret for every later one.
     pub(super) fn next_secret(self, mac_key: &str, salt: &[u8]) -> Vec<u8> {
         let mut secret = vec![0; self.secret_length];
         pbkdf2_hmac::<Sha256>(mac_key.as_bytes(), salt, self.secret_iterations, &mut secret);
         secret
     }
 
-    /// A whole code. `lifetime` is at most [`MAX_LIFETIME`].
+    /// Returns the bytes of a whole code, with its signature. `lifetime` is at most [`MAX_LIFETIME`].
     pub(super) fn sign(
         self,
         secret: &[u8],
@@ -109,7 +111,7 @@ pub(super) fn forms(code: &[u8]) -> [String; 3] {
 }
 
 /// The API's form of a code that was typed or scanned.
-pub(crate) fn read_scanned(text: &str) -> Option<String> {
+pub(super) fn read_scanned(text: &str) -> Option<String> {
     let text: String = text.chars().filter(|c| !c.is_whitespace() && !c.is_control()).collect();
     // A reader may put the symbology's three-character AIM identifier in front.
     let text = if text.starts_with(']') { text.get(3..)? } else { &text };
@@ -120,10 +122,172 @@ pub(crate) fn read_scanned(text: &str) -> Option<String> {
     }
     let digits = match text.split_at_checked(QR_PREFIX.len()) {
         Some((prefix, digits)) if prefix.eq_ignore_ascii_case(QR_PREFIX) => digits,
-        // No bare code begins with these nines while identifiers have their top bit set.
+        // Identifiers have their top bit set, so a code without a prefix never starts with 9999.
         _ => text.strip_prefix(BARCODE_PREFIX).filter(|rest| rest.len() % 2 == 0).unwrap_or(text),
     };
     let digits = digits.trim_start_matches('0');
     ((16..=120).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit()))
         .then(|| even(digits))
+}
+
+#[cfg(test)]
+mod tests {
+    //! The expected values are the provider's published examples, and continuations of them that
+    //! other tools computed.
+
+    use base64::prelude::*;
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
+    use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+
+    use super::*;
+
+    const MAC_KEY: &str = "NlNypbXcTGxK10fy8BsYAFtD9mP39uzL";
+    const SEED: &str = "m1ZSFUArP1iN/xc1/iGCCci7B8QQ1SEu9JCnBz22Dss=";
+    const PARAMS: Params =
+        Params { secret_iterations: 512, secret_length: 32, sign_iterations: 1024, sign_length: 4 };
+
+    fn bytes(base64: &str) -> Vec<u8> {
+        BASE64_STANDARD.decode(base64).unwrap()
+    }
+
+    #[test]
+    fn the_chain_of_four_codes_matches() {
+        let capped = |currency, hundredths| cap(currency, hundredths).unwrap().to_vec();
+        let rows = [
+            (
+                2_147_483_784,
+                2113,
+                vec![],
+                "MhhNKPdt3gGuNb3iRCfiWuN3eXred/uVnOKfw3iMfog=",
+                "gAAAiAAIQQ==",
+                "hxVs/Q==",
+                "0154742514710514401052814589",
+            ),
+            (
+                2_147_483_782,
+                2173,
+                [capped("USD", 1200), vec![ALLOWANCES]].concat(),
+                "BULycPtSHbzpXnucmEpZszA9Rom3NEBVJEblsOurrJA=",
+                "gAAAhgAIfVAMAQ==",
+                "zNbTHw==",
+                "2596148591263630246308602000626463",
+            ),
+            (
+                2_147_483_784,
+                2233,
+                capped("EUR", 1300),
+                "Zf38icaW5jD2VKfqZjPp6ePlKh6pAPCQboqUH9ovlMA=",
+                "gAAAiAAIuUYN",
+                "M5xHWA==",
+                "10141205444068305492890883999576",
+            ),
+            (
+                2_147_483_782,
+                2293,
+                capped("EUR", 30_000),
+                "cocJbyrqw0IpzF/vYle8nelQniYgFtzZF0HcHkdIs+A=",
+                "gAAAhgAI9WYe",
+                "M4xKoA==",
+                "10141205434623589450907581696672",
+            ),
+        ];
+        let mut salt = bytes(SEED);
+        for (identifier, lifetime, extensions, secret, info, signature, decimal) in rows {
+            salt = PARAMS.next_secret(MAC_KEY, &salt);
+            assert_eq!(salt, bytes(secret));
+            let signed = PARAMS.sign(&salt, identifier, lifetime, &extensions);
+            assert_eq!(signed, [bytes(info), bytes(signature)].concat());
+            assert_eq!(forms(&signed)[0], decimal);
+        }
+    }
+
+    #[test]
+    fn decimal_qr_and_barcode_forms_match_and_read_back() {
+        let examples = [
+            ("PcJKPsUUN4kUytE=", "74661983676274174854482641", "999974661983676274174854482641"),
+            (
+                "Pw2q40XZFOKbat0rqyXoRUsEmw==",
+                "1406137557324345164655494461243726425100059803",
+                "99991406137557324345164655494461243726425100059803",
+            ),
+            ("rp7X/eHUSn/w", "3221179364949818507248", "99993221179364949818507248"),
+            ("+9HTizWCgbFNnA==", "1189184600047884648402332", "999901189184600047884648402332"),
+            ("hD4APgOzxeNEwOg=", "159870999379681886848991464", "99990159870999379681886848991464"),
+        ];
+        for (code, decimal, barcode) in examples {
+            let written = forms(&bytes(code));
+            assert_eq!(written, [&barcode[4..], &format!("PAYSERA${decimal}"), barcode]);
+            for scanned in written.iter().map(String::as_str).chain([decimal]) {
+                assert_eq!(read_scanned(scanned).as_ref(), Some(&written[0]));
+            }
+        }
+        // Only the signed part of the cash-out guide's code can be checked.
+        let guide: BigUint = "0155567464130298871198969060".parse().unwrap();
+        assert_eq!(PARAMS.sign(b"", 2_158_932_257, 1250, &[])[..7], guide.to_bytes_be()[..7]);
+    }
+
+    #[test]
+    fn a_cap_is_exact_or_names_its_nearest_neighbours() {
+        // Euros go up to 255.00 in steps of 1.00, and up to 2,550.00 in steps of 10.00.
+        assert_eq!(cap("EUR", 255_000), Ok([0x66, 255]));
+        assert_eq!(cap("EUR", 1250), Err(CapError::Amount(vec![1200, 1300])));
+        assert_eq!(cap("EUR", 25_600), Err(CapError::Amount(vec![25_500, 26_000])));
+        assert_eq!(cap("EUR", 255_100), Err(CapError::Amount(vec![255_000])));
+        assert!(matches!(cap("RON", 100), Err(CapError::Currency(_))));
+    }
+
+    const SPLINTERS: &str = "\" = , & % %00 %ff _ - + . \\ \n \r \0 ] 9999 0 -1 1e9 18446744073709551616 é İ 💳 \u{202e} PAYSERA$ AC_";
+
+    #[derive(Clone, Debug)]
+    enum Mutation {
+        Replace(Vec<u8>),
+        Repeat(usize),
+        FlipBit(u8),
+    }
+
+    /// `good`, with one to three short stretches of it changed, and sometimes its end cut off.
+    fn mutations_of(good: &'static [u8]) -> impl Strategy<Value = Vec<u8>> {
+        let splinters = Vec::from_iter(SPLINTERS.split(' '));
+        let mutation = prop_oneof![
+            Just(Mutation::Replace(Vec::new())),
+            any::<u8>().prop_map(|byte| Mutation::Replace(vec![byte])),
+            select(splinters).prop_map(|splinter| Mutation::Replace(splinter.into())),
+            (2..30_usize).prop_map(Mutation::Repeat),
+            (0..6_u8).prop_map(Mutation::FlipBit),
+        ];
+        let edit = (any::<Index>(), 0..12_usize, mutation, 0..10_u8);
+        proptest::collection::vec(edit, 1..4).prop_map(|edits| {
+            let mut input = good.to_vec();
+            for (place, length, mutation, one_in_ten) in edits {
+                let from = place.index(input.len() + 1);
+                let to = (from + length).min(input.len());
+                let new = match mutation {
+                    Mutation::Replace(bytes) => bytes,
+                    Mutation::Repeat(times) => input[from..to].repeat(times),
+                    Mutation::FlipBit(bit) => {
+                        input[from..to].iter().map(|b| b ^ (1 << bit)).collect()
+                    }
+                };
+                input.splice(from..if one_in_ten == 0 { input.len() } else { to }, new);
+            }
+            input
+        })
+    }
+
+    #[test]
+    fn a_damaged_scan_is_refused_or_gives_a_well_formed_code() {
+        let config = Config { cases: 2000, failure_persistence: None, ..Config::default() };
+        let seeded = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+        let scans = mutations_of(b"]Q1PAYSERA$154742514710514401052814589");
+        let outcome = TestRunner::new_with_rng(config, seeded).run(&scans, |input| {
+            let code = read_scanned(&String::from_utf8_lossy(&input));
+            if let Some(code) = code.filter(|code| !code.starts_with("AC_")) {
+                assert!(code.len() % 2 == 0 && code.bytes().all(|byte| byte.is_ascii_digit()));
+                assert_eq!(read_scanned(&format!("9999{code}")), Some(code));
+            }
+            Ok(())
+        });
+        outcome.unwrap();
+    }
 }

@@ -9,25 +9,29 @@ mod limits;
 mod look_up;
 mod notification;
 mod order;
+mod reading;
 mod settings;
 mod signing;
+mod state;
 mod wallet;
 mod wire;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use serde::{Deserialize, Serialize};
 
 use self::client::Client;
 use self::notification::CallbackKey;
 use self::settings::Settings;
-use super::Provider;
+use self::state::State;
+use self::wallet::WalletApi;
 use super::contract::{
-    Adapter, CallResult, Capabilities, Context, Job, LookupResult, Notification, Offer, Rejection,
-    VerifiedNotification, backoff,
+    Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
+    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
 use super::http::{CallError, Http};
+use super::provider::Provider;
 use super::wallet::Wallet;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::Evidence;
@@ -49,34 +53,20 @@ fn build(
     random: Random,
 ) -> Option<Box<dyn Adapter>> {
     let settings = Settings::read(section)?;
+    let client = Arc::new(Client::new(settings, http?, random));
     Some(Box::new(Paysera {
-        capabilities: capabilities(&settings),
-        callback_key: CallbackKey::new(settings.public_key.clone()),
-        client: Client::new(http?, random, &settings),
-        settings,
+        capabilities: capabilities(&client.settings),
+        callback_key: CallbackKey::new(client.settings.public_key.clone()),
+        wallet: WalletApi { client: client.clone() },
+        client,
     }))
 }
 
 struct Paysera {
-    settings: Settings,
+    client: Arc<Client>,
     capabilities: Capabilities,
-    client: Client,
     callback_key: CallbackKey,
-}
-
-/// What we keep about a payment. The transaction's key is its `provider_id`.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-struct State {
-    /// The payer's code, until the provider has answered it.
-    code: Option<String>,
-    redirect_uri: Option<String>,
-    language: Option<String>,
-    location_id: Option<String>,
-    /// The id of the one payment in the transaction.
-    payment_id: Option<u64>,
-    /// Refunds are possible until then.
-    frozen_until: Option<Timestamp>,
+    wallet: WalletApi,
 }
 
 fn capabilities(settings: &Settings) -> Capabilities {
@@ -108,20 +98,20 @@ impl Adapter for Paysera {
         order::check(order, violations);
     }
 
-    fn prepare(&self, context: Context<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
-        let (state, deadline) = order::first_state(context, order);
+    fn prepare(&self, view: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
+        let (state, deadline) = order::first_state(view, order);
         (AdapterState::new(&state), Vec::from_iter(deadline.map(Evidence::Deadline)))
     }
 
     fn check_operation(
         &self,
-        context: Context<'_>,
+        view: &PaymentView<'_>,
         asked: &OperationRequest,
         _: Money,
     ) -> Result<(), String> {
-        let state: State = context.state().map_err(|error| error.to_string())?;
+        let state: State = view.state().map_err(|error| error.to_string())?;
         if asked.kind == OperationKind::Refund
-            && state.frozen_until.is_none_or(|end| end <= context.now)
+            && state.frozen_until.is_none_or(|end| end <= view.now)
         {
             return Err(
                 "a wallet payment can be refunded once, and only during its freeze period, \
@@ -132,26 +122,30 @@ impl Adapter for Paysera {
         Ok(())
     }
 
-    async fn send(&self, job: Job<'_>) -> CallResult {
-        self.call(job).await.unwrap_or_else(CallResult::from)
+    async fn send(&self, call: OperationCall<'_>, sink: &mut dyn EvidenceSink) -> CallResult {
+        calls::send(&self.client, call, sink).await.unwrap_or_else(CallResult::from)
     }
 
-    async fn look_up(&self, context: Context<'_>) -> Result<LookupResult, CallError> {
-        self.look_up_transaction(context).await
+    async fn look_up(
+        &self,
+        view: &PaymentView<'_>,
+        _: &mut dyn EvidenceSink,
+    ) -> Result<LookupResult, CallError> {
+        look_up::look_up(&self.client, view).await
     }
 
-    /// Sparing, since an account may make only a thousand requests an hour.
-    fn poll_delay(&self, context: Context<'_>, waited: Duration) -> Option<Duration> {
-        Some(if context.begun_operations().next().is_some() {
+    /// Polls rarely, because an account may make only a thousand requests an hour.
+    fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration> {
+        Some(if !view.sent_operations.is_empty() {
             backoff(waited, Duration::from_secs(2), 6 * HOUR)
-        } else if context.payment().status == Status::Authorized {
+        } else if view.payment.status == Status::Authorized {
             backoff(waited, HOUR, DAY)
         } else {
             backoff(2 * waited, Duration::from_secs(20), 6 * HOUR)
         })
     }
 
-    fn needs_capture_call(&self, _: Context<'_>) -> bool {
+    fn needs_capture_call(&self, _: &PaymentView<'_>) -> bool {
         true
     }
 
@@ -167,6 +161,6 @@ impl Adapter for Paysera {
     }
 
     fn wallet(&self) -> Option<&dyn Wallet> {
-        Some(self)
+        Some(&self.wallet)
     }
 }

@@ -1,5 +1,5 @@
-//! Signed callbacks. They have no id or time that would expose a replay, so an authentic one is
-//! only a cue to read its transaction.
+//! Authenticates signed callbacks. They have no id or time that would expose a replay, so a callback
+//! only tells us which transaction to look up.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -18,7 +18,8 @@ use crate::runtime::mutex::lock;
 
 const RETRY: Duration = Duration::from_secs(10);
 
-/// Fetched on a timer and never for a callback, so that a forged one causes no request.
+/// The provider's public key. Unless it is configured, it is fetched on a timer. It is never fetched
+/// for a callback, so that a forged callback causes no request.
 pub(super) struct CallbackKey {
     key: Mutex<Option<PublicKey>>,
     is_configured: bool,
@@ -29,7 +30,7 @@ impl CallbackKey {
         Self { is_configured: configured.is_some(), key: Mutex::new(configured) }
     }
 
-    /// Says when to fetch it again.
+    /// Fetches the key, and returns the pause before the next fetch.
     pub(super) async fn fetch(&self, client: &Client) -> Option<Duration> {
         if self.is_configured {
             return None;
@@ -56,22 +57,24 @@ pub(super) fn read(
     key: &CallbackKey,
     request: &Notification,
 ) -> Result<VerifiedNotification, Rejection> {
-    let (event, sign) =
-        field(&request.body, "event").zip(field(&request.body, "sign")).ok_or_else(|| {
-            Rejection::Signature(
-                "the body is no form with event and sign; pass its raw bytes".into(),
-            )
-        })?;
+    let required = |name| {
+        let why = "the body is no form with event and sign; pass its raw bytes";
+        field(&request.body, name).ok_or_else(|| Rejection::Signature(why.to_owned()))
+    };
+    let event = required("event")?;
+    let sign = required("sign")?;
     let key = lock(&key.key).clone().ok_or_else(|| {
         Rejection::NotYet("the provider's public key has not been fetched; set public_key".into())
     })?;
     if !key.verifies(event.as_bytes(), &sign) {
         return Err(Rejection::Signature("sign does not fit the event".to_owned()));
     }
-    let event: wire::Event = serde_json::from_str(&event)
+    let event: wire::CallbackEvent = serde_json::from_str(&event)
         .map_err(|_| Rejection::Malformed("the event is not about a transaction".to_owned()))?;
-    let (event_type, transaction) = (excerpt(&event.r#type), excerpt(&event.data.transaction_key));
-    // The query is unsigned, but the signed key must be that of the payment which it names.
+    let event_type = excerpt(&event.r#type);
+    let transaction = excerpt(&event.data.transaction_key);
+    // The query is unsigned. It is safe to take our id from it, because the reader below checks
+    // that the signed transaction key belongs to that payment.
     let named = event
         .data
         .payments
@@ -83,8 +86,8 @@ pub(super) fn read(
         event_type,
         provider_id: transaction.clone(),
         payment: named.and_then(|token| PaymentId::from_token(&token)),
-        read: Box::new(move |record| {
-            let is_ours = record.state.payment.provider_id == transaction;
+        read: Box::new(move |view| {
+            let is_ours = view.payment.provider_id == transaction;
             is_ours.then(|| NotificationEvidence { evidence: Vec::new(), needs_lookup: true })
         }),
     })

@@ -3,17 +3,18 @@
 
 use serde_json::{Value, json};
 
+use super::code;
 use super::settings::{Settings, parse_id};
-use super::{State, code};
+use super::state::State;
 use crate::domain::customer::parse_language;
 use crate::domain::method::Method;
 use crate::domain::order::Order;
 use crate::domain::time::{DAY, MINUTE, Timestamp};
 use crate::domain::violation::Violations;
-use crate::providers::contract::Context;
+use crate::providers::contract::PaymentView;
 
 pub(super) const OPTIONS: &[&str] = &["language", "location_id"];
-/// Where our id goes: in a payment's parameters, and in the query of its callback URL.
+/// The name under which our id is sent, in a payment's parameters and in its callback URL.
 pub(super) const OUR_ID: &str = "tillway_id";
 
 pub(super) fn check(order: &Order, violations: &mut Violations) {
@@ -39,24 +40,26 @@ pub(super) fn check(order: &Order, violations: &mut Violations) {
     }
 }
 
-/// The state, and the payer's deadline if there is a page to visit.
-pub(super) fn first_state(context: Context<'_>, order: &Order) -> (State, Option<Timestamp>) {
+/// Returns the adapter's first state, and the payer's deadline if the payer must visit a page.
+pub(super) fn first_state(view: &PaymentView<'_>, order: &Order) -> (State, Option<Timestamp>) {
     let option = |key| order.provider_options.get(key).cloned();
     let state = State { location_id: option("location_id"), ..State::default() };
     if let Method::WalletCode { code } = &order.method {
         return (State { code: code::read_scanned(code.expose()), ..state }, None);
     }
     let state = State {
-        redirect_uri: Some(order.success_url.clone().unwrap_or(context.urls.payer_return.clone())),
+        redirect_uri: Some(order.success_url.clone().unwrap_or(view.urls.payer_return.clone())),
         language: option("language").map(|language| language.to_ascii_lowercase()),
         ..state
     };
-    (state, Some(context.payment().created + order.expires_in.unwrap_or(DAY)))
+    (state, Some(view.payment.created + order.expires_in.unwrap_or(DAY)))
 }
 
-/// It never confirms by itself, so only our own call can move the money.
-pub(super) fn transaction(settings: &Settings, context: Context<'_>, state: &State) -> Value {
-    let (payment, id) = (context.payment(), context.payment().id.token());
+/// The body of the request that makes a transaction. Automatic confirmation is off, so that only
+/// our own capture can move the money.
+pub(super) fn transaction(settings: &Settings, view: &PaymentView<'_>, state: &State) -> Value {
+    let payment = view.payment;
+    let id = payment.id.token();
     let named =
         [&payment.description, &payment.reference].into_iter().find(|text| !text.is_empty());
     let mut item = json!({
@@ -72,7 +75,7 @@ pub(super) fn transaction(settings: &Settings, context: Context<'_>, state: &Sta
         "payments": [item],
         "auto_confirm": false,
         "use_allowance": false,
-        "callback_uri": context.urls.notification_with(OUR_ID, id),
+        "callback_uri": view.urls.notification_with(OUR_ID, id),
     });
     if let Some(hold) = settings.hold {
         body["reserve"] = json!({ "for": hold.as_secs() });

@@ -29,7 +29,7 @@ pub(super) struct Settings {
     pub(super) currencies: Vec<Currency>,
     pub(super) freeze: Option<Duration>,
     pub(super) hold: Option<Duration>,
-    /// Absent: it is fetched.
+    /// The key that signs callbacks. Without one, it is fetched from the provider.
     pub(super) public_key: Option<PublicKey>,
     pub(super) code_field: &'static str,
     pub(super) client_per_minute: u32,
@@ -79,7 +79,7 @@ impl Settings {
         })
     }
 
-    /// One of the pages for a browser.
+    /// The URL of one of the provider's pages for a browser.
     pub(super) fn page(&self, language: Option<&str>, path: &[&str]) -> Url {
         let mut url = self.frontend_url.clone();
         if let Ok(mut segments) = url.path_segments_mut() {

@@ -1,6 +1,7 @@
 //! The calls made for a wallet's owner: tokens, generators and authorisation codes.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -9,46 +10,68 @@ use base64::prelude::BASE64_STANDARD;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::code::{self, MAX_LIFETIME, NoCap, Params};
-use super::{Paysera, wire};
+use super::client::Client;
+use super::code::{self, CapError, MAX_LIFETIME, Params};
+use super::wire;
 use crate::domain::adapter_state::AdapterState;
-use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::failure::FailureCode;
 use crate::domain::money::{Currency, Money};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 use crate::domain::wallet::{
     Authorisation, AuthorisationCode, AuthorisationStatus, CodeOrder, ReservationCode, Token,
 };
-use crate::providers::contract::ProviderError;
+use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Method, Reply};
-use crate::providers::wallet::{CodeError, Consent, Result, Standing, User, Wallet, WalletError};
+use crate::providers::wallet::{
+    CodeError, Consent, GeneratorDetails, Principal, Result, Wallet, WalletError,
+};
 
 const TOKEN: &[&str] = &["oauth", "v1", "token"];
 const AUTHORISATIONS: &[&str] = &["authorisation-code", "rest", "v1", "authorisation-codes"];
 const MAX_WALLETS: usize = 200;
 
-/// All that the next code is made from.
+/// All that a generator's next code is made from. The serde names are the stored format.
 #[derive(Serialize, Deserialize)]
 struct Chain {
-    /// Of the token that enrolled the generator. It stays when that token is refreshed.
+    /// The key of the token that enrolled the generator. A refresh of that token does not change it.
     mac_key: String,
-    /// In base64: the seed, and then the latest secret.
+    /// The seed until the first code is made, and then the latest secret. It is in base64.
     salt: String,
     params: Params,
-    /// By wallet id.
+    /// The identifier that goes into each wallet's codes, by wallet id.
     identifiers: BTreeMap<i64, u32>,
     enrolled: Timestamp,
 }
 
-fn refused(code: FailureCode, message: &str) -> WalletError {
-    ProviderError::Refused(Failure::new(code, message)).into()
+impl Chain {
+    /// Returns `None` unless we can make codes for this new generator.
+    fn new(generator: &wire::GeneratorReply, token: &Token, enrolled: Timestamp) -> Option<Self> {
+        let is_seed = |seed: &String| {
+            BASE64_STANDARD.decode(seed).is_ok_and(|seed| (1..=1024).contains(&seed.len()))
+        };
+        let identifiers = &generator.identifiers;
+        let is_usable = generator.r#type.as_deref() == Some("pbkdf2-sha256")
+            && (1..=MAX_WALLETS).contains(&identifiers.len());
+        is_usable.then_some(Self {
+            mac_key: token.mac_key.clone(),
+            salt: generator.seed.clone().filter(is_seed)?,
+            params: generator.params.filter(|params| params.are_usable())?,
+            identifiers: identifiers.iter().map(|id| (id.wallet_id, id.identifier)).collect(),
+            enrolled,
+        })
+    }
 }
 
-impl Paysera {
-    async fn token(&self, grant: &[(&str, &str)], now: Timestamp) -> Result<Token> {
-        let call = self.client.call(Method::POST, TOKEN).form(grant);
-        let token: wire::Token =
-            self.client.send(User { token: None, now }, &call).await?.json()?;
+pub(super) struct WalletApi {
+    pub(super) client: Arc<Client>,
+}
+
+impl WalletApi {
+    async fn request_token(&self, grant: &[(&str, &str)], now: Timestamp) -> Result<Token> {
+        let request = self.client.request(Method::POST, TOKEN).form(grant);
+        let reply = self.client.send(Principal { token: None, now }, &request).await?;
+        let token: wire::TokenReply = reply.json()?;
         Ok(Token {
             access_token: token.access_token,
             mac_key: token.mac_key,
@@ -59,12 +82,13 @@ impl Paysera {
 }
 
 #[async_trait]
-impl Wallet for Paysera {
+impl Wallet for WalletApi {
     fn consent_url(&self, consent: &Consent) -> String {
-        let mut url = self.settings.page(consent.language.as_deref(), &["oauth"]);
+        let settings = &self.client.settings;
+        let mut url = settings.page(consent.language.as_deref(), &["oauth"]);
         url.query_pairs_mut().extend_pairs([
             ("response_type", "code"),
-            ("client_id", &self.settings.client_id),
+            ("client_id", &settings.client_id),
             ("scope", &consent.scopes.join(" ")),
             ("redirect_uri", &consent.redirect_uri),
             ("state", &consent.state),
@@ -73,17 +97,14 @@ impl Wallet for Paysera {
     }
 
     async fn exchange(&self, code: &str, redirect_uri: &str, now: Timestamp) -> Result<Token> {
-        self.token(
-            &[("grant_type", "authorization_code"), ("code", code), ("redirect_uri", redirect_uri)],
-            now,
-        )
-        .await
+        let grant =
+            [("grant_type", "authorization_code"), ("code", code), ("redirect_uri", redirect_uri)];
+        self.request_token(&grant, now).await
     }
 
     async fn refresh(&self, old: &Token, now: Timestamp) -> Result<Token> {
-        let mut new = self
-            .token(&[("grant_type", "refresh_token"), ("refresh_token", &old.refresh_token)], now)
-            .await?;
+        let grant = [("grant_type", "refresh_token"), ("refresh_token", &old.refresh_token)];
+        let mut new = self.request_token(&grant, now).await?;
         if new.refresh_token.is_empty() {
             new.refresh_token.clone_from(&old.refresh_token);
         }
@@ -91,9 +112,9 @@ impl Wallet for Paysera {
     }
 
     async fn revoke(&self, token: &Token, now: Timestamp) -> Result<()> {
-        let mut call = self.client.call(Method::DELETE, TOKEN);
-        call.url.query_pairs_mut().append_pair("access_token", &token.access_token);
-        match self.client.send(User { token: None, now }, &call).await {
+        let mut request = self.client.request(Method::DELETE, TOKEN);
+        request.url.query_pairs_mut().append_pair("access_token", &token.access_token);
+        match self.client.send(Principal { token: None, now }, &request).await {
             Err(WalletError::Provider(ProviderError::Refused(failure)))
                 if failure.code == FailureCode::NotFound =>
             {
@@ -103,56 +124,48 @@ impl Wallet for Paysera {
         }
     }
 
-    async fn send_code(&self, user: User<'_>, link: &str, scopes: &[String]) -> Result<Timestamp> {
+    async fn send_code(
+        &self,
+        principal: Principal<'_>,
+        link: &str,
+        scopes: &[String],
+    ) -> Result<Timestamp> {
         let given = [
             (!link.is_empty()).then(|| ("link", json!(link))),
             (!scopes.is_empty()).then(|| ("scopes", json!(scopes))),
         ];
-        let call = self.client.call(Method::POST, &["rest", "v1", "generator", "code"]);
-        let call = call.json(&given.into_iter().flatten().collect());
-        Ok(wire::time(self.client.send(user, &call).await?.json::<wire::SentCode>()?.valid_until))
+        let request = self.client.request(Method::POST, &["rest", "v1", "generator", "code"]);
+        let request = request.json(&given.into_iter().flatten().collect());
+        let sent: wire::SentCode = self.client.send(principal, &request).await?.json()?;
+        Ok(wire::time(sent.valid_until))
     }
 
-    async fn enrol(&self, user: User<'_>, code: &str) -> Result<(Standing, AdapterState)> {
-        let call = self
-            .client
-            .call(Method::POST, &["rest", "v1", "generator"])
-            .json(&json!({ "code": code }));
-        let began = tokio::time::Instant::now();
-        let generator: wire::Generator = self.client.send(user, &call).await?.json()?;
-        let is_seed = |seed: &String| {
-            BASE64_STANDARD.decode(seed).is_ok_and(|seed| (1..=1024).contains(&seed.len()))
-        };
-        let is_usable = generator.r#type.as_deref() == Some("pbkdf2-sha256")
-            && (1..=MAX_WALLETS).contains(&generator.identifiers.len());
-        let (Some(salt), Some(params), Some(token), true) = (
-            generator.seed.clone().filter(is_seed),
-            generator.params.filter(|p| p.are_usable()),
-            user.token,
-            is_usable,
-        ) else {
-            return Err(refused(
-                FailureCode::ProviderError,
-                "The generator's type or parameters cannot be used.",
-            ));
-        };
-        let chain = Chain {
-            mac_key: token.mac_key.clone(),
-            salt,
-            params,
-            identifiers: generator
-                .identifiers
-                .iter()
-                .map(|id| (id.wallet_id, id.identifier))
-                .collect(),
-            enrolled: user.now + began.elapsed(),
-        };
-        Ok((standing(generator)?, AdapterState::new(&chain)))
+    async fn enrol(
+        &self,
+        principal: Principal<'_>,
+        code: &str,
+    ) -> Result<(GeneratorDetails, AdapterState)> {
+        let request = self.client.request(Method::POST, &["rest", "v1", "generator"]);
+        let request = request.json(&json!({ "code": code }));
+        let started = tokio::time::Instant::now();
+        let generator: wire::GeneratorReply =
+            self.client.send(principal, &request).await?.json()?;
+        let enrolled = principal.now + started.elapsed();
+        let chain = principal.token.and_then(|token| Chain::new(&generator, token, enrolled));
+        let chain = chain.ok_or_else(|| {
+            let message = "The generator's type or parameters cannot be used.";
+            ProviderError::refused(FailureCode::ProviderError, message)
+        })?;
+        Ok((generator_details(generator)?, AdapterState::new(&chain)))
     }
 
-    async fn standing(&self, user: User<'_>, provider_id: &str) -> Result<Standing> {
-        let call = self.client.call(Method::GET, &["rest", "v1", "generator", provider_id]);
-        standing(self.client.send(user, &call).await?.json()?)
+    async fn generator(
+        &self,
+        principal: Principal<'_>,
+        provider_id: &str,
+    ) -> Result<GeneratorDetails> {
+        let request = self.client.request(Method::GET, &["rest", "v1", "generator", provider_id]);
+        generator_details(self.client.send(principal, &request).await?.json()?)
     }
 
     fn next_code(
@@ -183,9 +196,14 @@ impl Wallet for Paysera {
         Ok((ReservationCode { code, qr, barcode }, AdapterState::new(&chain)))
     }
 
-    async fn authorise(&self, user: User<'_>, asked: &Authorisation) -> Result<AuthorisationCode> {
+    async fn authorise(
+        &self,
+        principal: Principal<'_>,
+        asked: &Authorisation,
+    ) -> Result<AuthorisationCode> {
         let cents = wire::hundredths(asked.amount).ok_or_else(|| {
-            refused(FailureCode::InvalidAmount, "The amount must have at most two decimals.")
+            let message = "The amount must have at most two decimals.";
+            ProviderError::refused(FailureCode::InvalidAmount, message)
         })?;
         let mut body = json!({
             "valid_until": asked.expires.millis() / 1000,
@@ -194,44 +212,34 @@ impl Wallet for Paysera {
         if !asked.description.is_empty() {
             body["description"] = json!(asked.description);
         }
-        authorisation(
-            &self
-                .client
-                .send(user, &self.client.call(Method::POST, AUTHORISATIONS).json(&body))
-                .await?,
-        )
+        let request = self.client.request(Method::POST, AUTHORISATIONS).json(&body);
+        authorisation(&self.client.send(principal, &request).await?)
     }
 
-    async fn authorisation(&self, user: User<'_>, id: &str) -> Result<AuthorisationCode> {
-        authorisation(
-            &self
-                .client
-                .send(user, &self.client.call(Method::GET, &[AUTHORISATIONS, &[id]].concat()))
-                .await?,
-        )
+    async fn authorisation(&self, principal: Principal<'_>, id: &str) -> Result<AuthorisationCode> {
+        let request = self.client.request(Method::GET, &[AUTHORISATIONS, &[id]].concat());
+        authorisation(&self.client.send(principal, &request).await?)
     }
 
-    async fn delete_authorisation(&self, user: User<'_>, id: &str) -> Result<()> {
-        let reply = self
-            .client
-            .send(user, &self.client.call(Method::DELETE, &[AUTHORISATIONS, &[id]].concat()))
-            .await?;
-        if reply.status == 204 {
-            Ok(())
-        } else {
-            Ok(reply.json::<serde_json::Value>().map(drop)?)
+    async fn delete_authorisation(&self, principal: Principal<'_>, id: &str) -> Result<()> {
+        let request = self.client.request(Method::DELETE, &[AUTHORISATIONS, &[id]].concat());
+        let reply = self.client.send(principal, &request).await?;
+        if reply.status != 204 {
+            // Any other success must be JSON, or it may be a proxy's page.
+            reply.json::<serde_json::Value>()?;
         }
+        Ok(())
     }
 }
 
-fn standing(generator: wire::Generator) -> Result<Standing> {
+fn generator_details(generator: wire::GeneratorReply) -> Result<GeneratorDetails> {
     let is_valid = match generator.status.as_str() {
         "valid" => true,
         "invalid" => false,
-        // Calling it invalid would erase its secrets.
+        // Reporting an unrecognized status as invalid would erase the generator's secrets.
         _ => return Err(CallError::unreadable().into()),
     };
-    Ok(Standing {
+    Ok(GeneratorDetails {
         provider_id: generator.id.to_string(),
         is_valid,
         expires_in: Duration::from_secs(generator.expires_in.try_into().unwrap_or_default()),
@@ -239,7 +247,8 @@ fn standing(generator: wire::Generator) -> Result<Standing> {
     })
 }
 
-/// A cap is never rounded: up would allow more than was asked, and down would refuse a payment.
+/// A cap is never rounded. Rounding up would allow more than was asked, and rounding down would
+/// refuse a payment that the owner meant to allow.
 fn cap(amount: Money) -> Result<[u8; 2], Violations> {
     let currency = amount.currency();
     let hundredths =
@@ -247,9 +256,9 @@ fn cap(amount: Money) -> Result<[u8; 2], Violations> {
     code::cap(currency.code(), hundredths).map_err(|why| {
         let mut violations = Violations::default();
         match why {
-            NoCap::Currency(known) => violations
+            CapError::Currency(known) => violations
                 .add("max_amount.currency", format!("must be one of {}", known.join(", "))),
-            NoCap::Amount(nearest) => {
+            CapError::Amount(nearest) => {
                 let nearest =
                     nearest.into_iter().filter_map(|sum| wire::from_hundredths(sum, currency));
                 let listed = Vec::from_iter(nearest.map(|sum| format!("{} ({sum})", sum.minor())))
@@ -265,7 +274,7 @@ fn cap(amount: Money) -> Result<[u8; 2], Violations> {
 }
 
 fn authorisation(reply: &Reply) -> Result<AuthorisationCode> {
-    let code: wire::AuthorisationCode = reply.json()?;
+    let code: wire::AuthorisationCodeReply = reply.json()?;
     let wire::Cents { amount, currency } = code.authorised_amount;
     let amount = Currency::parse(&currency)
         .ok()

@@ -5,9 +5,11 @@ use serde::Deserialize;
 use crate::domain::money::{Currency, Money};
 use crate::domain::time::Timestamp;
 
-/// The provider counts hundredths in every currency, yen too. `None` if that is not exact.
+/// The provider counts hundredths in every currency, even yen. Returns `None` if the amount is not
+/// a whole number of hundredths.
 pub(super) fn hundredths(money: Money) -> Option<i64> {
-    let (scaled, unit) = (money.minor().checked_mul(100)?, 10_i64.pow(money.currency().exponent()));
+    let scaled = money.minor().checked_mul(100)?;
+    let unit = 10_i64.pow(money.currency().exponent());
     (scaled % unit == 0).then_some(scaled / unit)
 }
 
@@ -20,7 +22,7 @@ pub(super) fn time(seconds: u64) -> Timestamp {
 }
 
 #[derive(Default, Deserialize)]
-pub(super) struct Error {
+pub(super) struct ErrorReply {
     pub(super) error: String,
     pub(super) error_description: Option<String>,
 }
@@ -35,11 +37,20 @@ pub(super) struct Transaction {
     pub(super) transaction_key: String,
     pub(super) status: String,
     #[serde(default)]
-    pub(super) payments: Vec<Payment>,
+    pub(super) payments: Vec<TransactionPayment>,
+}
+
+impl Transaction {
+    pub(super) fn is_unpaid_and_open(&self) -> bool {
+        matches!(
+            self.status.as_str(),
+            "new" | "waiting" | "waiting_funds" | "waiting_registration" | "waiting_password"
+        )
+    }
 }
 
 #[derive(Deserialize)]
-pub(super) struct Payment {
+pub(super) struct TransactionPayment {
     pub(super) id: u64,
     #[serde(default)]
     pub(super) status: String,
@@ -49,7 +60,7 @@ pub(super) struct Payment {
     currency: String,
     pub(super) confirmed_at: Option<u64>,
     pub(super) freeze: Option<Freeze>,
-    /// Whatever the payment's maker put there, so it need not be ours.
+    /// Free-form data from whoever made the payment, which may not have been Tillway.
     #[serde(default)]
     pub(super) parameters: serde_json::Value,
 }
@@ -60,7 +71,12 @@ pub(super) struct Freeze {
     pub(super) r#for: Option<u64>,
 }
 
-impl Payment {
+impl TransactionPayment {
+    /// A paid payment is `confirmed` while it can still be refunded, and `done` after that.
+    pub(super) fn is_frozen(&self) -> bool {
+        self.status == "confirmed"
+    }
+
     pub(super) fn money(&self) -> Option<Money> {
         let currency = Currency::parse(&self.currency).ok()?;
         match &self.price_decimal {
@@ -71,13 +87,13 @@ impl Payment {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Event {
+pub(super) struct CallbackEvent {
     pub(super) r#type: String,
     pub(super) data: Transaction,
 }
 
 #[derive(Deserialize)]
-pub(super) struct Token {
+pub(super) struct TokenReply {
     pub(super) access_token: String,
     pub(super) mac_key: String,
     pub(super) refresh_token: Option<String>,
@@ -90,12 +106,12 @@ pub(super) struct SentCode {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Generator {
+pub(super) struct GeneratorReply {
     pub(super) id: u64,
     pub(super) status: String,
     pub(super) expires_in: i64,
     pub(super) identifiers: Vec<Identifier>,
-    /// This and the next two come only with a new generator.
+    /// This field and the next two come only with a new generator.
     pub(super) seed: Option<String>,
     pub(super) r#type: Option<String>,
     pub(super) params: Option<super::code::Params>,
@@ -108,7 +124,7 @@ pub(super) struct Identifier {
 }
 
 #[derive(Deserialize)]
-pub(super) struct AuthorisationCode {
+pub(super) struct AuthorisationCodeReply {
     pub(super) id: u64,
     pub(super) code: String,
     pub(super) status: String,
@@ -121,4 +137,22 @@ pub(super) struct AuthorisationCode {
 pub(super) struct Cents {
     pub(super) amount: u64,
     pub(super) currency: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::providers::testing::{eur, money};
+
+    #[test]
+    fn every_currency_is_counted_in_hundredths_without_rounding() {
+        assert_eq!(hundredths(eur(1299)), Some(1299));
+        assert_eq!(hundredths(money(500, "JPY")), Some(50_000));
+        assert_eq!(hundredths(money(1230, "KWD")), Some(123));
+        assert_eq!(hundredths(money(1234, "KWD")), None);
+
+        let yen = money(0, "JPY").currency();
+        assert_eq!(from_hundredths(50_000, yen), Some(money(500, "JPY")));
+        assert_eq!(from_hundredths(50_050, yen), None);
+    }
 }

@@ -4,8 +4,6 @@ mod callbacks;
 mod dangers;
 mod lifecycle;
 mod requests;
-#[path = "../../../src/providers/payneteasy/signing.rs"]
-mod signing;
 mod vectors;
 
 use crate::harness::*;

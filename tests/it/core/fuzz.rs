@@ -5,7 +5,6 @@ use tillway::fuzz::fuzz;
 
 use crate::cash::notifications::event;
 use crate::harness::*;
-use crate::wallet::code::read_scanned;
 
 fn text(input: &[u8]) -> String {
     String::from_utf8_lossy(input).into_owned()
@@ -91,17 +90,6 @@ async fn cursors() {
     fuzz(good.as_bytes(), async |input| match rig.events(&text(&input)).await {
         Ok(_) => assert!(["", &good].contains(&text(&input).trim()), "{:?}", text(&input)),
         refused => assert_eq!(refused.bad_fields(), ["cursor"]),
-    })
-    .await;
-}
-
-#[tokio::test]
-async fn scanned_codes() {
-    fuzz(b"]Q1PAYSERA$154742514710514401052814589", async |input| {
-        if let Some(code) = read_scanned(&text(&input)).filter(|code| !code.starts_with("AC_")) {
-            assert!(code.len() % 2 == 0 && code.bytes().all(|byte| byte.is_ascii_digit()));
-            assert_eq!(read_scanned(&format!("9999{code}")), Some(code));
-        }
     })
     .await;
 }

@@ -1,0 +1,199 @@
+//! What the provider's transactions and barcodes prove about a payment.
+
+use super::state::State;
+use super::wire;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::payment::{Barcode, NextAction, OperationKind, OperationState, Payment};
+use crate::domain::violation::excerpt;
+use crate::providers::contract::CallOutcome;
+use crate::providers::http::CallError;
+
+/// The most barcodes that one reply may add.
+const MAX_BARCODES: usize = 32;
+
+/// What a payment's status says. The amount is read only if money was held or paid, because a
+/// cancelled payment shows 0.00.
+pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>, CallError> {
+    let money = || reply.money(None).ok_or_else(CallError::unreadable);
+    let mut evidence = vec![Evidence::Registered(reply.id.clone())];
+    match reply.status.to_ascii_uppercase().replace("CANCELLED", "CANCELED").as_str() {
+        "INITIATED" | "REDIRECTED" => {}
+        "AUTHORIZED" => evidence.push(Evidence::Transaction(TransactionUpdate::Held(money()?))),
+        "SUCCESS" => evidence
+            .push(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(money()?)))),
+        "CANCELED_CUSTOMER" | "CANCELED_MERCHANT" | "CANCELED_MERCHAN" => {
+            evidence.push(Evidence::Ended(Ending::Canceled));
+        }
+        "EXPIRED" => {
+            let held = money().ok().filter(|_| reply.expired_while_authorized());
+            evidence.extend(held.map(|held| Evidence::Transaction(TransactionUpdate::Held(held))));
+            evidence.push(Evidence::Ended(Ending::Expired));
+        }
+        _ => {
+            let note = format!("The provider reported the status \"{}\".", excerpt(&reply.status));
+            evidence.push(Evidence::Unrecognized(note));
+        }
+    }
+    Ok(evidence)
+}
+
+/// Finds our refunds by the Correlation-ID in their ids. The list of refunds is undocumented, so
+/// a refund that is missing from it is not reported as failed: its outcome stays unknown.
+pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> Vec<Evidence> {
+    let currency = Some(payment.amount.currency());
+    let mut done = reply.refunds();
+    done.retain(wire::Transaction::is_success);
+    let mut evidence = Vec::new();
+    let mut ours = 0;
+    for refund in payment.operations.iter().filter(|op| op.kind == OperationKind::Refund) {
+        let listed =
+            done.iter().find(|listed| listed.id.split('_').any(|part| part == refund.id.token()));
+        match listed {
+            Some(listed) if listed.money(currency) == Some(refund.amount) => {
+                evidence.push(Evidence::Operation(refund.id.clone(), OperationResult::Succeeded));
+            }
+            Some(_) => {
+                let note = format!("The provider lists refund {} with another amount.", refund.id);
+                evidence.push(Evidence::Conflict(note));
+            }
+            None if refund.state == OperationState::Failed => continue,
+            None => {}
+        }
+        ours += refund.amount.minor();
+    }
+    let amounts = done.iter().filter_map(|listed| listed.money(currency));
+    let total = amounts.fold(0, |total: i64, amount| total.saturating_add(amount.minor()));
+    evidence.push(Evidence::RefundedElsewhere(total - ours));
+    evidence
+}
+
+/// Decides how a create goes on once the provider has made the payment, whether the reply or a
+/// look-up showed that. Refusing is safe here, because the payer has no barcode or page yet.
+pub(super) fn after_initiation(
+    payment: &Payment,
+    state: &mut State,
+    reply: &wire::Transaction,
+    evidence: &mut Vec<Evidence>,
+) -> CallOutcome {
+    let unusable =
+        |message: &str| CallOutcome::Refused(Failure::new(FailureCode::ProviderError, message));
+    state.registered = true;
+    if !reply.is_unpaid_and_open() {
+        CallOutcome::Accepted
+    } else if reply.money(None) != Some(payment.amount) {
+        unusable("The provider set the payment up with another amount than was asked.")
+    } else if state.country.is_some() {
+        CallOutcome::Next
+    } else if let Some(page) = reply.page() {
+        evidence.push(Evidence::Deadline(state.deadline(payment)));
+        evidence.push(Evidence::Action(page));
+        CallOutcome::Done
+    } else {
+        unusable("The provider named no barcode page: set cash_barcode.country to get a barcode.")
+    }
+}
+
+pub(super) fn usable_barcodes(replies: &[wire::BarcodeReply]) -> Vec<Barcode> {
+    replies.iter().filter_map(wire::BarcodeReply::barcode).take(MAX_BARCODES).collect()
+}
+
+/// Keeps a payment's first barcodes in `state`, and reports the best one as the payer's next action.
+/// Returns `None` if none of them is usable.
+pub(super) fn first_barcode_evidence(
+    payment: &Payment,
+    state: &mut State,
+    replies: &[wire::BarcodeReply],
+) -> Option<Vec<Evidence>> {
+    let country = state.country.clone()?;
+    let barcodes = usable_barcodes(replies);
+    let best = barcodes
+        .iter()
+        .min_by_key(|code| (code.country != country, code.symbology.is_none()))?
+        .clone();
+    let mut evidence = vec![Evidence::Deadline(best.expires.unwrap_or(state.deadline(payment)))];
+    if best.symbology.is_none() {
+        let named = replies.iter().find(|reply| reply.barcode().as_ref() == Some(&best))?;
+        let note =
+            format!("The barcode is to be drawn as \"{}\".", excerpt(&named.visualization.0));
+        evidence.push(Evidence::Unrecognized(note));
+    }
+    evidence.push(Evidence::Action(NextAction::Barcode(best)));
+    state.barcodes.insert(country, barcodes);
+    Some(evidence)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::domain::method::MethodKind;
+    use crate::domain::payment::Status;
+    use crate::providers::testing::{add_operation, eur, payment};
+
+    fn transaction(status: &str, mut more: Value) -> wire::Transaction {
+        more["id"] = json!("pay_1");
+        more["status"] = json!(status);
+        more["currency"] = json!("EUR");
+        serde_json::from_str(&more.to_string()).unwrap()
+    }
+
+    /// The evidence after the `Registered` that every status gives.
+    fn read(status: &str, more: Value) -> Vec<Evidence> {
+        status_evidence(&transaction(status, more)).unwrap().split_off(1)
+    }
+
+    #[test]
+    fn every_documented_spelling_of_a_cancellation_is_read() {
+        let spellings = [
+            "CANCELED_CUSTOMER",
+            "CANCELED_MERCHANT",
+            "CANCELED_MERCHAN",
+            "CANCELLED_CUSTOMER",
+            "CANCELLED_MERCHANT",
+        ];
+        for status in spellings {
+            assert_eq!(
+                read(status, json!({ "amount": "0.00" })),
+                [Evidence::Ended(Ending::Canceled)]
+            );
+        }
+    }
+
+    #[test]
+    fn an_expiry_tells_whether_the_payer_had_paid() {
+        let expired = Evidence::Ended(Ending::Expired);
+        let held = Evidence::Transaction(TransactionUpdate::Held(eur(1000)));
+        let after = |before| {
+            read("EXPIRED", json!({ "amount": "10.00", "status_before_expiration": before }))
+        };
+        assert_eq!(after("AUTHORIZED"), [held, expired.clone()]);
+        assert_eq!(after("INITIATED"), [expired]);
+    }
+
+    #[test]
+    fn a_success_without_an_amount_is_unreadable() {
+        assert!(status_evidence(&transaction("SUCCESS", json!({}))).is_err());
+    }
+
+    #[test]
+    fn listed_refunds_are_matched_by_id_and_unlisted_ones_stay_open() {
+        let mut payment = payment(MethodKind::CashBarcode, Status::Succeeded);
+        let listed = add_operation(&mut payment, OperationKind::Refund, 300);
+        add_operation(&mut payment, OperationKind::Refund, 100);
+        let refunds = json!([
+            { "id": format!("ref_1000000001_{}_EUR", listed.id.token()), "status": "SUCCESS", "amount": "3.00" },
+            { "id": "ref_1000000001_other_EUR", "status": "SUCCESS", "amount": "2.50" },
+            { "id": "ref_1000000001_trial_EUR", "status": "VALIDATION_SUCCESSFUL", "amount": "1.00" },
+        ]);
+        // Of the 5.50 refunded, our two refunds could explain 4.00.
+        assert_eq!(
+            refund_evidence(&payment, &transaction("SUCCESS", json!({ "refunds": refunds }))),
+            [
+                Evidence::Operation(listed.id, OperationResult::Succeeded),
+                Evidence::RefundedElsewhere(150)
+            ]
+        );
+    }
+}

@@ -1,0 +1,198 @@
+//! What a transaction's status proves about a payment and its refunds.
+
+use std::time::Duration;
+
+use super::state::{CODE_LIFETIME, State};
+use super::wire;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::money::Money;
+use crate::domain::payment::{OperationKind, OperationState, Status};
+use crate::domain::time::Timestamp;
+use crate::domain::violation::excerpt;
+use crate::providers::contract::PaymentView;
+use crate::providers::http::CallError;
+
+/// Whether the payer's time has run out, with no funds held and no cancel of ours.
+pub(super) fn has_expired(view: &PaymentView<'_>) -> bool {
+    let payment = view.payment;
+    let was_cancelled = (payment.operations.iter())
+        .any(|op| op.kind == OperationKind::Cancel && op.state != OperationState::Failed);
+    // A payment by code has no deadline of its own. Without one, a payment that waits for funds
+    // could charge a payer who left long ago.
+    let deadline = payment.expires.unwrap_or(payment.created + CODE_LIFETIME);
+    deadline <= view.now && payment.authorized == 0 && !was_cancelled
+}
+
+/// Returns what a transaction says about the payment, and brings `state` up to date with it.
+pub(super) fn transaction_evidence(
+    view: &PaymentView<'_>,
+    state: &mut State,
+    transaction: &wire::Transaction,
+) -> Result<Vec<Evidence>, CallError> {
+    let ours = (transaction.payments.first())
+        .filter(|first| Some(first.id) == state.payment_id)
+        .ok_or_else(CallError::unreadable);
+    let price = |ours: &wire::TransactionPayment| ours.money().ok_or_else(CallError::unreadable);
+    let evidence = match transaction.status.as_str() {
+        _ if transaction.is_unpaid_and_open() => return Ok(Vec::new()),
+        "reserved" => vec![Evidence::Transaction(TransactionUpdate::Held(price(ours?)?))],
+        "confirmed" => {
+            let ours = ours?;
+            let price = price(ours)?;
+            state.frozen_until = ours.is_frozen().then(|| freeze_end(ours, view.now));
+            confirmed_evidence(view, &ours.status, price)
+        }
+        "deleted" | "revoked" if has_expired(view) && !view.payment.status.is_unpaid_end() => {
+            vec![Evidence::Ended(Ending::Expired)]
+        }
+        "deleted" | "revoked" if view.payment.status == Status::Expired => Vec::new(),
+        "deleted" | "revoked" | "rejected" => vec![Evidence::Ended(Ending::Canceled)],
+        // `Failed` ends a payment whose funds were never held, and `Expired` ends a hold.
+        "failed" => {
+            let failure =
+                Failure::new(FailureCode::Declined, "The transaction failed at the provider.");
+            vec![
+                Evidence::Ended(Ending::Failed(failure.with_provider_code("failed"))),
+                Evidence::Ended(Ending::Expired),
+            ]
+        }
+        other => {
+            let note = format!("The provider reported the status \"{}\".", excerpt(other));
+            return Ok(vec![Evidence::Unrecognized(note)]);
+        }
+    };
+    state.code = None;
+    Ok(evidence)
+}
+
+/// If the provider states no end, we assume none: it will refuse a refund that comes too late.
+fn freeze_end(ours: &wire::TransactionPayment, now: Timestamp) -> Timestamp {
+    let start = ours.confirmed_at.map_or(now, wire::time);
+    match ours.freeze {
+        Some(wire::Freeze { until: Some(end), .. }) => wire::time(end),
+        Some(wire::Freeze { r#for: Some(seconds), .. }) => start + Duration::from_secs(seconds),
+        _ => start + Duration::MAX,
+    }
+}
+
+/// Reads the payment inside a confirmed transaction. A refund lowers that payment's price or
+/// cancels it, so only the first price that we see is the amount paid.
+fn confirmed_evidence(view: &PaymentView<'_>, status: &str, price: Money) -> Vec<Evidence> {
+    let payment = view.payment;
+    let is_new = payment.captured == 0;
+    let mut evidence = Vec::from_iter(
+        is_new.then_some(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(price)))),
+    );
+    if !matches!(status, "confirmed" | "done" | "canceled") {
+        let note = format!("The provider reported the payment as \"{}\".", excerpt(status));
+        evidence.push(Evidence::Unrecognized(note));
+    }
+    let captured = if is_new { price.minor() } else { payment.captured };
+    let refunded = if status == "canceled" { captured } else { captured - price.minor() };
+    let mut ours = payment.refund_total(|state| state == OperationState::Succeeded);
+    for refund in view.sent_operations.iter().filter(|op| op.kind == OperationKind::Refund) {
+        let result = match status {
+            _ if refunded == refund.amount.minor() => OperationResult::Succeeded,
+            // The payment is final, so our refund can no longer happen: either another refund was
+            // made, or ours is a full refund, which needs a payment that is still frozen.
+            "done" | "canceled" if refunded > 0 || refund.amount.minor() == captured => {
+                OperationResult::Failed(Failure::new(
+                    FailureCode::Expired,
+                    "The freeze period ended first.",
+                ))
+            }
+            _ => continue,
+        };
+        ours += if result == OperationResult::Succeeded { refund.amount.minor() } else { 0 };
+        evidence.push(Evidence::Operation(refund.id.clone(), result));
+    }
+    evidence.push(Evidence::RefundedElsewhere(refunded - ours));
+    evidence
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::domain::method::MethodKind;
+    use crate::providers::testing::{add_operation, eur, payment, view};
+
+    /// A transaction whose one payment has the id 7.
+    fn transaction(status: &str, payment_status: &str, price: u64) -> wire::Transaction {
+        let payment = json!({
+            "id": 7, "status": payment_status, "price": price, "currency": "EUR",
+            "confirmed_at": 100, "freeze": { "for": 3600 },
+        });
+        let fields = json!({ "transaction_key": "key", "status": status, "payments": [payment] });
+        serde_json::from_value(fields).unwrap()
+    }
+
+    fn state() -> State {
+        State { code: Some("0154".to_owned()), payment_id: Some(7), ..State::default() }
+    }
+
+    #[test]
+    fn only_reserved_is_a_hold_and_it_erases_the_code() {
+        let payment = payment(MethodKind::WalletCode, Status::Pending);
+        let mut state = state();
+        let waiting = transaction_evidence(
+            &view(&payment),
+            &mut state,
+            &transaction("waiting", "waiting", 1000),
+        );
+        assert_eq!(waiting.unwrap(), []);
+        assert!(state.code.is_some());
+        let reserved = transaction_evidence(
+            &view(&payment),
+            &mut state,
+            &transaction("reserved", "reserved", 1000),
+        );
+        assert_eq!(reserved.unwrap(), [Evidence::Transaction(TransactionUpdate::Held(eur(1000)))]);
+        assert!(state.code.is_none());
+    }
+
+    #[test]
+    fn the_price_of_another_payment_is_never_believed() {
+        let payment = payment(MethodKind::WalletCode, Status::Pending);
+        let mut state = State { payment_id: Some(8), ..state() };
+        let confirmed = transaction("confirmed", "done", 1000);
+        assert!(transaction_evidence(&view(&payment), &mut state, &confirmed).is_err());
+    }
+
+    #[test]
+    fn refunds_are_possible_only_while_the_payment_is_frozen() {
+        let payment = payment(MethodKind::WalletCode, Status::Succeeded);
+        for (status, end) in [("confirmed", Some(3_700_000)), ("done", None)] {
+            let mut state = state();
+            transaction_evidence(
+                &view(&payment),
+                &mut state,
+                &transaction("confirmed", status, 1000),
+            )
+            .unwrap();
+            assert_eq!(state.frozen_until.map(Timestamp::millis), end);
+        }
+    }
+
+    #[test]
+    fn a_lowered_price_is_our_refund_only_if_the_difference_matches() {
+        let mut payment = payment(MethodKind::WalletCode, Status::Succeeded);
+        let refund = add_operation(&mut payment, OperationKind::Refund, 300);
+        let read = |price| {
+            transaction_evidence(
+                &view(&payment),
+                &mut state(),
+                &transaction("confirmed", "done", price),
+            )
+            .unwrap()
+        };
+        let succeeded = Evidence::Operation(refund.id, OperationResult::Succeeded);
+        assert_eq!(read(700), [succeeded, Evidence::RefundedElsewhere(0)]);
+        assert!(matches!(
+            read(600)[..],
+            [Evidence::Operation(_, OperationResult::Failed(_)), Evidence::RefundedElsewhere(400)]
+        ));
+    }
+}
