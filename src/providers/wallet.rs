@@ -13,8 +13,8 @@ use crate::domain::wallet::{Authorisation, AuthorisationCode, CodeOrder, Reserva
 
 pub(crate) type Result<T, E = WalletError> = std::result::Result<T, E>;
 
-/// Like an adapter, an implementation keeps nothing and resends nothing. The engine saves the tokens
-/// and each generator's chain of secrets, and refreshes one token at a time.
+/// Like an adapter, an implementation keeps nothing and resends nothing. The engine saves the
+/// tokens and each generator's chain of secrets, and refreshes one token at a time.
 #[async_trait]
 pub(crate) trait Wallet: Send + Sync {
     fn consent_url(&self, consent: &Consent) -> String;

@@ -98,8 +98,8 @@ pub(super) fn usable_barcodes(replies: &[wire::BarcodeReply]) -> Vec<Barcode> {
     replies.iter().filter_map(wire::BarcodeReply::barcode).take(MAX_BARCODES).collect()
 }
 
-/// Keeps a payment's first barcodes in `state`, and reports the best one as the payer's next action.
-/// Returns `None` if none of them is usable.
+/// Keeps a payment's first barcodes in `state`, and reports the best one as the payer's next
+/// action. Returns `None` if none of them is usable.
 pub(super) fn first_barcode_evidence(
     payment: &Payment,
     state: &mut State,

@@ -1,5 +1,5 @@
-//! Authenticates signed callbacks. They have no id or time that would expose a replay, so a callback
-//! only tells us which transaction to look up.
+//! Authenticates signed callbacks. They have no id or time that would expose a replay, so a
+//! callback only tells us which transaction to look up.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -18,8 +18,8 @@ use crate::runtime::mutex::lock;
 
 const RETRY: Duration = Duration::from_secs(10);
 
-/// The provider's public key. Unless it is configured, it is fetched on a timer. It is never fetched
-/// for a callback, so that a forged callback causes no request.
+/// The provider's public key. Unless it is configured, it is fetched on a timer. It is never
+/// fetched for a callback, so that a forged callback causes no request.
 pub(super) struct CallbackKey {
     key: Mutex<Option<PublicKey>>,
     is_configured: bool,
