@@ -1,5 +1,5 @@
-//! Tillway is one gRPC service for cash, card, SMS and wallet payments, in which a retry, timeout
-//! or crash never moves money twice and never loses a payment.
+//! Tillway is one gRPC service for cash, card, SMS and wallet payments, in which retrying a request
+//! after a timeout or a crash does not move money twice.
 //!
 //! This crate holds the service, which the `tillway` command runs, and in [`v1`] its generated
 //! client.
@@ -11,9 +11,6 @@ mod cli;
 mod config;
 mod domain;
 mod engine;
-#[cfg(feature = "test-support")]
-#[doc(hidden)]
-pub mod fuzz;
 mod providers;
 mod runtime;
 mod sandbox;
@@ -21,6 +18,9 @@ mod service;
 mod settings;
 mod store;
 mod telemetry;
+#[cfg(feature = "test-support")]
+#[doc(hidden)]
+pub mod testing;
 pub mod v1;
 
 pub use cli::run_cli;

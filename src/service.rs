@@ -20,7 +20,7 @@ use crate::store::records::{MasterKeys, Records};
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
-const DRAIN: Duration = Duration::from_secs(25);
+pub(crate) const DRAIN: Duration = Duration::from_secs(25);
 /// For replies to leave once their work is done. A stalled stream would hold on for ever.
 const FLUSH: Duration = Duration::from_secs(2);
 const MAX_HTTP_CONNECTIONS: u32 = 1024;

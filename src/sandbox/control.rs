@@ -173,19 +173,24 @@ async fn sync_service(State(control): ControlState, body: Bytes) -> ControlResul
 struct LedgerQuery {
     /// If set, the reply has only this many of the latest movements, and no payments.
     last: Option<usize>,
+    /// If set, the reply has only the movements under this id of the merchant's.
+    reference: Option<String>,
 }
 
 async fn ledger(
     State(control): ControlState,
-    Query(LedgerQuery { last }): Query<LedgerQuery>,
+    Query(LedgerQuery { last, reference }): Query<LedgerQuery>,
 ) -> ControlResult {
-    let payments: Vec<_> = control
-        .simulators
-        .iter()
-        .filter(|_| last.is_none())
-        .flat_map(|simulator| simulator.payments())
-        .collect();
-    let movements = control.world.ledger.movements(last);
-    let lost = control.world.notifier.lost();
-    Ok(Json(json!({ "payments": payments, "movements": movements, "unannounced": lost })))
+    let World { ledger, notifier, .. } = control.world.as_ref();
+    if let Some(reference) = reference {
+        return Ok(Json(json!({ "movements": ledger.movements_of(&reference) })));
+    }
+    let mut reply = json!({ "payments": [], "movements": ledger.movements(last), "unannounced": notifier.lost() });
+    if last.is_none() {
+        let payments = control.simulators.iter().flat_map(|simulator| simulator.payments());
+        reply["payments"] = json!(Vec::from_iter(payments));
+        reply["endings"] = json!(ledger.endings());
+        reply["dropped"] = json!(notifier.dropped());
+    }
+    Ok(Json(reply))
 }

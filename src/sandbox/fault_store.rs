@@ -44,6 +44,23 @@ impl FaultStore {
     }
 }
 
+/// Commits to `store`, unless there is a fault to inject. `crash` ends the service's process.
+pub(super) async fn commit_with_fault(
+    store: &dyn Store,
+    commit: Arc<Commit>,
+    fault: Option<Fault>,
+    crash: impl FnOnce(),
+) -> Result<Version, StoreError> {
+    let Some(fault) = fault else { return store.commit(commit).await };
+    if fault.is_applied() {
+        _ = store.commit(commit).await;
+    }
+    if fault.kind == FaultKind::Crash {
+        crash();
+    }
+    Err(StoreError::Unavailable("the sandbox made this write fail".to_owned()))
+}
+
 #[async_trait]
 impl Store for FaultStore {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
@@ -55,16 +72,8 @@ impl Store for FaultStore {
     }
 
     async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
-        let Some(fault) = Fault::take_match(&mut lock(&self.faults).waiting, |_| true) else {
-            return self.store.commit(commit).await;
-        };
-        if fault.is_applied() {
-            _ = self.store.commit(commit).await;
-        }
-        if fault.kind == FaultKind::Crash {
-            std::process::exit(KILLED);
-        }
-        Err(StoreError::Unavailable("the sandbox made this write fail".to_owned()))
+        let fault = Fault::take_match(&mut lock(&self.faults).waiting, |_| true);
+        commit_with_fault(self.store.as_ref(), commit, fault, || std::process::exit(KILLED)).await
     }
 
     async fn snapshot(&self) -> Result<Pages, StoreError> {

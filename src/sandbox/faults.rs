@@ -147,6 +147,12 @@ impl Faults {
         (self.clear_count.load(Ordering::Relaxed), own.collect())
     }
 
+    /// The fault to inject into a commit of a service that runs in this process, if there is one.
+    #[cfg(feature = "test-support")]
+    pub(super) fn for_commit(&self) -> Option<Fault> {
+        Fault::take_match(&mut lock(&self.waiting), |fault| fault.kind.site() == FaultSite::Commits)
+    }
+
     pub(super) fn for_notification(&self, account: &str) -> Option<FaultKind> {
         self.take(account, |fault| fault.kind.site() == FaultSite::Notifications)
             .map(|fault| fault.kind)

@@ -26,20 +26,30 @@ pub(super) enum MovementKind {
 pub(super) struct LedgerEntry {
     account: &'static str,
     provider_payment_id: String,
+    /// The merchant's own id for the payment, if the provider was given one.
+    reference: String,
     kind: MovementKind,
     minor_units: u64,
     currency: String,
     time: String,
 }
 
+/// When something happened to a payment.
+#[derive(Clone, Serialize)]
+pub(super) struct Occurrence {
+    pub(super) provider_payment_id: String,
+    pub(super) time: String,
+}
+
 pub(super) struct Ledger {
     clock: Clock,
     entries: Mutex<Vec<LedgerEntry>>,
+    endings: Mutex<Vec<Occurrence>>,
 }
 
 impl Ledger {
     pub(super) fn new(clock: Clock) -> Self {
-        Self { clock, entries: Mutex::default() }
+        Self { clock, entries: Mutex::default(), endings: Mutex::default() }
     }
 
     /// All movements, or only the `last` so many, oldest first.
@@ -48,12 +58,29 @@ impl Ledger {
         all[last.map_or(0, |last| all.len().saturating_sub(last))..].to_vec()
     }
 
+    /// The movements under one of the merchant's own ids, oldest first.
+    pub(super) fn movements_of(&self, reference: &str) -> Vec<LedgerEntry> {
+        lock(&self.entries).iter().filter(|entry| entry.reference == reference).cloned().collect()
+    }
+
+    pub(super) fn endings(&self) -> Vec<Occurrence> {
+        lock(&self.endings).clone()
+    }
+
+    /// Notes that the provider has given a payment a final status without money. Any money that
+    /// moves after that is late.
+    pub(super) fn record_ending(&self, provider_payment_id: String) {
+        let time = self.clock.now().to_string();
+        lock(&self.endings).push(Occurrence { provider_payment_id, time });
+    }
+
     pub(super) fn record(&self, payment: PaymentSummary, kind: MovementKind, minor_units: u64) {
-        let PaymentSummary { account, provider_payment_id, currency, .. } = payment;
+        let PaymentSummary { account, provider_payment_id, reference, currency, .. } = payment;
         let time = self.clock.now().to_string();
         lock(&self.entries).push(LedgerEntry {
             account,
             provider_payment_id,
+            reference,
             kind,
             minor_units,
             currency,

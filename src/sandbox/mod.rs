@@ -107,6 +107,17 @@ impl Sandbox {
         }
     }
 
+    /// Makes a commit for a service that runs in this process, with any fault that waits for one.
+    #[cfg(feature = "test-support")]
+    pub(crate) async fn commit_with_faults(
+        &self,
+        store: &dyn crate::store::Store,
+        commit: Arc<crate::store::contract::Commit>,
+        crash: impl FnOnce(),
+    ) -> Result<crate::store::Version, crate::store::StoreError> {
+        fault_store::commit_with_fault(store, commit, self.world.faults.for_commit(), crash).await
+    }
+
     pub(crate) async fn serve(self, listener: TcpListener) {
         let sandbox = Arc::new(self);
         let router = sandbox.router();

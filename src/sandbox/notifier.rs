@@ -9,6 +9,7 @@ use serde::Serialize;
 use url::Url;
 
 use super::faults::{FaultKind, Faults};
+use super::ledger::Occurrence;
 use crate::domain::time::Timestamp;
 use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
@@ -64,6 +65,8 @@ pub(super) struct Notifier {
     log: Mutex<VecDeque<OutgoingNotification>>,
     /// The payments that had a notification dropped, or never acknowledged.
     lost: Mutex<BTreeSet<String>>,
+    /// The notifications that a fault dropped. The service had no chance to take these.
+    dropped: Mutex<Vec<Occurrence>>,
 }
 
 impl Notifier {
@@ -81,6 +84,7 @@ impl Notifier {
             queue: Mutex::default(),
             log: Mutex::default(),
             lost: Mutex::default(),
+            dropped: Mutex::default(),
         })
     }
 
@@ -90,6 +94,10 @@ impl Notifier {
 
     pub(super) fn lost(&self) -> BTreeSet<String> {
         lock(&self.lost).clone()
+    }
+
+    pub(super) fn dropped(&self) -> Vec<Occurrence> {
+        lock(&self.dropped).clone()
     }
 
     fn push(&self, notification: OutgoingNotification, due: Timestamp, stage: DeliveryStage) {
@@ -122,7 +130,9 @@ impl Notifier {
         });
         let copies = match self.faults.for_notification(notification.account) {
             Some(FaultKind::DropNotification) => {
-                lock(&self.lost).insert(id);
+                lock(&self.lost).insert(id.clone());
+                lock(&self.dropped)
+                    .push(Occurrence { provider_payment_id: id, time: now.to_string() });
                 0
             }
             Some(FaultKind::DoubleNotification) => 2,

@@ -1,11 +1,15 @@
-//! All tests, in one binary. Most drive the real `tillway` processes over gRPC and judge them by
-//! the simulators' ledger.
+//! The tests that use Tillway from outside, in one binary. They drive it over gRPC, as real
+//! processes or in one thread, and judge it by the simulators' ledger.
 
+mod audit;
 mod campaign;
 mod cards;
 mod cash;
+mod conformance;
 mod core;
 mod harness;
 mod operation;
 mod replicas;
+mod simulation;
 mod wallet;
+mod workload;

@@ -88,6 +88,9 @@ impl PayneteasyBackend {
         order.step = None;
         let kind = latest.kind;
         let cents = latest.cents;
+        if is_first && result != APPROVED && !latest.is_open() {
+            self.world.ledger.record_ending(order.id.to_string());
+        }
         let movements = match kind {
             _ if result != APPROVED => vec![],
             "preauth" => vec![(MovementKind::Hold, cents)],

@@ -58,6 +58,7 @@ pub(super) fn act(
         }
         "decline" if is_open => {
             payment.status = "CANCELED_MERCHANT";
+            backend.world.ledger.record_ending(payment.id.clone());
             backend.webhook(payment, "PAYMENT_DECLINED");
         }
         "cancel" if is_open => backend.end(payment, "CANCELED_CUSTOMER"),

@@ -74,6 +74,7 @@ impl PaysafecashBackend {
         }
         payment.status_before_expiration = (status == "EXPIRED").then_some(payment.status);
         payment.status = status;
+        self.world.ledger.record_ending(payment.id.clone());
         self.webhook(payment, "PAYMENT_EXPIRED");
     }
 

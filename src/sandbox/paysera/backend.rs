@@ -49,6 +49,7 @@ impl PayseraBackend {
             self.book(transaction, MovementKind::Release, transaction.cents);
         }
         transaction.status = status;
+        self.world.ledger.record_ending(transaction.key.clone());
     }
 
     /// Sends a callback. Paysera does so only for changes that the merchant did not cause.

@@ -8,12 +8,12 @@ use prost::Message;
 use super::file::{BackupReader, write};
 use super::restore::restore;
 use crate::domain::ids::PaymentId;
-use crate::fuzz::fuzz;
 use crate::runtime::random::Random;
 use crate::store::cipher::Key;
 use crate::store::records::{MasterKeys, Records};
 use crate::store::tables::payments::PaymentTable;
 use crate::store::testing::{TestStore, read_fixture};
+use crate::testing::fuzz;
 use crate::v1::ListPaymentsResponse;
 
 const FIXTURE: &str = "format-1/final.backup";

@@ -1,76 +1,49 @@
-//! The fault campaign: random, concurrent, retried operations on all providers, under every fault
-//! that the sandbox has, judged at the end by the simulators' ledgers.
+//! The fault campaign: the workload against real processes and a real store, with `kill -9`.
 //!
 //! `CAMPAIGN_SEED`, `CAMPAIGN_OPERATIONS` and `CAMPAIGN_KILLS` set a run. The seed fixes each
-//! worker's choices, but not how the processes interleave, so a failure prints the history too.
+//! worker's choices, but not how the processes interleave, so only the simulation can replay a run.
 
-mod audit;
-mod chaos;
-mod journal;
-mod stories;
+mod fleet;
 
-use std::sync::Arc;
-
-use self::chaos::Fleet;
-use self::journal::Journal;
+use self::fleet::{Fleet, Processes};
+use crate::audit::{Audit, Records, TimeLimits};
 use crate::harness::*;
+use crate::workload::mix::Mix;
+use crate::workload::run::Run;
+use crate::workload::stories;
 
-const WORKERS: u64 = 24;
-
-struct Campaign {
-    rig: Rig,
-    addresses: Vec<Addresses>,
-    channels: Vec<tonic::transport::Channel>,
-    journal: Journal,
-    operations: u64,
-}
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
+/// The sandbox's clock runs about ten times as fast as a real one, and the machine may be busy.
+const TIME_LIMITS: TimeLimits = TimeLimits { usual: 120_000, longest: 1_200_000 };
 
 /// With a cluster, its database is restarted on the way.
 async fn run_campaign(cluster: Option<Cluster>) {
     let seed = setting("CAMPAIGN_SEED", 1);
-    println!("CAMPAIGN_SEED={seed}");
-    let rig = Rig::stopped().await;
-    rig.edit_config(|config| {
-        for (_, account) in config["accounts"].as_table_mut().unwrap() {
-            account["base_url"] = account["base_url"]
-                .as_str()
-                .unwrap()
-                .replace(&rig.tap.address, &rig.sandbox)
-                .into();
-            account["timeout_seconds"] = 2.into();
-            account["polls_per_minute"] = 600_000.into();
-        }
-        cluster.iter().for_each(|cluster| config["store"] = cluster.url().into());
-    });
-    let mut addresses = vec![rig.addresses.clone()];
-    if rig.config()["store"].as_str().unwrap().starts_with("postgres") {
-        addresses.extend([Addresses::free(), Addresses::free()]);
-    }
-    let channels = addresses.iter().map(Addresses::channel).collect();
     let operations = setting("CAMPAIGN_OPERATIONS", 1000);
-    let campaign =
-        Arc::new(Campaign { rig, addresses, channels, journal: Journal::default(), operations });
+    println!("CAMPAIGN_SEED={seed}");
+    let processes = Processes::configure(cluster.as_ref()).await;
+    let run = Run::begin(processes.clone()).await;
+    let mut fleet = Fleet::start(&processes, &run).await;
 
-    let mut fleet = Fleet::start(&campaign).await;
-    let follower = tokio::spawn(journal::follow_events(campaign.clone()));
-    let workers = (0..WORKERS)
-        .map(|number| tokio::spawn(stories::work(campaign.clone(), seed * 1000 + number)));
-    let workers = Vec::from_iter(workers);
-    fleet
-        .harass(seed, setting("CAMPAIGN_KILLS", 4), cluster.as_ref(), || {
-            workers.iter().all(|worker| worker.is_finished())
-        })
-        .await;
+    let workers = stories::start(&run, &Mix::plain(), seed, operations);
+    let is_over = || workers.iter().all(|worker| worker.is_finished());
+    fleet.disturb(seed, operations, setting("CAMPAIGN_KILLS", 4), cluster.as_ref(), is_over).await;
     for worker in workers {
         worker.await.unwrap();
     }
-    fleet.settle().await;
-    let report = audit::audit(&campaign, &follower).await;
-    println!("{}\n{report}", fleet.summary());
+    fleet.let_everything_end().await;
+
+    let records = Records::collect(&run).await;
+    let audit = Audit::of_long_run(&records, TIME_LIMITS);
+    println!(
+        "{} operations on {} replicas\n{}",
+        run.operations(),
+        run.channels.len(),
+        audit.summary()
+    );
+    assert!(!records.journal.codes.is_empty(), "no reservation code was issued");
+    if let Some(failure) = audit.failure() {
+        panic!("{failure}");
+    }
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

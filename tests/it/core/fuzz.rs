@@ -1,7 +1,7 @@
 //! Feeds our own parsers mutations of good input. Each test tries a few hundred, or as many as
 //! fit in `FUZZ_SECONDS`, from `FUZZ_SEED`.
 
-use tillway::fuzz::fuzz;
+use tillway::testing::fuzz;
 
 use crate::cash::notifications::event;
 use crate::harness::*;

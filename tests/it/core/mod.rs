@@ -5,6 +5,7 @@ mod configuration;
 mod formats;
 mod fuzz;
 mod idempotency;
+mod layout;
 mod listing;
 mod sandbox;
 mod storage;

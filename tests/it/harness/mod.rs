@@ -30,6 +30,14 @@ pub(crate) use self::wallets::*;
 /// Only a failing test ever waits this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
+/// A number from the environment.
+pub(crate) fn setting(name: &str, default: u64) -> u64 {
+    let parse = |text: String| {
+        text.trim().parse().unwrap_or_else(|_| panic!("{name} must be a whole number"))
+    };
+    std::env::var(name).map_or(default, parse)
+}
+
 pub(crate) fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }

@@ -1,0 +1,209 @@
+//! The simulators, a store in memory and any number of replicas, with the means to disturb them.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use axum::http::{Request, Response};
+use futures_util::TryStreamExt;
+use sha2::{Digest, Sha256};
+use tokio::time::Instant;
+use tonic::Status;
+use tower::ServiceExt;
+
+use super::network::{InProcessNetwork, Outage, Routing, SANDBOX_URL};
+use super::process::{Process, RunState};
+use super::replica::{GrpcChannel, Replica};
+use super::store::{Database, StoreConnection};
+use crate::config::Listen;
+use crate::domain::time::Timestamp;
+use crate::runtime::Environment;
+use crate::runtime::clock::Clock;
+use crate::runtime::cpu_pool::CpuPool;
+use crate::runtime::mutex::lock;
+use crate::runtime::net::http::HttpRequest;
+use crate::runtime::random::Random;
+use crate::sandbox::Sandbox;
+use crate::service::DRAIN;
+use crate::store::Store;
+use crate::store::memory::MemoryStore;
+
+/// Every run begins at 2030-01-01 00:00 UTC.
+const START_MILLIS: u64 = 1_893_456_000_000;
+
+/// A place for one replica, which outlives the replica's restarts.
+#[derive(Default)]
+struct Slot {
+    replica: Mutex<Option<Replica>>,
+    clock_error_millis: Arc<AtomicI64>,
+}
+
+/// A whole deployment in one thread. On a current-thread runtime with a paused clock, the same seed
+/// and the same calls give the same run.
+pub struct InProcessCluster {
+    /// The right time. The simulators and a shared store go by it.
+    clock: Clock,
+    random: Random,
+    routing: Arc<Routing>,
+    sandbox: Arc<Sandbox>,
+    database: Arc<Database>,
+    slots: Vec<Arc<Slot>>,
+}
+
+impl InProcessCluster {
+    /// Starts the simulators, but no replica. With one slot the store behaves like sled, and with
+    /// more like PostgreSQL.
+    pub fn new(seed: u64, slots: usize, signing_key: rsa::PrivateKey) -> Result<Self, String> {
+        let began = Instant::now();
+        let clock = Clock::new(move || Timestamp::from_millis(START_MILLIS) + began.elapsed());
+        let random = Random::seeded(seed);
+        let routing = Arc::new(Routing {
+            random: random.clone(),
+            sandbox: OnceLock::new(),
+            replicas: Mutex::default(),
+            outages: Mutex::new(BTreeMap::new()),
+        });
+        let environment = environment(&routing, clock.clone(), Arc::default());
+        let sandbox =
+            Arc::new(Sandbox::new(SANDBOX_URL, Listen::default(), signing_key, environment)?);
+        routing.sandbox.get_or_init(|| sandbox.router());
+        tokio::spawn(sandbox.clone().run_timers());
+        let database = Arc::new(Database {
+            store: MemoryStore::new(clock.clone()),
+            is_shared: slots > 1,
+            is_down: AtomicBool::new(false),
+        });
+        let slots = (0..slots).map(|_| Arc::default()).collect();
+        Ok(Self { clock, random, routing, sandbox, database, slots })
+    }
+
+    /// The sandbox's `[accounts.*]` tables, for a configuration.
+    pub fn account_tables(&self) -> String {
+        self.sandbox.account_tables()
+    }
+
+    /// The right time, in milliseconds since the Unix epoch.
+    pub fn now_millis(&self) -> u64 {
+        self.clock.now().millis()
+    }
+
+    /// Sends a request to the sandbox or to the notification listener, with no delay and no outage.
+    /// `None` if no whole response came.
+    pub async fn http(&self, request: Request<Vec<u8>>) -> Option<Response<Vec<u8>>> {
+        let (head, body) = request.into_parts();
+        let url = url::Url::parse(SANDBOX_URL).ok()?.join(&head.uri.to_string()).ok()?;
+        let request = HttpRequest { method: head.method, url, headers: head.headers, body };
+        let response = self.routing.deliver(request).await.ok()?;
+        Response::builder().status(response.status).body(response.body.ok()?).ok()
+    }
+
+    /// A channel to whichever replica runs in the slot at the time of each call.
+    pub fn channel(&self, slot: usize) -> GrpcChannel {
+        let slot = self.slots[slot].clone();
+        GrpcChannel::new(tower::service_fn(move |request| {
+            let grpc = lock(&slot.replica).as_ref().map(|replica| replica.grpc.clone());
+            async move {
+                grpc.ok_or_else(|| Status::unavailable("no replica runs"))?.oneshot(request).await
+            }
+        }))
+    }
+
+    /// Starts a replica with this configuration. Any earlier one in the slot is killed first.
+    pub async fn start(&self, slot: usize, config: &str) -> Result<(), String> {
+        self.kill(slot);
+        let process = Arc::new(Process::default());
+        let clock = self.replica_clock(slot);
+        let store = Arc::new(StoreConnection {
+            database: self.database.clone(),
+            process: process.clone(),
+            replica_clock: clock.clone(),
+            sandbox: self.sandbox.clone(),
+            random: self.random.clone(),
+        });
+        let environment = environment(&self.routing, clock, process.clone());
+        let started = Replica::start(config, process.clone(), store, environment).await;
+        let replica = started.inspect_err(|_| process.set(RunState::Killed))?;
+        lock(&self.routing.replicas).insert(slot, (process, replica.notification_listener.clone()));
+        *lock(&self.slots[slot].replica) = Some(replica);
+        Ok(())
+    }
+
+    /// Whether the slot's replica is running or paused.
+    pub fn is_alive(&self, slot: usize) -> bool {
+        self.replica(slot).is_some_and(|replica| replica.process.state() != RunState::Killed)
+    }
+
+    /// Like `kill -9`.
+    pub fn kill(&self, slot: usize) {
+        self.set_state(slot, RunState::Killed);
+    }
+
+    /// Like SIGSTOP and SIGCONT, except that the replica's timeouts go on running.
+    pub fn set_paused(&self, slot: usize, is_paused: bool) {
+        self.set_state(slot, if is_paused { RunState::Paused } else { RunState::Running });
+    }
+
+    /// Like SIGTERM: calls in flight get some time to finish.
+    pub async fn stop(&self, slot: usize) {
+        if let Some(replica) = self.replica(slot) {
+            _ = tokio::time::timeout(DRAIN, replica.engine.stop()).await;
+            replica.process.set(RunState::Killed);
+        }
+    }
+
+    /// Sets how far the clock of the slot's machine is ahead of the right time, or behind it.
+    pub fn set_clock_error(&self, slot: usize, millis: i64) {
+        self.slots[slot].clock_error_millis.store(millis, Ordering::Relaxed);
+    }
+
+    /// While the store is down, every read and commit fails.
+    pub fn set_store_down(&self, is_down: bool) {
+        self.database.is_down.store(is_down, Ordering::Relaxed);
+    }
+
+    /// Begins or ends an outage of one simulator's API. Its notifications are still sent.
+    pub fn set_outage(&self, account: &str, outage: Option<Outage>) {
+        let mut outages = lock(&self.routing.outages);
+        match outage {
+            Some(outage) => outages.insert(account.to_owned(), outage),
+            None => outages.remove(account),
+        };
+    }
+
+    /// The SHA-256 of every key and value in the store, in hex.
+    pub async fn store_digest(&self) -> Result<String, String> {
+        let entries = async { self.database.store.snapshot().await?.try_concat().await };
+        let entries = entries.await.map_err(|error| error.to_string())?;
+        let add = |hash: Sha256, (key, value)| hash.chain_update(key).chain_update(value);
+        Ok(hex::encode(entries.into_iter().fold(Sha256::new(), add).finalize()))
+    }
+
+    fn replica(&self, slot: usize) -> Option<Replica> {
+        lock(&self.slots[slot].replica).clone()
+    }
+
+    fn set_state(&self, slot: usize, state: RunState) {
+        if let Some(replica) = self.replica(slot) {
+            replica.process.set(state);
+        }
+    }
+
+    fn replica_clock(&self, slot: usize) -> Clock {
+        let right = self.clock.clone();
+        let error = self.slots[slot].clock_error_millis.clone();
+        Clock::new(move || {
+            Timestamp::from_millis(
+                right.now().millis().saturating_add_signed(error.load(Ordering::Relaxed)),
+            )
+        })
+    }
+}
+
+fn environment(routing: &Arc<Routing>, clock: Clock, process: Arc<Process>) -> Environment {
+    Environment {
+        clock,
+        random: routing.random.clone(),
+        cpu_pool: CpuPool::Inline,
+        network: Arc::new(InProcessNetwork { routing: routing.clone(), process }),
+    }
+}

@@ -1,0 +1,165 @@
+//! HTTP without sockets. A request goes to the sandbox's routes, or through a load balancer to the
+//! notification listener of one replica.
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use axum::Router;
+use axum::body::Body;
+use axum::http::header::HOST;
+use axum::http::{Request, Response};
+use tokio::time::{sleep, timeout};
+use url::Position;
+
+use super::process::{Process, RunState};
+use crate::api::listener::Handler;
+use crate::runtime::mutex::lock;
+use crate::runtime::net::http::{
+    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Transport, TransportError,
+};
+use crate::runtime::random::Random;
+use tower::ServiceExt;
+
+/// These are the sandbox's usual addresses, but nothing listens on them.
+pub(super) const SANDBOX_URL: &str = "http://127.0.0.1:8099";
+pub(super) const SERVICE_URL: &str = "http://127.0.0.1:8080";
+pub(super) const PEER: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 1);
+
+/// How a provider's API can be out of order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outage {
+    /// It refuses connections, so no request is sent.
+    Refuses,
+    /// It takes requests and never answers. It carries out about half of them.
+    Hangs,
+}
+
+pub(super) struct Routing {
+    pub(super) random: Random,
+    /// Set once the sandbox is made, which itself needs the network.
+    pub(super) sandbox: OnceLock<Router>,
+    /// Each replica's notification listener, by its slot.
+    pub(super) replicas: Mutex<BTreeMap<usize, (Arc<Process>, Router)>>,
+    /// By the name of the simulator's account.
+    pub(super) outages: Mutex<BTreeMap<String, Outage>>,
+}
+
+impl Routing {
+    /// Hands a request to its server at once, and reads the whole response.
+    pub(super) async fn deliver(
+        &self,
+        request: HttpRequest,
+    ) -> Result<HttpResponse, TransportError> {
+        let refused = || TransportError::NoConnection("Connection refused".to_owned());
+        let origin = request.url.origin().ascii_serialization();
+        let request = as_received(request)?;
+        let response = match origin.as_str() {
+            SANDBOX_URL => {
+                let Ok(response) =
+                    self.sandbox.get().ok_or_else(refused)?.clone().oneshot(request).await;
+                response
+            }
+            SERVICE_URL => {
+                let (process, listener) = self.any_replica().ok_or_else(refused)?;
+                process.run(listener.handle(request, PEER)).await.ok_or_else(connection_reset)?
+            }
+            _ => return Err(refused()),
+        };
+        Ok(read_whole(response).await)
+    }
+
+    fn any_replica(&self) -> Option<(Arc<Process>, Router)> {
+        let replicas = lock(&self.replicas);
+        let alive = replicas.values().filter(|(process, _)| process.state() != RunState::Killed);
+        let alive = Vec::from_iter(alive);
+        Some(alive[self.random.in_range(0..=alive.len().checked_sub(1)?)].clone())
+    }
+
+    fn outage_for(&self, request: &HttpRequest) -> Option<Outage> {
+        lock(&self.outages).get(request.url.path_segments()?.next()?).copied()
+    }
+
+    async fn travel(&self) {
+        sleep(Duration::from_millis(self.random.in_range(5..=80))).await;
+    }
+}
+
+fn connection_reset() -> TransportError {
+    TransportError::Broken("Connection reset by peer".to_owned())
+}
+
+/// The request as a server reads it from HTTP/1.1.
+fn as_received(request: HttpRequest) -> Result<Request<Body>, TransportError> {
+    let HttpRequest { method, url, headers, body } = request;
+    let mut received = Request::builder()
+        .method(method)
+        .uri(&url[Position::BeforePath..Position::AfterQuery])
+        .header(HOST, url.authority())
+        .body(body.into())
+        .map_err(|error| TransportError::NoConnection(error.to_string()))?;
+    received.headers_mut().extend(headers);
+    Ok(received)
+}
+
+async fn read_whole(response: Response<Body>) -> HttpResponse {
+    let status = response.status().as_u16();
+    let body = axum::body::to_bytes(response.into_body(), usize::MAX).await;
+    HttpResponse { status, body: body.map(Vec::from).map_err(|_| connection_reset()) }
+}
+
+/// The network as one process sees it.
+pub(super) struct InProcessNetwork {
+    pub(super) routing: Arc<Routing>,
+    pub(super) process: Arc<Process>,
+}
+
+impl Network for InProcessNetwork {
+    fn transport(&self, _is_https: bool, limit: Duration) -> Result<Arc<dyn Transport>, String> {
+        let routing = self.routing.clone();
+        Ok(Arc::new(InProcessTransport { routing, process: self.process.clone(), limit }))
+    }
+}
+
+struct InProcessTransport {
+    routing: Arc<Routing>,
+    process: Arc<Process>,
+    limit: Duration,
+}
+
+impl InProcessTransport {
+    async fn exchange(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.routing.travel().await;
+        match self.routing.outage_for(&request) {
+            Some(Outage::Refuses) => {
+                return Err(TransportError::NoConnection("Connection refused".to_owned()));
+            }
+            Some(Outage::Hangs) => {
+                if self.routing.random.value() {
+                    _ = self.routing.deliver(request).await;
+                }
+                return std::future::pending().await;
+            }
+            None => {}
+        }
+        let mut response = self.routing.deliver(request).await?;
+        self.routing.travel().await;
+        if response.body.as_ref().is_ok_and(|body| body.len() > MAX_BODY_BYTES) {
+            response.body = Err(TransportError::TooLarge);
+        }
+        Ok(response)
+    }
+}
+
+#[async_trait]
+impl Transport for InProcessTransport {
+    /// A request that has left arrives even if its sender is killed meanwhile.
+    async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.process.running().await;
+        let result = timeout(self.limit, self.exchange(request)).await;
+        self.process.running().await;
+        result.unwrap_or(Err(TransportError::TimedOut))
+    }
+}

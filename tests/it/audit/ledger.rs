@@ -1,0 +1,86 @@
+//! The providers' ledger, by Tillway's payment ids.
+
+use std::collections::BTreeMap;
+
+use crate::harness::*;
+use crate::workload::journal::Millis;
+use crate::workload::run::parse_time;
+
+/// A simulator makes a movement's notification right after the movement. With real processes, the
+/// clock can skip in between.
+const NOTIFICATION_DELAY: Millis = 3000;
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum MovementKind {
+    Hold,
+    Release,
+    Payment,
+    Refund,
+    Reversal,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Movement {
+    pub(super) kind: MovementKind,
+    pub(super) amount: i64,
+    pub(super) currency: String,
+    pub(super) time: Millis,
+    /// The provider's id. Each use of a link has its own.
+    pub(super) transaction: String,
+    /// The provider had already given this transaction a final status without money.
+    pub(super) is_late: bool,
+    /// A fault dropped its notification. One that Tillway refused or missed does not count.
+    pub(super) is_unannounced: bool,
+}
+
+/// What the providers saw under one of our ids.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ProviderRecord {
+    pub(super) movements: Vec<Movement>,
+    /// When a fault dropped one of its notifications.
+    pub(super) drops: Vec<Millis>,
+}
+
+pub(super) fn read(ledger: &Value) -> BTreeMap<String, ProviderRecord> {
+    let text = |value: &Value| value.as_str().unwrap().to_owned();
+    let all = |name: &str| ledger[name].as_array().unwrap().iter();
+    let times = |name: &str| {
+        let mut times = BTreeMap::<String, Vec<Millis>>::new();
+        for entry in all(name) {
+            times
+                .entry(text(&entry["provider_payment_id"]))
+                .or_default()
+                .push(parse_time(&entry["time"]));
+        }
+        move |id: &str| times.get(id).cloned().unwrap_or_default()
+    };
+    let endings = times("endings");
+    let drops = times("dropped");
+    let our_id = |entry: &Value| format!("pmt_{}", text(&entry["reference"]));
+
+    let mut records = BTreeMap::<String, ProviderRecord>::new();
+    for order in all("payments") {
+        records
+            .entry(our_id(order))
+            .or_default()
+            .drops
+            .extend(drops(&text(&order["provider_payment_id"])));
+    }
+    for moved in all("movements") {
+        let transaction = text(&moved["provider_payment_id"]);
+        let time = parse_time(&moved["time"]);
+        records.entry(our_id(moved)).or_default().movements.push(Movement {
+            kind: serde_json::from_value(moved["kind"].clone()).unwrap(),
+            amount: moved["minor_units"].as_i64().unwrap(),
+            currency: text(&moved["currency"]),
+            is_late: endings(&transaction).iter().any(|&ended| ended <= time),
+            is_unannounced: drops(&transaction)
+                .iter()
+                .any(|drop| (time..time + NOTIFICATION_DELAY).contains(drop)),
+            time,
+            transaction,
+        });
+    }
+    records
+}

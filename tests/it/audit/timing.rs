@@ -1,0 +1,57 @@
+//! Checks how long money takes to show in Tillway after it has moved at the provider.
+
+use super::ledger::{Movement, MovementKind};
+use super::subject::{Checked, Subject, ensure};
+use crate::harness::*;
+use crate::workload::journal::{Disturbance, Millis, Snapshot};
+
+/// After a disturbance, leases must run out and notifications must be sent again.
+const AFTERMATH: Millis = 120_000;
+
+/// In the sandbox's time.
+#[derive(Clone, Copy)]
+pub(crate) struct TimeLimits {
+    /// For nine movements in ten.
+    pub(crate) usual: Millis,
+    /// For each, though its own calls and notifications may meet several faults.
+    pub(crate) longest: Millis,
+}
+
+/// How long each movement took to show. Left out are those that never showed, those whose
+/// notification was dropped, and those that met a disturbance.
+pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Millis> {
+    let delay = |moved: &Movement| {
+        let (shown, ..) =
+            subject.events.iter().find(|(.., snapshot)| shows(subject, snapshot, moved))?;
+        let is_disturbed = disturbances
+            .iter()
+            .any(|during| during.from <= *shown && moved.time <= during.until + AFTERMATH);
+        (!is_disturbed && subject.provider.drops.is_empty()).then_some((shown - moved.time).max(0))
+    };
+    subject.provider.movements.iter().filter_map(delay).collect()
+}
+
+fn shows(subject: &Subject, snapshot: &Snapshot, moved: &Movement) -> bool {
+    match moved.kind {
+        MovementKind::Hold => snapshot.authorized > 0,
+        MovementKind::Payment => snapshot.captured == moved.amount && !snapshot.has_resolution,
+        MovementKind::Refund => {
+            let so_far =
+                subject.movements(MovementKind::Refund).filter(|other| other.time <= moved.time);
+            snapshot.refunded >= so_far.map(|refund| refund.amount).sum()
+        }
+        MovementKind::Reversal => snapshot.status == PaymentStatus::Reversed,
+        MovementKind::Release => {
+            matches!(snapshot.status, PaymentStatus::Canceled | PaymentStatus::Expired)
+        }
+    }
+}
+
+pub(super) fn is_prompt(subject: &Subject, delays: &[Millis], limits: TimeLimits) -> Checked {
+    let is_pending =
+        subject.end.operations.iter().any(|operation| operation.state == OperationState::Pending);
+    ensure!(!is_pending, "an operation is pending for ever");
+    let longest = delays.iter().copied().max().unwrap_or(0);
+    ensure!(longest <= limits.longest, "a movement showed only after {} s", longest / 1000);
+    Ok(())
+}

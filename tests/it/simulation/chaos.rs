@@ -1,0 +1,214 @@
+//! Everything that goes wrong around the payments: faults, crashes, outages and wrong clocks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rand::prelude::*;
+use tillway::testing::Outage;
+use tokio::time::sleep;
+use v1::payment_service_client::PaymentServiceClient;
+
+use super::deployment::{Simulated, TIMEOUT_SECONDS};
+use super::reconfiguration;
+use crate::harness::*;
+use crate::workload::backend::Backend;
+use crate::workload::faults::{self, OPERATIONS_A_FAULT};
+use crate::workload::mix::{Mix, Trouble};
+use crate::workload::run::Run;
+
+/// Something larger than one fault happens after about this many operations.
+const OPERATIONS_AN_INCIDENT: u64 = 150;
+const SECOND: Duration = Duration::from_secs(1);
+
+pub(super) struct Chaos {
+    pub(super) simulated: Arc<Simulated>,
+    pub(super) run: Arc<Run>,
+    pub(super) mix: Mix,
+    pub(super) random: StdRng,
+}
+
+impl Chaos {
+    /// Injects faults in step with the workload, until the task is aborted.
+    pub(super) async fn inject_faults(mut self) {
+        let mut injected = 0;
+        loop {
+            while injected < self.run.operations() / OPERATIONS_A_FAULT {
+                injected += 1;
+                faults::inject(&self.run, &mut self.random, TIMEOUT_SECONDS).await;
+                if self.mix.has(Trouble::LossyNotifications) && self.random.random_bool(0.5) {
+                    self.run.post("faults", json!({ "kind": "drop_notification" })).await;
+                    self.run.journal().count_fault("drop_notification");
+                }
+            }
+            sleep(SECOND).await;
+        }
+    }
+
+    /// Causes one incident at a time until `is_over`, and restarts the replicas that have crashed.
+    pub(super) async fn cause_incidents(mut self, is_over: impl Fn() -> bool) {
+        let mut next = self.random.random_range(0..OPERATIONS_AN_INCIDENT);
+        while !is_over() {
+            if self.run.operations() >= next {
+                self.incident().await;
+                next =
+                    self.run.operations() + self.random.random_range(0..2 * OPERATIONS_AN_INCIDENT);
+            }
+            self.pass(SECOND).await;
+        }
+    }
+
+    /// Lets time pass, in which a supervisor restarts each crashed replica within a second.
+    async fn pass(&self, time: Duration) {
+        for _ in 0..time.as_secs() {
+            sleep(SECOND).await;
+            self.simulated.revive().await;
+        }
+    }
+
+    async fn incident(&mut self) {
+        let slot = self.random.random_range(0..self.simulated.replicas);
+        let possible = Vec::from_iter([None].into_iter().chain(self.mix.troubles.iter().map(Some)));
+        match *possible.choose(&mut self.random).unwrap() {
+            Some(Trouble::Replicas) if self.random.random() => self.pause_replica(slot).await,
+            Some(Trouble::Replicas) => self.stop_database().await,
+            Some(Trouble::ProviderOutages | Trouble::RefreshStorms) => self.stop_provider().await,
+            Some(Trouble::ClockErrors) => self.upset_clock(slot, 20 * MINUTE).await,
+            Some(Trouble::WildClocks) => {
+                let most = *[8 * HOUR, 40 * DAY].choose(&mut self.random).unwrap();
+                self.upset_clock(slot, most).await;
+            }
+            Some(Trouble::Reconfiguration) => {
+                let what = reconfiguration::harmless(
+                    &mut self.simulated.config.lock().unwrap(),
+                    &mut self.random,
+                );
+                self.restart_all(what).await;
+            }
+            Some(Trouble::MissingAccounts) => self.misconfigure().await,
+            Some(Trouble::Backlogs) => self.open_backlog().await,
+            _ => {
+                self.run.journal().count_fault("kill -9");
+                self.simulated.cluster.kill(slot);
+            }
+        }
+    }
+
+    /// Lets `seconds` pass, and notes that Tillway was disturbed in that time.
+    async fn endure(&self, kind: &'static str, what: String, seconds: u64) {
+        let began = self.run.now();
+        self.run.journal().count_fault(kind);
+        self.pass(Duration::from_secs(seconds)).await;
+        self.run.journal().disturbed(began, self.run.now(), format!("{what} for {seconds} s"));
+    }
+
+    /// A pause can outlast the replica's leases.
+    async fn pause_replica(&mut self, slot: usize) {
+        let seconds = self.random.random_range(1..150);
+        self.simulated.cluster.set_paused(slot, true);
+        self.endure("pause", format!("replica {slot} is paused"), seconds).await;
+        self.simulated.cluster.set_paused(slot, false);
+    }
+
+    async fn stop_database(&mut self) {
+        let seconds = self.random.random_range(1..40);
+        self.simulated.cluster.set_store_down(true);
+        self.endure("database outage", "the database is down".into(), seconds).await;
+        self.simulated.cluster.set_store_down(false);
+    }
+
+    async fn stop_provider(&mut self) {
+        let account =
+            reconfiguration::any_account(&self.simulated.config.lock().unwrap(), &mut self.random);
+        let outage =
+            *[Outage::Hangs, Outage::Hangs, Outage::Refuses].choose(&mut self.random).unwrap();
+        let seconds = self.random.random_range(MINUTE..8 * MINUTE);
+        let mut pages = tokio::task::JoinSet::new();
+        if self.mix.has(Trouble::RefreshStorms) {
+            let filter = v1::ListPaymentsRequest { account: account.clone(), ..Default::default() };
+            let payments = self.run.list(filter).await.unwrap_or_default();
+            let refreshable =
+                payments.iter().filter(|payment| payment.method() != v1::PaymentMethod::CashLink);
+            for payment in refreshable.cycle().take(80) {
+                pages.spawn(refresh_every_second(self.run.clone(), payment.id.clone()));
+            }
+        }
+        self.simulated.cluster.set_outage(&account, Some(outage));
+        let what = format!("{account} {outage:?}, with {} pages refreshing,", pages.len());
+        self.endure("provider outage", what, seconds).await;
+        self.simulated.cluster.set_outage(&account, None);
+    }
+
+    /// The clock jumps twice: away from the right time, and back.
+    async fn upset_clock(&mut self, slot: usize, most_seconds: u64) {
+        let most = i64::try_from(most_seconds).unwrap();
+        let error = self.random.random_range(-most..=most);
+        let seconds = self.random.random_range(3..120);
+        self.simulated.cluster.set_clock_error(slot, error * 1000);
+        self.endure(
+            "clock error",
+            format!("the clock of replica {slot} is off by {error} s"),
+            seconds,
+        )
+        .await;
+        self.simulated.cluster.set_clock_error(slot, 0);
+        // What was scheduled by a clock that was ahead is late by as much.
+        let now = self.run.now();
+        self.run.journal().disturbed(
+            now,
+            now + error.clamp(0, 3600) * 1000,
+            "the clock is put right".into(),
+        );
+    }
+
+    /// Stops and starts one replica after the other, as a deployment does.
+    async fn restart_all(&self, what: String) {
+        let began = self.run.now();
+        self.run.journal().count_fault("reconfiguration");
+        for slot in 0..self.simulated.replicas {
+            self.simulated.cluster.stop(slot).await;
+            self.simulated.revive().await;
+        }
+        self.run.journal().disturbed(began, self.run.now(), format!("restart: {what}"));
+    }
+
+    /// The mistake is noticed after some minutes, and the earlier configuration is put back.
+    async fn misconfigure(&mut self) {
+        let sound = self.simulated.config.lock().unwrap().clone();
+        let what =
+            reconfiguration::harmful(&mut self.simulated.config.lock().unwrap(), &mut self.random);
+        self.restart_all(what.clone()).await;
+        let seconds = self.random.random_range(10..4 * MINUTE);
+        self.endure("misconfiguration", what, seconds).await;
+        *self.simulated.config.lock().unwrap() = sound;
+        self.restart_all("the earlier configuration is back".into()).await;
+    }
+
+    async fn open_backlog(&mut self) {
+        let is_cash = self.random.random();
+        let batch: u32 = self.random.random();
+        self.run.journal().count_fault("backlog");
+        for number in 0..1000 {
+            let mut backend = Backend::new(self.run.clone(), self.random.random());
+            backend.story = format!("backlog-{batch:08x}-{number}");
+            let request = if is_cash {
+                cash(100)
+            } else {
+                by_payer(100, Method::CardForm(Default::default()))
+            };
+            self.run
+                .latecomers
+                .spawn(async move { backend.create(&backend.for_story(request)).await });
+        }
+    }
+}
+
+/// A payer's page, which hangs up on each refresh when it sends the next.
+async fn refresh_every_second(run: Arc<Run>, payment_id: String) {
+    let mut api = PaymentServiceClient::new(run.channels[0].clone());
+    let request = v1::GetStatusRequest { payment_id, refresh: true, ..Default::default() };
+    loop {
+        let next = tokio::time::Instant::now() + SECOND;
+        _ = tokio::time::timeout_at(next, api.get_status(request.clone())).await;
+        tokio::time::sleep_until(next).await;
+    }
+}

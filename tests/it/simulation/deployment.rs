@@ -1,0 +1,94 @@
+//! The service and the simulators in this thread, at default settings.
+
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
+
+use axum::http::{Method, Request};
+use rsa::pkcs8::DecodePrivateKey;
+use tillway::testing::{GrpcChannel, InProcessCluster};
+
+use crate::audit::TimeLimits;
+use crate::harness::{Value, read_fixture};
+use crate::workload::run::{Deployment, QUIET_SKIPS, Run};
+
+/// The default of an account's `timeout_seconds`.
+pub(crate) const TIMEOUT_SECONDS: u32 = 20;
+pub(crate) const TIME_LIMITS: TimeLimits = TimeLimits { usual: 20_000, longest: 400_000 };
+
+/// The sandbox's accounts raise these, so that it can take a load. Here they keep their defaults.
+const RAISED_LIMITS: [&str; 4] =
+    ["timeout_seconds", "polls_per_minute", "client_requests_per_minute", "requests_per_hour"];
+
+static SIGNING_KEY: LazyLock<rsa::PrivateKey> = LazyLock::new(|| {
+    rsa::PrivateKey::from_pkcs8_pem(read_fixture("keys/signer.key").trim()).unwrap()
+});
+
+/// Runs `work` in one thread, on a clock that moves only when every task waits.
+pub(crate) fn in_paused_time<T>(work: impl Future<Output = T>) -> T {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build();
+    runtime.unwrap().block_on(work)
+}
+
+pub(crate) struct Simulated {
+    pub(crate) cluster: InProcessCluster,
+    pub(crate) replicas: usize,
+    /// What a replica reads when it starts.
+    pub(crate) config: Mutex<toml::Table>,
+}
+
+impl Simulated {
+    pub(crate) async fn start(seed: u64, replicas: usize) -> Arc<Self> {
+        let cluster = InProcessCluster::new(seed, replicas, SIGNING_KEY.clone()).unwrap();
+        let text = format!("master_key = '{}'\n{}", "00".repeat(32), cluster.account_tables());
+        let mut config: toml::Table = text.parse().unwrap();
+        for (_, account) in config["accounts"].as_table_mut().unwrap() {
+            account.as_table_mut().unwrap().retain(|key, _| !RAISED_LIMITS.contains(&key));
+        }
+        let simulated = Arc::new(Self { cluster, replicas, config: Mutex::new(config) });
+        for slot in 0..replicas {
+            simulated.restart(slot).await.unwrap();
+        }
+        simulated
+    }
+
+    pub(crate) async fn restart(&self, slot: usize) -> Result<(), String> {
+        let config = self.config.lock().unwrap().to_string();
+        self.cluster.start(slot, &config).await
+    }
+
+    /// Starts each replica that is down. A start may fail, if a fault hits it or the store is down.
+    pub(crate) async fn revive(&self) {
+        for slot in (0..self.replicas).filter(|&slot| !self.cluster.is_alive(slot)) {
+            _ = self.restart(slot).await;
+        }
+    }
+
+    /// Ends the faults, and lets two days pass in steps. After each, the service runs for `work_time`.
+    pub(crate) async fn let_everything_end(&self, run: &Run, work_time: Duration) {
+        run.clear_faults().await;
+        self.revive().await;
+        run.wait_for_latecomers().await;
+        for seconds in QUIET_SKIPS {
+            run.skip(seconds).await;
+            tokio::time::sleep(work_time).await;
+        }
+    }
+}
+
+#[async_trait::async_trait]
+impl Deployment for Simulated {
+    fn channels(&self) -> Vec<GrpcChannel> {
+        (0..self.replicas).map(|slot| self.cluster.channel(slot)).collect()
+    }
+
+    async fn control(&self, method: Method, path: &str, body: Value) -> Option<Value> {
+        let request = Request::builder().method(method).uri(format!("/control/{path}"));
+        let response = self.cluster.http(request.body(body.to_string().into()).unwrap()).await?;
+        response.status().is_success().then(|| serde_json::from_slice(response.body()).unwrap())
+    }
+
+    fn pace(&self) -> Duration {
+        Duration::from_millis(50)
+    }
+}

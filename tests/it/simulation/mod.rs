@@ -1,0 +1,88 @@
+//! The deterministic simulation: the workload against the real engine, adapters and simulators, in
+//! one thread and on a paused clock. One seed gives one history, so every failure can be replayed.
+
+mod chaos;
+pub(crate) mod deployment;
+mod known_faults;
+mod old_keys;
+mod reconfiguration;
+pub(crate) mod scenario;
+
+use std::collections::BTreeSet;
+
+use self::scenario::{DEFAULT_OPERATIONS, simulate};
+use crate::harness::setting;
+use crate::workload::mix::{Mix, Trouble};
+
+/// Together these have every common trouble, and none has a rare one.
+const FIXED_SEEDS: [u64; 4] = [1, 2, 3, 4];
+
+/// `SIMULATION_SEED` names one seed, or a range such as `1..100`, in place of the fixed ones.
+fn chosen_seeds() -> Vec<u64> {
+    let Ok(text) = std::env::var("SIMULATION_SEED") else { return FIXED_SEEDS.into() };
+    let number = |text: &str| {
+        text.trim()
+            .parse::<u64>()
+            .expect("SIMULATION_SEED must be a number, or a range such as 1..100")
+    };
+    let seeds = match text.split_once("..") {
+        Some((first, last)) => Vec::from_iter(number(first)..=number(last)),
+        None => vec![number(&text)],
+    };
+    assert!(!seeds.is_empty(), "SIMULATION_SEED must name its lower seed first");
+    seeds
+}
+
+#[test]
+fn seeds() {
+    let operations = setting("SIMULATION_OPERATIONS", DEFAULT_OPERATIONS);
+    let mut failed = Vec::new();
+    for seed in chosen_seeds() {
+        // Printed first, so that even a panic leaves its seed behind.
+        println!("\nSeed {seed}: {:?}", Mix::of_seed(seed).troubles);
+        let began = std::time::Instant::now();
+        let outcome = simulate(seed, operations);
+        let summary = outcome.audit().summary();
+        let rate = u128::from(outcome.operations) * 1000 / began.elapsed().as_millis().max(1);
+        println!(
+            "{} operations, {rate} a second. The store's digest is {}\n{summary}",
+            outcome.operations, outcome.store_digest
+        );
+        if let Some(failure) = outcome.failure() {
+            println!("{failure}");
+            failed.push(seed);
+        }
+    }
+    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
+}
+
+#[test]
+fn the_fixed_seeds_cover_every_common_trouble() {
+    let covered =
+        BTreeSet::from_iter(FIXED_SEEDS.into_iter().flat_map(|seed| Mix::of_seed(seed).troubles));
+    assert_eq!(covered, BTreeSet::from(Trouble::COMMON));
+}
+
+#[test]
+fn one_seed_gives_one_history() {
+    let seed = (0..)
+        .find(|&seed| Trouble::COMMON.iter().all(|&trouble| Mix::of_seed(seed).has(trouble)))
+        .unwrap();
+    // Each thread has other random state in tokio and in the standard library's hash maps.
+    let history = |seed| {
+        std::thread::spawn(move || {
+            let outcome = simulate(seed, 600);
+            let records = outcome.records;
+            format!(
+                "{:#?}\n{:#}\n{:#?}\n{}",
+                records.journal, records.ledger, records.payments, outcome.store_digest
+            )
+        })
+    };
+    let [first, second, other] =
+        [seed, seed, FIXED_SEEDS[0]].map(history).map(|thread| thread.join().unwrap());
+    let difference =
+        first.lines().zip(second.lines()).enumerate().find(|(_, (one, two))| one != two);
+    assert_eq!(difference, None);
+    assert!(first == second && first != other);
+}

@@ -1,0 +1,13 @@
+//! Callers, payers and operators who act at random and write down what they were told. The
+//! simulation, the fault campaign and the conformance suite all run them, and `audit` judges the
+//! result.
+
+pub(crate) mod backend;
+pub(crate) mod faults;
+pub(crate) mod journal;
+pub(crate) mod mix;
+pub(crate) mod operator;
+pub(crate) mod payer;
+pub(crate) mod run;
+pub(crate) mod stories;
+pub(crate) mod wallet;
