@@ -15,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// One gRPC API for cash, card, SMS and wallet payments that never moves money twice.
+/// One gRPC API for cash, card, SMS and wallet payments, with retries that move money once.
 #[derive(Parser)]
 #[command(name = "tillway", version)]
 struct Cli {

@@ -62,10 +62,11 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
         poller_lag: add(
             all,
             Family::default(),
+            // The name is public, and older than the word "poller".
             "reconciler_lag_seconds",
             "How overdue the oldest look-up is",
         ),
-        unknown_operations: add(all, Gauge::default(), "unknown_operations", "Operations in doubt"),
+        unknown_operations: add(all, Gauge::default(), "unknown_operations", "Operations whose outcome is unknown"),
         in_review: add(all, Gauge::default(), "payments_in_review", "Payments with review reasons"),
         unmatched: add(
             all,

@@ -32,7 +32,7 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
 pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
     let part = |minor| Some(money(payment.amount.with_minor(minor)));
     let mut review_reasons: Vec<_> =
-        payment.review_items.iter().map(|concern| concern.reason.number()).collect();
+        payment.review_items.iter().map(|item| item.reason.number()).collect();
     review_reasons.dedup();
     let attempts = payment.attempts.iter().map(|attempt| v1::Attempt {
         provider_payment_id: attempt.provider_id.clone(),
@@ -52,7 +52,7 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
         operations: payment.operations.iter().map(operation).collect(),
         attempts: attempts.collect(),
         review_reasons,
-        review_notes: payment.review_items.into_iter().map(|concern| concern.note).collect(),
+        review_notes: payment.review_items.into_iter().map(|item| item.note).collect(),
         next_action: payment.next_action.map(|action| next_action(action, payment.expires, images)),
         failure: payment.failure.map(failure),
         resolutions: payment.resolutions.into_iter().map(resolution).collect(),

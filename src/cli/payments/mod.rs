@@ -49,7 +49,7 @@ enum PaymentsCommand {
         #[arg(long)]
         cursor: Option<String>,
     },
-    /// Record a decision on what no look-up could settle; this moves no money
+    /// Record a decision on what no look-up could answer; this moves no money
     Resolve(ResolveArgs),
     /// List the newest authentic notifications that belong to no payment
     Unmatched,
@@ -81,7 +81,7 @@ struct ResolveArgs {
     /// What you checked
     #[arg(long)]
     note: String,
-    /// The UNKNOWN operation to settle; without it, the payment itself
+    /// The UNKNOWN operation to decide on; without it, the payment itself
     #[arg(long, value_name = "ID")]
     operation: Option<String>,
     /// With `succeeded` for a payment: what arrived, such as "12.50 EUR"

@@ -194,7 +194,7 @@ fn refuse(payment: &Payment, asked: &OperationRequest, error: AdmissionError) ->
         }
         AdmissionError::Blocked(id) => {
             let message =
-                format!("operation {id} is pending or unknown; retry once it has settled");
+                format!("operation {id} is pending or unknown; retry once it has ended");
             Error::new(Reason::OperationInProgress, message).with("operation_id", id)
         }
         AdmissionError::Exceeds(left) => {

@@ -1,4 +1,4 @@
-//! A callback is only a cue to ask.
+//! A callback is only a reason to look the payment up.
 
 use super::*;
 

@@ -74,7 +74,7 @@ async fn a_hosted_form_whose_address_was_lost_fails_at_once() {
     let rig = Rig::new().await;
     rig.fail("lose_reply", "POST /sale-form/").await;
     let payment = rig.create(by_payer(100, Method::CardForm(v1::CardForm::default()))).await;
-    assert_eq!(rig.settled(&payment).await.failed_with().0, FailureCode::ProviderError);
+    assert_eq!(rig.until_ended(&payment).await.failed_with().0, FailureCode::ProviderError);
 }
 
 #[tokio::test]
@@ -126,7 +126,7 @@ async fn a_bare_declined_fails_the_refund_or_capture_and_not_the_payment() {
     for (payment, status) in [(&hold, PaymentStatus::Authorized), (&sale, PaymentStatus::Succeeded)]
     {
         rig.act(payment, "decline").await;
-        let payment = rig.refresh(&rig.settled(payment).await).await;
+        let payment = rig.refresh(&rig.until_ended(payment).await).await;
         assert_eq!(
             (payment.status(), payment.states()[1], payment.reasons()),
             (status, OperationState::Failed, vec![])
@@ -145,10 +145,10 @@ async fn a_lost_capture_or_cancel_reply_is_settled_by_the_latest_transaction() {
     let (captured, cancelled) = (held(&rig, 1000).await, held(&rig, 500).await);
     rig.fail("lose_reply", CAPTURE).await;
     rig.capture(&captured, Some(700)).await.unwrap();
-    assert_eq!(rig.settled(&captured).await.captured(), 700);
+    assert_eq!(rig.until_ended(&captured).await.captured(), 700);
     rig.fail("lose_reply", RETURN).await;
     rig.cancel(&cancelled).await.unwrap();
-    assert_eq!(rig.settled(&cancelled).await.status(), PaymentStatus::Canceled);
+    assert_eq!(rig.until_ended(&cancelled).await.status(), PaymentStatus::Canceled);
     assert_eq!((rig.tap.seen(CAPTURE).len(), rig.tap.seen(RETURN).len()), (1, 1));
 }
 
@@ -159,7 +159,7 @@ async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown(
     let payment = sold(&rig, 1000).await;
     rig.fail("lose_reply", RETURN).await;
     assert_eq!(rig.refund(&payment, Some(300)).await.unwrap().1.state(), OperationState::Unknown);
-    assert_eq!(rig.settled(&payment).await.refunded(), 300);
+    assert_eq!(rig.until_ended(&payment).await.refunded(), 300);
 
     // An equal refund of which we have not heard must not be taken for the one that is lost next.
     rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
@@ -243,7 +243,7 @@ async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_o
     rig.fault(json!({ "kind": "crash", "after": 1 })).await;
     rig.refund(&payment, Some(300)).await.unwrap_err();
     rig.recover().await;
-    assert_eq!(rig.settled(&payment).await.refunded(), 600);
+    assert_eq!(rig.until_ended(&payment).await.refunded(), 600);
     assert_eq!(rig.movements().await, ["payment 1000", "refund 300", "refund 300"]);
 }
 
@@ -278,7 +278,7 @@ async fn a_capture_or_refund_that_the_gateway_takes_back_is_flagged() {
     let (captured, refunded) = (held(&rig, 1000).await, sold(&rig, 1000).await);
     rig.capture(&captured, None).await.unwrap();
     rig.refund(&refunded, Some(300)).await.unwrap();
-    let payments = [rig.settled(&captured).await, rig.settled(&refunded).await];
+    let payments = [rig.until_ended(&captured).await, rig.until_ended(&refunded).await];
     rig.tap.rewrite(STATUS, |reply| {
         reply.replace("approved", "declined").replace("amount=3.00", "amount=0.00")
     });
@@ -294,7 +294,7 @@ async fn a_lost_partial_capture_shown_with_the_amount_of_its_hold_is_unverified(
     rig.tap.rewrite(STATUS, |reply| reply.replace("amount=7.00", "amount=10.00"));
     rig.fail("lose_reply", CAPTURE).await;
     rig.capture(&payment, Some(700)).await.unwrap();
-    assert_eq!(rig.settled(&payment).await.reasons(), [ReviewReason::AmountUnverified]);
+    assert_eq!(rig.until_ended(&payment).await.reasons(), [ReviewReason::AmountUnverified]);
 }
 
 #[tokio::test]

@@ -24,7 +24,7 @@ async fn the_test_cvvs_choose_the_outcome() {
         ("999", FailureCode::Declined, "100"),
     ];
     for (cvc, code, number) in declines {
-        let payment = rig.settled(&rig.create(card(100, cvc)).await).await;
+        let payment = rig.until_ended(&rig.create(card(100, cvc)).await).await;
         assert_eq!(payment.failed_with(), (code, number));
     }
     assert_eq!(rig.movements().await, ["payment 1999"; 3]);
@@ -62,14 +62,14 @@ async fn a_hold_is_captured_in_part_and_refunded_in_pieces() {
     let payment = held(&rig, 1000).await;
     rig.capture(&payment, Some(1001)).await.refused(Code::FailedPrecondition, "AMOUNT_EXCEEDED");
     assert_eq!(rig.capture(&payment, Some(800)).await.unwrap().1.state(), OperationState::Pending);
-    let payment = rig.settled(&payment).await;
+    let payment = rig.until_ended(&payment).await;
     assert_eq!(
         (payment.status(), payment.captured(), &payment.authorized_amount),
         (PaymentStatus::Succeeded, 800, &eur(1000))
     );
     for amount in [Some(300), Some(300), None] {
         rig.refund(&payment, amount).await.unwrap();
-        rig.settled(&payment).await;
+        rig.until_ended(&payment).await;
     }
     let payment = rig.refresh(&payment).await;
     assert_eq!((payment.refunded(), payment.reasons()), (800, vec![]));
@@ -84,7 +84,7 @@ async fn a_hold_is_cancelled_by_a_return_and_only_a_hold_can_be() {
     let rig = Rig::new().await;
     let payment = held(&rig, 1000).await;
     rig.cancel(&payment).await.unwrap();
-    assert_eq!(rig.settled(&payment).await.status(), PaymentStatus::Canceled);
+    assert_eq!(rig.until_ended(&payment).await.status(), PaymentStatus::Canceled);
     assert!(!rig.tap.last(RETURN).form().contains_key("amount"));
     assert_eq!(rig.movements().await, ["hold 1000", "release 1000"]);
     rig.cancel(&rig.create(form(false)).await)
@@ -178,7 +178,7 @@ async fn an_sms_payment_waits_for_its_payer_and_is_refunded_only_where_allowed()
     rig.act(&payment, "pay").await;
     let payment = rig.until_status(&payment, PaymentStatus::Succeeded).await;
     rig.refund(&payment, Some(99)).await.unwrap();
-    assert_eq!(rig.settled(&payment).await.refunded(), 99);
+    assert_eq!(rig.until_ended(&payment).await.refunded(), 99);
     rig.try_create(manual(sms(299))).await.refused(Code::FailedPrecondition, "NOT_SUPPORTED");
 
     rig.configure("accounts.payneteasy.sms = { refunds = '-', consumer_secret = 'wrong' }");
@@ -194,7 +194,7 @@ async fn no_card_number_cvc_key_or_control_is_logged_echoed_or_stored() {
         rig.create(by_payer(100, Method::Card(v1::Card { save: true, ..test_card("1234") }))).await;
     let payment = rig.until_status(&payment, PaymentStatus::Succeeded).await;
     rig.refund(&payment, None).await.unwrap();
-    let mut replies = format!("{:?}", rig.settled(&payment).await);
+    let mut replies = format!("{:?}", rig.until_ended(&payment).await);
     rig.fail("garbage", SALE).await;
     rig.tap.answer(
         SALE,

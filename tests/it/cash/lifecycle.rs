@@ -146,7 +146,7 @@ async fn a_cancel_survives_a_lost_request_or_reply() {
     for fault in ["lose_request", "lose_reply"] {
         rig.fail(fault, "DELETE /").await;
         let (payment, _) = rig.cancel(&rig.create(cash(100)).await).await.unwrap();
-        let payment = rig.settled(&payment).await;
+        let payment = rig.until_ended(&payment).await;
         assert_eq!(
             (payment.status(), payment.states()[1]),
             (PaymentStatus::Canceled, OperationState::Succeeded)
@@ -172,7 +172,7 @@ async fn manual_capture_holds_the_cash_and_takes_it_once() {
         rig.capture(&held, Some(50)).await.refused(Code::FailedPrecondition, "NOT_SUPPORTED");
         rig.fail(fault, "POST /capture").await;
         rig.capture(&held, None).await.unwrap();
-        let payment = rig.settled(&held).await;
+        let payment = rig.until_ended(&held).await;
         assert_eq!((payment.status(), payment.captured()), (PaymentStatus::Succeeded, 100));
     }
     assert_eq!(rig.movements().await, ["hold 100", "payment 100"].repeat(3));

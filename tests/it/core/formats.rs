@@ -32,8 +32,8 @@ async fn write_scenario(folder: &Path) {
         .create(manual(by_payer(500, Method::Card(v1::Card { save: true, ..test_card("123") }))))
         .await;
     rig.until(&saved, |now| now.saved_card.is_some()).await;
-    rig.settled(&rig.create(card(400, "116")).await).await;
-    // The restart settles all this in sled, and what follows stays in the journal.
+    rig.until_ended(&rig.create(card(400, "116")).await).await;
+    // The restart checkpoints all this into sled, and what follows stays in the journal.
     rig.recover().await;
     rig.create(v1::CreatePaymentRequest {
         metadata: (0..10).map(|n| (n.to_string(), "é".repeat(500))).collect(),

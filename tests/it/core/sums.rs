@@ -83,7 +83,7 @@ async fn lost_refund_reply_is_looked_up_and_never_resent() {
         (refund.state(), doubtful.refunded(), doubtful.refundable()),
         (OperationState::Unknown, 0, 40)
     );
-    let payment = rig.settled(&payment).await;
+    let payment = rig.until_ended(&payment).await;
     assert_eq!((payment.refunded(), payment.reasons()), (60, vec![]));
     assert_eq!(rig.tap.seen("POST /refunds").len(), 1);
 }

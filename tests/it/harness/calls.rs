@@ -43,7 +43,7 @@ impl Rig {
         self.status(&payment.id, true).await.unwrap()
     }
 
-    /// Lets the reconciler work, a few seconds of the sandbox's clock at a time, until `is_done`.
+    /// Lets the poller work, a few seconds of the sandbox's clock at a time, until `is_done`.
     pub(crate) async fn until(
         &self,
         payment: &Payment,
@@ -79,7 +79,7 @@ impl Rig {
     }
 
     /// Until no operation is pending or unknown.
-    pub(crate) async fn settled(&self, payment: &Payment) -> Payment {
+    pub(crate) async fn until_ended(&self, payment: &Payment) -> Payment {
         let is_open = |state: &OperationState| {
             matches!(state, OperationState::Pending | OperationState::Unknown)
         };

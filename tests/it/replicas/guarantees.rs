@@ -109,13 +109,13 @@ async fn a_dead_replicas_work_is_taken_over_and_a_paused_one_commits_nothing_sta
         let payment = rig.payments().await.remove(0);
         rig.until_by(20, &payment, |now| now.status() == PaymentStatus::Succeeded).await;
         rig.refund(&payment, None).await.unwrap();
-        let settled = rig.settled(&payment).await;
+        let ended = rig.until_ended(&payment).await;
 
         other.process.signal("CONT");
         if let Ok(late) = call.await.unwrap() {
-            assert_eq!(late.into_inner().payment.as_ref(), Some(&settled));
+            assert_eq!(late.into_inner().payment.as_ref(), Some(&ended));
         }
-        assert_eq!(rig.create(request).await, settled);
+        assert_eq!(rig.create(request).await, ended);
         assert_eq!(rig.movements().await, ["payment 1000", "refund 1000"]);
     }
 }

@@ -145,7 +145,7 @@ async fn whichever_call_is_lost_the_money_moves_once_without_the_caller() {
             let payment = rig.until_status(&payment, PaymentStatus::Succeeded).await;
             let refund = if call == "PUT /finalize" { 400 } else { 1000 };
             rig.refund(&payment, Some(refund)).await.unwrap();
-            let payment = rig.settled(&payment).await;
+            let payment = rig.until_ended(&payment).await;
             assert_eq!((payment.refunded(), payment.reasons()), (refund, vec![]), "{fault} {call}");
             assert_eq!(
                 rig.movements().await[before..],
