@@ -31,6 +31,7 @@ mod outbox;
 mod page;
 mod provider_routes;
 mod registry;
+mod signing_key;
 mod simulator;
 mod world;
 

@@ -6,6 +6,7 @@ use super::faults::Faults;
 use super::ledger::Ledger;
 use super::notifier::Notifier;
 use super::outbox::Outbox;
+use super::signing_key::SigningKey;
 use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
@@ -18,7 +19,7 @@ pub(super) struct World {
     /// The URL at which the service takes notifications.
     pub(super) service_url: String,
     /// The key that the simulators sign notifications with.
-    pub(super) signing_key: rsa::PrivateKey,
+    pub(super) signing_key: SigningKey,
     pub(super) faults: Arc<Faults>,
     pub(super) ledger: Ledger,
     pub(super) notifier: Notifier,
@@ -37,7 +38,7 @@ impl World {
             clock: environment.clock.clone(),
             random: environment.random.clone(),
             url: url.to_owned(),
-            signing_key,
+            signing_key: SigningKey::new(&signing_key)?,
             ledger: Ledger::new(environment.clock.clone()),
             notifier: Notifier::new(environment, faults.clone(), service_url.clone())?,
             outbox: Outbox::new(environment.random.clone()),

@@ -31,8 +31,7 @@ pub(super) fn table(world: &World) -> String {
         )
         .join(", ")
     };
-    let public_key =
-        world.signing_key.to_public_key().to_pkcs1_pem(LineEnding::LF).unwrap_or_default();
+    let public_key = world.signing_key.public.to_pkcs1_pem(LineEnding::LF).unwrap_or_default();
     let url = &world.url;
     format!(
         "[accounts.{ACCOUNT}]\nprovider = \"paysafecash\"\nbase_url = \"{url}/{ACCOUNT}/v1\"\n\

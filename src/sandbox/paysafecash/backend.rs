@@ -2,10 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use base64::Engine as _;
-use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
-use sha2::Sha256;
 
 use super::account::ACCOUNT;
 use super::state::{CashPayment, PaysafecashState};
@@ -52,9 +49,7 @@ impl PaysafecashBackend {
         let now = self.world.clock.now().millis();
         let body = json!({ "timestamp": now, "eventType": event, "version": "2", "data": data })
             .to_string();
-        let signature =
-            self.world.signing_key.pkcs1v15_sign::<Sha256>(body.as_bytes()).unwrap_or_default();
-        let signature = BASE64_STANDARD.encode(signature);
+        let signature = self.world.signing_key.sign(&body);
         let authorization =
             format!("keyId=\"2\",algorithm=\"rsa-sha256\",signature=\"{signature}\"");
         let headers = [("Content-Type", "application/json"), ("Authorization", &authorization)];

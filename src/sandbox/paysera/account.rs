@@ -24,5 +24,5 @@ pub(super) fn table(world: &World) -> String {
 
 /// The key that callbacks are verified with, in PEM.
 pub(super) fn public_key(world: &World) -> String {
-    world.signing_key.to_public_key().to_public_key_pem(LineEnding::LF).unwrap_or_default()
+    world.signing_key.public.to_public_key_pem(LineEnding::LF).unwrap_or_default()
 }

@@ -3,10 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
-use base64::Engine as _;
-use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
-use sha2::Sha256;
 
 use super::account::ACCOUNT;
 use super::state::{PayseraState, WalletTransaction};
@@ -55,9 +52,8 @@ impl PayseraBackend {
     /// Sends a callback. Paysera does so only for changes that the merchant did not cause.
     pub(super) fn call_back(&self, transaction: &WalletTransaction) {
         let event = json!({ "type": transaction.status, "object": "transaction", "data": transaction.json(true) }).to_string();
-        let sign =
-            self.world.signing_key.pkcs1v15_sign::<Sha256>(event.as_bytes()).unwrap_or_default();
-        let fields = [("event", event), ("sign", BASE64_STANDARD.encode(sign))];
+        let sign = self.world.signing_key.sign(&event);
+        let fields = [("event", event), ("sign", sign)];
         self.world.notifier.enqueue(OutgoingNotification {
             account: ACCOUNT,
             provider_payment_id: transaction.key.clone(),
