@@ -66,7 +66,12 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             "reconciler_lag_seconds",
             "How overdue the oldest look-up is",
         ),
-        unknown_operations: add(all, Gauge::default(), "unknown_operations", "Operations whose outcome is unknown"),
+        unknown_operations: add(
+            all,
+            Gauge::default(),
+            "unknown_operations",
+            "Operations whose outcome is unknown",
+        ),
         in_review: add(all, Gauge::default(), "payments_in_review", "Payments with review reasons"),
         unmatched: add(
             all,

@@ -193,8 +193,7 @@ fn refuse(payment: &Payment, asked: &OperationRequest, error: AdmissionError) ->
             .with("status", status)
         }
         AdmissionError::Blocked(id) => {
-            let message =
-                format!("operation {id} is pending or unknown; retry once it has ended");
+            let message = format!("operation {id} is pending or unknown; retry once it has ended");
             Error::new(Reason::OperationInProgress, message).with("operation_id", id)
         }
         AdmissionError::Exceeds(left) => {
