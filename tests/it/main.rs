@@ -13,3 +13,7 @@ mod replicas;
 mod simulation;
 mod wallet;
 mod workload;
+
+/// The simulation runs the service in this process, so it gets the service's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

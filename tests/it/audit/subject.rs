@@ -41,6 +41,16 @@ impl Subject<'_> {
         self.payment.method() == v1::PaymentMethod::CashLink
     }
 
+    pub(super) fn is_barcode_that_was_never_made(&self) -> bool {
+        let was_shown =
+            self.events.iter().any(|(.., told)| told.status == PaymentStatus::RequiresAction);
+        let was_made = self
+            .end
+            .operations(OperationKind::Create)
+            .any(|create| create.state != OperationState::Failed);
+        self.payment.method() == v1::PaymentMethod::CashBarcode && !was_shown && !was_made
+    }
+
     pub(super) fn is_flagged(&self, reason: ReviewReason) -> bool {
         self.end.reasons.contains(&reason)
     }

@@ -29,7 +29,9 @@ static SOUND: LazyLock<Records> = LazyLock::new(|| {
 fn failed_checks(falsify: impl FnOnce(&mut Records)) -> Vec<Check> {
     let mut records = SOUND.clone();
     falsify(&mut records);
-    let mut checks = Vec::from_iter(Audit::of_long_run(&records, TIME_LIMITS).violations.iter().map(|v| v.check));
+    let mut checks = Vec::from_iter(
+        Audit::of_long_run(&records, TIME_LIMITS).violations.iter().map(|v| v.check),
+    );
     checks.sort();
     checks.dedup();
     checks
@@ -54,7 +56,11 @@ fn change_payment(records: &mut Records, change: impl FnOnce(&mut Payment)) {
     let status = payment.status;
     change(payment);
     payment.version += 1;
-    let kind = if payment.status == status { v1::EventType::PaymentUpdated } else { v1::EventType::StatusChanged };
+    let kind = if payment.status == status {
+        v1::EventType::PaymentUpdated
+    } else {
+        v1::EventType::StatusChanged
+    };
     let events = records.journal.events.get_mut(&payment.id).unwrap();
     events.push((events.last().unwrap().0, kind, Snapshot::of(payment)));
 }
@@ -67,15 +73,26 @@ fn sound_records_pass() {
 #[test]
 fn a_second_payment_or_refund_is_found() {
     for (kind, amount) in [("payment", 1000), ("refund", 300)] {
-        assert!(failed_checks(|records| _ = add_movement(records, kind, amount)).contains(&Check::AtMostOnce));
+        assert!(
+            failed_checks(|records| _ = add_movement(records, kind, amount))
+                .contains(&Check::AtMostOnce)
+        );
     }
 }
 
 #[test]
 fn another_status_or_currency_than_the_ledgers_is_found() {
-    assert_eq!(failed_checks(|records| _ = add_movement(records, "reversal", 1000)), [Check::Books]);
-    assert_eq!(failed_checks(|records| movements(records)[0]["currency"] = "GBP".into()), [Check::Books]);
-    let pending = |records: &mut Records| change_payment(records, |payment| payment.set_status(PaymentStatus::Pending));
+    assert_eq!(
+        failed_checks(|records| _ = add_movement(records, "reversal", 1000)),
+        [Check::Books]
+    );
+    assert_eq!(
+        failed_checks(|records| movements(records)[0]["currency"] = "GBP".into()),
+        [Check::Books]
+    );
+    let pending = |records: &mut Records| {
+        change_payment(records, |payment| payment.set_status(PaymentStatus::Pending))
+    };
     assert_eq!(failed_checks(pending), [Check::Books]);
 }
 
@@ -90,7 +107,9 @@ fn an_order_that_tillway_lacks_is_found() {
 
 #[test]
 fn a_flag_without_a_cause_is_found_and_excuses_nothing() {
-    let flag = |records: &mut Records| change_payment(records, |payment| payment.push_review_reasons(ReviewReason::LatePayment));
+    let flag = |records: &mut Records| {
+        change_payment(records, |payment| payment.push_review_reasons(ReviewReason::LatePayment))
+    };
     assert_eq!(failed_checks(flag), [Check::Flags]);
     let flag_and_reverse = |records: &mut Records| {
         flag(records);
@@ -101,17 +120,21 @@ fn a_flag_without_a_cause_is_found_and_excuses_nothing() {
 
 #[test]
 fn only_a_dropped_notification_excuses_an_unseen_reversal_and_a_refused_one_does_not() {
-    let dropped = |records: &mut Records| records.ledger["dropped"] = json!([add_movement(records, "reversal", 1000)]);
+    let dropped = |records: &mut Records| {
+        records.ledger["dropped"] = json!([add_movement(records, "reversal", 1000)])
+    };
     assert_eq!(failed_checks(dropped), []);
     let refused = |records: &mut Records| {
-        records.ledger["unannounced"] = json!([add_movement(records, "reversal", 1000)["provider_payment_id"]]);
+        records.ledger["unannounced"] =
+            json!([add_movement(records, "reversal", 1000)["provider_payment_id"]]);
     };
     assert_eq!(failed_checks(refused), [Check::Books]);
 }
 
 #[test]
 fn a_final_status_that_was_untrue_when_told_is_found_though_the_books_agree_in_the_end() {
-    let paid_later = |records: &mut Records| movements(records)[0]["time"] = "2031-01-01T00:00:00Z".into();
+    let paid_later =
+        |records: &mut Records| movements(records)[0]["time"] = "2031-01-01T00:00:00Z".into();
     assert_eq!(failed_checks(paid_later), [Check::Told]);
     let failed_first = |records: &mut Records| {
         let events = records.journal.events.values_mut().next().unwrap();
@@ -123,14 +146,20 @@ fn a_final_status_that_was_untrue_when_told_is_found_though_the_books_agree_in_t
 
 #[test]
 fn a_missing_event_and_a_reply_that_was_lost_afterwards_are_found() {
-    let gap = |records: &mut Records| _ = records.journal.events.values_mut().next().unwrap().remove(0);
+    let gap =
+        |records: &mut Records| _ = records.journal.events.values_mut().next().unwrap().remove(0);
     assert_eq!(failed_checks(gap), [Check::Events]);
-    assert_eq!(failed_checks(|records| records.journal.story(STORY).told[0].2.version += 9), [Check::Events]);
+    assert_eq!(
+        failed_checks(|records| records.journal.story(STORY).told[0].2.version += 9),
+        [Check::Events]
+    );
 }
 
 #[test]
 fn a_broken_sum_in_any_event_is_found() {
-    let overdrawn = |records: &mut Records| records.journal.events.values_mut().next().unwrap()[0].2.refunded = 1;
+    let overdrawn = |records: &mut Records| {
+        records.journal.events.values_mut().next().unwrap()[0].2.refunded = 1
+    };
     assert_eq!(failed_checks(overdrawn), [Check::Sums]);
 }
 
@@ -138,7 +167,10 @@ fn a_broken_sum_in_any_event_is_found() {
 fn money_that_shows_late_is_found() {
     let paid_earlier = |records: &mut Records| {
         let time = &mut movements(records)[0]["time"];
-        *time = jiff::Timestamp::from_millisecond(parse_time(time) - 600_000).unwrap().to_string().into();
+        *time = jiff::Timestamp::from_millisecond(parse_time(time) - 600_000)
+            .unwrap()
+            .to_string()
+            .into();
     };
     assert_eq!(failed_checks(paid_earlier), [Check::Time]);
 }
@@ -148,7 +180,12 @@ fn a_failure_shows_the_payments_history() {
     let mut records = SOUND.clone();
     add_movement(&mut records, "reversal", 1000);
     let failure = Audit::of(&records, TIME_LIMITS).failure().unwrap();
-    for part in ["it is Succeeded, but by the ledger it is Reversed", "at the provider: pay", "LEDGER Reversal 1000 EUR", "event v1 Pending"] {
+    for part in [
+        "it is Succeeded, but by the ledger it is Reversed",
+        "at the provider: pay",
+        "LEDGER Reversal 1000 EUR",
+        "event v1 Pending",
+    ] {
         assert_has(&failure, part);
     }
 }

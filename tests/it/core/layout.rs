@@ -20,7 +20,7 @@ fn read_modules(root: &str) -> BTreeMap<Module, String> {
             {
                 let text = std::fs::read_to_string(&path).unwrap();
                 let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-let text = text.replace("pub(in crate::", "pub(in ");
+                let text = text.replace("pub(in crate::", "pub(in ");
                 let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
                 let is_parent = matches!(name.as_str(), "mod" | "lib" | "main");
                 let module = if is_parent { parent.clone() } else { child };

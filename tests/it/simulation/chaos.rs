@@ -67,11 +67,17 @@ impl Chaos {
 
     async fn incident(&mut self) {
         let slot = self.random.random_range(0..self.simulated.replicas);
-        let possible = Vec::from_iter([None].into_iter().chain(self.mix.troubles.iter().map(Some)));
+        let possible =
+            Vec::from_iter([None].into_iter().chain(self.mix.troubles.iter().copied().map(Some)));
         match *possible.choose(&mut self.random).unwrap() {
             Some(Trouble::Replicas) if self.random.random() => self.pause_replica(slot).await,
             Some(Trouble::Replicas) => self.stop_database().await,
-            Some(Trouble::ProviderOutages | Trouble::RefreshStorms) => self.stop_provider().await,
+            Some(Trouble::ProviderOutages) => self.stop_provider(0).await,
+            Some(Trouble::RefreshStorms) => {
+                // Once in a run is enough, since a storm takes longer to simulate than all the rest.
+                self.mix.troubles.remove(&Trouble::RefreshStorms);
+                self.stop_provider(80).await;
+            }
             Some(Trouble::ClockErrors) => self.upset_clock(slot, 20 * MINUTE).await,
             Some(Trouble::WildClocks) => {
                 let most = *[8 * HOUR, 40 * DAY].choose(&mut self.random).unwrap();
@@ -85,7 +91,10 @@ impl Chaos {
                 self.restart_all(what).await;
             }
             Some(Trouble::MissingAccounts) => self.misconfigure().await,
-            Some(Trouble::Backlogs) => self.open_backlog().await,
+            Some(Trouble::Backlogs) => {
+                self.mix.troubles.remove(&Trouble::Backlogs);
+                self.open_backlog().await;
+            }
             _ => {
                 self.run.journal().count_fault("kill -9");
                 self.simulated.cluster.kill(slot);
@@ -116,19 +125,19 @@ impl Chaos {
         self.simulated.cluster.set_store_down(false);
     }
 
-    async fn stop_provider(&mut self) {
+    async fn stop_provider(&mut self, refreshing_pages: usize) {
         let account =
             reconfiguration::any_account(&self.simulated.config.lock().unwrap(), &mut self.random);
         let outage =
             *[Outage::Hangs, Outage::Hangs, Outage::Refuses].choose(&mut self.random).unwrap();
         let seconds = self.random.random_range(MINUTE..8 * MINUTE);
         let mut pages = tokio::task::JoinSet::new();
-        if self.mix.has(Trouble::RefreshStorms) {
+        if refreshing_pages > 0 {
             let filter = v1::ListPaymentsRequest { account: account.clone(), ..Default::default() };
             let payments = self.run.list(filter).await.unwrap_or_default();
             let refreshable =
                 payments.iter().filter(|payment| payment.method() != v1::PaymentMethod::CashLink);
-            for payment in refreshable.cycle().take(80) {
+            for payment in refreshable.cycle().take(refreshing_pages) {
                 pages.spawn(refresh_every_second(self.run.clone(), payment.id.clone()));
             }
         }

@@ -6,6 +6,7 @@ use crate::harness::*;
 use crate::workload::backend::Backend;
 use crate::workload::journal::Check;
 use crate::workload::mix::{Mix, Trouble};
+use crate::workload::operator;
 
 /// How many requests of each kind are sent again.
 const SAMPLE: usize = 20;
@@ -35,6 +36,11 @@ pub(super) async fn retry_and_reuse(mut backend: Backend, mix: &Mix) {
     let age = u64::try_from(run.now() - run.start_time).unwrap() / 1000;
     run.skip((29 * DAY).saturating_sub(age)).await;
     retry(&mut backend, ended.iter().chain(&unknown)).await;
+    if mix.has(Trouble::EndlessRetries) {
+        // So these refunds end only a day before their keys would expire.
+        operator::work_through_queue(&mut backend, mix).await;
+        run.wait_for_latecomers().await;
+    }
     run.payments_once_streamed().await;
     run.skip(age + DAY).await;
     tokio::time::sleep(Duration::from_secs(60)).await;
@@ -46,7 +52,8 @@ pub(super) async fn retry_and_reuse(mut backend: Backend, mix: &Mix) {
     for old in payments.iter().filter(has_ended).take(SAMPLE) {
         backend.story = format!("{}-again", old.reference);
         let request = v1::CreatePaymentRequest {
-            idempotency_key: old.reference.clone(), expires_in: seconds(HOUR),
+            idempotency_key: old.reference.clone(),
+            expires_in: seconds(HOUR),
             ..backend.for_story(link(100))
         };
         if backend.create(&request).await.is_ok_and(|new| new.id == old.id) {
