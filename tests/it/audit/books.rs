@@ -185,10 +185,22 @@ struct Expected {
 
 fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String> {
     let decisions = &subject.story.decisions;
+    let was_returned = |paid: &Movement| {
+        let is_its_return = |back: &Movement| {
+            back.kind == MovementKind::Reversal && back.transaction == paid.transaction
+        };
+        subject.was_asked(paid.amount) && movements.iter().any(is_its_return)
+    };
+    let is_reinstated = |paid: &Movement| {
+        decisions.last().is_some_and(
+            |last| matches!(last.verdict, Verdict::Accept(amount) if amount == paid.amount),
+        )
+    };
     // A decision overrides only the movements that its operator saw.
     let is_overridden = |moved: &Movement| {
         decisions.iter().filter(|decision| moved.time <= decision.looked).any(|decision| {
             match decision.verdict {
+                Verdict::WriteOff if was_returned(moved) || is_reinstated(moved) => false,
                 Verdict::WriteOff => {
                     moved.kind == MovementKind::Hold
                         || (moved.kind == MovementKind::Payment && !subject.has(MovementKind::Hold))

@@ -38,7 +38,9 @@ fn has_cause(subject: &Subject, reason: ReviewReason) -> bool {
         ReviewReason::AmountMismatch => {
             money_in(subject).any(|moved| !subject.was_asked(moved.amount))
         }
-        ReviewReason::LatePayment => was_revived(subject) && money_in(subject).next().is_some(),
+        ReviewReason::LatePayment => {
+            money_in(subject).any(|moved| moved.is_late || was_revived(subject))
+        }
         ReviewReason::PaidMoreThanOnce => subject.movements(MovementKind::Payment).count() > 1,
         ReviewReason::ConflictingEvidence => {
             subject.has_real_conflict() || subject.story.is_cash_at_till

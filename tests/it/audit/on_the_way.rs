@@ -123,9 +123,9 @@ fn is_true(subject: &Subject, time: Millis, told: &Snapshot) -> Checked {
         }
         // A link ends by Tillway's clock, while a till may still be taking its cash.
         PaymentStatus::Expired if subject.is_link() => {}
-        // Only the fault `notify_before_reply` can pay a barcode that was never made. That money
-        // counts as late, so the books must show it and it must be flagged.
-        PaymentStatus::Failed if subject.is_barcode_that_was_never_made() => {}
+        // Only the fault `notify_before_reply` can pay a barcode or a page that no payer was
+        // shown. That money counts as late, so the books must show it and it must be flagged.
+        PaymentStatus::Failed if subject.was_never_shown_to_its_payer() => {}
         PaymentStatus::Failed | PaymentStatus::Canceled | PaymentStatus::Expired => {
             let is_in_time = |moved: &Movement| !moved.is_late;
             let is_paid = subject.movements(MovementKind::Payment).any(is_in_time);

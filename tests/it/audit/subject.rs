@@ -41,14 +41,17 @@ impl Subject<'_> {
         self.payment.method() == v1::PaymentMethod::CashLink
     }
 
-    pub(super) fn is_barcode_that_was_never_made(&self) -> bool {
+    pub(super) fn was_never_shown_to_its_payer(&self) -> bool {
         let was_shown =
             self.events.iter().any(|(.., told)| told.status == PaymentStatus::RequiresAction);
         let was_made = self
             .end
             .operations(OperationKind::Create)
             .any(|create| create.state != OperationState::Failed);
-        self.payment.method() == v1::PaymentMethod::CashBarcode && !was_shown && !was_made
+        use v1::PaymentMethod::{CardForm, CashBarcode, WalletRedirect};
+        matches!(self.payment.method(), CashBarcode | CardForm | WalletRedirect)
+            && !was_shown
+            && !was_made
     }
 
     pub(super) fn is_flagged(&self, reason: ReviewReason) -> bool {

@@ -6,12 +6,10 @@ use std::time::Duration;
 use rand::prelude::*;
 use tillway::testing::Outage;
 use tokio::time::sleep;
-use v1::payment_service_client::PaymentServiceClient;
 
 use super::deployment::{Simulated, TIMEOUT_SECONDS};
-use super::reconfiguration;
+use super::{crowds, reconfiguration};
 use crate::harness::*;
-use crate::workload::backend::Backend;
 use crate::workload::faults::{self, OPERATIONS_A_FAULT};
 use crate::workload::mix::{Mix, Trouble};
 use crate::workload::run::Run;
@@ -72,11 +70,11 @@ impl Chaos {
         match *possible.choose(&mut self.random).unwrap() {
             Some(Trouble::Replicas) if self.random.random() => self.pause_replica(slot).await,
             Some(Trouble::Replicas) => self.stop_database().await,
-            Some(Trouble::ProviderOutages) => self.stop_provider(0).await,
+            Some(Trouble::ProviderOutages) => self.stop_provider().await,
             Some(Trouble::RefreshStorms) => {
                 // Once in a run is enough, since a storm takes longer to simulate than all the rest.
                 self.mix.troubles.remove(&Trouble::RefreshStorms);
-                self.stop_provider(80).await;
+                self.storm().await;
             }
             Some(Trouble::ClockErrors) => self.upset_clock(slot, 20 * MINUTE).await,
             Some(Trouble::WildClocks) => {
@@ -93,7 +91,7 @@ impl Chaos {
             Some(Trouble::MissingAccounts) => self.misconfigure().await,
             Some(Trouble::Backlogs) => {
                 self.mix.troubles.remove(&Trouble::Backlogs);
-                self.open_backlog().await;
+                crowds::open_backlog(&self.run, &mut self.random);
             }
             _ => {
                 self.run.journal().count_fault("kill -9");
@@ -125,26 +123,31 @@ impl Chaos {
         self.simulated.cluster.set_store_down(false);
     }
 
-    async fn stop_provider(&mut self, refreshing_pages: usize) {
-        let account =
-            reconfiguration::any_account(&self.simulated.config.lock().unwrap(), &mut self.random);
+    fn any_account(&mut self) -> String {
+        reconfiguration::any_account(&self.simulated.config.lock().unwrap(), &mut self.random)
+    }
+
+    async fn stop_provider(&mut self) {
+        let account = self.any_account();
         let outage =
             *[Outage::Hangs, Outage::Hangs, Outage::Refuses].choose(&mut self.random).unwrap();
         let seconds = self.random.random_range(MINUTE..8 * MINUTE);
-        let mut pages = tokio::task::JoinSet::new();
-        if refreshing_pages > 0 {
-            let filter = v1::ListPaymentsRequest { account: account.clone(), ..Default::default() };
-            let payments = self.run.list(filter).await.unwrap_or_default();
-            let refreshable =
-                payments.iter().filter(|payment| payment.method() != v1::PaymentMethod::CashLink);
-            for payment in refreshable.cycle().take(refreshing_pages) {
-                pages.spawn(refresh_every_second(self.run.clone(), payment.id.clone()));
-            }
-        }
-        self.simulated.cluster.set_outage(&account, Some(outage));
-        let what = format!("{account} {outage:?}, with {} pages refreshing,", pages.len());
-        self.endure("provider outage", what, seconds).await;
-        self.simulated.cluster.set_outage(&account, None);
+        self.endure_outage(&account, outage, seconds).await;
+    }
+
+    async fn endure_outage(&self, account: &str, outage: Outage, seconds: u64) {
+        self.simulated.cluster.set_outage(account, Some(outage));
+        self.endure("provider outage", format!("{account} {outage:?}"), seconds).await;
+        self.simulated.cluster.set_outage(account, None);
+    }
+
+    /// A provider hangs, while pages keep refreshing its payments and payers go on paying.
+    async fn storm(&mut self) {
+        let account = self.any_account();
+        self.run.journal().count_fault("refresh storm");
+        let _pages = crowds::keep_refreshing(&self.run, &account).await;
+        crowds::pay_links_soon(&self.run, &mut self.random);
+        self.endure_outage(&account, Outage::Hangs, 7 * MINUTE).await;
     }
 
     /// The clock jumps twice: away from the right time, and back.
@@ -190,34 +193,5 @@ impl Chaos {
         self.endure("misconfiguration", what, seconds).await;
         *self.simulated.config.lock().unwrap() = sound;
         self.restart_all("the earlier configuration is back".into()).await;
-    }
-
-    async fn open_backlog(&mut self) {
-        let is_cash = self.random.random();
-        let batch: u32 = self.random.random();
-        self.run.journal().count_fault("backlog");
-        for number in 0..1000 {
-            let mut backend = Backend::new(self.run.clone(), self.random.random());
-            backend.story = format!("backlog-{batch:08x}-{number}");
-            let request = if is_cash {
-                cash(100)
-            } else {
-                by_payer(100, Method::CardForm(Default::default()))
-            };
-            self.run
-                .latecomers
-                .spawn(async move { backend.create(&backend.for_story(request)).await });
-        }
-    }
-}
-
-/// A payer's page, which hangs up on each refresh when it sends the next.
-async fn refresh_every_second(run: Arc<Run>, payment_id: String) {
-    let mut api = PaymentServiceClient::new(run.channels[0].clone());
-    let request = v1::GetStatusRequest { payment_id, refresh: true, ..Default::default() };
-    loop {
-        let next = tokio::time::Instant::now() + SECOND;
-        _ = tokio::time::timeout_at(next, api.get_status(request.clone())).await;
-        tokio::time::sleep_until(next).await;
     }
 }

@@ -13,7 +13,7 @@ use crate::workload::run::{Deployment, QUIET_SKIPS, Run};
 
 /// The default of an account's `timeout_seconds`.
 pub(crate) const TIMEOUT_SECONDS: u32 = 20;
-pub(crate) const TIME_LIMITS: TimeLimits = TimeLimits { usual: 20_000, longest: 400_000 };
+pub(crate) const TIME_LIMITS: TimeLimits = TimeLimits { usual: 5_000, longest: 120_000 };
 
 /// The sandbox's accounts raise these, so that it can take a load. Here they keep their defaults.
 const RAISED_LIMITS: [&str; 4] =

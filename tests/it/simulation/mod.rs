@@ -2,6 +2,7 @@
 //! one thread and on a paused clock. One seed gives one history, so every failure can be replayed.
 
 mod chaos;
+mod crowds;
 pub(crate) mod deployment;
 mod known_faults;
 mod old_keys;
@@ -15,7 +16,7 @@ use crate::harness::setting;
 use crate::workload::mix::{Mix, Trouble};
 
 /// Together these have every common trouble, and none has a rare one.
-const FIXED_SEEDS: [u64; 4] = [1, 2, 3, 4];
+const FIXED_SEEDS: [u64; 3] = [3, 14, 19];
 
 /// `SIMULATION_SEED` names one seed, or a range such as `1..100`, in place of the fixed ones.
 fn chosen_seeds() -> Vec<u64> {
@@ -42,13 +43,14 @@ fn seeds() {
         println!("\nSeed {seed}: {:?}", Mix::of_seed(seed).troubles);
         let began = std::time::Instant::now();
         let outcome = simulate(seed, operations);
-        let summary = outcome.audit().summary();
+        let audit = outcome.audit();
+        let summary = audit.summary();
         let rate = u128::from(outcome.operations) * 1000 / began.elapsed().as_millis().max(1);
         println!(
             "{} operations, {rate} a second. The store's digest is {}\n{summary}",
             outcome.operations, outcome.store_digest
         );
-        if let Some(failure) = outcome.failure() {
+        if let Some(failure) = outcome.failure(&audit) {
             println!("{failure}");
             failed.push(seed);
         }
@@ -65,9 +67,8 @@ fn the_fixed_seeds_cover_every_common_trouble() {
 
 #[test]
 fn one_seed_gives_one_history() {
-    let seed = (0..)
-        .find(|&seed| Trouble::COMMON.iter().all(|&trouble| Mix::of_seed(seed).has(trouble)))
-        .unwrap();
+    let [seed, other_seed, _] = FIXED_SEEDS;
+    assert!(Trouble::COMMON.iter().all(|&trouble| Mix::of_seed(seed).has(trouble)));
     // Each thread has other random state in tokio and in the standard library's hash maps.
     let history = |seed| {
         std::thread::spawn(move || {
@@ -80,7 +81,7 @@ fn one_seed_gives_one_history() {
         })
     };
     let [first, second, other] =
-        [seed, seed, FIXED_SEEDS[0]].map(history).map(|thread| thread.join().unwrap());
+        [seed, seed, other_seed].map(history).map(|thread| thread.join().unwrap());
     let difference =
         first.lines().zip(second.lines()).enumerate().find(|(_, (one, two))| one != two);
     assert_eq!(difference, None);

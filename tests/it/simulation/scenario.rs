@@ -80,13 +80,13 @@ impl Outcome {
     }
 
     /// What went wrong, and the command that replays it. `None` if the audit passes.
-    pub(crate) fn failure(&self) -> Option<String> {
+    pub(crate) fn failure(&self, audit: &Audit) -> Option<String> {
         let Self { seed, asked_operations, .. } = self;
         Some(format!(
             "Seed {seed} failed, with the troubles {:?}.\n{}\nReplay it with:\n  SIMULATION_SEED={seed} \
              SIMULATION_OPERATIONS={asked_operations} cargo test --test it simulation::seeds -- --nocapture\n",
             Mix::of_seed(*seed).troubles,
-            self.audit().failure()?
+            audit.failure()?
         ))
     }
 }

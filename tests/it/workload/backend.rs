@@ -32,11 +32,19 @@ pub(crate) struct Backend {
     pub(crate) story: String,
     /// Whether it sometimes hangs up, sends a request twice at once, or asks for a refresh.
     pub(crate) is_impatient: bool,
+    /// Whether its calls count towards the run's number of operations.
+    pub(crate) is_counted: bool,
 }
 
 impl Backend {
     pub(crate) fn new(run: Arc<Run>, seed: u64) -> Self {
-        Self { run, random: StdRng::seed_from_u64(seed), story: String::new(), is_impatient: true }
+        Self {
+            run,
+            random: StdRng::seed_from_u64(seed),
+            story: String::new(),
+            is_impatient: true,
+            is_counted: true,
+        }
     }
 
     /// Another backend for the same story, which can go on by itself.
@@ -87,7 +95,9 @@ impl Backend {
     where
         F: Future<Output = Reply<tonic::Response<T>>>,
     {
-        self.run.count_operation();
+        if self.is_counted {
+            self.run.count_operation();
+        }
         let mut last_error = String::new();
         for _ in 0..MAX_ATTEMPTS {
             let error = match self.attempt(&call).await {

@@ -34,7 +34,7 @@ pub(crate) enum Trouble {
     /// The card gateway declines a refund, and approves it later.
     Overturns,
     /// A till takes cash without booking it, and may hand it back.
-    TillTrouble,
+    CashAtTills,
     /// While a provider hangs, 80 pages refresh its payments every second.
     RefreshStorms,
     /// A thousand payments are opened at once, and nobody pays them.
@@ -63,7 +63,7 @@ impl Trouble {
         Self::EndlessRetries,
         Self::Disputes,
         Self::Overturns,
-        Self::TillTrouble,
+        Self::CashAtTills,
         Self::RefreshStorms,
         Self::Backlogs,
         Self::MissingAccounts,

@@ -120,7 +120,7 @@ impl Worker {
             return self.use_link(payment, link.url).await;
         }
         if payment.method() == v1::PaymentMethod::CashBarcode
-            && self.sometimes(Trouble::TillTrouble, 30)
+            && self.sometimes(Trouble::CashAtTills, 30)
         {
             return self.fumble_at_till(payment).await;
         }
