@@ -142,7 +142,9 @@ fn effects(subject: &Subject, kind: OperationKind, amount: i64) -> Vec<Movement>
 fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
     match moved.kind {
         MovementKind::Payment if subject.is_link() => Some("never announced: a link's payment"),
-        MovementKind::Payment | MovementKind::Hold if moved.is_late => {
+        MovementKind::Payment | MovementKind::Hold
+            if moved.is_late || subject.was_never_shown_to_its_payer() =>
+        {
             Some("never announced: money after a final status")
         }
         MovementKind::Reversal => Some("never announced: a reversal"),

@@ -16,6 +16,7 @@ use crate::workload::run::Run;
 
 /// Something larger than one fault happens after about this many operations.
 const OPERATIONS_AN_INCIDENT: u64 = 150;
+const OPERATIONS_BEFORE_A_CROWD: u64 = 200;
 const SECOND: Duration = Duration::from_secs(1);
 
 pub(super) struct Chaos {
@@ -46,6 +47,15 @@ impl Chaos {
     pub(super) async fn cause_incidents(mut self, is_over: impl Fn() -> bool) {
         let mut next = self.random.random_range(0..OPERATIONS_AN_INCIDENT);
         while !is_over() {
+            // A crowd comes once in a run, since it takes longer to simulate than all the rest.
+            if self.run.operations() >= OPERATIONS_BEFORE_A_CROWD {
+                if self.mix.troubles.remove(&Trouble::Backlogs) {
+                    crowds::open_backlog(&self.run, &mut self.random);
+                }
+                if self.mix.troubles.remove(&Trouble::RefreshStorms) {
+                    self.storm().await;
+                }
+            }
             if self.run.operations() >= next {
                 self.incident().await;
                 next =
@@ -71,11 +81,6 @@ impl Chaos {
             Some(Trouble::Replicas) if self.random.random() => self.pause_replica(slot).await,
             Some(Trouble::Replicas) => self.stop_database().await,
             Some(Trouble::ProviderOutages) => self.stop_provider().await,
-            Some(Trouble::RefreshStorms) => {
-                // Once in a run is enough, since a storm takes longer to simulate than all the rest.
-                self.mix.troubles.remove(&Trouble::RefreshStorms);
-                self.storm().await;
-            }
             Some(Trouble::ClockErrors) => self.upset_clock(slot, 20 * MINUTE).await,
             Some(Trouble::WildClocks) => {
                 let most = *[8 * HOUR, 40 * DAY].choose(&mut self.random).unwrap();
@@ -89,10 +94,6 @@ impl Chaos {
                 self.restart_all(what).await;
             }
             Some(Trouble::MissingAccounts) => self.misconfigure().await,
-            Some(Trouble::Backlogs) => {
-                self.mix.troubles.remove(&Trouble::Backlogs);
-                crowds::open_backlog(&self.run, &mut self.random);
-            }
             _ => {
                 self.run.journal().count_fault("kill -9");
                 self.simulated.cluster.kill(slot);

@@ -60,6 +60,12 @@ fn an_operator_cannot_accept_more_than_the_provider_stated() {
 }
 
 #[test]
+#[ignore = "known fault: refreshes crowd out the webhooks, and paid links expire"]
+fn links_that_are_paid_during_a_storm_of_refreshes_are_known() {
+    assert_never(87, Check::Books, "it is Expired, but by the ledger it is Succeeded");
+}
+
+#[test]
 #[ignore = "known fault: after 30 days, a retry makes a second refund"]
 fn a_key_outlives_the_end_of_its_refund() {
     assert_never(31, Check::AtMostOnce, "one key made two refunds");

@@ -53,10 +53,11 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         worker.await.unwrap();
     }
 
-    simulated.let_everything_end(&run, CATCH_UP_TIME).await;
+    let catch_up_time = CATCH_UP_TIME * if mix.has(Trouble::Backlogs) { 4 } else { 1 };
+    simulated.let_everything_end(&run, catch_up_time).await;
     if mix.has(Trouble::ExpiringKeys) {
         old_keys::retry_and_reuse(Backend::new(run.clone(), random.random()), &mix).await;
-        simulated.let_everything_end(&run, CATCH_UP_TIME / 10).await;
+        simulated.let_everything_end(&run, catch_up_time / 10).await;
     }
     Outcome {
         seed,

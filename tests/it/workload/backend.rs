@@ -24,6 +24,7 @@ macro_rules! rpc {
 pub(super) use rpc;
 
 const MAX_ATTEMPTS: u32 = 2000;
+const NO_ACCOUNT: &str = "ACCOUNT_NOT_FOUND";
 
 pub(crate) struct Backend {
     pub(crate) run: Arc<Run>,
@@ -111,6 +112,8 @@ impl Backend {
             }
             match error.code() {
                 Code::FailedPrecondition => return Err(reason),
+                // Whether that is fair depends on the request, so `note_answer` judges it.
+                Code::NotFound if reason == NO_ACCOUNT => return Err(reason),
                 Code::InvalidArgument | Code::AlreadyExists | Code::NotFound | Code::DataLoss => {
                     self.violation(Check::Answers, line);
                     return Err(reason);
@@ -124,6 +127,20 @@ impl Backend {
         }
         self.violation(Check::Answers, format!("{name} never got an answer"));
         Err(last_error)
+    }
+
+    /// A new request may be refused while its account is missing, but one that has been answered
+    /// must get its answer again.
+    fn note_answer<T>(&self, key: &str, answer: &Result<T, String>) {
+        let mut journal = self.run.journal();
+        let answered = &mut journal.story(&self.story).answered_keys;
+        match answer {
+            Ok(_) => _ = answered.insert(key.to_owned()),
+            Err(reason) if reason == NO_ACCOUNT && answered.contains(key) => {
+                journal.violation(Check::Answers, &self.story, format!("a retry got {reason}"));
+            }
+            Err(_) => {}
+        }
     }
 
     pub(crate) fn told(&self, call: &str, payment: Option<Payment>) -> Payment {
@@ -178,8 +195,9 @@ impl Backend {
         &mut self,
         request: &v1::CreatePaymentRequest,
     ) -> Result<Payment, String> {
-        let reply = self.retried("create", rpc!(Api.create_payment(request))).await?;
-        Ok(self.told("create", reply.payment))
+        let reply = self.retried("create", rpc!(Api.create_payment(request))).await;
+        self.note_answer(&request.idempotency_key, &reply);
+        Ok(self.told("create", reply?.payment))
     }
 
     pub(crate) async fn capture(
@@ -220,8 +238,9 @@ impl Backend {
     }
 
     pub(crate) async fn refund(&mut self, request: &v1::RefundRequest) -> Result<Payment, String> {
-        let reply = self.retried("refund", rpc!(Api.refund(request))).await?;
-        Ok(self.told("refund", reply.payment))
+        let reply = self.retried("refund", rpc!(Api.refund(request))).await;
+        self.note_answer(&request.idempotency_key, &reply);
+        Ok(self.told("refund", reply?.payment))
     }
 
     pub(crate) async fn resolve(

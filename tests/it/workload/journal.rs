@@ -1,6 +1,6 @@
 //! What callers were told, what the event stream said, and what payers and operators did.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use crate::harness::*;
@@ -124,6 +124,8 @@ pub(crate) struct Story {
     pub(crate) lines: Vec<(Millis, String)>,
     /// Each reply that a caller got, with its payment's id.
     pub(crate) told: Vec<(Millis, String, Snapshot)>,
+    /// The idempotency keys of the creates and refunds that were answered.
+    pub(crate) answered_keys: BTreeSet<String>,
     pub(crate) decisions: Vec<Decision>,
     /// The refunds that the backend asked for.
     pub(crate) refunds: Vec<v1::RefundRequest>,
