@@ -1,14 +1,22 @@
 //! The providers' ledger, by Tillway's payment ids.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::harness::*;
 use crate::workload::journal::Millis;
 use crate::workload::run::parse_time;
 
-/// A simulator makes a movement's notification right after the movement. With real processes, the
-/// clock can skip in between.
+/// A simulator makes a movement's notification right after the movement.
 const NOTIFICATION_DELAY: Millis = 3000;
+
+/// When the notification of a movement at `time` can have been made. With real processes, the clock
+/// can skip between the two.
+fn notification_window(time: Millis, skips: &[Range<Millis>]) -> Range<Millis> {
+    let is_between = |skip: &&Range<Millis>| (skip.start - time).abs() < NOTIFICATION_DELAY;
+    let latest = skips.iter().filter(is_between).map(|skip| skip.end).fold(time, Millis::max);
+    time..latest + NOTIFICATION_DELAY
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,7 +50,7 @@ pub(super) struct ProviderRecord {
     pub(super) drops: Vec<Millis>,
 }
 
-pub(super) fn read(ledger: &Value) -> BTreeMap<String, ProviderRecord> {
+pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, ProviderRecord> {
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let all = |name: &str| ledger[name].as_array().unwrap().iter();
     let times = |name: &str| {
@@ -77,7 +85,7 @@ pub(super) fn read(ledger: &Value) -> BTreeMap<String, ProviderRecord> {
             is_late: endings(&transaction).iter().any(|&ended| ended <= time),
             is_unannounced: drops(&transaction)
                 .iter()
-                .any(|drop| (time..time + NOTIFICATION_DELAY).contains(drop)),
+                .any(|drop| notification_window(time, skips).contains(drop)),
             time,
             transaction,
         });

@@ -62,7 +62,7 @@ impl Audit {
             delays: Vec::new(),
             totals: totals(records),
         };
-        let mut ledger = ledger::read(&records.ledger);
+        let mut ledger = ledger::read(&records.ledger, &journal.skips);
         let mut stories = BTreeSet::new();
         let no_story = Story::default();
         for payment in payments {

@@ -159,6 +159,8 @@ pub(crate) struct Journal {
     /// The reservation codes, by generator and index.
     pub(crate) codes: BTreeMap<(String, i64), String>,
     pub(crate) disturbances: Vec<Disturbance>,
+    /// The times that all clocks skipped. Each is also a disturbance.
+    pub(crate) skips: Vec<std::ops::Range<Millis>>,
     /// How many faults of each kind were injected.
     pub(crate) injected: BTreeMap<&'static str, u64>,
     /// Those that were seen on the way. The audit adds the rest.

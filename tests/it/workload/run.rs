@@ -77,7 +77,9 @@ impl Run {
         let before = self.now();
         self.skipped.fetch_add(i64::try_from(seconds).unwrap() * 1000, Ordering::Relaxed);
         if seconds > 1 {
-            self.journal().disturbed(before, self.now(), format!("all clocks skip {seconds} s"));
+            let mut journal = self.journal();
+            journal.skips.push(before..self.now());
+            journal.disturbed(before, self.now(), format!("all clocks skip {seconds} s"));
         }
         self.post("clock", json!({ "seconds": seconds })).await.unwrap();
     }
