@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::harness::*;
-use crate::workload::journal::Millis;
+use crate::workload::journal::{Millis, Story};
 use crate::workload::run::parse_time;
 
 /// A simulator makes a movement's notification right after the movement.
@@ -48,6 +48,20 @@ pub(super) struct ProviderRecord {
     pub(super) movements: Vec<Movement>,
     /// When a fault dropped one of its notifications.
     pub(super) drops: Vec<Millis>,
+}
+
+impl ProviderRecord {
+    /// The fault `notify_before_reply` pays a new wallet page even if the reply with the page's
+    /// address is then lost. No payer could have reached that page, so its money does not count.
+    pub(super) fn forget_unreachable_pages(&mut self, payment: &Payment, story: &Story) {
+        if payment.method() == v1::PaymentMethod::WalletRedirect {
+            self.movements.retain(|moved| {
+                moved.transaction == payment.provider_payment_id
+                    || story.transactions.contains(&moved.transaction)
+                    || !matches!(moved.kind, MovementKind::Hold | MovementKind::Release)
+            });
+        }
+    }
 }
 
 pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, ProviderRecord> {

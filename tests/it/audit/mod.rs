@@ -66,12 +66,14 @@ impl Audit {
         let mut stories = BTreeSet::new();
         let no_story = Story::default();
         for payment in payments {
-            let provider: ProviderRecord = ledger.remove(&payment.id).unwrap_or_default();
+            let story = journal.stories.get(&payment.reference).unwrap_or(&no_story);
+            let mut provider: ProviderRecord = ledger.remove(&payment.id).unwrap_or_default();
+            provider.forget_unreachable_pages(payment, story);
             let subject = Subject {
                 payment,
                 end: Snapshot::of(payment),
                 provider: &provider,
-                story: journal.stories.get(&payment.reference).unwrap_or(&no_story),
+                story,
                 events: journal.events.get(&payment.id).map_or(&[], Vec::as_slice),
             };
             if !stories.insert(&payment.reference) {

@@ -132,6 +132,39 @@ fn only_a_dropped_notification_excuses_an_unseen_reversal_and_a_refused_one_does
 }
 
 #[test]
+fn a_later_drop_excuses_a_movement_only_if_the_clock_skipped_in_between() {
+    let drop_after_a_minute = |records: &mut Records| {
+        let mut dropped = add_movement(records, "reversal", 1000);
+        let moved = parse_time(&dropped["time"]);
+        let later = moved + 60_000;
+        dropped["time"] = jiff::Timestamp::from_millisecond(later).unwrap().to_string().into();
+        records.ledger["dropped"] = json!([dropped]);
+        moved..later
+    };
+    assert_eq!(failed_checks(|records| _ = drop_after_a_minute(records)), [Check::Books]);
+    let skipped = |records: &mut Records| {
+        let between = drop_after_a_minute(records);
+        records.journal.skips.push(between);
+    };
+    assert_eq!(failed_checks(skipped), []);
+}
+
+#[test]
+fn a_hold_on_a_second_wallet_page_is_found_if_a_payer_reached_that_page() {
+    let hold_on_second_page = |records: &mut Records| {
+        records.payments[0].set_method(v1::PaymentMethod::WalletRedirect);
+        add_movement(records, "hold", 500);
+        movements(records).last_mut().unwrap()["provider_payment_id"] = "second".into();
+    };
+    assert_eq!(failed_checks(hold_on_second_page), []);
+    let reached = |records: &mut Records| {
+        hold_on_second_page(records);
+        records.journal.story(STORY).transactions.insert("second".into());
+    };
+    assert!(failed_checks(reached).contains(&Check::Books));
+}
+
+#[test]
 fn a_final_status_that_was_untrue_when_told_is_found_though_the_books_agree_in_the_end() {
     let paid_later =
         |records: &mut Records| movements(records)[0]["time"] = "2031-01-01T00:00:00Z".into();

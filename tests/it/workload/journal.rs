@@ -129,6 +129,8 @@ pub(crate) struct Story {
     pub(crate) decisions: Vec<Decision>,
     /// The refunds that the backend asked for.
     pub(crate) refunds: Vec<v1::RefundRequest>,
+    /// The providers' ids of the transactions on which a payer, a till or a bank acted.
+    pub(crate) transactions: BTreeSet<String>,
     /// How often payers paid the link.
     pub(crate) link_payments: usize,
     /// The amounts that were refunded in the provider's back office.

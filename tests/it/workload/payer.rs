@@ -28,10 +28,9 @@ async fn act_on(
     if is_done {
         let amount = amount.map(|amount| format!(" {amount}")).unwrap_or_default();
         let mut journal = run.journal();
-        journal
-            .story(&backend.story)
-            .lines
-            .push((began, format!("at the provider: {action}{amount}")));
+        let story = journal.story(&backend.story);
+        story.lines.push((began, format!("at the provider: {action}{amount}")));
+        story.transactions.insert(id.to_owned());
     }
     is_done
 }
