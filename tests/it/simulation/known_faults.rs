@@ -88,3 +88,9 @@ fn a_retry_is_answered_while_its_account_is_missing() {
 fn a_card_payment_is_refunded_after_its_currency_was_removed() {
     assert_never(13, Check::Answers, "a card payment could not be refunded");
 }
+
+#[test]
+#[ignore = "known fault: the refund stays FAILED without a review reason, though its money has moved"]
+fn a_refund_that_an_operator_failed_shows_when_it_is_approved_later() {
+    assert_never(107, Check::AtMostOnce, "though they count as FAILED");
+}
