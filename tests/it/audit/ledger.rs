@@ -52,7 +52,8 @@ pub(super) struct ProviderRecord {
 
 impl ProviderRecord {
     /// The fault `notify_before_reply` pays a new wallet page even if the reply with the page's
-    /// address is then lost. No payer could have reached that page, so its money does not count.
+    /// address is then lost. No payer could have reached that page, so its holds and releases do
+    /// not count. Any other movement on it still does.
     pub(super) fn forget_unreachable_pages(&mut self, payment: &Payment, story: &Story) {
         if payment.method() == v1::PaymentMethod::WalletRedirect {
             self.movements.retain(|moved| {

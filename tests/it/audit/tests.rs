@@ -6,7 +6,7 @@ use crate::audit::{Audit, Records};
 use crate::harness::*;
 use crate::simulation::deployment::{Simulated, TIME_LIMITS, in_paused_time};
 use crate::workload::backend::Backend;
-use crate::workload::journal::{Check, Snapshot};
+use crate::workload::journal::{Check, Millis, Snapshot};
 use crate::workload::payer;
 use crate::workload::run::{Run, parse_time};
 
@@ -35,6 +35,10 @@ fn failed_checks(falsify: impl FnOnce(&mut Records)) -> Vec<Check> {
     checks.sort();
     checks.dedup();
     checks
+}
+
+fn ledger_time(time: Millis) -> Value {
+    jiff::Timestamp::from_millisecond(time).unwrap().to_string().into()
 }
 
 fn movements(records: &mut Records) -> &mut Vec<Value> {
@@ -137,7 +141,7 @@ fn a_later_drop_excuses_a_movement_only_if_the_clock_skipped_in_between() {
         let mut dropped = add_movement(records, "reversal", 1000);
         let moved = parse_time(&dropped["time"]);
         let later = moved + 60_000;
-        dropped["time"] = jiff::Timestamp::from_millisecond(later).unwrap().to_string().into();
+        dropped["time"] = ledger_time(later);
         records.ledger["dropped"] = json!([dropped]);
         moved..later
     };
@@ -200,10 +204,7 @@ fn a_broken_sum_in_any_event_is_found() {
 fn money_that_shows_late_is_found() {
     let paid_earlier = |records: &mut Records| {
         let time = &mut movements(records)[0]["time"];
-        *time = jiff::Timestamp::from_millisecond(parse_time(time) - 600_000)
-            .unwrap()
-            .to_string()
-            .into();
+        *time = ledger_time(parse_time(time) - 600_000);
     };
     assert_eq!(failed_checks(paid_earlier), [Check::Time]);
 }
