@@ -15,8 +15,8 @@ use crate::engine::accounts::{Account, AccountConfig};
 use crate::engine::limits::Limits;
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
-use crate::store::Store;
 use crate::store::records::{MasterKeys, Records};
+use crate::store::{Store, upgrade};
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
@@ -58,6 +58,7 @@ pub(crate) async fn start_engine(
 ) -> Result<Arc<Engine>, String> {
     let records = Records::open(store, master_keys, environment.random.clone()).await;
     let records = records.map_err(|error| error.to_string())?;
+    upgrade::run(&records).await.map_err(|error| format!("the store was not upgraded: {error}"))?;
     let accounts = accounts.into_iter().map(|account| Account::new(account, public_url)).collect();
     Engine::start(records, accounts, environment, limits).await.map_err(|error| error.message)
 }

@@ -51,6 +51,9 @@ pub(crate) trait Handler: Clone + Send + Sync + 'static {
         request: Request<Body>,
         peer: SocketAddr,
     ) -> impl Future<Output = Response<Body>> + Send;
+
+    /// Is told of each connection that the listener had no room for.
+    fn note_refused_connection(&self) {}
 }
 
 impl Listener {
@@ -73,6 +76,7 @@ impl Listener {
                     });
                 }
                 (Ok((stream, _)), Err(_)) => {
+                    handler.note_refused_connection();
                     _ = stream.into_std().and_then(|mut stream| {
                         std::io::Write::write(&mut stream, TOO_MANY_CONNECTIONS)
                     });

@@ -1,8 +1,10 @@
 //! The tables `[accounts.NAME]`: what all providers share, and then the adapter's own settings.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::parse::{parse_network, read_named};
+use super::parse::{parse_name, parse_network, read_named};
 use crate::engine::accounts::AccountConfig;
 use crate::providers::REGISTRY;
 use crate::providers::http::Http;
@@ -10,20 +12,46 @@ use crate::runtime::Environment;
 use crate::runtime::net::address::is_loopback;
 use crate::settings::Section;
 
+/// An account's name, and then its former names.
+pub(super) type Names = Vec<String>;
+
 /// Returns the names of all accounts, and the accounts themselves if none has an error.
 pub(super) fn read(
     top: &mut Section<'_>,
     environment: &Environment,
-) -> (Vec<String>, Option<Vec<AccountConfig>>) {
+) -> (Vec<Names>, Option<Vec<AccountConfig>>) {
     let has_public_url = top.has("public_url");
-    read_named(top, "accounts", |section, name| {
-        read_one(section, name, has_public_url, environment)
-    })
+    let current = top.table("accounts").map(|mut all| all.keys()).unwrap_or_default();
+    let all_names = RefCell::new(Vec::new());
+    let (_, accounts) = read_named(top, "accounts", |section, name| {
+        let former_names = read_former_names(section, &current, &all_names.borrow());
+        all_names.borrow_mut().push([&[name.to_owned()], &former_names[..]].concat());
+        read_one(section, name, former_names, has_public_url, environment)
+    });
+    (all_names.into_inner(), accounts)
+}
+
+/// A name that stood for two accounts would send one's payments to the other's provider.
+fn read_former_names(
+    section: &mut Section<'_>,
+    current: &[String],
+    taken: &[Names],
+) -> Vec<String> {
+    let parse = |name: &str| match parse_name(name)? {
+        name if current.contains(&name) => Err("must be a name that no account has now"),
+        name if taken.iter().flatten().any(|known| *known == name) => {
+            Err("may be the former name of only one account")
+        }
+        name => Ok(name),
+    };
+    let names = section.list("former_names", parse).unwrap_or_default();
+    Vec::from_iter(BTreeSet::from_iter(names))
 }
 
 fn read_one(
     section: &mut Section<'_>,
     name: &str,
+    former_names: Vec<String>,
     has_public_url: bool,
     environment: &Environment,
 ) -> Option<AccountConfig> {
@@ -37,6 +65,7 @@ fn read_one(
     let timeout = section.duration("timeout_seconds", Duration::from_secs(1), 1..=120);
     let timeout = timeout.unwrap_or(Duration::from_secs(20));
     let polls_per_minute = section.number("polls_per_minute", 1..=600_000).unwrap_or(300);
+    let urgent_polls_per_minute = section.number("urgent_polls_per_minute", 1..=600_000);
     let max_calls = section.number("max_calls", 1..=1_000_000).unwrap_or(1024);
     let notification_url = section.url("notification_url").map(String::from);
     let notification_sources = section.list("notification_sources", parse_network);
@@ -58,10 +87,12 @@ fn read_one(
     };
     Some(AccountConfig {
         name: name.to_owned(),
+        former_names,
         provider: provider.name,
         adapter: (provider.build)(section, http, environment.random.clone())?,
         timeout,
         polls_per_minute,
+        urgent_polls_per_minute: urgent_polls_per_minute.unwrap_or(polls_per_minute.max(30_000)),
         max_calls,
         notification_url,
         notification_sources,

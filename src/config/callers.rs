@@ -7,6 +7,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
+use super::accounts::Names;
 use super::parse::read_named;
 use crate::engine::Caller;
 use crate::settings::Section;
@@ -66,7 +67,7 @@ pub(crate) fn new_caller(name: &str, scopes: &[Scope]) -> (String, String) {
     (token, table)
 }
 
-pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential> {
+pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential> {
     let taken = RefCell::new(HashSet::new());
     let (names, callers) = read_named(top, "callers", |section, name| {
         section.require("token_sha256", "the hash that `tillway token` prints");
@@ -87,14 +88,15 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[String]) -> Vec<Credential
             hashes
         });
         let allowed = section.list("accounts", |name| {
-            accounts.iter().find(|known| *known == name).cloned().ok_or("must name an account")
+            let is_it = |names: &&Names| names.iter().any(|known| known == name);
+            accounts.iter().find(is_it).cloned().ok_or("must name an account")
         });
         Some(Credential {
             requests_per_second: section
                 .number("requests_per_second", 1..=100_000_000)
                 .unwrap_or(10_000),
             scopes: section.list("scopes", Scope::parse)?,
-            caller: Caller { name: name.into(), accounts: allowed.map(Into::into) },
+            caller: Caller { name: name.into(), accounts: allowed.map(|all| all.concat().into()) },
             hashes: hashes?,
         })
     });

@@ -15,6 +15,10 @@ pub(crate) enum AdmissionError {
     WrongCurrency,
     /// The status does not allow it; the text names those that would.
     WrongStatus(&'static str),
+    /// A till has the payer's cash, and may book it at any moment.
+    CashAtTill,
+    /// A notification has said that the money is gone.
+    LossUnconfirmed,
     /// An earlier operation is pending or unknown.
     Blocked(OperationId),
     /// More was asked than this, which is what remains.
@@ -22,19 +26,27 @@ pub(crate) enum AdmissionError {
     TooManyOperations,
 }
 
+/// Which operations a provider lets begin while an earlier one is pending or unknown.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Overlaps {
+    /// Refunds have ids of their own, so an unknown one need not hold up the next.
+    pub(crate) refunds: bool,
+    /// A cancel works at every stage of a create, and keeps the create from taking money later.
+    pub(crate) cancel_and_create: bool,
+}
+
 impl PaymentState {
-    /// The amount that the operation is for. `refunds_overlap` says that the provider tells
-    /// refunds apart, so that an unknown one need not hold up the next.
+    /// The amount that the operation is for.
     pub(crate) fn admit(
         &self,
         asked: &OperationRequest,
-        refunds_overlap: bool,
+        overlaps: Overlaps,
     ) -> Result<Money, AdmissionError> {
         let payment = &self.payment;
         if asked.amount.is_some_and(|amount| amount.currency() != payment.amount.currency()) {
             return Err(AdmissionError::WrongCurrency);
         }
-        let has_money = self.facts.transactions.values().any(|t| t.has_money());
+        let has_money = self.standings().any(|t| t.has_money());
         let (is_allowed, needs, available) = match asked.kind {
             OperationKind::Refund => {
                 (payment.status == Status::Succeeded, "SUCCEEDED", payment.refundable())
@@ -49,8 +61,16 @@ impl PaymentState {
         if !is_allowed {
             return Err(AdmissionError::WrongStatus(needs));
         }
-        let may_overlap = |open: &Operation| {
-            refunds_overlap && open.kind == OperationKind::Refund && asked.kind == open.kind
+        if asked.kind == OperationKind::Cancel && self.is_cash_at_till() {
+            return Err(AdmissionError::CashAtTill);
+        }
+        if asked.kind == OperationKind::Refund && payment.is_loss_unconfirmed {
+            return Err(AdmissionError::LossUnconfirmed);
+        }
+        let may_overlap = |open: &Operation| match (open.kind, asked.kind) {
+            (OperationKind::Refund, OperationKind::Refund) => overlaps.refunds,
+            (OperationKind::Create, OperationKind::Cancel) => overlaps.cancel_and_create,
+            _ => false,
         };
         if let Some(open) = payment.open_operations().find(|open| !may_overlap(open)) {
             return Err(AdmissionError::Blocked(open.id.clone()));

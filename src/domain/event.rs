@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::ids::PaymentId;
-use super::payment::{Payment, Status};
+use super::payment::{OperationState, Payment, Status};
 use super::time::Timestamp;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,12 +26,16 @@ pub(crate) struct Event {
     pub(crate) time: Timestamp,
 }
 
+fn states(payment: &Payment) -> impl Iterator<Item = OperationState> {
+    payment.operations.iter().map(|operation| operation.state)
+}
+
 impl Event {
     pub(crate) fn between(before: Option<&Payment>, after: &Payment) -> Self {
         let kind = match before {
             None => EventType::PaymentCreated,
             Some(before) if before.status != after.status => EventType::StatusChanged,
-            Some(before) if before.operations != after.operations => EventType::OperationChanged,
+            Some(before) if !states(before).eq(states(after)) => EventType::OperationChanged,
             Some(before) if before.review_items != after.review_items => EventType::ReviewChanged,
             Some(_) => EventType::PaymentUpdated,
         };

@@ -1,16 +1,24 @@
 //! What a reply, a look-up or a notification can say about a payment.
 
+use super::chargeback::{Announcement, Chargeback};
 use super::failure::Failure;
 use super::ids::OperationId;
 use super::money::Money;
-use super::payment::{CardOnFile, NextAction};
+use super::payment::{CardOnFile, CardSummary, NextAction};
+use super::review_item::{ReviewItem, ReviewReason};
 use super::time::Timestamp;
 
-/// One true statement. It may arrive late, early or again: each only adds to what is known.
+/// One statement by the provider.
+///
+/// Most kinds only add to what is known, so they may arrive late, early or again. The kinds that
+/// are marked *later word* replace what the provider said before. Only the holder of a payment's
+/// lease may report those, because only its reads have a known order.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Evidence {
     /// The provider knows the payment under this id.
     Registered(String),
+    /// The provider knows one of our operations under this id.
+    OperationRegistered(OperationId, String),
     /// The payer has until then.
     Deadline(Timestamp),
     /// The payer must do this.
@@ -22,27 +30,62 @@ pub(crate) enum Evidence {
     /// The payment ended with no money moved.
     Ended(Ending),
     Operation(OperationId, OperationResult),
+    Card(CardSummary),
     CardSaved(CardOnFile),
     /// At least this many minor units were refunded outside Tillway.
     RefundedElsewhere(i64),
+    /// When a refund was made or came back. `None` stands for the refunds made outside Tillway.
+    RefundTime(Option<OperationId>, Timestamp),
+    /// A notification that proves nothing by itself has said this.
+    Announced(Announcement),
     /// The provider should have given a final status by now.
     Overdue,
     /// The held funds should have been taken or released by now.
     HoldOverdue,
-    /// The provider said something that we do not know; the text describes it.
-    Unrecognized(String),
-    /// The provider contradicted us or itself; the text says how.
-    Conflict(String),
+    /// Something that an operator should look at.
+    Finding(ReviewItem),
+
+    /// *Later word*: a look-up has confirmed or disproved this announcement.
+    Answered(Announcement),
+    /// *Later word*: the state of one chargeback or void.
+    Chargeback(Chargeback),
+    /// *Later word*: whether the provider itself is unsure of the payment's outcome.
+    OutcomeInDoubt(bool),
+    /// *Later word*: the provider's total of refunds is this many minor units above ours, and we
+    /// cannot tell which refund makes the difference.
+    RefundDifference(i64),
+    /// *Later word*: the provider has taken an approval back.
+    Overturned(Overturn),
 }
 
+impl Evidence {
+    /// The provider contradicted us or itself. [`ReviewItem::evidence`] explains `source`.
+    pub(crate) fn conflict(note: impl Into<String>, source: &str) -> Self {
+        Self::Finding(ReviewItem::new(ReviewReason::ConflictingEvidence, note).about(source))
+    }
+
+    /// The provider said something that we do not know.
+    pub(crate) fn unrecognized(note: impl Into<String>, source: &str) -> Self {
+        Self::Finding(ReviewItem::new(ReviewReason::UnrecognizedEvidence, note).about(source))
+    }
+}
+
+/// A signed time is that of a notification. It is zero if the notification has none.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum TransactionUpdate {
-    /// The payer has acted, and the provider has yet to confirm.
-    Processing,
+    /// The payer handed cash over at this signed time, and the provider has yet to book it.
+    HandedOver(Timestamp),
     Held(Money),
     Paid(PaidAmount),
-    /// The money went back to the payer, other than by a refund.
-    Returned,
+    /// When the provider booked the money, by a reply or a look-up.
+    PaidAt(Timestamp),
+    /// When the provider booked the money, by a signed time.
+    PaidAtSigned(Timestamp),
+    /// The till handed cash back at this signed time. That cash may never have been booked.
+    Returned(Timestamp),
+    /// A look-up that began after the return with this signed time found the transaction unpaid. So
+    /// the cash that went back had not been booked.
+    UnpaidAfterReturn(Timestamp),
     /// This attempt ended unpaid, though another may follow.
     Closed,
 }
@@ -73,6 +116,22 @@ pub(crate) enum OperationResult {
     /// The provider has accepted it, and has no result yet.
     Working,
     Unknown,
+    /// A look-up that would show the operation does not. It may still arrive.
+    NoTrace,
     Succeeded,
     Failed(Failure),
+}
+
+/// What the provider had approved, and now reports as refused.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Overturn {
+    /// The sale or the hold itself.
+    Approval(Failure),
+    /// The capture, so the funds are only held again.
+    Capture(Failure),
+    /// The release of the hold, so the funds are held again.
+    Release(Failure),
+    Refund(OperationId, Failure),
+    /// The refunds made outside Tillway now come to only this many minor units.
+    RefundsElsewhere(i64),
 }

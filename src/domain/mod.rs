@@ -6,8 +6,11 @@
 
 pub(crate) mod adapter_state;
 pub(crate) mod admission;
+mod books;
+pub(crate) mod chargeback;
 pub(crate) mod customer;
-mod decision;
+pub(crate) mod decisions;
+mod derivation;
 pub(crate) mod event;
 pub(crate) mod evidence;
 pub(crate) mod facts;
@@ -15,15 +18,20 @@ pub(crate) mod failure;
 pub(crate) mod ids;
 pub(crate) mod method;
 pub(crate) mod money;
+pub(crate) mod movement;
+mod operation_results;
 pub(crate) mod order;
 pub(crate) mod payment;
 pub(crate) mod resolution;
+pub(crate) mod resolving;
 mod review;
 pub(crate) mod review_item;
+mod standing;
 pub(crate) mod state;
 pub(crate) mod stored;
 pub(crate) mod summary;
 pub(crate) mod time;
+pub(crate) mod transaction;
 mod transition;
 pub(crate) mod violation;
 pub(crate) mod wallet;
@@ -31,9 +39,9 @@ pub(crate) mod wallet;
 #[cfg(test)]
 mod admission_tests;
 #[cfg(test)]
-mod decision_tests;
-#[cfg(test)]
 mod money_tests;
+#[cfg(test)]
+mod resolving_tests;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]

@@ -8,6 +8,7 @@ use super::failure::Failure;
 use super::ids::{OperationId, PaymentId};
 use super::method::MethodKind;
 use super::money::Money;
+use super::movement::Movement;
 use super::resolution::Resolution;
 use super::review_item::ReviewItem;
 use super::stored::is_default;
@@ -53,17 +54,48 @@ pub(crate) struct Payment {
     pub(crate) resolutions: Vec<Resolution>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) saved_card: Option<CardOnFile>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) card: Option<CardSummary>,
+    /// Ordered by their times.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) movements: Vec<Movement>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) disputes: Vec<Dispute>,
+    /// A notification has said that the money is gone, and nobody has checked that yet.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) is_loss_unconfirmed: bool,
 
     pub(crate) version: u32,
     pub(crate) created: Timestamp,
     pub(crate) updated: Timestamp,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) expires: Option<Timestamp>,
+    /// When the captured money arrived.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) succeeded: Option<Timestamp>,
 }
 
 impl Payment {
     pub(crate) fn operation(&self, id: &OperationId) -> Option<&Operation> {
         self.operations.iter().find(|operation| operation.id == *id)
+    }
+
+    pub(super) fn operation_mut(&mut self, id: &OperationId) -> Option<&mut Operation> {
+        self.operations.iter_mut().find(|operation| operation.id == *id)
+    }
+
+    /// The provider's id for an operation. Only a refund's cannot be that of its payment.
+    pub(crate) fn provider_id_of<'a>(&'a self, operation: &'a Operation) -> &'a str {
+        let shares_id = operation.provider_id.is_empty()
+            && operation.kind != OperationKind::Refund
+            && self.method != MethodKind::CashLink;
+        if shares_id { &self.provider_id } else { &operation.provider_id }
+    }
+
+    /// The sum of the movements in the payment's own currency, in minor units.
+    pub(crate) fn net(&self) -> i64 {
+        let own = self.movements.iter().filter(|moved| moved.currency == self.amount.currency());
+        own.map(|moved| moved.minor).sum()
     }
 
     pub(crate) fn open_operations(&self) -> impl Iterator<Item = &Operation> {
@@ -81,7 +113,8 @@ impl Payment {
     /// What a new refund may take. Pending and unknown refunds count as already taken.
     pub(crate) fn refundable(&self) -> Money {
         let left = self.captured - self.refunded - self.refund_total(OperationState::is_open);
-        self.amount.with_minor(if self.status == Status::Succeeded { left } else { 0 })
+        let is_ours = self.status == Status::Succeeded && !self.is_loss_unconfirmed;
+        self.amount.with_minor(if is_ours { left } else { 0 })
     }
 
     /// Whether the pending and unknown refunds ask for more than is left of the captured amount.
@@ -187,13 +220,41 @@ pub(crate) struct Operation {
     pub(crate) failure: Option<Failure>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) reason: String,
+    /// Empty unless the provider has given the operation an id of its own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) provider_id: String,
+    /// The name of the caller. It is empty if Tillway began the operation itself.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) requested_by: String,
     pub(crate) created: Timestamp,
+    /// When it reached its present state, if that is a final one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) ended: Option<Timestamp>,
 }
 
 impl Operation {
     pub(crate) fn new(id: OperationId, kind: OperationKind, amount: Money, now: Timestamp) -> Self {
-        let state = OperationState::Pending;
-        Self { id, kind, amount, state, failure: None, reason: String::new(), created: now }
+        Self {
+            id,
+            kind,
+            amount,
+            state: OperationState::Pending,
+            failure: None,
+            reason: String::new(),
+            provider_id: String::new(),
+            requested_by: String::new(),
+            created: now,
+            ended: None,
+        }
+    }
+
+    /// Ends the operation with a failure, or with `None` in success.
+    pub(super) fn end(&mut self, failure: Option<Failure>) {
+        let state =
+            if failure.is_some() { OperationState::Failed } else { OperationState::Succeeded };
+        self.ended = self.ended.filter(|_| self.state == state);
+        self.state = state;
+        self.failure = failure;
     }
 }
 
@@ -228,6 +289,31 @@ impl OperationState {
     pub(crate) fn is_open(self) -> bool {
         matches!(self, Self::Pending | Self::Unknown)
     }
+}
+
+/// The card that was used. The details that are not known are empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct CardSummary {
+    pub(crate) brand: String,
+    pub(crate) last_four_digits: String,
+}
+
+/// A chargeback, which the merchant may contest.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Dispute {
+    /// Tells it from the payment's other disputes.
+    pub(crate) number: usize,
+    pub(crate) state: DisputeState,
+    pub(crate) amount: Option<Money>,
+    pub(crate) deadline: Option<Timestamp>,
+    pub(crate) provider_id: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum DisputeState {
+    Open,
+    Won,
+    Lost,
 }
 
 /// A card that the provider keeps.

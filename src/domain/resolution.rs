@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ids::OperationId;
 use super::money::Money;
+use super::stored::is_default;
 use super::time::Timestamp;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,6 +14,7 @@ pub(crate) enum ResolutionOutcome {
     Canceled,
     Reversed,
     Acknowledged,
+    Withdrawn,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +22,12 @@ pub(crate) struct Resolution {
     pub(crate) outcome: ResolutionOutcome,
     pub(crate) operation: Option<OperationId>,
     pub(crate) amount: Option<Money>,
+    /// The operator meant the decision to stand against what the provider had said.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) overrides_provider: bool,
+    /// The version of the payment that the decision was made on. It is 0 if that is not known.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) payment_version: u32,
     pub(crate) note: String,
     pub(crate) by: String,
     pub(crate) time: Timestamp,

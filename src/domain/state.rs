@@ -1,30 +1,28 @@
-//! A payment together with the facts that it is derived from.
+//! A payment together with the facts and decisions that it is derived from.
 
 use serde::{Deserialize, Serialize};
 
-use super::facts::{Facts, OperatorDecision, Transaction};
-use super::ids::{OperationId, PaymentId};
+use super::decisions::Decisions;
+use super::facts::Facts;
+use super::ids::PaymentId;
 use super::money::Money;
 use super::order::Order;
 use super::payment::{Operation, OperationKind, OperationState, Payment, Status};
-use super::time::Timestamp;
+use super::stored::is_default;
 
 /// Changes only through [`PaymentState::apply`], [`PaymentState::begin`] and [`PaymentState::resolve`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PaymentState {
     pub(crate) payment: Payment,
     pub(crate) facts: Facts,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) decisions: Decisions,
 }
 
 impl PaymentState {
     /// A new payment with its create operation. Storing it gives it version 1.
-    pub(crate) fn new(
-        id: PaymentId,
-        create: OperationId,
-        account: &str,
-        order: &Order,
-        now: Timestamp,
-    ) -> Self {
+    pub(crate) fn new(id: PaymentId, create: Operation, account: &str, order: &Order) -> Self {
+        let now = create.created;
         let payment = Payment {
             id,
             account: account.to_owned(),
@@ -43,16 +41,21 @@ impl PaymentState {
             next_action: None,
             failure: None,
             review_items: Vec::new(),
-            operations: vec![Operation::new(create, OperationKind::Create, order.amount, now)],
+            operations: vec![create],
             attempts: Vec::new(),
             resolutions: Vec::new(),
             saved_card: None,
+            card: None,
+            movements: Vec::new(),
+            disputes: Vec::new(),
+            is_loss_unconfirmed: false,
             version: 0,
             created: now,
             updated: now,
             expires: None,
+            succeeded: None,
         };
-        Self { payment, facts: Facts::default() }
+        Self { payment, facts: Facts::default(), decisions: Decisions::default() }
     }
 
     /// Adds an operation that [`PaymentState::admit`] has allowed.
@@ -73,19 +76,9 @@ impl PaymentState {
         }
     }
 
-    /// The amount for which a transaction pays this payment, if it does.
-    pub(crate) fn accepted_amount(&self, transaction: &Transaction) -> Option<Money> {
-        match transaction.decision {
-            Some(OperatorDecision::Accepted { amount, .. }) => Some(amount),
-            Some(OperatorDecision::WrittenOff) => None,
-            None => transaction.amounts().iter().copied().find(|&amount| self.is_asked(amount)),
-        }
-    }
-
-    /// The transaction whose funds were held, unless an operator wrote it off.
-    pub(super) fn hold(&self) -> Option<&Transaction> {
-        (self.facts.transactions.values())
-            .find(|t| !t.held.is_empty() && t.decision != Some(OperatorDecision::WrittenOff))
+    /// Whether a till has cash for a transaction that has not ended.
+    pub(crate) fn is_cash_at_till(&self) -> bool {
+        self.facts.transactions.values().any(|t| t.is_at_till() && !t.closed)
     }
 
     /// Our own successful refunds plus those made outside Tillway. It may exceed what was captured.

@@ -39,7 +39,9 @@ pub(super) fn new_payment() -> PaymentState {
         metadata: Default::default(),
         provider_options: Default::default(),
     };
-    PaymentState::new(PaymentId::new(0, 0), operation(0), "account", &order, Timestamp::default())
+    let create =
+        Operation::new(operation(0), OperationKind::Create, order.amount, Timestamp::default());
+    PaymentState::new(PaymentId::new(0, 0), create, "account", &order)
 }
 
 /// The same payment, with its amount held.

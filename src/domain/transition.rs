@@ -1,16 +1,23 @@
 //! The one transition function: evidence is merged into the facts, and the payment is derived
 //! from them.
 
-use super::evidence::{Evidence, OperationResult};
-use super::facts::{OWN, Transaction};
-use super::failure::{Failure, FailureCode};
-use super::ids::OperationId;
-use super::payment::{Attempt, AttemptState, OperationKind, OperationState, Status};
-use super::review_item::ReviewReason;
+use super::chargeback::{Announcement, Chargeback};
+use super::decisions::MoneyDecision;
+use super::evidence::{Ending, Evidence, Overturn, TransactionUpdate};
+use super::payment::{CardSummary, DisputeState, OperationKind, Status};
+use super::review_item::{ReviewItem, ReviewReason};
 use super::state::PaymentState;
+use super::transaction::{OWN, Transaction};
+
+/// A payer can open a link any number of times for free, so few unpaid uses are kept.
+const MAX_UNPAID_ATTEMPTS: usize = 20;
+const MAX_ATTEMPTS: usize = 200;
+const MAX_CHARGEBACKS: usize = 50;
+/// A payer can forge announcements about their own payment, so few are kept.
+const MAX_ANNOUNCEMENTS: usize = 20;
 
 impl PaymentState {
-    /// Takes in evidence. Any order and any repeats end in the same status and amounts.
+    /// Takes in evidence. [`Evidence`] says which kinds may come in any order.
     pub(crate) fn apply(&mut self, evidence: impl IntoIterator<Item = Evidence>) {
         let before = self.payment.status;
         let had_money = self.count_holds_and_payments();
@@ -22,8 +29,8 @@ impl PaymentState {
         if had_ended && self.payment.status != before && self.count_holds_and_payments() > had_money
         {
             let note = format!("Money arrived after the payment was {}.", before.name());
-            self.facts.record_item(ReviewReason::LatePayment, note);
-            self.payment.review_items = self.review_items();
+            self.flag(ReviewReason::LatePayment, note);
+            self.derive();
         }
     }
 
@@ -32,166 +39,214 @@ impl PaymentState {
         self.facts.transactions.values().map(signs).sum()
     }
 
-    pub(super) fn merge(&mut self, evidence: Evidence) {
+    fn merge(&mut self, evidence: Evidence) {
         let facts = &mut self.facts;
         match evidence {
             Evidence::Registered(id) if self.payment.provider_id.is_empty() => {
                 self.payment.provider_id = id;
             }
             Evidence::Registered(_) => {}
+            Evidence::OperationRegistered(id, provider_id) => {
+                if let Some(operation) = self.payment.operation_mut(&id) {
+                    operation.provider_id = provider_id;
+                }
+            }
             Evidence::Deadline(time) => self.payment.expires = self.payment.expires.max(Some(time)),
-            Evidence::Action(action) => facts.action = Some(action),
-            Evidence::Transaction(update) => facts.update(OWN, update),
-            Evidence::Attempt(id, update) => facts.update(&id, update),
-            Evidence::Ended(ending) => facts.endings.add(ending),
+            Evidence::Action(action) => {
+                facts.is_action_used &= facts.action.as_ref() == Some(&action);
+                facts.action = Some(action);
+            }
+            Evidence::Transaction(update) => self.merge_transaction(OWN, update),
+            Evidence::Attempt(id, update) => self.merge_transaction(&id, update),
+            Evidence::Ended(ending) => self.merge_ending(ending),
             Evidence::Operation(id, result) => self.merge_operation(&id, result),
+            Evidence::Card(card) => self.merge_card(card),
+            Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
             Evidence::RefundedElsewhere(total) => {
                 facts.refunded_elsewhere = facts.refunded_elsewhere.max(total);
             }
-            Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
-            Evidence::HoldOverdue => facts.hold_overdue = true,
+            Evidence::RefundTime(refund, time) => _ = facts.refund_times.insert(refund, time),
+            Evidence::Announced(announcement) => self.merge_announcement(announcement),
             Evidence::Overdue => facts.overdue = true,
-            Evidence::Unrecognized(note) => {
-                facts.record_item(ReviewReason::UnrecognizedEvidence, note)
+            Evidence::HoldOverdue => facts.hold_overdue = true,
+            Evidence::Finding(item) => self.add_finding(item),
+            Evidence::Answered(answered) => facts.announcements.retain(|open| *open != answered),
+            Evidence::Chargeback(chargeback) => self.merge_chargeback(chargeback),
+            Evidence::OutcomeInDoubt(is_in_doubt) => {
+                facts.is_outcome_in_doubt = is_in_doubt;
+                facts.is_action_used |= is_in_doubt && facts.action.is_some();
             }
-            Evidence::Conflict(note) => facts.record_item(ReviewReason::ConflictingEvidence, note),
+            Evidence::RefundDifference(difference) => facts.refund_difference = difference,
+            Evidence::Overturned(overturn) => self.overturn(overturn),
         }
     }
 
-    /// Success overrides failure, and both override an unknown outcome, because money that has moved
-    /// stays moved.
-    fn merge_operation(&mut self, id: &OperationId, result: OperationResult) {
-        let Some(operation) = self.payment.operations.iter_mut().find(|op| op.id == *id) else {
+    fn merge_card(&mut self, card: CardSummary) {
+        let known = self.payment.card.get_or_insert_default();
+        if known.brand.is_empty() {
+            known.brand = card.brand;
+        }
+        if known.last_four_digits.is_empty() {
+            known.last_four_digits = card.last_four_digits;
+        }
+    }
+
+    fn merge_transaction(&mut self, key: &str, update: TransactionUpdate) {
+        let is_unpaid = update == TransactionUpdate::Closed;
+        let room = if is_unpaid { MAX_UNPAID_ATTEMPTS } else { MAX_ATTEMPTS };
+        let transactions = &mut self.facts.transactions;
+        if transactions.len() >= room && !transactions.contains_key(key) {
+            if !is_unpaid {
+                let note = format!(
+                    "The link was used more than {MAX_ATTEMPTS} times; not all are listed."
+                );
+                self.add_finding(ReviewItem::new(ReviewReason::PaidMoreThanOnce, note).about(key));
+            }
             return;
-        };
-        let contradicted = matches!(
-            (operation.state, &result),
-            (OperationState::Failed, OperationResult::Succeeded)
-                | (OperationState::Succeeded, OperationResult::Failed(_))
-        );
-        if contradicted && operation.kind == OperationKind::Refund {
-            let note =
-                format!("Refund {id} was reported as both failed and done; it counts as done.");
-            self.facts.record_item(ReviewReason::ConflictingEvidence, note);
         }
-        (operation.state, operation.failure) = match result {
-            OperationResult::Succeeded => (OperationState::Succeeded, None),
-            _ if !operation.state.is_open() => return,
-            OperationResult::Failed(failure) => (OperationState::Failed, Some(failure)),
-            OperationResult::Unknown => (OperationState::Unknown, None),
-            OperationResult::Working => (OperationState::Pending, None),
+        let transaction = transactions.entry(key.to_owned()).or_default();
+        let before = transaction.clone();
+        transaction.add(update);
+        let after = transaction.clone();
+        if before.puts_order_in_doubt(update) {
+            let note = "Cash was paid and cash was handed back, and it is not certain which came \
+                        last: check with the provider whether you have the money.";
+            let item = ReviewItem::new(ReviewReason::ConflictingEvidence, note);
+            self.add_finding(item.about(format!("{key} {}", after.returned_at.millis())));
+        }
+        let Some(decision) = self.decisions.transactions.get(key) else { return };
+        let new_amount = after.stated.difference(&before.stated).next();
+        let is_only_held = !after.paid && after.held != before.held;
+        let is_contradicted = match decision.accepted {
+            Some(accepted) => new_amount.is_some_and(|&amount| amount != accepted) || is_only_held,
+            None => decision.written_off && new_amount.is_some(),
         };
-    }
-
-    /// Works out everything that callers see from the facts.
-    pub(super) fn derive(&mut self) {
-        let status = self.status();
-        self.payment.status = status;
-        self.payment.next_action =
-            self.facts.action.clone().filter(|_| status == Status::RequiresAction);
-        self.payment.failure = self.failure();
-        self.payment.attempts = self.attempts();
-        self.close_operations();
-        self.derive_amounts();
-        self.payment.review_items = self.review_items();
-    }
-
-    fn status(&self) -> Status {
-        let all = || self.facts.transactions.values();
-        let endings = &self.facts.endings;
-        if all().any(|t| t.has_money() && self.accepted_amount(t).is_some()) {
-            Status::Succeeded
-        } else if all().any(Transaction::has_money) {
-            // The amount is wrong or unverified. SUCCEEDED would tell the caller to deliver, and
-            // FAILED would say that no money moved. Neither is true.
-            Status::Pending
-        } else if all().any(Transaction::is_returned) {
-            Status::Reversed
-        } else if let Some(hold) = self.hold() {
-            let is_right = hold.held.contains(&self.payment.amount);
-            endings.release().unwrap_or(if is_right { Status::Authorized } else { Status::Pending })
-        } else if let Some(ended) = endings.status() {
-            ended
-        } else if self.facts.action.is_some() && !all().any(|t| t.processing && !t.closed) {
-            Status::RequiresAction
-        } else {
-            Status::Pending
+        if is_contradicted {
+            let said = new_amount.map_or("only a hold".to_owned(), ToString::to_string);
+            self.overrule_decision(key, &said);
         }
     }
 
-    fn failure(&self) -> Option<Failure> {
-        match self.payment.status {
-            Status::Failed => self.facts.endings.failure().cloned(),
-            Status::Expired if self.hold().is_some() => Some(Failure::new(
-                FailureCode::Expired,
-                "The payer paid, but the funds were not captured in time and were released.",
-            )),
-            _ => None,
+    fn merge_ending(&mut self, ending: Ending) {
+        let was_certain = self.facts.endings.is_certain();
+        self.facts.endings.add(ending);
+        let is_accepted =
+            self.decisions.transactions.get(OWN).is_some_and(|d| d.accepted.is_some());
+        if is_accepted && !self.facts.is_paid() && !was_certain && self.facts.endings.is_certain() {
+            self.overrule_decision(OWN, "no payment");
         }
     }
 
-    fn attempts(&self) -> Vec<Attempt> {
-        let state = |t: &Transaction| match t {
-            _ if t.is_returned() => AttemptState::Returned,
-            _ if t.paid => AttemptState::Paid,
-            _ if t.closed => AttemptState::Closed,
-            _ => AttemptState::Open,
+    /// Ends what an operator decided about a transaction's amount, because the provider has since
+    /// reported something else.
+    fn overrule_decision(&mut self, key: &str, reported: &str) {
+        let Some(decision) = self.decisions.transactions.get_mut(key) else { return };
+        let decided = decision
+            .accepted
+            .map_or("wrote the money off".to_owned(), |amount| format!("accepted {amount}"));
+        *decision = MoneyDecision {
+            accepted: None,
+            overrides_amount: false,
+            written_off: false,
+            ..*decision
         };
-        (self.facts.transactions.iter().filter(|(id, _)| *id != OWN))
-            .map(|(id, t)| Attempt {
-                provider_id: id.clone(),
-                state: state(t),
-                amount: self.accepted_amount(t).or(t.amounts().first().copied()),
-            })
-            .collect()
+        let note =
+            format!("An operator {decided}, but the provider has since reported {reported}.");
+        self.flag(ReviewReason::ConflictingEvidence, note);
     }
 
-    /// The payment's status also tells how an open create, capture or cancel ended. It tells nothing
-    /// about a refund, which ends only on evidence about that refund.
-    fn close_operations(&mut self) {
-        let status = self.payment.status;
-        let transactions = || self.facts.transactions.values();
-        let was_paid = transactions().any(|t| t.has_money() || t.is_returned());
-        let reached_payer =
-            self.facts.action.is_some() || self.count_holds_and_payments() > 0 || was_paid;
-        let is_over = was_paid || status.is_unpaid_end();
-        for operation in self.payment.operations.iter_mut().filter(|op| op.state.is_open()) {
-            let succeeded = match operation.kind {
-                OperationKind::Create => reached_payer,
-                OperationKind::Capture => was_paid,
-                OperationKind::Cancel => status == Status::Canceled,
-                OperationKind::Refund => continue,
-            };
-            if succeeded {
-                operation.state = OperationState::Succeeded;
-            } else if is_over {
-                let message = format!("The payment became {} first.", status.name());
-                let overtaken = Failure::new(FailureCode::InvalidState, message);
-                operation.state = OperationState::Failed;
-                operation.failure = Some(self.payment.failure.clone().unwrap_or(overtaken));
+    fn merge_announcement(&mut self, announcement: Announcement) {
+        let item = Self::unconfirmed_item(&announcement);
+        if self.facts.announcements.contains(&announcement) {
+            // Without an id, a repeat cannot be told from word of a second, equal transaction.
+            if let Some(item) = item.filter(|_| announcement.provider_id.is_empty()) {
+                self.decisions.acknowledged.remove(&item);
             }
+            return;
+        }
+        if self.facts.announcements.len() >= MAX_ANNOUNCEMENTS {
+            // If none of them can go, the payment is in review and takes no refund as it is.
+            let is_spare = |known: &Announcement| !self.is_unacknowledged_loss(known);
+            let Some(spare) = self.facts.announcements.iter().position(is_spare) else { return };
+            self.facts.announcements.remove(spare);
+        }
+        self.facts.announcements.push(announcement);
+    }
+
+    fn merge_chargeback(&mut self, reported: Chargeback) {
+        // An operator's "won" must not cover a newly announced chargeback that only might be the same.
+        let is_doubtful = |place: &usize| {
+            let is_won = self.decisions.disputes.get(place) == Some(&DisputeState::Won);
+            self.facts.chargebacks.get(*place).is_some_and(|known| {
+                is_won
+                    && known.provider_id != reported.provider_id
+                    && known.provider_id.is_empty()
+                    && !known.is_comparable_with(&reported)
+            })
+        };
+        let place = self.facts.place_of(&reported).filter(|place| !is_doubtful(place));
+        let Some((place, known)) =
+            place.and_then(|at| Some((at, self.facts.chargebacks.get_mut(at)?)))
+        else {
+            return self.add_chargeback(reported);
+        };
+        // A chargeback with an id is looked up by that id, and not mistaken for one like it.
+        if reported.provider_id.is_empty() && !known.provider_id.is_empty() {
+            return;
+        }
+        let has_changed = known.is_returned != reported.is_returned;
+        known.update(reported);
+        if has_changed {
+            self.decisions.disputes.remove(&place);
         }
     }
 
-    fn derive_amounts(&mut self) {
-        // If a link was paid several times, only one payment counts as captured. In a tie, the one
-        // chosen before wins, so that its refunds stay with it.
-        let counted = (self.facts.transactions.iter())
-            .filter_map(|(id, t)| Some((t.has_money(), self.accepted_amount(t)?.minor(), id)))
-            .max_by_key(|&(kept, minor, id)| (kept, minor, *id == self.payment.provider_id))
-            .filter(|_| matches!(self.payment.status, Status::Succeeded | Status::Reversed));
-        let is_held = self.hold().is_some_and(|t| t.held.contains(&self.payment.amount));
-
-        let payment = &mut self.payment;
-        if let Some((_, _, id)) = counted.filter(|(_, _, id)| *id != OWN) {
-            payment.provider_id.clone_from(id);
+    fn add_chargeback(&mut self, chargeback: Chargeback) {
+        if chargeback.is_returned {
+            // Its money was never counted as gone, or it was refused from the start.
+        } else if self.facts.chargebacks.len() < MAX_CHARGEBACKS {
+            self.facts.chargebacks.push(chargeback);
+        } else {
+            let note = format!("There were more than {MAX_CHARGEBACKS} chargebacks.");
+            let item = ReviewItem::new(ReviewReason::ConflictingEvidence, note);
+            self.add_finding(item.about(chargeback.provider_id));
         }
-        payment.captured = counted.map_or(0, |(_, minor, _)| minor);
-        // A partial capture proves that the whole amount was held.
-        let was_captured = payment.captured > 0
-            && payment.operations.iter().any(|op| op.kind == OperationKind::Capture);
-        let held = if is_held || was_captured { payment.amount.minor() } else { 0 };
-        payment.authorized = held.max(payment.captured);
-        self.payment.refunded = self.refunds_reported().min(self.payment.captured);
+    }
+
+    fn overturn(&mut self, overturn: Overturn) {
+        let asked = self.payment.amount;
+        let what = match overturn {
+            Overturn::Refund(id, failure) => return self.conclude(&id, Some(failure), true),
+            Overturn::RefundsElsewhere(total) if total < self.facts.refunded_elsewhere => {
+                let came_back = asked.with_minor(self.facts.refunded_elsewhere - total);
+                self.facts.refunded_elsewhere = total;
+                format!("a refund of {came_back} that was made outside Tillway")
+            }
+            Overturn::Approval(failure) => {
+                let own = self.facts.transactions.remove(OWN);
+                self.decisions.transactions.remove(OWN);
+                self.facts.endings.add(Ending::Failed(failure));
+                let Some(own) = own.filter(Transaction::is_paid_or_held) else { return };
+                format!("the payment of {}", own.amounts().first().unwrap_or(&asked))
+            }
+            Overturn::Capture(failure) if self.facts.is_paid() => {
+                let own = self.facts.transactions.entry(OWN.to_owned()).or_default();
+                let taken = own.amounts().first().copied().unwrap_or(asked);
+                own.forget_payment();
+                own.held.insert(asked);
+                self.decisions.transactions.remove(OWN);
+                self.fail_succeeded(OperationKind::Capture, &failure);
+                format!("the capture of {taken}")
+            }
+            Overturn::Release(failure) if self.facts.endings.canceled => {
+                self.facts.endings.canceled = false;
+                self.facts.transactions.entry(OWN.to_owned()).or_default().held.insert(asked);
+                self.fail_succeeded(OperationKind::Cancel, &failure);
+                format!("the release of {asked}")
+            }
+            Overturn::RefundsElsewhere(_) | Overturn::Capture(_) | Overturn::Release(_) => return,
+        };
+        let note = format!("The provider had approved {what}, and now reports it as refused.");
+        self.flag(ReviewReason::ConflictingEvidence, note);
     }
 }

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use super::failure::{Failure, FailureCode};
+use super::movement::MovementSource;
 use super::payment::{NextAction, Operation, OperationKind, Status};
 use super::state::PaymentState;
 use super::testing::{money, new_payment, operation, seeded};
@@ -24,9 +25,16 @@ fn busy_payment() -> PaymentState {
 fn evidence() -> impl Strategy<Value = Evidence> {
     let failure = || Failure::new(FailureCode::Declined, "no");
     let amounts = [money(100, "EUR"), money(80, "EUR"), money(7, "EUR"), money(100, "GBP")];
+    let time = Timestamp::from_millis;
     let mut reports = vec![
-        TransactionUpdate::Processing,
-        TransactionUpdate::Returned,
+        TransactionUpdate::HandedOver(time(1)),
+        TransactionUpdate::HandedOver(time(4)),
+        TransactionUpdate::Returned(time(0)),
+        TransactionUpdate::Returned(time(2)),
+        TransactionUpdate::Returned(time(5)),
+        TransactionUpdate::UnpaidAfterReturn(time(2)),
+        TransactionUpdate::PaidAtSigned(time(1)),
+        TransactionUpdate::PaidAtSigned(time(3)),
         TransactionUpdate::Closed,
         TransactionUpdate::Paid(PaidAmount::Unverified),
     ];
@@ -55,22 +63,26 @@ fn evidence() -> impl Strategy<Value = Evidence> {
         1 => (0..150_i64).prop_map(Evidence::RefundedElsewhere),
         1 => Just(Evidence::Action(NextAction::AwaitPayer)),
         1 => Just(Evidence::Overdue),
-        1 => Just(Evidence::Unrecognized("new".into())),
+        1 => Just(Evidence::unrecognized("new", "")),
     ]
 }
 
 /// Applies one piece at a time, checking the sums at every step.
-fn outcome(evidence: &[Evidence]) -> (Status, i64, i64, i64) {
+fn outcome(evidence: &[Evidence]) -> (Status, i64, i64, i64, i64) {
     let mut state = busy_payment();
     for item in evidence {
         state.apply([item.clone()]);
+        let known = state.payment.movements.clone();
+        state.record_movements(MovementSource::Provider, Timestamp::from_millis(9));
         let payment = &state.payment;
+        assert!(known.iter().all(|movement| payment.movements.contains(movement)));
+        assert!(payment.movements.is_sorted_by_key(|movement| movement.time));
         assert!(payment.refunded <= payment.captured && payment.captured <= payment.authorized);
         assert!(payment.status != Status::Succeeded || [80, 100].contains(&payment.captured));
         assert!(!payment.status.is_unpaid_end() || payment.captured == 0);
     }
     let payment = state.payment;
-    (payment.status, payment.authorized, payment.captured, payment.refunded)
+    (payment.status, payment.authorized, payment.captured, payment.refunded, payment.net())
 }
 
 proptest! {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub(crate) struct Caller {
     pub(crate) name: Arc<str>,
-    /// The accounts that it may use; `None` is all. It is told that the others do not exist.
+    /// The names and former names of the accounts that it may use; `None` is all. It is told that the others do not exist.
     pub(crate) accounts: Option<Arc<[String]>>,
 }
 

@@ -32,6 +32,8 @@ pub(crate) enum Reason {
     IdempotencyKeyReused,
     NotSupported,
     InvalidState,
+    VersionMismatch,
+    ContradictsProvider,
     AmountExceeded,
     OperationInProgress,
     ProviderRefused,

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::accounts::Accounts;
+use super::accounts::{Account, Accounts};
 use super::error::Result;
 use super::events::Streams;
 use super::parts::Parts;
+use super::polling::Orphans;
 use super::tasks::Tasks;
 use crate::domain::time::DAY;
 use crate::runtime::clock::Clock;
+use crate::store::payment_record::Priority;
 use crate::store::tables::notifications::NotificationTable;
 use crate::store::tables::payments::PaymentTable;
 use crate::store::tables::queues::Queues;
@@ -21,6 +23,7 @@ pub(crate) struct Gauges {
     payments: PaymentTable,
     notifications: NotificationTable,
     queues: Queues,
+    orphans: Orphans,
     accounts: Arc<Accounts>,
     streams: Arc<Streams>,
     tasks: Arc<Tasks>,
@@ -33,6 +36,7 @@ impl Gauges {
             payments: PaymentTable::new(&parts.records),
             notifications: NotificationTable::new(&parts.records),
             queues: Queues::new(&parts.records),
+            orphans: Orphans::new(parts),
             accounts: parts.accounts.clone(),
             streams,
             tasks: parts.tasks.clone(),
@@ -50,11 +54,29 @@ impl Gauges {
         let unmatched = self.notifications.count_unmatched(now - DAY, MAX_COUNT).await?;
         METRICS.unmatched.set(gauge(unmatched));
         for account in self.accounts.all() {
-            let due = self.queues.earliest_due(&account.name).await?;
-            let lag = due.map_or(0, |due| now.since(due).as_secs());
-            METRICS.poller_lag.get_or_create(&account.label).set(gauge(lag));
+            let urgent = self.lag(account, &[Priority::Urgent, Priority::Deadline]).await?;
+            let routine = self.lag(account, &[Priority::Routine]).await?;
+            METRICS.urgent_lag.get_or_create(&account.label).set(gauge(urgent));
+            METRICS.poller_lag.get_or_create(&account.label).set(gauge(urgent.max(routine)));
+        }
+        let orphans = self.orphans.count().await?;
+        METRICS.orphans.clear();
+        for (name, count) in orphans {
+            METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
         }
         Ok(())
+    }
+
+    /// By how many seconds the oldest look-up in these queues is overdue.
+    async fn lag(&self, account: &Account, priorities: &[Priority]) -> Result<u64> {
+        let mut lag = 0;
+        for name in account.names() {
+            for &priority in priorities {
+                let due = self.queues.earliest_due(name, priority).await?;
+                lag = lag.max(due.map_or(0, |due| self.clock.now().since(due).as_secs()));
+            }
+        }
+        Ok(lag)
     }
 }
 

@@ -47,7 +47,7 @@ use self::limits::Limits;
 use self::notifications::Notifications;
 use self::parts::Parts;
 use self::payments::Payments;
-use self::polling::{LeaseRecovery, Poller};
+use self::polling::{LeaseRecovery, Orphans, Poller};
 use self::retention::Retention;
 use self::tasks::Tasks;
 use self::wallets::Wallets;
@@ -56,6 +56,9 @@ use crate::store::records::Records;
 
 /// How often dead leases and expired entries are looked for.
 const HOUSEKEEPING_PAUSE: Duration = Duration::from_secs(1);
+
+/// How often the log repeats that payments lack their account.
+const ORPHAN_REMINDER: Duration = Duration::from_secs(600);
 
 /// All use cases of one running service.
 pub(crate) struct Engine {
@@ -117,6 +120,7 @@ async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
         tasks.spawn(Arc::new(Poller::new(parts, account.clone())).run());
         tasks.spawn(maintain_adapter(tasks.clone(), account.clone()));
     }
+    tasks.spawn(remind_of_orphans(tasks.clone(), Orphans::new(parts)));
     let retention = Retention::new(parts, limits.event_retention);
     tasks.spawn(keep_house(tasks.clone(), recovery, retention));
     Ok(())
@@ -133,6 +137,17 @@ async fn maintain_adapter(tasks: Arc<Tasks>, account: Arc<Account>) {
         }
     };
     tasks.until_stopped(upkeep).await;
+}
+
+async fn remind_of_orphans(tasks: Arc<Tasks>, orphans: Orphans) {
+    let reminders = async {
+        loop {
+            // An error was logged where it arose.
+            _ = orphans.log().await;
+            tokio::time::sleep(ORPHAN_REMINDER).await;
+        }
+    };
+    tasks.until_stopped(reminders).await;
 }
 
 async fn keep_house(tasks: Arc<Tasks>, recovery: LeaseRecovery, retention: Retention) {

@@ -1,21 +1,28 @@
 //! Deletes idempotency keys, marks of seen notifications and events once they are old.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::error::Error;
+use super::error::{Error, Reason, Result};
 use super::parts::Parts;
-use crate::domain::time::DAY;
+use super::reader::PaymentReader;
+use crate::domain::time::{DAY, Timestamp};
 use crate::runtime::clock::Clock;
+use crate::store::Change;
+use crate::store::records::Records;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::expiry::ExpiryIndex;
+use crate::store::tables::expiry::{Aged, ExpiryIndex};
 
-/// How long idempotency keys and the marks of seen notifications are kept.
+/// How long an idempotency key outlives its operation, and how long any other key, and the mark of
+/// a seen notification, is kept.
 const KEY_DAYS: u32 = 30;
 /// Deletions in one commit, which is few enough not to delay payments noticeably.
 const BATCH: usize = 256;
 
 pub(super) struct Retention {
+    records: Arc<Records>,
     keys: ExpiryIndex,
+    reader: PaymentReader,
     events: EventLog,
     event_retention: Duration,
     clock: Clock,
@@ -24,7 +31,9 @@ pub(super) struct Retention {
 impl Retention {
     pub(super) fn new(parts: &Parts, event_retention: Duration) -> Self {
         Self {
+            records: parts.records.clone(),
             keys: ExpiryIndex::new(&parts.records),
+            reader: parts.reader.clone(),
             events: EventLog::new(&parts.records),
             event_retention,
             clock: parts.clock.clone(),
@@ -33,11 +42,41 @@ impl Retention {
 
     /// Deletes one batch of each kind. True if there may be more to delete.
     pub(super) async fn delete_some(&self) -> bool {
-        let keys = self.keys.delete_before(self.clock.now() - DAY * KEY_DAYS, BATCH).await;
+        let keys = self.delete_keys().await;
         let events =
             self.events.delete_before(self.clock.now() - self.event_retention, BATCH).await;
-        // Converting an error logs it. The next round tries again.
-        let counts = [keys, events].map(|deleted| deleted.map_err(Error::from).unwrap_or(0));
-        counts.contains(&BATCH)
+        // An error is logged where it is converted. The next round tries again.
+        [keys, events.map_err(Error::from)].iter().any(|count| matches!(count, Ok(BATCH)))
+    }
+
+    /// Returns how many entries it has dealt with.
+    async fn delete_keys(&self) -> Result<usize> {
+        let now = self.clock.now();
+        let cutoff = now - DAY * KEY_DAYS;
+        let old = self.keys.before(cutoff, BATCH).await?;
+        let mut change = Change::default();
+        for aged in &old {
+            match self.operation_end(aged, now).await?.filter(|&end| end >= cutoff) {
+                Some(end) => self.keys.renew(&mut change, aged, end),
+                None => self.keys.delete(&mut change, aged),
+            }
+        }
+        if !change.is_empty() {
+            self.records.commit(change).await?;
+        }
+        Ok(old.len())
+    }
+
+    /// When the operation of a key ended. It is `now` if the operation is, or may be, still open.
+    async fn operation_end(&self, aged: &Aged, now: Timestamp) -> Result<Option<Timestamp>> {
+        let Some((payment, operation)) = &aged.operation else { return Ok(None) };
+        match self.reader.load(payment).await {
+            Ok(stored) => {
+                Ok(stored.value.payment().operation(operation).map(|op| op.ended.unwrap_or(now)))
+            }
+            Err(error) if error.reason == Reason::RecordUnreadable => Ok(Some(now)),
+            Err(error) if error.reason == Reason::PaymentNotFound => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 }

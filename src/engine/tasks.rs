@@ -12,10 +12,14 @@ use tracing::Instrument;
 use super::error::{Error, Result};
 use crate::store::records::Records;
 
+/// Notifications have places of their own, so that no other work can keep them out.
+const MAX_NOTIFICATIONS: usize = 8192;
+
 pub(super) struct Tasks {
     records: Arc<Records>,
     max_calls: u32,
     calls: Arc<Semaphore>,
+    notifications: Arc<Semaphore>,
     tracker: TaskTracker,
     stopping: CancellationToken,
 }
@@ -27,9 +31,14 @@ impl Tasks {
             records,
             max_calls,
             calls,
+            notifications: Arc::new(Semaphore::new(MAX_NOTIFICATIONS)),
             tracker: TaskTracker::new(),
             stopping: CancellationToken::new(),
         }
+    }
+
+    pub(super) fn max_calls(&self) -> usize {
+        self.max_calls.try_into().unwrap_or(usize::MAX)
     }
 
     /// Whether new work may begin.
@@ -47,11 +56,20 @@ impl Tasks {
         work: impl Future<Output = Result<T>> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
         // Boxed at once, because it is many kilobytes that each wrapper would copy again.
-        self.run_detached(Box::pin(work))
+        self.run_detached(&self.calls, Box::pin(work))
+    }
+
+    /// Like [`Tasks::detach`], for the work of taking in a notification.
+    pub(super) fn detach_notification<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> impl Future<Output = Result<T>> {
+        self.run_detached(&self.notifications, Box::pin(work))
     }
 
     async fn run_detached<T: Send + 'static>(
         &self,
+        places: &Arc<Semaphore>,
         work: BoxFuture<'static, Result<T>>,
     ) -> Result<T> {
         if self.is_stopping() {
@@ -61,7 +79,7 @@ impl Tasks {
         if !self.records.is_writable() {
             return Err(Error::store_unavailable());
         }
-        let permit = self.calls.clone().try_acquire_owned().map_err(|_| Error::too_many_calls())?;
+        let permit = places.clone().try_acquire_owned().map_err(|_| Error::too_many_calls())?;
         let task = async move {
             let _permit = permit;
             work.await

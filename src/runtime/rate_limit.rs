@@ -21,6 +21,11 @@ impl RateLimit {
         Self { interval: period / count.max(1), burst, caught_up_at: Mutex::new(Instant::now()) }
     }
 
+    /// Whether [`RateLimit::try_take`] would succeed now.
+    pub(crate) fn has_room(&self) -> bool {
+        *lock(&self.caught_up_at) < Instant::now() + self.burst
+    }
+
     pub(crate) fn try_take(&self) -> bool {
         let mut caught_up_at = lock(&self.caught_up_at);
         let now = Instant::now();

@@ -24,6 +24,11 @@ impl Change {
         self.0.writes.is_empty()
     }
 
+    /// The size of the values that it writes.
+    pub(super) fn bytes(&self) -> usize {
+        self.0.writes.iter().filter_map(|(.., value)| value.as_ref()).map(Vec::len).sum()
+    }
+
     /// The commit happens only if `key` has this version. `None` means that it must be absent.
     pub(super) fn expect(&mut self, table: Table, key: &[u8], version: Option<Version>) {
         self.0.conditions.push((table, key.to_vec(), version));

@@ -8,7 +8,7 @@ use super::keys;
 use crate::runtime::random::Random;
 
 /// Raise this with any change that an older release would misread, and add the migration.
-pub(crate) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 2;
 
 const WRAPPING: &[u8] = b"data key";
 
@@ -43,8 +43,8 @@ pub(crate) enum OpenError {
     Store(#[from] StoreError),
 }
 
-/// Returns the store's id and data key. Writes the header if the store is new or the master key has
-/// changed.
+/// Returns the store's id and data key. Writes the header if the store is new, if the master key has
+/// changed, or if the store has an older format, which begins its upgrade.
 pub(super) async fn open(
     store: &dyn Store,
     master: &MasterKeys,
@@ -56,14 +56,21 @@ pub(super) async fn open(
             return Err(OpenError::HalfRestored);
         }
         let entry = store.get(Table::Meta, keys::HEADER).await?;
+        let mut is_old = false;
         let (id, key) = match &entry {
             None => (random.value(), Key::random(random)),
             Some(entry) => {
                 let header = read(&entry.value)?;
-                if let Some(key) = header.unwrap_key(&master.current, random) {
-                    return Ok((header.id, key));
-                }
-                let key = master.previous.as_ref().and_then(|old| header.unwrap_key(old, random));
+                is_old = header.format < FORMAT;
+                let key = match header.unwrap_key(&master.current, random) {
+                    Some(key)
+                        if is_old && store.get(Table::Meta, keys::CLOSED).await?.is_none() =>
+                    {
+                        Some(key)
+                    }
+                    Some(key) => return Ok((header.id, key)),
+                    None => master.previous.as_ref().and_then(|old| header.unwrap_key(old, random)),
+                };
                 (header.id, key.ok_or(OpenError::WrongKey)?)
             }
         };
@@ -72,12 +79,14 @@ pub(super) async fn open(
             .map(|wrapped| Header { format: FORMAT, id, wrapped_key: hex::encode(wrapped) })
             .and_then(|header| serde_json::to_vec(&header).ok())
             .ok_or_else(|| StoreError::Unavailable("the header cannot be encoded".into()))?;
+        let mut writes = vec![(Table::Meta, keys::HEADER.into(), Some(value))];
+        writes.extend(is_old.then(|| (Table::Meta, keys::UPGRADING.into(), Some(Vec::new()))));
         let commit = Commit {
             conditions: vec![
                 (Table::Meta, keys::HEADER.into(), entry.map(|entry| entry.version)),
                 (Table::Meta, keys::RESTORING.into(), None),
             ],
-            writes: vec![(Table::Meta, keys::HEADER.into(), Some(value))],
+            writes,
             ..Commit::default()
         };
         match store.commit(commit.into()).await {

@@ -7,7 +7,7 @@
 //! | History | payment, version | the payment at that earlier version, sealed |
 //! | Events | number | an event |
 //! | Claims | keyed hash of caller and idempotency key | what the key stands for |
-//! | Due | account, 0, time, payment | |
+//! | Due | account, a [`Priority`], time, payment | |
 //! | Leases | end of the lease, payment | |
 //! | Listing | an [`Index`], payment | |
 //! | Notices | keyed hash of account and notification | nothing: the key marks it as seen |
@@ -17,6 +17,7 @@
 //! | Generators | generator | its record, sealed |
 
 use super::contract::Table;
+use super::payment_record::{PaymentRecord, Priority};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
@@ -30,6 +31,8 @@ pub(crate) const FORKS: &[u8] = b"forks";
 pub(crate) const CLOSED: &[u8] = b"closed";
 /// Present until a restore has finished.
 pub(crate) const RESTORING: &[u8] = b"restoring";
+/// Present until an upgrade has finished. It holds the key of the last payment that is done.
+pub(crate) const UPGRADING: &[u8] = b"upgrading";
 
 /// The length of a keyed hash in a key.
 pub(crate) type Digest = [u8; 16];
@@ -38,15 +41,36 @@ pub(crate) fn history(payment: &PaymentId, version: u32) -> Vec<u8> {
     [payment.token().as_bytes(), &version.to_be_bytes()].concat()
 }
 
-pub(crate) fn due_prefix(account: &str) -> Vec<u8> {
-    [account.as_bytes(), &[0]].concat()
+pub(crate) fn due_prefix(account: &str, priority: Priority) -> Vec<u8> {
+    [account.as_bytes(), &[priority as u8]].concat()
+}
+
+/// Sorts after all of an account's keys in [`Table::Due`], and before those of the next account.
+pub(crate) fn after_due_keys(account: &str) -> Vec<u8> {
+    [account.as_bytes(), b" "].concat()
+}
+
+/// The account that a key of [`Table::Due`] begins with. No name has a byte below the space.
+pub(crate) fn account_of_due(key: &[u8]) -> String {
+    String::from_utf8_lossy(key.split(|&byte| byte < b' ').next().unwrap_or_default()).into_owned()
+}
+
+/// The entries that stand for a record in the queues of due and of leased payments.
+pub(crate) fn queue_entries(record: &PaymentRecord) -> impl Iterator<Item = (Table, Vec<u8>)> {
+    let payment = record.payment();
+    let id = payment.id.token().as_bytes();
+    let due = Priority::ALL.into_iter().filter_map(move |priority| {
+        let time = record.dispatch.due_in(priority)?;
+        Some((Table::Due, timed(&due_prefix(&payment.account, priority), time, id)))
+    });
+    due.chain(record.dispatch.lease.map(|lease| (Table::Leases, timed(&[], lease.until, id))))
 }
 
 pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {
     [prefix, &time.millis().to_be_bytes(), rest].concat()
 }
 
-pub(crate) fn expiry(time: Timestamp, table: Table, key: &Digest) -> Vec<u8> {
+pub(crate) fn expiry(time: Timestamp, table: Table, key: &[u8]) -> Vec<u8> {
     timed(&[], time, &table.whole_key(key))
 }
 

@@ -22,6 +22,7 @@ pub(crate) mod sled;
 pub(crate) mod tables;
 #[cfg(test)]
 mod testing;
+pub(crate) mod upgrade;
 pub(crate) mod wallet_records;
 
 pub(crate) use self::change::{Change, FinishedChange};

@@ -12,8 +12,14 @@ use crate::domain::state::PaymentState;
 use crate::domain::stored::is_default;
 use crate::domain::time::Timestamp;
 
+/// The format of the records that this release writes.
+pub(super) const RECORD_FORMAT: u8 = 2;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PaymentRecord {
+    /// A record of format 1 lacks this.
+    #[serde(default)]
+    pub(super) format: u8,
     #[serde(rename = "case")]
     pub(crate) state: PaymentState,
     #[serde(rename = "work")]
@@ -23,6 +29,16 @@ pub(crate) struct PaymentRecord {
 }
 
 impl PaymentRecord {
+    /// The record of a new payment, with a call ready for each open operation.
+    pub(crate) fn new(state: PaymentState) -> Self {
+        let now = state.payment.created;
+        let calls =
+            state.payment.open_operations().map(|op| (op.id.clone(), ProviderCall::ready(now)));
+        let dispatch =
+            Dispatch { last_activity: now, calls: calls.collect(), ..Dispatch::default() };
+        Self { format: RECORD_FORMAT, state, dispatch, adapter_state: AdapterState::default() }
+    }
+
     pub(crate) fn payment(&self) -> &Payment {
         &self.state.payment
     }
@@ -40,18 +56,61 @@ pub(crate) struct Dispatch {
     /// Only its holder may call the provider about this payment.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) lease: Option<Lease>,
-    /// When the poller looks at the payment next. It is never set together with a lease.
+    /// When the next routine poll is due. This and the next two are never set together with a lease.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) due: Option<Timestamp>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) urgent_due: Option<Timestamp>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) deadline: Option<Timestamp>,
     /// When an operation last began or a notification last came. Polling slows down from then on.
     #[serde(rename = "stirred")]
     pub(crate) last_activity: Timestamp,
     /// How many times a look-up was asked for since the last one began.
     #[serde(rename = "cues", skip_serializing_if = "is_default")]
     pub(crate) pending_lookups: u32,
+    /// How many of those requests had come when the latest lease was granted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) lookups_before_lease: u32,
+    /// Until when the recent look-ups count against the payment's share.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) lookups_paid_at: Timestamp,
     /// One entry for each open operation.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) calls: BTreeMap<OperationId, ProviderCall>,
+}
+
+impl Dispatch {
+    pub(crate) fn due_in(&self, queue: Priority) -> Option<Timestamp> {
+        match queue {
+            Priority::Urgent => self.urgent_due,
+            Priority::Deadline => self.deadline,
+            Priority::Routine => self.due,
+        }
+    }
+
+    pub(crate) fn leave_queues(&mut self) {
+        self.urgent_due = None;
+        self.deadline = None;
+        self.due = None;
+    }
+}
+
+/// Each account has a queue of due payments for each priority. A payment can be in all three. The
+/// numbers are part of the stored keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Priority {
+    /// A payer, a caller or a notification waits for the look-up.
+    Urgent = 1,
+    /// Something must happen at a set time, such as an expiry.
+    Deadline = 2,
+    /// The look-up is only a check for lost notifications.
+    Routine = 0,
+}
+
+impl Priority {
+    /// The highest first.
+    pub(crate) const ALL: [Self; 3] = [Self::Urgent, Self::Deadline, Self::Routine];
 }
 
 /// How far an open operation's current provider call has got. `engine::dispatch::calls` has the

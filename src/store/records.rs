@@ -120,9 +120,12 @@ impl Records {
         key: &[u8],
         value: &[u8],
     ) -> Result<T> {
-        let plain = (self.cipher.open(&table.whole_key(key), value))
-            .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))?;
-        decode(&plain)
+        decode(&self.decrypt(table, key, value)?)
+    }
+
+    pub(super) fn decrypt(&self, table: Table, key: &[u8], value: &[u8]) -> Result<Vec<u8>> {
+        (self.cipher.open(&table.whole_key(key), value))
+            .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))
     }
 
     pub(super) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {

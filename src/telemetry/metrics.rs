@@ -18,8 +18,11 @@ pub(crate) struct Metrics {
     pub(crate) provider_calls: Family<(AccountLabels<1>, StaticLabels<2>), Counter>,
     pub(crate) provider_seconds: Histograms<AccountLabels<1>>,
     pub(crate) notifications: Family<(AccountLabels<1>, StaticLabels<1>), Counter>,
+    pub(crate) notification_refusals: Family<(AccountLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) sync_seconds: Histogram,
     pub(crate) poller_lag: Family<AccountLabels<1>, Gauge>,
+    pub(crate) urgent_lag: Family<AccountLabels<1>, Gauge>,
+    pub(crate) orphans: Family<AccountLabels<1>, Gauge>,
     pub(crate) unknown_operations: Gauge,
     pub(crate) in_review: Gauge,
     pub(crate) unmatched: Gauge,
@@ -53,6 +56,12 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             "Time of a request",
         ),
         notifications: add(all, Family::default(), "notifications", "Notifications received"),
+        notification_refusals: add(
+            all,
+            Family::default(),
+            "notification_refusals",
+            "Notifications that were not acknowledged",
+        ),
         sync_seconds: add(
             all,
             seconds(),
@@ -65,6 +74,18 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             // The name is public, and older than the word "poller".
             "reconciler_lag_seconds",
             "How overdue the oldest look-up is",
+        ),
+        urgent_lag: add(
+            all,
+            Family::default(),
+            "urgent_lag_seconds",
+            "How overdue the oldest urgent look-up or deadline is",
+        ),
+        orphans: add(
+            all,
+            Family::default(),
+            "orphaned_payments",
+            "Open payments whose account is not configured",
         ),
         unknown_operations: add(
             all,

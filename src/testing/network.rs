@@ -15,6 +15,7 @@ use tokio::time::{sleep, timeout};
 use url::Position;
 
 use super::process::{Process, RunState};
+use crate::api::http::Public;
 use crate::api::listener::Handler;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::http::{
@@ -42,7 +43,7 @@ pub(super) struct Routing {
     /// Set once the sandbox is made, which itself needs the network.
     pub(super) sandbox: OnceLock<Router>,
     /// Each replica's notification listener, by its slot.
-    pub(super) replicas: Mutex<BTreeMap<usize, (Arc<Process>, Router)>>,
+    pub(super) replicas: Mutex<BTreeMap<usize, (Arc<Process>, Public)>>,
     /// By the name of the simulator's account.
     pub(super) outages: Mutex<BTreeMap<String, Outage>>,
 }
@@ -71,7 +72,7 @@ impl Routing {
         Ok(read_whole(response).await)
     }
 
-    fn any_replica(&self) -> Option<(Arc<Process>, Router)> {
+    fn any_replica(&self) -> Option<(Arc<Process>, Public)> {
         let replicas = lock(&self.replicas);
         let alive = replicas.values().filter(|(process, _)| process.state() != RunState::Killed);
         let alive = Vec::from_iter(alive);

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use axum::Router;
 use axum::body::Body;
 use axum::http::{Request, Response};
 use futures_util::StreamExt;
@@ -29,7 +28,7 @@ pub type GrpcChannel =
 pub(super) struct Replica {
     pub(super) process: Arc<Process>,
     pub(super) engine: Arc<Engine>,
-    pub(super) notification_listener: Router,
+    pub(super) notification_listener: http::Public,
     pub(super) grpc: GrpcChannel,
 }
 

@@ -1,6 +1,8 @@
 //! Converts between the domain's enums and the API's, whose variants have the same names.
 
-use crate::domain::{customer, event, failure, method, payment, resolution, review_item, wallet};
+use crate::domain::{
+    customer, event, failure, method, movement, payment, resolution, review_item, wallet,
+};
 use crate::v1;
 
 /// A domain enum that has a counterpart in the protos.
@@ -42,7 +44,12 @@ proto_enums! {
     wallet::ConnectionStatus = v1::ConnectionStatus { Active Expired Disconnected }
     wallet::AuthorisationStatus = v1::AuthorisationCodeStatus { New Used Expired }
     customer::DocumentType = v1::DocumentType { Passport IdCard ResidenceCard DrivingLicense }
-    resolution::ResolutionOutcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged }
+    resolution::ResolutionOutcome = v1::ResolutionOutcome { Succeeded Failed Canceled Reversed Acknowledged Withdrawn }
+    payment::DisputeState = v1::DisputeState { Open Won Lost }
+    movement::MovementKind = v1::MovementKind {
+        Payment Refund RefundReturned Chargeback ChargebackReturned CashReturned Correction
+    }
+    movement::MovementSource = v1::MovementSource { Provider Operator }
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
         ConflictingEvidence UnrecognizedEvidence CaptureFailed

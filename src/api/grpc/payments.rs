@@ -13,9 +13,9 @@ use super::request;
 use super::rpc::{RpcResult, caller_and_message};
 use super::servers::payment_service_server::PaymentService;
 use crate::domain::customer::Country;
-use crate::domain::payment::{Barcode, OperationKind, Symbology};
+use crate::domain::payment::{Barcode, OperationKind, Payment, Symbology};
 use crate::engine::error::Error;
-use crate::engine::notifications::ACKNOWLEDGEMENT;
+use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
 use crate::engine::{Caller, Engine};
 use crate::v1;
 
@@ -26,6 +26,10 @@ pub(super) struct PaymentsApi {
 }
 
 impl PaymentsApi {
+    fn payment(&self, payment: Payment, images: Images) -> v1::Payment {
+        reply::payment(&self.engine.accounts, payment, images)
+    }
+
     async fn operate(
         &self,
         caller: Caller,
@@ -34,8 +38,9 @@ impl PaymentsApi {
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
         let (key, asked) = request::operation_request(kind, request)?;
         let (payment, id) = self.engine.payments.operate.run(caller, &key, asked).await?;
-        let operation = payment.operation(&id).map(reply::operation);
-        Ok((Some(reply::payment(payment, Images::Omit)), operation))
+        let operation =
+            payment.operation(&id).map(|operation| reply::operation(&payment, operation));
+        Ok((Some(self.payment(payment, Images::Omit)), operation))
     }
 }
 
@@ -60,7 +65,7 @@ impl PaymentService for PaymentsApi {
         let (key, order) = fields.finish(key.zip(order))?;
         let payment = self.engine.payments.create.run(caller, &key, order).await?;
         Ok(Response::new(v1::CreatePaymentResponse {
-            payment: Some(reply::payment(payment, Images::Draw)),
+            payment: Some(self.payment(payment, Images::Draw)),
         }))
     }
 
@@ -71,12 +76,12 @@ impl PaymentService for PaymentsApi {
         let (caller, request) = caller_and_message(request)?;
         let id = request::payment_id(&request.payment_id)?;
         let payment = if request.refresh {
-            self.engine.payments.status.refresh(caller, id).await?
+            self.engine.payments.status.refresh(&caller, id).await?
         } else {
             self.engine.payments.status.read(&caller, &id).await?
         };
         let images = if request.include_images { Images::Draw } else { Images::Omit };
-        Ok(Response::new(v1::GetStatusResponse { payment: Some(reply::payment(payment, images)) }))
+        Ok(Response::new(v1::GetStatusResponse { payment: Some(self.payment(payment, images)) }))
     }
 
     async fn capture(
@@ -145,13 +150,16 @@ impl PaymentService for PaymentsApi {
         let (caller, request) = caller_and_message(request)?;
         let account = request.account.trim().to_owned();
         let verify_only = request.verify_only;
-        let notification = request::notification(request)?;
-        let account = self.engine.accounts.get_for(&caller, &account)?;
+        let account = self.engine.accounts.get_for(&caller, &account);
+        let known = account.as_ref().ok().map(|account| account.as_ref());
+        let checked = request::notification(request).and_then(|read| Ok((account.clone()?, read)));
+        let (account, notification) =
+            checked.inspect_err(|error| refusal::record_error(known, error))?;
         let receipt =
             self.engine.notifications.receive(account, &notification, verify_only).await?;
         let (status, body) = ACKNOWLEDGEMENT;
         Ok(Response::new(v1::VerifyNotificationResponse {
-            payment: receipt.payment.map(|payment| reply::payment(payment, Images::Omit)),
+            payment: receipt.payment.map(|payment| self.payment(payment, Images::Omit)),
             event_type: receipt.event_type,
             duplicate: receipt.duplicate,
             reply: Some(v1::NotificationReply { status: status.into(), body: body.to_owned() }),
@@ -170,8 +178,9 @@ impl PaymentService for PaymentsApi {
         let after = fields.0.check("after_version", after);
         let (id, after) = fields.finish(id.zip(after))?;
         let changes = self.engine.streams.watch_payment(&caller, id, after).await?;
-        let convert = |payment| v1::WatchPaymentResponse {
-            payment: Some(reply::payment(payment, Images::Omit)),
+        let accounts = self.engine.accounts.clone();
+        let convert = move |payment| v1::WatchPaymentResponse {
+            payment: Some(reply::payment(&accounts, payment, Images::Omit)),
         };
         Ok(Response::new(changes.map_ok(convert).err_into().boxed()))
     }
@@ -184,13 +193,17 @@ impl PaymentService for PaymentsApi {
         let events = self
             .engine
             .streams
-            .watch_events(request.cursor.trim(), request::event_filter(caller, &request)?)
+            .watch_events(
+                request.cursor.trim(),
+                request::event_filter(&self.engine.accounts, caller, &request)?,
+            )
             .await?;
-        let events = events.map_ok(|event| v1::WatchEventsResponse {
+        let accounts = self.engine.accounts.clone();
+        let events = events.map_ok(move |event| v1::WatchEventsResponse {
             event: Some(v1::Event {
                 cursor: event.cursor,
                 r#type: event.kind.number(),
-                payment: Some(reply::payment(event.payment, Images::Omit)),
+                payment: Some(reply::payment(&accounts, event.payment, Images::Omit)),
             }),
         });
         Ok(Response::new(events.err_into().boxed()))
@@ -201,11 +214,11 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::ListPaymentsRequest>,
     ) -> RpcResult<v1::ListPaymentsResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let (filter, size) = request::payment_filter(caller, &request)?;
+        let (filter, size) = request::payment_filter(&self.engine.accounts, caller, &request)?;
         let page =
             self.engine.payments.lists.payments(&filter, size, request.page_token.trim()).await?;
         let payments =
-            page.items.into_iter().map(|payment| reply::payment(payment, Images::Omit)).collect();
+            page.items.into_iter().map(|payment| self.payment(payment, Images::Omit)).collect();
         Ok(Response::new(v1::ListPaymentsResponse { payments, next_page_token: page.next_token }))
     }
 
@@ -227,7 +240,7 @@ impl PaymentService for PaymentsApi {
         let (key, decision) = request::decision(&request)?;
         let payment = self.engine.payments.resolve.run(caller, &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
-            payment: Some(reply::payment(payment, Images::Omit)),
+            payment: Some(self.payment(payment, Images::Omit)),
         }))
     }
 
@@ -245,7 +258,7 @@ impl PaymentService for PaymentsApi {
             .unmatched(&caller, fields.finish(Some(size))?, request.page_token.trim())
             .await?;
         let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
-            account: unmatched.account,
+            account: self.engine.accounts.current_name(unmatched.account),
             event_type: unmatched.event_type,
             provider_payment_id: unmatched.provider_id,
             receive_time: Some(reply::time(unmatched.time)),

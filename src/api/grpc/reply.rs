@@ -5,11 +5,13 @@ use std::collections::BTreeSet;
 use super::enums::ProtoEnum;
 use crate::api::images::Picture;
 use crate::domain::failure::Failure;
+use crate::domain::ids::PaymentId;
 use crate::domain::money::Money;
-use crate::domain::payment::{Barcode, NextAction, Operation, OperationKind, Payment};
+use crate::domain::movement::Movement;
+use crate::domain::payment::{Barcode, Dispute, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
-use crate::engine::accounts::Account;
+use crate::engine::accounts::{Account, Accounts};
 use crate::v1::{self, next_action::Action};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,11 +31,15 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
     }
 }
 
-pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
+pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> v1::Payment {
     let part = |minor| Some(money(payment.amount.with_minor(minor)));
     let mut review_reasons: Vec<_> =
         payment.review_items.iter().map(|item| item.reason.number()).collect();
     review_reasons.dedup();
+    let mut review_notes: Vec<_> =
+        payment.review_items.iter().map(|item| item.note.clone()).collect();
+    review_notes.dedup();
+    let net = v1::Money { minor_units: payment.net(), currency: payment.amount.currency().into() };
     let attempts = payment.attempts.iter().map(|attempt| v1::Attempt {
         provider_payment_id: attempt.provider_id.clone(),
         state: attempt.state.number(),
@@ -49,10 +55,18 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
         captured_amount: part(payment.captured),
         refunded_amount: part(payment.refunded),
         refundable_amount: Some(money(payment.refundable())),
-        operations: payment.operations.iter().map(operation).collect(),
+        operations: payment.operations.iter().map(|op| operation(&payment, op)).collect(),
+        movements: payment.movements.iter().map(|moved| movement(&payment.id, moved)).collect(),
+        net_amount: Some(net),
+        disputes: payment.disputes.iter().map(|open| dispute(&payment.id, open)).collect(),
+        card: payment.card.map(|card| v1::CardSummary {
+            brand: card.brand,
+            last_four_digits: card.last_four_digits,
+        }),
+        succeed_time: payment.succeeded.map(time),
         attempts: attempts.collect(),
         review_reasons,
-        review_notes: payment.review_items.into_iter().map(|item| item.note).collect(),
+        review_notes,
         next_action: payment.next_action.map(|action| next_action(action, payment.expires, images)),
         failure: payment.failure.map(failure),
         resolutions: payment.resolutions.into_iter().map(resolution).collect(),
@@ -67,7 +81,7 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
         create_time: Some(time(payment.created)),
         update_time: Some(time(payment.updated)),
         expire_time: payment.expires.map(time),
-        account: payment.account,
+        account: accounts.current_name(payment.account),
         reference: payment.reference,
         description: payment.description,
         provider_payment_id: payment.provider_id,
@@ -75,7 +89,31 @@ pub(super) fn payment(payment: Payment, images: Images) -> v1::Payment {
     }
 }
 
-pub(super) fn operation(operation: &Operation) -> v1::Operation {
+fn movement(payment: &PaymentId, movement: &Movement) -> v1::Movement {
+    v1::Movement {
+        id: format!("mov_{}_{}", payment.token(), movement.number),
+        kind: movement.kind.number(),
+        amount: Some(v1::Money { minor_units: movement.minor, currency: movement.currency.into() }),
+        time: Some(time(movement.time)),
+        provider_id: movement.provider_id.clone(),
+        operation_id: movement.operation.as_ref().map(ToString::to_string).unwrap_or_default(),
+        source: movement.source.number(),
+        time_estimated: movement.is_time_estimated,
+        record_time: Some(time(movement.recorded)),
+    }
+}
+
+fn dispute(payment: &PaymentId, dispute: &Dispute) -> v1::Dispute {
+    v1::Dispute {
+        id: format!("dsp_{}_{}", payment.token(), dispute.number),
+        state: dispute.state.number(),
+        amount: dispute.amount.map(money),
+        deadline: dispute.deadline.map(time),
+        provider_id: dispute.provider_id.clone(),
+    }
+}
+
+pub(super) fn operation(payment: &Payment, operation: &Operation) -> v1::Operation {
     v1::Operation {
         id: operation.id.to_string(),
         kind: operation.kind.number(),
@@ -84,6 +122,8 @@ pub(super) fn operation(operation: &Operation) -> v1::Operation {
         failure: operation.failure.clone().map(failure),
         reason: operation.reason.clone(),
         create_time: Some(time(operation.created)),
+        provider_id: payment.provider_id_of(operation).to_owned(),
+        requested_by: operation.requested_by.clone(),
     }
 }
 
@@ -102,6 +142,9 @@ fn resolution(resolution: Resolution) -> v1::Resolution {
         note: resolution.note,
         resolved_by: resolution.by,
         create_time: Some(time(resolution.time)),
+        amount: resolution.amount.map(money),
+        override_provider: resolution.overrides_provider,
+        payment_version: resolution.payment_version.into(),
     }
 }
 

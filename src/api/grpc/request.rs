@@ -8,6 +8,7 @@ use crate::domain::payment::OperationKind;
 use crate::domain::resolution::ResolutionOutcome;
 use crate::domain::wallet::CodeOrder;
 use crate::engine::Caller;
+use crate::engine::accounts::Accounts;
 use crate::engine::error::{Error, Result};
 use crate::engine::events::EventFilter;
 use crate::engine::notifications::MAX_BODY_BYTES;
@@ -58,12 +59,18 @@ pub(super) fn decision(
     if note.is_empty() {
         fields.0.add("note", "is required: say what you checked");
     }
+    let expected = u32::try_from(request.expected_version)
+        .map_err(|_| "must be 0 or a version of the payment");
+    let expected_version =
+        fields.0.check("expected_version", expected).filter(|&version| version > 0);
     let decision = payment.zip(outcome).map(|(payment, outcome)| ResolveRequest {
         payment,
         operation,
         outcome,
         amount,
         note,
+        expected_version,
+        overrides_provider: request.override_provider,
     });
     fields.finish(key.zip(decision))
 }
@@ -105,13 +112,14 @@ pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Not
 }
 
 pub(super) fn event_filter(
+    accounts: &Accounts,
     caller: Caller,
     request: &v1::WatchEventsRequest,
 ) -> Result<EventFilter> {
     let mut fields = FieldParser::default();
     let filter = EventFilter {
         caller,
-        account: fields.line("account", &request.account, 64),
+        account_names: accounts.stored_names(&fields.line("account", &request.account, 64)),
         types: request.types.iter().filter_map(|&kind| fields.choice("types", kind)).collect(),
         statuses: request
             .statuses
@@ -127,6 +135,7 @@ pub(super) fn event_filter(
 }
 
 pub(super) fn payment_filter(
+    accounts: &Accounts,
     caller: Caller,
     request: &v1::ListPaymentsRequest,
 ) -> Result<(PaymentFilter, usize)> {
@@ -134,7 +143,7 @@ pub(super) fn payment_filter(
     let filter = PaymentFilter {
         caller,
         status: fields.choice("status", request.status),
-        account: fields.line("account", &request.account, 64),
+        account_names: accounts.stored_names(&fields.line("account", &request.account, 64)),
         reference: fields.line("reference", &request.reference, 255),
         needs_review: request.needs_review,
         from: fields.time("created_after", request.created_after),

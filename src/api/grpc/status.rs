@@ -25,6 +25,8 @@ fn describe(reason: Reason) -> (Code, &'static str) {
         Reason::IdempotencyKeyReused => (Code::AlreadyExists, "IDEMPOTENCY_KEY_REUSED"),
         Reason::NotSupported => (Code::FailedPrecondition, "NOT_SUPPORTED"),
         Reason::InvalidState => (Code::FailedPrecondition, "INVALID_STATE"),
+        Reason::VersionMismatch => (Code::FailedPrecondition, "VERSION_MISMATCH"),
+        Reason::ContradictsProvider => (Code::FailedPrecondition, "CONTRADICTS_PROVIDER"),
         Reason::AmountExceeded => (Code::FailedPrecondition, "AMOUNT_EXCEEDED"),
         Reason::OperationInProgress => (Code::FailedPrecondition, "OPERATION_IN_PROGRESS"),
         Reason::ProviderRefused => (Code::FailedPrecondition, "PROVIDER_REFUSED"),

@@ -15,6 +15,7 @@ use crate::domain::ids::{ConnectionId, GeneratorId};
 use crate::domain::method::Secret;
 use crate::domain::wallet::{Authorisation, AuthorisationCode, Connection, Generator, Token};
 use crate::engine::Engine;
+use crate::engine::accounts::Accounts;
 use crate::engine::error::Result;
 use crate::engine::wallets::{Grant, Holder};
 use crate::providers::wallet::Consent;
@@ -115,9 +116,8 @@ impl WalletService for WalletsApi {
         });
         let account = fields.line("account", &request.account, 64);
         let (key, grant) = fields.finish(key.zip(grant))?;
-        let connection = Some(
-            self.engine.wallets.connections.connect(caller, &key, account, grant).await?.into(),
-        );
+        let made = self.engine.wallets.connections.connect(caller, &key, account, grant).await?;
+        let connection = Some(connection(&self.engine.accounts, made));
         Ok(Response::new(v1::ConnectWalletResponse { connection }))
     }
 
@@ -128,9 +128,8 @@ impl WalletService for WalletsApi {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
         let id = fields.connection_id(&request.connection_id);
-        let connection = Some(
-            self.engine.wallets.connections.disconnect(caller, fields.finish(id)?).await?.into(),
-        );
+        let ended = self.engine.wallets.connections.disconnect(caller, fields.finish(id)?).await?;
+        let connection = Some(connection(&self.engine.accounts, ended));
         Ok(Response::new(v1::DisconnectWalletResponse { connection }))
     }
 
@@ -245,14 +244,12 @@ impl WalletService for WalletsApi {
     }
 }
 
-impl From<Connection> for v1::Connection {
-    fn from(connection: Connection) -> Self {
-        Self {
-            id: connection.id.to_string(),
-            account: connection.account,
-            status: connection.status.number(),
-            create_time: Some(reply::time(connection.created)),
-        }
+fn connection(accounts: &Accounts, connection: Connection) -> v1::Connection {
+    v1::Connection {
+        id: connection.id.to_string(),
+        account: accounts.current_name(connection.account),
+        status: connection.status.number(),
+        create_time: Some(reply::time(connection.created)),
     }
 }
 

@@ -4,16 +4,17 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use axum::Router;
-use axum::body::Bytes;
+use axum::body::{Body, Bytes};
 use axum::extract::{Extension, Path, RawQuery, State};
-use axum::http::{HeaderMap, StatusCode};
-use axum::response::Html;
+use axum::http::{HeaderMap, Request, StatusCode};
+use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use ipnet::IpNet;
 
+use crate::api::listener::Handler;
 use crate::engine::Engine;
 use crate::engine::error::Reason;
-use crate::engine::notifications::ACKNOWLEDGEMENT;
+use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
 use crate::providers::contract::Notification;
 
 const RETURN_PAGE: Html<&str> = Html(
@@ -23,12 +24,42 @@ const RETURN_PAGE: Html<&str> = Html(
      <p>You can close this page and go back to the shop.</p></html>",
 );
 
-pub(crate) fn public(engine: Arc<Engine>, trusted_proxies: Vec<IpNet>) -> Router {
-    Router::new()
+/// The routes, behind a count of the notifications that never get as far as their account.
+#[derive(Clone)]
+pub(crate) struct Public {
+    routes: Router,
+    engine: Arc<Engine>,
+}
+
+pub(crate) fn public(engine: Arc<Engine>, trusted_proxies: Vec<IpNet>) -> Public {
+    let routes = Router::new()
         .route("/notifications/{account}", get(notify).post(notify))
         .route("/notifications/{account}/", get(notify).post(notify))
         .route("/return", get(RETURN_PAGE).post(RETURN_PAGE))
-        .with_state((engine, trusted_proxies.into()))
+        .with_state((engine.clone(), trusted_proxies.into()));
+    Public { routes, engine }
+}
+
+/// Marks a response whose notification has been counted.
+#[derive(Clone)]
+struct Counted;
+
+impl Handler for Public {
+    async fn handle(self, request: Request<Body>, peer: SocketAddr) -> Response {
+        let rest = request.uri().path().strip_prefix("/notifications/");
+        let account = rest.map(|rest| self.engine.accounts.get(rest.trim_end_matches('/')).ok());
+        let response = self.routes.handle(request, peer).await;
+        if let Some(account) = account.filter(|_| response.extensions().get::<Counted>().is_none())
+        {
+            let why = format!("it was answered with {}", response.status());
+            refusal::record(account.map(Arc::as_ref), "bad_request", &why);
+        }
+        response
+    }
+
+    fn note_refused_connection(&self) {
+        refusal::record(None, "overloaded", "the HTTP listener has too many connections");
+    }
 }
 
 /// The sender's address: the nearest hop that is not one of our own proxies. Earlier hops in
@@ -48,16 +79,8 @@ async fn notify(
     RawQuery(query): RawQuery,
     headers: HeaderMap,
     body: Bytes,
-) -> (StatusCode, &'static str) {
-    let Ok(account) = engine.accounts.get(&account) else {
-        return (StatusCode::NOT_FOUND, "no such account");
-    };
+) -> impl IntoResponse {
     let source = source(peer.ip(), &headers, &proxies);
-    if !account.takes_notifications_from(source) {
-        account.count_notification("refused");
-        tracing::info!(account = account.name, ?source, "not among notification_sources");
-        return (StatusCode::FORBIDDEN, "not from an allowed address");
-    }
     let headers = headers
         .iter()
         .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.to_owned())));
@@ -66,11 +89,33 @@ async fn notify(
         headers: headers.collect(),
         body: body.into(),
     };
+    (Extension(Counted), answer(&engine, &account, source, &request).await)
+}
+
+async fn answer(
+    engine: &Engine,
+    account: &str,
+    source: Option<IpAddr>,
+    request: &Notification,
+) -> (StatusCode, &'static str) {
+    let Ok(account) =
+        engine.accounts.get(account).inspect_err(|error| refusal::record_error(None, error))
+    else {
+        return (StatusCode::NOT_FOUND, "no such account");
+    };
+    if !account.takes_notifications_from(source) {
+        let address = source.map_or("its address".to_owned(), |source| source.to_string());
+        refusal::record(
+            Some(account),
+            "source",
+            &format!("{address} is not among notification_sources"),
+        );
+        return (StatusCode::FORBIDDEN, "not from an allowed address");
+    }
     // Anyone can call this, so the details of a refusal go only to the log.
-    match engine.notifications.receive(account, &request, false).await.map_err(|error| error.reason)
+    match engine.notifications.receive(account, request, false).await.map_err(|error| error.reason)
     {
         Ok(_) => (StatusCode::from_u16(ACKNOWLEDGEMENT.0).unwrap_or_default(), ACKNOWLEDGEMENT.1),
-
         Err(Reason::SignatureInvalid) => (StatusCode::BAD_REQUEST, "invalid signature"),
         Err(Reason::MerchantMismatch | Reason::NotificationMalformed) => {
             (StatusCode::BAD_REQUEST, "not for this account")

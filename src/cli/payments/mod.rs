@@ -1,5 +1,6 @@
 //! `tillway payments`: lists, shows, watches and resolves payments through the running service.
 
+mod details;
 mod view;
 
 use std::time::Duration;
@@ -81,12 +82,18 @@ struct ResolveArgs {
     /// What you checked
     #[arg(long)]
     note: String,
-    /// The UNKNOWN operation to decide on; without it, the payment itself
+    /// The operation to decide on; without it, the payment itself
     #[arg(long, value_name = "ID")]
     operation: Option<String>,
     /// With `succeeded` for a payment: what arrived, such as "12.50 EUR"
     #[arg(long, value_parser = parse_amount)]
     amount: Option<Money>,
+    /// The version that you looked at; if the payment has changed since, nothing is recorded
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(1..))]
+    expected_version: Option<i64>,
+    /// Decide against an amount, or a refund's result, that the provider has stated
+    #[arg(long)]
+    override_provider: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -96,6 +103,7 @@ enum OutcomeArg {
     Canceled,
     Reversed,
     Acknowledged,
+    Withdrawn,
 }
 
 fn parse_status(text: &str) -> Result<PaymentStatus, &'static str> {
@@ -135,7 +143,7 @@ pub(super) async fn run(args: PaymentsArgs) -> Result<(), String> {
         }
     };
     let payment = payment.unwrap_or_default();
-    say(if args.json { json::from_message("Payment", &payment)? } else { view::details(&payment) });
+    say(if args.json { json::from_message("Payment", &payment)? } else { details::of(&payment) });
     Ok(())
 }
 
@@ -147,6 +155,7 @@ impl ResolveArgs {
             OutcomeArg::Canceled => ResolutionOutcome::Canceled,
             OutcomeArg::Reversed => ResolutionOutcome::Reversed,
             OutcomeArg::Acknowledged => ResolutionOutcome::Acknowledged,
+            OutcomeArg::Withdrawn => ResolutionOutcome::Withdrawn,
         };
         v1::ResolvePaymentRequest {
             // Once a decision has been applied it no longer fits the payment, so a repeat is
@@ -156,6 +165,8 @@ impl ResolveArgs {
             operation_id: self.operation.unwrap_or_default(),
             outcome: outcome.into(),
             note: self.note,
+            expected_version: self.expected_version.unwrap_or_default(),
+            override_provider: self.override_provider,
             amount: self
                 .amount
                 .map(|sum| v1::Money { minor_units: sum.minor(), currency: sum.currency().into() }),

@@ -19,17 +19,26 @@ use crate::providers::contract::{
 };
 use crate::providers::http::CallError;
 use crate::runtime::rate_limit::RateLimit;
-use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::{PaymentRecord, Priority};
 use crate::telemetry::metrics::METRICS;
+
+/// How many of an account's notifications may wait for the provider's API at one time. The look-ups
+/// of any more are left to the poller.
+const MAX_NOTIFICATION_LOOKUPS: usize = 64;
+/// After a pause, the polls of this much time may come at once.
+const POLL_BURST: Duration = Duration::from_secs(10);
 
 /// An account as the configuration describes it.
 pub(crate) struct AccountConfig {
     pub(crate) name: String,
+    /// The names that it had before, under which its earlier payments are stored.
+    pub(crate) former_names: Vec<String>,
     pub(crate) provider: &'static str,
     pub(crate) adapter: Box<dyn Adapter>,
     /// The time for one HTTP request.
     pub(crate) timeout: Duration,
     pub(crate) polls_per_minute: u32,
+    pub(crate) urgent_polls_per_minute: u32,
     pub(crate) max_calls: u32,
     pub(crate) notification_url: Option<String>,
     /// Where notifications may come from; `None` is anywhere.
@@ -40,15 +49,18 @@ pub(crate) struct AccountConfig {
 
 pub(crate) struct Account {
     pub(crate) name: String,
+    former_names: Vec<String>,
     pub(crate) provider: &'static str,
     pub(crate) adapter: Box<dyn Adapter>,
     urls: Urls,
     /// The time for one call into the adapter, which may make up to three HTTP requests.
     pub(in crate::engine) call_limit: Duration,
-    /// Limits the look-ups that no caller asked for.
-    pub(in crate::engine) poll_limit: RateLimit,
+    routine_limit: RateLimit,
+    /// Limits the other look-ups that no caller asked for.
+    urgent_limit: RateLimit,
     pub(in crate::engine) label: [(&'static str, Arc<String>); 1],
     call_permits: Semaphore,
+    notification_lookups: Semaphore,
     notification_sources: Option<Vec<IpNet>>,
 }
 
@@ -64,13 +76,37 @@ impl Account {
             },
             label: [("account", Arc::new(config.name.clone()))],
             name: config.name,
+            former_names: config.former_names,
             provider: config.provider,
             adapter: config.adapter,
             call_limit: config.timeout * 3,
-            poll_limit: RateLimit::new(config.polls_per_minute, MINUTE, Duration::from_secs(10)),
+            routine_limit: RateLimit::new(config.polls_per_minute, MINUTE, POLL_BURST),
+            urgent_limit: RateLimit::new(config.urgent_polls_per_minute, MINUTE, POLL_BURST),
+            notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),
             call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
             notification_sources: config.notification_sources,
         }
+    }
+
+    /// Its name, and then its former names.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &String> {
+        [&self.name].into_iter().chain(&self.former_names)
+    }
+
+    pub(crate) fn has_name(&self, name: &str) -> bool {
+        self.names().any(|known| known == name)
+    }
+
+    pub(in crate::engine) fn poll_limit(&self, priority: Priority) -> &RateLimit {
+        match priority {
+            Priority::Urgent | Priority::Deadline => &self.urgent_limit,
+            Priority::Routine => &self.routine_limit,
+        }
+    }
+
+    /// Leave for a notification to look its payment up before it is acknowledged.
+    pub(in crate::engine) fn notification_lookup_permit(&self) -> Option<SemaphorePermit<'_>> {
+        self.notification_lookups.try_acquire().ok().filter(|_| self.urgent_limit.try_take())
     }
 
     /// Counts one more call that waits on this provider. Each account has a limit of its own, so
@@ -94,7 +130,7 @@ impl Account {
         METRICS.provider_calls.get_or_create(&labels).inc();
     }
 
-    pub(crate) fn count_notification(&self, result: &'static str) {
+    pub(in crate::engine) fn count_notification(&self, result: &'static str) {
         METRICS.notifications.get_or_create(&(self.label.clone(), [("result", result)])).inc();
     }
 
@@ -138,11 +174,7 @@ impl Account {
         &self.adapter.capabilities().offers
     }
 
-    pub(in crate::engine) fn offer(
-        &self,
-        method: MethodKind,
-        currency: Currency,
-    ) -> Option<&Offer> {
+    fn offer(&self, method: MethodKind, currency: Currency) -> Option<&Offer> {
         self.offers().iter().find(|offer| offer.method == method && offer.currency == currency)
     }
 

@@ -1,4 +1,4 @@
-//! Finds accounts by name, for a caller or for a stored payment.
+//! Finds accounts by their names or former names, for a caller or for a stored payment.
 
 use std::sync::Arc;
 
@@ -21,7 +21,22 @@ impl Accounts {
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<&Arc<Account>> {
-        self.0.iter().find(|account| account.name == name).ok_or_else(|| no_account(name))
+        self.0.iter().find(|account| account.has_name(name)).ok_or_else(|| no_account(name))
+    }
+
+    /// The name that the account of a stored record has now.
+    pub(crate) fn current_name(&self, stored: String) -> String {
+        let renamed =
+            self.0.iter().find(|account| account.name != stored && account.has_name(&stored));
+        renamed.map_or(stored, |account| account.name.clone())
+    }
+
+    /// Every name under which the records of an account may be stored. An empty name gives none.
+    pub(crate) fn stored_names(&self, name: &str) -> Vec<String> {
+        match self.get(name) {
+            Ok(account) => account.names().cloned().collect(),
+            Err(_) => Vec::from_iter((!name.is_empty()).then(|| name.to_owned())),
+        }
     }
 
     pub(crate) fn all_for(&self, caller: &Caller) -> impl Iterator<Item = &Arc<Account>> {
@@ -29,7 +44,7 @@ impl Accounts {
     }
 
     pub(crate) fn get_for(&self, caller: &Caller, name: &str) -> Result<&Arc<Account>> {
-        self.all_for(caller).find(|account| account.name == name).ok_or_else(|| no_account(name))
+        self.all_for(caller).find(|account| account.has_name(name)).ok_or_else(|| no_account(name))
     }
 
     /// The accounts that a request may use: the one that it names, or with an empty name all.

@@ -80,30 +80,28 @@ impl EvidenceSink for EvidenceBuffer<'_> {
     }
 
     fn has_new_review_item(&self) -> bool {
-        self.draft.facts.recorded_items != self.record.state.facts.recorded_items
+        let before = &self.record.payment().review_items;
+        self.draft.payment.review_items.iter().any(|item| !before.contains(item))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::domain::adapter_state::AdapterState;
     use crate::domain::evidence::{OperationResult, PaidAmount, TransactionUpdate};
     use crate::domain::facts::Facts;
     use crate::domain::method::MethodKind;
     use crate::domain::payment::{OperationKind, Status};
     use crate::providers::testing::{URLS, add_operation, eur, payment};
-    use crate::store::payment_record::{Dispatch, ProviderCall};
+    use crate::store::payment_record::ProviderCall;
 
     fn record(method: MethodKind) -> PaymentRecord {
-        PaymentRecord {
-            state: PaymentState {
-                payment: payment(method, Status::Pending),
-                facts: Facts::default(),
-            },
-            dispatch: Dispatch::default(),
-            adapter_state: AdapterState::default(),
-        }
+        let payment = payment(method, Status::Pending);
+        PaymentRecord::new(PaymentState {
+            payment,
+            facts: Facts::default(),
+            decisions: Default::default(),
+        })
     }
 
     fn paid(minor: i64) -> TransactionUpdate {
@@ -135,8 +133,7 @@ mod tests {
     fn an_attempt_lacks_an_amount_only_if_it_was_or_may_be_paid() {
         let mut record = record(MethodKind::CashLink);
         let updates = [
-            ("at-till", TransactionUpdate::Processing),
-            ("closed", TransactionUpdate::Processing),
+            ("at-till", TransactionUpdate::HandedOver(Timestamp::default())),
             ("closed", TransactionUpdate::Closed),
             ("stated", paid(1000)),
             ("unverified", TransactionUpdate::Paid(PaidAmount::Unverified)),
@@ -163,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_conflict_that_was_recorded_before_is_not_new() {
-        let conflict = |note: &str| vec![Evidence::Conflict(note.to_owned())];
+        let conflict = |note: &str| vec![Evidence::conflict(note, "")];
         let mut record = record(MethodKind::Card);
         record.state.apply(conflict("old"));
         let mut buffer = EvidenceBuffer::new(&record, &URLS, Timestamp::default());

@@ -18,10 +18,11 @@
 //! | | | Look-ups find no trace of a create for the grace period | the payment is presumed failed |
 //! | `Repeatable` | It may be sent again | The lease holder stores its intent | `Sending` |
 
+use super::lookup_requests;
 use crate::domain::evidence::{Ending, Evidence, OperationResult};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
-use crate::domain::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
+use crate::domain::payment::{CaptureMode, Operation, OperationKind, Status};
 use crate::domain::time::Timestamp;
 use crate::providers::contract::{
     CallOutcome, CallProgress, CallResult, Capabilities, LookupResult,
@@ -73,7 +74,7 @@ pub(super) fn fail(
     record.state.apply([failed].into_iter().chain(ending.map(Evidence::Ended)));
 }
 
-pub(in crate::engine) fn fail_unsent(record: &mut PaymentRecord, id: &OperationId) {
+pub(super) fn fail_unsent(record: &mut PaymentRecord, id: &OperationId) {
     let message = "The provider could not be reached, and the call was never sent.";
     fail(record, id, Failure::new(FailureCode::ProviderUnavailable, message), Certainty::Certain);
     forget_ended_calls(record);
@@ -85,10 +86,26 @@ pub(in crate::engine) fn forget_ended_calls(record: &mut PaymentRecord) {
     record.dispatch.calls.retain(|id, _| is_open(id));
 }
 
-/// Makes the poller look the payment up soon.
-pub(in crate::engine) fn request_lookup(record: &mut PaymentRecord, now: Timestamp) {
-    record.dispatch.pending_lookups = record.dispatch.pending_lookups.saturating_add(1);
-    record.dispatch.last_activity = now;
+/// Fails the operations of one kind that were never sent, so that they give way to another.
+pub(in crate::engine) fn fail_unsent_operations(record: &mut PaymentRecord, kind: OperationKind) {
+    for (id, call) in record.dispatch.calls.clone() {
+        if call.is_unsent() && kind_of(record, &id) == Some(kind) {
+            fail_unsent(record, &id);
+        }
+    }
+}
+
+/// Gives a call to each operation that is unknown again because a decision was withdrawn. Its caller
+/// was told that it had ended, so it is only looked up and never sent again.
+pub(in crate::engine) fn track_reopened_operations(record: &mut PaymentRecord, now: Timestamp) {
+    for operation in record.state.payment.open_operations() {
+        record.dispatch.calls.entry(operation.id.clone()).or_insert(ProviderCall {
+            state: CallState::Sent,
+            may_have_arrived: true,
+            unknown_sends: MAX_UNKNOWN_SENDS,
+            ..ProviderCall::ready(now)
+        });
+    }
 }
 
 /// Removes a lease that is known not to be live. If its holder had stored an intent but no result,
@@ -127,8 +144,16 @@ pub(in crate::engine) fn begin_next_call(
     retried: Option<&OperationId>,
     now: Timestamp,
 ) -> Option<OperationId> {
-    fail_refunds_of_returned_money(record);
+    fail_overtaken_calls(record);
+    let payment = &record.state.payment;
+    let is_canceling = payment.open_operations().any(|op| op.kind == OperationKind::Cancel);
+    let is_held_back = |id: &OperationId| match payment.operation(id).map(|op| op.kind) {
+        Some(OperationKind::Create) => is_canceling,
+        Some(OperationKind::Cancel) => record.state.is_cash_at_till(),
+        _ => false,
+    };
     let may_send = |id: &OperationId, call: &ProviderCall| match call.state {
+        _ if is_held_back(id) => false,
         CallState::Ready => !call.is_unsent() || retried == Some(id),
         CallState::Repeatable => true,
         CallState::Sending | CallState::Sent => false,
@@ -141,18 +166,24 @@ pub(in crate::engine) fn begin_next_call(
     Some(id.clone())
 }
 
-/// While a refund waits to be sent, its money may go back to the payer some other way.
-fn fail_refunds_of_returned_money(record: &mut PaymentRecord) {
-    let payment = record.payment();
-    let asked = payment.refunded + payment.refund_total(OperationState::is_open);
-    if payment.status == Status::Succeeded && asked <= payment.captured {
-        return;
-    }
+/// While a refund waits to be sent, its money may go back to the payer some other way. While a
+/// cancel waits, the payer may hand cash over.
+fn fail_overtaken_calls(record: &mut PaymentRecord) {
     for (id, call) in record.dispatch.calls.clone() {
-        if call.state == CallState::Ready && kind_of(record, &id) == Some(OperationKind::Refund) {
-            let message = "The money went back to the payer before this refund could be sent.";
-            fail(record, &id, Failure::new(FailureCode::InvalidState, message), Certainty::Certain);
-        }
+        let payment = record.payment();
+        let is_money_gone = payment.status != Status::Succeeded
+            || payment.is_loss_unconfirmed
+            || payment.open_refunds_exceed_remainder();
+        let message = match kind_of(record, &id).filter(|_| call.state == CallState::Ready) {
+            Some(OperationKind::Refund) if is_money_gone => {
+                "The money went back to the payer before this refund could be sent."
+            }
+            Some(OperationKind::Cancel) if record.state.is_cash_at_till() => {
+                "A till took the payer's cash before this cancel could be sent."
+            }
+            _ => continue,
+        };
+        fail(record, &id, Failure::new(FailureCode::InvalidState, message), Certainty::Certain);
     }
     forget_ended_calls(record);
 }
@@ -184,7 +215,7 @@ pub(super) fn apply_call_result(
             // and that must not count as this operation's success.
             fail(record, id, failure.clone(), Certainty::Certain);
             // The provider may have refused because it knows something that we do not.
-            request_lookup(record, now);
+            lookup_requests::request(&mut record.dispatch, now);
             record.state.apply(evidence);
         }
         outcome => {
@@ -228,11 +259,13 @@ fn advance(
     }
 }
 
-/// Takes in the result of a call whose lease was lost while it was in flight. A refund's success
-/// stays true whatever has happened since, and may be all that we ever learn of it. Everything else
-/// may be out of date, and is left to a look-up.
+/// Takes in the result of a call whose lease was lost while it was in flight. A refund's success and
+/// an operation's id stay true whatever has happened since, and may be all that we ever learn of it.
+/// Everything else may be out of date, and is left to a look-up.
 pub(super) fn apply_late_result(record: &mut PaymentRecord, id: &OperationId, result: &CallResult) {
     let is_refund = kind_of(record, id) == Some(OperationKind::Refund);
+    let is_its_id = |said: &&Evidence| matches!(said, Evidence::OperationRegistered(..));
+    record.state.apply(result.evidence.iter().filter(is_its_id).cloned());
     if is_refund && matches!(result.outcome, CallOutcome::Done) {
         record.state.apply([result_of(id, OperationResult::Succeeded)]);
     }
@@ -290,7 +323,7 @@ pub(super) fn awaits_automatic_capture(record: &PaymentRecord) -> bool {
     let payment = record.payment();
     payment.capture_mode == CaptureMode::Automatic
         && payment.status == Status::Authorized
-        && record.state.facts.endings.status().is_none()
+        && record.state.ending().is_none()
         && payment.open_operations().next().is_none()
         && payment.operations.iter().all(|operation| operation.kind != OperationKind::Capture)
 }

@@ -86,6 +86,7 @@ impl Dispatcher {
     pub(in crate::engine) fn put_lease(&self, account: &Account, record: &mut PaymentRecord) {
         calls::clear_dead_lease(record);
         record.dispatch.lease = Some(self.leases.grant(account.call_limit));
+        record.dispatch.lookups_before_lease = record.dispatch.pending_lookups;
     }
 
     pub(in crate::engine) fn guard<'a>(
@@ -101,7 +102,7 @@ impl Dispatcher {
             account,
             token: stored.value.dispatch.lease.map_or(0, |lease| lease.token),
             stored,
-            answered_lookups: 0,
+            has_looked_up: false,
         }
     }
 
@@ -142,8 +143,18 @@ impl Dispatcher {
         id: &PaymentId,
         request: CallerRequest<'_>,
     ) -> Result<Payment> {
-        let _permit = self.call_permit(caller, id).await?;
         let operation = request.operation;
+        let record = self.reader.load(id).await?.value;
+        if !caller.may_use(&record.payment().account) {
+            return Err(Error::no_payment(id));
+        }
+        // A retry gets what is stored if there is nothing to do, or no account to do it with.
+        let account = self.accounts.get(&record.payment().account).ok();
+        let Some(account) = account.filter(|_| record.dispatch.calls.contains_key(operation))
+        else {
+            return Dispatched { record, why_unsent: None }.reply_to(operation);
+        };
+        let _permit = account.call_permit()?;
         let is_in_flight = |record: &PaymentRecord| {
             self.is_leased(record) && record.dispatch.calls.contains_key(operation)
         };
@@ -167,7 +178,7 @@ impl Dispatcher {
             }
             let needs_lookup = call.state != CallState::Ready;
             if let Some(mut guard) = self.try_acquire(&stored).await? {
-                let found = if needs_lookup { guard.look_up(&[], None).await.ok() } else { None };
+                let found = if needs_lookup { guard.look_up().await.ok() } else { None };
                 return guard.finish(found, Some(request)).await?.reply_to(operation);
             }
         }

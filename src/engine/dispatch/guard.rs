@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use super::writer::PaymentWriter;
-use super::{calls, schedule, timeouts};
+use super::{calls, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
@@ -41,8 +41,7 @@ pub(in crate::engine) struct LeaseGuard<'a> {
     /// The record as we last saved it.
     pub(super) stored: Stored<PaymentRecord>,
     pub(super) token: u64,
-    /// How many requests for a look-up came before ours began. It cannot have answered later ones.
-    pub(super) answered_lookups: u32,
+    pub(super) has_looked_up: bool,
 }
 
 /// A payment after its lease holder has finished.
@@ -89,18 +88,31 @@ impl<'a> LeaseGuard<'a> {
         Self { stored, ..self }
     }
 
-    /// Asks the provider about the payment, as it will be once `unsaved` is applied. `limit`
-    /// replaces the account's own time limit.
-    pub(in crate::engine) async fn look_up(
+    /// Asks the provider about the payment.
+    pub(in crate::engine) async fn look_up(&mut self) -> Result<LookupResult, CallError> {
+        self.has_looked_up = true;
+        self.ask(self.record(), self.account.call_limit).await
+    }
+
+    /// Asks about the payment as it will be once a notification's `unsaved` evidence is applied.
+    pub(in crate::engine) async fn look_up_for_notification(
         &mut self,
         unsaved: &[Evidence],
-        limit: Option<Duration>,
+        limit: Duration,
     ) -> Result<LookupResult, CallError> {
         let mut record = self.stored.value.clone();
         record.state.apply(unsaved.iter().cloned());
-        self.answered_lookups = record.dispatch.pending_lookups;
-        let looking = self.account.look_up(&record, self.clock.now());
-        let result = timeout(limit.unwrap_or(self.account.call_limit), looking).await;
+        lookup_requests::request(&mut record.dispatch, self.clock.now());
+        self.has_looked_up = true;
+        self.ask(&record, limit).await
+    }
+
+    async fn ask(
+        &self,
+        record: &PaymentRecord,
+        limit: Duration,
+    ) -> Result<LookupResult, CallError> {
+        let result = timeout(limit, self.account.look_up(record, self.clock.now())).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         let id = &record.payment().id;
@@ -135,8 +147,16 @@ impl<'a> LeaseGuard<'a> {
         let now = self.clock.now();
         if let Some(found) = found {
             calls::apply_lookup_result(record, found, capabilities, retried, now);
-            let unanswered = record.dispatch.pending_lookups.saturating_sub(self.answered_lookups);
-            record.dispatch.pending_lookups = unanswered.max(found.is_partial.into());
+        }
+        if self.has_looked_up {
+            lookup_requests::charge(&mut record.dispatch, now);
+        }
+        if let Some(found) = found.filter(|_| self.has_looked_up) {
+            record.state.forget_past_states(&found.evidence);
+            // The look-up cannot have answered a request that came after it began.
+            let dispatch = &mut record.dispatch;
+            let unanswered = dispatch.pending_lookups.saturating_sub(dispatch.lookups_before_lease);
+            dispatch.pending_lookups = unanswered.max(found.is_partial.into());
         }
         timeouts::apply_timeouts(record, capabilities, retried, now);
         self.begin_next_call(record, retried)

@@ -4,6 +4,7 @@
 pub(super) mod calls;
 mod dispatcher;
 mod guard;
+pub(super) mod lookup_requests;
 pub(super) mod schedule;
 #[cfg(test)]
 mod tests;

@@ -1,8 +1,9 @@
-//! When the poller should next look at a payment. No I/O.
+//! When the poller should next look at a payment, and with which priority. No I/O.
 
 use std::time::Duration;
 
 use super::{calls, timeouts};
+use crate::domain::payment::Status;
 use crate::domain::time::{DAY, HOUR, MINUTE, Timestamp};
 use crate::engine::accounts::Account;
 use crate::providers::contract::backoff;
@@ -17,55 +18,94 @@ const SECOND: Duration = Duration::from_secs(1);
 /// Whether a look-up could tell us anything new.
 pub(in crate::engine) fn provider_may_know_more(record: &PaymentRecord) -> bool {
     let payment = record.payment();
-    let facts = &record.state.facts;
     let dispatch = &record.dispatch;
     let create_call = payment.operations.first().and_then(|create| dispatch.calls.get(&create.id));
     if create_call.is_some_and(|call| !call.may_have_arrived) {
         return false;
     }
-    let lacks_an_amount = (facts.transactions.values())
-        .any(|t| t.paid && t.decision.is_none() && t.amounts().is_empty());
     payment.status.is_open()
         || dispatch.pending_lookups > 0
-        || dispatch.calls.values().any(|call| call.may_have_arrived)
-        || (payment.status.is_unpaid_end() && facts.endings.is_presumed())
-        || lacks_an_amount
+        || has_sent_call(record)
+        || record.state.needs_watching()
 }
 
-/// The earliest of the next poll, the payer's deadline and the timeouts. `None` if there is none.
-pub(super) fn next_due(
-    account: &Account,
-    record: &PaymentRecord,
+fn has_sent_call(record: &PaymentRecord) -> bool {
+    record.dispatch.calls.values().any(|call| call.may_have_arrived)
+}
+
+/// Sets the payment's places in the poller's queues. `account` is `None` if the payment's account is
+/// not configured.
+pub(super) fn plan(
+    account: Option<&Account>,
+    record: &mut PaymentRecord,
     now: Timestamp,
     random: &Random,
-) -> Option<Timestamp> {
-    let payment = record.payment();
-    let pauses = [lookup_pause(account, record, now), call_pause(account, record, now)];
+) {
+    if record.dispatch.lease.is_some() {
+        return record.dispatch.leave_queues();
+    }
+    let Some(account) = account else {
+        // The payment keeps a place, so that polling goes on when its account is back.
+        if provider_may_know_more(record) || !record.dispatch.calls.is_empty() {
+            record.dispatch.due.get_or_insert(now);
+        }
+        return;
+    };
     // Without jitter, payments that were made together would always be polled together.
     let jittered = |pause: Duration| now + pause * random.in_range(85..=115) / 100;
-    let poll = pauses.into_iter().flatten().min().map(jittered);
-    let expiry = (payment.expires.map(|end| end + MINUTE))
-        .filter(|&end| end > now && payment.status.is_open());
-    timeouts::deadlines(record, account.adapter.capabilities()).chain(poll).chain(expiry).min()
+    let poll = poll_pause(account, record, now);
+    let is_awaited = is_awaited(record);
+    let urgent = [
+        poll.filter(|_| is_awaited),
+        requested_pause(record, now),
+        call_pause(account, record, now),
+    ];
+    let urgent = urgent.into_iter().flatten().min().map(jittered);
+    let deadline = timeouts::deadlines(record, account.adapter.capabilities())
+        .chain(account.adapter.next_deadline(&account.view(record, now)))
+        .min();
+
+    let dispatch = &mut record.dispatch;
+    dispatch.due = poll.filter(|_| !is_awaited).map(jittered);
+    // A stream of changes must not keep putting an urgent look-up off.
+    dispatch.urgent_due = urgent.map(|due| dispatch.urgent_due.map_or(due, |known| known.min(due)));
+    dispatch.deadline = deadline;
 }
 
-/// The pause before the next look-up.
-fn lookup_pause(account: &Account, record: &PaymentRecord, now: Timestamp) -> Option<Duration> {
-    let payment = record.payment();
-    let dispatch = &record.dispatch;
-    let horizon =
-        dispatch.last_activity.max(payment.expires.unwrap_or_default()) + DAY * HORIZON_DAYS;
-    if !provider_may_know_more(record) || now >= horizon {
+/// Whether a payer or a caller is waiting for the provider's next word. A payment that waits for its
+/// payer, or for an operator, is not.
+fn is_awaited(record: &PaymentRecord) -> bool {
+    let facts = &record.state.facts;
+    let is_at_provider = record.payment().status == Status::Pending
+        && !facts.overdue
+        && facts.transactions.values().all(|transaction| transaction.amounts().is_empty());
+    is_at_provider || has_sent_call(record)
+}
+
+fn is_polled(record: &PaymentRecord, now: Timestamp) -> bool {
+    let last = record.dispatch.last_activity.max(record.payment().expires.unwrap_or_default());
+    provider_may_know_more(record) && now < last + DAY * HORIZON_DAYS
+}
+
+/// The pause before the next look-up on the adapter's own schedule.
+fn poll_pause(account: &Account, record: &PaymentRecord, now: Timestamp) -> Option<Duration> {
+    if !is_polled(record, now) {
         return None;
     }
-    // A payment that we have given up on is only watched for late money, ever more rarely.
-    let is_given_up = payment.status.is_unpaid_end() && dispatch.calls.is_empty();
+    let payment = record.payment();
+    let waited = now.since(record.dispatch.last_activity);
+    // A payment that has ended is only watched for late money, ever more rarely.
+    let has_ended = !payment.status.is_open() && record.dispatch.calls.is_empty();
     let least =
-        if is_given_up { backoff(now.since(payment.updated), MINUTE, DAY) } else { Duration::ZERO };
-    let waited = now.since(dispatch.last_activity);
-    let routine = account.adapter.poll_delay(&account.view(record, now), waited);
-    let requested = (dispatch.pending_lookups > 0).then(|| backoff(waited, SECOND, HOUR));
-    routine.map(|pause| pause.max(least)).into_iter().chain(requested).min()
+        if has_ended { backoff(now.since(payment.updated), MINUTE, DAY) } else { Duration::ZERO };
+    account.adapter.poll_delay(&account.view(record, now), waited).map(|pause| pause.max(least))
+}
+
+/// The pause before a look-up that something, such as a notification, has asked for.
+fn requested_pause(record: &PaymentRecord, now: Timestamp) -> Option<Duration> {
+    let dispatch = &record.dispatch;
+    (dispatch.pending_lookups > 0 && is_polled(record, now))
+        .then(|| backoff(now.since(dispatch.last_activity), SECOND, HOUR))
 }
 
 /// The pause before the poller sends a call that no caller will come back for.

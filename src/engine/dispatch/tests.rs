@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::calls::*;
 use super::timeouts::apply_timeouts;
-use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::{Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::{OperationId, PaymentId};
@@ -19,7 +18,7 @@ use crate::providers::contract::{
 };
 use crate::providers::http::CallError;
 use crate::store::lease::Lease;
-use crate::store::payment_record::{CallState, Dispatch, PaymentRecord, ProviderCall};
+use crate::store::payment_record::{CallState, PaymentRecord};
 
 /// A payment of 10.00 EUR with one open operation, and the time.
 struct Subject {
@@ -32,7 +31,7 @@ fn capabilities() -> Capabilities {
     Capabilities {
         offers: Vec::new(),
         options: &[],
-        refunds_overlap: false,
+        overlaps: Default::default(),
         result_timeout: HOUR,
         missing_grace: 10 * MINUTE,
     }
@@ -70,14 +69,9 @@ impl Subject {
         };
         let id = OperationId::new(1, 0);
         let now = Timestamp::default();
-        let record = PaymentRecord {
-            state: PaymentState::new(PaymentId::new(0, 0), id.clone(), "account", &order, now),
-            dispatch: Dispatch {
-                calls: [(id.clone(), ProviderCall::ready(now))].into(),
-                ..Dispatch::default()
-            },
-            adapter_state: AdapterState::default(),
-        };
+        let create = Operation::new(id.clone(), OperationKind::Create, order.amount, now);
+        let record =
+            PaymentRecord::new(PaymentState::new(PaymentId::new(0, 0), create, "account", &order));
         Self { record, id, now }
     }
 
@@ -205,7 +199,7 @@ fn an_accepted_call_without_a_result_becomes_unknown() {
 #[test]
 fn a_waiting_refund_is_not_sent_once_the_money_has_gone_back() {
     let mut refund = Subject::refund();
-    refund.record.state.apply([Evidence::Transaction(TransactionUpdate::Returned)]);
+    refund.record.state.apply([Evidence::Transaction(TransactionUpdate::Returned(refund.now))]);
     assert!(!refund.store_intent(true));
     assert_eq!(refund.states(), (None, OperationState::Failed));
 }
@@ -219,5 +213,5 @@ fn a_create_that_stays_missing_is_only_presumed_failed() {
     create.wait(10 * MINUTE);
     create.look_up(CallProgress::Missing);
     assert_eq!(create.record.payment().status, Status::Failed);
-    assert!(create.record.state.facts.endings.is_presumed());
+    assert!(create.record.state.needs_watching());
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{calls, schedule};
+use crate::domain::movement::MovementSource;
 use crate::domain::payment::{Payment, Status};
 use crate::engine::accounts::Accounts;
 use crate::engine::error::{Error, Result};
@@ -34,8 +35,8 @@ pub(in crate::engine) struct PaymentWriter {
 }
 
 impl PaymentWriter {
-    /// Commits `change` together with `record`, which replaces `before`, and schedules the next
-    /// poll. `None` means a conflict: something that was read has changed, and nothing was written.
+    /// Commits `change` together with `record`, which replaces `before`, with its new movements and
+    /// its next poll. `None` means a conflict: something that was read has changed, and nothing was written.
     pub(in crate::engine) async fn save(
         &self,
         before: Option<&Stored<PaymentRecord>>,
@@ -44,9 +45,9 @@ impl PaymentWriter {
     ) -> Result<Option<Stored<PaymentRecord>>> {
         let now = self.clock.now();
         calls::forget_ended_calls(&mut record);
-        record.dispatch.due = (self.accounts.get(&record.payment().account).ok())
-            .filter(|_| record.dispatch.lease.is_none())
-            .and_then(|account| schedule::next_due(account, &record, now, &self.random));
+        record.state.record_movements(MovementSource::Provider, now);
+        let account = self.accounts.get(&record.payment().account).ok();
+        schedule::plan(account.map(Arc::as_ref), &mut record, now, &self.random);
         self.payments.put(&mut change, before, &mut record, now)?;
         match self.commit(before.map(|before| &before.value), &record, change.into()).await {
             Ok(version) => {

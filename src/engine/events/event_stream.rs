@@ -20,7 +20,8 @@ const PAGE: usize = 128;
 /// Empty parts let every event pass.
 pub(crate) struct EventFilter {
     pub(crate) caller: Caller,
-    pub(crate) account: String,
+    /// The names under which one account's events are stored.
+    pub(crate) account_names: Vec<String>,
     pub(crate) types: Vec<EventType>,
     pub(crate) statuses: Vec<Status>,
     pub(crate) payment: Option<PaymentId>,
@@ -29,7 +30,7 @@ pub(crate) struct EventFilter {
 impl EventFilter {
     fn passes(&self, event: &Event) -> bool {
         self.caller.may_use(&event.account)
-            && (self.account.is_empty() || self.account == event.account)
+            && (self.account_names.is_empty() || self.account_names.contains(&event.account))
             && (self.types.is_empty() || self.types.contains(&event.kind))
             && (self.statuses.is_empty() || self.statuses.contains(&event.status))
             && self.payment.as_ref().is_none_or(|id| *id == event.payment)

@@ -83,8 +83,8 @@ impl Streams {
         cursor: &str,
         filter: EventFilter,
     ) -> Result<impl Stream<Item = Result<DeliveredEvent>> + use<>> {
-        if !filter.account.is_empty() {
-            self.accounts.get_for(&filter.caller, &filter.account)?;
+        if let Some(name) = filter.account_names.first() {
+            self.accounts.get_for(&filter.caller, name)?;
         }
         let permit = self.permit()?;
         let after = if cursor.is_empty() { 0 } else { position_of(&self.log, cursor).await? };

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::domain::adapter_state::AdapterState;
-use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
+use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::order::Order;
-use crate::domain::payment::Payment;
+use crate::domain::payment::{Operation, OperationKind, Payment};
 use crate::domain::state::PaymentState;
-use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 use crate::engine::accounts::{Account, Accounts, route};
 use crate::engine::caller::Caller;
@@ -20,7 +18,7 @@ use crate::engine::tasks::Tasks;
 use crate::providers::contract::Input;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
-use crate::store::payment_record::{Dispatch, PaymentRecord, ProviderCall};
+use crate::store::payment_record::PaymentRecord;
 use crate::store::tables::claims::ClaimTarget;
 
 /// A conflict means that a duplicate claimed the key first, so the next round finds its payment.
@@ -103,7 +101,11 @@ impl CreatePayment {
 
         let (id, now) = self.ids.payment();
         let operation = self.ids.operation();
-        let mut record = new_record(account, order, id.clone(), operation.clone(), now);
+        let create = Operation {
+            requested_by: caller.name.to_string(),
+            ..Operation::new(operation.clone(), OperationKind::Create, order.amount, now)
+        };
+        let mut record = new_record(account, order, id.clone(), create);
         // A link needs no call: the adapter has made it already.
         let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {
@@ -123,22 +125,9 @@ impl CreatePayment {
     }
 }
 
-fn new_record(
-    account: &Account,
-    order: &Order,
-    id: PaymentId,
-    create: OperationId,
-    now: Timestamp,
-) -> PaymentRecord {
-    let mut record = PaymentRecord {
-        state: PaymentState::new(id, create.clone(), &account.name, order, now),
-        dispatch: Dispatch {
-            last_activity: now,
-            calls: [(create, ProviderCall::ready(now))].into(),
-            ..Dispatch::default()
-        },
-        adapter_state: AdapterState::default(),
-    };
+fn new_record(account: &Account, order: &Order, id: PaymentId, create: Operation) -> PaymentRecord {
+    let now = create.created;
+    let mut record = PaymentRecord::new(PaymentState::new(id, create, &account.name, order));
     let (adapter_state, evidence) = account.adapter.prepare(&account.view(&record, now), order);
     record.adapter_state = adapter_state;
     record.state.apply(evidence);

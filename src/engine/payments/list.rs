@@ -18,7 +18,8 @@ const MAX_PAGE_BYTES: usize = 2 << 20;
 pub(crate) struct PaymentFilter {
     pub(crate) caller: Caller,
     pub(crate) status: Option<Status>,
-    pub(crate) account: String,
+    /// The names under which one account's payments are stored.
+    pub(crate) account_names: Vec<String>,
     pub(crate) reference: String,
     pub(crate) needs_review: bool,
     pub(crate) from: Option<Timestamp>,
@@ -32,7 +33,7 @@ impl PaymentFilter {
             _ if !self.reference.is_empty() => PaymentSet::Reference(&self.reference),
             _ if self.needs_review => PaymentSet::InReview,
             Some(status) => PaymentSet::Status(status),
-            None if !self.account.is_empty() => PaymentSet::Account(&self.account),
+            None if !self.account_names.is_empty() => PaymentSet::Accounts(&self.account_names),
             None => PaymentSet::All,
         }
     }
@@ -40,7 +41,7 @@ impl PaymentFilter {
     fn passes(&self, payment: &Payment) -> bool {
         self.caller.may_use(&payment.account)
             && self.status.is_none_or(|status| status == payment.status)
-            && (self.account.is_empty() || self.account == payment.account)
+            && (self.account_names.is_empty() || self.account_names.contains(&payment.account))
             && (self.reference.is_empty() || self.reference == payment.reference)
             && (!self.needs_review || !payment.review_items.is_empty())
     }

@@ -7,7 +7,7 @@ use crate::domain::admission::{AdmissionError, MAX_OPERATIONS};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::money::Money;
 use crate::domain::order::OperationRequest;
-use crate::domain::payment::{Operation, OperationKind, Payment};
+use crate::domain::payment::{Operation, OperationKind, Payment, Status};
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::caller::Caller;
@@ -18,7 +18,7 @@ use crate::engine::ids::IdSource;
 use crate::engine::limits::MAX_CONFLICTS;
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
-use crate::providers::contract::Input;
+use crate::providers::contract::{Input, PaymentView};
 use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
@@ -86,7 +86,7 @@ impl Operate {
             if self.dispatcher.is_leased(&stored.value) {
                 break;
             }
-            if let Some(begun) = self.begin(claim, asked, &stored).await? {
+            if let Some(begun) = self.begin(caller, claim, asked, &stored).await? {
                 return Ok(begun);
             }
         }
@@ -96,6 +96,7 @@ impl Operate {
     /// `None` if the payment has changed since it was read, or a duplicate claimed the key first.
     async fn begin(
         &self,
+        caller: &Caller,
         claim: &IdempotencyClaim,
         asked: &OperationRequest,
         stored: &Stored<PaymentRecord>,
@@ -110,7 +111,11 @@ impl Operate {
         let operation = Operation::new(id.clone(), asked.kind, amount, now);
         calls::begin_operation(
             &mut record,
-            Operation { reason: asked.reason.clone(), ..operation },
+            Operation {
+                reason: asked.reason.clone(),
+                requested_by: caller.name.to_string(),
+                ..operation
+            },
         );
         let first_call = calls::begin_next_call(&mut record, Some(&id), now);
         let mut change = Change::default();
@@ -137,21 +142,22 @@ fn admit(
     asked: &OperationRequest,
     now: Timestamp,
 ) -> Result<Money> {
-    check_offered(account, record.payment(), asked.kind)?;
-    let refunds_overlap = account.adapter.capabilities().refunds_overlap;
-    if record.state.admit(asked, refunds_overlap).is_err() {
-        fail_unsent_operations(record);
+    check_offered(account, &account.view(record, now), asked.kind)?;
+    let overlaps = account.adapter.capabilities().overlaps;
+    // Any other operation waits until an unsent one has had its time for a retry.
+    if asked.kind == OperationKind::Cancel && record.payment().status == Status::Authorized {
+        calls::fail_unsent_operations(record, OperationKind::Capture);
     }
-    let amount = (record.state.admit(asked, refunds_overlap))
+    let amount = (record.state.admit(asked, overlaps))
         .map_err(|error| refuse(record.payment(), asked, error))?;
     let checked = account.adapter.check_operation(&account.view(record, now), asked, amount);
     checked.map_err(|why| Error::new(Reason::NotSupported, why))?;
     Ok(amount)
 }
 
-fn check_offered(account: &Account, payment: &Payment, kind: OperationKind) -> Result<()> {
-    let offer = account.offer(payment.method, payment.amount.currency());
-    let offered = offer.map_or(&[][..], |offer| &offer.operations);
+fn check_offered(account: &Account, view: &PaymentView<'_>, kind: OperationKind) -> Result<()> {
+    let payment = view.payment;
+    let offered = account.adapter.operations(view);
     if offered.contains(&kind) {
         return Ok(());
     }
@@ -165,16 +171,6 @@ fn check_offered(account: &Account, payment: &Payment, kind: OperationKind) -> R
         names.join(", ")
     );
     Err(Error::new(Reason::NotSupported, message))
-}
-
-/// A capture, cancel or refund that was never sent gives way to a new operation that it blocks.
-fn fail_unsent_operations(record: &mut PaymentRecord) {
-    let create = record.payment().operations.first().map(|create| create.id.clone());
-    for (id, call) in record.dispatch.calls.clone() {
-        if call.is_unsent() && create.as_ref() != Some(&id) {
-            calls::fail_unsent(record, &id);
-        }
-    }
 }
 
 fn refuse(payment: &Payment, asked: &OperationRequest, error: AdmissionError) -> Error {
@@ -191,6 +187,16 @@ fn refuse(payment: &Payment, asked: &OperationRequest, error: AdmissionError) ->
                 format!("a {kind} needs a payment that is {needs}; this one is {status}"),
             )
             .with("status", status)
+        }
+        AdmissionError::CashAtTill => {
+            let message =
+                "a till has taken the payer's cash: wait until it is booked or handed back";
+            Error::new(Reason::InvalidState, message).with("status", payment.status.name())
+        }
+        AdmissionError::LossUnconfirmed => {
+            let message = "a notification says that the money was taken back, and no look-up has \
+                           confirmed that: check with the provider, and acknowledge the review";
+            Error::new(Reason::InvalidState, message).with("status", payment.status.name())
         }
         AdmissionError::Blocked(id) => {
             let message = format!("operation {id} is pending or unknown; retry once it has ended");

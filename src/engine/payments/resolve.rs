@@ -6,11 +6,12 @@ use serde::Serialize;
 
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::money::Money;
-use crate::domain::payment::Payment;
+use crate::domain::payment::{OperationKind, Payment};
 use crate::domain::resolution::{Resolution, ResolutionOutcome};
+use crate::domain::resolving::ResolveError;
 use crate::domain::time::Timestamp;
 use crate::engine::caller::Caller;
-use crate::engine::dispatch::{Dispatcher, PaymentWriter, calls};
+use crate::engine::dispatch::{Dispatcher, PaymentWriter, calls, lookup_requests};
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
 use crate::engine::limits::MAX_CONFLICTS;
@@ -29,6 +30,8 @@ pub(crate) struct ResolveRequest {
     pub(crate) outcome: ResolutionOutcome,
     pub(crate) amount: Option<Money>,
     pub(crate) note: String,
+    pub(crate) expected_version: Option<u32>,
+    pub(crate) overrides_provider: bool,
 }
 
 pub(crate) struct ResolvePayment {
@@ -99,20 +102,50 @@ fn decide(
     asked: &ResolveRequest,
     now: Timestamp,
 ) -> Result<PaymentRecord> {
+    let version = record.payment().version;
+    if let Some(expected) = asked.expected_version.filter(|&expected| expected != version) {
+        let message = format!(
+            "the payment has version {version}, not {expected}: look at it again, and decide on what \
+             it shows now"
+        );
+        return Err(Error::new(Reason::VersionMismatch, message).with("version", version));
+    }
     calls::clear_dead_lease(&mut record);
+    let ends_payment =
+        matches!(asked.outcome, ResolutionOutcome::Failed | ResolutionOutcome::Canceled);
+    if ends_payment && asked.operation.is_none() {
+        // These certainly did nothing, so their failure does not rest on the decision.
+        calls::fail_unsent_operations(&mut record, OperationKind::Capture);
+        calls::fail_unsent_operations(&mut record, OperationKind::Cancel);
+    }
     let resolution = Resolution {
         outcome: asked.outcome,
         operation: asked.operation.clone(),
         amount: asked.amount,
+        overrides_provider: asked.overrides_provider,
+        payment_version: version,
         note: asked.note.clone(),
         by: caller.name.to_string(),
         time: now,
     };
-    record.state.resolve(resolution).map_err(|why| Error::new(Reason::InvalidState, why))?;
+    record.state.resolve(resolution).map_err(refuse)?;
+    calls::track_reopened_operations(&mut record, now);
     if asked.operation.is_some() {
         // While the operation was unknown, a look-up could not tell its money from money that moved
         // outside Tillway. Now it can.
-        calls::request_lookup(&mut record, now);
+        lookup_requests::request(&mut record.dispatch, now);
+    } else {
+        record.dispatch.last_activity = now;
     }
     Ok(record)
+}
+
+fn refuse(error: ResolveError) -> Error {
+    match error {
+        ResolveError::DoesNotFit(why) => Error::new(Reason::InvalidState, why),
+        ResolveError::ContradictsProvider(word) => {
+            let fix = "if you are sure that this is wrong, set override_provider";
+            Error::new(Reason::ContradictsProvider, format!("{word}; {fix}"))
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Looks up one account's payments when they are due. Each account has a poller of its own, so a
-//! provider that hangs holds up no other.
+//! provider that hangs holds up no other. Each priority has its own queue and its own places for
+//! polls in flight, so no backlog of a lower priority delays a higher one.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -16,10 +17,21 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
+use crate::store::payment_record::Priority;
 use crate::store::tables::queues::{QueueEntry, Queues};
 
 const TICK: Duration = Duration::from_millis(200);
-const MAX_POLLS_IN_FLIGHT: usize = 32;
+/// The most entries that one read of a queue brings, besides those in flight.
+const PAGE: usize = 64;
+
+/// With a provider that takes half a second, the urgent places last for 500 look-ups a second.
+fn max_in_flight(priority: Priority) -> usize {
+    match priority {
+        Priority::Urgent => 256,
+        Priority::Deadline => 64,
+        Priority::Routine => 32,
+    }
+}
 
 pub(in crate::engine) struct Poller {
     account: Arc<Account>,
@@ -28,19 +40,19 @@ pub(in crate::engine) struct Poller {
     dispatcher: Arc<Dispatcher>,
     tasks: Arc<Tasks>,
     clock: Clock,
-    in_flight: Mutex<BTreeSet<QueueEntry>>,
+    in_flight: Mutex<BTreeSet<(Priority, QueueEntry)>>,
     poll_ended: Notify,
 }
 
 /// Keeps an entry among those in flight until its poll ends, even by a panic.
 struct PollInFlight {
     poller: Arc<Poller>,
-    entry: QueueEntry,
+    place: (Priority, QueueEntry),
 }
 
 impl Drop for PollInFlight {
     fn drop(&mut self) {
-        lock(&self.poller.in_flight).remove(&self.entry);
+        lock(&self.poller.in_flight).remove(&self.place);
     }
 }
 
@@ -70,39 +82,52 @@ impl Poller {
         }
     }
 
-    /// True if more is due, but must wait until a poll in flight has ended.
+    /// True if more is due, and can begin once a poll in flight has ended.
     async fn start_due_polls(self: &Arc<Self>) -> Result<bool> {
-        if !self.tasks.is_ready() {
-            return Ok(false);
-        }
-        let due = self.queues.due(&self.account.name, self.clock.now(), 2 * MAX_POLLS_IN_FLIGHT);
-        for entry in due.await? {
-            let mut in_flight = lock(&self.in_flight);
-            if in_flight.len() >= MAX_POLLS_IN_FLIGHT {
-                return Ok(true);
+        let mut has_more = false;
+        for priority in Priority::ALL.into_iter().filter(|_| self.tasks.is_ready()) {
+            for name in self.account.names() {
+                has_more |= self.start_from_queue(name, priority).await?;
             }
-            if in_flight.contains(&entry) {
+        }
+        Ok(has_more)
+    }
+
+    async fn start_from_queue(self: &Arc<Self>, name: &str, priority: Priority) -> Result<bool> {
+        let limit = self.account.poll_limit(priority);
+        let running = lock(&self.in_flight).iter().filter(|(of, _)| *of == priority).count();
+        let room = max_in_flight(priority).saturating_sub(running).min(PAGE);
+        if room == 0 || !limit.has_room() {
+            return Ok(room == 0);
+        }
+        let mut started = 0;
+        for entry in self.queues.due(name, priority, self.clock.now(), running + room).await? {
+            let place = (priority, entry);
+            if lock(&self.in_flight).contains(&place) {
                 continue;
             }
-            if !self.account.poll_limit.try_take() {
+            if started == room || !limit.try_take() {
                 break;
             }
-            in_flight.insert(entry.clone());
-            drop(in_flight);
-            let poll = PollInFlight { poller: self.clone(), entry };
+            started += 1;
+            lock(&self.in_flight).insert(place.clone());
+            let poll = PollInFlight { poller: self.clone(), place };
             self.tasks.spawn(async move {
-                if poll.poller.poll(&poll.entry).await.is_ok() {
-                    poll.poller.poll_ended.notify_one();
+                let poller = poll.poller.clone();
+                let polled = poller.poll(priority, &poll.place.1).await;
+                drop(poll);
+                if polled.is_ok() {
+                    poller.poll_ended.notify_one();
                 }
             });
         }
-        Ok(false)
+        Ok(started == room)
     }
 
-    async fn poll(&self, entry: &QueueEntry) -> Result<()> {
+    async fn poll(&self, priority: Priority, entry: &QueueEntry) -> Result<()> {
         let loaded = load_queued(&self.queues, &self.reader, entry, self.clock.now()).await?;
         let Some(stored) = loaded else { return Ok(()) };
-        let due = stored.value.dispatch.due;
+        let due = stored.value.dispatch.due_in(priority);
         if due.is_none() || due != entry.time() {
             self.queues.remove_stale(entry, &stored).await?;
         }
@@ -112,7 +137,7 @@ impl Poller {
         let Some(mut guard) = self.dispatcher.try_acquire(&stored).await? else { return Ok(()) };
         // A payment can also be due only because one of its timeouts has run out.
         let needs_lookup = schedule::provider_may_know_more(guard.record());
-        let found = if needs_lookup { guard.look_up(&[], None).await.ok() } else { None };
+        let found = if needs_lookup { guard.look_up().await.ok() } else { None };
         guard.finish(found, None).await.map(drop)
     }
 }

@@ -1,7 +1,9 @@
 //! What an account can do, and how long its provider may take.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use crate::domain::admission::Overlaps;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::payment::OperationKind;
@@ -10,12 +12,19 @@ pub(crate) struct Capabilities {
     pub(crate) offers: Vec<Offer>,
     /// The keys that `provider_options` may have.
     pub(crate) options: &'static [&'static str],
-    /// Refunds have ids of their own, so one may begin while another is pending or unknown.
-    pub(crate) refunds_overlap: bool,
+    pub(crate) overlaps: Overlaps,
     /// How long the provider may take to give a final result before the payment goes to review.
     pub(crate) result_timeout: Duration,
     /// How long look-ups must find no trace of a create before it counts as failed.
     pub(crate) missing_grace: Duration,
+}
+
+impl Capabilities {
+    /// What can be done with payments of a method, in any of its currencies.
+    pub(crate) fn operations_for(&self, method: MethodKind) -> BTreeSet<OperationKind> {
+        let offers = self.offers.iter().filter(|offer| offer.method == method);
+        offers.flat_map(|offer| offer.operations.iter().copied()).collect()
+    }
 }
 
 /// One method in one currency, and what can be done with such payments besides creating them.

@@ -6,6 +6,7 @@ mod look_up;
 mod notification;
 mod view;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -25,7 +26,7 @@ use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::money::Money;
 use crate::domain::order::{OperationRequest, Order};
-use crate::domain::payment::Barcode;
+use crate::domain::payment::{Barcode, OperationKind};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 
@@ -51,6 +52,10 @@ pub(crate) trait Adapter: Send + Sync {
     /// complete and `send` is not called for it.
     fn prepare(&self, view: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>);
 
+    /// What can be done with an existing payment. It must not depend on whether the account would
+    /// still take such a payment, because the settings may have changed since.
+    fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind>;
+
     /// Says why the provider cannot do an operation that the payment's status and sums allow.
     fn check_operation(
         &self,
@@ -74,6 +79,12 @@ pub(crate) trait Adapter: Send + Sync {
     /// The pause before the next look-up, or `None` if there is nothing to ask. `waited` is the
     /// time since an operation last began or a notification last arrived.
     fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration>;
+
+    /// The next time at which a look-up has to act, such as to end a payment whose time is up. No
+    /// backlog of polls delays it. After that look-up, the result must be a later time or `None`.
+    fn next_deadline(&self, _view: &PaymentView<'_>) -> Option<Timestamp> {
+        None
+    }
 
     /// Whether the engine must send a capture when the funds of an automatic payment are held.
     fn needs_capture_call(&self, _view: &PaymentView<'_>) -> bool {

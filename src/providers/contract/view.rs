@@ -47,8 +47,7 @@ pub(crate) trait EvidenceSink: Send + Sync {
     /// The payment with all the evidence that has been reported to this sink.
     fn view(&self) -> PaymentView<'_>;
 
-    /// Whether the reported evidence holds a conflict or surprise that the payment had not recorded
-    /// for review before.
+    /// Whether the reported evidence gives the payment a review item that it did not have before.
     fn has_new_review_item(&self) -> bool;
 }
 

@@ -3,6 +3,7 @@
 use super::client::Client;
 use super::errors;
 use super::order::{self, OrderRequest};
+use super::order_reader::{OrderReader, Reading};
 use super::reading;
 use super::state::State;
 use super::wire::{Amount, Form, TransactionStatus};
@@ -69,8 +70,9 @@ async fn create(client: &Client, call: OperationCall<'_>, mut state: State) -> R
     Ok(CallResult::new(outcome, evidence).with_state(&state))
 }
 
-/// Reads the order before we change it, for two reasons. A `return` that is meant to release a hold
-/// would refund a capture made in the gateway's back office. And if a refund's reply is lost, only
+/// Reads the order before we change it, for three reasons. A `return` that is meant to release a hold
+/// would refund a capture made in the gateway's back office. A refund must not be sent for money that
+/// is already gone. And if a refund's reply is lost, only
 /// the order's refund total shows whether it happened, so the total before it must be on disk.
 async fn precheck(
     client: &Client,
@@ -80,11 +82,11 @@ async fn precheck(
 ) -> Result<CallResult> {
     let operation = call.operation;
     let not_sent = |why: &str| CallError::NotSent(format!("the order could not be read: {why}"));
-    let latest = match client.status(call.view.payment, &state.endpoint, None).await {
-        Ok(latest) => latest.ok_or_else(|| not_sent("the gateway does not find it"))?,
+    let reader = OrderReader { client, state: &state, sink, unsent: Some(&operation.id) };
+    let Reading { latest, .. } = match reader.read().await {
+        Ok(reading) => reading.ok_or_else(|| not_sent("the gateway does not find it"))?,
         Err(error) => return Err(not_sent(&error.to_string()).into()),
     };
-    sink.report(reading::precheck_evidence(call.view, operation, &latest));
 
     let mut evidence = Vec::new();
     let outcome = if let Some(failure) = why_no_longer_allowed(sink, operation) {
@@ -93,8 +95,11 @@ async fn precheck(
         CallOutcome::NotSent(not_sent("the gateway is still at work on it"))
     } else if operation.kind == OperationKind::Cancel && !reading::is_still_held(&latest) {
         let note = "A later transaction hides whether the hold was captured at the gateway.";
-        evidence.push(Evidence::Conflict(note.to_owned()));
+        evidence.push(Evidence::conflict(note, operation.id.token()));
         CallOutcome::Refused(Failure::new(FailureCode::InvalidState, note))
+    } else if operation.kind == OperationKind::Refund && reading::is_still_held(&latest) {
+        let message = "The gateway shows the funds as only held, so there is nothing to refund.";
+        CallOutcome::Refused(Failure::new(FailureCode::InvalidState, message))
     } else {
         state.prechecked = Some((operation.id.clone(), call.view.now));
         CallOutcome::Next
@@ -122,7 +127,7 @@ fn why_no_longer_allowed(sink: &dyn EvidenceSink, operation: &Operation) -> Opti
 async fn change_order(
     client: &Client,
     call: OperationCall<'_>,
-    mut state: State,
+    state: State,
 ) -> Result<CallResult> {
     let payment = call.view.payment;
     let operation = call.operation;
@@ -143,8 +148,9 @@ async fn change_order(
     }
     let reply = client.order_command(command, payment, &state.endpoint, fields, &signed).await?;
     let outcome = change_outcome(&reply)?;
-    state.later_serial = reply.serial().map(|serial| (operation.id.clone(), serial));
-    Ok(CallResult::new(outcome, Vec::new()).with_state(&state))
+    let serial =
+        reply.serial().map(|serial| Evidence::OperationRegistered(operation.id.clone(), serial));
+    Ok(CallResult::new(outcome, Vec::from_iter(serial)))
 }
 
 fn is_for_whole_amount(payment: &Payment, operation: &Operation) -> bool {

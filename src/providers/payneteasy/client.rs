@@ -25,6 +25,11 @@ impl Client {
         Self { settings, http, random }
     }
 
+    /// A random place in a list of this length.
+    pub(super) fn pick(&self, length: usize) -> usize {
+        self.random.in_range(0..=length.saturating_sub(1))
+    }
+
     /// Calls `api/v2/{command}` with fields that already include their control value.
     pub(super) async fn command(
         &self,

@@ -1,43 +1,29 @@
-//! Asks for an order's status: its latest transaction, and the transactions of our own requests.
+//! A look-up: reads the order, and saves its card if that is still to be done.
 
 use super::client::Client;
-use super::errors;
-use super::reading::{self, OperationStatus};
+use super::order_reader::{OrderReader, Reading};
 use super::state::State;
 use super::wire::Form;
+use super::{errors, reading};
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::customer::is_digits;
 use crate::domain::evidence::Evidence;
-use crate::domain::ids::OperationId;
-use crate::domain::payment::{CardOnFile, OperationKind, OperationState, Payment, Status};
-use crate::domain::violation::excerpt;
+use crate::domain::payment::{CardOnFile, CardSummary, Payment, Status};
 use crate::providers::contract::{CallProgress, EvidenceSink, LookupResult, PaymentView};
 use crate::providers::http::CallError;
 
-/// What a status reply proves depends on what is already known. So each step reports its evidence
-/// to `sink`, and the next step reads the payment from there. `before` is the payment as it was
-/// when the look-up began.
+/// `before` is the payment as it was when the look-up began.
 pub(super) async fn look_up(
     client: &Client,
     before: &PaymentView<'_>,
     sink: &mut dyn EvidenceSink,
 ) -> Result<LookupResult, CallError> {
     let mut state: State = before.state()?;
-    let Some(latest) = client.status(before.payment, &state.endpoint, None).await? else {
+    let reader = OrderReader { client, state: &state, sink, unsent: None };
+    let Some(Reading { latest, progress }) = reader.read().await? else {
         return Ok(not_found(before));
     };
-    sink.report(Vec::from_iter(latest.order_id().map(|id| Evidence::Registered(id.into()))));
-    report_first_transaction(client, &state, &latest, sink).await?;
-    let operations = report_operations(client, before, &state, &latest, sink).await?;
-    sink.report(reading::order_evidence(&sink.view(), &latest));
-    sink.report(Vec::from_iter(reading::overturned_refunds(before.payment, &latest)));
-    if !operations.has_untraced_refund {
-        let payment = sink.view().payment;
-        let open_refunds = payment.refund_total(OperationState::is_open);
-        sink.report(Vec::from_iter(reading::refunded_elsewhere(payment, &latest, open_refunds)));
-    }
-
-    let mut result = LookupResult { progress: operations.progress, ..LookupResult::default() };
+    let mut result = LookupResult { progress, ..LookupResult::default() };
     let payment = sink.view().payment;
     if state.must_save_card && matches!(payment.status, Status::Authorized | Status::Succeeded) {
         match save_card(client, payment, &state, &latest).await {
@@ -50,70 +36,6 @@ pub(super) async fn look_up(
     }
     result.state = Some(AdapterState::new(&state));
     Ok(result)
-}
-
-/// Asks for the sale or hold by its serial number, if a later transaction has replaced it as the
-/// latest before we saw it approved.
-async fn report_first_transaction(
-    client: &Client,
-    state: &State,
-    latest: &Form,
-    sink: &mut dyn EvidenceSink,
-) -> Result<(), CallError> {
-    let payment = sink.view().payment;
-    let is_hidden = !latest.is_sale_or_hold() && payment.authorized == 0;
-    if is_hidden
-        && let Some(serial) = &state.create_serial
-        && let Some(first) = client.status(payment, &state.endpoint, Some(serial)).await?
-        && first.is_sale_or_hold()
-    {
-        sink.report(reading::order_evidence(&sink.view(), &first));
-    }
-    Ok(())
-}
-
-#[derive(Default)]
-struct OperationsFound {
-    progress: Vec<(OperationId, CallProgress)>,
-    /// We cannot tell whether the order's refund total includes one of our open refunds.
-    has_untraced_refund: bool,
-}
-
-/// Finds out what became of each operation that may have reached the gateway.
-async fn report_operations(
-    client: &Client,
-    before: &PaymentView<'_>,
-    state: &State,
-    latest: &Form,
-    sink: &mut dyn EvidenceSink,
-) -> Result<OperationsFound, CallError> {
-    let mut found = OperationsFound::default();
-    for operation in &before.sent_operations {
-        if operation.kind != OperationKind::Create && state.precheck_time(&operation.id).is_none() {
-            // Only the precheck was interrupted, so the operation itself was never sent.
-            found.progress.push((operation.id.clone(), CallProgress::Next));
-            continue;
-        }
-        let payment = sink.view().payment;
-        let own = match state.serial_of(&operation.id) {
-            Some(serial) => client.status(payment, &state.endpoint, Some(serial)).await?,
-            None => None,
-        };
-        let status = match &own {
-            Some(own) => reading::by_serial(payment, operation, own),
-            None => reading::by_latest(payment, operation, latest),
-        };
-        let is_traced = own.is_some() || matches!(status, OperationStatus::Reported(_));
-        found.has_untraced_refund |= operation.kind == OperationKind::Refund && !is_traced;
-        match status {
-            OperationStatus::Reported(evidence) => sink.report(vec![evidence]),
-            OperationStatus::Working => {
-                found.progress.push((operation.id.clone(), CallProgress::Working));
-            }
-            OperationStatus::NotShown => {}
-        }
-    }
-    Ok(found)
 }
 
 /// Returns `None` if the gateway refuses to keep the card.
@@ -135,11 +57,11 @@ async fn save_card(
     if !is_digits(token, 1..=20) {
         return Err(CallError::unreadable());
     }
-    let last_four = Some(status.get("last-four-digits")).filter(|digits| is_digits(digits, 4..=4));
+    let CardSummary { brand, last_four_digits } = reading::card(status);
     Ok(Some(CardOnFile {
         token: token.to_owned(),
-        brand: excerpt(status.get("card-type")),
-        last_four_digits: last_four.unwrap_or_default().to_owned(),
+        brand,
+        last_four_digits,
         expiry_month: status.get("card-exp-month").parse().unwrap_or_default(),
         expiry_year: status.get("card-exp-year").parse().unwrap_or_default(),
     }))

@@ -2,18 +2,22 @@
 //! nothing is ever sent twice, and every result comes from asking for an order's status.
 
 mod calls;
+mod chargebacks;
 mod client;
 mod errors;
 mod fields;
 mod look_up;
 mod notification;
 mod order;
+mod order_reader;
 mod reading;
+mod refunds;
 mod settings;
 mod signing;
 mod state;
 mod wire;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -28,6 +32,7 @@ use super::contract::{
 use super::http::{CallError, Http};
 use super::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
+use crate::domain::admission::Overlaps;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
@@ -56,26 +61,28 @@ struct Payneteasy {
     capabilities: Capabilities,
 }
 
+const CARD_OPERATIONS: [OperationKind; 3] =
+    [OperationKind::Capture, OperationKind::Cancel, OperationKind::Refund];
+
 fn capabilities(settings: &Settings) -> Capabilities {
-    use OperationKind::{Cancel, Capture, Refund};
     let cards = settings.endpoints.keys().flat_map(|&currency| {
         [MethodKind::Card, MethodKind::SavedCard, MethodKind::CardForm].map(|method| Offer {
             method,
             currency,
-            operations: vec![Capture, Cancel, Refund],
+            operations: CARD_OPERATIONS.into(),
         })
     });
     let sms = settings.sms.iter().flat_map(|sms| {
         sms.endpoints.keys().map(|&currency| Offer {
             method: MethodKind::MobileSms,
             currency,
-            operations: sms.refunds.then_some(Refund).into_iter().collect(),
+            operations: sms.refunds.then_some(OperationKind::Refund).into_iter().collect(),
         })
     });
     Capabilities {
         offers: cards.chain(sms).collect(),
         options: fields::OPTIONS,
-        refunds_overlap: false,
+        overlaps: Overlaps::default(),
         result_timeout: HOUR,
         missing_grace: settings.not_found_grace,
     }
@@ -92,7 +99,16 @@ impl Adapter for Payneteasy {
     }
 
     fn prepare(&self, _: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
-        (AdapterState::new(&order::first_state(&self.client.settings, order)), Vec::new())
+        let state = order::first_state(&self.client.settings, order);
+        (AdapterState::new(&state), Vec::from_iter(order::card(order).map(Evidence::Card)))
+    }
+
+    /// An order stays with the endpoint that made it, so its currency need not be on offer any more.
+    fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
+        match view.payment.method {
+            MethodKind::MobileSms => self.capabilities.operations_for(MethodKind::MobileSms),
+            _ => CARD_OPERATIONS.into(),
+        }
     }
 
     fn check_operation(
@@ -131,6 +147,10 @@ impl Adapter for Payneteasy {
             view.payment.status == Status::Authorized && view.sent_operations.is_empty();
         Some(match waited {
             _ if is_idle_hold => DAY,
+            // The payer may never come back to the page, and a callback tells us if they do.
+            _ if view.payment.status == Status::RequiresAction && waited < HOUR => {
+                backoff(2 * waited, Duration::from_secs(4), 7 * MINUTE)
+            }
             // A payer is waiting for the 3-D Secure step, which only a status reply brings.
             _ if waited < Duration::from_millis(800) => Duration::from_secs(1),
             _ if waited < 5 * MINUTE => Duration::from_secs(4),

@@ -1,17 +1,18 @@
 //! Authenticates callbacks. A callback's control value covers neither its type nor its amount, and
-//! the payer's browser sees the same value. So a callback only tells us which order to look up.
+//! the payer's browser sees the same value. So a callback only tells us what to look up.
 
 use secrecy::ExposeSecret;
 use subtle::ConstantTimeEq;
 
 use super::settings::Settings;
 use super::signing::control;
-use super::wire::Form;
+use super::wire::{Form, TransactionStatus, TransactionType};
+use crate::domain::chargeback::{Announcement, AnnouncementKind};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::PaymentId;
 use crate::domain::violation::excerpt;
 use crate::providers::contract::{
-    Notification, NotificationEvidence, Rejection, VerifiedNotification,
+    Notification, NotificationEvidence, PaymentView, Rejection, VerifiedNotification,
 };
 
 /// The transaction types that become part of a callback's identity. The type is unsigned, so
@@ -58,15 +59,37 @@ pub(super) fn read(
         provider_id: order_id.clone(),
         payment: PaymentId::from_token(ours),
         read: Box::new(move |view| {
-            let is_ours = ["", &order_id].contains(&view.payment.provider_id.as_str());
-            let evidence = if is_ours {
-                Evidence::Registered(order_id.clone())
+            let evidence = if ["", &order_id].contains(&view.payment.provider_id.as_str()) {
+                let announced = announcement(view, &form).map(Evidence::Announced);
+                [Evidence::Registered(order_id.clone())].into_iter().chain(announced).collect()
             } else {
-                Evidence::Conflict(format!(
-                    "The gateway has a second order, {order_id}, under this id."
-                ))
+                let note = format!("The gateway has a second order, {order_id}, under this id.");
+                vec![Evidence::conflict(note, form.get("status"))]
             };
-            Some(NotificationEvidence { evidence: vec![evidence], needs_lookup: true })
+            Some(NotificationEvidence { evidence, needs_lookup: true })
         }),
     })
+}
+
+/// What the callback says that a later transaction could hide from a look-up.
+fn announcement(view: &PaymentView<'_>, form: &Form) -> Option<Announcement> {
+    use TransactionType::{Capture, Chargeback, Other, Refund, Sale, Void};
+    let serial = form.serial().unwrap_or_default();
+    let operations = view.payment.operations.iter().map(|op| &op.provider_id);
+    let mut known = operations.chain(view.summary.chargebacks.iter().map(|it| &it.provider_id));
+    let is_known = !serial.is_empty() && known.any(|known| *known == serial);
+    let is_named = TYPES.contains(&form.get("type"));
+    let kind = match (TransactionType::named(form.get("type")), form.status()) {
+        (Sale | Capture, TransactionStatus::Refused) if view.summary.is_paid => {
+            AnnouncementKind::Decline
+        }
+        // Every look-up asks about the transactions whose serial numbers we know.
+        _ if is_known => return None,
+        (Chargeback, TransactionStatus::Approved) => AnnouncementKind::Chargeback,
+        (Void, TransactionStatus::Approved) => AnnouncementKind::Void,
+        (Refund | Other, _) if is_named && !serial.is_empty() => AnnouncementKind::Other,
+        _ => return None,
+    };
+    let amount = form.money("amount", view.payment.amount.currency());
+    Some(Announcement { kind, provider_id: serial, amount })
 }

@@ -2,22 +2,28 @@
 //! is always read together with the type of that transaction.
 
 use super::errors::{self, FORM_CANCELLED};
+use super::refunds;
 use super::wire::TransactionStatus::{Approved, Open, Refused, Unknown, Unrecognized};
 use super::wire::{Form, TransactionType};
-use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::customer::is_digits;
+use crate::domain::evidence::{
+    Ending, Evidence, OperationResult, Overturn, PaidAmount, TransactionUpdate,
+};
 use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::payment::{
-    CaptureMode, NextAction, Operation, OperationKind, OperationState, Payment, Status,
+    CaptureMode, CardSummary, NextAction, Operation, OperationKind, OperationState, Payment,
 };
+use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::providers::contract::PaymentView;
 
 /// What a status reply says about one of our operations.
 #[derive(Debug, PartialEq)]
 pub(super) enum OperationStatus {
-    Reported(Evidence),
+    Reported(Vec<Evidence>),
     /// The gateway is working on the operation.
     Working,
     /// The reply says nothing about the operation.
@@ -40,45 +46,60 @@ pub(super) fn by_serial(payment: &Payment, operation: &Operation, own: &Form) ->
     if transaction_type(operation) != Some(own.transaction_type()) {
         return OperationStatus::NotShown;
     }
+    let refund_time = own.time().map(|time| Evidence::RefundTime(Some(operation.id.clone()), time));
     OperationStatus::Reported(match (own.status(), own.transaction_type()) {
         (Open, _) => return OperationStatus::Working,
-        (Unknown | Unrecognized, _) => result(OperationResult::Unknown),
-        (Refused, _) => result(OperationResult::Failed(errors::decline(own))),
-        (Approved, TransactionType::Release) => Evidence::Ended(Ending::Canceled),
+        (Unknown | Unrecognized, _) => {
+            vec![result(OperationResult::Unknown), result(OperationResult::NoTrace)]
+        }
+        (Refused, _) => vec![result(OperationResult::Failed(errors::decline(own)))],
+        (Approved, TransactionType::Release) => vec![Evidence::Ended(Ending::Canceled)],
         (Approved, TransactionType::Capture) => {
             // The reply may show the amount of the hold, so only another amount is believed.
             let shown = own.money("amount", payment.amount.currency());
             let other = shown.filter(|&amount| amount != payment.amount);
-            let paid = other.map_or(PaidAmount::Implied(operation.amount), PaidAmount::Stated);
-            Evidence::Transaction(TransactionUpdate::Paid(paid))
+            paid(
+                other.map_or(PaidAmount::Implied(operation.amount), PaidAmount::Stated),
+                own.time(),
+            )
         }
-        (Approved, _) => result(OperationResult::Succeeded),
+        (Approved, _) => {
+            [result(OperationResult::Succeeded)].into_iter().chain(refund_time).collect()
+        }
     })
 }
 
+/// What it means if `own`, the transaction of a capture or cancel that had failed, is now approved.
+pub(super) fn late_approval(payment: &Payment, failed: &Operation, own: &Form) -> Vec<Evidence> {
+    let (OperationStatus::Reported(mut evidence), Approved) =
+        (by_serial(payment, failed, own), own.status())
+    else {
+        return Vec::new();
+    };
+    let note = format!(
+        "The gateway has approved the {} {}, which had failed.",
+        failed.kind.name(),
+        failed.id
+    );
+    evidence.push(Evidence::Operation(failed.id.clone(), OperationResult::Succeeded));
+    evidence.push(Evidence::conflict(note, &own.identity(&failed.provider_id)));
+    evidence
+}
+
 /// Reads an operation's status from the order's latest transaction. This is for a create, and for
-/// a request whose serial number was lost with its reply. Only a refund's success is reported here:
-/// that of any other operation follows from [`order_evidence`].
+/// a request whose serial number was lost with its reply. No success is reported here: a refund's
+/// follows from the refund total, and any other from [`order_evidence`].
 pub(super) fn by_latest(
     payment: &Payment,
     operation: &Operation,
     latest: &Form,
 ) -> OperationStatus {
     let report =
-        |result| OperationStatus::Reported(Evidence::Operation(operation.id.clone(), result));
+        |result| OperationStatus::Reported(vec![Evidence::Operation(operation.id.clone(), result)]);
     let is_first = payment.operations.iter().filter(|op| op.kind == operation.kind).count() == 1;
-    let total_includes_it = || {
-        let expected = payment.amount.with_minor(payment.refunded + operation.amount.minor());
-        refund_total(payment, latest) == Some(expected)
-    };
     match (operation.kind, latest.status()) {
         (OperationKind::Create, Unknown) => report(OperationResult::Unknown),
         (OperationKind::Create, _) => OperationStatus::Working,
-        (OperationKind::Refund, Approved | Refused)
-            if operation.state == OperationState::Unknown && total_includes_it() =>
-        {
-            report(OperationResult::Succeeded)
-        }
         // If we have tried more than once, the refused transaction may be an earlier try.
         (OperationKind::Capture | OperationKind::Cancel, Refused)
             if is_first && transaction_type(operation) == Some(latest.transaction_type()) =>
@@ -89,77 +110,105 @@ pub(super) fn by_latest(
     }
 }
 
-/// What one transaction says about its order, whoever caused that transaction.
-pub(super) fn order_evidence(view: &PaymentView<'_>, reply: &Form) -> Vec<Evidence> {
-    transaction_evidence(view, &capture_amounts(view.payment.operations.iter()), reply)
-}
-
-/// What the latest transaction says about the order before `unsent` is sent. That operation cannot
-/// have caused the transaction, so it is not used to explain it.
-pub(super) fn precheck_evidence(
+/// What one transaction says about its order, whoever caused that transaction. `unsent` is an
+/// operation that cannot have caused it.
+pub(super) fn order_evidence(
     view: &PaymentView<'_>,
-    unsent: &Operation,
-    latest: &Form,
+    unsent: Option<&OperationId>,
+    reply: &Form,
 ) -> Vec<Evidence> {
-    let others = view.payment.operations.iter().filter(|other| other.id != unsent.id);
-    let mut evidence = transaction_evidence(view, &capture_amounts(others), latest);
-    evidence.extend(refunded_elsewhere(view.payment, latest, 0));
+    let is_decided = |op: &Operation| view.summary.decided().any(|decided| decided.id == op.id);
+    let captures = (view.payment.operations.iter())
+        .filter(|op| op.kind == OperationKind::Capture && Some(&op.id) != unsent)
+        .filter(|op| op.state != OperationState::Failed || is_decided(op))
+        .map(|capture| capture.amount);
+    let mut evidence = transaction_evidence(view, &Vec::from_iter(captures), reply);
+    if reply.is_sale_or_hold() {
+        evidence.push(Evidence::OutcomeInDoubt(reply.status() == Unknown));
+    }
+    let card = card(reply);
+    if reply.is_final()
+        && view.payment.method != MethodKind::MobileSms
+        && card != CardSummary::default()
+    {
+        evidence.push(Evidence::Card(card));
+    }
     evidence
 }
 
-/// The amounts of the captures that have not failed, oldest first.
-fn capture_amounts<'a>(operations: impl Iterator<Item = &'a Operation>) -> Vec<Money> {
-    operations
-        .filter(|op| op.kind == OperationKind::Capture && op.state != OperationState::Failed)
-        .map(|capture| capture.amount)
-        .collect()
+pub(super) fn card(reply: &Form) -> CardSummary {
+    let last_four = Some(reply.get("last-four-digits")).filter(|digits| is_digits(digits, 4..=4));
+    CardSummary {
+        brand: excerpt(reply.get("card-type")),
+        last_four_digits: last_four.unwrap_or_default().to_owned(),
+    }
 }
 
-/// `captures` are the amounts of our captures that the gateway may have carried out.
+/// What a transaction says that a callback named by `serial`, and that we did not ask for.
+pub(super) fn foreign_evidence(
+    view: &PaymentView<'_>,
+    serial: &str,
+    reply: &Form,
+) -> Vec<Evidence> {
+    let may_be_ours = view.payment.operations.iter().any(|op| op.provider_id == serial)
+        || view
+            .sent_operations
+            .iter()
+            .copied()
+            .chain(view.summary.decided())
+            .any(|op| op.provider_id.is_empty());
+    Vec::from_iter(match reply.transaction_type() {
+        TransactionType::Other => Some(unrecognized_type(reply, serial)),
+        TransactionType::Refund if !may_be_ours => refunds::foreign(view, reply, serial),
+        _ => None,
+    })
+}
+
+fn unrecognized_type(reply: &Form, serial: &str) -> Evidence {
+    let name = excerpt(reply.type_name());
+    let note = format!("The gateway reported a transaction of the type \"{name}\".");
+    Evidence::unrecognized(note, &reply.identity(serial))
+}
+
+fn paid(amount: PaidAmount, time: Option<Timestamp>) -> Vec<Evidence> {
+    let updates =
+        [TransactionUpdate::Paid(amount)].into_iter().chain(time.map(TransactionUpdate::PaidAt));
+    updates.map(Evidence::Transaction).collect()
+}
+
+/// `captures` are the amounts of our captures that the gateway may have carried out, oldest first.
 fn transaction_evidence(view: &PaymentView<'_>, captures: &[Money], reply: &Form) -> Vec<Evidence> {
-    use TransactionType::{Capture, ChargebackOrVoid, Hold, Other, Refund, Release, Sale};
+    use TransactionType::{Capture, Chargeback, Hold, Other, Refund, Release, Sale, Void};
     let payment = view.payment;
     let amount = reply.money("amount", payment.amount.currency());
     // Later transactions can change the `amount` field, so only the first paid amount counts.
-    let paid = |sum| {
-        let evidence = Evidence::Transaction(TransactionUpdate::Paid(sum));
-        Vec::from_iter((!view.summary.is_paid_amount_known).then_some(evidence))
-    };
+    let paid =
+        |sum, time| if view.summary.paid_amount.is_none() { paid(sum, time) } else { Vec::new() };
     let has_partial_capture = captures.iter().any(|&capture| capture != payment.amount);
-    let unrecognized =
-        |what: &str| vec![Evidence::Unrecognized(format!("The gateway reported {what}."))];
+    let unrecognized = |what: &str| {
+        vec![Evidence::unrecognized(format!("The gateway reported {what}."), &reply.identity(""))]
+    };
     match (reply.transaction_type(), reply.status()) {
         (_, Unrecognized) => {
             unrecognized(&format!("the status \"{}\"", excerpt(reply.get("status"))))
         }
         // This may be our partial capture, shown with the amount of its hold.
         (Capture, Approved) if amount == Some(payment.amount) && has_partial_capture => {
-            paid(PaidAmount::Unverified)
+            paid(PaidAmount::Unverified, reply.time())
         }
-        (Capture, Refused) if payment.captured > 0 => vec![refusal(payment, reply)],
         (Sale | Capture, Approved) => {
-            paid(amount.map_or(PaidAmount::Unverified, PaidAmount::Stated))
+            paid(amount.map_or(PaidAmount::Unverified, PaidAmount::Stated), reply.time())
         }
         (Hold, Approved) => match amount {
             Some(amount) => vec![Evidence::Transaction(TransactionUpdate::Held(amount))],
             None => unrecognized("a hold without its amount"),
         },
-        (Sale | Hold, Refused) => vec![refusal(payment, reply)],
+        (Sale | Hold, Refused) => vec![refusal(view, reply)],
         (Sale | Hold | Other, Open) => Vec::from_iter(payer_step(view, reply)),
         (Release, Approved) => vec![Evidence::Ended(Ending::Canceled)],
-        (Refund, Approved) => paid(implied_amount(payment, captures)),
-        (ChargebackOrVoid, Approved) => {
-            let mut evidence = paid(implied_amount(payment, captures));
-            evidence.push(Evidence::Transaction(TransactionUpdate::Returned));
-            if let Some(part) = amount.filter(|a| a.minor() < payment.captured - payment.refunded) {
-                evidence.push(Evidence::Conflict(format!("Only {part} was taken back.")));
-            }
-            evidence
-        }
-        (Other, _) => {
-            unrecognized(&format!("a transaction of the type \"{}\"", excerpt(reply.type_name())))
-        }
-        // A capture, cancel or refund that failed or is open leaves the order as it was.
+        (Refund | Chargeback | Void, Approved) => paid(implied_amount(payment, captures), None),
+        (Other, _) => vec![unrecognized_type(reply, "")],
+        // A later transaction that failed or is open leaves the order as it was.
         _ => Vec::new(),
     }
 }
@@ -179,9 +228,10 @@ fn implied_amount(payment: &Payment, captures: &[Money]) -> PaidAmount {
     }
 }
 
-fn refusal(payment: &Payment, reply: &Form) -> Evidence {
-    if payment.authorized > 0 {
-        Evidence::Conflict("The gateway now reports as refused what it had approved.".to_owned())
+fn refusal(view: &PaymentView<'_>, reply: &Form) -> Evidence {
+    let payment = view.payment;
+    if view.summary.is_approved {
+        Evidence::Overturned(Overturn::Approval(errors::decline(reply)))
     } else if reply.error_code() == Some(FORM_CANCELLED) && payment.method == MethodKind::CardForm {
         Evidence::Ended(Ending::Canceled)
     } else {
@@ -195,7 +245,7 @@ fn payer_step(view: &PaymentView<'_>, reply: &Form) -> Option<Evidence> {
         (!reply.get("html").is_empty()).then(|| NextAction::Html(reply.raw("html").to_owned()));
     let step = NextAction::redirect(reply.get("redirect-to")).or(page).map(Evidence::Action);
     match view.payment.method {
-        _ if view.payment.authorized > 0 => None,
+        _ if view.summary.is_approved => None,
         MethodKind::MobileSms => Some(Evidence::Action(NextAction::AwaitPayer)),
         // Once the payer has the form's address, the gateway's own pages lead them through the rest.
         MethodKind::CardForm if view.summary.was_payer_instructed => None,
@@ -218,52 +268,23 @@ pub(super) fn is_still_held(latest: &Form) -> bool {
     )
 }
 
-/// The gateway's running total of the order's refunds.
-fn refund_total(payment: &Payment, latest: &Form) -> Option<Money> {
-    latest.money("total-reversal-amount", payment.amount.currency())
-}
-
-/// Reports a conflict if the refund total has fallen, because the gateway's reconciliation can
-/// take back a refund that it had approved.
-pub(super) fn overturned_refunds(before: &Payment, latest: &Form) -> Option<Evidence> {
-    let total = refund_total(before, latest)?;
-    let note = || format!("The gateway now counts refunds of only {total}.");
-    (total.minor() < before.refunded).then(|| Evidence::Conflict(note()))
-}
-
-/// Reports the part of the refund total that our own refunds do not explain. `open_refunds` is the
-/// sum of our unfinished refunds that the total may already include.
-pub(super) fn refunded_elsewhere(
-    payment: &Payment,
-    latest: &Form,
-    open_refunds: i64,
-) -> Option<Evidence> {
-    // The gateway does not document whether the total counts a refund that is still open.
-    if !matches!(latest.status(), Approved | Refused) || payment.status != Status::Succeeded {
-        return None;
-    }
-    let ours = payment.refund_total(|state| state == OperationState::Succeeded) + open_refunds;
-    let is_refund =
-        (latest.transaction_type(), latest.status()) == (TransactionType::Refund, Approved);
-    match refund_total(payment, latest) {
-        Some(total) => Some(Evidence::RefundedElsewhere(total.minor() - ours)),
-        None if is_refund && payment.refunded + open_refunds == 0 => {
-            let note = "A refund was made at the gateway, which does not say how much.";
-            Some(Evidence::Conflict(note.to_owned()))
-        }
-        None => None,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::domain::payment::Status;
     use crate::providers::testing::{add_operation, eur, payment, view};
 
     fn reply(transaction_type: &str, status: &str, more: &str) -> Form {
         Form::parse(
             format!("transaction-type={transaction_type}&status={status}&{more}").as_bytes(),
         )
+    }
+
+    /// What the reply says about the order's money.
+    fn evidence_of(view: &PaymentView<'_>, reply: &Form) -> Vec<Evidence> {
+        let mut evidence = order_evidence(view, None, reply);
+        evidence.retain(|said| !matches!(said, Evidence::OutcomeInDoubt(_)));
+        evidence
     }
 
     fn paid(amount: PaidAmount) -> Evidence {
@@ -274,10 +295,10 @@ mod tests {
     fn a_status_that_is_not_final_ends_nothing() {
         let payment = payment(MethodKind::Card, Status::Pending);
         for status in ["processing", "unknown", "chain_declined"] {
-            assert_eq!(order_evidence(&view(&payment), &reply("sale", status, "")), [], "{status}");
+            assert_eq!(evidence_of(&view(&payment), &reply("sale", status, "")), [], "{status}");
         }
         for status in ["declined", "filtered", "error"] {
-            let evidence = order_evidence(&view(&payment), &reply("sale", status, ""));
+            let evidence = evidence_of(&view(&payment), &reply("sale", status, ""));
             assert!(matches!(evidence[..], [Evidence::Ended(Ending::Failed(_))]), "{status}");
         }
     }
@@ -285,7 +306,7 @@ mod tests {
     #[test]
     fn a_declined_refund_leaves_the_sale_as_it_was() {
         let payment = payment(MethodKind::Card, Status::Succeeded);
-        assert_eq!(order_evidence(&view(&payment), &reply("reversal", "declined", "")), []);
+        assert_eq!(evidence_of(&view(&payment), &reply("reversal", "declined", "")), []);
     }
 
     #[test]
@@ -293,9 +314,9 @@ mod tests {
         let payment = payment(MethodKind::Card, Status::Pending);
         let sale = reply("sale", "approved", "amount=7.50");
         let mut view = view(&payment);
-        assert_eq!(order_evidence(&view, &sale), [paid(PaidAmount::Stated(eur(750)))]);
-        view.summary.is_paid_amount_known = true;
-        assert_eq!(order_evidence(&view, &sale), []);
+        assert_eq!(evidence_of(&view, &sale), [paid(PaidAmount::Stated(eur(750)))]);
+        view.summary.paid_amount = Some(750);
+        assert_eq!(evidence_of(&view, &sale), []);
     }
 
     #[test]
@@ -306,21 +327,10 @@ mod tests {
         assert_eq!(status(reply("sale", "approved", "")), OperationStatus::NotShown);
         assert_eq!(status(reply("reversal", "processing", "")), OperationStatus::Working);
         let succeeded = Evidence::Operation(refund.id.clone(), OperationResult::Succeeded);
-        assert_eq!(status(reply("reversal", "approved", "")), OperationStatus::Reported(succeeded));
-    }
-
-    #[test]
-    fn a_lost_refund_succeeds_only_if_the_total_grew_by_exactly_its_amount() {
-        let mut payment = payment(MethodKind::Card, Status::Succeeded);
-        payment.refunded = 200;
-        let mut refund = add_operation(&mut payment, OperationKind::Refund, 300);
-        refund.state = OperationState::Unknown;
-        for (total, is_ours) in [("2.00", false), ("3.00", false), ("5.00", true), ("6.00", false)]
-        {
-            let latest = reply("reversal", "approved", &format!("total-reversal-amount={total}"));
-            let status = by_latest(&payment, &refund, &latest);
-            assert_eq!(status != OperationStatus::NotShown, is_ours, "{total}");
-        }
+        assert_eq!(
+            status(reply("reversal", "approved", "")),
+            OperationStatus::Reported(vec![succeeded])
+        );
     }
 
     #[test]
@@ -328,8 +338,8 @@ mod tests {
         let mut payment = payment(MethodKind::Card, Status::Authorized);
         let partial = add_operation(&mut payment, OperationKind::Capture, 400);
         let latest = reply("capture", "approved", "amount=10.00");
-        let before_sending = precheck_evidence(&view(&payment), &partial, &latest);
+        let before_sending = order_evidence(&view(&payment), Some(&partial.id), &latest);
         assert_eq!(before_sending, [paid(PaidAmount::Stated(eur(1000)))]);
-        assert_eq!(order_evidence(&view(&payment), &latest), [paid(PaidAmount::Unverified)]);
+        assert_eq!(evidence_of(&view(&payment), &latest), [paid(PaidAmount::Unverified)]);
     }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Endpoint;
 use crate::domain::ids::OperationId;
+use crate::domain::payment::{Operation, OperationKind, Payment};
 use crate::domain::time::Timestamp;
 
 /// The gateway's order id is not here, because it is the payment's `provider_id`.
@@ -17,7 +18,8 @@ pub(super) struct State {
     pub(super) must_save_card: bool,
     /// The gateway's serial number for the request that made the order.
     pub(super) create_serial: Option<String>,
-    /// The gateway's serial number for our latest capture, cancel or refund.
+    /// Format 1 kept the serial number of the latest capture, cancel or refund here. Now each
+    /// operation has its own, as its `provider_id`.
     pub(super) later_serial: Option<(OperationId, String)>,
     /// The operation that last passed its precheck, and when. No other has been sent since.
     #[serde(rename = "cleared")]
@@ -30,10 +32,19 @@ impl State {
         self.prechecked.as_ref().filter(|(id, _)| id == operation).map(|(_, time)| *time)
     }
 
-    /// The serial number of the request that sent `operation`, if its reply reached us.
-    pub(super) fn serial_of(&self, operation: &OperationId) -> Option<&str> {
-        let (id, serial) = self.later_serial.as_ref()?;
-        (id == operation).then_some(serial)
+    /// False for an open operation that has not got past its precheck. One that is open again, because
+    /// a decision was withdrawn, is not the latest of `payment`.
+    pub(super) fn may_have_sent(&self, payment: &Payment, operation: &Operation) -> bool {
+        let is_latest = payment.operations.last().is_some_and(|last| last.id == operation.id);
+        let is_unchecked = is_latest && self.precheck_time(&operation.id).is_none();
+        operation.kind == OperationKind::Create || !operation.state.is_open() || !is_unchecked
+    }
+
+    /// The serial number of the request that sent a capture, cancel or refund, if its reply reached us.
+    pub(super) fn serial_of<'a>(&'a self, operation: &'a Operation) -> Option<&'a str> {
+        let old = self.later_serial.as_ref().filter(|(id, _)| *id == operation.id);
+        let serial = old.map_or(&operation.provider_id, |(_, serial)| serial);
+        (!serial.is_empty()).then_some(serial)
     }
 }
 

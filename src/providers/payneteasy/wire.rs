@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::domain::customer::is_digits;
 use crate::domain::money::{Currency, Money};
+use crate::domain::time::Timestamp;
+use crate::domain::violation::excerpt;
 
 /// An amount as it is sent, and as it is signed.
 pub(super) struct Amount {
@@ -39,9 +41,25 @@ pub(super) enum TransactionType {
     Capture,
     Release,
     Refund,
-    /// The money went back without a refund. A void pulls a sale out of clearing.
-    ChargebackOrVoid,
+    Chargeback,
+    /// Pulls a sale out of clearing.
+    Void,
     Other,
+}
+
+impl TransactionType {
+    pub(super) fn named(name: &str) -> Self {
+        match name.to_ascii_lowercase().as_str() {
+            "sale" | "sale3d" => Self::Sale,
+            "preauth" | "auth" => Self::Hold,
+            "capture" => Self::Capture,
+            "cancel" => Self::Release,
+            "reversal" | "refund" => Self::Refund,
+            "chargeback" => Self::Chargeback,
+            "void" => Self::Void,
+            _ => Self::Other,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,7 +121,39 @@ impl Form {
     }
 
     pub(super) fn serial(&self) -> Option<String> {
-        Some(self.get("serial-number")).filter(|sn| (1..=64).contains(&sn.len())).map(str::to_owned)
+        let is_fit =
+            |sn: &&str| (1..=64).contains(&sn.len()) && sn.bytes().all(|b| b.is_ascii_graphic());
+        Some(self.get("serial-number")).filter(is_fit).map(str::to_owned)
+    }
+
+    /// Whether the reply says that it is about the request with this serial number.
+    pub(super) fn answers(&self, serial: &str) -> bool {
+        !serial.is_empty() && self.get("by-request-sn") == serial
+    }
+
+    /// The acquirer's id for the transaction, or an empty text.
+    pub(super) fn mark(&self) -> String {
+        excerpt(self.get("processor-tx-id"))
+    }
+
+    /// A text that tells this transaction, in this status, from the order's others as far as the
+    /// reply allows. `serial` is the number that it was asked for by, if any.
+    pub(super) fn identity(&self, serial: &str) -> String {
+        let id = Some(self.mark()).filter(|mark| !mark.is_empty()).unwrap_or(excerpt(serial));
+        let details = [self.type_name(), self.get("status"), self.get("paynet-processing-date")];
+        format!("{id} {}", excerpt(&details.join(" ")))
+    }
+
+    /// When the transaction was processed. It is written like `2017-11-21 15:43:05 MSK`.
+    pub(super) fn time(&self) -> Option<Timestamp> {
+        let (local, zone) = self.get("paynet-processing-date").rsplit_once(' ')?;
+        let hours = match zone {
+            "MSK" => 3,
+            "UTC" | "GMT" => 0,
+            _ => return None,
+        };
+        let time = jiff::tz::Offset::constant(hours).to_timestamp(local.parse().ok()?).ok()?;
+        Some(Timestamp::from_millis(time.as_millisecond().try_into().ok()?))
     }
 
     /// The amount in a field. Its currency is `assumed` if the reply names none.
@@ -124,15 +174,11 @@ impl Form {
     }
 
     pub(super) fn transaction_type(&self) -> TransactionType {
-        match self.type_name().to_ascii_lowercase().as_str() {
-            "sale" | "sale3d" => TransactionType::Sale,
-            "preauth" | "auth" => TransactionType::Hold,
-            "capture" => TransactionType::Capture,
-            "cancel" => TransactionType::Release,
-            "reversal" | "refund" => TransactionType::Refund,
-            "chargeback" | "void" => TransactionType::ChargebackOrVoid,
-            _ => TransactionType::Other,
-        }
+        TransactionType::named(self.type_name())
+    }
+
+    pub(super) fn is_final(&self) -> bool {
+        matches!(self.status(), TransactionStatus::Approved | TransactionStatus::Refused)
     }
 
     /// Whether this is the transaction that an order starts with.
@@ -188,6 +234,25 @@ mod tests {
         assert_eq!(form.get("type"), "status-response");
         assert_eq!(form.error_code(), Some(107));
         assert_eq!(form.raw("html"), "<p>\n");
+    }
+
+    #[test]
+    fn a_processing_date_is_read_only_in_a_zone_that_is_known() {
+        let time =
+            |date: &str| Form::parse(format!("paynet-processing-date={date}").as_bytes()).time();
+        // `date -d '2017-11-21 15:43:05 +0300' +%s` prints these seconds.
+        assert_eq!(
+            time("2017-11-21+15%3A43%3A05+MSK"),
+            Some(Timestamp::from_millis(1_511_268_185_000))
+        );
+        for date in [
+            "2017-11-21+15%3A43%3A05+IST",
+            "2017-11-21+15%3A43%3A05",
+            "1901-01-01+00%3A00%3A00+UTC",
+            "",
+        ] {
+            assert_eq!(time(date), None, "{date}");
+        }
     }
 
     #[test]

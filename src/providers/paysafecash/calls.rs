@@ -106,7 +106,10 @@ async fn refund(client: Client<'_>, call: OperationCall<'_>, state: &State) -> R
     let id = state.refund_transaction_id(payment);
     let reply = client.refund(&id, &call.operation.id, &body).await?;
     if reply.is_success() && reply.money(Some(amount.currency())) == Some(amount) {
-        return Ok(CallResult::new(CallOutcome::Done, Vec::new()));
+        return Ok(CallResult::new(
+            CallOutcome::Done,
+            reading::refund_done(&call.operation.id, &reply),
+        ));
     }
     let why = format!("the refund came back as {} or with another amount", excerpt(&reply.status));
     Err(CallError::Unknown(why).into())

@@ -51,5 +51,6 @@ pub(super) fn trusted_amount(payment: &Payment, id: &str) -> Option<Money> {
 /// attempts, so the link itself must end by our clock.
 pub(super) fn is_due_to_expire(view: &PaymentView<'_>) -> bool {
     let is_past = view.payment.expires.is_some_and(|end| view.now >= end + MINUTE);
-    is_past && !view.summary.may_be_paid && view.payment.status.is_open()
+    let may_be_paid = view.summary.is_paid || view.summary.is_cash_at_till;
+    is_past && !may_be_paid && view.payment.status.is_open()
 }

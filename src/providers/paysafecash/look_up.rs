@@ -7,9 +7,10 @@ use super::{link, reading, wire};
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
-use crate::domain::payment::{Operation, OperationKind, Payment, Status};
+use crate::domain::method::MethodKind;
+use crate::domain::payment::{Operation, OperationKind, Payment};
 use crate::domain::summary::AttemptWithoutAmount;
-use crate::domain::time::MINUTE;
+use crate::domain::time::{MINUTE, Timestamp};
 use crate::providers::contract::{CallOutcome, CallProgress, LookupResult, PaymentView};
 use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
@@ -39,6 +40,13 @@ pub(super) async fn barcode_payment(
     if reply.is_unpaid_and_open() && is_long_expired(view) {
         evidence.push(Evidence::Ended(Ending::PresumedExpired));
     }
+    let returned = view.summary.cash_returned_at.filter(|_| !view.summary.is_approved);
+    evidence.extend(unpaid_after(returned, &reply).map(Evidence::Transaction));
+    if reply.is_unpaid_and_open() || reply.is_authorized() {
+        let no_trace =
+            |op: &Operation| Evidence::Operation(op.id.clone(), OperationResult::NoTrace);
+        evidence.extend(view.summary.decided().map(no_trace));
+    }
     // The provider refuses a second capture or cancel, so one that left no trace may be sent
     // again. A refund has no such guard, and is never sent again.
     let repeatable = Some(CallProgress::Repeatable { needs_caller: false });
@@ -64,6 +72,17 @@ pub(super) async fn barcode_payment(
         state: Some(AdapterState::new(&state)),
         is_partial: false,
     })
+}
+
+/// A return never changes a transaction's status. So if the transaction is still unpaid after one,
+/// the cash that went back had not been booked, and the payer can pay again.
+fn unpaid_after(
+    returned: Option<Timestamp>,
+    reply: &wire::Transaction,
+) -> Option<TransactionUpdate> {
+    let is_unpaid = reply.is_unpaid_and_open()
+        || (reply.has_ended_unpaid() && !reply.expired_while_authorized());
+    returned.filter(|_| is_unpaid).map(TransactionUpdate::UnpaidAfterReturn)
 }
 
 /// Continues a create whose reply was lost, from the payment that the provider turns out to have.
@@ -94,7 +113,7 @@ fn not_found(view: &PaymentView<'_>, state: &State) -> LookupResult {
     let mut result = LookupResult::default();
     let progress = if state.registered {
         let note = "The provider no longer finds a payment that it had confirmed.";
-        result.evidence.push(Evidence::Conflict(note.to_owned()));
+        result.evidence.push(Evidence::conflict(note, ""));
         if is_long_expired(view) {
             result.evidence.push(Evidence::Ended(Ending::PresumedExpired));
         }
@@ -108,6 +127,19 @@ fn not_found(view: &PaymentView<'_>, state: &State) -> LookupResult {
     result
 }
 
+/// The next time at which a payment that is still open may have to end.
+pub(super) fn next_deadline(view: &PaymentView<'_>) -> Option<Timestamp> {
+    let payment = view.payment;
+    if payment.method == MethodKind::CashLink && link::is_due_to_expire(view) {
+        return Some(view.now);
+    }
+    let end = payment.expires.filter(|_| payment.status.is_open())?;
+    [1, EXPIRY_GRACE_MINUTES]
+        .map(|minutes| end + MINUTE * minutes)
+        .into_iter()
+        .find(|&time| time > view.now)
+}
+
 fn is_long_expired(view: &PaymentView<'_>) -> bool {
     view.payment.expires.is_some_and(|end| view.now >= end + MINUTE * EXPIRY_GRACE_MINUTES)
 }
@@ -117,9 +149,10 @@ fn too_late_to_cancel(cancel: &Operation) -> Evidence {
     Evidence::Operation(cancel.id.clone(), OperationResult::Failed(failure))
 }
 
-/// Looks up a link: the amounts of its attempts, and the refunds of the attempt that paid.
+/// Looks up a link: the amounts of its attempts, and the refunds of the attempt that paid. It ends
+/// by our clock even without a `client`.
 pub(super) async fn link_payment(
-    client: Client<'_>,
+    client: Option<Client<'_>>,
     settings: &Settings,
     random: &Random,
     view: &PaymentView<'_>,
@@ -127,23 +160,24 @@ pub(super) async fn link_payment(
 ) -> Result<LookupResult, CallError> {
     let payment = view.payment;
     let mut evidence = Vec::new();
-    if link::is_due_to_expire(view) {
-        evidence.push(Evidence::Ended(Ending::PresumedExpired));
-    }
-    if client.merchant.api_key.is_none() {
+    let client = client.filter(|client| client.merchant.api_key.is_some());
+    // The expiry must not wait for a provider that is down, so a further look-up asks the questions.
+    let is_expiring = link::is_due_to_expire(view);
+    let Some(client) = client.filter(|_| !is_expiring) else {
+        evidence.extend(is_expiring.then_some(Evidence::Ended(Ending::PresumedExpired)));
         return Ok(LookupResult { evidence, ..LookupResult::default() });
-    }
+    };
     // Start at a random attempt, so that one which cannot be retrieved does not block the others.
     let attempts = &view.summary.attempts_without_amount;
     let start = random.in_range(0..=attempts.len());
     let count = attempts.len().min(ATTEMPTS_PER_LOOKUP);
     for &attempt in attempts.iter().cycle().skip(start).take(count) {
-        let update = attempt_update(client, settings, payment, &mut state, attempt).await?;
-        let id = attempt.provider_id.to_owned();
-        evidence.extend(update.map(|update| Evidence::Attempt(id, update)));
+        for update in attempt_updates(client, settings, payment, &mut state, attempt).await? {
+            evidence.push(Evidence::Attempt(attempt.provider_id.to_owned(), update));
+        }
     }
     let paying_attempt = state.refund_transaction_id(payment);
-    if payment.status == Status::Succeeded && state.link_customers.contains_key(&paying_attempt) {
+    if payment.captured > 0 && state.link_customers.contains_key(&paying_attempt) {
         let reply = client.retrieve(&paying_attempt).await?;
         evidence.extend(reading::refund_evidence(payment, &reply));
     }
@@ -151,30 +185,39 @@ pub(super) async fn link_payment(
 }
 
 /// Retrieves one attempt of a link. If it was paid, its customer id is kept for refunds.
-async fn attempt_update(
+async fn attempt_updates(
     client: Client<'_>,
     settings: &Settings,
     payment: &Payment,
     state: &mut State,
     attempt: AttemptWithoutAmount<'_>,
-) -> Result<Option<TransactionUpdate>, CallError> {
+) -> Result<Vec<TransactionUpdate>, CallError> {
     Ok(match client.retrieve(attempt.provider_id).await {
         Ok(reply) if reply.is_success() => {
             if let Some(customer) = reply.customer_id() {
                 state.link_customers.insert(reply.id.clone(), customer.to_owned());
             }
-            reply.money(None).map(|amount| TransactionUpdate::Paid(PaidAmount::Stated(amount)))
+            reply.money(None).into_iter().flat_map(|amount| reading::paid(amount, &reply)).collect()
         }
-        Ok(reply) if reply.is_expired() => Some(TransactionUpdate::Closed),
+        Ok(reply) => {
+            let unpaid =
+                unpaid_after(attempt.cash_returned_at.filter(|_| !attempt.is_paid), &reply);
+            unpaid
+                .into_iter()
+                .chain(reply.has_ended_unpaid().then_some(TransactionUpdate::Closed))
+                .collect()
+        }
         // An amount taken on trust is never checked again, so only "not found" leads to trust. Any
         // other refusal, such as of our IP address, may be temporary.
         Err(ProviderError::Refused(failure))
             if failure.code == FailureCode::NotFound && attempt.is_paid && settings.trust_links =>
         {
-            link::trusted_amount(payment, attempt.provider_id)
-                .map(|amount| TransactionUpdate::Paid(PaidAmount::Implied(amount)))
+            let trusted = link::trusted_amount(payment, attempt.provider_id);
+            Vec::from_iter(
+                trusted.map(|amount| TransactionUpdate::Paid(PaidAmount::Implied(amount))),
+            )
         }
-        Ok(_) | Err(ProviderError::Refused(_)) => None,
+        Err(ProviderError::Refused(_)) => Vec::new(),
         Err(ProviderError::Call(error)) => return Err(error),
     })
 }

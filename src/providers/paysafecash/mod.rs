@@ -15,6 +15,7 @@ mod signing;
 mod state;
 mod wire;
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -30,6 +31,7 @@ use super::error::ProviderError;
 use super::http::{CallError, Http};
 use super::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
+use crate::domain::admission::Overlaps;
 use crate::domain::customer::Country;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
@@ -88,7 +90,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
     Capabilities {
         offers,
         options: order::OPTIONS,
-        refunds_overlap: true,
+        overlaps: Overlaps { refunds: true, ..Overlaps::default() },
         result_timeout: HOUR,
         missing_grace: 10 * MINUTE,
     }
@@ -122,6 +124,15 @@ impl Adapter for Paysafecash {
         let state = order::first_state(&self.settings, view.payment, order);
         let evidence = link::issue(&self.settings, view.payment, order, &state);
         (AdapterState::new(&state), evidence)
+    }
+
+    /// A link can be refunded with its merchant id's key, even if links are no longer on offer.
+    fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
+        let has_api = self.merchant_of(view).is_some_and(|merchant| merchant.api_key.is_some());
+        let mut operations = self.capabilities.operations_for(view.payment.method);
+        operations.retain(|&kind| kind != OperationKind::Refund);
+        operations.extend(has_api.then_some(OperationKind::Refund));
+        operations
     }
 
     fn check_operation(
@@ -165,12 +176,12 @@ impl Adapter for Paysafecash {
         _: &mut dyn EvidenceSink,
     ) -> Result<LookupResult, CallError> {
         let state: State = view.state()?;
-        let client = self.client_for(&state)?;
+        let client = self.client_for(&state);
         match view.payment.method {
             MethodKind::CashLink => {
-                look_up::link_payment(client, &self.settings, &self.random, view, state).await
+                look_up::link_payment(client.ok(), &self.settings, &self.random, view, state).await
             }
-            _ => look_up::barcode_payment(client, view, state).await,
+            _ => look_up::barcode_payment(client?, view, state).await,
         }
     }
 
@@ -181,12 +192,16 @@ impl Adapter for Paysafecash {
         if view.payment.method != MethodKind::CashLink {
             return Some(backoff(waited, Duration::from_secs(5), 30 * MINUTE));
         }
-        let has_api = self.merchant_of(view)?.api_key.is_some();
-        if link::is_due_to_expire(view) {
-            return Some(Duration::ZERO);
-        }
-        let can_ask = has_api && !view.summary.attempts_without_amount.is_empty();
-        can_ask.then(|| backoff(waited, Duration::from_secs(5), 6 * HOUR))
+        // A merchant id that is missing may be put back, so its payments stay on the schedule.
+        let may_have_api = self.merchant_of(view).is_none_or(|merchant| merchant.api_key.is_some());
+        let summary = &view.summary;
+        let has_question =
+            !summary.attempts_without_amount.is_empty() || !summary.decided_operations.is_empty();
+        (may_have_api && has_question).then(|| backoff(waited, Duration::from_secs(5), 6 * HOUR))
+    }
+
+    fn next_deadline(&self, view: &PaymentView<'_>) -> Option<Timestamp> {
+        look_up::next_deadline(view)
     }
 
     fn needs_capture_call(&self, view: &PaymentView<'_>) -> bool {

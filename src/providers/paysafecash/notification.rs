@@ -11,7 +11,8 @@ use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
-use crate::domain::payment::OperationKind;
+use crate::domain::payment::{OperationKind, Payment};
+use crate::domain::time::{DAY, Timestamp};
 use crate::domain::violation::excerpt;
 use crate::providers::contract::{
     Notification, NotificationEvidence, PaymentView, Rejection, VerifiedNotification,
@@ -148,7 +149,17 @@ struct WebhookEvent {
 impl WebhookEvent {
     fn unrecognized(&self) -> Evidence {
         let name = excerpt(&self.webhook.event_type);
-        Evidence::Unrecognized(format!("The provider sent the event \"{name}\"."))
+        let source = format!("{} {}", self.id, excerpt(&self.webhook.timestamp.0));
+        Evidence::unrecognized(format!("The provider sent the event \"{name}\"."), &source)
+    }
+
+    /// The signed time, or zero if it cannot be that of an event of this payment.
+    fn time(&self, payment: &Payment) -> Timestamp {
+        self.webhook
+            .timestamp
+            .time()
+            .filter(|&time| time + DAY >= payment.created)
+            .unwrap_or_default()
     }
 
     fn for_payment(&self, view: &PaymentView<'_>) -> Option<NotificationEvidence> {
@@ -159,19 +170,31 @@ impl WebhookEvent {
         }
         let mut evidence = vec![Evidence::Registered(self.id.clone())];
         let mut needs_lookup = false;
+        let time = self.time(payment);
         match self.webhook.event_type.as_str() {
             "PAYMENT_CAPTURED" => {
                 let paid = TransactionUpdate::Paid(PaidAmount::Implied(payment.amount));
-                evidence.push(Evidence::Transaction(paid));
+                evidence.extend(
+                    [paid, TransactionUpdate::PaidAtSigned(time)].map(Evidence::Transaction),
+                );
+                // The webhook names no amount.
+                needs_lookup = !view.summary.is_paid_amount_stated;
             }
-            "MONEY_HANDOVER" => evidence.push(Evidence::Transaction(TransactionUpdate::Processing)),
-            "MONEY_RETURNED" => evidence.push(Evidence::Transaction(TransactionUpdate::Returned)),
+            "MONEY_HANDOVER" => {
+                evidence.push(Evidence::Transaction(TransactionUpdate::HandedOver(time)))
+            }
+            "MONEY_RETURNED" => {
+                evidence.push(Evidence::Transaction(TransactionUpdate::Returned(time)));
+                // Only a look-up tells whether that cash had been booked.
+                needs_lookup = !view.summary.is_paid;
+            }
             // The provider sends this event for a cancellation too. Only a look-up tells which.
             "PAYMENT_EXPIRED" => {
                 if !payment.open_operations().any(|op| op.kind == OperationKind::Cancel) {
                     evidence.push(Evidence::Ended(Ending::PresumedExpired));
                 }
-                needs_lookup = !view.summary.is_reported_canceled_or_expired;
+                needs_lookup =
+                    !view.summary.is_reported_canceled && !view.summary.is_reported_expired;
             }
             "PAYMENT_DECLINED" => {
                 let failure =
@@ -194,14 +217,15 @@ impl WebhookEvent {
         if payment.method != MethodKind::CashLink {
             return None;
         }
+        let time = self.time(payment);
         let update = match self.webhook.event_type.as_str() {
             "PAYMENT_CAPTURED" => {
                 let trusted = link::trusted_amount(payment, &self.id)
                     .filter(|_| self.trust_links && !self.has_api);
                 TransactionUpdate::Paid(trusted.map_or(PaidAmount::Unverified, PaidAmount::Implied))
             }
-            "MONEY_HANDOVER" => TransactionUpdate::Processing,
-            "MONEY_RETURNED" => TransactionUpdate::Returned,
+            "MONEY_HANDOVER" => TransactionUpdate::HandedOver(time),
+            "MONEY_RETURNED" => TransactionUpdate::Returned(time),
             "PAYMENT_EXPIRED" | "PAYMENT_DECLINED" => TransactionUpdate::Closed,
             _ => {
                 return Some(NotificationEvidence {
@@ -211,11 +235,13 @@ impl WebhookEvent {
             }
         };
         let has_amount = view.summary.attempts_with_amount.contains(&self.id.as_str());
-        let needs_lookup =
-            matches!(update, TransactionUpdate::Paid(_)) && self.has_api && !has_amount;
+        let is_paid = matches!(update, TransactionUpdate::Paid(_));
+        let may_be_paid = is_paid || matches!(update, TransactionUpdate::Returned(_));
+        let updates =
+            [update].into_iter().chain(is_paid.then_some(TransactionUpdate::PaidAtSigned(time)));
         Some(NotificationEvidence {
-            evidence: vec![Evidence::Attempt(self.id.clone(), update)],
-            needs_lookup,
+            evidence: updates.map(|update| Evidence::Attempt(self.id.clone(), update)).collect(),
+            needs_lookup: may_be_paid && self.has_api && !has_amount,
         })
     }
 }

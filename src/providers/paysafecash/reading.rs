@@ -4,6 +4,8 @@ use super::state::State;
 use super::wire;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
+use crate::domain::money::Money;
 use crate::domain::payment::{Barcode, NextAction, OperationKind, OperationState, Payment};
 use crate::domain::violation::excerpt;
 use crate::providers::contract::CallOutcome;
@@ -20,8 +22,7 @@ pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>
     match reply.status.to_ascii_uppercase().replace("CANCELLED", "CANCELED").as_str() {
         "INITIATED" | "REDIRECTED" => {}
         "AUTHORIZED" => evidence.push(Evidence::Transaction(TransactionUpdate::Held(money()?))),
-        "SUCCESS" => evidence
-            .push(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(money()?)))),
+        "SUCCESS" => evidence.extend(paid(money()?, reply).map(Evidence::Transaction)),
         "CANCELED_CUSTOMER" | "CANCELED_MERCHANT" | "CANCELED_MERCHAN" => {
             evidence.push(Evidence::Ended(Ending::Canceled));
         }
@@ -32,39 +33,70 @@ pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>
         }
         _ => {
             let note = format!("The provider reported the status \"{}\".", excerpt(&reply.status));
-            evidence.push(Evidence::Unrecognized(note));
+            evidence.push(Evidence::unrecognized(note, ""));
         }
     }
     Ok(evidence)
+}
+
+/// What a transaction in `SUCCESS` says. It was last updated when it was paid, or by a later refund.
+pub(super) fn paid(
+    amount: Money,
+    reply: &wire::Transaction,
+) -> impl Iterator<Item = TransactionUpdate> {
+    let has_refunds = reply.refunds().is_some_and(|refunds| !refunds.is_empty());
+    let time = reply.updated.time().filter(|_| !has_refunds).map(TransactionUpdate::PaidAt);
+    [TransactionUpdate::Paid(PaidAmount::Stated(amount))].into_iter().chain(time)
+}
+
+/// What the provider's record of a refund that has succeeded says about our operation.
+pub(super) fn refund_done(id: &OperationId, refund: &wire::Transaction) -> Vec<Evidence> {
+    let time = refund.updated.time().map(|time| Evidence::RefundTime(Some(id.clone()), time));
+    [Evidence::OperationRegistered(id.clone(), excerpt(&refund.id))]
+        .into_iter()
+        .chain(time)
+        .collect()
 }
 
 /// Finds our refunds by the Correlation-ID in their ids. The list of refunds is undocumented, so
 /// a refund that is missing from it is not reported as failed: its outcome stays unknown.
 pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> Vec<Evidence> {
     let currency = Some(payment.amount.currency());
-    let mut done = reply.refunds();
-    done.retain(wire::Transaction::is_success);
+    let Some(mut others) = reply.refunds() else { return Vec::new() };
+    others.retain(wire::Transaction::is_success);
     let mut evidence = Vec::new();
-    let mut ours = 0;
+    let mut unlisted = 0;
     for refund in payment.operations.iter().filter(|op| op.kind == OperationKind::Refund) {
-        let listed =
-            done.iter().find(|listed| listed.id.split('_').any(|part| part == refund.id.token()));
-        match listed {
+        let result = |result| Evidence::Operation(refund.id.clone(), result);
+        let is_it =
+            |listed: &wire::Transaction| listed.id.split('_').any(|part| part == refund.id.token());
+        match others.iter().position(is_it).map(|place| others.remove(place)) {
             Some(listed) if listed.money(currency) == Some(refund.amount) => {
-                evidence.push(Evidence::Operation(refund.id.clone(), OperationResult::Succeeded));
+                evidence.push(result(OperationResult::Succeeded));
+                evidence.extend(refund_done(&refund.id, &listed));
             }
-            Some(_) => {
-                let note = format!("The provider lists refund {} with another amount.", refund.id);
-                evidence.push(Evidence::Conflict(note));
+            Some(listed) => {
+                let amount =
+                    listed.money(currency).map_or("no amount".to_owned(), |it| it.to_string());
+                let note = format!(
+                    "The provider lists refund {} of {} with {amount}.",
+                    refund.id, refund.amount
+                );
+                evidence.push(Evidence::conflict(note, ""));
             }
-            None if refund.state == OperationState::Failed => continue,
-            None => {}
+            None if refund.state == OperationState::Failed => {}
+            None => {
+                evidence.push(result(OperationResult::NoTrace));
+                unlisted += refund.amount.minor();
+            }
         }
-        ours += refund.amount.minor();
     }
-    let amounts = done.iter().filter_map(|listed| listed.money(currency));
+    // A refund of ours that is not listed under its own id might be listed under another.
+    let amounts = others.iter().filter_map(|listed| listed.money(currency));
     let total = amounts.fold(0, |total: i64, amount| total.saturating_add(amount.minor()));
-    evidence.push(Evidence::RefundedElsewhere(total - ours));
+    evidence.push(Evidence::RefundedElsewhere(total - unlisted));
+    let latest = others.iter().filter_map(|listed| listed.updated.time()).max();
+    evidence.extend(latest.map(|time| Evidence::RefundTime(None, time)));
     evidence
 }
 
@@ -116,7 +148,7 @@ pub(super) fn first_barcode_evidence(
         let named = replies.iter().find(|reply| reply.barcode().as_ref() == Some(&best))?;
         let note =
             format!("The barcode is to be drawn as \"{}\".", excerpt(&named.visualization.0));
-        evidence.push(Evidence::Unrecognized(note));
+        evidence.push(Evidence::unrecognized(note, "barcode"));
     }
     evidence.push(Evidence::Action(NextAction::Barcode(best)));
     state.barcodes.insert(country, barcodes);
@@ -181,7 +213,7 @@ mod tests {
     fn listed_refunds_are_matched_by_id_and_unlisted_ones_stay_open() {
         let mut payment = payment(MethodKind::CashBarcode, Status::Succeeded);
         let listed = add_operation(&mut payment, OperationKind::Refund, 300);
-        add_operation(&mut payment, OperationKind::Refund, 100);
+        let unlisted = add_operation(&mut payment, OperationKind::Refund, 100);
         let refunds = json!([
             { "id": format!("ref_1000000001_{}_EUR", listed.id.token()), "status": "SUCCESS", "amount": "3.00" },
             { "id": "ref_1000000001_other_EUR", "status": "SUCCESS", "amount": "2.50" },
@@ -191,7 +223,12 @@ mod tests {
         assert_eq!(
             refund_evidence(&payment, &transaction("SUCCESS", json!({ "refunds": refunds }))),
             [
-                Evidence::Operation(listed.id, OperationResult::Succeeded),
+                Evidence::Operation(listed.id.clone(), OperationResult::Succeeded),
+                Evidence::OperationRegistered(
+                    listed.id.clone(),
+                    format!("ref_1000000001_{}_EUR", listed.id.token())
+                ),
+                Evidence::Operation(unlisted.id, OperationResult::NoTrace),
                 Evidence::RefundedElsewhere(150)
             ]
         );

@@ -37,6 +37,13 @@ impl<'de> Deserialize<'de> for Text {
     }
 }
 
+impl Text {
+    /// The time, if the text is a number of milliseconds.
+    pub(super) fn time(&self) -> Option<Timestamp> {
+        self.0.parse().ok().map(Timestamp::from_millis)
+    }
+}
+
 #[derive(Serialize)]
 pub(super) struct Initiation<'a> {
     pub(super) r#type: &'static str,
@@ -90,6 +97,8 @@ pub(super) struct Transaction {
     currency: Text,
     #[serde(default)]
     status_before_expiration: Text,
+    #[serde(default)]
+    pub(super) updated: Text,
     redirect: Option<Redirect>,
     customer: Option<CustomerReply>,
     /// No schema has this field, but the provider's own sample code reads it. It is parsed apart,
@@ -127,8 +136,9 @@ impl Transaction {
         self.status.eq_ignore_ascii_case("AUTHORIZED")
     }
 
-    pub(super) fn is_expired(&self) -> bool {
-        self.status.eq_ignore_ascii_case("EXPIRED")
+    pub(super) fn has_ended_unpaid(&self) -> bool {
+        let status = self.status.to_ascii_uppercase();
+        status == "EXPIRED" || status.starts_with("CANCEL")
     }
 
     /// The payer had paid, but the payment was not captured in time.
@@ -152,11 +162,9 @@ impl Transaction {
             .filter(|id| (1..=100).contains(&id.len()))
     }
 
-    pub(super) fn refunds(&self) -> Vec<Self> {
-        self.refunds
-            .as_ref()
-            .and_then(|raw| serde_json::from_str(raw.get()).ok())
-            .unwrap_or_default()
+    /// `None` if the reply has no list of refunds that can be read.
+    pub(super) fn refunds(&self) -> Option<Vec<Self>> {
+        serde_json::from_str(self.refunds.as_ref()?.get()).ok()
     }
 }
 
@@ -187,7 +195,7 @@ impl BarcodeReply {
             text: text.clone(),
             symbology,
             country: excerpt(&self.country.0),
-            expires: self.expiration_timestamp.0.parse().ok().map(Timestamp::from_millis),
+            expires: self.expiration_timestamp.time(),
         })
     }
 }
@@ -204,6 +212,8 @@ pub(super) struct ErrorReply {
 pub(super) struct Webhook {
     #[serde(rename = "eventType")]
     pub(super) event_type: String,
+    #[serde(default)]
+    pub(super) timestamp: Text,
     pub(super) data: WebhookData,
 }
 

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::client::Client;
 use super::state::{CODE_LIFETIME, State};
 use super::{order, reading, wire};
-use crate::domain::evidence::Evidence;
+use crate::domain::evidence::{Ending, Evidence};
 use crate::domain::failure::FailureCode;
 use crate::domain::money::Money;
 use crate::domain::payment::{NextAction, OperationKind, OperationState};
@@ -33,6 +33,12 @@ pub(super) async fn send(
         }
         OperationKind::Create if view.now.since(view.payment.created) > CODE_LIFETIME => {
             Err(ProviderError::refused(FailureCode::Expired, "The code could not be sent in time."))
+        }
+        // A transaction whose key nobody has can take no money.
+        OperationKind::Cancel if view.payment.provider_id.is_empty() => {
+            let canceled =
+                CallResult::new(CallOutcome::Done, vec![Evidence::Ended(Ending::Canceled)]);
+            Ok(canceled.with_state(&State { code: None, ..state }))
         }
         _ => change_transaction(client, call, state, sink).await,
     }
@@ -81,7 +87,9 @@ async fn change_transaction(
             reply.json::<IgnoredAny>()?;
             if call.operation.kind == OperationKind::Refund {
                 state.frozen_until = None;
-                return Ok(CallResult::new(CallOutcome::Done, Vec::new()).with_state(&state));
+                let mut evidence = reading::refund_id(&call.operation.id, &state);
+                evidence.push(Evidence::RefundTime(Some(call.operation.id.clone()), call.view.now));
+                return Ok(CallResult::new(CallOutcome::Done, evidence).with_state(&state));
             }
             // The provider has accepted the call. If the status cannot be read now, a look-up will.
             let evidence = read_status(client, call.view, &mut state, reply.json().ok()).await;

@@ -12,7 +12,7 @@ use super::limits::RateWindows;
 use super::settings::Settings;
 use super::signing::Mac;
 use super::state::State;
-use super::{errors, wire};
+use super::{errors, reading, wire};
 use crate::domain::failure::FailureCode;
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::providers::contract::PaymentView;
@@ -39,9 +39,28 @@ pub(super) struct UnsignedRequest<'a> {
     body: Vec<u8>,
     /// Further pairs for the `ext` field of the MAC header.
     extra: Vec<(&'static str, &'a str)>,
-    /// The request may not use the last fifth of a rate limit, which is kept for the payments that
-    /// are under way.
-    is_low_priority: bool,
+    share: Share,
+}
+
+/// How much of a rate limit a request may find used up. The rest is kept for more urgent requests.
+#[derive(Clone, Copy)]
+enum Share {
+    /// For a look-up that nobody waits for.
+    Half,
+    /// For a new transaction.
+    FourFifths,
+    /// For a payment that is under way, and for a deadline.
+    Whole,
+}
+
+impl Share {
+    fn of(self, most: u32) -> u32 {
+        match self {
+            Self::Half => most.div_ceil(2),
+            Self::FourFifths => most - most / 5,
+            Self::Whole => most,
+        }
+    }
 }
 
 impl UnsignedRequest<'_> {
@@ -68,7 +87,7 @@ impl Client {
             content_type: "application/json;charset=utf-8",
             body: Vec::new(),
             extra: Vec::new(),
-            is_low_priority: false,
+            share: Share::Whole,
         }
     }
 
@@ -81,14 +100,19 @@ impl Client {
         path: &[&str],
         body: Option<Value>,
     ) -> Result<Reply, ProviderError> {
-        let is_idle = !view.is_lookup_requested && view.payment.open_operations().next().is_none();
-        // Routine polls and new transactions can wait.
-        let is_low_priority = (method == Method::GET && is_idle) || method == Method::POST;
+        let is_awaited = view.is_lookup_requested
+            || view.payment.open_operations().next().is_some()
+            || reading::has_expired(view);
+        let share = match method {
+            Method::GET if !is_awaited => Share::Half,
+            Method::POST => Share::FourFifths,
+            _ => Share::Whole,
+        };
         let location = state.location_id.as_deref().or(self.settings.location_id.as_deref());
         let ids = [("project_id", self.settings.project_id.as_deref()), ("location_id", location)];
         let mut request = UnsignedRequest {
             extra: ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect(),
-            is_low_priority,
+            share,
             ..self.request(method, &[&["rest", "v1"], path].concat())
         };
         if let Some(body) = &body {
@@ -179,13 +203,12 @@ impl Client {
         request: &UnsignedRequest<'_>,
     ) -> Result<Reply, CallError> {
         let (id, key) = self.credentials(principal);
-        let share = |most: u32| if request.is_low_priority { most - most / 5 } else { most };
         let per_minute = match principal.token {
             Some(_) => self.settings.token_per_minute,
-            None => share(self.settings.client_per_minute),
+            None => request.share.of(self.settings.client_per_minute),
         };
         lock(&self.windows)
-            .take(id, per_minute, share(self.settings.per_hour), principal.now)
+            .take(id, per_minute, request.share.of(self.settings.per_hour), principal.now)
             .map_err(CallError::Throttled)?;
 
         let UnsignedRequest { method, url, content_type, body, extra, .. } = request;

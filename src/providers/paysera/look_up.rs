@@ -4,8 +4,9 @@ use super::client::Client;
 use super::state::{CODE_LIFETIME, State};
 use super::{reading, wire};
 use crate::domain::adapter_state::AdapterState;
-use crate::domain::evidence::{Ending, Evidence};
+use crate::domain::evidence::{Ending, Evidence, OperationResult};
 use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::method::MethodKind;
 use crate::domain::payment::{Operation, OperationKind, Status};
 use crate::providers::contract::{CallProgress, LookupResult, PaymentView};
 use crate::providers::error::ProviderError;
@@ -32,12 +33,18 @@ pub(super) async fn look_up(
         }
         other => other?,
     };
-    if transaction.is_unpaid_and_open() && reading::has_expired(view) {
+    // A payer who showed a code has left by the deadline, and may have paid in some other way.
+    let is_too_late =
+        transaction.status == "reserved" && view.payment.method == MethodKind::WalletCode;
+    if (transaction.is_unpaid_and_open() || is_too_late) && reading::has_expired(view) {
         // Unless we delete the transaction, the provider keeps it payable for a month.
         client.send_for_payment(view, &state, Method::DELETE, &["transaction", key], None).await?;
         transaction = client.retrieve(view, &state).await?;
     }
-    let evidence = reading::transaction_evidence(view, &mut state, &transaction)?;
+    let mut evidence = reading::transaction_evidence(view, &mut state, &transaction)?;
+    // This changes nothing for an operation whose result the evidence has just given.
+    let no_trace = |op: &Operation| Evidence::Operation(op.id.clone(), OperationResult::NoTrace);
+    evidence.extend(view.summary.decided().map(no_trace));
     let progress = (view.sent_operations.iter())
         .filter_map(|op| Some((op.id.clone(), progress(view, op, &transaction)?)))
         .collect();
@@ -77,7 +84,7 @@ fn progress(
 fn not_found(view: &PaymentView<'_>) -> LookupResult {
     let evidence = match view.payment.status {
         Status::Authorized | Status::Succeeded => {
-            Evidence::Conflict("The provider no longer finds the transaction.".to_owned())
+            Evidence::conflict("The provider no longer finds the transaction.", "")
         }
         // The provider removes transactions that were never paid.
         ended if ended.is_unpaid_end() => return LookupResult::default(),

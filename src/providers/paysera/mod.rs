@@ -16,6 +16,7 @@ mod state;
 mod wallet;
 mod wire;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -34,6 +35,7 @@ use super::http::{CallError, Http};
 use super::provider::Provider;
 use super::wallet::Wallet;
 use crate::domain::adapter_state::AdapterState;
+use crate::domain::admission::Overlaps;
 use crate::domain::evidence::Evidence;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
@@ -82,7 +84,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
     Capabilities {
         offers: offers.collect(),
         options: order::OPTIONS,
-        refunds_overlap: false,
+        overlaps: Overlaps { cancel_and_create: true, ..Overlaps::default() },
         result_timeout: 15 * MINUTE,
         missing_grace: MINUTE,
     }
@@ -101,6 +103,14 @@ impl Adapter for Paysera {
     fn prepare(&self, view: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
         let (state, deadline) = order::first_state(view, order);
         (AdapterState::new(&state), Vec::from_iter(deadline.map(Evidence::Deadline)))
+    }
+
+    /// A payment keeps the freeze period that it was made with.
+    fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
+        let is_frozen = view.state().is_ok_and(|state: State| state.frozen_until.is_some());
+        let mut operations = self.capabilities.operations_for(view.payment.method);
+        operations.extend(is_frozen.then_some(OperationKind::Refund));
+        operations
     }
 
     fn check_operation(
@@ -143,6 +153,17 @@ impl Adapter for Paysera {
         } else {
             backoff(2 * waited, Duration::from_secs(20), 6 * HOUR)
         })
+    }
+
+    /// If the transaction could not be deleted at its deadline, that is tried until it works.
+    fn next_deadline(&self, view: &PaymentView<'_>) -> Option<Timestamp> {
+        let payment = view.payment;
+        let deadline = reading::deadline(payment);
+        let retry = view.now + backoff(view.now.since(deadline), Duration::from_secs(1), 6 * HOUR);
+        let is_payable = payment.status.is_open()
+            && !payment.provider_id.is_empty()
+            && !view.summary.is_approved;
+        is_payable.then_some(if view.now < deadline { deadline } else { retry })
     }
 
     fn needs_capture_call(&self, _: &PaymentView<'_>) -> bool {

@@ -6,22 +6,31 @@ use super::state::{CODE_LIFETIME, State};
 use super::wire;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
 use crate::domain::money::Money;
-use crate::domain::payment::{OperationKind, OperationState, Status};
+use crate::domain::payment::{OperationKind, Payment, Status};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::providers::contract::PaymentView;
 use crate::providers::http::CallError;
 
-/// Whether the payer's time has run out, with no funds held and no cancel of ours.
+/// A payment by code has no deadline of its own. Without one, a payment that waits for funds could
+/// charge a payer who left long ago.
+pub(super) fn deadline(payment: &Payment) -> Timestamp {
+    payment.expires.unwrap_or(payment.created + CODE_LIFETIME)
+}
+
+/// Whether the payer's time has run out, with no funds known to be held and no cancel of ours.
 pub(super) fn has_expired(view: &PaymentView<'_>) -> bool {
-    let payment = view.payment;
-    let was_cancelled = (payment.operations.iter())
-        .any(|op| op.kind == OperationKind::Cancel && op.state != OperationState::Failed);
-    // A payment by code has no deadline of its own. Without one, a payment that waits for funds
-    // could charge a payer who left long ago.
-    let deadline = payment.expires.unwrap_or(payment.created + CODE_LIFETIME);
-    deadline <= view.now && payment.authorized == 0 && !was_cancelled
+    let is_canceling = view.payment.open_operations().any(|op| op.kind == OperationKind::Cancel);
+    deadline(view.payment) <= view.now && !view.summary.is_approved && !is_canceling
+}
+
+/// A refund has no id of its own at the provider, so it goes by that of the payment that it changes.
+pub(super) fn refund_id(refund: &OperationId, state: &State) -> Vec<Evidence> {
+    Vec::from_iter(
+        state.payment_id.map(|id| Evidence::OperationRegistered(refund.clone(), id.to_string())),
+    )
 }
 
 /// Returns what a transaction says about the payment, and brings `state` up to date with it.
@@ -41,7 +50,7 @@ pub(super) fn transaction_evidence(
             let ours = ours?;
             let price = price(ours)?;
             state.frozen_until = ours.is_frozen().then(|| freeze_end(ours, view.now));
-            confirmed_evidence(view, &ours.status, price)
+            confirmed_evidence(view, state, ours, price)
         }
         "deleted" | "revoked" if has_expired(view) && !view.payment.status.is_unpaid_end() => {
             vec![Evidence::Ended(Ending::Expired)]
@@ -59,7 +68,7 @@ pub(super) fn transaction_evidence(
         }
         other => {
             let note = format!("The provider reported the status \"{}\".", excerpt(other));
-            return Ok(vec![Evidence::Unrecognized(note)]);
+            return Ok(vec![Evidence::unrecognized(note, "")]);
         }
     };
     state.code = None;
@@ -78,22 +87,31 @@ fn freeze_end(ours: &wire::TransactionPayment, now: Timestamp) -> Timestamp {
 
 /// Reads the payment inside a confirmed transaction. A refund lowers that payment's price or
 /// cancels it, so only the first price that we see is the amount paid.
-fn confirmed_evidence(view: &PaymentView<'_>, status: &str, price: Money) -> Vec<Evidence> {
-    let payment = view.payment;
-    let is_new = payment.captured == 0;
-    let mut evidence = Vec::from_iter(
-        is_new.then_some(Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(price)))),
-    );
+fn confirmed_evidence(
+    view: &PaymentView<'_>,
+    state: &State,
+    confirmed: &wire::TransactionPayment,
+    price: Money,
+) -> Vec<Evidence> {
+    let summary = &view.summary;
+    let status = confirmed.status.as_str();
+    let mut evidence = Vec::new();
+    if summary.paid_amount.is_none() {
+        let time = confirmed.confirmed_at.map(|time| TransactionUpdate::PaidAt(wire::time(time)));
+        let paid = TransactionUpdate::Paid(PaidAmount::Stated(price));
+        evidence.extend([paid].into_iter().chain(time).map(Evidence::Transaction));
+    }
     if !matches!(status, "confirmed" | "done" | "canceled") {
         let note = format!("The provider reported the payment as \"{}\".", excerpt(status));
-        evidence.push(Evidence::Unrecognized(note));
+        evidence.push(Evidence::unrecognized(note, ""));
     }
-    let captured = if is_new { price.minor() } else { payment.captured };
+    let captured = summary.paid_amount.unwrap_or(price.minor());
     let refunded = if status == "canceled" { captured } else { captured - price.minor() };
-    let mut ours = payment.refund_total(|state| state == OperationState::Succeeded);
-    for refund in view.sent_operations.iter().filter(|op| op.kind == OperationKind::Refund) {
+    let mut ours: i64 = summary.done_refunds.iter().map(|refund| refund.amount.minor()).sum();
+    let unanswered = view.sent_operations.iter().copied().chain(summary.decided());
+    for refund in unanswered.filter(|op| op.kind == OperationKind::Refund) {
         let result = match status {
-            _ if refunded == refund.amount.minor() => OperationResult::Succeeded,
+            _ if refunded - ours == refund.amount.minor() => OperationResult::Succeeded,
             // The payment is final, so our refund can no longer happen: either another refund was
             // made, or ours is a full refund, which needs a payment that is still frozen.
             "done" | "canceled" if refunded > 0 || refund.amount.minor() == captured => {
@@ -104,7 +122,10 @@ fn confirmed_evidence(view: &PaymentView<'_>, status: &str, price: Money) -> Vec
             }
             _ => continue,
         };
-        ours += if result == OperationResult::Succeeded { refund.amount.minor() } else { 0 };
+        if result == OperationResult::Succeeded {
+            ours += refund.amount.minor();
+            evidence.extend(refund_id(&refund.id, state));
+        }
         evidence.push(Evidence::Operation(refund.id.clone(), result));
     }
     evidence.push(Evidence::RefundedElsewhere(refunded - ours));
@@ -180,16 +201,15 @@ mod tests {
     fn a_lowered_price_is_our_refund_only_if_the_difference_matches() {
         let mut payment = payment(MethodKind::WalletCode, Status::Succeeded);
         let refund = add_operation(&mut payment, OperationKind::Refund, 300);
+        let mut view = view(&payment);
+        view.summary.paid_amount = Some(1000);
         let read = |price| {
-            transaction_evidence(
-                &view(&payment),
-                &mut state(),
-                &transaction("confirmed", "done", price),
-            )
-            .unwrap()
+            transaction_evidence(&view, &mut state(), &transaction("confirmed", "done", price))
+                .unwrap()
         };
-        let succeeded = Evidence::Operation(refund.id, OperationResult::Succeeded);
-        assert_eq!(read(700), [succeeded, Evidence::RefundedElsewhere(0)]);
+        let succeeded = Evidence::Operation(refund.id.clone(), OperationResult::Succeeded);
+        let id = Evidence::OperationRegistered(refund.id, "7".to_owned());
+        assert_eq!(read(700), [id, succeeded, Evidence::RefundedElsewhere(0)]);
         assert!(matches!(
             read(600)[..],
             [Evidence::Operation(_, OperationResult::Failed(_)), Evidence::RefundedElsewhere(400)]

@@ -11,12 +11,14 @@ use crate::store::contract::{Range, Table};
 use crate::store::keys::{self, Index};
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Result, Stored, encode};
+use crate::store::upgrade;
 
 /// A set of payments that can be listed without reading any other.
 #[derive(Clone, Copy)]
 pub(crate) enum PaymentSet<'a> {
     All,
-    Account(&'a str),
+    /// Those that are stored under any of these names.
+    Accounts(&'a [String]),
     Status(Status),
     Reference(&'a str),
     InReview,
@@ -31,7 +33,13 @@ impl PaymentTable {
     }
 
     pub(crate) async fn get(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
-        self.0.get_sealed(Table::Payments, id.token().as_bytes()).await
+        let key = id.token().as_bytes();
+        let Some(entry) = self.0.store.get(Table::Payments, key).await? else { return Ok(None) };
+        Ok(Some(Stored { value: self.read(key, &entry.value)?, version: entry.version }))
+    }
+
+    fn read(&self, key: &[u8], sealed: &[u8]) -> Result<PaymentRecord> {
+        upgrade::read_record(&self.0.decrypt(Table::Payments, key, sealed)?)
     }
 
     /// A payment and its stored size in bytes. A damaged one is logged and reads as absent, so that
@@ -39,7 +47,7 @@ impl PaymentTable {
     pub(crate) async fn get_for_list(&self, id: &PaymentId) -> Result<Option<(Payment, usize)>> {
         let key = id.token().as_bytes();
         let Some(entry) = self.0.store.get(Table::Payments, key).await? else { return Ok(None) };
-        let record = (self.0.unseal::<PaymentRecord>(Table::Payments, key, &entry.value))
+        let record = (self.read(key, &entry.value))
             .inspect_err(|error| tracing::error!(payment = %id, %error, "left out of a list"));
         Ok(record.ok().map(|record| (record.into_payment(), entry.value.len())))
     }
@@ -74,23 +82,32 @@ impl PaymentTable {
         before: Option<&PaymentId>,
         limit: usize,
     ) -> Result<Vec<PaymentId>> {
-        let (table, prefix) = match set {
-            PaymentSet::All => (Table::Payments, Vec::new()),
-            PaymentSet::Account(name) => (Table::Listing, Index::Account(name).prefix()),
-            PaymentSet::Status(status) => (Table::Listing, Index::Status(status).prefix()),
-            PaymentSet::Reference(text) => (Table::Listing, self.by_reference(text).prefix()),
-            PaymentSet::InReview => (Table::Listing, Index::Review.prefix()),
+        let listed = |index: Index<'_>| (Table::Listing, index.prefix());
+        let sources = match set {
+            PaymentSet::All => vec![(Table::Payments, Vec::new())],
+            PaymentSet::Accounts(names) => {
+                names.iter().map(|name| listed(Index::Account(name))).collect()
+            }
+            PaymentSet::Status(status) => vec![listed(Index::Status(status))],
+            PaymentSet::Reference(text) => vec![listed(self.by_reference(text))],
+            PaymentSet::InReview => vec![listed(Index::Review)],
         };
-        let key = |id: &PaymentId| [&prefix, id.token().as_bytes()].concat();
-        let all = Range::prefixed(table, &prefix, limit);
-        let range = Range {
-            from: from.map_or(all.from, key),
-            to: before.map_or(all.to, key),
-            reverse: true,
-            ..all
-        };
-        let entries = self.0.store.range(range).await?;
-        Ok(entries.iter().filter_map(|(key, _)| keys::payment_of(key)).collect())
+        let mut ids = Vec::new();
+        for (table, prefix) in sources {
+            let key = |id: &PaymentId| [&prefix, id.token().as_bytes()].concat();
+            let all = Range::prefixed(table, &prefix, limit);
+            let range = Range {
+                from: from.map_or(all.from, key),
+                to: before.map_or(all.to, key),
+                reverse: true,
+                ..all
+            };
+            let entries = self.0.store.range(range).await?;
+            ids.extend(entries.iter().filter_map(|(key, _)| keys::payment_of(key)));
+        }
+        ids.sort_by(|one, other| other.cmp(one));
+        ids.truncate(limit);
+        Ok(ids)
     }
 
     /// The count stops at `most`.
@@ -169,19 +186,16 @@ impl PaymentTable {
 fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     let payment = record.payment();
     let id = payment.id.token();
-    let due_key = |time| keys::timed(&keys::due_prefix(&payment.account), time, id.as_bytes());
-    let lease_key = |until| keys::timed(&[], until, id.as_bytes());
     let unknown = (payment.operations.iter())
         .filter(|operation| operation.state == OperationState::Unknown)
         .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
     [
         Some((Table::Listing, Index::Status(payment.status).key(id))),
         (!payment.review_items.is_empty()).then(|| (Table::Listing, Index::Review.key(id))),
-        record.dispatch.due.map(|time| (Table::Due, due_key(time))),
-        record.dispatch.lease.map(|lease| (Table::Leases, lease_key(lease.until))),
     ]
     .into_iter()
     .flatten()
+    .chain(keys::queue_entries(record))
     .chain(unknown)
     .collect()
 }

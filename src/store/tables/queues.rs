@@ -1,6 +1,7 @@
-//! Two queues of payments, ordered by time: those due for polling, and those under a lease.
-//! `PaymentTable::put` keeps both in step with the records.
+//! Queues of payments, ordered by time: those due for polling, and those under a lease.
+//! `PaymentTable::put` keeps them in step with the records.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::domain::ids::PaymentId;
@@ -8,8 +9,11 @@ use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Range, Table};
 use crate::store::keys;
-use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::{PaymentRecord, Priority};
 use crate::store::records::{Records, Result, Stored};
+
+/// Far more names than any configuration has had.
+const MAX_ACCOUNTS: usize = 10_000;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct QueueEntry {
@@ -43,18 +47,45 @@ impl Queues {
     pub(crate) async fn due(
         &self,
         account: &str,
+        priority: Priority,
         now: Timestamp,
         limit: usize,
     ) -> Result<Vec<QueueEntry>> {
-        let prefix = keys::due_prefix(account);
+        let prefix = keys::due_prefix(account, priority);
         let to = keys::timed(&prefix, now, &[0xff]);
         self.read(Range { to, ..Range::prefixed(Table::Due, &prefix, limit) }, prefix.len()).await
     }
 
-    pub(crate) async fn earliest_due(&self, account: &str) -> Result<Option<Timestamp>> {
-        let prefix = keys::due_prefix(account);
+    pub(crate) async fn earliest_due(
+        &self,
+        account: &str,
+        priority: Priority,
+    ) -> Result<Option<Timestamp>> {
+        let prefix = keys::due_prefix(account, priority);
         let first = self.read(Range::prefixed(Table::Due, &prefix, 1), prefix.len()).await?;
         Ok(first.first().and_then(QueueEntry::time))
+    }
+
+    /// The names of the accounts that have payments in a queue.
+    pub(crate) async fn account_names(&self) -> Result<Vec<String>> {
+        let mut names: Vec<String> = Vec::new();
+        while names.len() < MAX_ACCOUNTS {
+            let from = names.last().map(|last| keys::after_due_keys(last)).unwrap_or_default();
+            let next = self.0.store.range(Range { from, ..Range::prefixed(Table::Due, &[], 1) });
+            let Some((key, _)) = next.await?.pop() else { break };
+            names.push(keys::account_of_due(&key));
+        }
+        Ok(names)
+    }
+
+    /// How many of an account's payments are in its queues. The count stops at `most`.
+    pub(crate) async fn count_payments(&self, account: &str, most: usize) -> Result<usize> {
+        let mut payments = BTreeSet::new();
+        for priority in Priority::ALL {
+            let range = Range::prefixed(Table::Due, &keys::due_prefix(account, priority), most);
+            payments.extend(self.read(range, 0).await?.iter().filter_map(QueueEntry::payment));
+        }
+        Ok(payments.len().min(most))
     }
 
     /// Up to `limit` leases that end before `end`, continuing after an entry of an earlier page.

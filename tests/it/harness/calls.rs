@@ -121,7 +121,7 @@ impl Rig {
             operation_id: operation.into(),
             outcome: outcome.into(),
             note: "Checked in the provider's back office".into(),
-            amount: None,
+            ..Default::default()
         };
         Ok(self.api().resolve_payment(request).await?.into_inner().payment.unwrap())
     }

@@ -17,6 +17,8 @@ fn decision(outcome: ResolutionOutcome, operation: Option<OperationId>) -> Resol
         outcome,
         operation,
         amount: None,
+        overrides_provider: false,
+        payment_version: 0,
         note: "checked".into(),
         by: "operator".into(),
         time: Timestamp::default(),
@@ -40,7 +42,7 @@ fn an_unknown_create_cannot_be_declared_successful() {
     let mut state = new_payment();
     state.apply([Evidence::Operation(operation(0), OperationResult::Unknown)]);
     let error = state.resolve(decision(Succeeded, Some(operation(0)))).unwrap_err();
-    assert!(error.contains("leave operation_id empty"), "{error}");
+    assert!(format!("{error:?}").contains("leave operation_id empty"), "{error:?}");
 }
 
 #[test]

@@ -1,0 +1,119 @@
+//! Brings the payments of a format 1 store to format 2, a page at a time.
+//!
+//! The header gets its new format first, together with a marker that holds the last payment done. So
+//! an older release refuses the store from then on, and an upgrade that is interrupted goes on where
+//! it stopped. A store that was closed by a final backup cannot be written, so its records are
+//! converted each time that they are read.
+
+mod dating;
+mod format1;
+#[cfg(test)]
+mod tests;
+
+use super::change::Change;
+use super::contract::{Entry, Range, Table};
+use super::keys;
+use super::payment_record::{PaymentRecord, RECORD_FORMAT};
+use super::records::{Records, Result, decode};
+use crate::domain::payment::Payment;
+
+/// Payments in one commit, unless their histories are long.
+const PAGE: usize = 200;
+const MAX_COMMIT_BYTES: usize = 2 << 20;
+const PAYMENTS_A_LOG_LINE: usize = 20_000;
+/// More versions than a payment's bounds allow it to have within any retention period.
+const MAX_HISTORY: usize = 10_000;
+
+/// Decodes a payment's record of any released format.
+pub(super) fn read_record(plain: &[u8]) -> Result<PaymentRecord> {
+    let mut record: PaymentRecord = decode(plain)?;
+    if record.format < RECORD_FORMAT {
+        format1::convert(&mut record, decode(plain)?, &mut []);
+    }
+    Ok(record)
+}
+
+/// Returns once the store needs no upgrade. Replicas that start together share the work.
+pub(crate) async fn run(records: &Records) -> Result<()> {
+    let mut done = 0;
+    while let Some(marker) = records.store.get(Table::Meta, keys::UPGRADING).await? {
+        if records.is_closed().await? {
+            break;
+        }
+        if done == 0 {
+            tracing::info!("upgrading the store's payments to format 2");
+        }
+        let count = upgrade_page(records, marker).await?;
+        if (done + count) / PAYMENTS_A_LOG_LINE > done / PAYMENTS_A_LOG_LINE {
+            tracing::info!(payments = done + count, "still upgrading");
+        }
+        done += count;
+    }
+    if done > 0 {
+        tracing::info!(payments = done, "the store is upgraded");
+    }
+    Ok(())
+}
+
+/// Returns how many payments it has done, which is none if another replica was quicker.
+async fn upgrade_page(records: &Records, marker: Entry) -> Result<usize> {
+    let from = [marker.value.as_slice(), &[0]].concat();
+    let page = records.store.range(Range { from, ..Range::prefixed(Table::Payments, &[], PAGE) });
+    let mut change = Change::default();
+    change.expect(Table::Meta, keys::UPGRADING, Some(marker.version));
+    change.delete(Table::Meta, keys::UPGRADING);
+    let mut count = 0;
+    let mut last = None;
+    for (key, entry) in page.await? {
+        // One damaged payment must not keep the others from being served.
+        match upgrade_payment(records, &mut change, &key, &entry).await {
+            Err(error @ super::StoreError::Unreadable(_)) => {
+                tracing::error!(payment = %String::from_utf8_lossy(&key), %error, "not upgraded");
+            }
+            other => other?,
+        }
+        count += 1;
+        last = Some(key);
+        if change.bytes() > MAX_COMMIT_BYTES {
+            break;
+        }
+    }
+    if let Some(last) = last {
+        change.put(Table::Meta, keys::UPGRADING, last);
+    }
+    Ok(if records.try_commit(change).await? { count } else { 0 })
+}
+
+/// The payment keeps its version and gets no event, since nothing that callers saw has changed.
+async fn upgrade_payment(
+    records: &Records,
+    change: &mut Change,
+    key: &[u8],
+    entry: &Entry,
+) -> Result<()> {
+    let plain = records.decrypt(Table::Payments, key, &entry.value)?;
+    let mut record: PaymentRecord = decode(&plain)?;
+    if record.format >= RECORD_FORMAT {
+        return Ok(());
+    }
+    let kept = records.store.range(Range::prefixed(Table::History, key, MAX_HISTORY)).await?;
+    let read =
+        |(key, entry): &(Vec<u8>, Entry)| records.unseal(Table::History, key, &entry.value).ok();
+    let mut history: Vec<Payment> = kept.iter().filter_map(read).collect();
+    let was_due = record.dispatch.due;
+    format1::convert(&mut record, decode(&plain)?, &mut history);
+    if was_due.is_none() && format1::needs_look_up(&record) {
+        record.dispatch.due = Some(record.payment().updated);
+        for (table, key) in keys::queue_entries(&record) {
+            change.put(table, &key, Vec::new());
+        }
+    }
+
+    change.expect(Table::Payments, key, Some(entry.version));
+    records.put_sealed(change, Table::Payments, key, &record)?;
+    for earlier in history.iter().filter(|earlier| !earlier.movements.is_empty()) {
+        let key = keys::history(&earlier.id, earlier.version);
+        records.put_sealed(change, Table::History, &key, earlier)?;
+    }
+    Ok(())
+}
