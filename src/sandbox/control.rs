@@ -87,9 +87,10 @@ fn simulator<'a>(control: &'a Control, account: &str) -> Result<&'a dyn Simulato
 async fn index() -> Json<Value> {
     Json(json!({
         "POST /control/{account}/payments/{provider_payment_id}/{action}":
-            "pay, decline, cancel, expire, hand-over, return-money or chargeback",
+            "such as pay, decline, expire or chargeback; an unknown action lists them all",
         "POST /control/{account}/links": "open a payment link: {\"url\": ..., \"minor_units\": ...}",
         "POST /control/{account}/wallet-users": "make the owner of a wallet, and get a token",
+        "POST /control/{account}/empty-wallets": "make the next payment by code wait for funds",
         "POST /control/api/{rpc}": "any RPC as JSON, such as CreatePayment",
         "POST /control/faults": "{\"kind\": \"lose_reply\", \"count\": 1}; GET lists them, DELETE clears them",
         "POST /control/clock": "{\"seconds\": 3600}",

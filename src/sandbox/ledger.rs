@@ -18,8 +18,12 @@ pub(super) enum MovementKind {
     /// The merchant got money.
     Payment,
     Refund,
-    /// The payer got the money back at the till or by chargeback.
+    /// A refund failed after it had been approved, so the merchant has its money again.
+    RefundReturned,
+    /// The payer got the money back at the till, by chargeback or by a void.
     Reversal,
+    /// The merchant won a dispute, and has the chargeback's money again.
+    ReversalReturned,
 }
 
 #[derive(Clone, Serialize)]

@@ -51,9 +51,10 @@ export const badge = (name) => element("span", { className: `badge ${short(name)
 export function sum({ minor_units, currency }) {
   const format = new Intl.NumberFormat("en", { style: "currency", currency });
   const decimals = format.resolvedOptions().maximumFractionDigits;
-  const digits = String(minor_units).padStart(decimals + 1, "0");
+  const sign = BigInt(minor_units) < 0n ? "-" : "";
+  const digits = String(minor_units).replace("-", "").padStart(decimals + 1, "0");
   const point = digits.length - decimals;
-  return `${digits.slice(0, point)}${decimals ? "." : ""}${digits.slice(point)} ${currency}`;
+  return `${sign}${digits.slice(0, point)}${decimals ? "." : ""}${digits.slice(point)} ${currency}`;
 }
 
 export function euros(text) {

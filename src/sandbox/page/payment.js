@@ -15,13 +15,20 @@ import {
 } from "./common.js";
 
 /** The simulators' actions, by method and status. */
-function payerActions({ method, status }) {
+function payerActions({ method, status, operations, disputes }) {
   const isCash = short(method).startsWith("CASH");
   const isWallet = short(method).startsWith("WALLET");
   if (short(status) === "SUCCEEDED") {
     if (isCash) return { "return-money": "Hand the cash back" };
-    return isWallet ? {} : { chargeback: "Charge back" };
+    if (isWallet) return {};
+    const isDone = ({ kind, state }) => short(kind) === "REFUND" && short(state) === "SUCCEEDED";
+    return {
+      chargeback: "Charge back",
+      ...(operations.some(isDone) && { "fail-refund": "Fail the refund after all" }),
+      ...(disputes.length > 0 && { "reopen-dispute": "Reopen the dispute" }),
+    };
   }
+  if (disputes.length > 0) return { "win-dispute": "Let the merchant win the dispute" };
   if (isCash && short(status) === "EXPIRED") return { pay: "Pay late" };
   if (!["PENDING", "REQUIRES_ACTION"].includes(short(status))) return {};
   return {
@@ -38,8 +45,8 @@ async function act(payment, action) {
     : payment;
   if (!id) throw new Error("The provider has named no id for this payment yet.");
   await control(`${payment.account}/payments/${encodeURIComponent(id)}/${action}`, {});
-  // Unless it is set up to, the provider announces no chargeback of these methods.
-  if (action === "chargeback" && ["SAVED_CARD", "MOBILE_SMS"].includes(short(payment.method))) {
+  // Unless it is set up to, the provider announces only the first transaction of these methods.
+  if (["SAVED_CARD", "MOBILE_SMS"].includes(short(payment.method))) {
     await rpc("GetStatus", { payment_id: payment.id, refresh: true });
   }
 }
@@ -88,6 +95,10 @@ function timelineRow({ type, payment }) {
   ];
 }
 
+function movementRow({ time, kind, amount, source }) {
+  return [time.slice(11, 19), `${words(kind)}, by the ${words(source)}'s word`, sum(amount)];
+}
+
 export function describe(payment, events) {
   const heading = (text) => element("h3", {}, text);
   const payer = [
@@ -107,6 +118,8 @@ export function describe(payment, events) {
     ...payer,
     heading("As the merchant"),
     ...merchantButtons(payment),
+    heading(`Movements, net ${sum(payment.net_amount)}`),
+    table(payment.movements.map(movementRow), "No money has moved."),
     heading("Timeline"),
     table(events.map(timelineRow), "Its events have expired."),
   ].filter(Boolean);

@@ -5,7 +5,8 @@ use super::account::{ACCOUNT, ENDPOINTS, GROUP, LOGIN};
 use super::backend::PayneteasyBackend;
 use super::checks::{self, GatewayError, ensure};
 use super::pages;
-use super::state::{APPROVED, CardOrder, PayerStep, PayneteasyState, StoredCard};
+use super::state::{CardOrder, PayerStep, PayneteasyState, StoredCard};
+use crate::domain::time::{HOUR, Timestamp};
 use crate::runtime::mutex::lock;
 use crate::sandbox::amounts::{hundredths, two_decimals};
 use crate::sandbox::http::{Form, SimRequest, SimResponse};
@@ -212,8 +213,7 @@ fn describe(
         fields.extend(order.has_browser_data.then(|| ("redirect-to", page_url(backend, order.id))));
     }
     if !call.is_terse {
-        let has_refunds =
-            order.transactions.iter().any(|t| (t.kind, t.result) == ("reversal", APPROVED));
+        let has_refunds = order.transactions.iter().any(|t| t.kind == "reversal");
         fields.extend(
             has_refunds
                 .then(|| ("total-reversal-amount", two_decimals(order.approved(&["reversal"])))),
@@ -221,12 +221,24 @@ fn describe(
         fields.extend([
             ("currency", order.currency.clone()),
             ("by-request-sn", serial.to_owned()),
+            (
+                "processor-tx-id",
+                format!("PNTEST-{}", transaction.serial.trim_start_matches(['0', '-'])),
+            ),
+            ("paynet-processing-date", transaction.processed.map(moscow_time).unwrap_or_default()),
             ("last-four-digits", order.card.last_four.clone()),
             ("card-exp-month", order.card.month.clone()),
             ("card-exp-year", order.card.year.clone()),
         ]);
     }
     Ok(fields)
+}
+
+/// A time as the gateway writes it, such as `2017-11-21 15:43:05 MSK`.
+fn moscow_time(time: Timestamp) -> String {
+    let seconds = i64::try_from((time + 3 * HOUR).millis() / 1000).unwrap_or_default();
+    let local = jiff::Timestamp::from_second(seconds).unwrap_or_default();
+    local.strftime("%Y-%m-%d %H:%M:%S MSK").to_string()
 }
 
 fn page_url(backend: &PayneteasyBackend, id: u64) -> String {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::account::ACCOUNT;
 use super::state::{
-    APPROVED, CardOrder, CardTransaction, DECLINED, PROCESSING, PayerStep, PayneteasyState,
-    TransactionResult,
+    APPROVED, CardOrder, CardTransaction, DECLINED, PayerStep, PayneteasyState, TransactionResult,
+    UNKNOWN,
 };
 use crate::domain::time::MINUTE;
 use crate::runtime::mutex::lock;
@@ -41,14 +41,7 @@ impl PayneteasyBackend {
         cents: u64,
     ) {
         let Some(order) = state.orders.get_mut(&id) else { return };
-        let serial = serial.to_owned();
-        order.transactions.push(CardTransaction {
-            serial,
-            kind,
-            cents,
-            result: PROCESSING,
-            scheduled: None,
-        });
+        order.transactions.push(CardTransaction::new(serial, kind, cents));
         if !order.is_stalled {
             state.schedule(id, APPROVED, self.world.clock.now() + WORKING_TIME);
         }
@@ -59,7 +52,7 @@ impl PayneteasyBackend {
         let result = match cvv {
             "123" | "1234" | "111" => APPROVED,
             "321" => return self.wait_for(state, id, PayerStep::Challenge),
-            "217" => ("unknown", "", ""),
+            "217" => UNKNOWN,
             "101" => ("declined", "101", "Expired card"),
             "116" => ("declined", "107", "Not_sufficient_funds"),
             "119" => ("declined", "119", "Transaction not permitted to cardholder"),
@@ -80,49 +73,63 @@ impl PayneteasyBackend {
 
     /// Gives the order's latest transaction a result.
     pub(super) fn finish(&self, order: &mut CardOrder, result: TransactionResult) {
+        self.set_result(order, order.transactions.len().saturating_sub(1), result);
+    }
+
+    /// Gives the transaction at `place` a result, or changes the one that it has.
+    pub(super) fn set_result(
+        &self,
+        order: &mut CardOrder,
+        place: usize,
+        result: TransactionResult,
+    ) {
         let held = order.held();
-        let is_first = order.transactions.len() == 1;
-        let Some(latest) = order.transactions.last_mut() else { return };
-        latest.result = result;
-        latest.scheduled = None;
+        let Some(transaction) = order.transactions.get_mut(place) else { return };
+        let was_approved = transaction.result == APPROVED;
+        transaction.result = result;
+        transaction.scheduled = None;
+        transaction.processed = Some(self.world.clock.now());
         order.step = None;
-        let kind = latest.kind;
-        let cents = latest.cents;
-        if is_first && result != APPROVED && !latest.is_open() {
+        let cents = transaction.cents;
+        if place == 0 && result != APPROVED && !transaction.is_open() {
             self.world.ledger.record_ending(order.id.to_string());
         }
-        let movements = match kind {
-            _ if result != APPROVED => vec![],
-            "preauth" => vec![(MovementKind::Hold, cents)],
-            "capture" => vec![
+        let movements = match (transaction.kind, was_approved, result == APPROVED) {
+            ("sale", false, true) => vec![(MovementKind::Payment, cents)],
+            ("preauth", false, true) | ("cancel", true, false) => vec![(MovementKind::Hold, cents)],
+            ("capture", false, true) => vec![
                 (MovementKind::Payment, cents),
                 (MovementKind::Release, held.saturating_sub(cents)),
             ],
-            "cancel" => vec![(MovementKind::Release, cents)],
-            "reversal" => vec![(MovementKind::Refund, cents)],
-            "chargeback" => vec![(MovementKind::Reversal, cents)],
-            _ => vec![(MovementKind::Payment, cents)],
+            ("cancel", false, true) => vec![(MovementKind::Release, cents)],
+            ("reversal", false, true) => vec![(MovementKind::Refund, cents)],
+            ("reversal", true, false) => vec![(MovementKind::RefundReturned, cents)],
+            ("chargeback" | "void", false, true) => vec![(MovementKind::Reversal, cents)],
+            ("chargeback", true, false) => vec![(MovementKind::ReversalReturned, cents)],
+            _ => Vec::new(),
         };
         for (kind, cents) in movements.into_iter().filter(|(_, cents)| *cents > 0) {
             self.world.ledger.record(order.summary(), kind, order.minor_units(cents));
         }
-        if let Some(latest) = order.transactions.last()
-            && let Ok(mut url) = url::Url::parse(&order.callback_url)
-            && (is_first || order.notifies_all)
-            && result.0 != "chain_declined"
-        {
-            url.query_pairs_mut().extend_pairs(order.parameters(latest));
-            self.world.notifier.enqueue(OutgoingNotification {
-                account: ACCOUNT,
-                provider_payment_id: order.id.to_string(),
-                method: "GET",
-                url: url.into(),
-                headers: BTreeMap::new(),
-                body: String::new(),
-                // The gateway tries thirty times in about fourteen days.
-                retries: (1..30).map(|n| MINUTE * (2 * n * n + n)).collect::<VecDeque<_>>(),
-            });
+        if (place == 0 || order.notifies_all) && result.0 != "chain_declined" {
+            self.call_back(order, place);
         }
+    }
+
+    fn call_back(&self, order: &CardOrder, place: usize) {
+        let Some(transaction) = order.transactions.get(place) else { return };
+        let Ok(mut url) = url::Url::parse(&order.callback_url) else { return };
+        url.query_pairs_mut().extend_pairs(order.parameters(transaction));
+        self.world.notifier.enqueue(OutgoingNotification {
+            account: ACCOUNT,
+            provider_payment_id: order.id.to_string(),
+            method: "GET",
+            url: url.into(),
+            headers: BTreeMap::new(),
+            body: String::new(),
+            // The gateway tries thirty times in about fourteen days.
+            retries: (1..30).map(|n| MINUTE * (2 * n * n + n)).collect::<VecDeque<_>>(),
+        });
     }
 
     /// Applies every timeout and delayed result that is due by the clock.

@@ -52,6 +52,9 @@ pub(super) const DECLINED: TransactionResult = ("declined", "100", "Do not honor
 
 pub(super) const PROCESSING: TransactionResult = ("processing", "", "");
 
+/// The gateway itself does not know the outcome.
+pub(super) const UNKNOWN: TransactionResult = ("unknown", "", "");
+
 /// The step of the payer that an order is waiting for.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum PayerStep {
@@ -92,8 +95,11 @@ impl CardOrder {
     }
 
     pub(super) fn kept(&self) -> u64 {
-        self.approved(&["sale", "capture"])
-            .saturating_sub(self.approved(&["reversal", "chargeback"]))
+        self.approved(&["sale", "capture"]).saturating_sub(self.approved(&[
+            "reversal",
+            "chargeback",
+            "void",
+        ]))
     }
 
     pub(super) fn summary(&self) -> PaymentSummary {
@@ -121,6 +127,7 @@ impl CardOrder {
             ("orderid", self.id.to_string()),
             ("merchant_order", self.client_id.clone()),
             ("client_orderid", self.client_id.clone()),
+            ("serial-number", transaction.serial.clone()),
             ("type", transaction.kind.to_owned()),
             ("amount", two_decimals(transaction.cents)),
             ("error_code", code.to_owned()),
@@ -137,9 +144,16 @@ pub(super) struct CardTransaction {
     pub(super) result: TransactionResult,
     /// The result that the transaction will get automatically, and when.
     pub(super) scheduled: Option<(TransactionResult, Timestamp)>,
+    /// When it last got a result.
+    pub(super) processed: Option<Timestamp>,
 }
 
 impl CardTransaction {
+    pub(super) fn new(serial: &str, kind: &'static str, cents: u64) -> Self {
+        let serial = serial.to_owned();
+        Self { serial, kind, cents, result: PROCESSING, scheduled: None, processed: None }
+    }
+
     pub(super) fn is_open(&self) -> bool {
         matches!(self.result.0, "processing" | "unknown" | "chain_declined")
     }

@@ -28,8 +28,10 @@ pub(super) fn act(
         "pay" if is_open || payment.status == "EXPIRED" => {
             payment.cents = details.minor_units.unwrap_or(payment.cents);
             payment.status_before_expiration = None;
+            payment.is_returned = false;
             if payment.merchant.api_key == MANUAL_KEY {
                 payment.status = "AUTHORIZED";
+                payment.updated = backend.world.clock.now();
                 payment.deadline = backend.world.clock.now() + HOUR * 24;
                 state.deadlines.insert((payment.deadline, payment.id.clone()));
                 backend.world.ledger.record(payment.summary(), MovementKind::Hold, payment.cents);
@@ -41,6 +43,7 @@ pub(super) fn act(
         }
         "hand-over" if is_open || payment.status == "SUCCESS" => {
             payment.is_handed_over = true;
+            payment.is_returned &= !is_open;
             backend.webhook(payment, "MONEY_HANDOVER");
         }
         "return-money"
@@ -58,6 +61,7 @@ pub(super) fn act(
         }
         "decline" if is_open => {
             payment.status = "CANCELED_MERCHANT";
+            payment.updated = backend.world.clock.now();
             backend.world.ledger.record_ending(payment.id.clone());
             backend.webhook(payment, "PAYMENT_DECLINED");
         }

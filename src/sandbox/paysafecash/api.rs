@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::account::{ACCOUNT, MANUAL_KEY, MAX_CENTS, MERCHANTS};
 use super::backend::PaysafecashBackend;
 use super::barcode::barcode_digits;
-use super::state::{CashPayment, PaysafecashState};
+use super::state::{CashPayment, CashRefund, PaysafecashState};
 use crate::domain::time::{DAY, MINUTE};
 use crate::runtime::mutex::lock;
 use crate::runtime::random::Random;
@@ -103,11 +103,17 @@ fn with_amount(object: &Value, cents: u64, refunds: Option<String>) -> String {
     object.to_string().replacen('{', &format!("{{\"amount\":{},{refunds}", two_decimals(cents)), 1)
 }
 
-fn refund_json(payment: &CashPayment, (id, cents): &(String, u64)) -> String {
-    let currency = payment.merchant.currency;
-    let customer = &payment.customer_id;
-    let refund = json!({ "object": "refund", "id": id, "currency": currency, "status": "SUCCESS", "customer": { "id": customer } });
-    with_amount(&refund, *cents, None)
+fn refund_json(payment: &CashPayment, refund: &CashRefund) -> String {
+    let object = json!({
+        "object": "refund",
+        "id": refund.id,
+        "created": refund.created.millis(),
+        "updated": refund.created.millis(),
+        "currency": payment.merchant.currency,
+        "status": "SUCCESS",
+        "customer": { "id": payment.customer_id },
+    });
+    with_amount(&object, refund.cents, None)
 }
 
 pub(super) fn handle(
@@ -218,7 +224,7 @@ fn describe(
         "object": "PAYMENT",
         "id": payment.id,
         "created": payment.created.millis(),
-        "updated": backend.world.clock.now().millis(),
+        "updated": payment.updated.millis(),
         "currency": payment.merchant.currency,
         "status": payment.status,
         "type": "PAYSAFECARD",
@@ -232,7 +238,7 @@ fn describe(
     if let Some(before) = payment.status_before_expiration {
         object["status_before_expiration"] = before.into();
     }
-    let refunds = (!payment.refunds.is_empty() && !is_terse).then(|| {
+    let refunds = (payment.status == "SUCCESS" && !is_terse).then(|| {
         Vec::from_iter(payment.refunds.iter().map(|refund| refund_json(payment, refund))).join(",")
     });
     let cents = if payment.status.starts_with("CANCELED") { 0 } else { payment.cents };
@@ -249,7 +255,7 @@ fn refund(
     let body = JsonBody::read(request)?;
     let correlation = correlation(request, &backend.world.random)?;
     let cents = body.cents()?;
-    let refunded: u64 = payment.refunds.iter().map(|(_, cents)| cents).sum();
+    let refunded: u64 = payment.refunds.iter().map(|refund| refund.cents).sum();
     let is_in_time = backend.world.clock.now().since(payment.created) <= DAY * 45;
     let rules = [
         (body.json["capture"] == true, 400, "INVALID_PARAMETER", 3163),
@@ -278,10 +284,9 @@ fn refund(
     for (holds, status, code, number) in rules {
         ensure(holds, || error(status, code, number))?;
     }
-    let refund = (
-        format!("ref_{}_{correlation}_{}", payment.merchant.mid, payment.merchant.currency),
-        cents,
-    );
+    let id = format!("ref_{}_{correlation}_{}", payment.merchant.mid, payment.merchant.currency);
+    let refund = CashRefund { id, cents, created: backend.world.clock.now() };
+    payment.updated = refund.created;
     let response = SimResponse::json(201, refund_json(payment, &refund));
     payment.refunds.push(refund);
     backend.world.ledger.record(payment.summary(), MovementKind::Refund, cents);

@@ -58,6 +58,7 @@ impl PaysafecashBackend {
 
     pub(super) fn capture(&self, payment: &mut CashPayment) {
         payment.status = "SUCCESS";
+        payment.updated = self.world.clock.now();
         self.world.ledger.record(payment.summary(), MovementKind::Payment, payment.cents);
         self.webhook(payment, "PAYMENT_CAPTURED");
     }
@@ -69,6 +70,7 @@ impl PaysafecashBackend {
         }
         payment.status_before_expiration = (status == "EXPIRED").then_some(payment.status);
         payment.status = status;
+        payment.updated = self.world.clock.now();
         self.world.ledger.record_ending(payment.id.clone());
         self.webhook(payment, "PAYMENT_EXPIRED");
     }

@@ -29,6 +29,8 @@ pub(super) struct CashPayment {
     pub(super) status: &'static str,
     pub(super) status_before_expiration: Option<&'static str>,
     pub(super) created: Timestamp,
+    /// When its status last changed, or it was refunded.
+    pub(super) updated: Timestamp,
     /// When the payment expires if it stays in its present status.
     pub(super) deadline: Timestamp,
     pub(super) customer_id: String,
@@ -42,7 +44,13 @@ pub(super) struct CashPayment {
     /// Whether the till has handed the cash back. Retrieving the payment does not show it.
     pub(super) is_returned: bool,
     pub(super) barcodes: Vec<Value>,
-    pub(super) refunds: Vec<(String, u64)>,
+    pub(super) refunds: Vec<CashRefund>,
+}
+
+pub(super) struct CashRefund {
+    pub(super) id: String,
+    pub(super) cents: u64,
+    pub(super) created: Timestamp,
 }
 
 impl CashPayment {
@@ -54,6 +62,7 @@ impl CashPayment {
             status: "INITIATED",
             status_before_expiration: None,
             created: now,
+            updated: now,
             deadline: now + HOUR * 72,
             customer_id: String::new(),
             success_url: String::new(),

@@ -9,6 +9,8 @@ use crate::sandbox::control_error::ControlError;
 use crate::sandbox::ledger::MovementKind;
 use crate::sandbox::simulator::{ActionDetails, PaymentSummary};
 
+const MAX_EMPTY_WALLETS: usize = 1000;
+
 pub(super) fn act(
     backend: &PayseraBackend,
     id: &str,
@@ -17,12 +19,14 @@ pub(super) fn act(
 ) -> Result<PaymentSummary, ControlError> {
     let state = &mut *lock(&backend.state);
     let transaction = state.transactions.get_mut(id).ok_or_else(ControlError::no_payment)?;
-    // Only a payer who was sent to the wallet's page knows the transaction.
-    let is_known_to_payer = transaction.status == "new" && !transaction.redirect_uri.is_empty();
+    // Only a payer who was sent to the wallet's page, or has shown a code, knows the transaction.
+    let is_on_page = transaction.status == "new" && !transaction.redirect_uri.is_empty();
+    let is_known_to_payer = is_on_page || transaction.status == "waiting_funds";
     match action {
         "pay" if is_known_to_payer => backend.reserve(transaction, &mut state.due),
+        "wait-for-funds" if is_on_page => transaction.status = "waiting_funds",
         "decline" | "cancel" if is_known_to_payer => backend.end(transaction, "rejected"),
-        "expire" if matches!(transaction.status, "new" | "reserved") => {
+        "expire" if transaction.is_unpaid_and_open() || transaction.status == "reserved" => {
             backend.end(transaction, "failed")
         }
         "refund" if transaction.payment_status == Some("confirmed") => {
@@ -30,10 +34,14 @@ pub(super) fn act(
             backend.book(transaction, MovementKind::Refund, transaction.cents);
             return Ok(transaction.summary());
         }
-        "pay" | "decline" | "cancel" | "expire" | "refund" => {
+        "pay" | "wait-for-funds" | "decline" | "cancel" | "expire" | "refund" => {
             return Err(ControlError::wrong_state(action, &transaction.summary().status));
         }
-        _ => return Err(ControlError::bad("wallets know pay, decline, cancel, expire and refund")),
+        _ => {
+            return Err(ControlError::bad(
+                "wallets know pay, wait-for-funds, decline, cancel, expire and refund",
+            ));
+        }
     }
     backend.call_back(transaction);
     Ok(transaction.summary())
@@ -42,11 +50,30 @@ pub(super) fn act(
 pub(super) fn control(
     backend: &PayseraBackend,
     name: &str,
-    _: &ActionDetails,
+    details: &ActionDetails,
 ) -> Result<Value, ControlError> {
-    if name != "wallet-users" {
-        return Err(ControlError::bad("this account has only wallet-users"));
+    match name {
+        "wallet-users" => add_user(backend),
+        "empty-wallets" => add_empty_wallet(backend, details.minor_units),
+        _ => Err(ControlError::bad("this account has only wallet-users and empty-wallets")),
     }
+}
+
+/// Makes the next payment by code wait for funds, or the next one of `minor_units`.
+fn add_empty_wallet(
+    backend: &PayseraBackend,
+    minor_units: Option<u64>,
+) -> Result<Value, ControlError> {
+    let waiting = &mut lock(&backend.state).empty_wallets;
+    if waiting.len() >= MAX_EMPTY_WALLETS {
+        let why = format!("{MAX_EMPTY_WALLETS} empty wallets are waiting for a payment already");
+        return Err(ControlError::bad(why));
+    }
+    waiting.push(minor_units);
+    Ok(json!({ "empty_wallets": waiting.len() }))
+}
+
+fn add_user(backend: &PayseraBackend) -> Result<Value, ControlError> {
     let owners = &mut lock(&backend.state).owners;
     let owner = owners.add()?;
     let mut user = owners.new_token(owner, backend.world.clock.now(), &backend.world.random);

@@ -144,7 +144,14 @@ fn change<'a>(
             let code =
                 body["code"].as_str().or(body["reservation_code"].as_str()).unwrap_or_default();
             state.generators.redeem(code, transaction.cents, &transaction.currency, now)?;
-            backend.reserve(transaction, &mut state.due);
+            let amount = transaction.minor_units(transaction.cents);
+            let is_empty = |wallet: &Option<u64>| wallet.is_none_or(|lacks| lacks == amount);
+            if let Some(place) = state.empty_wallets.iter().position(is_empty) {
+                state.empty_wallets.remove(place);
+                transaction.status = "waiting_funds";
+            } else {
+                backend.reserve(transaction, &mut state.due);
+            }
         }
         ("PUT", "transaction", ["confirm"]) => {
             is_in("reserved")?;
@@ -152,6 +159,7 @@ fn change<'a>(
             backend.book(transaction, MovementKind::Payment, cents);
             backend.book(transaction, MovementKind::Release, transaction.cents - cents);
             transaction.status = "confirmed";
+            transaction.confirmed = Some(now);
             transaction.cents = cents;
             transaction.until = now + transaction.freeze;
             transaction.payment_status =
@@ -161,7 +169,7 @@ fn change<'a>(
         ("DELETE", "transaction", []) => {
             let status = is_in("new")
                 .map(|()| "deleted")
-                .or_else(|_| is_in("reserved").map(|()| "revoked"))?;
+                .or_else(|_| is_in("waiting_funds").or(is_in("reserved")).map(|()| "revoked"))?;
             backend.end(transaction, status);
         }
         ("DELETE", "payment", []) => {

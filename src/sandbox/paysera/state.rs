@@ -19,6 +19,9 @@ pub(super) struct PayseraState {
     pub(super) keys: BTreeMap<u64, String>,
     /// The times at which holds and freezes end, with their transaction keys.
     pub(super) due: BTreeSet<(Timestamp, String)>,
+    /// The wallets that lack funds for a coming payment by code: one of this many minor units, or
+    /// with `None` any.
+    pub(super) empty_wallets: Vec<Option<u64>>,
     pub(super) owners: Owners,
     pub(super) generators: Generators,
     pub(super) nonces: BTreeSet<(u64, String)>,
@@ -40,11 +43,16 @@ pub(super) struct WalletTransaction {
     pub(super) freeze: Duration,
     /// When its hold or its freeze ends.
     pub(super) until: Timestamp,
+    pub(super) confirmed: Option<Timestamp>,
     pub(super) redirect_uri: String,
     pub(super) callback_uri: String,
 }
 
 impl WalletTransaction {
+    pub(super) fn is_unpaid_and_open(&self) -> bool {
+        matches!(self.status, "new" | "waiting_funds")
+    }
+
     pub(super) fn minor_units(&self, cents: u64) -> u64 {
         if self.currency == "JPY" { cents / 100 } else { cents }
     }
@@ -77,6 +85,9 @@ impl WalletTransaction {
         if !is_terse {
             payment["price_decimal"] = two_decimals(self.cents).into();
             payment["parameters"] = self.parameters.clone();
+            if let Some(confirmed) = self.confirmed {
+                payment["confirmed_at"] = (confirmed.millis() / 1000).into();
+            }
             payment["freeze"] = match self.payment_status {
                 Some(_) => json!({ "until": self.until.millis() / 1000 }),
                 None => json!({ "for": self.freeze.as_secs() }),
