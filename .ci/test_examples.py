@@ -94,6 +94,17 @@ def test_survives_a_lost_reply_and_resumes_in_a_second_run(language: str, sandbo
 
 
 @each_language
+def test_delivers_once_though_a_refund_repeats_succeeded(language: str, sandbox: Sandbox) -> None:
+    with sandbox.run():
+        first = run(language)
+        [paid] = re.findall(r"Paid (\S+): deliver the goods", first)
+        sandbox.control("api/Refund", {"idempotency_key": "refund-1", "payment_id": paid})
+        both = first + run(language)
+        assert len(re.findall(rf"{paid} version \d+: \w*SUCCEEDED", both)) >= 3
+        assert both.count(f"Paid {paid}") == 1
+
+
+@each_language
 def test_retries_after_the_pause_that_was_asked_for(language: str, sandbox: Sandbox) -> None:
     with sandbox.run():
         count = COMMIT_ATTEMPTS * CHANNEL_ATTEMPTS[language]

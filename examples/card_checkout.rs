@@ -17,7 +17,7 @@ async fn main() -> Result {
     let order = order_id();
 
     let request = CreatePaymentRequest {
-        idempotency_key: order.clone(),
+        idempotency_key: format!("{order}-attempt-1"),
         reference: order.clone(),
         amount: euros(5000),
         capture_mode: CaptureMode::Manual.into(),

@@ -13,9 +13,10 @@ async fn main() -> Result {
     let mut client = PaymentServiceClient::new(connect().await?);
     let order = order_id();
 
-    // Sending this again with the same key, after any failure, gives the same payment.
+    // Sending this again with the same key, after any failure, gives the same payment. So a payer
+    // who tries again after a decline needs a new key.
     let request = CreatePaymentRequest {
-        idempotency_key: order.clone(),
+        idempotency_key: format!("{order}-attempt-1"),
         reference: order.clone(),
         amount: euros(2500),
         method: Some(Method::CashBarcode(CashBarcode { country: "AT".into() })),

@@ -11,7 +11,7 @@ use tillway::v1::{CreatePaymentRequest, Customer, MobileSms, PaymentStatus};
 async fn main() -> Result {
     let mut client = PaymentServiceClient::new(connect().await?);
     let request = CreatePaymentRequest {
-        idempotency_key: order_id(),
+        idempotency_key: format!("{}-attempt-1", order_id()),
         amount: euros(299),
         method: Some(Method::MobileSms(MobileSms {})),
         customer: Some(Customer {

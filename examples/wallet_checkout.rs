@@ -37,7 +37,7 @@ async fn main() -> Result {
         [("Over the cap", 2500), ("Within it", 1250), ("The same code again", 100)]
     {
         let request = CreatePaymentRequest {
-            idempotency_key: order_id(),
+            idempotency_key: format!("{}-attempt-1", order_id()),
             amount: euros(amount),
             method: Some(Method::WalletCode(WalletCode { code: scanned.clone() })),
             ..Default::default()

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import grpc
@@ -40,6 +40,7 @@ TOKEN = os.environ.get("TILLWAY_TOKEN")
 METADATA = (("authorization", f"Bearer {TOKEN}"),) if TOKEN else ()
 SERVICE_CONFIG = Path(__file__).resolve().parents[2] / "proto" / "service_config.json"
 CURSOR_FILE = Path("tillway.cursor")
+DELIVERIES = Path("delivered")
 MAX_ATTEMPTS = 5
 CALL_SECONDS = 30
 WATCH_SECONDS = 120
@@ -135,9 +136,10 @@ def show_error_details(client: PaymentServiceStub) -> None:
             print(f"  {bad.field}: {bad.description}")
 
 
-def create_payment(client: PaymentServiceStub, order_id: str) -> Payment:
+def create_payment(client: PaymentServiceStub, order_id: str, attempt: int) -> Payment:
+    """A payer who tries again after a decline needs a new key, or gets the old decline."""
     request = CreatePaymentRequest(
-        idempotency_key=order_id,
+        idempotency_key=f"{order_id}-attempt-{attempt}",
         reference=order_id,
         amount=Money(minor_units=2500, currency="EUR"),
         cash_barcode=CashBarcode(country="AT"),
@@ -154,9 +156,22 @@ def pay_at_the_till(payment: Payment) -> None:
     build_opener(ProxyHandler({})).open(url, data=b"{}", timeout=CALL_SECONDS).close()
 
 
+def deliver_once(payment: Payment) -> None:
+    """Many events say SUCCEEDED, such as those of a refund, so the order itself must remember.
+
+    A file that can be made only once stands in for a unique row in your database.
+    """
+    DELIVERIES.mkdir(exist_ok=True)
+    try:
+        (DELIVERIES / f"for-{quote(payment.reference, safe='')}").touch(exist_ok=False)
+    except FileExistsError:
+        return
+    print(f"Paid {payment.id}: deliver the goods")
+
+
 def checkout(client: PaymentServiceStub) -> None:
     # If the provider's reply is lost, this is PENDING, and the barcode comes with a later event.
-    created = create_payment(client, f"order-{uuid.uuid4()}")
+    created = create_payment(client, f"order-{uuid.uuid4()}", attempt=1)
     print(f"Created {created.id}: {PaymentStatus.Name(created.status)}")
     has_paid = False
 
@@ -164,10 +179,11 @@ def checkout(client: PaymentServiceStub) -> None:
         nonlocal has_paid
         payment, status = event.payment, PaymentStatus.Name(event.payment.status)
         print(f"  {payment.id} version {payment.version}: {status}")
+        if payment.status == PAYMENT_STATUS_SUCCEEDED:
+            deliver_once(payment)
+            return payment.id == created.id
         if payment.id != created.id or payment.status == PAYMENT_STATUS_PENDING:
             return False
-        if payment.status == PAYMENT_STATUS_SUCCEEDED:
-            return True
         if payment.status not in (PAYMENT_STATUS_REQUIRES_ACTION, PAYMENT_STATUS_AUTHORIZED):
             sys.exit(f"The payment ended as {status}. {payment.failure.message}")
         if payment.next_action.HasField("barcode") and not has_paid:
@@ -177,7 +193,6 @@ def checkout(client: PaymentServiceStub) -> None:
         return False
 
     follow_events(client, handle)
-    print(f"Paid {created.id}: deliver the goods")
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 // Start `tillway sandbox` first.
 
 import { randomUUID } from "node:crypto";
-import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError, createClient, type Interceptor } from "@connectrpc/connect";
@@ -19,6 +19,7 @@ const SERVICE_URL = process.env.TILLWAY_URL ?? "http://127.0.0.1:50051";
 const SANDBOX_URL = process.env.TILLWAY_SANDBOX_URL ?? "http://127.0.0.1:8099";
 const TOKEN = process.env.TILLWAY_TOKEN;
 const CURSOR_FILE = "tillway.cursor";
+const DELIVERIES = "delivered";
 const MAX_ATTEMPTS = 5;
 const CALL_MS = 30_000;
 const WATCH_MS = 120_000;
@@ -125,10 +126,11 @@ async function showErrorDetails(): Promise<void> {
   }
 }
 
-async function createPayment(orderId: string): Promise<Payment> {
+/** A payer who tries again after a decline needs a new key, or gets the old decline. */
+async function createPayment(orderId: string, attempt: number): Promise<Payment> {
   const { payment } = await withRetries(() =>
     client.createPayment({
-      idempotencyKey: orderId,
+      idempotencyKey: `${orderId}-attempt-${attempt}`,
       reference: orderId,
       amount: { minorUnits: 2500n, currency: "EUR" },
       method: { case: "cashBarcode", value: { country: "AT" } },
@@ -147,9 +149,24 @@ async function payAtTheTill({ account, providerPaymentId }: Payment): Promise<vo
   if (!reply.ok) throw new Error(`The sandbox refused: ${text}`);
 }
 
+/**
+ * Many events say SUCCEEDED, such as those of a refund, so the order itself must remember.
+ * A file that can be made only once stands in for a unique row in your database.
+ */
+function deliverOnce({ id, reference }: Payment): void {
+  mkdirSync(DELIVERIES, { recursive: true });
+  try {
+    writeFileSync(`${DELIVERIES}/for-${encodeURIComponent(reference)}`, "", { flag: "wx" });
+  } catch (error) {
+    if (error instanceof Error && "code" in error && error.code === "EEXIST") return;
+    throw error;
+  }
+  console.log(`Paid ${id}: deliver the goods`);
+}
+
 async function checkout(): Promise<void> {
   // If the provider's reply is lost, this is PENDING, and the barcode comes with a later event.
-  const created = await createPayment(`order-${randomUUID()}`);
+  const created = await createPayment(`order-${randomUUID()}`, 1);
   console.log(`Created ${created.id}: ${PaymentStatus[created.status]}`);
   const open = [PaymentStatus.PENDING, PaymentStatus.REQUIRES_ACTION, PaymentStatus.AUTHORIZED];
   let hasPaid = false;
@@ -157,8 +174,11 @@ async function checkout(): Promise<void> {
   await followEvents(async (payment) => {
     const status = PaymentStatus[payment.status];
     console.log(`  ${payment.id} version ${payment.version}: ${status}`);
+    if (payment.status === PaymentStatus.SUCCEEDED) {
+      deliverOnce(payment);
+      return payment.id === created.id;
+    }
     if (payment.id !== created.id) return false;
-    if (payment.status === PaymentStatus.SUCCEEDED) return true;
     if (!open.includes(payment.status)) {
       throw new Error(`The payment ended as ${status}. ${payment.failure?.message ?? ""}`);
     }
@@ -170,7 +190,6 @@ async function checkout(): Promise<void> {
     }
     return false;
   });
-  console.log(`Paid ${created.id}: deliver the goods`);
 }
 
 try {
