@@ -33,6 +33,26 @@ groups:
         for: 15m
         labels: { severity: ticket }
         annotations: { summary: "Tillway is refusing most notifications for account {{ $labels.account }}" }
+      - alert: TillwayNotificationsNotTaken
+        # The second half catches a counter's first refusal, which increase() does not see.
+        expr: |
+          sum by (account, reason) (
+            increase(tillway_notification_refusals_total{reason=~"unknown_account|no_key|overloaded|store|internal"}[15m]) > 0
+            or tillway_notification_refusals_total{reason=~"unknown_account|no_key|overloaded|store|internal"}
+              unless tillway_notification_refusals_total offset 15m
+          )
+        labels: { severity: ticket }
+        annotations: { summary: "Notifications for account {{ $labels.account }} were refused: {{ $labels.reason }}" }
+      - alert: TillwayOrphanedPayments
+        expr: max by (account) (tillway_orphaned_payments) > 0
+        for: 1m
+        labels: { severity: page }
+        annotations: { summary: "Open payments belong to the account {{ $labels.account }}, which is not configured" }
+      - alert: TillwayUrgentLookUpsBehind
+        expr: max by (account) (tillway_urgent_lag_seconds) > 10
+        for: 5m
+        labels: { severity: page }
+        annotations: { summary: "Payers of account {{ $labels.account }} wait over ten seconds for a look-up" }
       - alert: TillwayReconcilerBehind
         expr: max by (account) (tillway_reconciler_lag_seconds) > 300
         for: 10m
