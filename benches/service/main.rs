@@ -5,11 +5,13 @@
 
 mod common;
 mod load;
+mod look_ups;
 mod peers;
 mod report;
 mod rig;
 mod rows;
 mod scale;
+mod simulated;
 
 use std::time::Duration;
 
@@ -39,13 +41,16 @@ struct BenchArgs {
     bench: bool,
 }
 
-const ROWS: [&str; 8] = [
+const ROWS: [&str; 11] = [
     "create",
     "create_latency",
     "status",
     "reservation_code",
     "slow_provider",
     "notifications",
+    "behind_barcodes",
+    "behind_forms",
+    "card_sales",
     "streams",
     "growth",
 ];
@@ -62,16 +67,21 @@ async fn main() {
         println!("{:22}{:>9}{:>14}{:>7}{:>9}", "name", "tillway", "baseline", "ratio", "p99 ms");
     }
     for name in ROWS[..if args.quick { 4 } else { ROWS.len() }].iter().filter(wanted) {
-        let mut rig = rig::Rig::start(args.store.as_deref()).await;
+        let store = args.store.as_deref();
+        let rig = async || rig::Rig::start(store).await;
+        let simulated = || simulated::Simulated::start(store);
         let rows = match *name {
-            "create" => rows::create(&rig, time).await,
-            "create_latency" => rows::create_latency(&rig, time).await,
-            "status" => rows::status(&rig, time).await,
-            "reservation_code" => rows::reservation_code(&rig, time).await,
-            "slow_provider" => rows::slow_provider(&rig, time).await,
-            "notifications" => rows::notifications(&rig).await,
-            "streams" => scale::streams(&rig).await,
-            _ => scale::growth(&mut rig, time).await,
+            "create" => rows::create(&rig().await, time).await,
+            "create_latency" => rows::create_latency(&rig().await, time).await,
+            "status" => rows::status(&rig().await, time).await,
+            "reservation_code" => rows::reservation_code(&rig().await, time).await,
+            "slow_provider" => rows::slow_provider(&rig().await, time).await,
+            "notifications" => rows::notifications(&rig().await).await,
+            "behind_barcodes" => look_ups::behind_barcodes(&simulated()).await,
+            "behind_forms" => look_ups::behind_forms(&simulated()).await,
+            "card_sales" => look_ups::card_sales(&simulated()).await,
+            "streams" => scale::streams(&rig().await).await,
+            _ => scale::growth(&mut rig().await, time).await,
         };
         rows.iter().for_each(|row| row.print(args.json));
     }

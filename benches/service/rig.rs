@@ -46,7 +46,7 @@ pub(crate) struct Process {
 }
 
 impl Process {
-    fn start(command: &mut Command, lines: usize) -> Self {
+    pub(crate) fn start(command: &mut Command, lines: usize) -> Self {
         let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let printed = BufReader::new(child.stdout.take().unwrap()).lines().take(lines);
         let address = |line: String| Some(line[line.find("127.")?..].split('/').next()?.to_owned());
@@ -57,7 +57,7 @@ impl Process {
         Self::start(Command::new(std::env::current_exe().unwrap()).args(["--peer", role]), 1)
     }
 
-    fn service(directory: &Path) -> Self {
+    pub(crate) fn service(directory: &Path) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tillway"));
         Self::start(
             command
