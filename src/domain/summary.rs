@@ -5,7 +5,7 @@
 
 use super::chargeback::{Announcement, Chargeback};
 use super::decisions::{Basis, MoneyDecision};
-use super::payment::{Operation, OperationKind, OperationState};
+use super::payment::{DisputeState, Operation, OperationKind, OperationState};
 use super::state::PaymentState;
 use super::time::Timestamp;
 use super::transaction::{OWN, Transaction};
@@ -141,6 +141,7 @@ impl PaymentState {
             || !facts.announcements.is_empty()
             || facts.refund_difference != 0
             || !self.decisions.operations.is_empty()
+            || self.decisions.disputes.values().any(|&decided| decided == DisputeState::Won)
             || self.decisions.transactions.iter().any(is_unconfirmed)
     }
 }

@@ -109,8 +109,11 @@ impl PaymentState {
         transaction.add(update);
         let after = transaction.clone();
         if before.puts_order_in_doubt(update) {
-            let note = "Cash was paid and cash was handed back, and it is not certain which came \
-                        last: check with the provider whether you have the money.";
+            let amount = after.amounts().first().unwrap_or(&self.payment.amount);
+            let note = format!(
+                "Cash of {amount} was paid and cash was handed back, and it is not certain which \
+                 came last: check with the provider whether you have the money."
+            );
             let item = ReviewItem::new(ReviewReason::ConflictingEvidence, note);
             self.add_finding(item.about(format!("{key} {}", after.returned_at.millis())));
         }
@@ -194,7 +197,10 @@ impl PaymentState {
         if reported.provider_id.is_empty() && !known.provider_id.is_empty() {
             return;
         }
-        let has_changed = known.is_returned != reported.is_returned;
+        // If its time has moved on, its money came back and was taken again while nobody looked.
+        let decided = self.payment.resolutions.last().map(|made| made.time);
+        let is_later = known.time.or(decided).zip(reported.time).is_some_and(|(was, is)| is > was);
+        let has_changed = known.is_returned != reported.is_returned || is_later;
         known.update(reported);
         if has_changed {
             self.decisions.disputes.remove(&place);

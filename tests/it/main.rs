@@ -8,6 +8,7 @@ mod cash;
 mod conformance;
 mod core;
 mod harness;
+mod money;
 mod operation;
 mod replicas;
 mod simulation;

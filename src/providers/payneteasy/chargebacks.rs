@@ -34,6 +34,12 @@ pub(super) fn unidentified(view: &PaymentView<'_>, reply: &Form) -> Option<Evide
     read(view, reply).map(Evidence::Chargeback)
 }
 
+/// What the reply to a serial number says that we have not asked about before.
+pub(super) fn named(view: &PaymentView<'_>, reply: &Form, serial: &str) -> Option<Evidence> {
+    let id = if reply.answers(serial) { serial } else { "" };
+    read(view, reply).map(|found| with_id(found, id))
+}
+
 /// What the reply to the serial number of a `known` chargeback says. A gateway that ignores the
 /// number answers with its latest transaction, which may be another chargeback.
 pub(super) fn rechecked(

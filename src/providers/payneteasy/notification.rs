@@ -87,7 +87,9 @@ fn announcement(view: &PaymentView<'_>, form: &Form) -> Option<Announcement> {
         _ if is_known => return None,
         (Chargeback, TransactionStatus::Approved) => AnnouncementKind::Chargeback,
         (Void, TransactionStatus::Approved) => AnnouncementKind::Void,
-        (Refund | Other, _) if is_named && !serial.is_empty() => AnnouncementKind::Other,
+        (Refund | Chargeback | Void | Other, _) if is_named && !serial.is_empty() => {
+            AnnouncementKind::Other
+        }
         _ => return None,
     };
     let amount = form.money("amount", view.payment.amount.currency());

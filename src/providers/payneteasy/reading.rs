@@ -2,9 +2,9 @@
 //! is always read together with the type of that transaction.
 
 use super::errors::{self, FORM_CANCELLED};
-use super::refunds;
 use super::wire::TransactionStatus::{Approved, Open, Refused, Unknown, Unrecognized};
 use super::wire::{Form, TransactionType};
+use super::{chargebacks, refunds};
 use crate::domain::customer::is_digits;
 use crate::domain::evidence::{
     Ending, Evidence, OperationResult, Overturn, PaidAmount, TransactionUpdate,
@@ -160,6 +160,9 @@ pub(super) fn foreign_evidence(
     Vec::from_iter(match reply.transaction_type() {
         TransactionType::Other => Some(unrecognized_type(reply, serial)),
         TransactionType::Refund if !may_be_ours => refunds::foreign(view, reply, serial),
+        TransactionType::Chargeback | TransactionType::Void => {
+            chargebacks::named(view, reply, serial)
+        }
         _ => None,
     })
 }

@@ -187,7 +187,7 @@ impl Adapter for Paysafecash {
 
     fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration> {
         if !view.sent_operations.is_empty() {
-            return Some(backoff(waited, Duration::from_secs(2), 6 * HOUR));
+            return Some(backoff(waited, Duration::from_secs(1), 6 * HOUR));
         }
         if view.payment.method != MethodKind::CashLink {
             return Some(backoff(waited, Duration::from_secs(5), 30 * MINUTE));

@@ -147,7 +147,7 @@ impl Adapter for Paysera {
     /// Polls rarely, because an account may make only a thousand requests an hour.
     fn poll_delay(&self, view: &PaymentView<'_>, waited: Duration) -> Option<Duration> {
         Some(if !view.sent_operations.is_empty() {
-            backoff(waited, Duration::from_secs(2), 6 * HOUR)
+            backoff(waited, Duration::from_secs(1), 6 * HOUR)
         } else if view.payment.status == Status::Authorized {
             backoff(waited, HOUR, DAY)
         } else {

@@ -6,12 +6,11 @@
 //! |---|---|
 //! | An `UNKNOWN` operation | That its own movement is missing from the books |
 //! | A notification that a fault dropped | That its movement is missing, if polling cannot show it |
-//! | An operator's word that an operation happened | That the books have a movement which the ledger lacks |
-//! | `CONFLICTING_EVIDENCE`, where there is a real conflict | Any difference in status or amounts |
+//! | `CONFLICTING_EVIDENCE`, where there is a real conflict | Any difference in status or amounts, but [`super::net`] is stricter |
 
 use v1::OperationKind;
 
-use super::ledger::{Movement, MovementKind};
+use super::ledger::{self, Movement, MovementKind};
 use super::subject::{Checked, Subject, ensure};
 use crate::harness::*;
 use crate::workload::journal::{OperationSnapshot, Verdict};
@@ -22,8 +21,6 @@ struct Excuse {
     label: Option<&'static str>,
     /// Places in the ledger's movements that the books may lack.
     missing: Vec<usize>,
-    /// Movements that the books may have, though the ledger does not.
-    claimed: Vec<Movement>,
 }
 
 /// The labels of the excuses that were needed.
@@ -48,9 +45,7 @@ pub(super) fn agree_with_ledger(subject: &Subject) -> Result<Vec<&'static str>, 
             .iter()
             .enumerate()
             .filter(|(place, _)| !used().any(|excuse| excuse.missing.contains(place)));
-        let movements =
-            kept.map(|(_, moved)| moved).chain(used().flat_map(|excuse| &excuse.claimed));
-        if compare(subject, &Vec::from_iter(movements.cloned())).is_ok() {
+        if compare(subject, &Vec::from_iter(kept.map(|(_, moved)| moved.clone()))).is_ok() {
             return Ok(used().filter_map(|excuse| excuse.label).collect());
         }
     }
@@ -82,7 +77,7 @@ fn excuses(subject: &Subject) -> Vec<Excuse> {
             if op.kind == OperationKind::Refund {
                 missing.truncate(1);
             }
-            Excuse { label: None, missing, claimed: Vec::new() }
+            Excuse { label: None, missing }
         });
     let unannounced = movements.iter().filter(|moved| moved.is_unannounced).filter_map(|moved| {
         let label = unpollable(subject, moved)?;
@@ -92,22 +87,9 @@ fn excuses(subject: &Subject) -> Vec<Excuse> {
             std::ptr::eq(other, moved)
                 || (is_first && other.transaction == moved.transaction && other.time >= moved.time)
         });
-        Some(Excuse { label: Some(label), missing, claimed: Vec::new() })
+        Some(Excuse { label: Some(label), missing })
     });
-    let claimed =
-        subject.story.decisions.iter().filter(|decision| subject.contradicts(decision)).filter_map(
-            |decision| {
-                let Verdict::Operation { kind, amount, happened: true } = decision.verdict else {
-                    return None;
-                };
-                Some(Excuse {
-                    label: Some("an operator's mistake that no evidence shows"),
-                    missing: Vec::new(),
-                    claimed: effects(subject, kind, amount),
-                })
-            },
-        );
-    unknown.chain(unannounced).chain(claimed).collect()
+    unknown.chain(unannounced).collect()
 }
 
 fn is_effect_of(operation: &OperationSnapshot, moved: &Movement) -> bool {
@@ -124,22 +106,8 @@ fn is_effect_of(operation: &OperationSnapshot, moved: &Movement) -> bool {
     }
 }
 
-/// The movements that an operation would have caused.
-fn effects(subject: &Subject, kind: OperationKind, amount: i64) -> Vec<Movement> {
-    let Some(first) = subject.provider.movements.first() else { return Vec::new() };
-    let moved = |kind, amount| Movement { kind, amount, time: i64::MAX, ..first.clone() };
-    match kind {
-        OperationKind::Refund => vec![moved(MovementKind::Refund, amount)],
-        OperationKind::Capture => vec![
-            moved(MovementKind::Payment, amount),
-            moved(MovementKind::Release, first.amount - amount),
-        ],
-        _ => vec![moved(MovementKind::Release, amount)],
-    }
-}
-
 /// Names a movement that providers report only by notification.
-fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
+pub(super) fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
     match moved.kind {
         MovementKind::Payment if subject.is_link() => Some("never announced: a link's payment"),
         MovementKind::Payment | MovementKind::Hold
@@ -148,6 +116,11 @@ fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
             Some("never announced: money after a final status")
         }
         MovementKind::Reversal => Some("never announced: a reversal"),
+        MovementKind::RefundReturned => Some("never announced: a refund that failed later"),
+        MovementKind::ReversalReturned => Some("never announced: a dispute that was won"),
+        MovementKind::Refund if subject.story.was_overturned => {
+            Some("never announced: a refund that was approved later")
+        }
         MovementKind::Refund if subject.story.outside_refunds.contains(&moved.amount) => {
             Some("never announced: an outside refund")
         }
@@ -157,6 +130,7 @@ fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
 
 /// Compares the payment with what `movements` and the operators' decisions make of it.
 fn compare(subject: &Subject, movements: &[Movement]) -> Checked {
+    let movements = &ledger::standing(movements);
     let Expected { statuses, captured } = expect(subject, movements)?;
     let end = &subject.end;
     ensure!(
@@ -205,9 +179,9 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
                 Verdict::WriteOff if was_returned(moved) || is_reinstated(moved) => false,
                 Verdict::WriteOff => {
                     moved.kind == MovementKind::Hold
-                        || (moved.kind == MovementKind::Payment && !subject.has(MovementKind::Hold))
+                        || (moved.kind == MovementKind::Payment
+                            && decision.shown.contains(&moved.transaction))
                 }
-                Verdict::Accept(_) => moved.kind == MovementKind::Reversal,
                 _ => false,
             }
         })
@@ -232,7 +206,6 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
         statuses: statuses.to_vec(),
         captured: if captured.is_empty() { vec![0] } else { captured },
     };
-    let unpaid = [PaymentStatus::Failed, PaymentStatus::Canceled, PaymentStatus::Expired];
     Ok(if !accepted(&kept).is_empty() {
         expected(&[PaymentStatus::Succeeded], accepted(&kept))
     } else if !kept.is_empty() {
@@ -241,10 +214,11 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
         expected(&[PaymentStatus::Reversed], accepted(&paid))
     } else if still_held > 0 {
         expected(&[PaymentStatus::Authorized], Vec::new())
-    } else if subject.story.was_cash_handed_back {
-        expected(&[&unpaid[..], &[PaymentStatus::Reversed]].concat(), Vec::new())
     } else {
-        expected(&unpaid, Vec::new())
+        expected(
+            &[PaymentStatus::Failed, PaymentStatus::Canceled, PaymentStatus::Expired],
+            Vec::new(),
+        )
     })
 }
 

@@ -43,7 +43,9 @@ fn has_cause(subject: &Subject, reason: ReviewReason) -> bool {
         }
         ReviewReason::PaidMoreThanOnce => subject.movements(MovementKind::Payment).count() > 1,
         ReviewReason::ConflictingEvidence => {
-            subject.has_real_conflict() || subject.story.is_cash_at_till
+            let may_be_at_till =
+                subject.story.was_cash_handed_back && !subject.provider.drops.is_empty();
+            subject.has_real_conflict() || subject.story.is_cash_at_till || may_be_at_till
         }
         ReviewReason::CaptureFailed => {
             is_held
@@ -95,7 +97,11 @@ fn was_revived(subject: &Subject) -> bool {
     use PaymentStatus::{Canceled, Expired, Failed, Reversed};
     subject.events.windows(2).any(|pair| {
         let [(.., before), (.., after)] = pair else { unreachable!() };
-        matches!(before.status, Failed | Canceled | Expired | Reversed)
+        // The money was not late if a dispute was won, or if the order of two webhooks came out.
+        let was_there = before.status == Reversed
+            && (!subject.payment.disputes.is_empty() || subject.story.was_cash_handed_back);
+        !was_there
+            && matches!(before.status, Failed | Canceled | Expired | Reversed)
             && (!matches!(after.status, Failed | Canceled | Expired | Reversed)
                 || after.authorized > before.authorized)
             && after.status != before.status

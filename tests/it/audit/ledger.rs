@@ -25,7 +25,20 @@ pub(super) enum MovementKind {
     Release,
     Payment,
     Refund,
+    RefundReturned,
     Reversal,
+    ReversalReturned,
+}
+
+impl MovementKind {
+    /// The kind of movement that this one takes back.
+    fn undoes(self) -> Option<Self> {
+        match self {
+            Self::RefundReturned => Some(Self::Refund),
+            Self::ReversalReturned => Some(Self::Reversal),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -40,6 +53,35 @@ pub(super) struct Movement {
     pub(super) is_late: bool,
     /// A fault dropped its notification. One that Tillway refused or missed does not count.
     pub(super) is_unannounced: bool,
+}
+
+impl Movement {
+    /// What it adds to the merchant's money.
+    pub(super) fn signed(&self) -> i64 {
+        use MovementKind::*;
+        match self.kind {
+            Payment | RefundReturned | ReversalReturned => self.amount,
+            Refund | Reversal => -self.amount,
+            Hold | Release => 0,
+        }
+    }
+}
+
+/// The movements without those that were taken back, and without their returns.
+pub(super) fn standing(movements: &[Movement]) -> Vec<Movement> {
+    let mut standing = Vec::<Movement>::new();
+    for moved in movements {
+        let Some(undone) = moved.kind.undoes() else {
+            standing.push(moved.clone());
+            continue;
+        };
+        if let Some(place) =
+            standing.iter().rposition(|it| (it.kind, it.amount) == (undone, moved.amount))
+        {
+            standing.remove(place);
+        }
+    }
+    standing
 }
 
 /// What the providers saw under one of our ids.

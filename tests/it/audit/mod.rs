@@ -4,6 +4,7 @@
 mod books;
 mod flags;
 mod ledger;
+mod net;
 mod on_the_way;
 mod subject;
 mod tests;
@@ -122,6 +123,7 @@ impl Audit {
         self.add(Check::AtMostOnce, story, on_the_way::money_moved_once(subject));
         self.add(Check::Events, story, on_the_way::events_are_whole(subject));
         self.add(Check::Sums, story, on_the_way::sums_hold(subject));
+        self.add(Check::Net, story, net::movements_are_only_added(subject));
         self.add(Check::Told, story, on_the_way::told_the_truth(subject));
         self.add(Check::Flags, story, flags::fit(subject));
         self.add(Check::Answers, story, no_error_page_is_passed_on(subject.payment));
@@ -130,19 +132,21 @@ impl Audit {
         self.delays.extend(delays);
 
         let excuses = books::agree_with_ledger(subject);
+        let net = net::agrees_with_ledger(subject);
         let unknown =
             subject.end.operations.iter().filter(|op| op.state == OperationState::Unknown);
         let unknown =
             unknown.map(|op| format!("unknown {:?} at {}", op.kind, subject.payment.account));
         let flagged =
             subject.end.reasons.iter().filter(|reason| **reason != ReviewReason::OutcomeUnknown);
-        let excused = excuses.iter().flatten().map(ToString::to_string);
+        let excused = excuses.iter().flatten().chain(net.iter().flatten()).map(ToString::to_string);
         for cause in
             unknown.chain(flagged.map(|reason| format!("flagged {reason:?}"))).chain(excused)
         {
             *self.left_over.entry(cause).or_default() += 1;
         }
         self.add(Check::Books, story, excuses.map(drop));
+        self.add(Check::Net, story, net.map(drop));
     }
 
     fn add(&mut self, check: Check, story: &str, checked: Checked) {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use v1::OperationKind;
 
-use super::ledger::{Movement, MovementKind};
+use super::ledger::{self, Movement, MovementKind};
 use super::subject::{Checked, Subject, ensure};
 use crate::harness::*;
 use crate::workload::journal::{Millis, Snapshot, Verdict};
@@ -57,8 +57,11 @@ pub(super) fn money_moved_once(subject: &Subject) -> Checked {
     let keys = BTreeSet::from_iter(ours().map(|refund| &refund.reason));
     ensure!(keys.len() == ours().count(), "one key made two refunds");
 
-    let mut unexplained =
-        Vec::from_iter(subject.movements(MovementKind::Refund).map(|moved| moved.amount));
+    // Nobody can know of a change of mind whose notification was dropped.
+    let is_knowable = |moved: &&Movement| !(subject.story.was_overturned && moved.is_unannounced);
+    let standing = ledger::standing(&subject.provider.movements);
+    let refunds = standing.iter().filter(|moved| moved.kind == MovementKind::Refund);
+    let mut unexplained = Vec::from_iter(refunds.filter(is_knowable).map(|moved| moved.amount));
     let not_failed = subject
         .end
         .operations(OperationKind::Refund)

@@ -88,7 +88,7 @@ fn a_second_payment_or_refund_is_found() {
 fn another_status_or_currency_than_the_ledgers_is_found() {
     assert_eq!(
         failed_checks(|records| _ = add_movement(records, "reversal", 1000)),
-        [Check::Books]
+        [Check::Books, Check::Net]
     );
     assert_eq!(
         failed_checks(|records| movements(records)[0]["currency"] = "GBP".into()),
@@ -119,7 +119,7 @@ fn a_flag_without_a_cause_is_found_and_excuses_nothing() {
         flag(records);
         add_movement(records, "reversal", 1000);
     };
-    assert_eq!(failed_checks(flag_and_reverse), [Check::Books, Check::Flags]);
+    assert_eq!(failed_checks(flag_and_reverse), [Check::Books, Check::Net, Check::Flags]);
 }
 
 #[test]
@@ -132,7 +132,38 @@ fn only_a_dropped_notification_excuses_an_unseen_reversal_and_a_refused_one_does
         records.ledger["unannounced"] =
             json!([add_movement(records, "reversal", 1000)["provider_payment_id"]]);
     };
-    assert_eq!(failed_checks(refused), [Check::Books]);
+    assert_eq!(failed_checks(refused), [Check::Books, Check::Net]);
+}
+
+#[test]
+fn a_net_amount_that_differs_is_excused_only_by_a_flag_that_names_that_difference() {
+    let fails_with = |note: &str| {
+        let checks = failed_checks(|records| {
+            add_movement(records, "reversal", 250);
+            change_payment(records, |payment| payment.review_notes.push(note.into()));
+        });
+        checks.contains(&Check::Net)
+    };
+    let unconfirmed = |sum| format!("A chargeback of {sum}, which no look-up has confirmed.");
+    assert!(!fails_with(&unconfirmed("2.50 EUR")));
+    assert!(fails_with(&unconfirmed("2.00 EUR")));
+    assert!(fails_with("Only 2.50 EUR was taken back."));
+}
+
+#[test]
+fn a_movement_that_is_edited_removed_or_not_in_the_sum_is_found() {
+    let edits: [fn(&mut Payment); 3] = [
+        |payment| payment.movements[0].provider_id.clear(),
+        |payment| payment.movements.clear(),
+        |payment| {
+            payment
+                .movements
+                .push(v1::Movement { id: "more".into(), ..payment.movements[1].clone() })
+        },
+    ];
+    for edit in edits {
+        assert_eq!(failed_checks(|records| change_payment(records, edit)), [Check::Net]);
+    }
 }
 
 #[test]
@@ -145,7 +176,10 @@ fn a_later_drop_excuses_a_movement_only_if_the_clock_skipped_in_between() {
         records.ledger["dropped"] = json!([dropped]);
         moved..later
     };
-    assert_eq!(failed_checks(|records| _ = drop_after_a_minute(records)), [Check::Books]);
+    assert_eq!(
+        failed_checks(|records| _ = drop_after_a_minute(records)),
+        [Check::Books, Check::Net]
+    );
     let skipped = |records: &mut Records| {
         let between = drop_after_a_minute(records);
         records.journal.skips.push(between);

@@ -32,6 +32,7 @@ pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Mil
 }
 
 fn shows(subject: &Subject, snapshot: &Snapshot, moved: &Movement) -> bool {
+    let has = |kind| snapshot.movements.iter().any(|shown| shown.kind() == kind);
     match moved.kind {
         MovementKind::Hold => snapshot.authorized > 0,
         MovementKind::Payment => snapshot.captured == moved.amount && !snapshot.has_resolution,
@@ -40,6 +41,8 @@ fn shows(subject: &Subject, snapshot: &Snapshot, moved: &Movement) -> bool {
                 subject.movements(MovementKind::Refund).filter(|other| other.time <= moved.time);
             snapshot.refunded >= so_far.map(|refund| refund.amount).sum()
         }
+        MovementKind::RefundReturned => has(v1::MovementKind::RefundReturned),
+        MovementKind::ReversalReturned => has(v1::MovementKind::ChargebackReturned),
         MovementKind::Reversal => snapshot.status == PaymentStatus::Reversed,
         MovementKind::Release => {
             matches!(snapshot.status, PaymentStatus::Canceled | PaymentStatus::Expired)

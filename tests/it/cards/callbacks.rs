@@ -18,7 +18,7 @@ fn callback(
 #[tokio::test]
 async fn a_valid_control_replayed_with_another_type_or_amount_changes_nothing() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     for more in [
         "type=sale&amount=10.00",
         "type=capture&amount=99.00",
@@ -35,7 +35,7 @@ async fn a_valid_control_replayed_with_another_type_or_amount_changes_nothing() 
 async fn a_forged_callback_causes_no_call_to_the_gateway() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
-    let payment = sold(&rig, 1000).await;
+    let payment = rig.sold(1000).await;
     let genuine = callback(&rig, &payment, "declined", "");
     rig.tap.reset();
     // The second moves a digit from the order id into the status, which leaves the control valid.
@@ -57,7 +57,7 @@ async fn a_forged_callback_causes_no_call_to_the_gateway() {
 #[tokio::test]
 async fn refunds_made_outside_and_chargebacks_arrive_and_count_once() {
     let rig = Rig::new().await;
-    let payment = sold(&rig, 1000).await;
+    let payment = rig.sold(1000).await;
     rig.fault(json!({ "kind": "double_notification", "count": 2 })).await;
     for total in [300, 600] {
         rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
@@ -66,7 +66,7 @@ async fn refunds_made_outside_and_chargebacks_arrive_and_count_once() {
     let replay = rig.verify(rig.last_notification().await).await.unwrap();
     assert_eq!((replay.duplicate, replay.payment.unwrap().refundable()), (true, 400));
 
-    let disputed = rig.act(&sold(&rig, 500).await, "chargeback").await;
+    let disputed = rig.act(&rig.sold(500).await, "chargeback").await;
     assert_eq!(rig.until_status(&disputed, PaymentStatus::Reversed).await.refundable(), 0);
 }
 

@@ -92,8 +92,8 @@ async fn unknown_and_chain_declined_are_not_final() {
 async fn a_bare_approved_settles_no_capture_or_refund_and_they_go_one_at_a_time() {
     let rig = Rig::new().await;
     let (hold, sale) = (
-        rig.act(&held(&rig, 1000).await, "stall").await,
-        rig.act(&sold(&rig, 1000).await, "stall").await,
+        rig.act(&rig.held(1000).await, "stall").await,
+        rig.act(&rig.sold(1000).await, "stall").await,
     );
     rig.capture(&hold, None).await.unwrap();
     rig.refund(&sale, Some(100)).await.unwrap();
@@ -118,8 +118,8 @@ async fn a_bare_approved_settles_no_capture_or_refund_and_they_go_one_at_a_time(
 async fn a_bare_declined_fails_the_refund_or_capture_and_not_the_payment() {
     let rig = Rig::new().await;
     let (hold, sale) = (
-        rig.act(&held(&rig, 1000).await, "stall").await,
-        rig.act(&sold(&rig, 1000).await, "stall").await,
+        rig.act(&rig.held(1000).await, "stall").await,
+        rig.act(&rig.sold(1000).await, "stall").await,
     );
     rig.capture(&hold, None).await.unwrap();
     rig.refund(&sale, Some(100)).await.unwrap();
@@ -142,7 +142,7 @@ async fn a_bare_declined_fails_the_refund_or_capture_and_not_the_payment() {
 async fn a_lost_capture_or_cancel_reply_is_settled_by_the_latest_transaction() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
-    let (captured, cancelled) = (held(&rig, 1000).await, held(&rig, 500).await);
+    let (captured, cancelled) = (rig.held(1000).await, rig.held(500).await);
     rig.fail("lose_reply", CAPTURE).await;
     rig.capture(&captured, Some(700)).await.unwrap();
     assert_eq!(rig.until_ended(&captured).await.captured(), 700);
@@ -156,7 +156,7 @@ async fn a_lost_capture_or_cancel_reply_is_settled_by_the_latest_transaction() {
 async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
-    let payment = sold(&rig, 1000).await;
+    let payment = rig.sold(1000).await;
     rig.fail("lose_reply", RETURN).await;
     assert_eq!(rig.refund(&payment, Some(300)).await.unwrap().1.state(), OperationState::Unknown);
     assert_eq!(rig.until_ended(&payment).await.refunded(), 300);
@@ -174,7 +174,7 @@ async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown(
     );
     assert_eq!((rig.tap.seen(RETURN).len(), rig.movements().await.len()), (2, 3));
 
-    let without_total = sold(&rig, 1000).await;
+    let without_total = rig.sold(1000).await;
     rig.fault(json!({ "kind": "terse_reply", "path": "status", "count": 1000 })).await;
     rig.fail("lose_reply", RETURN).await;
     rig.refund(&without_total, Some(300)).await.unwrap();
@@ -186,7 +186,7 @@ async fn a_lost_refund_reply_is_settled_from_the_running_total_or_stays_unknown(
 async fn a_cancel_never_refunds_a_capture_that_was_made_in_the_back_office() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     rig.act(&payment, "capture").await;
     let (payment, cancel) = rig.cancel(&payment).await.unwrap();
     assert_eq!(
@@ -199,7 +199,7 @@ async fn a_cancel_never_refunds_a_capture_that_was_made_in_the_back_office() {
 #[tokio::test]
 async fn an_error_number_on_a_return_is_read_as_an_error_and_an_internal_one_as_doubt() {
     let rig = Rig::new().await;
-    let payment = sold(&rig, 1000).await;
+    let payment = rig.sold(1000).await;
     rig.tap.answer(RETURN, 200, "type=error\n&error-code=107\n");
     assert_eq!(
         rig.refund(&payment, Some(1)).await.unwrap().1.failure.unwrap().code(),
@@ -238,7 +238,7 @@ async fn polls_follow_the_documented_schedule_and_then_a_person_is_told() {
 async fn a_crash_while_the_order_is_read_never_passes_an_outside_refund_off_as_ours() {
     let mut rig = Rig::new().await;
     rig.drop_notifications().await;
-    let payment = sold(&rig, 1000).await;
+    let payment = rig.sold(1000).await;
     rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
     rig.fault(json!({ "kind": "crash", "after": 1 })).await;
     rig.refund(&payment, Some(300)).await.unwrap_err();
@@ -252,7 +252,7 @@ async fn what_the_first_reading_finds_stops_the_operation_and_is_flagged() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
     let (hidden, refunded, taken) =
-        (held(&rig, 1000).await, sold(&rig, 1000).await, held(&rig, 1000).await);
+        (rig.held(1000).await, rig.sold(1000).await, rig.held(1000).await);
     rig.act(&taken, "capture").await;
     let (taken, capture) = rig.capture(&taken, Some(700)).await.unwrap();
     assert_eq!((taken.captured(), capture.state()), (1000, OperationState::Failed));
@@ -275,7 +275,7 @@ async fn what_the_first_reading_finds_stops_the_operation_and_is_flagged() {
 #[tokio::test]
 async fn a_capture_or_refund_that_the_gateway_takes_back_is_flagged() {
     let rig = Rig::new().await;
-    let (captured, refunded) = (held(&rig, 1000).await, sold(&rig, 1000).await);
+    let (captured, refunded) = (rig.held(1000).await, rig.sold(1000).await);
     rig.capture(&captured, None).await.unwrap();
     rig.refund(&refunded, Some(300)).await.unwrap();
     let payments = [rig.until_ended(&captured).await, rig.until_ended(&refunded).await];
@@ -290,7 +290,7 @@ async fn a_capture_or_refund_that_the_gateway_takes_back_is_flagged() {
 #[tokio::test]
 async fn a_lost_partial_capture_shown_with_the_amount_of_its_hold_is_unverified() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     rig.tap.rewrite(STATUS, |reply| reply.replace("amount=7.00", "amount=10.00"));
     rig.fail("lose_reply", CAPTURE).await;
     rig.capture(&payment, Some(700)).await.unwrap();
@@ -300,7 +300,7 @@ async fn a_lost_partial_capture_shown_with_the_amount_of_its_hold_is_unverified(
 #[tokio::test]
 async fn a_hold_that_outlives_every_bank_is_shown_to_a_person() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     rig.advance(30 * DAY).await;
     assert_eq!(rig.refresh(&payment).await.reasons(), []);
     rig.advance(DAY).await;

@@ -59,7 +59,7 @@ async fn three_d_secure_is_a_page_or_a_redirect_and_its_password_decides() {
 #[tokio::test]
 async fn a_hold_is_captured_in_part_and_refunded_in_pieces() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     rig.capture(&payment, Some(1001)).await.refused(Code::FailedPrecondition, "AMOUNT_EXCEEDED");
     assert_eq!(rig.capture(&payment, Some(800)).await.unwrap().1.state(), OperationState::Pending);
     let payment = rig.until_ended(&payment).await;
@@ -82,7 +82,7 @@ async fn a_hold_is_captured_in_part_and_refunded_in_pieces() {
 #[tokio::test]
 async fn a_hold_is_cancelled_by_a_return_and_only_a_hold_can_be() {
     let rig = Rig::new().await;
-    let payment = held(&rig, 1000).await;
+    let payment = rig.held(1000).await;
     rig.cancel(&payment).await.unwrap();
     assert_eq!(rig.until_ended(&payment).await.status(), PaymentStatus::Canceled);
     assert!(!rig.tap.last(RETURN).form().contains_key("amount"));

@@ -9,18 +9,9 @@ mod vectors;
 use crate::harness::*;
 
 const SALE: &str = "POST /v2/sale/";
-const STATUS: &str = "POST /v2/status/";
-const CAPTURE: &str = "POST /v2/capture/";
-const RETURN: &str = "POST /v2/return/";
-
-async fn sold(rig: &Rig, minor_units: i64) -> Payment {
-    rig.until_status(&rig.create(card(minor_units, "123")).await, PaymentStatus::Succeeded).await
-}
-
-async fn held(rig: &Rig, minor_units: i64) -> Payment {
-    rig.until_status(&rig.create(manual(card(minor_units, "123"))).await, PaymentStatus::Authorized)
-        .await
-}
+pub(crate) const STATUS: &str = "POST /v2/status/";
+pub(crate) const CAPTURE: &str = "POST /v2/capture/";
+pub(crate) const RETURN: &str = "POST /v2/return/";
 
 fn control_key(rig: &Rig) -> String {
     rig.config()["accounts"]["payneteasy"]["control_key"].as_str().unwrap().to_owned()

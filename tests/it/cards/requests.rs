@@ -176,7 +176,7 @@ async fn yen_need_their_digits_stated_and_are_never_sent_as_hundredths() {
 #[tokio::test]
 async fn the_simulator_makes_a_second_order_from_a_repeated_id_and_that_is_flagged() {
     let rig = Rig::new().await;
-    let payment = sold(&rig, 100).await;
+    let payment = rig.sold(100).await;
     let sent = rig.tap.last(SALE);
     let repeat = rig
         .http

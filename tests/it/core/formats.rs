@@ -10,7 +10,7 @@ use crate::harness::*;
 
 const FORMATS: [&str; 1] = ["format-1"];
 /// A fixture grows old, but its events must not expire.
-const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
+pub(super) const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
 
 fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
     v1::CreatePaymentRequest { idempotency_key: name.into(), reference: name.into(), ..request }
@@ -65,20 +65,38 @@ async fn write_scenario(folder: &Path) {
     copy(&rig.path("final.backup"), folder).await;
 }
 
+/// The payments as the release that wrote the fixture listed them.
+pub(super) fn released_payments(folder: &Path) -> Vec<Payment> {
+    let bytes = std::fs::read(folder.join("payments.binpb")).unwrap();
+    v1::ListPaymentsResponse::decode(&bytes[..]).unwrap().payments
+}
+
+/// The payment without the fields that the release of format 1 did not have.
+pub(super) fn as_in_format_1(mut payment: Payment) -> Payment {
+    for operation in &mut payment.operations {
+        operation.provider_id.clear();
+        operation.requested_by.clear();
+    }
+    for resolution in &mut payment.resolutions {
+        resolution.amount = None;
+    }
+    let (movements, disputes) = (Vec::new(), Vec::new());
+    Payment { movements, disputes, net_amount: None, succeed_time: None, card: None, ..payment }
+}
+
 async fn assert_opens_whole(folder: &Path) {
     let said: Value =
         serde_json::from_slice(&std::fs::read(folder.join("said.json")).unwrap()).unwrap();
-    let payments = v1::ListPaymentsResponse::decode(
-        &std::fs::read(folder.join("payments.binpb")).unwrap()[..],
-    )
-    .unwrap()
-    .payments;
+    let payments = released_payments(folder);
+    // What a later release has added to a payment cannot be in the fixture.
+    let is_old = payments[0].net_amount.is_none();
+    let as_released = |payment| if is_old { as_in_format_1(payment) } else { payment };
     let mut rig = Rig::stopped().await;
     copy(&folder.join("sled"), &rig.path("store")).await;
     rig.configure(&format!("{SETTINGS}store = 'store'"));
     rig.start().await;
     for is_last in [false, true] {
-        assert_eq!(rig.payments().await, payments);
+        assert_eq!(Vec::from_iter(rig.payments().await.into_iter().map(as_released)), payments);
         assert_eq!(
             rig.list(v1::ListPaymentsRequest { needs_review: true, ..Default::default() }).await[0]
                 .reference,
@@ -94,7 +112,7 @@ async fn assert_opens_whole(folder: &Path) {
         let events =
             take_events(&mut rig.events(said["cursor"].as_str().unwrap()).await.unwrap(), later)
                 .await;
-        assert_eq!(events[later - 1].payment.as_ref(), Some(&payments[0]));
+        assert_eq!(as_released(events[later - 1].payment.clone().unwrap()), payments[0]);
 
         let request = v1::IssueReservationCodeRequest {
             idempotency_key: "code".into(),

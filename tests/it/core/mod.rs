@@ -12,4 +12,5 @@ mod storage;
 mod streams;
 mod sums;
 mod syncs;
+mod upgrade;
 mod validation;

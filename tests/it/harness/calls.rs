@@ -30,6 +30,18 @@ impl Rig {
         payment
     }
 
+    /// A card payment that has succeeded.
+    pub(crate) async fn sold(&self, minor_units: i64) -> Payment {
+        self.until_status(&self.create(card(minor_units, "123")).await, PaymentStatus::Succeeded)
+            .await
+    }
+
+    /// A card payment whose funds are held.
+    pub(crate) async fn held(&self, minor_units: i64) -> Payment {
+        let payment = self.create(manual(card(minor_units, "123"))).await;
+        self.until_status(&payment, PaymentStatus::Authorized).await
+    }
+
     pub(crate) async fn status(&self, id: &str, refresh: bool) -> Reply<Payment> {
         let request = v1::GetStatusRequest { payment_id: id.into(), refresh, ..Default::default() };
         Ok(self.api().get_status(request).await?.into_inner().payment.unwrap())
@@ -116,13 +128,13 @@ impl Rig {
         outcome: v1::ResolutionOutcome,
     ) -> Reply<Payment> {
         let request = v1::ResolvePaymentRequest {
-            idempotency_key: key(),
-            payment_id: payment.id.clone(),
             operation_id: operation.into(),
-            outcome: outcome.into(),
-            note: "Checked in the provider's back office".into(),
-            ..Default::default()
+            ..decision_on(payment, outcome)
         };
+        self.send_decision(request).await
+    }
+
+    pub(crate) async fn send_decision(&self, request: v1::ResolvePaymentRequest) -> Reply<Payment> {
         Ok(self.api().resolve_payment(request).await?.into_inner().payment.unwrap())
     }
 
@@ -167,6 +179,9 @@ pub(crate) trait PaymentExt {
     fn captured(&self) -> i64;
     fn refunded(&self) -> i64;
     fn refundable(&self) -> i64;
+    fn net(&self) -> i64;
+    /// Each movement, as in `Refund -300`.
+    fn moved(&self) -> Vec<String>;
     fn reasons(&self) -> Vec<ReviewReason>;
     fn states(&self) -> Vec<OperationState>;
     /// The neutral code and the provider's.
@@ -191,6 +206,17 @@ impl PaymentExt for Payment {
 
     fn refundable(&self) -> i64 {
         self.refundable_amount.as_ref().unwrap().minor_units
+    }
+
+    fn net(&self) -> i64 {
+        self.net_amount.as_ref().unwrap().minor_units
+    }
+
+    fn moved(&self) -> Vec<String> {
+        let line = |moved: &v1::Movement| {
+            format!("{:?} {}", moved.kind(), moved.amount.as_ref().unwrap().minor_units)
+        };
+        self.movements.iter().map(line).collect()
     }
 
     fn reasons(&self) -> Vec<ReviewReason> {

@@ -1,6 +1,6 @@
 //! The sandbox's control API.
 
-use super::{Payment, Rig, Value, eventually, json};
+use super::{Action, Payment, PaymentExt, Rig, Value, eventually, json};
 
 impl Rig {
     pub(crate) fn control_url(&self, path: &str) -> String {
@@ -32,6 +32,16 @@ impl Rig {
         let (account, id) = (&payment.account, &payment.provider_payment_id);
         self.post(&format!("{account}/payments/{id}/{action}"), details).await;
         self.get(payment).await
+    }
+
+    /// Opens a link and pays an amount. Returns the provider's id for that attempt.
+    pub(crate) async fn pay_link(&self, payment: &Payment, minor_units: i64) -> String {
+        let Action::Link(link) = payment.action() else { panic!("not a link: {payment:?}") };
+        let details = json!({ "url": link.url, "minor_units": minor_units });
+        let attempt = self.post("paysafecash/links", details).await;
+        let id = attempt["provider_payment_id"].as_str().unwrap();
+        self.post(&format!("paysafecash/payments/{id}/pay"), json!({})).await;
+        id.to_owned()
     }
 
     pub(crate) async fn fault(&self, fault: Value) {

@@ -218,6 +218,11 @@ impl Rig {
         self.channel.clone()
     }
 
+    pub(crate) async fn metrics(&self) -> String {
+        let reply = self.http.get(format!("http://{}/metrics", self.addresses.admin)).send().await;
+        reply.unwrap().text().await.unwrap()
+    }
+
     pub(crate) fn log(&self) -> String {
         std::fs::read_to_string(self.path("service.log")).unwrap()
     }

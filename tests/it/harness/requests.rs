@@ -83,6 +83,19 @@ pub(crate) fn refund_of(payment: &v1::Payment, minor_units: Option<i64>) -> v1::
     }
 }
 
+pub(crate) fn decision_on(
+    payment: &v1::Payment,
+    outcome: v1::ResolutionOutcome,
+) -> v1::ResolvePaymentRequest {
+    v1::ResolvePaymentRequest {
+        idempotency_key: key(),
+        payment_id: payment.id.clone(),
+        outcome: outcome.into(),
+        note: "Checked in the provider's back office".into(),
+        ..Default::default()
+    }
+}
+
 pub(crate) const CARD_NUMBER: &str = "4538977399606732";
 
 pub(crate) fn test_card(cvc: &str) -> v1::Card {

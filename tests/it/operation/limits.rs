@@ -98,7 +98,7 @@ async fn one_hanging_provider_does_not_starve_the_others() {
 async fn forged_notifications_cause_no_provider_call_and_no_write() {
     let rig = Rig::new().await;
     let writes = async || {
-        metrics(&rig)
+        rig.metrics()
             .await
             .lines()
             .find(|line| line.contains("sync_seconds_count"))

@@ -20,8 +20,3 @@ fn with_token<T>(token: &str, message: T) -> tonic::Request<T> {
     request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
     request
 }
-
-async fn metrics(rig: &Rig) -> String {
-    let reply = rig.http.get(format!("http://{}/metrics", rig.addresses.admin)).send().await;
-    reply.unwrap().text().await.unwrap()
-}

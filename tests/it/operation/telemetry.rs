@@ -11,7 +11,7 @@ async fn metrics_count_calls_and_show_what_needs_a_person() {
     rig.fail("lose_request", "POST /refunds").await;
     let (_, refund) = rig.refund(&payment, Some(60)).await.unwrap();
     rig.refund(&payment, Some(60)).await.unwrap_err();
-    let text = metrics(&rig).await;
+    let text = rig.metrics().await;
     let lines = [
         r#"tillway_rpcs_total{rpc="PaymentService/Refund",code="FAILED_PRECONDITION"} 1"#,
         r#"tillway_provider_calls_total{account="paysafecash",call="refund",outcome="unknown"} 1"#,
@@ -28,7 +28,7 @@ async fn metrics_count_calls_and_show_what_needs_a_person() {
     assert!(named.inspect(|name| assert_has(&text, &format!("\n{name}"))).count() > 5);
 
     rig.resolve(&payment, &refund.id, v1::ResolutionOutcome::Failed).await.unwrap();
-    assert_has(&metrics(&rig).await, "tillway_unknown_operations 0\n");
+    assert_has(&rig.metrics().await, "tillway_unknown_operations 0\n");
 }
 
 #[tokio::test]
@@ -38,7 +38,7 @@ async fn reconciler_lag_grows_when_the_budget_is_spent() {
         rig.create(cash(100)).await;
     }
     rig.advance(HOUR).await;
-    let text = metrics(&rig).await;
+    let text = rig.metrics().await;
     let lag = text.lines().find_map(|line| {
         line.strip_prefix(r#"tillway_reconciler_lag_seconds{account="paysafecash"} "#)
     });

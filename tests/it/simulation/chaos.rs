@@ -192,7 +192,7 @@ impl Chaos {
         self.restart_all(what.clone()).await;
         let seconds = self.random.random_range(10..4 * MINUTE);
         self.endure("misconfiguration", what, seconds).await;
-        *self.simulated.config.lock().unwrap() = sound;
+        reconfiguration::restore(&mut self.simulated.config.lock().unwrap(), sound);
         self.restart_all("the earlier configuration is back".into()).await;
     }
 }

@@ -52,7 +52,7 @@ pub(super) fn pay_links_soon(run: &Arc<Run>, random: &mut StdRng) {
 }
 
 /// Pages refresh the account's payments every second, until the result is dropped.
-pub(super) async fn keep_refreshing(run: &Arc<Run>, account: &str) -> JoinSet<()> {
+pub(crate) async fn keep_refreshing(run: &Arc<Run>, account: &str) -> JoinSet<()> {
     let filter = v1::ListPaymentsRequest { account: account.to_owned(), ..Default::default() };
     let payments = run.list(filter).await.unwrap_or_default();
     let refreshable =

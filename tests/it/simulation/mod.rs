@@ -2,9 +2,9 @@
 //! one thread and on a paused clock. One seed gives one history, so every failure can be replayed.
 
 mod chaos;
-mod crowds;
+pub(crate) mod crowds;
 pub(crate) mod deployment;
-mod known_faults;
+mod hard_seeds;
 mod old_keys;
 mod reconfiguration;
 pub(crate) mod scenario;
@@ -34,15 +34,23 @@ fn chosen_seeds() -> Vec<u64> {
     seeds
 }
 
+/// `SIMULATION_SKIP` names a trouble, such as `WildClocks`, whose seeds are left out.
+fn is_skipped(seed: u64) -> bool {
+    let skipped = std::env::var("SIMULATION_SKIP").unwrap_or_default();
+    Mix::of_seed(seed).troubles.iter().any(|trouble| format!("{trouble:?}") == skipped)
+}
+
 #[test]
 fn seeds() {
     let operations = setting("SIMULATION_OPERATIONS", DEFAULT_OPERATIONS);
     let mut failed = Vec::new();
-    for seed in chosen_seeds() {
+    let mut total = 0;
+    for seed in chosen_seeds().into_iter().filter(|&seed| !is_skipped(seed)) {
         // Printed first, so that even a panic leaves its seed behind.
         println!("\nSeed {seed}: {:?}", Mix::of_seed(seed).troubles);
         let began = std::time::Instant::now();
         let outcome = simulate(seed, operations);
+        total += outcome.operations;
         let audit = outcome.audit();
         let summary = audit.summary();
         let rate = u128::from(outcome.operations) * 1000 / began.elapsed().as_millis().max(1);
@@ -55,6 +63,8 @@ fn seeds() {
             failed.push(seed);
         }
     }
+    println!("\n{total} operations in all");
+    assert!(total > 0, "SIMULATION_SKIP leaves no seed");
     assert!(failed.is_empty(), "these seeds failed: {failed:?}");
 }
 

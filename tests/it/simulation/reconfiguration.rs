@@ -3,6 +3,8 @@
 use rand::prelude::*;
 use toml::Table;
 
+use crate::workload::payer::RENAMED;
+
 const SPARE_ACCOUNT: &str = "spare";
 
 fn accounts(config: &mut Table) -> &mut Table {
@@ -27,7 +29,8 @@ pub(super) fn harmless(config: &mut Table, random: &mut StdRng) -> String {
             "a new master key".to_owned()
         }
         1 if spare.is_none() => {
-            let copy = accounts(config)[&name].clone();
+            let mut copy = accounts(config)[&name].clone();
+            set_former_name(&mut copy, None);
             accounts(config).insert(SPARE_ACCOUNT.into(), copy);
             format!("a second account like {name}")
         }
@@ -50,13 +53,35 @@ pub(super) fn harmful(config: &mut Table, random: &mut StdRng) -> String {
             "the card gateway has no endpoint for EUR".to_owned()
         }
         1 => {
-            let account = accounts.remove(&name).unwrap();
-            accounts.insert(format!("{name}-renamed"), account);
-            format!("{name} is renamed")
+            let mut account = accounts.remove(&name).unwrap();
+            let is_careful: bool = random.random();
+            set_former_name(&mut account, Some(&*name).filter(|_| is_careful));
+            accounts.insert(format!("{name}{RENAMED}"), account);
+            format!(
+                "{name} is renamed, {} its former name",
+                if is_careful { "with" } else { "without" }
+            )
         }
         _ => {
             accounts.remove(&name);
             format!("{name} is missing")
         }
     }
+}
+
+/// Goes back to the `sound` configuration. A renamed account has made payments meanwhile, so its
+/// name stays as a former one.
+pub(super) fn restore(config: &mut Table, mut sound: Table) {
+    for name in accounts(config).keys() {
+        if let Some(earlier) = name.strip_suffix(RENAMED) {
+            set_former_name(&mut accounts(&mut sound)[earlier], Some(name));
+        }
+    }
+    *config = sound;
+}
+
+fn set_former_name(account: &mut toml::Value, name: Option<&str>) {
+    let account = account.as_table_mut().unwrap();
+    account.remove("former_names");
+    account.extend(name.map(|name| ("former_names".into(), vec![name].into())));
 }

@@ -122,10 +122,15 @@ async fn a_payment_is_refunded_once_and_only_while_it_is_frozen() {
     );
     assert_eq!(rig.movements().await[8..], ["refund 1000", "refund 300", "refund 1000"]);
 
+    let generator = rig.generator().await;
+    let frozen = rig.create(by_code(1000, &rig.code(&generator).await)).await;
     rig.configure("accounts.paysera.freeze_hours = '-'");
     rig.restart().await;
+    // Each payment keeps the freeze period that it was made with.
+    assert_eq!(rig.refund(&frozen, None).await.unwrap().0.refunded(), 1000);
+    let unfrozen = rig.create(by_code(1000, &rig.code(&generator).await)).await;
     assert_has(
-        rig.refund(&payments[3], None)
+        rig.refund(&unfrozen, None)
             .await
             .refused(Code::FailedPrecondition, "NOT_SUPPORTED")
             .message(),

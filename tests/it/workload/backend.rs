@@ -57,6 +57,12 @@ impl Backend {
         self.random.random_ratio(percent, 100)
     }
 
+    /// Pauses for up to `most_units` of the deployment's pace.
+    pub(crate) async fn linger(&mut self, most_units: u32) {
+        let units = self.random.random_range(0..=most_units);
+        self.run.pause(units).await;
+    }
+
     pub(crate) fn new_key(&mut self) -> String {
         format!("key-{:016x}", self.random.random::<u64>())
     }

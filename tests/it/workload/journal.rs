@@ -21,6 +21,9 @@ pub(crate) enum Check {
     Told,
     /// In the end, status, amounts and currency agree with the providers' ledger.
     Books,
+    /// Movements are only ever added, and `net_amount` is their sum. In the end it is the ledger's,
+    /// or a flag names the difference.
+    Net,
     /// A payment has the review reasons that fit what happened to it, and no others.
     Flags,
     /// Money shows soon after it has moved, and nothing is pending for ever.
@@ -52,6 +55,8 @@ pub(crate) struct Snapshot {
     pub(crate) authorized: i64,
     pub(crate) captured: i64,
     pub(crate) refunded: i64,
+    pub(crate) net: i64,
+    pub(crate) movements: Vec<v1::Movement>,
     pub(crate) operations: Vec<OperationSnapshot>,
     pub(crate) reasons: Vec<ReviewReason>,
     pub(crate) has_resolution: bool,
@@ -70,6 +75,8 @@ impl Snapshot {
             authorized: payment.authorized_amount.as_ref().unwrap().minor_units,
             captured: payment.captured(),
             refunded: payment.refunded(),
+            net: payment.net(),
+            movements: payment.movements.clone(),
             operations: payment.operations.iter().map(operation).collect(),
             reasons: payment.reasons(),
             has_resolution: !payment.resolutions.is_empty(),
@@ -86,8 +93,8 @@ impl Snapshot {
 
 impl fmt::Display for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { version, status, captured, refunded, .. } = self;
-        write!(f, "v{version} {status:?}, captured {captured}, refunded {refunded}")?;
+        let Self { version, status, captured, refunded, net, .. } = self;
+        write!(f, "v{version} {status:?}, captured {captured}, refunded {refunded}, net {net}")?;
         for OperationSnapshot { kind, amount, state } in &self.operations {
             write!(f, "; {kind:?} {amount} {state:?}")?;
         }
@@ -100,7 +107,16 @@ impl fmt::Display for Snapshot {
 pub(crate) struct Decision {
     /// When the operator read the provider's back office. The decision covers nothing later.
     pub(crate) looked: Millis,
+    /// The provider's ids of the movements that Tillway showed the operator.
+    pub(crate) shown: BTreeSet<String>,
     pub(crate) verdict: Verdict,
+}
+
+impl Decision {
+    pub(crate) fn on(payment: &Payment, looked: Millis, verdict: Verdict) -> Self {
+        let shown = payment.movements.iter().map(|moved| moved.provider_id.clone()).collect();
+        Self { looked, shown, verdict }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -29,9 +29,9 @@ pub(crate) enum Trouble {
     WrongOperators,
     /// Callers still retry their unknown refunds after more than 30 days.
     EndlessRetries,
-    /// Card payments are charged back in parts, refunded at the gateway, and won back.
+    /// Card payments are charged back in parts, refunded at the gateway, won back and lost again.
     Disputes,
-    /// The card gateway declines a refund, and approves it later.
+    /// The card gateway changes the final status of a refund, either way.
     Overturns,
     /// A till takes cash without booking it, and may hand it back.
     CashAtTills,
@@ -56,7 +56,7 @@ impl Trouble {
         Self::Operators,
         Self::ExpiringKeys,
     ];
-    /// A run has each of these with a chance of one in eight. They provoke the known faults.
+    /// A run has each of these with a chance of one in eight.
     pub(crate) const RARE: [Self; 10] = [
         Self::LateOperators,
         Self::WrongOperators,

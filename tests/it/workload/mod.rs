@@ -9,5 +9,6 @@ pub(crate) mod mix;
 pub(crate) mod operator;
 pub(crate) mod payer;
 pub(crate) mod run;
+mod setbacks;
 pub(crate) mod stories;
 pub(crate) mod wallet;

@@ -23,7 +23,7 @@ pub(crate) async fn work_through_queue(operator: &mut Backend, mix: &Mix) {
         };
         let delay =
             if mix.has(Trouble::LateOperators) { operator.random.random_range(0..6000) } else { 0 };
-        let mut deciding = Backend { story: payment.reference, ..operator.fork() };
+        let mut deciding = Backend { story: payment.reference.clone(), ..operator.fork() };
         deciding
             .run
             .note(&deciding.story, format!("an operator looks, and will decide {verdict:?}"));
@@ -35,7 +35,7 @@ pub(crate) async fn work_through_queue(operator: &mut Backend, mix: &Mix) {
                     .journal()
                     .story(&deciding.story)
                     .decisions
-                    .push(Decision { looked, verdict });
+                    .push(Decision::on(&payment, looked, verdict));
             }
         });
     }
@@ -59,6 +59,7 @@ fn decide(
     let request = |outcome: ResolutionOutcome| v1::ResolvePaymentRequest {
         payment_id: payment.id.clone(),
         outcome: outcome.into(),
+        expected_version: payment.version,
         ..Default::default()
     };
     let is_unknown = |op: &&v1::Operation| {

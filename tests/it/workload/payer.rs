@@ -3,6 +3,13 @@
 use super::backend::Backend;
 use crate::harness::*;
 
+/// What the simulation adds to an account's name when it renames the account.
+pub(crate) const RENAMED: &str = "-renamed";
+
+fn simulator_of(account: &str) -> &str {
+    account.trim_end_matches(RENAMED)
+}
+
 /// True if the simulator did it.
 pub(crate) async fn act(
     backend: &Backend,
@@ -23,7 +30,7 @@ async fn act_on(
     let run = &backend.run;
     run.count_operation();
     let began = run.now();
-    let path = format!("{account}/payments/{id}/{action}");
+    let path = format!("{}/payments/{id}/{action}", simulator_of(account));
     let is_done = run.post(&path, json!({ "minor_units": amount })).await.is_some();
     if is_done {
         let amount = amount.map(|amount| format!(" {amount}")).unwrap_or_default();
@@ -38,7 +45,9 @@ async fn act_on(
 /// Opens a link, perhaps with another amount, and pays.
 pub(crate) async fn pay_link(backend: &Backend, payment: &Payment, url: &str, amount: Option<i64>) {
     let body = json!({ "url": url, "minor_units": amount });
-    let Some(attempt) = backend.run.post(&format!("{}/links", payment.account), body).await else {
+    let Some(attempt) =
+        backend.run.post(&format!("{}/links", simulator_of(&payment.account)), body).await
+    else {
         return;
     };
     let id = attempt["provider_payment_id"].as_str().unwrap();

@@ -7,11 +7,11 @@ use rand::prelude::*;
 use tokio::task::JoinHandle;
 
 use super::backend::Backend;
-use super::journal::{Check, Decision, Verdict};
+use super::journal::Check;
 use super::mix::{Mix, OrderKind, Trouble};
 use super::payer::{act, pay_link};
 use super::run::Run;
-use super::wallet;
+use super::{setbacks, wallet};
 use crate::harness::*;
 
 const WORKERS: u64 = 24;
@@ -45,15 +45,19 @@ impl Worker {
         self.mix.has(trouble) && self.backend.chance(percent)
     }
 
-    async fn linger(&mut self, most_units: u32) {
-        let units = self.backend.random.random_range(0..=most_units);
-        self.backend.run.pause(units).await;
-    }
-
     async fn tell(&mut self) -> Option<()> {
-        self.linger(400).await;
+        self.backend.linger(400).await;
         let request = self.order().await?;
+        let lacks_funds =
+            matches!(request.method, Some(Method::WalletCode(_))) && self.backend.chance(10);
+        if lacks_funds {
+            let amount = request.amount.as_ref().map(|amount| amount.minor_units);
+            self.backend.run.post("paysera/empty-wallets", json!({ "minor_units": amount })).await;
+        }
         let mut payment = self.backend.create(&request).await.ok()?;
+        if lacks_funds {
+            setbacks::wait_for_funds(&mut self.backend, &payment).await;
+        }
         if payment.states() == [OperationState::Unknown] && self.backend.chance(50) {
             payment = self.backend.create(&request).await.ok()?;
         }
@@ -190,7 +194,7 @@ impl Worker {
                 story.is_cash_at_till = step == "hand-over";
                 story.was_cash_handed_back |= step == "return-money";
             }
-            self.linger(200).await;
+            self.backend.linger(200).await;
         }
         Some(())
     }
@@ -210,10 +214,10 @@ impl Worker {
     async fn after_payment(&mut self, payment: Payment) {
         let is_card = payment.method() == v1::PaymentMethod::Card;
         if is_card && self.sometimes(Trouble::Disputes, 40) {
-            return self.dispute(payment).await;
+            return setbacks::dispute(&mut self.backend, payment).await;
         }
         if is_card && self.sometimes(Trouble::Overturns, 15) {
-            _ = self.overturn_refund(payment).await;
+            _ = setbacks::overturn_refund(&mut self.backend, payment).await;
             return;
         }
         if self.backend.chance(4) {
@@ -222,67 +226,9 @@ impl Worker {
             return;
         }
         if is_card && self.backend.chance(6) {
-            self.refund_outside(&payment).await;
+            setbacks::refund_outside(&self.backend, &payment).await;
         }
         self.refund(&payment).await;
-    }
-
-    async fn refund_outside(&mut self, payment: &Payment) {
-        const AMOUNT: i64 = 7;
-        if act(&self.backend, payment, "refund", Some(AMOUNT)).await {
-            self.backend.run.journal().story(&self.backend.story).outside_refunds.push(AMOUNT);
-        }
-    }
-
-    /// The bank, the back office and the merchant's support act in any order.
-    async fn dispute(&mut self, mut payment: Payment) {
-        for _ in 0..self.backend.random.random_range(2..=4) {
-            match self.backend.random.random_range(0..4) {
-                0 | 1 => {
-                    _ = act(&self.backend, &payment, "chargeback", Some(payment.captured() / 4))
-                        .await
-                }
-                2 => self.refund_outside(&payment).await,
-                _ => {
-                    payment = self
-                        .backend
-                        .wait(payment, |now| now.status() == PaymentStatus::Reversed)
-                        .await;
-                    let decision = Decision {
-                        looked: self.backend.run.now(),
-                        verdict: Verdict::Accept(payment.captured()),
-                    };
-                    let won = v1::ResolvePaymentRequest {
-                        payment_id: payment.id.clone(),
-                        outcome: v1::ResolutionOutcome::Succeeded.into(),
-                        ..Default::default()
-                    };
-                    if let Ok(resolved) = self.backend.resolve(won).await {
-                        self.backend
-                            .run
-                            .journal()
-                            .story(&self.backend.story)
-                            .decisions
-                            .push(decision);
-                        payment = resolved;
-                    }
-                }
-            }
-            self.linger(100).await;
-        }
-    }
-
-    /// The gateway declines a refund, and approves it a little later.
-    async fn overturn_refund(&mut self, payment: Payment) -> Option<()> {
-        act(&self.backend, &payment, "stall", None).await;
-        let request = self.backend.refund_request(&payment, None);
-        let payment = self.backend.refund(&request).await.ok()?;
-        act(&self.backend, &payment, "decline", None).await.then_some(())?;
-        let payment =
-            self.backend.wait(payment, |now| now.states().contains(&OperationState::Failed)).await;
-        act(&self.backend, &payment, "pay", None).await.then_some(())?;
-        self.backend.run.journal().story(&self.backend.story).was_overturned = true;
-        Some(())
     }
 
     /// Refunds are large, so that together they press against what was captured. Their amounts

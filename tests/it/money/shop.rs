@@ -1,0 +1,108 @@
+//! A shop with one replica at default settings, on the simulation's paused clock. Times in these
+//! tests are simulated, so they do not depend on the machine.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::Request;
+use tillway::testing::GrpcChannel;
+use tokio::time::{Instant, sleep};
+use v1::payment_service_client::PaymentServiceClient;
+
+use crate::harness::*;
+use crate::simulation::deployment::{Simulated, in_paused_time};
+use crate::workload::backend::Backend;
+use crate::workload::run::Run;
+
+pub(super) const SECOND: Duration = Duration::from_secs(1);
+
+pub(super) struct Shop {
+    pub(super) simulated: Arc<Simulated>,
+    pub(super) run: Arc<Run>,
+    pub(super) backend: Backend,
+}
+
+pub(super) fn with_shop(test: impl AsyncFnOnce(Shop)) {
+    in_paused_time(async {
+        let simulated = Simulated::start(0, 1).await;
+        let run = Run::begin(simulated.clone()).await;
+        let backend = Backend { is_impatient: false, ..Backend::new(run.clone(), 0) };
+        test(Shop { simulated, run, backend }).await;
+    });
+}
+
+impl Shop {
+    pub(super) fn api(&self) -> PaymentServiceClient<GrpcChannel> {
+        PaymentServiceClient::new(self.run.channels[0].clone())
+    }
+
+    /// Makes so many payments like `request`, a hundred at a time.
+    pub(super) async fn create_many(
+        &self,
+        count: usize,
+        request: v1::CreatePaymentRequest,
+    ) -> Vec<Payment> {
+        use futures_util::StreamExt;
+        let create = async |number| {
+            let idempotency_key = format!("{}-{number}", request.idempotency_key);
+            self.create(v1::CreatePaymentRequest { idempotency_key, ..request.clone() }).await
+        };
+        futures_util::stream::iter(0..count).map(create).buffered(100).collect().await
+    }
+
+    pub(super) async fn create(&self, request: v1::CreatePaymentRequest) -> Payment {
+        self.api().create_payment(request).await.unwrap().into_inner().payment.unwrap()
+    }
+
+    pub(super) async fn get(&self, payment: &Payment) -> Payment {
+        let request = v1::GetStatusRequest { payment_id: payment.id.clone(), ..Default::default() };
+        self.api().get_status(request).await.unwrap().into_inner().payment.unwrap()
+    }
+
+    /// How long it takes until `is_done`. Gives up after ten minutes.
+    pub(super) async fn time_until(
+        &self,
+        payment: &Payment,
+        is_done: impl Fn(&Payment) -> bool,
+    ) -> Duration {
+        let began = Instant::now();
+        while !is_done(&self.get(payment).await) {
+            assert!(
+                began.elapsed() < 600 * SECOND,
+                "never got there: {:?}",
+                self.get(payment).await
+            );
+            sleep(SECOND / 10).await;
+        }
+        began.elapsed()
+    }
+
+    pub(super) async fn fault(&self, fault: Value) {
+        self.run.post("faults", fault).await.unwrap();
+    }
+
+    /// The simulators' latest calls whose path contains `part`.
+    pub(super) async fn count_calls(&self, part: &str) -> usize {
+        let calls = self.run.get("calls").await;
+        let paths = calls.as_array().unwrap().iter().map(|call| call["path"].as_str().unwrap());
+        paths.filter(|path| path.contains(part)).count()
+    }
+
+    /// Sends the newest notification again, so many times a second, until the task is aborted.
+    pub(super) async fn replay_last_callback(
+        &self,
+        times_a_second: u32,
+    ) -> tokio::task::JoinHandle<()> {
+        let sent = self.run.get("notifications").await;
+        let url = sent.as_array().unwrap().last().unwrap()["url"].as_str().unwrap().to_owned();
+        let simulated = self.simulated.clone();
+        tokio::spawn(async move {
+            loop {
+                let request = Request::get(&url).body(Vec::new()).unwrap();
+                let simulated = simulated.clone();
+                tokio::spawn(async move { simulated.cluster.http(request).await });
+                sleep(SECOND / times_a_second).await;
+            }
+        })
+    }
+}
