@@ -29,6 +29,7 @@ impl Idempotency {
             table: self.0.clone(),
             key: self.0.key(&caller.name, key),
             fingerprint: self.0.fingerprint(call, &canonical_json(request)),
+            equivalents: Vec::new(),
         }
     }
 }
@@ -38,16 +39,23 @@ pub(super) struct IdempotencyClaim {
     table: ClaimTable,
     key: ClaimKey,
     fingerprint: Fingerprint,
+    /// The fingerprints of other spellings of the same request.
+    equivalents: Vec<Fingerprint>,
 }
 
 impl IdempotencyClaim {
+    /// Lets the request also be a retry of `other`, which means the same.
+    pub(super) fn also_matches(&mut self, call: &str, other: &impl Serialize) {
+        self.equivalents.push(self.table.fingerprint(call, &canonical_json(other)));
+    }
+
     /// What the key stands for, if this request has claimed it before. It is an error if a
     /// different request has.
     pub(super) async fn earlier(&self) -> Result<Option<Stored<ClaimTarget>>> {
         let Some(Stored { value, version }) = self.table.get(&self.key).await? else {
             return Ok(None);
         };
-        if value.fingerprint != self.fingerprint {
+        if value.fingerprint != self.fingerprint && !self.equivalents.contains(&value.fingerprint) {
             return Err(Error::new(
                 Reason::IdempotencyKeyReused,
                 "idempotency_key was used for a different request; repeat that one, or use a new key",

@@ -61,9 +61,16 @@ impl CreatePayment {
         self: &Arc<Self>,
         caller: Caller,
         key: &IdempotencyKey,
-        order: Order,
+        mut order: Order,
     ) -> Result<Payment> {
-        let claim = self.idempotency.claim(&caller, key, "create", &order);
+        let mut claim = self.idempotency.claim(&caller, key, "create", &order);
+        // A backend may have switched to the account's new name since its first try.
+        let named = order.account.clone();
+        for name in self.accounts.stored_names(&named).into_iter().filter(|name| *name != named) {
+            order.account = name;
+            claim.also_matches("create", &order);
+        }
+        order.account = named;
         let this = self.clone();
         self.tasks.detach(async move { this.create_or_resume(&caller, &claim, &order).await }).await
     }

@@ -10,7 +10,7 @@ use super::wire::{Amount, Form, TransactionStatus};
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
-use crate::domain::payment::{NextAction, Operation, OperationKind, Payment, Status};
+use crate::domain::payment::{NextAction, Operation, OperationKind, Status};
 use crate::domain::time::MINUTE;
 use crate::providers::contract::{CallOutcome, CallResult, EvidenceSink, OperationCall};
 use crate::providers::error::ProviderError;
@@ -72,8 +72,8 @@ async fn create(client: &Client, call: OperationCall<'_>, mut state: State) -> R
 
 /// Reads the order before we change it, for three reasons. A `return` that is meant to release a hold
 /// would refund a capture made in the gateway's back office. A refund must not be sent for money that
-/// is already gone. And if a refund's reply is lost, only
-/// the order's refund total shows whether it happened, so the total before it must be on disk.
+/// is already gone. And if a refund's reply is lost, only the order's refund total shows whether it
+/// happened, so the total before it must be on disk.
 async fn precheck(
     client: &Client,
     call: OperationCall<'_>,
@@ -102,6 +102,7 @@ async fn precheck(
         CallOutcome::Refused(Failure::new(FailureCode::InvalidState, message))
     } else {
         state.prechecked = Some((operation.id.clone(), call.view.now));
+        state.is_intact = reading::is_intact(&sink.view(), &latest);
         CallOutcome::Next
     };
     Ok(CallResult::new(outcome, evidence).with_state(&state))
@@ -137,7 +138,7 @@ async fn change_order(
     let mut fields = Vec::new();
     let mut signed = Vec::new();
     // Some gates take no partial amounts, so a request for the whole amount names none.
-    if !is_for_whole_amount(payment, operation) {
+    if !is_for_whole_amount(call, &state) {
         fields.extend([("amount", amount.text), ("currency", currency.clone())]);
         signed.extend([amount.signed.as_str(), &currency]);
     }
@@ -153,10 +154,15 @@ async fn change_order(
     Ok(CallResult::new(outcome, Vec::from_iter(serial)))
 }
 
-fn is_for_whole_amount(payment: &Payment, operation: &Operation) -> bool {
-    match operation.kind {
-        OperationKind::Refund => operation.amount.minor() == payment.captured,
-        _ => operation.amount == payment.amount,
+/// A request without an amount moves all that the gateway has. So this goes by the gateway's word, and
+/// not by the captured amount, which an operator may have set.
+fn is_for_whole_amount(call: OperationCall<'_>, state: &State) -> bool {
+    let amount = call.operation.amount;
+    match call.operation.kind {
+        OperationKind::Refund => {
+            state.is_intact && call.view.summary.paid_amount == Some(amount.minor())
+        }
+        _ => amount == call.view.payment.amount,
     }
 }
 

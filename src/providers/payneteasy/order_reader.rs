@@ -129,8 +129,7 @@ impl OrderReader<'_> {
             _ => return Ok(()),
         };
         let ours = |state| {
-            let of_kind = view.payment.operations.iter().filter(move |op| op.kind == kind);
-            of_kind.filter(move |op| op.state == state).next_back().cloned()
+            view.payment.operations.iter().rfind(|op| (op.kind, op.state) == (kind, state)).cloned()
         };
         match (latest.status(), has_happened) {
             (Refused, true) => {

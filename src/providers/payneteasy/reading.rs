@@ -271,6 +271,14 @@ pub(super) fn is_still_held(latest: &Form) -> bool {
     )
 }
 
+/// Whether the order's latest transaction proves that nothing of its money has been refunded.
+pub(super) fn is_intact(view: &PaymentView<'_>, latest: &Form) -> bool {
+    let is_payment =
+        matches!(latest.transaction_type(), TransactionType::Sale | TransactionType::Capture);
+    let total = latest.money("total-reversal-amount", view.payment.amount.currency());
+    total.map_or(is_payment, |total| total.minor() == 0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

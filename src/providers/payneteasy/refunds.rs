@@ -142,11 +142,35 @@ fn without_total(view: &PaymentView<'_>, unanswered: &[Operation], latest: &Form
     let is_known =
         may_be_ours || (latest.status() == Approved && view.summary.refunded_elsewhere > 0);
     let mut evidence = Vec::from_iter(foreign(view, latest, "").filter(|_| is_refund && !is_known));
+    evidence.extend(contrary_to_operator(view, unanswered, latest));
     if !is_refund || latest.status() == Refused {
         evidence
             .extend(unanswered.iter().map(|refund| result_of(refund, OperationResult::NoTrace)));
     }
     evidence
+}
+
+/// Flags an approved refund that may be the one which an operator has failed.
+fn contrary_to_operator(
+    view: &PaymentView<'_>,
+    unanswered: &[Operation],
+    latest: &Form,
+) -> Option<Evidence> {
+    let shown = latest.money("amount", view.payment.amount.currency());
+    let is_only_one = view.summary.done_refunds.is_empty() && view.summary.refunded_elsewhere == 0;
+    let may_be_it = |refund: &&Operation| {
+        (latest.transaction_type(), latest.status()) == (TransactionType::Refund, Approved)
+            && refund.state == OperationState::Failed
+            && refund.provider_id.is_empty()
+            && (is_only_one || shown == Some(refund.amount))
+    };
+    let refund = unanswered.iter().rfind(may_be_it)?;
+    let note = format!(
+        "An operator recorded the refund {} of {} as failed, but the gateway shows an approved \
+         refund that may be it.",
+        refund.id, refund.amount
+    );
+    Some(Evidence::conflict(note, refund.id.token()))
 }
 
 /// What a refund transaction means that is not one of ours, if its reply has no total to tell.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::settings::Endpoint;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{Operation, OperationKind, Payment};
+use crate::domain::stored::is_default;
 use crate::domain::time::Timestamp;
 
 /// The gateway's order id is not here, because it is the payment's `provider_id`.
@@ -24,6 +25,9 @@ pub(super) struct State {
     /// The operation that last passed its precheck, and when. No other has been sent since.
     #[serde(rename = "cleared")]
     pub(super) prechecked: Option<(OperationId, Timestamp)>,
+    /// That precheck showed that the order still had all the money that was paid.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) is_intact: bool,
 }
 
 impl State {

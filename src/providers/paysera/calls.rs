@@ -119,6 +119,8 @@ async fn change_transaction(
 async fn send_change(client: &Client, call: OperationCall<'_>, state: &State) -> Result<Reply> {
     let payment = call.view.payment;
     let amount = call.operation.amount;
+    // An operator may have set the captured amount, but the provider counts from its own.
+    let paid = call.view.summary.paid_amount.unwrap_or(payment.captured);
     let key = payment.provider_id.as_str();
     let id = state.payment_id.unwrap_or_default().to_string();
     let send = async |method, path: &[&str], body| {
@@ -134,13 +136,13 @@ async fn send_change(client: &Client, call: OperationCall<'_>, state: &State) ->
             send(Method::PUT, &["transaction", key, "confirm"], lower_price).await
         }
         OperationKind::Cancel => send(Method::DELETE, &["transaction", key], None).await,
-        OperationKind::Refund if amount.minor() == payment.captured => {
+        OperationKind::Refund if amount.minor() == paid => {
             send(Method::DELETE, &["payment", &id], None).await
         }
         // A partial refund names the amount that we keep, so a repeat could not refund more. It
         // also ends the freeze period.
         OperationKind::Refund => {
-            let kept = payment.amount.with_minor(payment.captured - amount.minor());
+            let kept = payment.amount.with_minor(paid - amount.minor());
             send(Method::PUT, &["payment", &id, "finalize"], Some(price(kept))).await
         }
     }

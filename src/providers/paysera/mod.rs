@@ -117,8 +117,12 @@ impl Adapter for Paysera {
         &self,
         view: &PaymentView<'_>,
         asked: &OperationRequest,
-        _: Money,
+        amount: Money,
     ) -> Result<(), String> {
+        let paid = view.summary.paid_amount.map(|paid| amount.with_minor(paid));
+        if let Some(paid) = paid.filter(|paid| paid.minor() < amount.minor()) {
+            return Err(format!("the provider took only {paid}, and cannot refund more"));
+        }
         let state: State = view.state().map_err(|error| error.to_string())?;
         if asked.kind == OperationKind::Refund
             && state.frozen_until.is_none_or(|end| end <= view.now)
