@@ -34,13 +34,10 @@ groups:
         labels: { severity: ticket }
         annotations: { summary: "Tillway is refusing most notifications for account {{ $labels.account }}" }
       - alert: TillwayNotificationsNotTaken
-        # The second half catches a counter's first refusal, which increase() does not see.
         expr: |
           sum by (account, reason) (
-            increase(tillway_notification_refusals_total{reason=~"unknown_account|no_key|overloaded|store|internal"}[15m]) > 0
-            or tillway_notification_refusals_total{reason=~"unknown_account|no_key|overloaded|store|internal"}
-              unless tillway_notification_refusals_total offset 15m
-          )
+            increase(tillway_notification_refusals_total{reason=~"unknown_account|no_key|overloaded|store|internal"}[15m])
+          ) > 0
         labels: { severity: ticket }
         annotations: { summary: "Notifications for account {{ $labels.account }} were refused: {{ $labels.reason }}" }
       - alert: TillwayOrphanedPayments

@@ -1,7 +1,7 @@
 //! How long a payer waits for a look-up: behind a backlog of open payments, and under a steady load.
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 use tillway::v1::create_payment_request::Method;
@@ -36,7 +36,7 @@ fn card(cvc: &str) -> Method {
     })
 }
 
-async fn create(mut client: Client, method: Method) -> Payment {
+async fn create(mut client: Client, method: Method, reference: &str) -> Payment {
     let address = v1::Address {
         line1: "Example Street 1".into(),
         city: "Vienna".into(),
@@ -55,6 +55,7 @@ async fn create(mut client: Client, method: Method) -> Payment {
     };
     let request = v1::CreatePaymentRequest {
         idempotency_key: key(),
+        reference: reference.into(),
         amount: Some(v1::Money { minor_units: 1000, currency: "EUR".into() }),
         method: Some(method),
         customer: Some(customer),
@@ -65,7 +66,7 @@ async fn create(mut client: Client, method: Method) -> Payment {
 
 async fn open_backlog(client: Client, count: usize, method: Method) {
     drive(256, Until::Count(count), move |_| {
-        let made = create(client.clone(), method.clone());
+        let made = create(client.clone(), method.clone(), "");
         async { assert_eq!(made.await.status(), PaymentStatus::RequiresAction) }
     })
     .await;
@@ -78,7 +79,7 @@ async fn longest_wait(name: &'static str, mut client: Client, method: Method) ->
     let mut longest = Duration::ZERO;
     for _ in 0..PROBES {
         let began = Instant::now();
-        let mut payment = create(client.clone(), method.clone()).await;
+        let mut payment = create(client.clone(), method.clone(), "").await;
         assert_eq!(payment.status(), PaymentStatus::Pending);
         while payment.next_action.is_none() {
             assert!(began.elapsed() < PATIENCE, "no look-up came");
@@ -122,14 +123,13 @@ pub(crate) async fn card_sales(simulated: &Simulated) -> Vec<Row> {
 async fn steady_sales(name: &'static str, mut client: Client) -> Row {
     let mut events =
         client.watch_events(v1::WatchEventsRequest::default()).await.unwrap().into_inner();
-    let started = SystemTime::now();
     let began = Instant::now() + Duration::from_secs(2);
     let sales = Vec::from_iter((0..SALES).map(|number| {
         let due = began + Duration::from_secs(1) * number / SALES_A_SECOND;
         let client = client.clone();
         tokio::spawn(async move {
             tokio::time::sleep_until(due.into()).await;
-            (create(client, card("123")).await.id, due)
+            (create(client, card("123"), name).await.id, due)
         })
     }));
     let mut succeeded = HashMap::new();
@@ -137,8 +137,7 @@ async fn steady_sales(name: &'static str, mut client: Client) -> Row {
         let message = tokio::time::timeout(PATIENCE, events.message()).await.unwrap().unwrap();
         let payment = message.and_then(|it| it.event?.payment).unwrap();
         // The stream begins with the events of earlier sales.
-        let is_ours = SystemTime::try_from(payment.create_time.unwrap()).unwrap() >= started;
-        if is_ours && payment.status() == PaymentStatus::Succeeded {
+        if payment.reference == name && payment.status() == PaymentStatus::Succeeded {
             succeeded.entry(payment.id).or_insert_with(Instant::now);
         }
     }

@@ -46,6 +46,9 @@ pub(crate) struct Chargeback {
 impl Chargeback {
     /// Whether nothing but their ids could tell the two apart.
     pub(crate) fn looks_like(&self, other: &Self) -> bool {
+        if self.is_reconstructed && other.is_returned {
+            return agree(self.amount, other.amount);
+        }
         if self.is_reconstructed {
             // One with an id was announced after the upgrade, so it is most likely new.
             let is_anonymous = other.provider_id.is_empty();
@@ -83,6 +86,7 @@ impl Chargeback {
         } else {
             self.amount.or(later.amount)
         };
+        self.is_void = later.is_void;
         self.is_reconstructed = false;
         self.deadline = later.deadline.or(self.deadline);
         self.is_returned = later.is_returned;

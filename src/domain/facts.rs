@@ -22,6 +22,9 @@ pub(crate) struct Facts {
     /// In the order in which they became known. None is ever removed.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) chargebacks: Vec<Chargeback>,
+    /// The payment was charged back in part under format 1, which kept no count of equal chargebacks.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) may_lack_chargebacks: bool,
     /// The announcements that no look-up has answered yet.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) announcements: Vec<Announcement>,
@@ -72,10 +75,11 @@ impl Facts {
         let may_have_changed = |known: &Chargeback| {
             known.provider_id.is_empty() || (!known.mark.is_empty() && known.mark == reported.mark)
         };
+        let is_unchanged =
+            |known: &Chargeback| may_be_it(known) && known.is_returned == reported.is_returned;
         place(&|known| !id.is_empty() && known.provider_id == *id)
-            .or_else(|| {
-                place(&|known| may_be_it(known) && known.is_returned == reported.is_returned)
-            })
+            .or_else(|| place(&|known| is_unchanged(known) && known.amount == reported.amount))
+            .or_else(|| place(&is_unchanged))
             .or_else(|| place(&|known| may_be_it(known) && may_have_changed(known)))
     }
 }

@@ -190,10 +190,8 @@ impl PaymentState {
 
     fn can_acknowledge(&self) -> bool {
         let reasons = || self.payment.review_items.iter().map(|item| item.reason);
-        let decides_status = self.payment.status == Status::Pending
-            && reasons().any(|r| {
-                matches!(r, ReviewReason::AmountMismatch | ReviewReason::AmountUnverified)
-            });
+        let decides_status =
+            self.payment.status == Status::Pending && reasons().any(ReviewReason::is_about_amount);
         !decides_status && reasons().any(|reason| reason != ReviewReason::OutcomeUnknown)
     }
 
@@ -279,7 +277,7 @@ impl PaymentState {
     fn write_off(&mut self, ending: Status) -> Result {
         for (key, facts) in &self.facts.transactions {
             let decision = MoneyDecision {
-                written_off: facts.paid,
+                written_off: facts.paid && !facts.is_cash_returned(),
                 hold_written_off: !facts.held.is_empty(),
                 ..MoneyDecision::default()
             };

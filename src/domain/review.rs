@@ -54,7 +54,10 @@ impl PaymentState {
         self.check_arrivals(&mut add);
         self.check_holds(&mut add);
         self.check_losses(&mut add);
-        self.decisions.acknowledged.retain(|item| found.contains(item));
+        // No acknowledgement may hide why a payment is pending.
+        let is_pending = self.payment.status == Status::Pending;
+        let is_cause = |item: &ReviewItem| is_pending && item.reason.is_about_amount();
+        self.decisions.acknowledged.retain(|item| found.contains(item) && !is_cause(item));
         found.retain(|item| !self.decisions.acknowledged.contains(item));
         self.payment.review_items = found.into_iter().collect();
         self.payment.is_loss_unconfirmed = self.facts.is_paid()

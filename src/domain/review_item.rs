@@ -16,6 +16,13 @@ pub(crate) enum ReviewReason {
     CaptureFailed,
 }
 
+impl ReviewReason {
+    /// Whether it can keep a payment `PENDING`, though money has arrived.
+    pub(super) fn is_about_amount(self) -> bool {
+        matches!(self, Self::AmountMismatch | Self::AmountUnverified)
+    }
+}
+
 /// An acknowledgement covers one item, and only for as long as that item lasts.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct ReviewItem {

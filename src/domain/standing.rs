@@ -97,7 +97,8 @@ impl PaymentState {
 
     /// The capture or cancel that has succeeded on an operator's word alone.
     pub(super) fn confirmed_by_operator(&self, kind: OperationKind) -> Option<&Operation> {
-        let decided = self.decisions.operations.keys().filter_map(|id| self.payment.operation(id));
-        decided.filter(|op| (op.kind, op.state) == (kind, OperationState::Succeeded)).last()
+        let mut decided =
+            self.decisions.operations.keys().filter_map(|id| self.payment.operation(id));
+        decided.rfind(|op| (op.kind, op.state) == (kind, OperationState::Succeeded))
     }
 }

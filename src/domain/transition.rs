@@ -1,10 +1,9 @@
 //! The one transition function: evidence is merged into the facts, and the payment is derived
 //! from them.
 
-use super::chargeback::{Announcement, Chargeback};
-use super::decisions::MoneyDecision;
+use super::chargeback::Announcement;
 use super::evidence::{Ending, Evidence, Overturn, TransactionUpdate};
-use super::payment::{CardSummary, DisputeState, OperationKind, Status};
+use super::payment::{CardSummary, OperationKind, Status};
 use super::review_item::{ReviewItem, ReviewReason};
 use super::state::PaymentState;
 use super::transaction::{OWN, Transaction};
@@ -12,7 +11,6 @@ use super::transaction::{OWN, Transaction};
 /// A payer can open a link any number of times for free, so few unpaid uses are kept.
 const MAX_UNPAID_ATTEMPTS: usize = 20;
 const MAX_ATTEMPTS: usize = 200;
-const MAX_CHARGEBACKS: usize = 50;
 /// A payer can forge announcements about their own payment, so few are kept.
 const MAX_ANNOUNCEMENTS: usize = 20;
 
@@ -62,9 +60,7 @@ impl PaymentState {
             Evidence::Operation(id, result) => self.merge_operation(&id, result),
             Evidence::Card(card) => self.merge_card(card),
             Evidence::CardSaved(card) => _ = self.payment.saved_card.get_or_insert(card),
-            Evidence::RefundedElsewhere(total) => {
-                facts.refunded_elsewhere = facts.refunded_elsewhere.max(total);
-            }
+            Evidence::RefundedElsewhere(total) => self.merge_outside_refunds(total),
             Evidence::RefundTime(refund, time) => _ = facts.refund_times.insert(refund, time),
             Evidence::Announced(announcement) => self.merge_announcement(announcement),
             Evidence::Overdue => facts.overdue = true,
@@ -117,45 +113,23 @@ impl PaymentState {
             let item = ReviewItem::new(ReviewReason::ConflictingEvidence, note);
             self.add_finding(item.about(format!("{key} {}", after.returned_at.millis())));
         }
-        let Some(decision) = self.decisions.transactions.get(key) else { return };
-        let new_amount = after.stated.difference(&before.stated).next();
-        let is_only_held = !after.paid && after.held != before.held;
-        let is_contradicted = match decision.accepted {
-            Some(accepted) => new_amount.is_some_and(|&amount| amount != accepted) || is_only_held,
-            None => decision.written_off && new_amount.is_some(),
-        };
-        if is_contradicted {
-            let said = new_amount.map_or("only a hold".to_owned(), ToString::to_string);
-            self.overrule_decision(key, &said);
-        }
+        self.check_amount_decision(key, &before, &after);
+        self.check_pooled_decision();
     }
 
     fn merge_ending(&mut self, ending: Ending) {
         let was_certain = self.facts.endings.is_certain();
         self.facts.endings.add(ending);
-        let is_accepted =
-            self.decisions.transactions.get(OWN).is_some_and(|d| d.accepted.is_some());
-        if is_accepted && !self.facts.is_paid() && !was_certain && self.facts.endings.is_certain() {
-            self.overrule_decision(OWN, "no payment");
+        if !self.facts.is_paid() && !was_certain && self.facts.endings.is_certain() {
+            self.overrule_acceptance(OWN, "no payment");
         }
     }
 
-    /// Ends what an operator decided about a transaction's amount, because the provider has since
-    /// reported something else.
-    fn overrule_decision(&mut self, key: &str, reported: &str) {
-        let Some(decision) = self.decisions.transactions.get_mut(key) else { return };
-        let decided = decision
-            .accepted
-            .map_or("wrote the money off".to_owned(), |amount| format!("accepted {amount}"));
-        *decision = MoneyDecision {
-            accepted: None,
-            overrides_amount: false,
-            written_off: false,
-            ..*decision
-        };
-        let note =
-            format!("An operator {decided}, but the provider has since reported {reported}.");
-        self.flag(ReviewReason::ConflictingEvidence, note);
+    fn merge_outside_refunds(&mut self, total: i64) {
+        if total > self.facts.refunded_elsewhere {
+            self.facts.refunded_elsewhere = total;
+            self.end_lowered_amount("a refund made outside Tillway");
+        }
     }
 
     fn merge_announcement(&mut self, announcement: Announcement) {
@@ -174,49 +148,6 @@ impl PaymentState {
             self.facts.announcements.remove(spare);
         }
         self.facts.announcements.push(announcement);
-    }
-
-    fn merge_chargeback(&mut self, reported: Chargeback) {
-        // An operator's "won" must not cover a newly announced chargeback that only might be the same.
-        let is_doubtful = |place: &usize| {
-            let is_won = self.decisions.disputes.get(place) == Some(&DisputeState::Won);
-            self.facts.chargebacks.get(*place).is_some_and(|known| {
-                is_won
-                    && known.provider_id != reported.provider_id
-                    && known.provider_id.is_empty()
-                    && !known.is_comparable_with(&reported)
-            })
-        };
-        let place = self.facts.place_of(&reported).filter(|place| !is_doubtful(place));
-        let Some((place, known)) =
-            place.and_then(|at| Some((at, self.facts.chargebacks.get_mut(at)?)))
-        else {
-            return self.add_chargeback(reported);
-        };
-        // A chargeback with an id is looked up by that id, and not mistaken for one like it.
-        if reported.provider_id.is_empty() && !known.provider_id.is_empty() {
-            return;
-        }
-        // If its time has moved on, its money came back and was taken again while nobody looked.
-        let decided = self.payment.resolutions.last().map(|made| made.time);
-        let is_later = known.time.or(decided).zip(reported.time).is_some_and(|(was, is)| is > was);
-        let has_changed = known.is_returned != reported.is_returned || is_later;
-        known.update(reported);
-        if has_changed {
-            self.decisions.disputes.remove(&place);
-        }
-    }
-
-    fn add_chargeback(&mut self, chargeback: Chargeback) {
-        if chargeback.is_returned {
-            // Its money was never counted as gone, or it was refused from the start.
-        } else if self.facts.chargebacks.len() < MAX_CHARGEBACKS {
-            self.facts.chargebacks.push(chargeback);
-        } else {
-            let note = format!("There were more than {MAX_CHARGEBACKS} chargebacks.");
-            let item = ReviewItem::new(ReviewReason::ConflictingEvidence, note);
-            self.add_finding(item.about(chargeback.provider_id));
-        }
     }
 
     fn overturn(&mut self, overturn: Overturn) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::accounts::{Account, Accounts};
 use super::error::Result;
 use super::events::Streams;
+use super::notifications::refusal;
 use super::parts::Parts;
 use super::polling::Orphans;
 use super::tasks::Tasks;
@@ -53,6 +54,7 @@ impl Gauges {
         METRICS.unknown_operations.set(gauge(unknown));
         let unmatched = self.notifications.count_unmatched(now - DAY, MAX_COUNT).await?;
         METRICS.unmatched.set(gauge(unmatched));
+        refusal::begin_counting(self.accounts.all());
         for account in self.accounts.all() {
             let urgent = self.lag(account, &[Priority::Urgent, Priority::Deadline]).await?;
             let routine = self.lag(account, &[Priority::Routine]).await?;
@@ -61,7 +63,8 @@ impl Gauges {
         }
         let orphans = self.orphans.count().await?;
         METRICS.orphans.clear();
-        for (name, count) in orphans {
+        let configured = self.accounts.all().iter().map(|account| (account.name.clone(), 0));
+        for (name, count) in configured.chain(orphans) {
             METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
         }
         Ok(())

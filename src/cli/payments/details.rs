@@ -55,16 +55,25 @@ fn facts(payment: &Payment, next_step: String) -> String {
             format!("{state} {} {}", sum(&dispute.amount), time(dispute.deadline)),
         ));
     }
-    for made in &payment.resolutions {
-        let outcome = short(made.outcome().as_str_name());
-        facts.push(("Resolved", format!("{outcome} by {}: {}", made.resolved_by, made.note)));
-    }
+    facts.extend(payment.resolutions.iter().map(|made| ("Resolved", decision(made))));
     facts.extend(
         payment.metadata.iter().map(|(key, value)| ("Metadata", format!("{key} = {value}"))),
     );
     facts.retain(|(_, value)| !value.is_empty());
     let rows = facts.into_iter().map(|(name, value)| [name.to_owned(), value]);
     table(["Payment", &payment.id], &Vec::from_iter(rows))
+}
+
+fn decision(made: &v1::Resolution) -> String {
+    let parts = [
+        time(made.create_time),
+        made.operation_id.clone(),
+        short(made.outcome().as_str_name()),
+        made.amount.as_ref().map(|_| sum(&made.amount)).unwrap_or_default(),
+        if made.override_provider { "against the provider's word" } else { "" }.to_owned(),
+        format!("by {}: {}", made.resolved_by, made.note),
+    ];
+    Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join(" ")
 }
 
 fn operations(payment: &Payment) -> String {

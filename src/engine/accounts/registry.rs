@@ -21,7 +21,13 @@ impl Accounts {
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<&Arc<Account>> {
-        self.0.iter().find(|account| account.has_name(name)).ok_or_else(|| no_account(name))
+        self.0.iter().find(|account| account.has_name(name)).ok_or_else(|| {
+            let message = format!(
+                "the account \"{}\" is not configured; if it was renamed, add this to its former_names",
+                excerpt(name)
+            );
+            Error::new(Reason::AccountNotFound, message)
+        })
     }
 
     /// The name that the account of a stored record has now.

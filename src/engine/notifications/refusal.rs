@@ -12,6 +12,17 @@ use crate::telemetry::metrics::METRICS;
 /// have this name.
 const NO_ACCOUNT: &str = "(unknown)";
 
+/// Makes the counters that alerts read exist, because `increase` misses a counter's first step.
+pub(in crate::engine) fn begin_counting(accounts: &[Arc<Account>]) {
+    let known = accounts.iter().flat_map(|account| {
+        ["no_key", "overloaded", "store", "internal"].map(|reason| (account.name.as_str(), reason))
+    });
+    for (name, reason) in known.chain([(NO_ACCOUNT, "unknown_account")]) {
+        let labels = ([("account", Arc::new(name.to_owned()))], [("reason", reason)]);
+        METRICS.notification_refusals.get_or_create(&labels).inc_by(0);
+    }
+}
+
 /// `reason` is a label in the metrics, and `why` goes to the log.
 pub(crate) fn record(account: Option<&Account>, reason: &'static str, why: &str) {
     let name = account.map_or(NO_ACCOUNT, |account| &account.name);

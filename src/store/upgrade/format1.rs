@@ -143,13 +143,14 @@ fn separate_endings(state: &mut PaymentState) {
 
 /// Format 1 had one flag for returned cash, a chargeback, a void and an operator's `REVERSED`.
 fn explain_returns(state: &mut PaymentState, history: &[Payment]) {
+    let parts = take_partial_chargebacks(state);
+    state.facts.may_lack_chargebacks = !parts.is_empty();
     let payment = &state.payment;
     let outcomes = payment.resolutions.iter().filter(|made| made.operation.is_none());
     let is_by_operator = outcomes.map(|made| made.outcome).find(|outcome| {
         matches!(outcome, ResolutionOutcome::Succeeded | ResolutionOutcome::Reversed)
     }) == Some(ResolutionOutcome::Reversed);
     let is_cash = matches!(payment.method, MethodKind::CashBarcode | MethodKind::CashLink);
-    let part = partial_chargeback(state);
     for (key, facts) in state.facts.transactions.iter_mut().filter(|(_, facts)| facts.returned) {
         let is_by_operator = is_by_operator || (!facts.paid && was_accepted(&state.decisions, key));
         if is_cash && !is_by_operator {
@@ -164,14 +165,19 @@ fn explain_returns(state: &mut PaymentState, history: &[Payment]) {
             decision.reversed = (!is_overruled).then_some(left.map_or(0, Money::minor));
             continue;
         }
-        state.facts.chargebacks.push(Chargeback {
-            amount: part.or(left.filter(|left| left.minor() > 0)).or(paid),
-            time: Some(dating::first_reversed(history, payment)),
-            is_reconstructed: true,
-            ..Chargeback::default()
-        });
-        if is_overruled {
-            state.decisions.disputes.insert(0, DisputeState::Won);
+        let whole = left.filter(|left| left.minor() > 0).or(paid);
+        let amounts =
+            if parts.is_empty() { vec![whole] } else { parts.iter().copied().map(Some).collect() };
+        for amount in amounts {
+            if is_overruled {
+                state.decisions.disputes.insert(state.facts.chargebacks.len(), DisputeState::Won);
+            }
+            state.facts.chargebacks.push(Chargeback {
+                amount,
+                time: Some(dating::first_reversed(history, payment)),
+                is_reconstructed: true,
+                ..Chargeback::default()
+            });
         }
     }
 }
@@ -180,13 +186,16 @@ fn was_accepted(decisions: &Decisions, key: &str) -> bool {
     decisions.transactions.get(key).is_some_and(|decision| decision.accepted.is_some())
 }
 
-/// Format 1 kept the amount of a partial chargeback only in a review note.
-fn partial_chargeback(state: &PaymentState) -> Option<Money> {
+/// Format 1 kept the amounts of partial chargebacks only in findings. Format 2 derives that note.
+fn take_partial_chargebacks(state: &mut PaymentState) -> Vec<Money> {
     let currency = state.payment.amount.currency();
-    state.facts.findings.iter().find_map(|item| {
+    let amount_in = |item: &ReviewItem| {
         let amount = item.note.strip_prefix("Only ")?.strip_suffix(" was taken back.")?;
         Money::from_decimal(amount.strip_suffix(currency.code())?.trim_end(), currency)
-    })
+    };
+    let amounts = state.facts.findings.iter().filter_map(amount_in).collect();
+    state.facts.findings.retain(|item| amount_in(item).is_none());
+    amounts
 }
 
 /// Works on copies, because deriving a payment again may change it, and every change needs an event.

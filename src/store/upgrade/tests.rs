@@ -5,17 +5,33 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::*;
+use crate::domain::chargeback::Chargeback;
+use crate::domain::evidence::Evidence;
 use crate::domain::ids::PaymentId;
+use crate::domain::movement::MovementSource;
 use crate::domain::time::Timestamp;
 use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::cipher::Key;
 use crate::store::header::MasterKeys;
 use crate::store::memory::MemoryStore;
+use crate::store::records::encode;
 
 const PAYMENTS: usize = 2 * PAGE + 50;
 
-/// A store whose upgrade has begun. Each of its payments was paid, and is in format 1.
+/// A card payment of 1.00 EUR that was paid, in format 1.
+fn old_record(id: &PaymentId) -> serde_json::Value {
+    let amount = json!({ "minor": 100, "currency": "EUR" });
+    let payment = json!({
+        "id": id, "account": "test", "method": "Card", "capture_mode": "Automatic",
+        "amount": amount, "status": "Succeeded", "authorized": 100, "captured": 100,
+        "operations": [], "version": 1, "created": 0, "updated": 0,
+    });
+    let facts = json!({ "transactions": { "": { "paid": true, "stated": [amount] } } });
+    json!({ "case": { "payment": payment, "facts": facts }, "work": {}, "state": "" })
+}
+
+/// A store whose upgrade has begun.
 async fn old_store() -> Records {
     let random = Random::seeded(1);
     let store = Arc::new(MemoryStore::new(Clock::new(Timestamp::default)));
@@ -24,15 +40,7 @@ async fn old_store() -> Records {
     let mut change = Change::default();
     for number in 0..PAYMENTS {
         let id = PaymentId::new(number.try_into().unwrap(), 0);
-        let amount = json!({ "minor": 100, "currency": "EUR" });
-        let payment = json!({
-            "id": id, "account": "test", "method": "Card", "capture_mode": "Automatic",
-            "amount": amount, "status": "Succeeded", "authorized": 100, "captured": 100,
-            "operations": [], "version": 1, "created": 0, "updated": 0,
-        });
-        let facts = json!({ "transactions": { "": { "paid": true, "stated": [amount] } } });
-        let record =
-            json!({ "case": { "payment": payment, "facts": facts }, "work": {}, "state": "" });
+        let record = old_record(&id);
         records.put_sealed(&mut change, Table::Payments, id.token().as_bytes(), &record).unwrap();
     }
     change.put(Table::Meta, keys::UPGRADING, Vec::new());
@@ -78,4 +86,30 @@ async fn a_damaged_record_does_not_stop_the_others() {
     records.commit(change).await.unwrap();
     run(&records).await.unwrap();
     assert_eq!(count_upgraded(&records).await, PAYMENTS - 1);
+}
+
+#[test]
+fn partial_chargebacks_come_from_their_notes_and_a_win_says_that_others_may_stand() {
+    let mut old = old_record(&PaymentId::new(0, 0));
+    old["case"]["payment"]["status"] = json!("Reversed");
+    let facts = &mut old["case"]["facts"];
+    facts["transactions"][""]["returned"] = json!(true);
+    let note = |sum| json!({ "reason": "ConflictingEvidence", "note": format!("Only {sum} EUR was taken back.") });
+    facts["remarks"] = json!([note("0.20"), note("0.40")]);
+    let mut state = read_record(&encode(&old).unwrap()).unwrap().state;
+    assert_eq!((state.payment.net(), state.payment.disputes.len()), (40, 2));
+
+    let amount = Some(state.payment.amount.with_minor(40));
+    let won = Chargeback {
+        provider_id: "serial".into(),
+        amount,
+        is_returned: true,
+        ..Chargeback::default()
+    };
+    state.apply([Evidence::Chargeback(won)]);
+    state.record_movements(MovementSource::Provider, Timestamp::default());
+    assert_eq!(state.payment.net(), 80);
+    assert!(
+        state.payment.review_items.iter().any(|item| item.note.contains("no other one stands"))
+    );
 }

@@ -93,7 +93,8 @@ impl Subject<'_> {
                 !has_amount(MovementKind::Payment, amount) || moved_since(MovementKind::Reversal)
             }
             Verdict::WriteOff => {
-                moved_since(MovementKind::Payment)
+                let is_unseen = |paid: &Movement| !decision.shown.contains(&paid.transaction);
+                self.movements(MovementKind::Payment).any(is_unseen)
                     || (self.has(MovementKind::Hold) && self.has(MovementKind::Payment))
             }
             Verdict::Acknowledge => false,

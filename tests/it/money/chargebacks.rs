@@ -125,8 +125,8 @@ async fn a_loss_that_no_status_confirms_is_flagged_and_stops_refunds_until_it_is
 #[tokio::test]
 async fn no_refund_is_sent_for_money_that_an_unannounced_chargeback_has_taken() {
     let rig = Rig::new().await;
-    let payment = rig.sold(1000).await;
     rig.drop_notifications().await;
+    let payment = rig.sold(1000).await;
     rig.act(&payment, "chargeback").await;
     let (payment, refund) = rig.refund(&payment, None).await.unwrap();
     assert_eq!(

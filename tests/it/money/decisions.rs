@@ -4,8 +4,8 @@ use super::*;
 
 /// A hold of 50.00 whose capture is unknown, and has not reached the gateway.
 async fn unknown_capture(rig: &Rig) -> (Payment, v1::Operation) {
-    let payment = rig.held(5000).await;
     rig.drop_notifications().await;
+    let payment = rig.held(5000).await;
     rig.fail("lose_request", CAPTURE).await;
     rig.capture(&payment, None).await.unwrap()
 }
@@ -157,4 +157,102 @@ async fn payments_show_prints_a_command_that_decides_only_on_the_version_shown()
     let stale = [&mistyped[..], &["--override-provider"]].concat();
     assert_has(&cli(&stale).await.unwrap_err(), "version");
     assert_eq!(rig.get(&payment).await.captured(), 2000);
+}
+
+fn accepting(payment: &Payment, minor_units: i64) -> v1::ResolvePaymentRequest {
+    v1::ResolvePaymentRequest {
+        amount: eur(minor_units),
+        override_provider: true,
+        ..decision_on(payment, Outcome::Succeeded)
+    }
+}
+
+#[tokio::test]
+async fn a_refund_of_all_that_an_operator_accepted_pays_out_no_more_than_that() {
+    let rig = Rig::new().await;
+    let wallet = rig.create(by_code(1000, &rig.code(&rig.generator().await).await)).await;
+    rig.send_decision(accepting(&wallet, 2000)).await.unwrap();
+    rig.refund(&wallet, None).await.refused(Code::FailedPrecondition, "NOT_SUPPORTED");
+    for payment in [wallet, rig.sold(1000).await] {
+        rig.send_decision(accepting(&payment, 400)).await.unwrap();
+        rig.refund(&payment, None).await.unwrap();
+        assert_eq!(rig.refresh(&rig.until_ended(&payment).await).await.refunded(), 400);
+        assert_eq!(rig.movements().await.last().unwrap(), "refund 400");
+    }
+}
+
+#[tokio::test]
+async fn an_outside_refund_of_unknown_size_is_neither_refunded_again_nor_deducted_twice() {
+    let rig = Rig::new().await;
+    let payment = rig.sold(1000).await;
+    make_terse(&rig).await;
+    rig.refresh(&rig.act_with(&payment, "refund", of(300)).await).await;
+    rig.resolve(&payment, "", Outcome::Acknowledged).await.unwrap();
+    assert_eq!(rig.refund(&payment, None).await.unwrap().1.state(), OperationState::Failed);
+    assert_eq!(rig.movements().await, ["payment 1000", "refund 300"]);
+
+    assert_eq!(rig.send_decision(accepting(&payment, 700)).await.unwrap().net(), 700);
+    rig.clear_faults().await;
+    let payment = rig.refresh(&payment).await;
+    assert_eq!((payment.net(), payment.reasons()), (700, CONFLICT.into()));
+}
+
+#[tokio::test]
+async fn a_failed_refund_that_a_bare_reply_may_show_as_approved_is_flagged() {
+    let rig = Rig::new().await;
+    let payment = rig.sold(1000).await;
+    make_terse(&rig).await;
+    rig.fail("lose_reply", RETURN).await;
+    let (_, refund) = rig.refund(&payment, Some(300)).await.unwrap();
+    rig.advance(2).await;
+    rig.resolve(&payment, &refund.id, Outcome::Failed).await.unwrap();
+    assert_has(&notes(&rig.refresh(&payment).await), "an approved refund that may be it");
+}
+
+#[tokio::test]
+async fn a_won_dispute_ends_an_operators_reversal() {
+    let rig = Rig::new().await;
+    let payment = rig.sold(1000).await;
+    rig.resolve(&payment, "", Outcome::Reversed).await.unwrap();
+    rig.act(&payment, "chargeback").await;
+    assert_eq!(rig.until(&payment, |now| now.disputes.len() == 1).await.net(), 0);
+    rig.act(&payment, "win-dispute").await;
+    let payment = rig.until_status(&payment, PaymentStatus::Succeeded).await;
+    assert_eq!((payment.net(), payment.reasons()), (1000, CONFLICT.into()));
+}
+
+#[tokio::test]
+async fn a_dispute_that_is_won_before_tillway_sees_it_puts_an_operators_reversal_in_doubt() {
+    let rig = Rig::new().await;
+    rig.fault(json!({ "kind": "drop_notification", "count": 2 })).await;
+    let payment = rig.sold(1000).await;
+    rig.act(&payment, "chargeback").await;
+    rig.resolve(&payment, "", Outcome::Reversed).await.unwrap();
+    rig.act(&payment, "win-dispute").await;
+    rig.until(&payment, |now| notes(now).contains("returned or refused a chargeback of 10.00"))
+        .await;
+}
+
+#[tokio::test]
+async fn cash_that_goes_back_after_a_decision_on_a_link_is_flagged() {
+    let rig = Rig::new().await;
+    // Each row: two payments, the decision, and which of them is handed back.
+    for (amounts, outcome, returned) in
+        [([700, 300], Outcome::Succeeded, 1), ([1000, 100], Outcome::Acknowledged, 0)]
+    {
+        let link = rig.create(link(1000)).await;
+        let ids = [rig.pay_link(&link, amounts[0]).await, rig.pay_link(&link, amounts[1]).await];
+        until_moved(&rig, &link, 2).await;
+        let amount = eur(1000).filter(|_| outcome == Outcome::Succeeded);
+        let decided = rig
+            .send_decision(v1::ResolvePaymentRequest { amount, ..decision_on(&link, outcome) })
+            .await
+            .unwrap();
+        assert_eq!((decided.captured(), decided.reasons()), (1000, vec![]));
+
+        rig.post(&format!("paysafecash/payments/{}/return-money", ids[returned]), json!({})).await;
+        let link = rig.until_status(&link, PaymentStatus::Pending).await;
+        assert_eq!((link.net(), link.refundable()), (amounts[1 - returned], 0));
+        assert!(link.reasons().contains(&ReviewReason::AmountMismatch));
+    }
 }

@@ -45,7 +45,7 @@ fn rename(rig: &Rig, from: &str, to: &str) {
 #[tokio::test]
 async fn a_renamed_account_is_loud_and_works_once_it_has_its_former_name() {
     let mut rig = Rig::new().await;
-    let request = cash(1000);
+    let request = v1::CreatePaymentRequest { account: "paysafecash".into(), ..cash(1000) };
     let (announced, silent) = (rig.create(request.clone()).await, rig.create(cash(500)).await);
     rename(&rig, "paysafecash", "cash");
     rig.restart().await;
@@ -62,7 +62,11 @@ async fn a_renamed_account_is_loud_and_works_once_it_has_its_former_name() {
     let webhook = rig.last_notification().await;
     let post = rig.http.post(old_url).header("authorization", &webhook.headers["Authorization"]);
     assert_eq!(post.body(webhook.body).send().await.unwrap().status(), 200);
-    let paid = rig.create(request).await;
+    let paid = rig.create(request.clone()).await;
+    assert_eq!(
+        rig.create(v1::CreatePaymentRequest { account: "cash".into(), ..request }).await.id,
+        paid.id
+    );
     assert_eq!(
         (&paid.id, paid.status(), &*paid.account),
         (&announced.id, PaymentStatus::Succeeded, "cash")
@@ -74,7 +78,7 @@ async fn a_renamed_account_is_loud_and_works_once_it_has_its_former_name() {
     rig.until_by(MINUTE, &silent, |now| now.captured() == 500).await;
     let of_account = v1::ListPaymentsRequest { account: "cash".into(), ..Default::default() };
     assert_eq!(rig.list(of_account).await.len(), 2);
-    assert!(!rig.metrics().await.contains("tillway_orphaned_payments{"));
+    assert!(!rig.metrics().await.contains("tillway_orphaned_payments{account=\"paysafecash\"}"));
 }
 
 #[tokio::test]
@@ -124,4 +128,18 @@ async fn a_payer_who_corrects_a_card_needs_a_new_key_as_the_protos_advise() {
         include_str!("../../../proto/tillway/v1/payment_service.proto"),
         "order-1001-attempt-1",
     );
+}
+
+#[tokio::test]
+async fn a_former_name_can_stand_for_only_one_account() {
+    let rig = Rig::stopped().await;
+    rig.configure(
+        "accounts.paysafecash.former_names = ['paysera', 'old']\n\
+         accounts.payneteasy.former_names = ['cards']\naccounts.paysera.former_names = ['cards']",
+    );
+    let mut check = tillway(&["check", "--config"]);
+    check.arg(rig.path("tillway.toml"));
+    let complaint = run(check).await.unwrap_err();
+    assert_has(&complaint, "a name that no account has now");
+    assert_has(&complaint, "the former name of only one account");
 }

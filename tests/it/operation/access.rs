@@ -173,3 +173,16 @@ async fn notifications_can_be_limited_to_source_addresses_behind_a_proxy() {
         assert_eq!(reply.status(), status, "{forwarded}");
     }
 }
+
+#[tokio::test]
+async fn an_operation_names_its_caller_whose_accounts_survive_a_rename() {
+    let callers = caller("shop", "scopes = ['write']")
+        + &caller("support", "scopes = ['refund']\naccounts = ['cash']");
+    let rig = Rig::with(&format!("accounts.paysafecash.former_names = ['cash']\n{callers}")).await;
+    let made = rig.api().create_payment(with_token("shop", cash(1000))).await;
+    let payment = made.unwrap().into_inner().payment.unwrap();
+    rig.post(&format!("paysafecash/payments/{}/pay", payment.provider_payment_id), json!({})).await;
+    let refunded = rig.api().refund(with_token("support", refund_of(&payment, None))).await;
+    let operations = refunded.unwrap().into_inner().payment.unwrap().operations;
+    assert_eq!(Vec::from_iter(operations.iter().map(|op| &*op.requested_by)), ["shop", "support"]);
+}

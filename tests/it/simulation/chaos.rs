@@ -1,6 +1,7 @@
 //! Everything that goes wrong around the payments: faults, crashes, outages and wrong clocks.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use rand::prelude::*;
@@ -184,15 +185,19 @@ impl Chaos {
         self.run.journal().disturbed(began, self.run.now(), format!("restart: {what}"));
     }
 
-    /// The mistake is noticed after some minutes, and the earlier configuration is put back.
+    /// The mistake is noticed after some minutes, and the earlier configuration is put back. That
+    /// happens before Paysafecash gives up on a webhook, since a link that is paid earlier is lost.
     async fn misconfigure(&mut self) {
+        self.run.holds_skips.store(true, Ordering::Relaxed);
         let sound = self.simulated.config.lock().unwrap().clone();
         let what =
             reconfiguration::harmful(&mut self.simulated.config.lock().unwrap(), &mut self.random);
         self.restart_all(what.clone()).await;
-        let seconds = self.random.random_range(10..4 * MINUTE);
+        let seconds = self.random.random_range(10..3 * MINUTE);
         self.endure("misconfiguration", what, seconds).await;
         reconfiguration::restore(&mut self.simulated.config.lock().unwrap(), sound);
         self.restart_all("the earlier configuration is back".into()).await;
+        self.pass(60 * SECOND).await;
+        self.run.holds_skips.store(false, Ordering::Relaxed);
     }
 }

@@ -25,8 +25,12 @@ fn member(run: &Arc<Run>, random: &mut StdRng, story: String) -> Backend {
 /// Opens payments that nobody pays.
 pub(super) fn open_backlog(run: &Arc<Run>, random: &mut StdRng) {
     run.journal().count_fault("backlog");
+    // The one reader of the event stream needs a while for the events of this burst.
+    let now = run.now();
+    run.journal().disturbed(now, now, format!("{BACKLOG} payments are made at once"));
     let request = if random.random() {
-        cash(100)
+        // They must expire before the run ends.
+        v1::CreatePaymentRequest { expires_in: seconds(12 * HOUR), ..cash(100) }
     } else {
         by_payer(100, Method::CardForm(Default::default()))
     };

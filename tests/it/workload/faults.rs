@@ -1,5 +1,7 @@
 //! Injects one of the sandbox's faults at random.
 
+use std::sync::atomic::Ordering;
+
 use rand::prelude::*;
 
 use super::run::Run;
@@ -30,7 +32,7 @@ const CALLS_THAT_CHANGE: [&str; 13] = [
 
 /// `timeout_seconds` is the accounts' own. About half of the hangs last longer than that.
 pub(crate) async fn inject(run: &Run, random: &mut StdRng, timeout_seconds: u32) {
-    if random.random_ratio(1, 80) {
+    if random.random_ratio(1, 80) && !run.holds_skips.load(Ordering::Relaxed) {
         run.journal().count_fault("clock skip");
         return run.skip(random.random_range(60..1200)).await;
     }

@@ -1,6 +1,6 @@
 //! One run against one deployment: how to reach it, what time it is there, and the run's journal.
 
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -41,6 +41,8 @@ pub(crate) struct Run {
     /// Payers and others who act after their story's caller has moved on.
     pub(crate) latecomers: TaskTracker,
     pub(crate) start_time: Millis,
+    /// While this is set, no injected fault skips the clocks.
+    pub(crate) holds_skips: AtomicBool,
     started: Instant,
     skipped: AtomicI64,
     operations: AtomicU64,
@@ -57,6 +59,7 @@ impl Run {
             deployment,
             latecomers: TaskTracker::new(),
             start_time: parse_time(&clock["now"]),
+            holds_skips: AtomicBool::new(false),
             started,
             skipped: AtomicI64::new(0),
             operations: AtomicU64::new(0),

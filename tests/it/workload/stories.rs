@@ -247,7 +247,7 @@ impl Worker {
         let captured = payment.captured_amount.clone().unwrap();
         for number in 0..if loses_first { 3 } else { self.backend.random.random_range(0..4) } {
             let part = v1::Money {
-                minor_units: captured.minor_units * 2 / 5 + number,
+                minor_units: (captured.minor_units * 2 / 5).max(1) + number,
                 ..captured.clone()
             };
             let amount = (!self.backend.chance(10)).then_some(part);
