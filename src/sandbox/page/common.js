@@ -52,7 +52,9 @@ export function sum({ minor_units, currency }) {
   const format = new Intl.NumberFormat("en", { style: "currency", currency });
   const decimals = format.resolvedOptions().maximumFractionDigits;
   const sign = BigInt(minor_units) < 0n ? "-" : "";
-  const digits = String(minor_units).replace("-", "").padStart(decimals + 1, "0");
+  const digits = String(minor_units)
+    .replace("-", "")
+    .padStart(decimals + 1, "0");
   const point = digits.length - decimals;
   return `${sign}${digits.slice(0, point)}${decimals ? "." : ""}${digits.slice(point)} ${currency}`;
 }
