@@ -16,13 +16,15 @@ use crate::engine::limits::Limits;
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
 use crate::store::records::{MasterKeys, Records};
-use crate::store::{Store, upgrade};
+use crate::store::{Intent, Store, upgrade};
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
 pub(crate) const DRAIN: Duration = Duration::from_secs(25);
 /// For replies to leave once their work is done. A stalled stream would hold on for ever.
 const FLUSH: Duration = Duration::from_secs(2);
+/// For the store to tidy up. What it leaves undone is done at the next start.
+const STORE_STOP: Duration = Duration::from_secs(4);
 const MAX_HTTP_CONNECTIONS: u32 = 1024;
 
 pub(crate) struct Listeners {
@@ -44,7 +46,9 @@ impl Listeners {
 }
 
 pub(crate) async fn open_store(config: &Config) -> Result<Arc<dyn Store>, String> {
-    config.store.open(config.min_free_disk).await.map_err(|error| error.to_string())
+    let intent =
+        Intent::Serve { master_keys: &config.master_keys, may_create: config.create_store };
+    config.store.open(intent, config.min_free_disk).await.map_err(|error| error.to_string())
 }
 
 /// `public_url` is where providers and payers reach the HTTP listener.
@@ -59,12 +63,14 @@ pub(crate) async fn start_engine(
     let records = Records::open(store, master_keys, environment.random.clone()).await;
     let records = records.map_err(|error| error.to_string())?;
     upgrade::run(&records).await.map_err(|error| format!("the store was not upgraded: {error}"))?;
-    let accounts = accounts.into_iter().map(|account| Account::new(account, public_url)).collect();
+    let account = |config| Account::new(config, public_url, &environment.replicas);
+    let accounts = accounts.into_iter().map(account).collect();
     Engine::start(records, accounts, environment, limits).await.map_err(|error| error.message)
 }
 
 pub(crate) struct Service {
     engine: Arc<Engine>,
+    store: Arc<dyn Store>,
     servers: TaskTracker,
     closing: CancellationToken,
 }
@@ -81,7 +87,7 @@ impl Service {
         let public_url =
             config.public_url.map_or_else(|| local_url(listeners.addresses.http), String::from);
         let engine = start_engine(
-            store,
+            store.clone(),
             &config.master_keys,
             config.accounts,
             &public_url,
@@ -112,7 +118,7 @@ impl Service {
                 .serve(http::public(engine.clone(), config.trusted_proxies)),
         );
         servers.spawn(listener(listeners.admin, None).serve(http::admin(engine.clone(), &health)));
-        Ok(Self { engine, servers, closing })
+        Ok(Self { engine, store, servers, closing })
     }
 
     /// The listeners stay open while calls drain, so that health checks can see why.
@@ -124,7 +130,10 @@ impl Service {
         }
         self.closing.cancel();
         self.servers.close();
-        _ = tokio::time::timeout(FLUSH, self.servers.wait()).await;
+        _ = tokio::join!(
+            tokio::time::timeout(FLUSH, self.servers.wait()),
+            tokio::time::timeout(STORE_STOP, self.store.stop()),
+        );
         crate::telemetry::logs::flush().await;
     }
 }

@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::{BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
 use super::output::say;
+use super::progress;
 use super::remote::{Remote, explain};
-use super::serve::parse_store;
-use crate::config::{Config, read_store};
+use super::store_args::StoreArgs;
+use crate::store::Intent;
 use crate::store::backup::{BackupReader, restore};
 use crate::v1::BackupRequest;
 use crate::v1::admin_service_client::AdminServiceClient;
@@ -27,35 +26,18 @@ pub(super) struct BackupArgs {
 
 #[derive(clap::Args)]
 pub(super) struct RestoreArgs {
-    /// The backup
+    /// The backup, which needs a new directory or an empty database
     file: PathBuf,
-    /// A new directory, or the postgres:// URL of an empty database [default: that of --config]
-    #[arg(long)]
-    store: Option<String>,
-    /// The configuration that names the store
-    #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
-    config: PathBuf,
+    #[command(flatten)]
+    store: StoreArgs,
     /// This final backup has been restored and used before, so treat it as an old one
     #[arg(long)]
     again: bool,
 }
 
-/// A progress bar, which is drawn only on a terminal.
-fn progress(what: &'static str, length: Option<u64>) -> ProgressBar {
-    let template = if length.is_some() {
-        "{msg:9} {wide_bar} {bytes}/{total_bytes}, {eta} left"
-    } else {
-        "{msg:9} {spinner} {bytes}"
-    };
-    let bar = length.map_or_else(ProgressBar::new_spinner, ProgressBar::new).with_message(what);
-    let style =
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style).with_finish(ProgressFinish::AndLeave)
-}
-
-fn read(path: &Path, what: &'static str) -> Result<BackupReader<impl Read>, String> {
+pub(super) fn read(path: &Path, what: &'static str) -> Result<BackupReader<impl Read>, String> {
     let file = File::open(path).map_err(|error| error.to_string())?;
-    let bar = progress(what, file.metadata().ok().map(|file| file.len()));
+    let bar = progress::bar(what, file.metadata().ok().map(|file| file.len()));
     BackupReader::open(BufReader::with_capacity(1 << 20, bar.wrap_read(file)))
 }
 
@@ -72,7 +54,7 @@ pub(super) async fn backup(
     let mut draft = tempfile::NamedTempFile::new_in(&directory).map_err(cannot)?;
     let mut client = AdminServiceClient::new(remote.connect().await?);
     let mut chunks = client.backup(BackupRequest { is_final }).await.map_err(explain)?.into_inner();
-    let bar = progress("Copying", None);
+    let bar = progress::bar("Copying", None);
     while let Some(chunk) = chunks.message().await.map_err(explain)? {
         bar.wrap_write(&mut draft).write_all(&chunk.data).map_err(cannot)?;
     }
@@ -95,17 +77,15 @@ pub(super) async fn backup(
 }
 
 pub(super) async fn restore(args: RestoreArgs) -> Result<(), String> {
-    let location = match &args.store {
-        Some(text) => parse_store(text)?,
-        None => Config::peek(&args.config, read_store)?.ok_or("name the store with --store")?,
-    };
+    let location = args.store.location()?;
     let refused =
         |why| format!("{} cannot be restored, and nothing was changed: {why}", args.file.display());
     let count = read(&args.file, "Checking").and_then(BackupReader::verify).map_err(refused)?;
-    let store = location.open(None).await.map_err(|error| error.to_string())?;
+    let store = location.open(Intent::Restore, None).await.map_err(|error| error.to_string())?;
     let reader = read(&args.file, "Loading")?;
     let is_complete = reader.is_final && !args.again;
     restore::restore(store.as_ref(), reader, is_complete).await?;
+    store.stop().await;
     say(format_args!(
         "Restored {count} entries. Serve them with the master key of the backup's time."
     ));

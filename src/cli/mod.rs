@@ -5,10 +5,13 @@ mod health;
 mod init;
 mod output;
 mod payments;
+mod progress;
 mod remote;
 mod sandbox;
 mod serve;
 mod signal;
+mod store_args;
+mod verify;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -43,6 +46,10 @@ enum Command {
     Backup(backup::BackupArgs),
     /// Load a copy into an empty store of either kind
     Restore(backup::RestoreArgs),
+    /// Check the records, indexes, keys and events of a stopped store or of a backup
+    Verify(verify::VerifyArgs),
+    /// Go on with a store that was put back to an earlier state; stop every replica first
+    AcceptLoss(store_args::StoreArgs),
 }
 
 /// Runs the `tillway` command with this process's arguments.
@@ -61,6 +68,8 @@ pub fn run_cli() -> ExitCode {
                     }
                     Command::Backup(args) => backup::backup(args).await,
                     Command::Restore(args) => backup::restore(args).await,
+                    Command::Verify(args) => verify::verify(args).await,
+                    Command::AcceptLoss(args) => verify::accept_loss(args).await,
                     Command::Check(args) => serve::check(args),
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,

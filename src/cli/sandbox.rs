@@ -139,7 +139,7 @@ async fn start_service(
 ) -> Result<Service, String> {
     config.telemetry.start();
     let store = service::open_store(&config).await?;
-    let store = Arc::new(FaultStore::new(store, environment.clock.clone()));
+    let store = Arc::new(FaultStore::new(store));
     follow_sandbox(url, &environment, store.clone()).await?;
     Service::start(config, store, listeners, environment).await
 }

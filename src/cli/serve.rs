@@ -4,17 +4,17 @@ use std::path::PathBuf;
 
 use super::output::say;
 use super::signal::stop_signal;
+use super::store_args::parse_store;
 use crate::config::{Config, Listen, ListenFlags, Purpose};
 use crate::runtime::Environment;
 use crate::service::{self, Listeners, Service};
-use crate::store::Location;
 
 #[derive(clap::Args)]
 pub(super) struct ServeArgs {
     /// The configuration file
     #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
     config: PathBuf,
-    /// A directory or a postgres:// URL, instead of the configured store
+    /// A directory, a postgres:// URL or "host=... user=...", instead of the configured store
     #[arg(long)]
     store: Option<String>,
     #[command(flatten)]
@@ -33,11 +33,6 @@ impl ServeArgs {
         let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
         Ok(Config { store, ..config })
     }
-}
-
-/// Parses `--store`. This is not left to clap, whose error would quote a password in the URL.
-pub(super) fn parse_store(text: &str) -> Result<Location, String> {
-    Location::parse(text, |path| path.into()).map_err(|hint| format!("--store {hint}"))
 }
 
 pub(super) async fn run(args: ServeArgs) -> Result<(), String> {

@@ -78,7 +78,7 @@ fn read_one(
     let http = base_url.and_then(|url| {
         let transport = environment.network.transport(url.scheme() == "https", timeout);
         let transport = transport.map_err(|why| section.reject("base_url", why)).ok()?;
-        Some(Http::new(name, url, transport))
+        Some(Http::new(name, url, transport, environment.replicas.clone()))
     });
     let Some(provider) = provider else {
         // Without a provider the other keys cannot be checked, so mark them all as read.

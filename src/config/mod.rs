@@ -30,6 +30,8 @@ use crate::telemetry::logs::Telemetry;
 
 pub(crate) struct Config {
     pub(crate) store: Location,
+    /// Whether a store that does not exist yet may be made.
+    pub(crate) create_store: bool,
     /// The disk space to keep free, in bytes. If it is absent, the store uses its own default.
     pub(crate) min_free_disk: Option<u64>,
     pub(crate) master_keys: MasterKeys,
@@ -95,9 +97,7 @@ impl Config {
         environment: &Environment,
     ) -> Option<Self> {
         let store = read_store(top);
-        top.require("master_key", "32 random bytes, such as the output of `openssl rand -hex 32`");
-        let current = top.parsed_secret("master_key", Key::parse);
-        let previous = top.parsed_secret("previous_master_key", Key::parse);
+        let master_keys = read_master_keys(top);
         let listen = flags.over(Listen::read(top));
         let public_url = top.url("public_url");
         if public_url.as_ref().is_some_and(|url| url.query().is_some() || url.fragment().is_some())
@@ -127,7 +127,8 @@ impl Config {
             trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
             telemetry: Telemetry::read(top),
             callers: callers::read(top, &names),
-            master_keys: MasterKeys { current: current?, previous },
+            create_store: top.flag("create_store").unwrap_or(true),
+            master_keys: master_keys?,
             accounts: accounts?,
             store: store?,
             min_free_disk,
@@ -156,4 +157,11 @@ pub(crate) fn read_store(top: &mut Section<'_>) -> Option<Location> {
     let default = (!top.has("store")).then(|| Location::Directory(directory.join("store")));
     top.parsed_secret("store", |text| Location::parse(text, |path| directory.join(path)))
         .or(default)
+}
+
+pub(crate) fn read_master_keys(top: &mut Section<'_>) -> Option<MasterKeys> {
+    top.require("master_key", "32 random bytes, such as the output of `openssl rand -hex 32`");
+    let current = top.parsed_secret("master_key", Key::parse);
+    let previous = top.parsed_secret("previous_master_key", Key::parse);
+    Some(MasterKeys { current: current?, previous })
 }

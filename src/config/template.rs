@@ -16,6 +16,8 @@ pub(crate) fn text(first_caller: &str) -> String {
 
 ## A directory, or a postgres:// URL for several replicas.
 store = "store"
+## Set this once the store exists. A mistyped name or an unmounted volume then stops the start.
+# create_store = false
 
 ## Encrypts the store. Keep a copy elsewhere: without it neither the store nor a backup opens.
 master_key = "file:{MASTER_KEY_FILE}"

@@ -3,7 +3,8 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-/// JSON that only its adapter understands. The engine stores it, but never reads it.
+/// JSON that only its adapter understands. The engine stores it, but never reads it. An
+/// adapter's type for it keeps a newer release's fields in [`super::stored::NewerFields`].
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct AdapterState(String);
 

@@ -18,6 +18,8 @@ impl Timestamp {
     /// The end of the year 9999, the last moment that the API can express.
     const MAX: u64 = 253_402_300_799_999;
 
+    pub(crate) const END: Self = Self(Self::MAX);
+
     pub(crate) fn from_millis(millis: u64) -> Self {
         Self(millis.min(Self::MAX))
     }
@@ -29,6 +31,11 @@ impl Timestamp {
     /// Time passed since `earlier`; zero if that is in the future.
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
+    }
+
+    /// The time between the two, whichever is earlier.
+    pub(crate) fn distance(self, other: Self) -> Duration {
+        Duration::from_millis(self.0.abs_diff(other.0))
     }
 
     fn civil(self) -> jiff::Timestamp {

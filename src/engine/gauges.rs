@@ -12,6 +12,7 @@ use super::tasks::Tasks;
 use crate::domain::time::DAY;
 use crate::runtime::clock::Clock;
 use crate::store::payment_record::Priority;
+use crate::store::records::Records;
 use crate::store::tables::notifications::NotificationTable;
 use crate::store::tables::payments::PaymentTable;
 use crate::store::tables::queues::Queues;
@@ -28,7 +29,9 @@ pub(crate) struct Gauges {
     accounts: Arc<Accounts>,
     streams: Arc<Streams>,
     tasks: Arc<Tasks>,
+    records: Arc<Records>,
     clock: Clock,
+    machine_clock: Clock,
 }
 
 impl Gauges {
@@ -41,13 +44,19 @@ impl Gauges {
             accounts: parts.accounts.clone(),
             streams,
             tasks: parts.tasks.clone(),
+            records: parts.records.clone(),
             clock: parts.clock.clone(),
+            machine_clock: parts.machine_clock.clone(),
         }
     }
 
     pub(crate) async fn update(&self) -> Result<()> {
         let now = self.clock.now();
         METRICS.ready.set(self.tasks.is_ready().into());
+        METRICS.replicas.set(self.records.replica_count().into());
+        let readings = [self.machine_clock.now(), self.clock.advanced(self.records.now())];
+        let error = readings.map(|reading| reading.distance(now).as_secs()).into_iter().max();
+        METRICS.clock_error.set(gauge(error.unwrap_or(0)));
         METRICS.streams.set(gauge(self.streams.open_count()));
         METRICS.in_review.set(gauge(self.payments.count_in_review(MAX_COUNT).await?));
         let unknown = self.payments.count_unknown_operations(MAX_COUNT).await?;

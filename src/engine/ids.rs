@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::domain::ids::{ConnectionId, GeneratorId, OperationId, PaymentId, TICKS_PER_MILLI};
-use crate::domain::time::Timestamp;
-use crate::runtime::clock::Clock;
+use crate::domain::time::{Timestamp, millis};
+use crate::runtime::clock::{Clock, TOLERANCE};
 use crate::runtime::random::Random;
 
 pub(super) struct IdSource {
@@ -36,10 +36,12 @@ impl IdSource {
         GeneratorId::new(self.next_tick(), self.random.value())
     }
 
-    /// Grows with every call, so that ids sort in the order in which they were made.
+    /// Grows with every call, so that ids sort in the order in which they were made. It falls
+    /// only with a clock that is set back, since a payment's deadlines count from its id's time.
     fn next_tick(&self) -> u64 {
         let now = self.clock.now().millis() * TICKS_PER_MILLI;
-        let next = |last: u64| now.max(last + 1);
+        let latest = now + millis(TOLERANCE) * TICKS_PER_MILLI;
+        let next = |last: u64| if last > latest { now } else { now.max(last + 1) };
         let update = self
             .last_tick
             .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |last| Some(next(last)));

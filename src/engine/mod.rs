@@ -9,6 +9,7 @@
 //! | [`polling`] | Looks payments up when they are due, and takes over dead leases |
 //! | [`events`], [`waiters`] | Streams of changes |
 //! | [`retention`] | Deletes old keys and events |
+//! | [`clock_watch`] | Limits the harm of a clock that has jumped |
 //! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
 //!
 //! The use cases are in [`payments`], [`wallets`], [`notifications`], [`backup`] and [`gauges`].
@@ -16,6 +17,7 @@
 pub(crate) mod accounts;
 mod backup;
 pub(crate) mod caller;
+mod clock_watch;
 mod dispatch;
 pub(crate) mod error;
 pub(crate) mod events;
@@ -40,6 +42,7 @@ use std::time::Duration;
 use self::accounts::{Account, Accounts};
 use self::backup::Backups;
 pub(crate) use self::caller::Caller;
+use self::clock_watch::ClockWatch;
 use self::error::Result;
 use self::events::Streams;
 use self::gauges::Gauges;
@@ -52,6 +55,7 @@ use self::retention::Retention;
 use self::tasks::Tasks;
 use self::wallets::Wallets;
 use crate::runtime::Environment;
+use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 
 /// How often dead leases and expired entries are looked for.
@@ -106,11 +110,17 @@ impl Engine {
 }
 
 async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
+    let mut clock_watch = ClockWatch::start(parts).await?;
+    clock_watch.check();
     let recovery = LeaseRecovery::new(parts);
     if parts.records.is_closed().await? {
         tracing::warn!("the store was closed by a final backup, and can only be read");
     } else {
         recovery.recover_at_start().await?;
+        if parts.tasks.is_ready() {
+            // An error was logged where it arose, and housekeeping tries again.
+            _ = clock_watch.follow_up().await;
+        }
     }
     let tasks = &parts.tasks;
     if !parts.records.is_exclusive() {
@@ -122,7 +132,8 @@ async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
     }
     tasks.spawn(remind_of_orphans(tasks.clone(), Orphans::new(parts)));
     let retention = Retention::new(parts, limits.event_retention);
-    tasks.spawn(keep_house(tasks.clone(), recovery, retention));
+    tasks.spawn(keep_house(tasks.clone(), clock_watch, recovery, retention));
+    tasks.spawn(count_replicas(tasks.clone(), parts.records.clone(), parts.replicas.clone()));
     Ok(())
 }
 
@@ -150,14 +161,29 @@ async fn remind_of_orphans(tasks: Arc<Tasks>, orphans: Orphans) {
     tasks.until_stopped(reminders).await;
 }
 
-async fn keep_house(tasks: Arc<Tasks>, recovery: LeaseRecovery, retention: Retention) {
+async fn count_replicas(tasks: Arc<Tasks>, records: Arc<Records>, replicas: ReplicaCount) {
+    while tasks.until_stopped(tokio::time::sleep(HOUSEKEEPING_PAUSE)).await.is_some() {
+        replicas.set(records.replica_count());
+    }
+}
+
+async fn keep_house(
+    tasks: Arc<Tasks>,
+    mut clock_watch: ClockWatch,
+    recovery: LeaseRecovery,
+    retention: Retention,
+) {
     let mut pause = HOUSEKEEPING_PAUSE;
     while tasks.until_stopped(tokio::time::sleep(pause)).await.is_some() {
+        let retention_time = clock_watch.check();
         let mut has_backlog = false;
         if tasks.is_ready() {
             // An error was logged where it arose, and the next round tries again.
             _ = recovery.recover_expired().await;
-            has_backlog = retention.delete_some().await;
+            has_backlog = clock_watch.follow_up().await.unwrap_or(false);
+            if let Some(now) = retention_time {
+                has_backlog |= retention.delete_some(now).await;
+            }
         }
         pause = if has_backlog { HOUSEKEEPING_PAUSE / 100 } else { HOUSEKEEPING_PAUSE };
     }

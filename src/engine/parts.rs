@@ -13,13 +13,17 @@ use super::waiters::Waiters;
 use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
 use crate::runtime::cpu_pool::CpuPool;
+use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 use crate::store::tables::claims::ClaimTable;
 use crate::store::tables::payments::PaymentTable;
 
 pub(super) struct Parts {
     pub(super) records: Arc<Records>,
+    /// The store's clock, steadied. All work goes by it.
     pub(super) clock: Clock,
+    pub(super) machine_clock: Clock,
+    pub(super) replicas: ReplicaCount,
     pub(super) cpu_pool: CpuPool,
     pub(super) accounts: Arc<Accounts>,
     pub(super) tasks: Arc<Tasks>,
@@ -39,11 +43,14 @@ impl Parts {
         environment: Environment,
         max_calls: u32,
     ) -> Self {
-        let Environment { clock, random, cpu_pool, .. } = environment;
+        let Environment { clock: machine_clock, random, cpu_pool, replicas, .. } = environment;
         let records = Arc::new(records);
+        let store = records.clone();
+        let clock = machine_clock.with_source(move || store.now()).steadied();
+        replicas.set(records.replica_count());
         let accounts = Arc::new(Accounts::new(accounts));
         let ids = Arc::new(IdSource::new(clock.clone(), random.clone()));
-        let leases = Arc::new(Leases::new(records.clone(), random.clone()));
+        let leases = Arc::new(Leases::new(records.clone(), clock.clone(), random.clone()));
         let waiters = Waiters::default();
         let reader = PaymentReader(PaymentTable::new(&records));
         let writer = Arc::new(PaymentWriter {
@@ -69,6 +76,8 @@ impl Parts {
             idempotency: Idempotency(ClaimTable::new(&records)),
             records,
             clock,
+            machine_clock,
+            replicas,
             cpu_pool,
             accounts,
             ids,

@@ -7,7 +7,6 @@ use super::error::{Error, Reason, Result};
 use super::parts::Parts;
 use super::reader::PaymentReader;
 use crate::domain::time::{DAY, Timestamp};
-use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::records::Records;
 use crate::store::tables::events::EventLog;
@@ -15,7 +14,7 @@ use crate::store::tables::expiry::{Aged, ExpiryIndex};
 
 /// How long an idempotency key outlives its operation, and how long any other key, and the mark of
 /// a seen notification, is kept.
-const KEY_DAYS: u32 = 30;
+pub(super) const KEY_DAYS: u32 = 30;
 /// Deletions in one commit, which is few enough not to delay payments noticeably.
 const BATCH: usize = 256;
 
@@ -25,7 +24,6 @@ pub(super) struct Retention {
     reader: PaymentReader,
     events: EventLog,
     event_retention: Duration,
-    clock: Clock,
 }
 
 impl Retention {
@@ -36,22 +34,19 @@ impl Retention {
             reader: parts.reader.clone(),
             events: EventLog::new(&parts.records),
             event_retention,
-            clock: parts.clock.clone(),
         }
     }
 
     /// Deletes one batch of each kind. True if there may be more to delete.
-    pub(super) async fn delete_some(&self) -> bool {
-        let keys = self.delete_keys().await;
-        let events =
-            self.events.delete_before(self.clock.now() - self.event_retention, BATCH).await;
+    pub(super) async fn delete_some(&self, now: Timestamp) -> bool {
+        let keys = self.delete_keys(now).await;
+        let events = self.events.delete_before(now - self.event_retention, BATCH).await;
         // An error is logged where it is converted. The next round tries again.
         [keys, events.map_err(Error::from)].iter().any(|count| matches!(count, Ok(BATCH)))
     }
 
     /// Returns how many entries it has dealt with.
-    async fn delete_keys(&self) -> Result<usize> {
-        let now = self.clock.now();
+    async fn delete_keys(&self, now: Timestamp) -> Result<usize> {
         let cutoff = now - DAY * KEY_DAYS;
         let old = self.keys.before(cutoff, BATCH).await?;
         let mut change = Change::default();

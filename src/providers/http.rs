@@ -10,6 +10,7 @@ use url::Url;
 
 pub(crate) use crate::runtime::net::http::Method;
 use crate::runtime::net::http::{HttpRequest, Transport, TransportError};
+use crate::runtime::replica_count::ReplicaCount;
 use crate::telemetry::metrics::METRICS;
 
 /// The texts are safe to log and to show: they hold no URL, header or body.
@@ -64,11 +65,18 @@ pub(crate) struct Http {
     label: [(&'static str, Arc<String>); 1],
     base: Url,
     transport: Arc<dyn Transport>,
+    /// All of them have a client of this account, and share its rate limits.
+    pub(crate) replicas: ReplicaCount,
 }
 
 impl Http {
-    pub(crate) fn new(account: &str, base: Url, transport: Arc<dyn Transport>) -> Self {
-        Self { label: [("account", Arc::new(account.to_owned()))], base, transport }
+    pub(crate) fn new(
+        account: &str,
+        base: Url,
+        transport: Arc<dyn Transport>,
+        replicas: ReplicaCount,
+    ) -> Self {
+        Self { label: [("account", Arc::new(account.to_owned()))], base, transport, replicas }
     }
 
     /// The base URL with `segments` added, each escaped so that it stays one segment.
@@ -152,7 +160,7 @@ mod tests {
 
     fn http(answer: Option<Answer>) -> Http {
         let base = "https://provider.example/v1/".parse().unwrap();
-        Http::new("test", base, Arc::new(OneAnswer(Mutex::new(answer))))
+        Http::new("test", base, Arc::new(OneAnswer(Mutex::new(answer))), ReplicaCount::default())
     }
 
     fn post(http: &Http, header: &str) -> Request {

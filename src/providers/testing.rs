@@ -68,6 +68,7 @@ pub(crate) fn view(payment: &Payment) -> PaymentView<'_> {
         is_lookup_requested: false,
         urls: &URLS,
         now: Timestamp::default(),
+        is_clock_trusted: true,
     }
 }
 

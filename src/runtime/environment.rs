@@ -7,6 +7,7 @@ use super::cpu_pool::CpuPool;
 use super::net::client::SystemNetwork;
 use super::net::http::Network;
 use super::random::Random;
+use super::replica_count::ReplicaCount;
 
 /// The clock, randomness, network and CPU pool. The service uses the machine's own. The simulation
 /// replaces all four, so that a run replays from its seed.
@@ -16,6 +17,8 @@ pub(crate) struct Environment {
     pub(crate) random: Random,
     pub(crate) cpu_pool: CpuPool,
     pub(crate) network: Arc<dyn Network>,
+    /// The engine keeps it up to date.
+    pub(crate) replicas: ReplicaCount,
 }
 
 impl Environment {
@@ -25,6 +28,7 @@ impl Environment {
             random: Random::System,
             cpu_pool: CpuPool::Threads,
             network: Arc::new(SystemNetwork),
+            replicas: ReplicaCount::default(),
         }
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod mutex;
 pub(crate) mod net;
 pub(crate) mod random;
 pub(crate) mod rate_limit;
+pub(crate) mod replica_count;
 pub(crate) mod text_file;
 
 pub(crate) use self::environment::Environment;

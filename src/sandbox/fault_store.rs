@@ -1,23 +1,21 @@
-//! A wrapper around the service's store that fails commits on demand and keeps the sandbox's time.
+//! A wrapper around the service's store that fails commits on demand.
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use async_trait::async_trait;
 use tokio::sync::watch;
 
 use super::faults::{Fault, FaultKind};
 use crate::domain::time::Timestamp;
-use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 use crate::store::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
+use crate::store::keys;
 
 /// The exit code that a shell reports for a process that `kill -9` ended.
 const KILLED: i32 = 137;
 
 pub(crate) struct FaultStore {
     store: Arc<dyn Store>,
-    clock: Clock,
     faults: Mutex<StoreFaults>,
 }
 
@@ -29,8 +27,8 @@ struct StoreFaults {
 }
 
 impl FaultStore {
-    pub(crate) fn new(store: Arc<dyn Store>, clock: Clock) -> Self {
-        Self { store, clock, faults: Mutex::default() }
+    pub(crate) fn new(store: Arc<dyn Store>) -> Self {
+        Self { store, faults: Mutex::default() }
     }
 
     /// Adds faults. If the sandbox has cleared its faults since the last call, the old ones go.
@@ -48,9 +46,11 @@ impl FaultStore {
 pub(super) async fn commit_with_fault(
     store: &dyn Store,
     commit: Arc<Commit>,
-    fault: Option<Fault>,
+    take_fault: impl FnOnce() -> Option<Fault>,
     crash: impl FnOnce(),
 ) -> Result<Version, StoreError> {
+    // The clock's mark is written at times that nobody chooses, so it uses up no fault.
+    let fault = if commit.writes_meta(keys::CLOCK) { None } else { take_fault() };
     let Some(fault) = fault else { return store.commit(commit).await };
     if fault.is_applied() {
         _ = store.commit(commit).await;
@@ -71,8 +71,16 @@ impl Store for FaultStore {
         self.store.range(range).await
     }
 
+    async fn take(
+        &self,
+        range: Range,
+        in_flight: usize,
+    ) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
+        self.store.take(range, in_flight).await
+    }
+
     async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
-        let fault = Fault::take_match(&mut lock(&self.faults).waiting, |_| true);
+        let fault = || Fault::take_match(&mut lock(&self.faults).waiting, |_| true);
         commit_with_fault(self.store.as_ref(), commit, fault, || std::process::exit(KILLED)).await
     }
 
@@ -85,7 +93,7 @@ impl Store for FaultStore {
     }
 
     fn now(&self) -> Timestamp {
-        self.store.now() + Duration::from_millis(self.clock.ahead_millis())
+        self.store.now()
     }
 
     fn is_exclusive(&self) -> bool {
@@ -94,5 +102,13 @@ impl Store for FaultStore {
 
     fn is_writable(&self) -> bool {
         self.store.is_writable()
+    }
+
+    fn replica_count(&self) -> u32 {
+        self.store.replica_count()
+    }
+
+    async fn stop(&self) {
+        self.store.stop().await;
     }
 }

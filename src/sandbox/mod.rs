@@ -116,7 +116,8 @@ impl Sandbox {
         commit: Arc<crate::store::contract::Commit>,
         crash: impl FnOnce(),
     ) -> Result<crate::store::Version, crate::store::StoreError> {
-        fault_store::commit_with_fault(store, commit, self.world.faults.for_commit(), crash).await
+        fault_store::commit_with_fault(store, commit, || self.world.faults.for_commit(), crash)
+            .await
     }
 
     pub(crate) async fn serve(self, listener: TcpListener) {

@@ -7,6 +7,7 @@ use hmac::{Hmac, Mac};
 use secrecy::{ExposeSecret, SecretBox};
 use sha2::Sha256;
 
+use super::contract::{StoreError, Table};
 use super::keys::Digest;
 use crate::runtime::random::Random;
 
@@ -68,6 +69,17 @@ impl Cipher {
     pub(crate) fn open(&self, place: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
         let (nonce, msg) = sealed.split_first_chunk::<24>()?;
         self.aead.decrypt(&XNonce::from(*nonce), Payload { msg, aad: place }).ok()
+    }
+
+    /// Decrypts the value of an entry.
+    pub(super) fn open_entry(
+        &self,
+        table: Table,
+        key: &[u8],
+        sealed: &[u8],
+    ) -> Result<Vec<u8>, StoreError> {
+        (self.open(&table.whole_key(key), sealed))
+            .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))
     }
 
     /// A keyed hash of `parts`. Each part is hashed with its length, so different lists never give

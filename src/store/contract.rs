@@ -12,17 +12,29 @@ const MAX_KEY_BYTES: usize = 128;
 
 /// An ordered key-value store with conditional commits and an event log.
 ///
-/// - A read sees only what is durable, and everything that a finished commit wrote.
-/// - A commit is atomic, happens only if its conditions hold, and returns once it is durable.
+/// - A read sees only what is durable, and everything that a finished commit wrote but its events.
+/// - A commit is atomic, happens only if its conditions hold, and returns once it is durable. No
+///   condition may name an entry of a queue, which is [`Table::Due`] or [`Table::Leases`].
 /// - Every entry that a commit writes gets that commit's version, which no other commit has.
 /// - Events go to [`Table::Events`] under big-endian numbers 1, 2, 3... without holes, and become
-///   visible in that order.
+///   visible in that order, soon after their commit. A commit that began after another had finished
+///   gets higher numbers.
 /// - After a commit that writes `keys::CLOSED`, every commit fails.
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError>;
 
     async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError>;
+
+    /// The first entries of a range of [`Table::Due`] that nobody is working on. The result may
+    /// also hold up to `in_flight` entries that this process has taken before.
+    async fn take(
+        &self,
+        range: Range,
+        in_flight: usize,
+    ) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
+        self.range(Range { limit: range.limit + in_flight, ..range }).await
+    }
 
     async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError>;
 
@@ -32,7 +44,7 @@ pub(crate) trait Store: Send + Sync {
     /// The number of the newest event. It may lag, but changes soon after an event is added.
     fn event_head(&self) -> watch::Receiver<u64>;
 
-    /// The clock that leases are measured by, shared by everyone who uses the store.
+    /// The clock that everyone who uses the store shares.
     fn now(&self) -> Timestamp;
 
     /// Whether no other process can be using the store, so that others' leases are dead.
@@ -40,6 +52,14 @@ pub(crate) trait Store: Send + Sync {
 
     /// Whether a commit can be expected to work.
     fn is_writable(&self) -> bool;
+
+    /// How many processes are using the store, this one included.
+    fn replica_count(&self) -> u32 {
+        1
+    }
+
+    /// Tidies up before the process ends. Nothing is lost without it.
+    async fn stop(&self) {}
 }
 
 /// Whole keys and their values.
@@ -132,6 +152,13 @@ pub(crate) struct Commit {
     pub(crate) events: Vec<Vec<u8>>,
     /// For a restore: later events get numbers above this.
     pub(crate) event_floor: u64,
+}
+
+impl Commit {
+    /// Whether it writes or deletes this entry of [`Table::Meta`].
+    pub(crate) fn writes_meta(&self, name: &[u8]) -> bool {
+        self.writes.iter().any(|(table, key, _)| *table == Table::Meta && key == name)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

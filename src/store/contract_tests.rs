@@ -94,11 +94,11 @@ async fn racing_increments_lose_nothing_and_their_events_have_no_holes(
         }
     };
     join_all((0..40).map(|_| increment())).await;
+    store.event_head().wait_for(|&head| head == 40).await.unwrap();
     let events = store.range(Range::prefixed(Table::Events, &[], 99)).await.unwrap();
     let numbered =
         events.iter().map(|(key, entry)| (keys::number_of(key).unwrap(), entry.value[0]));
     assert_eq!(Vec::from_iter(numbered), Vec::from_iter((1..=40).map(|n| (u64::from(n), n))));
-    store.event_head().wait_for(|&head| head == 40).await.unwrap();
 }
 
 async fn ranges_keep_to_their_table_bounds_and_order(TestStore { store, .. }: &TestStore) {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::cipher::{Cipher, Key};
 use super::contract::{Commit, Store, StoreError, Table};
 use super::keys;
+use crate::domain::stored::NewerFields;
 use crate::runtime::random::Random;
 
 /// Raise this with any change that an older release would misread, and add the migration.
@@ -13,13 +14,15 @@ pub(crate) const FORMAT: u32 = 2;
 const WRAPPING: &[u8] = b"data key";
 
 /// The header is stored as JSON, so that any release can read the format number of any other.
-#[derive(Serialize, Deserialize)]
-struct Header {
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Header {
     format: u32,
     #[serde(default)]
     id: u32,
     #[serde(default)]
     wrapped_key: String,
+    #[serde(flatten)]
+    newer: NewerFields,
 }
 
 /// The master key, and the one that it replaces while a rotation is under way.
@@ -56,31 +59,29 @@ pub(super) async fn open(
             return Err(OpenError::HalfRestored);
         }
         let entry = store.get(Table::Meta, keys::HEADER).await?;
-        let mut is_old = false;
-        let (id, key) = match &entry {
-            None => (random.value(), Key::random(random)),
+        let (mut header, key, must_wrap) = match &entry {
             Some(entry) => {
-                let header = read(&entry.value)?;
-                is_old = header.format < FORMAT;
-                let key = match header.unwrap_key(&master.current, random) {
-                    Some(key)
-                        if is_old && store.get(Table::Meta, keys::CLOSED).await?.is_none() =>
-                    {
-                        Some(key)
-                    }
-                    Some(key) => return Ok((header.id, key)),
-                    None => master.previous.as_ref().and_then(|old| header.unwrap_key(old, random)),
-                };
-                (header.id, key.ok_or(OpenError::WrongKey)?)
+                let header = Header::read(&entry.value)?;
+                let (key, is_by_previous) = header.data_key(master, random)?;
+                (header, key, is_by_previous)
+            }
+            None => {
+                let header = Header { format: FORMAT, id: random.value(), ..Header::default() };
+                (header, Key::random(random), true)
             }
         };
-        let wrapped = Cipher::new(&master.current, random.clone()).seal(WRAPPING, key.expose());
-        let value = wrapped
-            .map(|wrapped| Header { format: FORMAT, id, wrapped_key: hex::encode(wrapped) })
-            .and_then(|header| serde_json::to_vec(&header).ok())
-            .ok_or_else(|| StoreError::Unavailable("the header cannot be encoded".into()))?;
+        // A store that a final backup has closed cannot be upgraded, and need not be.
+        let must_upgrade =
+            header.format < FORMAT && store.get(Table::Meta, keys::CLOSED).await?.is_none();
+        if !must_wrap && !must_upgrade {
+            return Ok((header.id, key));
+        }
+        header.format = FORMAT;
+        let value = header.wrapping(&key, &master.current, random)?;
         let mut writes = vec![(Table::Meta, keys::HEADER.into(), Some(value))];
-        writes.extend(is_old.then(|| (Table::Meta, keys::UPGRADING.into(), Some(Vec::new()))));
+        if must_upgrade {
+            writes.push((Table::Meta, keys::UPGRADING.into(), Some(Vec::new())));
+        }
         let commit = Commit {
             conditions: vec![
                 (Table::Meta, keys::HEADER.into(), entry.map(|entry| entry.version)),
@@ -90,7 +91,7 @@ pub(super) async fn open(
             ..Commit::default()
         };
         match store.commit(commit.into()).await {
-            Ok(_) => return Ok((id, key)),
+            Ok(_) => return Ok((header.id, key)),
             Err(StoreError::Conflict) => {}
             Err(error) => return Err(error.into()),
         }
@@ -98,19 +99,38 @@ pub(super) async fn open(
     Err(StoreError::Conflict.into())
 }
 
-pub(super) fn check_format(value: &[u8]) -> Result<(), OpenError> {
-    read(value).map(drop)
-}
-
-fn read(value: &[u8]) -> Result<Header, OpenError> {
-    let header: Header = serde_json::from_slice(value)
-        .map_err(|error| StoreError::Unreadable(format!("header: {error}")))?;
-    if header.format > FORMAT { Err(OpenError::TooNew(header.format)) } else { Ok(header) }
-}
-
 impl Header {
-    fn unwrap_key(&self, master: &Key, random: &Random) -> Option<Key> {
-        let wrapped = hex::decode(&self.wrapped_key).ok()?;
-        Key::from_bytes(&Cipher::new(master, random.clone()).open(WRAPPING, &wrapped)?)
+    pub(super) fn read(value: &[u8]) -> Result<Self, OpenError> {
+        let header: Self = serde_json::from_slice(value)
+            .map_err(|error| StoreError::Unreadable(format!("header: {error}")))?;
+        if header.format > FORMAT { Err(OpenError::TooNew(header.format)) } else { Ok(header) }
+    }
+
+    /// The data key, and whether it took the previous master key to unwrap it.
+    pub(super) fn data_key(
+        &self,
+        master: &MasterKeys,
+        random: &Random,
+    ) -> Result<(Key, bool), OpenError> {
+        let unwrap = |master: &Key| {
+            let wrapped = hex::decode(&self.wrapped_key).ok()?;
+            Key::from_bytes(&Cipher::new(master, random.clone()).open(WRAPPING, &wrapped)?)
+        };
+        (unwrap(&master.current).map(|key| (key, false)))
+            .or_else(|| Some((unwrap(master.previous.as_ref()?)?, true)))
+            .ok_or(OpenError::WrongKey)
+    }
+
+    /// Puts `key` into the header, encrypted with `master`, and returns the header's stored form.
+    pub(super) fn wrapping(
+        &mut self,
+        key: &Key,
+        master: &Key,
+        random: &Random,
+    ) -> Result<Vec<u8>, StoreError> {
+        let cannot = || StoreError::Unavailable("the header cannot be encoded".into());
+        let wrapped = Cipher::new(master, random.clone()).seal(WRAPPING, key.expose());
+        self.wrapped_key = hex::encode(wrapped.ok_or_else(cannot)?);
+        serde_json::to_vec(self).map_err(|_| cannot())
     }
 }

@@ -33,6 +33,13 @@ pub(crate) const CLOSED: &[u8] = b"closed";
 pub(crate) const RESTORING: &[u8] = b"restoring";
 /// Present until an upgrade has finished. It holds the key of the last payment that is done.
 pub(crate) const UPGRADING: &[u8] = b"upgrading";
+/// The latest time that the service saw; see `tables::clock_mark`.
+pub(crate) const CLOCK: &[u8] = b"clock";
+/// Present once a replica has found that the database lost commits, until an operator accepts that.
+pub(crate) const REWOUND: &[u8] = b"rewound";
+/// Only in a backup: the number of the last event that had been numbered in the store. The backup
+/// gives the later ones numbers of its own.
+pub(crate) const LAST_NUMBERED: &[u8] = b"last-numbered";
 
 /// The length of a keyed hash in a key.
 pub(crate) type Digest = [u8; 16];

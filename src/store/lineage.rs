@@ -3,7 +3,7 @@
 //! the restored store takes a new id, and each cursor and generator carries the id that it was made
 //! under.
 
-use super::contract::{Store, StoreError, Table};
+use super::contract::{Commit, Store, StoreError, Table};
 use super::keys;
 
 /// Each id, with the number of the last event before the store took it. The first id is the one in
@@ -11,8 +11,22 @@ use super::keys;
 pub(crate) struct Lineage(Vec<(u64, u32)>);
 
 /// The record of a new fork, which a restore appends to [`keys::FORKS`].
-pub(crate) fn fork_after(last_event: u64) -> Vec<u8> {
+pub(super) fn fork_after(last_event: u64) -> Vec<u8> {
     [&last_event.to_be_bytes()[..], &rand::random::<[u8; 4]>()].concat()
+}
+
+/// Lets a store that was put back to an earlier state by other means take writes again, as if it had
+/// been restored from a backup of that state.
+pub(crate) async fn accept_loss(store: &dyn Store) -> Result<(), StoreError> {
+    let forks = store.get(Table::Meta, keys::FORKS).await?;
+    let last_event = *store.event_head().borrow();
+    let conditions = vec![(Table::Meta, keys::FORKS.into(), forks.as_ref().map(|it| it.version))];
+    let forks = [forks.map(|it| it.value).unwrap_or_default(), fork_after(last_event)].concat();
+    let writes = vec![
+        (Table::Meta, keys::FORKS.into(), Some(forks)),
+        (Table::Meta, keys::REWOUND.into(), None),
+    ];
+    store.commit(Commit { conditions, writes, ..Commit::default() }.into()).await.map(drop)
 }
 
 impl Lineage {

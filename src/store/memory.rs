@@ -126,7 +126,7 @@ impl Store for MemoryStore {
     }
 
     fn now(&self) -> Timestamp {
-        self.clock.now()
+        self.clock.unadvanced()
     }
 
     fn is_exclusive(&self) -> bool {

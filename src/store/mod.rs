@@ -7,13 +7,16 @@ pub(crate) mod cipher;
 pub(crate) mod contract;
 #[cfg(test)]
 mod contract_tests;
+mod encoding;
 mod header;
+mod indexes;
 pub(crate) mod keys;
 pub(crate) mod lease;
-mod lineage;
+pub(crate) mod lineage;
 mod location;
 #[cfg(feature = "test-support")]
 pub(crate) mod memory;
+mod opening;
 pub(crate) mod payment_record;
 pub(crate) mod postgres;
 mod queue;
@@ -23,8 +26,10 @@ pub(crate) mod tables;
 #[cfg(test)]
 mod testing;
 pub(crate) mod upgrade;
+pub(crate) mod verify;
 pub(crate) mod wallet_records;
 
 pub(crate) use self::change::{Change, FinishedChange};
 pub(crate) use self::contract::{Store, StoreError, Version};
 pub(crate) use self::location::Location;
+pub(crate) use self::opening::Intent;

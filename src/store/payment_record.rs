@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::encoding::newer::Source;
 use super::lease::Lease;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::OperationId;
@@ -26,6 +27,8 @@ pub(crate) struct PaymentRecord {
     pub(crate) dispatch: Dispatch,
     #[serde(rename = "state")]
     pub(crate) adapter_state: AdapterState,
+    #[serde(skip)]
+    pub(super) source: Source,
 }
 
 impl PaymentRecord {
@@ -36,7 +39,13 @@ impl PaymentRecord {
             state.payment.open_operations().map(|op| (op.id.clone(), ProviderCall::ready(now)));
         let dispatch =
             Dispatch { last_activity: now, calls: calls.collect(), ..Dispatch::default() };
-        Self { format: RECORD_FORMAT, state, dispatch, adapter_state: AdapterState::default() }
+        Self {
+            format: RECORD_FORMAT,
+            state,
+            dispatch,
+            adapter_state: AdapterState::default(),
+            source: Source::default(),
+        }
     }
 
     pub(crate) fn payment(&self) -> &Payment {

@@ -1,35 +1,41 @@
-//! The queue in which commits wait for a back end's single writer.
+//! The queue in which requests wait for a back end, which then serves many at once.
 
 use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::contract::{Commit, StoreError, Version};
+use super::contract::{Commit, Entry, StoreError, Version};
 
-/// How many commits the queue holds. When it is full, callers wait for room.
+/// How many requests a queue holds. When it is full, callers wait for room.
 const LENGTH: usize = 4096;
 
-pub(super) struct QueuedCommit {
-    pub(super) commit: Arc<Commit>,
-    pub(super) reply: oneshot::Sender<Result<Version, StoreError>>,
+pub(super) struct Queued<Request, Answer> {
+    pub(super) request: Request,
+    pub(super) reply: oneshot::Sender<Result<Answer, StoreError>>,
 }
 
-pub(super) struct CommitQueue(mpsc::Sender<QueuedCommit>);
+pub(super) struct Queue<Request, Answer>(mpsc::Sender<Queued<Request, Answer>>);
 
-impl CommitQueue {
-    pub(super) fn new() -> (Self, mpsc::Receiver<QueuedCommit>) {
+pub(super) type CommitQueue = Queue<Arc<Commit>, Version>;
+pub(super) type QueuedCommit = Queued<Arc<Commit>, Version>;
+/// Reads of single entries, each by its whole key.
+pub(super) type GetQueue = Queue<Vec<u8>, Option<Entry>>;
+pub(super) type QueuedGet = Queued<Vec<u8>, Option<Entry>>;
+
+impl<Request, Answer> Queue<Request, Answer> {
+    pub(super) fn new() -> (Self, mpsc::Receiver<Queued<Request, Answer>>) {
         let (sender, receiver) = mpsc::channel(LENGTH);
         (Self(sender), receiver)
     }
 
-    pub(super) async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
-        let stopped = || StoreError::Unavailable("the store's writer has stopped".into());
+    pub(super) async fn ask(&self, request: Request) -> Result<Answer, StoreError> {
+        let stopped = || StoreError::Unavailable("the store has stopped".into());
         let (reply, result) = oneshot::channel();
-        self.0.send(QueuedCommit { commit, reply }).await.map_err(|_| stopped())?;
+        self.0.send(Queued { request, reply }).await.map_err(|_| stopped())?;
         result.await.map_err(|_| stopped())?
     }
 
-    pub(super) fn has_writer(&self) -> bool {
+    pub(super) fn is_served(&self) -> bool {
         !self.0.is_closed()
     }
 }

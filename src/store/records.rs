@@ -1,5 +1,5 @@
-//! An opened store: its back end, its identity and its encryption. Values are MessagePack with
-//! named fields, and whatever could hold a secret or personal data is encrypted whole.
+//! An opened store: its back end, its identity and its encryption. Whatever could hold a secret or
+//! personal data is encrypted whole.
 
 use std::sync::Arc;
 
@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use super::change::{Change, FinishedChange};
 use super::cipher::Cipher;
 use super::contract::{Store, StoreError, Table, Version};
+use super::encoding::{self, decode};
 pub(crate) use super::header::{MasterKeys, OpenError};
 use super::lineage::Lineage;
 use super::{backup, header, keys};
@@ -75,6 +76,11 @@ impl Records {
         self.store.is_writable()
     }
 
+    /// How many processes are using the store, this one included.
+    pub(crate) fn replica_count(&self) -> u32 {
+        self.store.replica_count()
+    }
+
     pub(crate) async fn is_closed(&self) -> Result<bool> {
         Ok(self.store.get(Table::Meta, keys::CLOSED).await?.is_some())
     }
@@ -124,28 +130,16 @@ impl Records {
     }
 
     pub(super) fn decrypt(&self, table: Table, key: &[u8], value: &[u8]) -> Result<Vec<u8>> {
-        (self.cipher.open(&table.whole_key(key), value))
-            .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))
+        self.cipher.open_entry(table, key, value)
     }
 
     pub(super) fn seal(&self, table: Table, key: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        (self.cipher.seal(&table.whole_key(key), &encode_in(Vec::with_capacity(1024), value)?))
+        self.seal_plain(table, key, &encoding::to_plain(value)?)
+    }
+
+    /// Like [`Records::seal`], for a value that is MessagePack already.
+    pub(super) fn seal_plain(&self, table: Table, key: &[u8], plain: &[u8]) -> Result<Vec<u8>> {
+        (self.cipher.seal(&table.whole_key(key), &encoding::shorten(plain)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
-}
-
-pub(super) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
-    encode_in(Vec::with_capacity(128), value)
-}
-
-fn encode_in(mut buffer: Vec<u8>, value: &impl Serialize) -> Result<Vec<u8>> {
-    rmp_serde::encode::write_named(&mut buffer, value)
-        .map_err(|_| StoreError::Unavailable("a record cannot be encoded".into()))?;
-    Ok(buffer)
-}
-
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    // The decoder's own message could quote the record.
-    rmp_serde::from_slice(bytes)
-        .map_err(|_| StoreError::Unreadable(format!("it is not a {}", std::any::type_name::<T>())))
 }

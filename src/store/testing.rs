@@ -9,6 +9,7 @@ use tokio_postgres::{Client, NoTls};
 use super::contract::{Commit, Store, StoreError, Version};
 use super::location::Location;
 use super::memory::MemoryStore;
+use super::opening::Intent;
 use crate::runtime::clock::Clock;
 
 /// A new, empty store.
@@ -29,7 +30,7 @@ impl TestStore {
         let directory = tempfile::tempdir().unwrap();
         let url = database_if_asked().await.unwrap_or_default();
         let location = Location::parse(&url, |_| directory.path().into()).unwrap();
-        Self { store: location.open(None).await.unwrap(), directory }
+        Self { store: location.open(Intent::Restore, None).await.unwrap(), directory }
     }
 }
 

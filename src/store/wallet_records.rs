@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::encoding::newer::Source;
 use super::lease::Lease;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::{ConnectionId, GeneratorId};
@@ -21,6 +22,8 @@ pub(crate) struct ConnectionRecord {
     /// Oldest first.
     pub(crate) generators: Vec<GeneratorId>,
     pub(crate) created: Timestamp,
+    #[serde(skip)]
+    pub(crate) source: Source,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,6 +44,8 @@ pub(crate) struct GeneratorRecord {
     pub(crate) index: u32,
     /// The time of the latest code, or of enrolment.
     pub(crate) last_issued: Timestamp,
+    #[serde(skip)]
+    pub(crate) source: Source,
 }
 
 impl From<ConnectionRecord> for Connection {

@@ -28,6 +28,9 @@ pub(crate) struct Metrics {
     pub(crate) unmatched: Gauge,
     pub(crate) streams: Gauge,
     pub(crate) ready: Gauge,
+    pub(crate) replicas: Gauge,
+    pub(crate) clock_error: Gauge,
+    pub(crate) unreadable_records: Counter,
     registry: Registry,
 }
 
@@ -102,6 +105,19 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
         ),
         streams: add(all, Gauge::default(), "streams", "Open streams"),
         ready: add(all, Gauge::default(), "ready", "1 while payments are taken"),
+        replicas: add(all, Gauge::default(), "replicas", "Replicas that share the store"),
+        clock_error: add(
+            all,
+            Gauge::default(),
+            "clock_error_seconds",
+            "How far the machine's or the database's clock is from the time that Tillway goes by",
+        ),
+        unreadable_records: add(
+            all,
+            Counter::default(),
+            "unreadable_records",
+            "Reads that met a damaged payment or event",
+        ),
         registry,
     }
 });

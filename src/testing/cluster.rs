@@ -38,10 +38,21 @@ struct Slot {
     clock_error_millis: Arc<AtomicI64>,
 }
 
+impl Slot {
+    /// The clock of the slot's machine.
+    fn clock(&self, right: &Clock) -> Clock {
+        let (source, error) = (right.clone(), self.clock_error_millis.clone());
+        right.with_source(move || {
+            let error = error.load(Ordering::Relaxed);
+            Timestamp::from_millis(source.unadvanced().millis().saturating_add_signed(error))
+        })
+    }
+}
+
 /// A whole deployment in one thread. On a current-thread runtime with a paused clock, the same seed
 /// and the same calls give the same run.
 pub struct InProcessCluster {
-    /// The right time. The simulators and a shared store go by it.
+    /// The right time, which the simulators go by.
     clock: Clock,
     random: Random,
     routing: Arc<Routing>,
@@ -68,12 +79,12 @@ impl InProcessCluster {
             Arc::new(Sandbox::new(SANDBOX_URL, Listen::default(), signing_key, environment)?);
         routing.sandbox.get_or_init(|| sandbox.router());
         tokio::spawn(sandbox.clone().run_timers());
+        let slots: Vec<Arc<Slot>> = (0..slots).map(|_| Arc::default()).collect();
         let database = Arc::new(Database {
-            store: MemoryStore::new(clock.clone()),
-            is_shared: slots > 1,
+            store: MemoryStore::new(slots.first().ok_or("there must be a slot")?.clock(&clock)),
+            replicas: slots.len().try_into().unwrap_or(u32::MAX),
             is_down: AtomicBool::new(false),
         });
-        let slots = (0..slots).map(|_| Arc::default()).collect();
         Ok(Self { clock, random, routing, sandbox, database, slots })
     }
 
@@ -112,11 +123,10 @@ impl InProcessCluster {
     pub async fn start(&self, slot: usize, config: &str) -> Result<(), String> {
         self.kill(slot);
         let process = Arc::new(Process::default());
-        let clock = self.replica_clock(slot);
+        let clock = self.slots[slot].clock(&self.clock);
         let store = Arc::new(StoreConnection {
             database: self.database.clone(),
             process: process.clone(),
-            replica_clock: clock.clone(),
             sandbox: self.sandbox.clone(),
             random: self.random.clone(),
         });
@@ -151,7 +161,8 @@ impl InProcessCluster {
         }
     }
 
-    /// Sets how far the clock of the slot's machine is ahead of the right time, or behind it.
+    /// Sets how far the clock of the slot's machine is ahead of the right time, or behind it. The
+    /// store is on the machine of slot 0.
     pub fn set_clock_error(&self, slot: usize, millis: i64) {
         self.slots[slot].clock_error_millis.store(millis, Ordering::Relaxed);
     }
@@ -187,16 +198,6 @@ impl InProcessCluster {
             replica.process.set(state);
         }
     }
-
-    fn replica_clock(&self, slot: usize) -> Clock {
-        let right = self.clock.clone();
-        let error = self.slots[slot].clock_error_millis.clone();
-        Clock::new(move || {
-            Timestamp::from_millis(
-                right.now().millis().saturating_add_signed(error.load(Ordering::Relaxed)),
-            )
-        })
-    }
 }
 
 fn environment(routing: &Arc<Routing>, clock: Clock, process: Arc<Process>) -> Environment {
@@ -205,5 +206,6 @@ fn environment(routing: &Arc<Routing>, clock: Clock, process: Arc<Process>) -> E
         random: routing.random.clone(),
         cpu_pool: CpuPool::Inline,
         network: Arc::new(InProcessNetwork { routing: routing.clone(), process }),
+        replicas: Default::default(),
     }
 }

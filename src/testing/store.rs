@@ -9,7 +9,6 @@ use tokio::sync::watch;
 
 use super::process::{Process, RunState};
 use crate::domain::time::Timestamp;
-use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::sandbox::Sandbox;
 use crate::store::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
@@ -18,16 +17,14 @@ use crate::store::memory::MemoryStore;
 /// What all replicas connect to.
 pub(super) struct Database {
     pub(super) store: MemoryStore,
-    /// Like PostgreSQL, it serves several replicas and has a clock of its own. Otherwise it is like
-    /// sled: one process has it, and it goes by that process's clock.
-    pub(super) is_shared: bool,
+    /// With one the store is like sled, and with more like PostgreSQL.
+    pub(super) replicas: u32,
     pub(super) is_down: AtomicBool,
 }
 
 pub(super) struct StoreConnection {
     pub(super) database: Arc<Database>,
     pub(super) process: Arc<Process>,
-    pub(super) replica_clock: Clock,
     pub(super) sandbox: Arc<Sandbox>,
     pub(super) random: Random,
 }
@@ -85,11 +82,15 @@ impl Store for StoreConnection {
     }
 
     fn now(&self) -> Timestamp {
-        if self.database.is_shared { self.database.store.now() } else { self.replica_clock.now() }
+        self.database.store.now()
     }
 
     fn is_exclusive(&self) -> bool {
-        !self.database.is_shared
+        self.database.replicas == 1
+    }
+
+    fn replica_count(&self) -> u32 {
+        self.database.replicas
     }
 
     fn is_writable(&self) -> bool {

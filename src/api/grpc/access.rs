@@ -60,7 +60,9 @@ impl Access {
     pub(super) fn new(callers: Vec<Credential>) -> Self {
         let mut known = HashMap::new();
         for credential in callers {
-            let rate_limit = RateLimit::new(credential.requests_per_second, SECOND, SECOND);
+            // The limit protects this replica, so it is not shared with others.
+            let alone = Default::default();
+            let rate_limit = RateLimit::new(credential.requests_per_second, SECOND, SECOND, alone);
             let entry = Arc::new((credential, rate_limit));
             known.extend(entry.0.hashes.iter().map(|hash| (*hash, entry.clone())));
         }

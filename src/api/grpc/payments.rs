@@ -6,7 +6,6 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status};
 
-use super::enums::ProtoEnum;
 use super::fields::FieldParser;
 use super::reply::{self, Images};
 use super::request;
@@ -200,11 +199,7 @@ impl PaymentService for PaymentsApi {
             .await?;
         let accounts = self.engine.accounts.clone();
         let events = events.map_ok(move |event| v1::WatchEventsResponse {
-            event: Some(v1::Event {
-                cursor: event.cursor,
-                r#type: event.kind.number(),
-                payment: Some(reply::payment(&accounts, event.payment, Images::Omit)),
-            }),
+            event: Some(reply::event(&accounts, event)),
         });
         Ok(Response::new(events.err_into().boxed()))
     }

@@ -12,6 +12,7 @@ use crate::domain::payment::{Barcode, Dispute, NextAction, Operation, OperationK
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
+use crate::engine::events::{DeliveredEvent, EventContent};
 use crate::v1::{self, next_action::Action};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +29,28 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
     prost_types::Timestamp {
         seconds: i64::try_from(time.millis() / 1000).unwrap_or_default(),
         nanos: i32::try_from(time.millis() % 1000 * 1_000_000).unwrap_or_default(),
+    }
+}
+
+pub(super) fn event(
+    accounts: &Accounts,
+    DeliveredEvent { cursor, content }: DeliveredEvent,
+) -> v1::Event {
+    match content {
+        EventContent::Whole(kind, whole) => {
+            let payment = Some(payment(accounts, *whole, Images::Omit));
+            v1::Event { cursor, r#type: kind.number(), payment, unreadable: false }
+        }
+        EventContent::Unreadable(event) => {
+            let r#type = event.as_ref().map_or(0, |event| event.kind.number());
+            let known = event.map(|event| v1::Payment {
+                id: event.payment.to_string(),
+                account: accounts.get(&event.account).map_or(event.account, |it| it.name.clone()),
+                version: event.version.into(),
+                ..Default::default()
+            });
+            v1::Event { cursor, r#type, payment: Some(known.unwrap_or_default()), unreadable: true }
+        }
     }
 }
 

@@ -72,6 +72,9 @@ pub(super) fn unmatched(all: Vec<v1::UnmatchedNotification>) -> String {
 pub(super) fn event(event: &v1::Event) -> String {
     let payment = event.payment.clone().unwrap_or_default();
     let kind = short(event.r#type().as_str_name());
+    if event.unreadable {
+        return format!("{}  UNREADABLE  {}  {kind}", event.cursor, payment.id);
+    }
     let status = short(payment.status().as_str_name());
     let time = time(payment.update_time);
     let amount = sum(&payment.amount);

@@ -18,7 +18,9 @@ use crate::providers::contract::{
     Adapter, CallResult, Input, LookupResult, Offer, OperationCall, PaymentView, Urls,
 };
 use crate::providers::http::CallError;
+use crate::runtime::clock::Clock;
 use crate::runtime::rate_limit::RateLimit;
+use crate::runtime::replica_count::ReplicaCount;
 use crate::store::payment_record::{PaymentRecord, Priority};
 use crate::telemetry::metrics::METRICS;
 
@@ -66,7 +68,8 @@ pub(crate) struct Account {
 
 impl Account {
     /// `public_url` is where the HTTP listener can be reached from outside.
-    pub(crate) fn new(config: AccountConfig, public_url: &str) -> Self {
+    pub(crate) fn new(config: AccountConfig, public_url: &str, replicas: &ReplicaCount) -> Self {
+        let limit = |per_minute| RateLimit::new(per_minute, MINUTE, POLL_BURST, replicas.clone());
         let base = public_url.trim_end_matches('/');
         let own = format!("{base}/notifications/{}", config.name);
         Self {
@@ -80,8 +83,8 @@ impl Account {
             provider: config.provider,
             adapter: config.adapter,
             call_limit: config.timeout * 3,
-            routine_limit: RateLimit::new(config.polls_per_minute, MINUTE, POLL_BURST),
-            urgent_limit: RateLimit::new(config.urgent_polls_per_minute, MINUTE, POLL_BURST),
+            routine_limit: limit(config.polls_per_minute),
+            urgent_limit: limit(config.urgent_polls_per_minute),
             notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),
             call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
             notification_sources: config.notification_sources,
@@ -162,10 +165,13 @@ impl Account {
     pub(in crate::engine) async fn look_up(
         &self,
         record: &PaymentRecord,
-        now: Timestamp,
+        clock: &Clock,
     ) -> Result<LookupResult, CallError> {
-        let mut buffer = EvidenceBuffer::new(record, &self.urls, now);
-        let mut result = self.adapter.look_up(&self.view(record, now), &mut buffer).await?;
+        let view =
+            PaymentView { is_clock_trusted: clock.is_trusted(), ..self.view(record, clock.now()) };
+        let mut buffer = EvidenceBuffer::new(record, &self.urls, view.now);
+        buffer.is_clock_trusted = view.is_clock_trusted;
+        let mut result = self.adapter.look_up(&view, &mut buffer).await?;
         buffer.prepend_to(&mut result.evidence);
         Ok(result)
     }

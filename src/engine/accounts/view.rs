@@ -43,6 +43,7 @@ fn view_with_state<'a>(
         is_lookup_requested: record.dispatch.pending_lookups > 0,
         urls,
         now,
+        is_clock_trusted: true,
     }
 }
 
@@ -54,13 +55,21 @@ pub(super) struct EvidenceBuffer<'a> {
     record: &'a PaymentRecord,
     urls: &'a Urls,
     now: Timestamp,
+    pub(super) is_clock_trusted: bool,
     draft: Cow<'a, PaymentState>,
     reported: Vec<Evidence>,
 }
 
 impl<'a> EvidenceBuffer<'a> {
     pub(super) fn new(record: &'a PaymentRecord, urls: &'a Urls, now: Timestamp) -> Self {
-        Self { record, urls, now, draft: Cow::Borrowed(&record.state), reported: Vec::new() }
+        Self {
+            record,
+            urls,
+            now,
+            is_clock_trusted: true,
+            draft: Cow::Borrowed(&record.state),
+            reported: Vec::new(),
+        }
     }
 
     /// Puts the reported evidence ahead of the evidence in the adapter's result.
@@ -76,7 +85,8 @@ impl EvidenceSink for EvidenceBuffer<'_> {
     }
 
     fn view(&self) -> PaymentView<'_> {
-        view_with_state(self.record, &self.draft, self.urls, self.now)
+        let view = view_with_state(self.record, &self.draft, self.urls, self.now);
+        PaymentView { is_clock_trusted: self.is_clock_trusted, ..view }
     }
 
     fn has_new_review_item(&self) -> bool {

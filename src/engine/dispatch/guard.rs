@@ -112,7 +112,7 @@ impl<'a> LeaseGuard<'a> {
         record: &PaymentRecord,
         limit: Duration,
     ) -> Result<LookupResult, CallError> {
-        let result = timeout(limit, self.account.look_up(record, self.clock.now())).await;
+        let result = timeout(limit, self.account.look_up(record, self.clock)).await;
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         let id = &record.payment().id;
@@ -158,7 +158,9 @@ impl<'a> LeaseGuard<'a> {
             let unanswered = dispatch.pending_lookups.saturating_sub(dispatch.lookups_before_lease);
             dispatch.pending_lookups = unanswered.max(found.is_partial.into());
         }
-        timeouts::apply_timeouts(record, capabilities, retried, now);
+        if self.clock.is_trusted() {
+            timeouts::apply_timeouts(record, capabilities, retried, now);
+        }
         self.begin_next_call(record, retried)
     }
 

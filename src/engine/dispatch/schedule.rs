@@ -7,6 +7,7 @@ use crate::domain::payment::Status;
 use crate::domain::time::{DAY, HOUR, MINUTE, Timestamp};
 use crate::engine::accounts::Account;
 use crate::providers::contract::backoff;
+use crate::runtime::clock::{PROBATION, TOLERANCE};
 use crate::runtime::random::Random;
 use crate::store::payment_record::{CallState, PaymentRecord};
 
@@ -41,6 +42,7 @@ pub(super) fn plan(
     now: Timestamp,
     random: &Random,
 ) {
+    forget_the_future(record, now);
     if record.dispatch.lease.is_some() {
         return record.dispatch.leave_queues();
     }
@@ -70,6 +72,30 @@ pub(super) fn plan(
     // A stream of changes must not keep putting an urgent look-up off.
     dispatch.urgent_due = urgent.map(|due| dispatch.urgent_due.map_or(due, |known| known.min(due)));
     dispatch.deadline = deadline;
+}
+
+/// After the clock was set back, what seems to lie ahead is taken to have happened just now.
+fn forget_the_future(record: &mut PaymentRecord, now: Timestamp) {
+    let keep_before = |latest: Timestamp, time: &mut Timestamp| {
+        if *time > latest + TOLERANCE {
+            *time = latest;
+        }
+    };
+    keep_before(now, &mut record.dispatch.last_activity);
+    for call in record.dispatch.calls.values_mut() {
+        // A call that a rate limit has kept back is ready only when that limit ends.
+        let latest = if call.state == CallState::Ready { now + HOUR } else { now };
+        keep_before(latest, &mut call.since);
+        call.missing_since.iter_mut().for_each(|time| keep_before(now, time));
+    }
+}
+
+/// By a clock that is in doubt, a payment may seem too old to be polled. It keeps a place until that
+/// can be told.
+pub(super) fn wait_for_the_clock(record: &mut PaymentRecord, now: Timestamp) {
+    if record.dispatch.lease.is_none() && provider_may_know_more(record) {
+        record.dispatch.due.get_or_insert(now + PROBATION);
+    }
 }
 
 /// Whether a payer or a caller is waiting for the provider's next word. A payment that waits for its

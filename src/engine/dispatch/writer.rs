@@ -48,6 +48,9 @@ impl PaymentWriter {
         record.state.record_movements(MovementSource::Provider, now);
         let account = self.accounts.get(&record.payment().account).ok();
         schedule::plan(account.map(Arc::as_ref), &mut record, now, &self.random);
+        if !self.clock.is_trusted() {
+            schedule::wait_for_the_clock(&mut record, now);
+        }
         self.payments.put(&mut change, before, &mut record, now)?;
         match self.commit(before.map(|before| &before.value), &record, change.into()).await {
             Ok(version) => {

@@ -12,8 +12,10 @@ use crate::domain::payment::{Payment, Status};
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::tasks::Tasks;
+use crate::store::StoreError;
 use crate::store::tables::events::EventLog;
 use crate::store::tables::payments::PaymentTable;
+use crate::telemetry::metrics::METRICS;
 
 const PAGE: usize = 128;
 
@@ -39,8 +41,13 @@ impl EventFilter {
 
 pub(crate) struct DeliveredEvent {
     pub(crate) cursor: String,
-    pub(crate) kind: EventType,
-    pub(crate) payment: Payment,
+    pub(crate) content: EventContent,
+}
+
+pub(crate) enum EventContent {
+    Whole(EventType, Box<Payment>),
+    /// The payment's record is damaged, or with `None` the event itself is.
+    Unreadable(Option<Event>),
 }
 
 pub(super) struct EventStream {
@@ -52,7 +59,7 @@ pub(super) struct EventStream {
     after: u64,
     /// Once the reader has a cursor, skipping an expired event would leave it a gap.
     has_cursor: bool,
-    page: VecDeque<(u64, Event)>,
+    page: VecDeque<(u64, Option<Event>)>,
     head: watch::Receiver<u64>,
 }
 
@@ -84,17 +91,35 @@ impl EventStream {
                 self.fill().await?;
                 continue;
             };
-            match self.payments.at_version(&event.payment, event.version).await? {
-                Some(payment) => {
+            match self.read(number, event).await? {
+                Some(content) => {
                     self.has_cursor = true;
-                    let cursor = cursor_of(&self.log, number);
-                    return Ok(DeliveredEvent { cursor, kind: event.kind, payment });
+                    return Ok(DeliveredEvent { cursor: cursor_of(&self.log, number), content });
                 }
                 None if self.has_cursor => return Err(expired()),
                 None => {}
             }
         }
         Err(Error::shutting_down())
+    }
+
+    /// `None` if the event has expired since it was read. Damage ends no stream, because one payment
+    /// must not hide the events of all others.
+    async fn read(&self, number: u64, event: Option<Event>) -> Result<Option<EventContent>> {
+        if let Some(event) = &event {
+            match self.payments.at_version(&event.payment, event.version).await {
+                Ok(Some(payment)) => {
+                    return Ok(Some(EventContent::Whole(event.kind, payment.into())));
+                }
+                Ok(None) if self.log.floor().await? >= number => return Ok(None),
+                Ok(None) | Err(StoreError::Unreadable(_)) => {}
+                Err(error) => return Err(error.into()),
+            }
+        }
+        let payment = event.as_ref().map(|event| event.payment.to_string());
+        tracing::error!(event = number, payment, "an event is unreadable: run `tillway verify`");
+        METRICS.unreadable_records.inc();
+        Ok(Some(EventContent::Unreadable(event)))
     }
 
     /// Reads the next page, or waits until there may be one.
@@ -110,7 +135,10 @@ impl EventStream {
         }
         if let Some((last, _)) = events.last() {
             self.after = *last;
-            self.page.extend(events.into_iter().filter(|(_, event)| self.filter.passes(event)));
+            // A damaged event may be anyone's.
+            let passes =
+                |event: &Option<Event>| event.as_ref().is_none_or(|it| self.filter.passes(it));
+            self.page.extend(events.into_iter().filter(|(_, event)| passes(event)));
         } else if let Some(Err(_)) = self.tasks.until_stopped(self.head.changed()).await {
             let message = "the store has stopped; resume from your cursor";
             return Err(Error::new(Reason::StoreUnavailable, message));

@@ -6,6 +6,6 @@ mod payment_stream;
 mod relay;
 mod streams;
 
-pub(crate) use self::event_stream::EventFilter;
+pub(crate) use self::event_stream::{DeliveredEvent, EventContent, EventFilter};
 pub(super) use self::relay::relay_other_replicas;
 pub(crate) use self::streams::Streams;

@@ -22,7 +22,10 @@ async fn relay(log: EventLog, waiters: Waiters) {
             waiters.wake_all();
         } else if !waiters.is_empty() {
             match log.after(relayed, missed).await {
-                Ok(events) => events.iter().for_each(|(_, event)| waiters.wake(&event.payment)),
+                Ok(events) => events.iter().for_each(|(_, event)| match event {
+                    Some(event) => waiters.wake(&event.payment),
+                    None => waiters.wake_all(),
+                }),
                 Err(_) => waiters.wake_all(),
             }
         }

@@ -97,11 +97,14 @@ impl Poller {
         let limit = self.account.poll_limit(priority);
         let running = lock(&self.in_flight).iter().filter(|(of, _)| *of == priority).count();
         let room = max_in_flight(priority).saturating_sub(running).min(PAGE);
-        if room == 0 || !limit.has_room() {
+        let allowed = room.min(limit.room());
+        if allowed == 0 || (priority == Priority::Deadline && !self.clock.is_trusted()) {
             return Ok(room == 0);
         }
         let mut started = 0;
-        for entry in self.queues.due(name, priority, self.clock.now(), running + room).await? {
+        for entry in
+            self.queues.take_due(name, priority, self.clock.now(), allowed, running).await?
+        {
             let place = (priority, entry);
             if lock(&self.in_flight).contains(&place) {
                 continue;

@@ -1,6 +1,6 @@
 //! Loads the payment that a queue entry points to.
 
-use crate::domain::time::{HOUR, Timestamp};
+use crate::domain::time::{MINUTE, Timestamp};
 use crate::engine::error::{Reason, Result};
 use crate::engine::reader::PaymentReader;
 use crate::store::payment_record::PaymentRecord;
@@ -8,7 +8,7 @@ use crate::store::records::Stored;
 use crate::store::tables::queues::{QueueEntry, Queues};
 
 /// `None` if there is no such payment, or it cannot be read. The entry is then removed, or put off
-/// by an hour from `now`, so that it blocks no other.
+/// by five minutes from `now`, so that it blocks no other.
 pub(super) async fn load_queued(
     queues: &Queues,
     reader: &PaymentReader,
@@ -22,7 +22,7 @@ pub(super) async fn load_queued(
     match reader.load(&id).await {
         Err(error) if error.reason == Reason::RecordUnreadable => {
             tracing::error!(payment = %id, "the payment cannot be polled");
-            queues.postpone(entry, &id, now + HOUR).await?;
+            queues.postpone(entry, &id, now + 5 * MINUTE).await?;
         }
         Err(error) if error.reason == Reason::PaymentNotFound => queues.remove(entry).await?,
         other => return other.map(Some),

@@ -1,8 +1,8 @@
 //! Takes over payments whose lease holder has died. A call that was being sent becomes unknown, and
 //! the payment goes back to the poller.
 
+use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::queued::load_queued;
 use crate::domain::time::Timestamp;
@@ -39,22 +39,22 @@ impl LeaseRecovery {
     /// If this process has the store to itself, every lease from before its start is dead, even one
     /// that has not run out yet.
     pub(in crate::engine) async fn recover_at_start(&self) -> Result<()> {
-        if self.records.is_exclusive()
-            && let Some(latest) = self.queues.latest_lease_end().await?
-        {
-            return self.recover_ending_before(latest + Duration::from_millis(1)).await;
+        if self.records.is_exclusive() {
+            return self.recover_ending_within(Timestamp::default()..Timestamp::END).await;
         }
         self.recover_expired().await
     }
 
     pub(in crate::engine) async fn recover_expired(&self) -> Result<()> {
-        self.recover_ending_before(self.records.now()).await
+        let live = self.leases.live_ends();
+        self.recover_ending_within(Timestamp::default()..live.start).await?;
+        self.recover_ending_within(live.end..Timestamp::END).await
     }
 
-    async fn recover_ending_before(&self, end: Timestamp) -> Result<()> {
+    async fn recover_ending_within(&self, ends: Range<Timestamp>) -> Result<()> {
         let mut last = None;
         loop {
-            let mut page = self.queues.leases(end, last.as_ref(), PAGE).await?;
+            let mut page = self.queues.leases(&ends, last.as_ref(), PAGE).await?;
             futures_util::future::try_join_all(page.iter().map(|entry| self.recover(entry)))
                 .await?;
             if page.len() < PAGE {
@@ -65,7 +65,8 @@ impl LeaseRecovery {
     }
 
     async fn recover(&self, entry: &QueueEntry) -> Result<()> {
-        let loaded = load_queued(&self.queues, &self.reader, entry, self.records.now()).await?;
+        let loaded =
+            load_queued(&self.queues, &self.reader, entry, self.leases.live_ends().start).await?;
         let Some(stored) = loaded else { return Ok(()) };
         match stored.value.dispatch.lease {
             None => self.queues.remove_stale(entry, &stored).await?,

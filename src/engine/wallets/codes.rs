@@ -156,7 +156,7 @@ impl ReservationCodes {
 fn advance(generator: &mut GeneratorRecord, now: Timestamp) -> Result<()> {
     if generator.last_issued.since(now) > CLOCK_TOLERANCE {
         let message = format!(
-            "this machine's clock says {now}, but the generator was last used at {}: set the clock right",
+            "the clock says {now}, but the generator was last used at {}: set the clock right",
             generator.last_issued
         );
         return Err(Error::new(Reason::ClockSetBack, message));

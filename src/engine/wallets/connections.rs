@@ -110,6 +110,7 @@ impl Connections {
             refreshing: None,
             generators: Vec::new(),
             created: self.clock.now(),
+            source: Default::default(),
         };
         let build = |mut change| async move {
             if let Some(earlier) = call.record_result(&mut change, &connection.id).await? {

@@ -135,6 +135,7 @@ impl Generators {
             store_id: self.storage.store_id(),
             index: 0,
             last_issued: now,
+            source: Default::default(),
         };
         let build = |mut change| async move {
             if let Some(earlier) = call.record_result(&mut change, &generator.id).await? {

@@ -24,9 +24,16 @@ pub(crate) struct PaymentView<'a> {
     pub(crate) is_lookup_requested: bool,
     pub(crate) urls: &'a Urls,
     pub(crate) now: Timestamp,
+    /// False for a few minutes after a start at which the clock may have jumped.
+    pub(crate) is_clock_trusted: bool,
 }
 
 impl PaymentView<'_> {
+    /// Whether it is certain that `deadline` has come. Ask this before ending anything for its age.
+    pub(crate) fn has_passed(&self, deadline: Timestamp) -> bool {
+        self.is_clock_trusted && self.now >= deadline
+    }
+
     /// The adapter's own state, parsed.
     pub(crate) fn state<T: DeserializeOwned>(&self) -> Result<T, CallError> {
         self.adapter_state.read().ok_or_else(|| {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::settings::Endpoint;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{Operation, OperationKind, Payment};
-use crate::domain::stored::is_default;
+use crate::domain::stored::{NewerFields, is_default};
 use crate::domain::time::Timestamp;
 
 /// The gateway's order id is not here, because it is the payment's `provider_id`.
@@ -28,6 +28,8 @@ pub(super) struct State {
     /// That precheck showed that the order still had all the money that was paid.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) is_intact: bool,
+    #[serde(flatten)]
+    pub(super) newer: NewerFields,
 }
 
 impl State {

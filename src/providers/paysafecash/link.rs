@@ -50,7 +50,7 @@ pub(super) fn trusted_amount(payment: &Payment, id: &str) -> Option<Money> {
 /// Whether an open link is past its deadline with nothing paid. The provider expires only single
 /// attempts, so the link itself must end by our clock.
 pub(super) fn is_due_to_expire(view: &PaymentView<'_>) -> bool {
-    let is_past = view.payment.expires.is_some_and(|end| view.now >= end + MINUTE);
+    let is_past = view.payment.expires.is_some_and(|end| view.has_passed(end + MINUTE));
     let may_be_paid = view.summary.is_paid || view.summary.is_cash_at_till;
     is_past && !may_be_paid && view.payment.status.is_open()
 }

@@ -141,7 +141,7 @@ pub(super) fn next_deadline(view: &PaymentView<'_>) -> Option<Timestamp> {
 }
 
 fn is_long_expired(view: &PaymentView<'_>) -> bool {
-    view.payment.expires.is_some_and(|end| view.now >= end + MINUTE * EXPIRY_GRACE_MINUTES)
+    view.payment.expires.is_some_and(|end| view.has_passed(end + MINUTE * EXPIRY_GRACE_MINUTES))
 }
 
 fn too_late_to_cancel(cancel: &Operation) -> Evidence {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, Payment};
+use crate::domain::stored::NewerFields;
 use crate::domain::time::{MINUTE, Timestamp};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -28,6 +29,8 @@ pub(super) struct State {
     pub(super) barcodes: BTreeMap<String, Vec<Barcode>>,
     /// The provider's own customer id for each attempt of a link that we have retrieved.
     pub(super) link_customers: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub(super) newer: NewerFields,
 }
 
 impl State {

@@ -207,8 +207,10 @@ impl Client {
             Some(_) => self.settings.token_per_minute,
             None => request.share.of(self.settings.client_per_minute),
         };
+        let limits = [per_minute, request.share.of(self.settings.per_hour)];
+        let [per_minute, per_hour] = limits.map(|limit| self.http.replicas.share_of(limit));
         lock(&self.windows)
-            .take(id, per_minute, request.share.of(self.settings.per_hour), principal.now)
+            .take(id, per_minute, per_hour, principal.now)
             .map_err(CallError::Throttled)?;
 
         let UnsignedRequest { method, url, content_type, body, extra, .. } = request;

@@ -1,4 +1,4 @@
-//! Keeps requests inside the provider's rate limits, as far as one process can see them.
+//! Keeps requests inside the provider's rate limits or this replica's share of them.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -16,6 +16,13 @@ struct Window {
 impl Window {
     /// How long until one more request fits in the window.
     fn wait(&mut self, span: Duration, most: u32, now: Timestamp) -> Duration {
+        // After the clock was set back, what seems to lie ahead has only just happened.
+        if self.times.back().is_some_and(|&last| last > now + MINUTE) {
+            self.times.iter_mut().for_each(|time| *time = now.min(*time));
+        }
+        if self.paused_until > now + 2 * MINUTE {
+            self.paused_until = now + MINUTE;
+        }
         let gone = self.times.partition_point(|&time| time + span <= now);
         self.times.drain(..gone);
         let in_the_way = self.times.len().checked_sub(most.try_into().unwrap_or(usize::MAX));
@@ -42,7 +49,7 @@ impl RateWindows {
         per_hour: u32,
         now: Timestamp,
     ) -> Result<(), Duration> {
-        if now.since(self.swept) >= MINUTE {
+        if now.distance(self.swept) >= MINUTE {
             self.signers.retain(|_, window| !window.wait(MINUTE, 1, now).is_zero());
             self.swept = now;
         }
@@ -111,5 +118,6 @@ mod tests {
         let mut windows = RateWindows::default();
         assert_eq!(windows.take("a", 1, 1000, at(86_400)), Ok(()));
         assert_eq!(windows.take("a", 1, 1000, at(0)), wait(60));
+        assert_eq!(windows.take("a", 1, 1000, at(60)), Ok(()));
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn deadline(payment: &Payment) -> Timestamp {
 /// Whether the payer's time has run out, with no funds known to be held and no cancel of ours.
 pub(super) fn has_expired(view: &PaymentView<'_>) -> bool {
     let is_canceling = view.payment.open_operations().any(|op| op.kind == OperationKind::Cancel);
-    deadline(view.payment) <= view.now && !view.summary.is_approved && !is_canceling
+    view.has_passed(deadline(view.payment)) && !view.summary.is_approved && !is_canceling
 }
 
 /// A refund has no id of its own at the provider, so it goes by that of the payment that it changes.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::domain::stored::NewerFields;
 use crate::domain::time::Timestamp;
 
 /// A payer who showed a code has left the till after this long, so the code is no longer sent.
@@ -23,6 +24,8 @@ pub(super) struct State {
     pub(super) payment_id: Option<u64>,
     /// The end of the freeze period, during which a refund is possible.
     pub(super) frozen_until: Option<Timestamp>,
+    #[serde(flatten)]
+    pub(super) newer: NewerFields,
 }
 
 #[cfg(test)]
@@ -33,7 +36,7 @@ mod tests {
     fn the_stored_form_is_read_and_written_unchanged() {
         let stored = concat!(
             r#"{"code":"0154","redirect_uri":"https://shop.example/","language":"lt","#,
-            r#""location_id":"2","payment_id":10145,"frozen_until":1700000000000}"#,
+            r#""location_id":"2","payment_id":10145,"frozen_until":1700000000000,"newer":[1]}"#,
         );
         let state: State = serde_json::from_str(stored).unwrap();
         assert_eq!(serde_json::to_string(&state).unwrap(), stored);

@@ -16,6 +16,7 @@ use super::wire;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::failure::FailureCode;
 use crate::domain::money::{Currency, Money};
+use crate::domain::stored::NewerFields;
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 use crate::domain::wallet::{
@@ -42,6 +43,8 @@ struct Chain {
     /// The identifier that goes into each wallet's codes, by wallet id.
     identifiers: BTreeMap<i64, u32>,
     enrolled: Timestamp,
+    #[serde(flatten)]
+    newer: NewerFields,
 }
 
 impl Chain {
@@ -59,6 +62,7 @@ impl Chain {
             params: generator.params.filter(|params| params.are_usable())?,
             identifiers: identifiers.iter().map(|id| (id.wallet_id, id.identifier)).collect(),
             enrolled,
+            newer: NewerFields::new(),
         })
     }
 }

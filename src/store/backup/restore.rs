@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use super::file::BackupReader;
 use crate::store::contract::{Commit, Range, Store, StoreError, Table, Version};
-use crate::store::{header, keys, lineage};
+use crate::store::header::Header;
+use crate::store::opening::NOT_EMPTY;
+use crate::store::{keys, lineage};
 
 const BATCH_ENTRIES: usize = 2000;
 const BATCH_BYTES: usize = 2 << 20;
@@ -25,15 +27,20 @@ pub(crate) async fn restore(
     let mut stored_header = None;
     let mut forks = Vec::new();
     let mut last_event = 0;
+    let mut last_numbered = None;
     while let Some((table, key, value)) = reader.next()? {
         match (table, key.as_slice()) {
-            (Table::Meta, keys::CLOSED) => continue,
+            (Table::Meta, keys::CLOSED | keys::REWOUND) => continue,
+            (Table::Meta, keys::LAST_NUMBERED) => {
+                last_numbered = keys::number_of(&value);
+                continue;
+            }
             (Table::Meta, keys::FORKS) => {
                 forks = value;
                 continue;
             }
             (Table::Meta, keys::HEADER) => {
-                header::check_format(&value).map_err(|error| error.to_string())?;
+                Header::read(&value).map_err(|error| error.to_string())?;
                 stored_header = Some(value);
                 continue;
             }
@@ -51,7 +58,7 @@ pub(crate) async fn restore(
         }
     }
     if !is_complete {
-        forks.extend(lineage::fork_after(last_event));
+        forks.extend(lineage::fork_after(last_numbered.unwrap_or(last_event)));
     }
     let meta = [
         (keys::HEADER, Some(stored_header.ok_or("the backup has no header")?)),
@@ -75,11 +82,9 @@ impl<'a> Restore<'a> {
             writes: vec![(Table::Meta, keys::RESTORING.into(), Some(Vec::new()))],
             ..Commit::default()
         };
-        const IN_USE: &str =
-            "the store is not empty, and nothing was changed: name a new directory or database";
         if store.get(Table::Meta, keys::HEADER).await.map_err(|error| error.to_string())?.is_some()
         {
-            return Err(IN_USE.to_owned());
+            return Err(NOT_EMPTY.to_owned());
         }
         let load = Self { store, marker: store.commit(Arc::new(marker)).await.map_err(explain)? };
         for &table in Table::ALL {

@@ -1,124 +1,100 @@
-//! Tracks the database's newest event, its clock, and whether it takes writes. NOTIFY reports new
-//! events at once. A poll twice a second covers lost notifications and reads the rest.
+//! Polls the database for its newest event, its clock, and whether it takes writes. NOTIFY brings a
+//! poll forward. If a poll fails, every connection is replaced, since the others may be dead too.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_postgres::types::Type;
-use tokio_postgres::{AsyncMessage, Client};
+use tokio_util::sync::CancellationToken;
 
-use super::config::{PostgresConfig, TIMEOUT};
-use super::connection::unavailable;
+use super::connection::{Connection, TIMEOUT, no_answer};
+use super::pool::Connector;
+use super::state::DatabaseState;
 use crate::domain::time::Timestamp;
 use crate::runtime::mutex::lock;
 use crate::store::contract::{StoreError, Table};
 use crate::store::keys;
 
-const POLL: Duration = Duration::from_millis(500);
-/// The database counts as unavailable after this long without a successful poll.
+const POLL: Duration = Duration::from_millis(100);
+const RECONNECT_PAUSE: Duration = Duration::from_millis(300);
+/// The database counts as away once a poll has taken this long.
 const MAX_SILENCE: Duration = Duration::from_secs(3);
 
-#[derive(Default)]
 pub(super) struct Monitor {
-    pub(super) head: watch::Sender<u64>,
-    last: Mutex<Option<Reading>>,
-}
-
-#[derive(Clone, Copy)]
-struct Reading {
-    /// The database's time, and when we asked for it.
-    time: Timestamp,
-    asked: Instant,
-    is_writable: bool,
+    pub(super) connector: Arc<Connector>,
+    pub(super) state: Arc<DatabaseState>,
 }
 
 impl Monitor {
-    /// The database's time. It may be ahead by up to one round trip, which a lease's margin covers.
-    pub(super) fn now(&self) -> Timestamp {
-        lock(&self.last).map(|reading| reading.time + reading.asked.elapsed()).unwrap_or_default()
-    }
-
-    pub(super) fn is_writable(&self) -> bool {
-        lock(&self.last)
-            .is_some_and(|reading| reading.is_writable && reading.asked.elapsed() < MAX_SILENCE)
-    }
-
-    /// Reports the store as not writable until the next successful poll.
-    pub(super) fn mark_unwritable(&self) {
-        lock(&self.last).iter_mut().for_each(|reading| reading.is_writable = false);
-    }
-
-    fn raise_head(&self, newest: u64) {
-        self.head.send_if_modified(|head| std::mem::replace(head, newest.max(*head)) < newest);
-    }
-
-    /// Asks the database for its newest event, its time, and whether it takes writes.
-    pub(super) async fn poll(&self, client: &Client) -> Result<(), StoreError> {
-        const SQL: &str =
-            "SELECT last_event, (extract(epoch FROM clock_timestamp()) * 1000)::bigint,
-            current_setting('transaction_read_only') = 'off'
-                AND NOT EXISTS (SELECT FROM tillway_entries WHERE key = $1) FROM tillway_state";
-        let asked = Instant::now();
+    pub(super) async fn poll(&self, connection: &Connection) -> Result<(), StoreError> {
+        const SQL: &str = "SELECT (SELECT last_event FROM tillway_head ORDER BY 1 DESC LIMIT 1),
+            (extract(epoch FROM clock_timestamp()) * 1000)::bigint,
+            current_setting('transaction_read_only') = 'on',
+            current_setting('default_transaction_isolation') <> 'read committed',
+            EXISTS (SELECT FROM tillway_entries WHERE key = $1)";
         let closed = Table::Meta.whole_key(keys::CLOSED);
-        let rows = timeout(MAX_SILENCE, client.query_typed(SQL, &[(&closed, Type::BYTEA)])).await;
-        for row in rows.map_err(unavailable)?.map_err(unavailable)? {
-            let number =
-                |column| row.try_get::<_, i64>(column).map(i64::cast_unsigned).map_err(unavailable);
-            self.raise_head(number(0)?);
-            // If this process was paused, the reply is too old to set the clock by.
-            if asked.elapsed() < MAX_SILENCE {
-                let time = Timestamp::from_millis(number(1)?);
-                let is_writable = row.try_get(2).map_err(unavailable)?;
-                *lock(&self.last) = Some(Reading { time, asked, is_writable });
-            }
+        let asked = Instant::now();
+        let row = timeout(MAX_SILENCE, connection.query_one(SQL, &[(&closed, Type::BYTEA)])).await;
+        let row = row.map_err(|_| no_answer())??;
+        if row.try_get(2)? {
+            return Err(StoreError::Unavailable("PostgreSQL has become read-only".to_owned()));
         }
+        let number = |column| row.try_get::<_, i64>(column).map(i64::cast_unsigned);
+        self.state.raise_head(number(0)?);
+        self.state.set_clock(Timestamp::from_millis(number(1)?), asked);
+        self.connector.is_strict.store(row.try_get(3)?, Ordering::Relaxed);
+        self.state.is_open.store(!row.try_get::<_, bool>(4)?, Ordering::Relaxed);
         Ok(())
     }
 
-    /// Listens and polls for as long as the store is open, and reconnects after each failure.
-    pub(super) async fn run(self: Arc<Self>, config: PostgresConfig) {
+    /// Polls for as long as the store is open, and reconnects after each failure.
+    pub(super) async fn run(self, first: Connection) {
+        let mut connection = first;
         loop {
-            let Err(error) = self.listen(&config).await;
-            if self.is_writable() {
-                tracing::warn!(%error, "the database is away");
-            }
-            self.mark_unwritable();
-            sleep(POLL).await;
+            let Err(error) = self.follow(&connection).await;
+            tracing::warn!(%error, "the database is away");
+            self.state.is_open.store(false, Ordering::Relaxed);
+            self.connector.drop_all();
+            connection = loop {
+                sleep(RECONNECT_PAUSE).await;
+                if let Ok(found) = self.connector.connect_until(&CancellationToken::new()).await {
+                    // What was opened during the outage may be dead as well. The database may also
+                    // be another one now, which only a new heartbeat can tell.
+                    self.connector.drop_all();
+                    *lock(&self.state.last_beat) = None;
+                    if self.poll(&found).await.is_ok() {
+                        break found;
+                    }
+                }
+            };
+            tracing::info!("the database is back");
         }
     }
 
-    async fn listen(
+    async fn follow(
         &self,
-        config: &PostgresConfig,
+        connection: &Connection,
     ) -> Result<std::convert::Infallible, StoreError> {
-        let connected = timeout(TIMEOUT, config.driver.connect(config.tls.clone())).await;
-        let (client, mut connection) = connected.map_err(unavailable)?.map_err(unavailable)?;
-        let notified = tokio::sync::Notify::new();
-        let receiving = async {
-            while let Some(message) =
-                std::future::poll_fn(|context| connection.poll_message(context)).await
-            {
-                if let AsyncMessage::Notification(_) = message.map_err(unavailable)? {
-                    notified.notify_one();
-                }
-            }
-            Err(StoreError::Unavailable("PostgreSQL: the connection was closed".to_owned()))
-        };
-        let polling = async {
-            timeout(TIMEOUT, client.batch_execute("LISTEN tillway_events"))
-                .await
-                .map_err(unavailable)?
-                .map_err(unavailable)?;
-            loop {
-                self.poll(&client).await?;
-                _ = timeout(POLL, notified.notified()).await;
-            }
-        };
-        tokio::select! {
-            ended = receiving => ended,
-            ended = polling => ended,
+        if timeout(MAX_SILENCE, self.has_own_session(connection)).await == Ok(Ok(true)) {
+            connection.run_script("LISTEN tillway_events", TIMEOUT).await?;
         }
+        loop {
+            self.poll(connection).await?;
+            _ = timeout(POLL, connection.notified.notified()).await;
+        }
+    }
+
+    /// Whether `connection` keeps a session to itself. Behind a pooler in transaction mode it does
+    /// not, and a LISTEN would be left on a session that others get.
+    async fn has_own_session(&self, connection: &Connection) -> Result<bool, StoreError> {
+        let other = self.connector.connect().await?;
+        let mut sessions = Vec::new();
+        for connection in [connection, &other].repeat(3) {
+            let row = connection.query_one("SELECT pg_backend_pid()", &[]).await?;
+            sessions.push(row.try_get::<_, i32>(0)?);
+        }
+        Ok(sessions[0] != sessions[1] && sessions == sessions[..2].repeat(3))
     }
 }

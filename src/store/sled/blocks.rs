@@ -8,8 +8,9 @@
 
 use std::sync::{PoisonError, RwLock};
 
-use super::changes::Changes;
-use super::{journal, layout};
+use super::changes::{Changes, read_changes, write_change};
+use super::db::Db;
+use super::layout;
 use crate::store::contract::{Entry, StoreError, Table, Version};
 use crate::store::keys::REFERENCE_INDEX;
 
@@ -31,28 +32,23 @@ pub(super) fn region(key: &[u8]) -> Option<&[u8]> {
 }
 
 /// The fence and the value of the block that `key` belongs in.
-pub(super) fn find(db: &sled::Db, key: &[u8]) -> sled::Result<Option<(sled::IVec, sled::IVec)>> {
+pub(super) fn find(db: &Db, key: &[u8]) -> sled::Result<Option<(sled::IVec, sled::IVec)>> {
     let Some(own) = region(key) else { return Ok(None) };
-    Ok(db.range(key..).next().transpose()?.filter(|(fence, _)| region(fence) == Some(own)))
+    Ok(db.sled.range(key..).next().transpose()?.filter(|(fence, _)| region(fence) == Some(own)))
 }
 
 pub(super) fn decode(block: &[u8]) -> Result<Changes, StoreError> {
-    journal::read_changes(block)
-        .ok_or_else(|| StoreError::Unreadable("a block is cut short".into()))
+    read_changes(block).ok_or_else(|| StoreError::Unreadable("a block is cut short".into()))
 }
 
-pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
+pub(super) fn read(db: &Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
     let Some((_, block)) = find(db, key)? else { return Ok(None) };
     Ok(decode(&block)?.remove(key).flatten())
 }
 
 /// Applies the changes that belong in blocks. It locks `splitting` to keep readers out while it
 /// splits a block.
-pub(super) fn write(
-    db: &sled::Db,
-    changes: &Changes,
-    splitting: &RwLock<()>,
-) -> Result<(), StoreError> {
+pub(super) fn write(db: &Db, changes: &Changes, splitting: &RwLock<()>) -> Result<(), StoreError> {
     let mut changes = changes.iter().filter(|(key, _)| region(key).is_some()).peekable();
     while let Some(&(first, _)) = changes.peek() {
         let (fence, old) = find(db, first)?.unzip();
@@ -66,7 +62,7 @@ pub(super) fn write(
         let mut _readers_wait = None;
         match (fence, blocks.as_mut_slice()) {
             (None, _) => {}
-            (Some(fence), []) => _ = db.remove(fence)?,
+            (Some(fence), []) => _ = db.remove(&fence)?,
             (Some(fence), [split_off @ .., (last, _)]) => {
                 if !split_off.is_empty() {
                     _readers_wait = Some(splitting.write().unwrap_or_else(PoisonError::into_inner));
@@ -77,7 +73,7 @@ pub(super) fn write(
             }
         }
         // The old block is overwritten last, so that a crash loses no entry.
-        blocks.into_iter().try_for_each(|(fence, block)| db.insert(fence, block).map(drop))?;
+        blocks.into_iter().try_for_each(|(fence, block)| db.insert(&fence, &block).map(drop))?;
     }
     Ok(())
 }
@@ -87,7 +83,7 @@ fn pack(entries: &Changes) -> Result<Vec<Block>, StoreError> {
     let mut bytes = Vec::new();
     let mut ends = Vec::new();
     for (key, entry) in entries.iter().filter(|(_, entry)| entry.is_some()) {
-        journal::write_change(&mut bytes, key, entry.as_ref())
+        write_change(&mut bytes, key, entry.as_ref())
             .map_err(|error| StoreError::Unavailable(error.to_string()))?;
         ends.push((key, bytes.len()));
     }
@@ -106,14 +102,14 @@ fn pack(entries: &Changes) -> Result<Vec<Block>, StoreError> {
 /// Finishes a split that a crash interrupted. A crash keeps only a prefix of sled's writes, so the
 /// old block may still hold entries that its new neighbours hold too. This removes them from the
 /// old block.
-pub(super) fn repair(db: &sled::Db) -> Result<(), StoreError> {
+pub(super) fn repair(db: &Db) -> Result<(), StoreError> {
     if let Some(Entry { value: fence, .. }) = layout::read(db, layout::LAST_SPLIT)?
-        && let Some(block) = db.get(&fence)?
-        && let Some((previous, _)) = db.get_lt(&fence)?
+        && let Some(block) = db.sled.get(&fence)?
+        && let Some((previous, _)) = db.sled.get_lt(&fence)?
     {
         let own = decode(&block)?.split_off(&[&previous[..], &[0]].concat());
         let repaired = pack(&own)?.into_iter().flat_map(|(_, part)| part);
-        db.insert(fence, Vec::from_iter(repaired))?;
+        db.insert(&fence, &Vec::from_iter(repaired))?;
     }
     Ok(())
 }

@@ -1,14 +1,13 @@
-//! The thread that writes a full journal file's changes to sled, while commits continue.
+//! The thread that writes a journal file's changes to sled, while commits continue.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, sync_channel};
 
-use super::changes::Changes;
 use super::shared::SharedState;
 use crate::store::contract::StoreError;
 
 pub(super) struct Checkpointer {
-    requests: SyncSender<(Arc<Changes>, u64)>,
+    requests: SyncSender<u64>,
     results: Receiver<Result<(), StoreError>>,
     is_busy: bool,
 }
@@ -21,19 +20,16 @@ impl Checkpointer {
     pub(super) fn start(shared: Arc<SharedState>) -> std::io::Result<Self> {
         let (requests, inbox) = sync_channel(1);
         let (outbox, results) = sync_channel(1);
-        let checkpoint = move |(changes, number): (Arc<Changes>, u64)| {
-            _ = outbox.send(shared.tree.checkpoint(&changes, number));
-        };
+        let checkpoint = move |number| _ = outbox.send(shared.tree.checkpoint(number));
         let thread = std::thread::Builder::new().name("store-checkpointer".into());
         thread.spawn(move || inbox.into_iter().for_each(checkpoint))?;
         Ok(Self { requests, results, is_busy: false })
     }
 
-    /// Starts a checkpoint of `changes`, which are those of the journal's records up to `number`.
-    /// The checkpointer must be idle.
-    pub(super) fn begin(&mut self, changes: Arc<Changes>, number: u64) -> Result<(), StoreError> {
+    /// Starts a checkpoint of the journal's records up to `number`. The checkpointer must be idle.
+    pub(super) fn begin(&mut self, number: u64) -> Result<(), StoreError> {
         self.is_busy = true;
-        self.requests.send((changes, number)).map_err(|_| stopped())
+        self.requests.send(number).map_err(|_| stopped())
     }
 
     /// Whether the last checkpoint has finished, so that its journal file may be overwritten. With

@@ -2,10 +2,7 @@
 //! restart, so new work is refused a little before the disk is full.
 
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
-
-use crate::runtime::mutex::lock;
 
 const RECHECK: Duration = Duration::from_millis(200);
 /// The space to keep free by default. On a small disk, a twentieth of the disk is kept instead.
@@ -14,16 +11,16 @@ const RESERVE_BYTES: u64 = 64 << 20;
 pub(super) struct FreeSpace {
     directory: PathBuf,
     min_free: Option<u64>,
-    checked: Mutex<Option<(Instant, bool)>>,
+    checked: Option<(Instant, bool)>,
 }
 
 impl FreeSpace {
     pub(super) fn new(directory: &Path, min_free: Option<u64>) -> Self {
-        Self { directory: directory.to_owned(), min_free, checked: Mutex::default() }
+        Self { directory: directory.to_owned(), min_free, checked: None }
     }
 
-    pub(super) fn has_room(&self) -> bool {
-        let mut checked = lock(&self.checked);
+    pub(super) fn has_room(&mut self) -> bool {
+        let checked = &mut self.checked;
         if let Some((_, has_room)) = checked.filter(|(time, _)| time.elapsed() < RECHECK) {
             return has_room;
         }

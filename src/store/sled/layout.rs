@@ -4,6 +4,7 @@
 //! further chunks (2 bytes), and the first chunk. Each further chunk is stored under `0xff`, the
 //! key and the chunk's number. Most small entries are stored in blocks instead; see `blocks`.
 
+use super::db::Db;
 use crate::store::contract::{Entry, StoreError, Version};
 
 /// sled moves a page of some 16 entries to a blob file, which it never syncs, once the page
@@ -11,10 +12,8 @@ use crate::store::contract::{Entry, StoreError, Version};
 const CHUNK: usize = 4096;
 
 /// The key of the store's counters. The entry's version is the last commit's version, and its value
-/// is the last event's number. This key and the next two start with 0, which is no table's number.
+/// is the last event's number. This key and the next start with 0, which is no table's number.
 pub(super) const COUNTERS: &[u8] = &[0];
-/// The key of the entry whose version is the number of the last journal record that sled holds.
-pub(super) const APPLIED: &[u8] = &[0, 0];
 /// The key of the entry whose value is the fence of the block that was split last.
 pub(super) const LAST_SPLIT: &[u8] = &[0, 1];
 /// The range of keys that covers all tables.
@@ -31,23 +30,23 @@ fn parts(stored: &[u8]) -> Option<(Version, u16, &[u8])> {
     Some((Version(u64::from_be_bytes(*version)), u16::from_be_bytes(*further), first))
 }
 
-pub(super) fn read(db: &sled::Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
-    db.get(key)?.map(|value| decode(db, key, &value)).transpose()
+pub(super) fn read(db: &Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
+    db.sled.get(key)?.map(|value| decode(db, key, &value)).transpose()
 }
 
-pub(super) fn decode(db: &sled::Db, key: &[u8], stored: &[u8]) -> Result<Entry, StoreError> {
+pub(super) fn decode(db: &Db, key: &[u8], stored: &[u8]) -> Result<Entry, StoreError> {
     let cut_short = || StoreError::Unreadable("an entry is cut short".into());
     let (version, further, first) = parts(stored).ok_or_else(cut_short)?;
     let mut value = first.to_vec();
     for number in 1..=further {
-        value.extend_from_slice(&db.get(chunk_key(key, number))?.ok_or_else(cut_short)?);
+        value.extend_from_slice(&db.sled.get(chunk_key(key, number))?.ok_or_else(cut_short)?);
     }
     Ok(Entry { version, value })
 }
 
 /// Writes or deletes an entry. This is not atomic, so readers take the key from the journal's
 /// changes until the checkpoint has finished.
-pub(super) fn write(db: &sled::Db, key: &[u8], entry: Option<&Entry>) -> Result<(), StoreError> {
+pub(super) fn write(db: &Db, key: &[u8], entry: Option<&Entry>) -> Result<(), StoreError> {
     let value = entry.map_or(&[][..], |entry| &entry.value);
     let further = u16::try_from(value.len().saturating_sub(1) / CHUNK)
         .map_err(|_| StoreError::Unavailable("a value is larger than 256 MiB".into()))?;
@@ -59,22 +58,16 @@ pub(super) fn write(db: &sled::Db, key: &[u8], entry: Option<&Entry>) -> Result<
                 &further.to_be_bytes()[..],
                 chunks.next().unwrap_or_default(),
             ];
-            db.insert(key, head.concat())?
+            db.insert(key, &head.concat())?
         }
         None => db.remove(key)?,
     };
     for (chunk, number) in chunks.zip(1..=u16::MAX) {
-        db.insert(chunk_key(key, number), chunk)?;
+        db.insert(&chunk_key(key, number), chunk)?;
     }
     for left_over in further..before.as_deref().and_then(parts).map_or(0, |(_, further, _)| further)
     {
-        db.remove(chunk_key(key, left_over + 1))?;
+        db.remove(&chunk_key(key, left_over + 1))?;
     }
     Ok(())
-}
-
-impl From<sled::Error> for StoreError {
-    fn from(error: sled::Error) -> Self {
-        Self::Unavailable(format!("sled: {error}"))
-    }
 }

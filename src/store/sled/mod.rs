@@ -5,9 +5,17 @@
 mod blocks;
 mod changes;
 mod checkpointer;
+mod damage;
+#[cfg(test)]
+mod damage_tests;
+mod db;
+mod directory;
 mod free_space;
 mod journal;
 mod layout;
+mod readers;
+mod record;
+mod seal;
 mod shared;
 mod snapshot;
 #[cfg(test)]
@@ -15,11 +23,10 @@ mod tests;
 mod tree;
 mod writer;
 
-use std::error::Error;
-use std::fs::DirBuilder;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use tokio::sync::watch;
@@ -30,69 +37,92 @@ use self::shared::SharedState;
 use self::tree::Tree;
 use self::writer::SledWriter;
 use super::contract::{Commit, Entry, Pages, Range, Store, StoreError, Table, Version};
-use super::queue::CommitQueue;
+use super::keys;
+use super::opening::{Intent, NO_STORE};
+use super::queue::{CommitQueue, GetQueue};
 use crate::domain::time::Timestamp;
 use crate::runtime::clock::system_time;
+use crate::runtime::mutex::lock;
+
+/// The store is not writable once its writer has been stuck for this long. An idle writer syncs
+/// every [`writer::IDLE`], so a disk that hangs shows within five seconds.
+const MAX_STALL: Duration = Duration::from_millis(3500);
 
 pub(crate) struct SledStore {
     shared: Arc<SharedState>,
-    queue: CommitQueue,
+    commits: CommitQueue,
+    gets: GetQueue,
     head: watch::Receiver<u64>,
-    free_space: FreeSpace,
 }
 
 impl SledStore {
-    pub(crate) fn open(directory: &Path, min_free: Option<u64>) -> Result<Self, StoreError> {
-        Self::start(directory, min_free).map_err(|error| {
-            let error = error.to_string();
-            let is_taken = error.contains("could not acquire lock");
-            let why =
-                if is_taken { "another process has it open; stop that one first" } else { &error };
-            StoreError::Unavailable(format!("cannot open the store {}: {why}", directory.display()))
-        })
-    }
-
-    fn start(directory: &Path, min_free: Option<u64>) -> Result<Self, Box<dyn Error>> {
-        create_private(directory)?;
-        let tree = Tree::open(directory)?;
-        let applied = tree.get(layout::APPLIED)?.map_or(0, |entry| entry.version.0);
-        let (journal, replayed) = Journal::open(directory, applied)?;
-        sync_directory(directory)?;
-        if journal.number > applied {
-            tree.checkpoint(&replayed, journal.number)?;
+    pub(crate) fn open(
+        path: &Path,
+        intent: Intent<'_>,
+        min_free: Option<u64>,
+    ) -> Result<Self, StoreError> {
+        if directory::is_new(path) {
+            intent.admit(None)?;
+            directory::create(path)?;
         }
-        let shared = Arc::new(SharedState::new(tree));
-        let (queue, jobs) = CommitQueue::new();
-        let (writer, head) = SledWriter::new(shared.clone(), journal)?;
-        std::thread::Builder::new().name("store-writer".into()).spawn(move || writer.run(jobs))?;
-        Ok(Self { shared, queue, head, free_space: FreeSpace::new(directory, min_free) })
+        let directory_lock = directory::lock(path)?;
+        if directory::is_new(path) {
+            Journal::begin(path, 0)?;
+            directory::sync(path)?;
+        }
+        let (tree, journal) = prepare(path, intent)?;
+        let shared = Arc::new(SharedState::new(tree, directory_lock));
+        let (gets, waiting_gets) = GetQueue::new();
+        readers::start(&shared, waiting_gets)?;
+        let (commits, waiting_commits) = CommitQueue::new();
+        let free_space = FreeSpace::new(path, min_free);
+        let (writer, head) = SledWriter::new(shared.clone(), journal, free_space)?;
+        std::thread::Builder::new().name("store-writer".into()).spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+            runtime.map(|runtime| runtime.block_on(writer.run(waiting_commits)))
+        })?;
+        Ok(Self { shared, commits, gets, head })
     }
 }
 
-fn create_private(directory: &Path) -> std::io::Result<()> {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(directory)
+/// Recovers the store, and leaves it with an empty journal and the current master key.
+fn prepare(path: &Path, intent: Intent<'_>) -> Result<(Tree, Journal), StoreError> {
+    let (mut tree, number) = directory::recover(path)?;
+    let header_key = Table::Meta.whole_key(keys::HEADER);
+    let header = tree.get(&header_key)?;
+    intent.admit(header.as_ref().map(|header| header.value.as_slice()))?;
+    tree.checkpoint(number)?;
+    let journal = Journal::begin(path, number)?;
+    directory::sync(path)?;
+    if let Some(header) = header
+        && let Some(value) = intent.rotated(&header.value)?
+    {
+        tracing::info!("copying the store, so that nothing is left of the previous master key");
+        directory::rewrite(path, tree.db(), &header_key, &Entry { value, ..header })?;
+        drop(tree);
+        (tree, _) = directory::recover(path)?;
+    }
+    Ok((tree, journal))
 }
 
-/// Syncs the directory and its parent, so that the names of new files survive a power cut.
-fn sync_directory(directory: &Path) -> std::io::Result<()> {
-    if cfg!(unix) {
-        let directory = directory.canonicalize()?;
-        std::fs::File::open(&directory)?.sync_all()?;
-        // If we may not read the parent, we did not create it, so it needs no sync.
-        if let Some(Ok(parent)) = directory.parent().map(std::fs::File::open) {
-            parent.sync_all()?;
-        }
+/// Every entry of a stopped store.
+pub(super) async fn inspect(path: &Path) -> Result<Pages, StoreError> {
+    if directory::is_new(path) {
+        return Err(StoreError::Unavailable(NO_STORE.to_owned()));
     }
-    Ok(())
+    let directory_lock = directory::lock(path)?;
+    let (tree, _) = directory::recover(path)?;
+    snapshot::begin(Arc::new(SharedState::new(tree, directory_lock))).await
 }
 
 #[async_trait]
 impl Store for SledStore {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
-        self.shared.tree.get(&table.whole_key(key))
+        let key = table.whole_key(key);
+        match self.shared.tree.get_at_once(&key) {
+            Some(entry) => Ok(entry),
+            None => self.gets.ask(key).await,
+        }
     }
 
     async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {
@@ -107,11 +137,11 @@ impl Store for SledStore {
     }
 
     async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
-        self.queue.commit(commit).await
+        self.commits.ask(commit).await
     }
 
     async fn snapshot(&self) -> Result<Pages, StoreError> {
-        snapshot::begin(&self.shared)
+        snapshot::begin(self.shared.clone()).await
     }
 
     fn event_head(&self) -> watch::Receiver<u64> {
@@ -127,8 +157,14 @@ impl Store for SledStore {
     }
 
     fn is_writable(&self) -> bool {
-        !self.shared.is_stopped.load(Ordering::Relaxed)
-            && self.queue.has_writer()
-            && self.free_space.has_room()
+        !self.shared.refuses_work.load(Ordering::Relaxed)
+            && self.commits.is_served()
+            && lock(&self.shared.busy_since).is_none_or(|since| since.elapsed() < MAX_STALL)
+    }
+
+    async fn stop(&self) {
+        self.shared.is_stopping.store(true, Ordering::Relaxed);
+        // The writer has logged any failure.
+        _ = self.commits.ask(Arc::default()).await;
     }
 }

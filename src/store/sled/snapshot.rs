@@ -31,7 +31,12 @@ impl Drop for SnapshotReader {
     }
 }
 
-pub(super) fn begin(shared: &Arc<SharedState>) -> Result<Pages, StoreError> {
+pub(super) async fn begin(shared: Arc<SharedState>) -> Result<Pages, StoreError> {
+    let begun = tokio::task::spawn_blocking(move || begin_reading(&shared)).await;
+    begun.map_err(|error| StoreError::Unavailable(error.to_string()))?
+}
+
+fn begin_reading(shared: &Arc<SharedState>) -> Result<Pages, StoreError> {
     let mut snapshot_id = lock(&shared.snapshot_id);
     if snapshot_id.is_some() {
         return Err(StoreError::Unavailable("another backup is being taken".to_owned()));

@@ -9,6 +9,7 @@ use rand::prelude::*;
 
 use crate::store::contract::{Commit, Range, Store, Table};
 use crate::store::location::Location;
+use crate::store::opening::Intent;
 use crate::store::testing::{Write, eventually};
 
 type Writes = Vec<(Table, Vec<u8>, Option<Vec<u8>>)>;
@@ -16,7 +17,7 @@ type Writes = Vec<(Table, Vec<u8>, Option<Vec<u8>>)>;
 /// Retries, because sled unlocks a directory only a moment after it is dropped.
 async fn open(directory: &Path) -> Arc<dyn Store> {
     let location = Location::Directory(directory.into());
-    eventually("the store opens", async || location.open(None).await.ok()).await
+    eventually("the store opens", async || location.open(Intent::Restore, None).await.ok()).await
 }
 
 /// Returns once `writes` are in sled. After a filler of this size, the next commit waits for the
@@ -118,7 +119,9 @@ async fn a_split_that_a_crash_cut_short_leaves_no_entry_twice() {
     let whole = add(10..30).await.get(&fence).unwrap().unwrap();
     let bare = add(0..10).await;
     assert!(bare.insert(fence, &whole).unwrap().unwrap().len() < whole.len());
-    bare.flush().unwrap();
+    // A checkpoint that is under way has taken the checksum out.
+    let applied = bare.get([0, 0]).unwrap().unwrap();
+    bare.insert([0, 0], &applied[..10]).and_then(|_| bare.flush()).unwrap();
     drop(bare);
     let found = keys(&open(path).await, Range::prefixed(Table::Due, &[], 99)).await;
     assert_eq!(found, Vec::from_iter((0..30).map(|n| vec![n])));
@@ -131,9 +134,12 @@ async fn counters_that_cannot_be_read_are_refused_and_never_start_again() {
     // A version and no further chunks, but only three of the last event's eight bytes.
     bare.insert([0], &[0; 13][..]).and_then(|_| bare.flush()).unwrap();
     drop(bare);
+    for name in super::journal::FILES {
+        std::fs::write(directory.path().join(name), []).unwrap();
+    }
     let location = Location::Directory(directory.path().into());
     let is_refused = async || {
-        let error = location.open(None).await.err().expect("it opened");
+        let error = location.open(Intent::Restore, None).await.err().expect("it opened");
         error.to_string().contains("cannot be read: counters").then_some(())
     };
     eventually("the counters are refused", is_refused).await;

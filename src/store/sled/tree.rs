@@ -1,22 +1,15 @@
 //! sled's tree, with the journal's recent changes laid over it.
 
-use std::fs::File;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::changes::Changes;
+use super::db::Db;
 use super::{blocks, layout};
-use crate::store::contract::{Entry, StoreError, Version};
-
-/// The size of sled's cache, whose default is 1 GB. The system's file cache serves the rest, and a
-/// larger cache here was no faster.
-const CACHE_BYTES: u64 = 6 << 20;
+use crate::store::contract::{Entry, StoreError};
 
 pub(super) struct Tree {
-    db: sled::Db,
-    /// Our own handle to sled's data file.
-    file: File,
+    db: Db,
     /// Readers keep this locked while they read sled too, so they never see a half-written key.
     recent: RwLock<RecentChanges>,
     /// Keeps readers out while a block is being split. Lock this after `recent`.
@@ -31,24 +24,21 @@ pub(super) struct RecentChanges {
     pub(super) checkpointing: Arc<Changes>,
 }
 
+impl RecentChanges {
+    fn get(&self, key: &[u8]) -> Option<Option<Entry>> {
+        self.newest.get(key).or_else(|| self.checkpointing.get(key)).cloned()
+    }
+}
+
 impl Tree {
-    pub(super) fn open(directory: &Path) -> Result<Self, String> {
-        let config = sled::Config::new().path(directory).cache_capacity(CACHE_BYTES);
-        let db = config.open().map_err(|error| error.to_string())?;
-        // Sync sled's files, because a killed process may have left writes unsynced.
-        let synced = |name| {
-            File::options()
-                .write(true)
-                .open(directory.join(name))
-                .and_then(|file| file.sync_all().map(|()| file))
-        };
-        let file = synced("conf").and_then(|_| synced("db")).map_err(|error| error.to_string())?;
-        #[cfg(target_os = "linux")]
-        if let Err(error) = write_through(&file) {
-            tracing::info!(%error, "this file system has no synchronous files: back the store up");
-        }
-        blocks::repair(&db).map_err(|error| error.to_string())?;
-        Ok(Self { db, file, recent: RwLock::default(), splitting: RwLock::default() })
+    /// `unapplied` are the changes that the journal holds beyond `db`.
+    pub(super) fn new(db: Db, unapplied: Changes) -> Self {
+        let recent = RecentChanges { newest: Changes::new(), checkpointing: Arc::new(unapplied) };
+        Self { db, recent: RwLock::new(recent), splitting: RwLock::default() }
+    }
+
+    pub(super) fn db(&self) -> &Db {
+        &self.db
     }
 
     fn recent(&self) -> RwLockReadGuard<'_, RecentChanges> {
@@ -63,10 +53,15 @@ impl Tree {
         self.recent.write().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// The answer to [`Tree::get`], if it can be had without waiting for the disk or for a lock.
+    pub(super) fn get_at_once(&self, key: &[u8]) -> Option<Option<Entry>> {
+        self.recent.try_read().ok()?.get(key)
+    }
+
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Entry>, StoreError> {
         let recent = self.recent();
-        match recent.newest.get(key).or_else(|| recent.checkpointing.get(key)) {
-            Some(entry) => Ok(entry.clone()),
+        match recent.get(key) {
+            Some(entry) => Ok(entry),
             None if blocks::region(key).is_none() => layout::read(&self.db, key),
             None => {
                 let _no_splits = self.prevent_splits();
@@ -118,7 +113,7 @@ impl Tree {
         // A block's key is at or above its entries, so the first block past the bounds may hold
         // entries within them.
         let beyond = std::iter::once_with(|| blocks::find(&self.db, &bounds.end).transpose());
-        let mut stored = self.db.range(bounds.clone()).chain(beyond.flatten());
+        let mut stored = self.db.sled.range(bounds.clone()).chain(beyond.flatten());
         let is_wanted = |key: &Vec<u8>| bounds.contains(key) && !is_hidden(key, layers.len());
         while found.len() < enough
             && let Some((key, value)) = next(&mut stored, reverse).transpose()?
@@ -137,37 +132,17 @@ impl Tree {
         Ok(found)
     }
 
-    /// Writes `changes` to sled durably, and records that sled now holds the journal's records up
-    /// to `number`.
-    pub(super) fn checkpoint(&self, changes: &Changes, number: u64) -> Result<(), StoreError> {
-        for (key, entry) in changes.iter().filter(|(key, _)| blocks::region(key).is_none()) {
-            layout::write(&self.db, key, entry.as_ref())?;
-        }
-        blocks::write(&self.db, changes, &self.splitting)?;
-        self.sync()?;
-        layout::write(
-            &self.db,
-            layout::APPLIED,
-            Some(&Entry { version: Version(number), value: Vec::new() }),
-        )?;
-        self.sync()?;
-        let _freed_outside_the_lock = std::mem::take(&mut self.recent_mut().checkpointing);
+    /// Writes [`RecentChanges::checkpointing`] to sled durably. Those are the changes of the
+    /// journal's records up to `number`.
+    pub(super) fn checkpoint(&self, number: u64) -> Result<(), StoreError> {
+        let changes = self.recent().checkpointing.clone();
+        self.db.apply(number, || {
+            for (key, entry) in changes.iter().filter(|(key, _)| blocks::region(key).is_none()) {
+                layout::write(&self.db, key, entry.as_ref())?;
+            }
+            blocks::write(&self.db, &changes, &self.splitting)
+        })?;
+        self.recent_mut().checkpointing = Arc::default();
         Ok(())
     }
-
-    /// sled's flush only starts the write-out (`sync_file_range`), so this also syncs the file
-    /// itself.
-    fn sync(&self) -> Result<(), StoreError> {
-        self.db.flush()?;
-        self.file.sync_data().map_err(|error| StoreError::Unavailable(format!("sync: {error}")))
-    }
-}
-
-/// Makes every write to the file synchronous, as `chattr +S` does. sled reuses the space of a page
-/// that it has moved. On Linux it does not wait for the disk in between, so a power cut could
-/// destroy both copies. On other systems sled does wait.
-#[cfg(target_os = "linux")]
-fn write_through(file: &File) -> rustix::io::Result<()> {
-    use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
-    ioctl_setflags(file, ioctl_getflags(file)? | IFlags::SYNC)
 }

@@ -8,6 +8,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::changes::Changes;
 use super::checkpointer::Checkpointer;
+use super::free_space::FreeSpace;
 use super::journal::Journal;
 use super::layout;
 use super::shared::SharedState;
@@ -27,11 +28,14 @@ const GATHERING: Duration = Duration::from_millis(2);
 const ROTATE_BYTES: u64 = 2 << 20;
 /// A snapshot delays checkpoints until the journal has grown to this size. Then the snapshot fails.
 const MAX_SNAPSHOT_LAG_BYTES: u64 = 256 << 20;
+/// After this long without a commit, the writer checkpoints, or else only tests that the disk answers.
+pub(super) const IDLE: Duration = Duration::from_secs(1);
 
 pub(super) struct SledWriter {
     shared: Arc<SharedState>,
     journal: Journal,
     checkpointer: Checkpointer,
+    free_space: FreeSpace,
     last_version: u64,
     last_event: u64,
     head: watch::Sender<u64>,
@@ -49,6 +53,7 @@ impl SledWriter {
     pub(super) fn new(
         shared: Arc<SharedState>,
         journal: Journal,
+        free_space: FreeSpace,
     ) -> Result<(Self, watch::Receiver<u64>), StoreError> {
         let (last_version, last_event) = match shared.tree.get(layout::COUNTERS)? {
             None => (0, 0),
@@ -59,39 +64,37 @@ impl SledWriter {
             }
         };
         let is_closed = shared.tree.get(&Table::Meta.whole_key(keys::CLOSED))?.is_some();
-        shared.is_stopped.store(is_closed, Ordering::Relaxed);
         let (head, receiver) = watch::channel(last_event);
-        Ok((
-            Self {
-                checkpointer: Checkpointer::start(shared.clone()).map_err(failed)?,
-                shared,
-                journal,
-                last_version,
-                last_event,
-                head,
-                failure: None,
-                is_closed,
-            },
-            receiver,
-        ))
+        let mut writer = Self {
+            checkpointer: Checkpointer::start(shared.clone()).map_err(failed)?,
+            shared,
+            journal,
+            free_space,
+            last_version,
+            last_event,
+            head,
+            failure: None,
+            is_closed,
+        };
+        writer.publish_state();
+        Ok((writer, receiver))
     }
 
-    pub(super) fn run(mut self, mut queue: mpsc::Receiver<QueuedCommit>) {
+    /// It blocks, so it needs a thread and a runtime of its own.
+    pub(super) async fn run(mut self, mut queue: mpsc::Receiver<QueuedCommit>) {
         let mut jobs = Vec::new();
-        while queue.blocking_recv_many(&mut jobs, MAX_GROUP) > 0 {
+        while tokio::time::timeout(IDLE, queue.recv_many(&mut jobs, MAX_GROUP)).await != Ok(0) {
+            *lock(&self.shared.busy_since) = Some(Instant::now());
             let mut group = Changes::new();
             let results =
-                Vec::from_iter(jobs.iter().map(|job| self.stage(&mut group, &job.commit)));
+                Vec::from_iter(jobs.iter().map(|job| self.stage(&mut group, &job.request)));
             if self.failure.is_none()
-                && !group.is_empty()
-                && let Err(error) = self.rotate_if_full().and_then(|()| self.write(group))
+                && let Err(error) = if jobs.is_empty() { self.rest() } else { self.work(group) }
             {
                 tracing::error!(%error, "the store cannot write; fix the cause and restart");
                 self.failure = Some(error);
             }
-            self.shared
-                .is_stopped
-                .store(self.is_closed || self.failure.is_some(), Ordering::Relaxed);
+            self.publish_state();
             // Conflicts are also answered only after the sync, so that their callers can read the
             // write that won.
             let is_busy = (BUSY_GROUP..MAX_GROUP).contains(&jobs.len());
@@ -102,6 +105,40 @@ impl SledWriter {
                 std::thread::sleep(GATHERING);
             }
         }
+    }
+
+    fn publish_state(&mut self) {
+        let refuses_work = self.is_closed || self.failure.is_some() || !self.free_space.has_room();
+        self.shared.refuses_work.store(refuses_work, Ordering::Relaxed);
+        *lock(&self.shared.busy_since) = None;
+    }
+
+    fn work(&mut self, group: Changes) -> Result<(), StoreError> {
+        // The release of format 1 cannot read this journal, so it must find a new header in sled.
+        let has_header = group.contains_key(&Table::Meta.whole_key(keys::HEADER));
+        if !group.is_empty() {
+            let written = self.journal.written;
+            if self.checkpointer.is_idle(written >= 2 * ROTATE_BYTES)? && written >= ROTATE_BYTES {
+                self.rotate(written >= MAX_SNAPSHOT_LAG_BYTES)?;
+            }
+            self.write(group)?;
+        }
+        if has_header || self.shared.is_stopping.load(Ordering::Relaxed) {
+            self.checkpointer.is_idle(true)?;
+            self.rotate(true)?;
+            self.checkpointer.is_idle(true)?;
+            self.journal.sync_seal(true).map_err(failed)?;
+        }
+        Ok(())
+    }
+
+    /// Empties the journal into sled. The sync of the seal also shows whether the disk still answers.
+    fn rest(&mut self) -> Result<(), StoreError> {
+        if self.checkpointer.is_idle(false)? {
+            self.rotate(false)?;
+        }
+        let is_checkpointed = self.journal.written == 0 && self.checkpointer.is_idle(false)?;
+        self.journal.sync_seal(is_checkpointed).map_err(failed)
     }
 
     /// Adds a commit to the group, whole or not at all.
@@ -152,20 +189,17 @@ impl SledWriter {
         Ok(())
     }
 
-    /// Rotates the journal if its file is full, and starts a checkpoint of that file's changes.
-    fn rotate_if_full(&mut self) -> Result<(), StoreError> {
-        let written = self.journal.written;
-        if !self.checkpointer.is_idle(written >= 2 * ROTATE_BYTES)? || written < ROTATE_BYTES {
-            return Ok(());
-        }
+    /// Continues in the journal's other file, and starts a checkpoint of this one's changes. The
+    /// checkpointer must be idle. A snapshot prevents this, unless it `must` be, which ends that.
+    fn rotate(&mut self, must: bool) -> Result<(), StoreError> {
         let mut snapshot_id = lock(&self.shared.snapshot_id);
-        if snapshot_id.is_some() && written < MAX_SNAPSHOT_LAG_BYTES {
+        if self.journal.written == 0 || (snapshot_id.is_some() && !must) {
             return Ok(());
         }
         *snapshot_id = None;
         let mut recent = self.shared.tree.recent_mut();
         recent.checkpointing = Arc::new(std::mem::take(&mut recent.newest));
-        self.checkpointer.begin(recent.checkpointing.clone(), self.journal.number)?;
+        self.checkpointer.begin(self.journal.number)?;
         self.journal.rotate();
         Ok(())
     }

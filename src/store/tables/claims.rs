@@ -9,9 +9,10 @@ use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Table, Version};
+use crate::store::encoding::{decode, encode};
 use crate::store::keys::Digest;
 use crate::store::lease::Lease;
-use crate::store::records::{Records, Result, Stored, decode, encode};
+use crate::store::records::{Records, Result, Stored};
 
 /// A keyed hash of a caller's name and idempotency key.
 pub(crate) struct ClaimKey(Digest);
@@ -41,6 +42,12 @@ pub(crate) enum ClaimTarget {
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
 pub(crate) struct SealedResult(#[serde(with = "serde_bytes")] Vec<u8>);
+
+impl SealedResult {
+    pub(in crate::store) fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
 
 #[derive(Clone)]
 pub(crate) struct ClaimTable(Arc<Records>);

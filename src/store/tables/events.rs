@@ -8,8 +8,9 @@ use crate::domain::event::Event;
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Entry, Range, StoreError, Table, Version};
+use crate::store::encoding::decode;
 use crate::store::keys;
-use crate::store::records::{Records, Result, decode};
+use crate::store::records::{Records, Result};
 
 #[derive(Clone)]
 pub(crate) struct EventLog(Arc<Records>);
@@ -24,13 +25,18 @@ impl EventLog {
         self.0.store.event_head()
     }
 
-    /// Up to `limit` events whose numbers are above `after`, with those numbers.
-    pub(crate) async fn after(&self, after: u64, limit: usize) -> Result<Vec<(u64, Event)>> {
+    /// Up to `limit` events whose numbers are above `after`, with those numbers. A damaged event
+    /// is `None`.
+    pub(crate) async fn after(
+        &self,
+        after: u64,
+        limit: usize,
+    ) -> Result<Vec<(u64, Option<Event>)>> {
         let from = after.saturating_add(1).to_be_bytes().into();
         let range = Range { from, ..Range::prefixed(Table::Events, &[], limit) };
         let read = |(key, entry): (Vec<u8>, Entry)| {
             let number = keys::number_of(&key).ok_or(StoreError::Unreadable("event key".into()))?;
-            Ok((number, decode(&entry.value)?))
+            Ok((number, decode(&entry.value).ok()))
         };
         self.0.store.range(range).await?.into_iter().map(read).collect()
     }
@@ -59,18 +65,22 @@ impl EventLog {
     /// of payments that only they named. Returns how many it deleted.
     pub(crate) async fn delete_before(&self, cutoff: Timestamp, limit: usize) -> Result<usize> {
         let (floor, floor_version) = self.versioned_floor().await?;
+        let is_recent = |event: &Option<Event>| event.as_ref().is_some_and(|it| it.time >= cutoff);
         // Mostly nothing is old enough, and one event is enough to tell.
-        if self.after(floor, 1).await?.first().is_none_or(|(_, oldest)| oldest.time >= cutoff) {
+        if self.after(floor, 1).await?.first().is_none_or(|(_, oldest)| is_recent(oldest)) {
             return Ok(0);
         }
-        let events = self.after(floor, limit).await?;
-        let old: Vec<_> = events.iter().take_while(|(_, event)| event.time < cutoff).collect();
+        let mut old = self.after(floor, limit).await?;
+        old.truncate(old.iter().take_while(|(_, event)| !is_recent(event)).count());
+        // A damaged event is known to be old only once a later one is.
+        old.truncate(old.iter().rposition(|(_, event)| event.is_some()).map_or(0, |last| last + 1));
         let Some((newest, _)) = old.last() else { return Ok(0) };
         let mut change = Change::default();
         change.expect(Table::Meta, keys::EVENT_FLOOR, floor_version);
         change.put(Table::Meta, keys::EVENT_FLOOR, newest.to_be_bytes().into());
         for (number, event) in &old {
             change.delete(Table::Events, &number.to_be_bytes());
+            let Some(event) = event else { continue };
             // The version before may have been the current one when its own event expired.
             for version in event.version.saturating_sub(1)..=event.version {
                 change.delete(Table::History, &keys::history(&event.payment, version));

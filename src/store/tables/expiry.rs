@@ -7,8 +7,9 @@ use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Range, Table, Version};
+use crate::store::encoding::decode;
 use crate::store::keys;
-use crate::store::records::{Records, Result, decode};
+use crate::store::records::{Records, Result};
 
 pub(crate) struct ExpiryIndex(Arc<Records>);
 

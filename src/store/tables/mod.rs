@@ -2,9 +2,12 @@
 //! write is added to a `Change`, so that writes to several tables can be one commit.
 
 pub(crate) mod claims;
+pub(crate) mod clock_mark;
 pub(crate) mod events;
 pub(crate) mod expiry;
 pub(crate) mod notifications;
 pub(crate) mod payments;
 pub(crate) mod queues;
+#[cfg(test)]
+mod tests;
 pub(crate) mod wallets;

@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use crate::domain::event::Event;
 use crate::domain::ids::PaymentId;
-use crate::domain::payment::{OperationState, Payment, Status};
+use crate::domain::payment::{Payment, Status};
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
-use crate::store::contract::{Range, Table};
+use crate::store::contract::{Range, StoreError, Table};
+use crate::store::encoding::newer::{NewerFields, Source};
+use crate::store::encoding::{encode, to_plain};
 use crate::store::keys::{self, Index};
 use crate::store::payment_record::PaymentRecord;
-use crate::store::records::{Records, Result, Stored, encode};
-use crate::store::upgrade;
+use crate::store::records::{Records, Result, Stored};
+use crate::store::{indexes, upgrade};
+use crate::telemetry::metrics::METRICS;
 
 /// A set of payments that can be listed without reading any other.
 #[derive(Clone, Copy)]
@@ -39,7 +42,9 @@ impl PaymentTable {
     }
 
     fn read(&self, key: &[u8], sealed: &[u8]) -> Result<PaymentRecord> {
-        upgrade::read_record(&self.0.decrypt(Table::Payments, key, sealed)?)
+        (self.0.decrypt(Table::Payments, key, sealed))
+            .and_then(|stored| upgrade::read_record(&stored))
+            .inspect_err(|_| _ = METRICS.unreadable_records.inc())
     }
 
     /// A payment and its stored size in bytes. A damaged one is logged and reads as absent, so that
@@ -54,12 +59,16 @@ impl PaymentTable {
 
     /// The payment as it was at `version`, for as long as that version is kept.
     pub(crate) async fn at_version(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
-        let current = self.get(id).await?.map(|stored| stored.value.into_payment());
-        if current.as_ref().is_none_or(|current| current.version == version) {
-            return Ok(current);
+        let current = self.get(id).await.map(|found| found.map(|it| it.value.into_payment()));
+        let damage = match current {
+            Ok(Some(current)) if current.version != version => None,
+            Err(error @ StoreError::Unreadable(_)) => Some(error),
+            other => return other,
+        };
+        match self.0.get_sealed(Table::History, &keys::history(id, version)).await? {
+            Some(earlier) => Ok(Some(earlier.value)),
+            None => damage.map_or(Ok(None), Err),
         }
-        let earlier = self.0.get_sealed(Table::History, &keys::history(id, version)).await?;
-        Ok(earlier.map(|stored| stored.value))
     }
 
     /// The oldest kept version after `version`, unless that is the current one.
@@ -89,7 +98,9 @@ impl PaymentTable {
                 names.iter().map(|name| listed(Index::Account(name))).collect()
             }
             PaymentSet::Status(status) => vec![listed(Index::Status(status))],
-            PaymentSet::Reference(text) => vec![listed(self.by_reference(text))],
+            PaymentSet::Reference(text) => {
+                vec![listed(indexes::by_reference(&self.0.cipher, text))]
+            }
             PaymentSet::InReview => vec![listed(Index::Review)],
         };
         let mut ids = Vec::new();
@@ -134,6 +145,7 @@ impl PaymentTable {
         after: &mut PaymentRecord,
         now: Timestamp,
     ) -> Result<()> {
+        let newer = before.map(|before| newer_fields(&before.value)).transpose()?.flatten();
         let previous = before.map(|before| before.value.payment());
         let payment = &mut after.state.payment;
         if previous != Some(payment) {
@@ -142,60 +154,30 @@ impl PaymentTable {
             // The newest version is read from the record, so only the one before goes to history.
             if let Some(previous) = previous {
                 let key = keys::history(&previous.id, previous.version);
-                self.0.put_sealed(change, Table::History, &key, previous)?;
+                let newer = newer.as_ref().and_then(|all| all.within("case")?.within("payment"));
+                let plain = with_fields(to_plain(previous)?, newer.as_ref());
+                change.put(Table::History, &key, self.0.seal_plain(Table::History, &key, &plain)?);
             }
             change.add_event(encode(&Event::between(previous, payment))?);
         }
         let key = after.payment().id.token().as_bytes();
+        let plain = with_fields(to_plain(after)?, newer.as_ref());
         change.expect(Table::Payments, key, before.map(|before| before.version));
-        self.0.put_sealed(change, Table::Payments, key, after)?;
-        self.update_indexes(change, before.map(|before| &before.value), after);
+        change.put(Table::Payments, key, self.0.seal_plain(Table::Payments, key, &plain)?);
+        after.source = newer.map_or_else(Source::default, |_| Source::new(plain));
+        indexes::update(change, &self.0.cipher, before.map(|before| &before.value), after);
         Ok(())
-    }
-
-    fn update_indexes(
-        &self,
-        change: &mut Change,
-        before: Option<&PaymentRecord>,
-        after: &PaymentRecord,
-    ) {
-        let payment = after.payment();
-        if before.is_none() {
-            let reference =
-                (!payment.reference.is_empty()).then(|| self.by_reference(&payment.reference));
-            for index in reference.into_iter().chain([Index::Account(&payment.account)]) {
-                change.put(Table::Listing, &index.key(payment.id.token()), Vec::new());
-            }
-        }
-        let old = before.map(changing_entries).unwrap_or_default();
-        let new = changing_entries(after);
-        for (table, key) in old.iter().filter(|entry| !new.contains(entry)) {
-            change.delete(*table, key);
-        }
-        for (table, key) in new.iter().filter(|entry| !old.contains(entry)) {
-            change.put(*table, key, Vec::new());
-        }
-    }
-
-    fn by_reference(&self, reference: &str) -> Index<'static> {
-        Index::Reference(self.0.cipher.digest(&[b"reference", reference.as_bytes()]))
     }
 }
 
-/// The entries of indexes and queues that come and go as a record changes.
-fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
-    let payment = record.payment();
-    let id = payment.id.token();
-    let unknown = (payment.operations.iter())
-        .filter(|operation| operation.state == OperationState::Unknown)
-        .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
-    [
-        Some((Table::Listing, Index::Status(payment.status).key(id))),
-        (!payment.review_items.is_empty()).then(|| (Table::Listing, Index::Review.key(id))),
-    ]
-    .into_iter()
-    .flatten()
-    .chain(keys::queue_entries(record))
-    .chain(unknown)
-    .collect()
+fn newer_fields(record: &PaymentRecord) -> Result<Option<NewerFields>> {
+    let Some(stored) = record.source.bytes() else { return Ok(None) };
+    Ok(NewerFields::between(stored, &to_plain(record)?))
+}
+
+fn with_fields(plain: Vec<u8>, newer: Option<&NewerFields>) -> Vec<u8> {
+    match newer {
+        Some(newer) => newer.add_to(plain),
+        None => plain,
+    }
 }

@@ -33,6 +33,11 @@ impl QueueEntry {
     pub(crate) fn time(&self) -> Option<Timestamp> {
         keys::number_of(self.key.get(self.prefix_length..)?).map(Timestamp::from_millis)
     }
+
+    /// The first key that sorts after this entry's.
+    fn successor(&self) -> Vec<u8> {
+        [self.key.as_slice(), &[0]].concat()
+    }
 }
 
 #[derive(Clone)]
@@ -43,17 +48,37 @@ impl Queues {
         Self(records.clone())
     }
 
-    /// Up to `limit` of an account's payments that are due at `now`, the most overdue first.
-    pub(crate) async fn due(
+    /// Takes up to `limit` of an account's payments that are due at `now`, the most overdue first.
+    /// Other replicas then pass them over for a moment. The result may also hold the `in_flight`
+    /// entries that this process is still working on.
+    pub(crate) async fn take_due(
         &self,
         account: &str,
         priority: Priority,
         now: Timestamp,
         limit: usize,
+        in_flight: usize,
     ) -> Result<Vec<QueueEntry>> {
         let prefix = keys::due_prefix(account, priority);
         let to = keys::timed(&prefix, now, &[0xff]);
-        self.read(Range { to, ..Range::prefixed(Table::Due, &prefix, limit) }, prefix.len()).await
+        let range = Range { to, ..Range::prefixed(Table::Due, &prefix, limit) };
+        let entry = |(key, _)| QueueEntry { table: Table::Due, key, prefix_length: prefix.len() };
+        Ok(self.0.store.take(range, in_flight).await?.into_iter().map(entry).collect())
+    }
+
+    /// Up to `limit` entries of all accounts and priorities, after an entry of an earlier page.
+    pub(crate) async fn all_due(
+        &self,
+        after: Option<&QueueEntry>,
+        limit: usize,
+    ) -> Result<Vec<QueueEntry>> {
+        let from = after.map(QueueEntry::successor).unwrap_or_default();
+        let mut page =
+            self.read(Range { from, ..Range::prefixed(Table::Due, &[], limit) }, 0).await?;
+        for entry in &mut page {
+            entry.prefix_length = keys::account_of_due(&entry.key).len() + 1;
+        }
+        Ok(page)
     }
 
     pub(crate) async fn earliest_due(
@@ -88,21 +113,16 @@ impl Queues {
         Ok(payments.len().min(most))
     }
 
-    /// Up to `limit` leases that end before `end`, continuing after an entry of an earlier page.
+    /// Up to `limit` leases that end within `ends`, continuing after an entry of an earlier page.
     pub(crate) async fn leases(
         &self,
-        end: Timestamp,
+        ends: &std::ops::Range<Timestamp>,
         after: Option<&QueueEntry>,
         limit: usize,
     ) -> Result<Vec<QueueEntry>> {
-        let from = after.map(|last| [last.key.as_slice(), &[0]].concat()).unwrap_or_default();
-        let to = keys::timed(&[], end, &[]);
+        let from = after.map_or_else(|| keys::timed(&[], ends.start, &[]), QueueEntry::successor);
+        let to = keys::timed(&[], ends.end, &[]);
         self.read(Range { table: Table::Leases, from, to, reverse: false, limit }, 0).await
-    }
-
-    pub(crate) async fn latest_lease_end(&self) -> Result<Option<Timestamp>> {
-        let range = Range { reverse: true, ..Range::prefixed(Table::Leases, &[], 1) };
-        Ok(self.read(range, 0).await?.first().and_then(QueueEntry::time))
     }
 
     async fn read(&self, range: Range, prefix_length: usize) -> Result<Vec<QueueEntry>> {

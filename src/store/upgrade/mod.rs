@@ -12,23 +12,28 @@ mod tests;
 
 use super::change::Change;
 use super::contract::{Entry, Range, Table};
+use super::encoding::newer::Source;
+use super::encoding::{decode, expand, from_plain};
 use super::keys;
 use super::payment_record::{PaymentRecord, RECORD_FORMAT};
-use super::records::{Records, Result, decode};
+use super::records::{Records, Result};
 use crate::domain::payment::Payment;
 
 /// Payments in one commit, unless their histories are long.
 const PAGE: usize = 200;
 const MAX_COMMIT_BYTES: usize = 2 << 20;
-const PAYMENTS_A_LOG_LINE: usize = 20_000;
+const PAYMENTS_A_LOG_LINE: usize = 10_000;
 /// More versions than a payment's bounds allow it to have within any retention period.
 const MAX_HISTORY: usize = 10_000;
 
-/// Decodes a payment's record of any released format.
-pub(super) fn read_record(plain: &[u8]) -> Result<PaymentRecord> {
-    let mut record: PaymentRecord = decode(plain)?;
+/// Decodes a payment's decrypted record of any released format.
+pub(super) fn read_record(stored: &[u8]) -> Result<PaymentRecord> {
+    let plain = expand(stored)?;
+    let mut record: PaymentRecord = from_plain(&plain)?;
     if record.format < RECORD_FORMAT {
-        format1::convert(&mut record, decode(plain)?, &mut []);
+        format1::convert(&mut record, from_plain(&plain)?, &mut []);
+    } else {
+        record.source = Source::new(plain);
     }
     Ok(record)
 }
@@ -111,7 +116,7 @@ async fn upgrade_payment(
 
     change.expect(Table::Payments, key, Some(entry.version));
     records.put_sealed(change, Table::Payments, key, &record)?;
-    for earlier in history.iter().filter(|earlier| !earlier.movements.is_empty()) {
+    for earlier in &history {
         let key = keys::history(&earlier.id, earlier.version);
         records.put_sealed(change, Table::History, &key, earlier)?;
     }

@@ -13,9 +13,9 @@ use crate::domain::time::Timestamp;
 use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::cipher::Key;
+use crate::store::encoding::encode;
 use crate::store::header::MasterKeys;
 use crate::store::memory::MemoryStore;
-use crate::store::records::encode;
 
 const PAYMENTS: usize = 2 * PAGE + 50;
 
@@ -68,7 +68,8 @@ async fn marker(records: &Records) -> Option<Entry> {
 #[tokio::test]
 async fn an_interrupted_upgrade_goes_on_and_a_slower_replica_repeats_no_page() {
     let records = old_store().await;
-    let (first, second) = (marker(&records).await.unwrap(), marker(&records).await.unwrap());
+    let first = marker(&records).await.unwrap();
+    let second = first.clone();
     assert_eq!(upgrade_page(&records, first).await.unwrap(), PAGE);
     assert_eq!(upgrade_page(&records, second).await.unwrap(), 0);
     assert_eq!(count_upgraded(&records).await, PAGE);

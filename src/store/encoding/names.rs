@@ -1,0 +1,115 @@
+//! Shortens the names of fields and variants in MessagePack to two bytes each: the one marker that
+//! MessagePack never uses, and the name's place in a fixed list. Any other text stays as it is, so
+//! a record without short names, as format 1 wrote them, expands to itself.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use rmp::Marker;
+
+/// This list is part of format 2, and must never change. A release that added to it would write
+/// records which the release before cannot read, so a new name is spelled out instead.
+const LIST: &str = "\
+    accepted access_token account acknowledged action amount announcements attempts authorized \
+    automatic barcode basis begun brand by calls canceled capture_mode captured card case \
+    cause chain chargebacks closed code concerns connection country created cues currency \
+    deadline decisions description disputes doubts due ended ending endings event_type \
+    evidence expired expires expiry_month expiry_year facts failed failure fingerprint format \
+    generators handed_over_at held id implied index is_action_used is_outcome_in_doubt \
+    is_returned is_time_estimated kind last_finding last_four_digits last_issued lease lineage \
+    lookups_before_lease lookups_paid_at mac_key mark message metadata method minor \
+    missing_since movements next_action note number open_amount operation operations outcome \
+    overdue owner paid paid_at paid_at_signed payment payment_version presumed_expired \
+    presumed_failed processing provider_code provider_id qr reason recorded reference \
+    refresh_token refreshing refunded refunded_elsewhere remarks requested_by resolutions \
+    returned returned_at saved_card since source stage state stated status stirred succeeded \
+    symbology target text time token transactions until updated urgent_due version wallet_ids \
+    work Active Authorized Automatic AwaitPayer Barcode Call Cancel Canceled Capture Card \
+    CardForm CashBarcode CashLink CashReturn CashReturned Chargeback Closed Code128 Create \
+    Declined Expired Failed Html Link Manual MobileSms Open Operation OperationChanged \
+    Operator Paid Payment PaymentCreated PaymentUpdated Pending Provider Ready Redirect Refund \
+    RequiresAction Resolution Result Reversed ReviewChanged SavedCard Sending Sent \
+    StatusChanged Succeeded Unknown WalletCode WalletRedirect";
+
+static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| LIST.split_whitespace().collect());
+static PLACES: LazyLock<HashMap<&[u8], u8>> =
+    LazyLock::new(|| NAMES.iter().map(|name| name.as_bytes()).zip(0..=u8::MAX).collect());
+
+/// `None` if `plain` is not MessagePack.
+pub(super) fn shorten(mut plain: &[u8]) -> Option<Vec<u8>> {
+    let mut short = Vec::with_capacity(plain.len());
+    while !plain.is_empty() {
+        let (marker, token) = next_token(&mut plain)?;
+        let is_text = matches!(marker, Marker::FixStr(_));
+        match is_text.then(|| PLACES.get(&token[1..])).flatten() {
+            Some(&place) => short.extend([Marker::Reserved.to_u8(), place]),
+            None => short.extend_from_slice(token),
+        }
+    }
+    Some(short)
+}
+
+/// `None` if `short` is damaged.
+pub(super) fn expand(mut short: &[u8]) -> Option<Vec<u8>> {
+    let mut plain = Vec::with_capacity(3 * short.len());
+    while !short.is_empty() {
+        match next_token(&mut short)? {
+            (Marker::Reserved, token) => {
+                rmp::encode::write_str(&mut plain, NAMES.get(usize::from(token[1]))?).ok()?;
+            }
+            (_, token) => plain.extend_from_slice(token),
+        }
+    }
+    Some(plain)
+}
+
+/// Splits off a marker with its length and its data. The items of a map or array are further tokens.
+fn next_token<'a>(bytes: &mut &'a [u8]) -> Option<(Marker, &'a [u8])> {
+    use Marker::*;
+    let marker = Marker::from_u8(*bytes.first()?);
+    let with_length = |width: usize| {
+        let digits = bytes.get(1..=width)?.iter();
+        digits.fold(0, |length, &digit| length << 8 | usize::from(digit)).checked_add(width)
+    };
+    let length = match marker {
+        FixPos(_) | FixNeg(_) | FixMap(_) | FixArray(_) | Null | True | False => 0,
+        FixStr(length) => length.into(),
+        U8 | I8 | Reserved => 1,
+        U16 | I16 | Array16 | Map16 => 2,
+        U32 | I32 | F32 | Array32 | Map32 => 4,
+        U64 | I64 | F64 => 8,
+        Str8 | Bin8 => with_length(1)?,
+        Str16 | Bin16 => with_length(2)?,
+        Str32 | Bin32 => with_length(4)?,
+        FixExt1 | FixExt2 | FixExt4 | FixExt8 | FixExt16 | Ext8 | Ext16 | Ext32 => return None,
+    };
+    Some((marker, bytes.split_off(..length.checked_add(1)?)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use sha2::{Digest, Sha256};
+
+    use super::*;
+
+    #[test]
+    fn names_take_two_bytes_and_everything_else_stays() {
+        let plain = rmp_serde::to_vec(&json!({ "account": "acc" })).unwrap();
+        assert_eq!(shorten(&plain).unwrap(), b"\x81\xc1\x02\xa3acc");
+        // The marker's byte also occurs inside numbers and binary data.
+        let numbers = [0xc1, 0xc1c1, 0xc1c1_c1c1, -0x3e3e_3e3e_3e3e_i64];
+        let binary = serde_bytes::Bytes::new(&[0xc1; 300]);
+        let plain = rmp_serde::to_vec(&(numbers, binary, &*NAMES, "é".repeat(40_000))).unwrap();
+        assert_eq!(expand(&shorten(&plain).unwrap()).unwrap(), plain);
+        assert_eq!(expand(&plain).unwrap(), plain);
+        assert_eq!([&b"\xc1"[..], b"\xc1\xff", b"\xa3a"].map(expand), [None, None, None]);
+    }
+
+    #[test]
+    fn the_list_is_frozen() {
+        // From `sha256sum` of the names, with one space between them.
+        let expected = "3264e11d19760d3259acaa9f8236c39b867ae7a4d54830966738988b9da90b67";
+        assert_eq!(hex::encode(Sha256::digest(NAMES.join(" "))), expected);
+    }
+}

@@ -1,0 +1,53 @@
+//! What a check has found.
+
+use std::collections::BTreeMap;
+
+use crate::store::contract::Table;
+
+/// The most faults that are described. The rest are only counted.
+const MAX_DESCRIBED: usize = 50;
+
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub(super) counts: BTreeMap<Table, u64>,
+    /// What no rebuilding of indexes can put right.
+    pub(crate) faults: u64,
+    pub(crate) described: Vec<String>,
+    /// Each wrong entry of an index, and whether it is missing rather than stray.
+    pub(super) wrong_entries: Vec<(Table, Vec<u8>, bool)>,
+}
+
+impl Findings {
+    pub(super) fn fault(&mut self, description: impl std::fmt::Display) {
+        self.faults += 1;
+        if self.described.len() < MAX_DESCRIBED {
+            self.described.push(description.to_string());
+        }
+    }
+
+    /// How many entries the indexes lack, and how many they have that stand for nothing.
+    pub(crate) fn missing_and_stray(&self) -> (usize, usize) {
+        let missing = self.wrong_entries.iter().filter(|(.., is_missing)| *is_missing).count();
+        (missing, self.wrong_entries.len() - missing)
+    }
+
+    /// What was checked.
+    pub(crate) fn summary(&self) -> String {
+        let count =
+            |tables: &[Table]| -> u64 { tables.iter().filter_map(|it| self.counts.get(it)).sum() };
+        format!(
+            "{} payments, {} events, {} idempotency keys, {} index entries and {} other records",
+            count(&[Table::Payments]),
+            count(&[Table::Events]),
+            count(&[Table::Claims]),
+            count(&[Table::Due, Table::Leases, Table::Listing, Table::Expiry]),
+            count(&[
+                Table::History,
+                Table::Notices,
+                Table::Unmatched,
+                Table::Connections,
+                Table::Generators
+            ]),
+        )
+    }
+}
