@@ -7,6 +7,7 @@ mod common;
 mod load;
 mod look_ups;
 mod peers;
+mod replicas;
 mod report;
 mod rig;
 mod rows;
@@ -41,7 +42,7 @@ struct BenchArgs {
     bench: bool,
 }
 
-const ROWS: [&str; 11] = [
+const ROWS: [&str; 12] = [
     "create",
     "create_latency",
     "status",
@@ -53,6 +54,7 @@ const ROWS: [&str; 11] = [
     "card_sales",
     "streams",
     "growth",
+    "replicas",
 ];
 
 #[tokio::main]
@@ -81,6 +83,7 @@ async fn main() {
             "behind_forms" => look_ups::behind_forms(&simulated()).await,
             "card_sales" => look_ups::card_sales(&simulated()).await,
             "streams" => scale::streams(&rig().await).await,
+            "replicas" => replicas::compare_to_one(store, time).await,
             _ => scale::growth(&mut rig().await, time).await,
         };
         rows.iter().for_each(|row| row.print(args.json));

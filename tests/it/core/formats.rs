@@ -10,7 +10,7 @@ use crate::harness::*;
 
 const FORMATS: [&str; 1] = ["format-1"];
 /// A fixture grows old, but its events must not expire.
-pub(super) const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
+pub(crate) const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
 
 fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
     v1::CreatePaymentRequest { idempotency_key: name.into(), reference: name.into(), ..request }
@@ -84,51 +84,48 @@ pub(super) fn as_in_format_1(mut payment: Payment) -> Payment {
     Payment { movements, disputes, net_amount: None, succeed_time: None, card: None, ..payment }
 }
 
-async fn assert_opens_whole(folder: &Path) {
+/// The rig's store has the payments, keys, cursors and generators of the fixture in `folder`.
+pub(crate) async fn assert_is_whole(rig: &Rig, folder: &Path) {
     let said: Value =
         serde_json::from_slice(&std::fs::read(folder.join("said.json")).unwrap()).unwrap();
     let payments = released_payments(folder);
     // What a later release has added to a payment cannot be in the fixture.
     let is_old = payments[0].net_amount.is_none();
     let as_released = |payment| if is_old { as_in_format_1(payment) } else { payment };
+    assert_eq!(Vec::from_iter(rig.payments().await.into_iter().map(as_released)), payments);
+    assert_eq!(
+        rig.list(v1::ListPaymentsRequest { needs_review: true, ..Default::default() }).await[0]
+            .reference,
+        "cash"
+    );
+    assert_eq!(rig.create(named("cash", by_payer(1000, barcode_in("AT")))).await.refundable(), 700);
+    let later =
+        payments.iter().map(|payment| usize::try_from(payment.version).unwrap()).sum::<usize>() - 1;
+    let events =
+        take_events(&mut rig.events(said["cursor"].as_str().unwrap()).await.unwrap(), later).await;
+    assert_eq!(as_released(events[later - 1].payment.clone().unwrap()), payments[0]);
+
+    let request = v1::IssueReservationCodeRequest {
+        idempotency_key: "code".into(),
+        generator_id: said["generator"].as_str().unwrap().into(),
+        wallet_id: said["wallet"].as_i64().unwrap(),
+        ..Default::default()
+    };
+    assert_eq!(rig.issue(request.clone()).await.unwrap().code, said["code"]);
+    let generator = v1::Generator { id: request.generator_id, ..Default::default() };
+    let generator = rig.read_generator(&generator, false).await.unwrap();
+    assert_eq!((generator.status(), generator.last_index), (v1::GeneratorStatus::Valid, 1));
+}
+
+async fn assert_opens_whole(folder: &Path) {
     let mut rig = Rig::stopped().await;
     copy(&folder.join("sled"), &rig.path("store")).await;
     rig.configure(&format!("{SETTINGS}store = 'store'"));
     rig.start().await;
-    for is_last in [false, true] {
-        assert_eq!(Vec::from_iter(rig.payments().await.into_iter().map(as_released)), payments);
-        assert_eq!(
-            rig.list(v1::ListPaymentsRequest { needs_review: true, ..Default::default() }).await[0]
-                .reference,
-            "cash"
-        );
-        assert_eq!(
-            rig.create(named("cash", by_payer(1000, barcode_in("AT")))).await.refundable(),
-            700
-        );
-        let later =
-            payments.iter().map(|payment| usize::try_from(payment.version).unwrap()).sum::<usize>()
-                - 1;
-        let events =
-            take_events(&mut rig.events(said["cursor"].as_str().unwrap()).await.unwrap(), later)
-                .await;
-        assert_eq!(as_released(events[later - 1].payment.clone().unwrap()), payments[0]);
-
-        let request = v1::IssueReservationCodeRequest {
-            idempotency_key: "code".into(),
-            generator_id: said["generator"].as_str().unwrap().into(),
-            wallet_id: said["wallet"].as_i64().unwrap(),
-            ..Default::default()
-        };
-        assert_eq!(rig.issue(request.clone()).await.unwrap().code, said["code"]);
-        let generator = v1::Generator { id: request.generator_id, ..Default::default() };
-        let generator = rig.read_generator(&generator, false).await.unwrap();
-        assert_eq!((generator.status(), generator.last_index), (v1::GeneratorStatus::Valid, 1));
-        if !is_last {
-            let store = new_store(&rig).await;
-            move_to(&mut rig, &folder.join("final.backup"), &store, &[]).await;
-        }
-    }
+    assert_is_whole(&rig, folder).await;
+    let store = new_store(&rig).await;
+    move_to(&mut rig, &folder.join("final.backup"), &store, &[]).await;
+    assert_is_whole(&rig, folder).await;
 }
 
 #[tokio::test]

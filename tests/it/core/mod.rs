@@ -2,12 +2,14 @@
 
 mod backup;
 mod configuration;
-mod formats;
+pub(crate) mod formats;
 mod fuzz;
 mod idempotency;
 mod layout;
 mod listing;
+mod released;
 mod sandbox;
+mod stalls;
 mod storage;
 mod streams;
 mod sums;

@@ -1,9 +1,9 @@
-//! The service on a damaged store.
+//! The service on a store that is damaged, incomplete or new, and `tillway verify`.
 
 use futures_util::future::join_all;
 use sha2::{Digest, Sha256};
 
-use super::backup::{backup, move_to};
+use super::backup::{backup, move_to, new_store};
 use crate::harness::*;
 
 /// Replaces one payment's record in a backup file with garbage, and corrects the checksum.
@@ -20,7 +20,7 @@ fn damage_record(backup: &mut [u8], payment: &Payment) {
 }
 
 #[tokio::test]
-async fn one_damaged_record_blocks_neither_the_poller_nor_lists() {
+async fn one_damaged_record_blocks_neither_the_poller_nor_lists_nor_events_and_verify_names_it() {
     let mut rig = Rig::stopped().await;
     rig.configure("store = 'store'");
     rig.start().await;
@@ -38,11 +38,29 @@ async fn one_damaged_record_blocks_neither_the_poller_nor_lists() {
     rig.act(&sound, "pay").await;
     let sound = rig.until_status(&sound, PaymentStatus::Succeeded).await;
     rig.status(&damaged.id, false).await.refused(Code::DataLoss, "RECORD_UNREADABLE");
-    assert_eq!(rig.payments().await, [sound]);
+    assert_eq!(rig.payments().await, std::slice::from_ref(&sound));
+
+    let count = usize::try_from(damaged.version + sound.version).unwrap();
+    let events = take_events(&mut rig.events("").await.unwrap(), count).await;
+    let unreadable =
+        events.iter().filter(|event| event.unreadable).flat_map(|event| &event.payment);
+    let named = Vec::from_iter(unreadable.map(|payment| (&payment.id, payment.version)));
+    assert_eq!(named, [(&damaged.id, damaged.version)]);
+    assert_eq!(events[count - 1].payment, Some(sound));
+    assert!(!rig.metrics().await.contains("tillway_unreadable_records_total 0"));
+
+    rig.stop().await;
+    for args in [&["verify"][..], &["verify", "copy"]] {
+        let error = rig.on_store(args).await.unwrap_err();
+        assert_has(
+            &error,
+            &format!("Faults found: 1\n  the record of {} cannot be read", damaged.id),
+        );
+    }
 }
 
 #[tokio::test]
-async fn kills_between_journal_rotations_lose_nothing_and_a_torn_record_loses_only_itself() {
+async fn kills_between_journal_rotations_lose_nothing() {
     let mut rig = Rig::with("store = 'store'").await;
     let metadata: std::collections::BTreeMap<_, _> =
         (0..50).map(|n| (n.to_string(), "💳".repeat(500))).collect();
@@ -56,24 +74,107 @@ async fn kills_between_journal_rotations_lose_nothing_and_a_torn_record_loses_on
         }
         rig.restart().await;
     }
-    let kept = rig.create(link(1)).await;
-    let torn = rig.create(link(2)).await;
-    rig.kill();
-    let path = rig.path("store/journal-0");
-    let whole = std::fs::read(rig.path("store/journal-0")).unwrap();
-    let damage = |payment: &Payment| {
-        let mut journal = whole.clone();
-        let place = whole.windows(20).rposition(|bytes| bytes == &payment.id.as_bytes()[4..]);
-        journal[place.unwrap()] ^= 1;
-        std::fs::write(&path, journal).unwrap();
-    };
-    damage(&kept);
-    assert_has(&run(rig.serve_command()).await.unwrap_err(), "journal is damaged");
-    damage(&torn);
-    rig.start().await;
-    rig.status(&torn.id, false).await.refused(Code::NotFound, "PAYMENT_NOT_FOUND");
-    assert_eq!(rig.get(&kept).await.version, 1);
     for payment in &made {
         assert!(rig.get(payment).await.metadata == metadata);
     }
+}
+
+fn delete_journal(rig: &Rig) {
+    for name in ["store/journal-0", "store/journal-1"] {
+        std::fs::remove_file(rig.path(name)).unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_journal_is_not_needed_after_a_stop_or_a_quiet_time() {
+    let mut rig = Rig::with("store = 'store'").await;
+    let requests = [link(1), link(2)];
+    let first = rig.create(requests[0].clone()).await;
+    rig.stop().await;
+    delete_journal(&rig);
+    rig.start().await;
+    let second = rig.create(requests[1].clone()).await;
+    // The seal's ninth byte says that sled holds everything.
+    let is_checkpointed = || std::fs::read(rig.path("store/seal")).unwrap()[8] == 1;
+    eventually("an idle store checkpoints", async || is_checkpointed().then_some(())).await;
+    rig.kill();
+    delete_journal(&rig);
+    rig.start().await;
+    for (request, payment) in requests.into_iter().zip([first, second]) {
+        assert_eq!(rig.create(request).await, payment);
+    }
+}
+
+#[tokio::test]
+async fn a_flipped_bit_in_sleds_file_stops_the_start_with_advice_and_no_panic() {
+    let mut rig = Rig::with("store = 'store'").await;
+    let payment = rig.create(link(1)).await;
+    rig.stop().await;
+    // The next start makes sled's snapshot, after which sled itself no longer reads the page first.
+    rig.start().await;
+    rig.stop().await;
+    let mut file = std::fs::read(rig.path("store/db")).unwrap();
+    let places =
+        file.windows(20).enumerate().filter(|(_, bytes)| *bytes == &payment.id.as_bytes()[4..]);
+    Vec::from_iter(places.map(|(place, _)| place)).into_iter().for_each(|place| file[place] ^= 1);
+    std::fs::write(rig.path("store/db"), file).unwrap();
+    for command in ["serve", "verify"] {
+        let error = rig.on_store(&[command]).await.unwrap_err();
+        assert!(error.contains("tillway restore") && !error.contains("panicked"), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn the_log_names_a_new_store_and_a_setting_forbids_making_one() {
+    let mut rig = Rig::new().await;
+    let name = rig.config()["store"].as_str().unwrap().rsplit('/').next().unwrap().to_owned();
+    let says = |rig: &Rig, what| {
+        rig.log().lines().filter(|it| it.contains(what) && it.contains(&name)).count()
+    };
+    rig.configure("create_store = false");
+    rig.restart().await;
+    assert_eq!((says(&rig, "the store is new"), says(&rig, "opened the store")), (1, 1));
+    rig.kill();
+
+    let mistyped = new_store(&rig).await;
+    for command in ["serve", "serve", "verify", "accept-loss"] {
+        assert_has(
+            &rig.on_store(&[command, "--store", &mistyped]).await.unwrap_err(),
+            "no store is there",
+        );
+    }
+    assert!(!std::path::Path::new(&mistyped).exists());
+}
+
+#[tokio::test]
+async fn a_rotation_leaves_the_old_wrapped_key_in_no_file() {
+    let mut rig = Rig::with("store = 'store'").await;
+    let request = link(1);
+    let payment = rig.create(request.clone()).await;
+    rig.kill();
+    let old = rig.stored_text().split("\"wrapped_key\":\"").nth(1).unwrap()[..64].to_owned();
+    let previous = rig.config()["master_key"].to_string();
+    rig.configure(&format!("master_key = '{}'\nprevious_master_key = {previous}", "ab".repeat(32)));
+    rig.start().await;
+    assert!(!rig.stored_text().contains(&old));
+    rig.configure("previous_master_key = '-'");
+    rig.restart().await;
+    assert_eq!(rig.create(request).await, payment);
+}
+
+#[tokio::test]
+async fn verify_passes_a_used_store_and_its_backup_and_leaves_a_running_one_alone() {
+    let mut rig = Rig::new().await;
+    rig.refund(&rig.paid(100).await, Some(10)).await.unwrap();
+    rig.code(&rig.generator().await).await;
+    rig.create(cash(200)).await;
+    backup(&rig, "copy", &[]).await.unwrap();
+    assert_has(&rig.on_store(&["verify", "--rebuild-indexes"]).await.unwrap_err(), "stop th");
+    rig.stop().await;
+    for args in [&["verify"][..], &["verify", "copy"], &["verify", "--rebuild-indexes"]] {
+        let said = rig.on_store(args).await.unwrap();
+        assert!(said.contains("Checked 2 payments") && said.contains("No fault"), "{said}");
+    }
+    rig.configure(&format!("master_key = '{}'", "ab".repeat(32)));
+    assert_has(&rig.on_store(&["verify", "copy"]).await.unwrap_err(), "is not the key");
 }

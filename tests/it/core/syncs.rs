@@ -34,8 +34,17 @@ async fn a_real_sync_comes_before_each_provider_call_reply_and_acknowledgement()
     rig.refund(&payment, Some(100)).await.unwrap();
 
     let id = &payment.id[4..];
+    let syncs_journal = std::cell::RefCell::new(std::collections::BTreeMap::new());
     let step = |line: &str| match line {
-        _ if line.contains("fdatasync") => line.ends_with("= 0").then_some("sync"),
+        _ if line.contains("fdatasync") => {
+            // A call that another thread interrupts takes two lines, and only the first names its file.
+            let thread = line.split(' ').next().unwrap().to_owned();
+            if line.contains("fdatasync(") {
+                syncs_journal.borrow_mut().insert(thread.clone(), line.contains("/journal-"));
+            }
+            (line.ends_with("= 0") && syncs_journal.borrow().get(&thread) == Some(&true))
+                .then_some("sync")
+        }
         _ if line.contains("/journal-") => Some("write"),
         _ if !line.contains("socket:") => None,
         _ if line.contains("HTTP/1.1 200") => Some("200"),

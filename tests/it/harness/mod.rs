@@ -3,6 +3,7 @@
 mod calls;
 mod control;
 mod images;
+mod load;
 mod postgres;
 mod process;
 mod requests;
@@ -21,6 +22,7 @@ use tonic::transport::Channel;
 
 pub(crate) use self::calls::*;
 pub(crate) use self::images::*;
+pub(crate) use self::load::*;
 pub(crate) use self::postgres::*;
 pub(crate) use self::process::*;
 pub(crate) use self::requests::*;
@@ -203,6 +205,20 @@ impl Rig {
         self.service = None;
     }
 
+    /// A clean stop.
+    pub(crate) async fn stop(&mut self) {
+        let mut service = self.service.take().unwrap();
+        service.signal("TERM");
+        assert!(service.exit().await.success());
+    }
+
+    /// Runs a command that opens the rig's store itself.
+    pub(crate) async fn on_store(&self, args: &[&str]) -> Result<String, String> {
+        let mut command = tillway(args);
+        command.current_dir(self.home.path());
+        run(command).await
+    }
+
     pub(crate) async fn restart(&mut self) {
         self.kill();
         self.start().await;
@@ -241,7 +257,7 @@ impl Rig {
         assert!(places[2].1.contains("wrapped_key"), "the store's files were not read");
     }
 
-    fn stored_text(&self) -> String {
+    pub(crate) fn stored_text(&self) -> String {
         fn read_all(directory: &Path) -> Vec<u8> {
             let paths = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
             let read = |path: PathBuf| {

@@ -1,11 +1,11 @@
 //! Databases for tests. Under `tests/with-postgres`, every rig runs on PostgreSQL.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tokio_postgres::{Client, NoTls};
 
-use super::{free_address, run};
+use super::{eventually, free_address, run};
 
 pub(crate) async fn sql(url: &str) -> Client {
     let (client, connection) = tokio_postgres::connect(url, NoTls).await.unwrap();
@@ -28,19 +28,54 @@ pub(crate) async fn database() -> String {
 /// A server of one test's own, which it may stop.
 pub(crate) struct Cluster {
     directory: tempfile::TempDir,
-    port: String,
+    pub(crate) port: String,
 }
 
 impl Cluster {
-    pub(crate) async fn new() -> Self {
+    fn unstarted() -> Self {
         let port = free_address().rsplit(':').next().unwrap().to_owned();
-        let cluster = Self { directory: tempfile::tempdir().unwrap(), port };
+        Self { directory: tempfile::tempdir().unwrap(), port }
+    }
+
+    pub(crate) async fn new() -> Self {
+        let cluster = Self::unstarted();
         cluster.start().await;
         cluster
     }
 
+    /// A standby that every commit of this server waits for.
+    pub(crate) async fn synchronous_standby(&self) -> Self {
+        let standby = Self::unstarted();
+        let mut command = standby.command("--standby");
+        command.arg(&self.port);
+        run(command).await.unwrap();
+        self.set("synchronous_standby_names", "*").await;
+        let primary = sql(&self.url()).await;
+        let is_followed = "SELECT FROM pg_stat_replication WHERE sync_state = 'sync'";
+        eventually("the standby follows", async || {
+            primary.query_opt(is_followed, &[]).await.unwrap()
+        })
+        .await;
+        standby
+    }
+
+    pub(crate) async fn set(&self, name: &str, value: &str) {
+        let server = sql(&self.url()).await;
+        server.batch_execute(&format!("ALTER SYSTEM SET {name} = '{value}'")).await.unwrap();
+        server.batch_execute("SELECT pg_reload_conf()").await.unwrap();
+    }
+
+    /// One of `server.pem`, `server.key` and the folder `data`.
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub(crate) fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port)
+    }
+
     pub(crate) fn url(&self) -> String {
-        format!("postgres://postgres@127.0.0.1:{}/postgres", self.port)
+        format!("postgres://postgres@{}/postgres", self.address())
     }
 
     fn command(&self, action: &str) -> Command {

@@ -82,8 +82,9 @@ fn urgent_look_ups_keep_to_their_own_cap() {
             .extend([cap]);
         shop.simulated.restart(0).await.unwrap();
         shop.fault(json!({ "kind": "drop_notification", "count": 1000 })).await;
+        let end = tokio::time::Instant::now() + 30 * SECOND;
         shop.create_many(100, card(1000, "217")).await;
-        sleep(30 * SECOND).await;
+        tokio::time::sleep_until(end).await;
         let polls = shop.count_calls("status").await;
         // After a pause, the look-ups of ten seconds may come at once.
         assert!((70..=80).contains(&polls), "{polls} look-ups in half a minute");

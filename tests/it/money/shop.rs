@@ -1,4 +1,4 @@
-//! A shop with one replica at default settings, on the simulation's paused clock. Times in these
+//! A shop at default settings, on the simulation's paused clock. Times in these
 //! tests are simulated, so they do not depend on the machine.
 
 use std::sync::Arc;
@@ -23,8 +23,13 @@ pub(super) struct Shop {
 }
 
 pub(super) fn with_shop(test: impl AsyncFnOnce(Shop)) {
+    with_replicas(1, test);
+}
+
+/// The shop calls the last of the replicas.
+pub(super) fn with_replicas(count: usize, test: impl AsyncFnOnce(Shop)) {
     in_paused_time(async {
-        let simulated = Simulated::start(0, 1).await;
+        let simulated = Simulated::start(0, count).await;
         let run = Run::begin(simulated.clone()).await;
         let backend = Backend { is_impatient: false, ..Backend::new(run.clone(), 0) };
         test(Shop { simulated, run, backend }).await;
@@ -33,7 +38,7 @@ pub(super) fn with_shop(test: impl AsyncFnOnce(Shop)) {
 
 impl Shop {
     pub(super) fn api(&self) -> PaymentServiceClient<GrpcChannel> {
-        PaymentServiceClient::new(self.run.channels[0].clone())
+        PaymentServiceClient::new(self.run.channels.last().unwrap().clone())
     }
 
     /// Makes so many payments like `request`, a hundred at a time.

@@ -28,6 +28,9 @@ async fn replicas_that_start_together_make_one_schema_and_one_key_and_refuse_a_n
         );
     }
     assert_eq!(ids.len(), 1);
+    // A later schema that says that this release can work with it is no obstacle.
+    sql(&url).await.batch_execute("INSERT INTO tillway_schema VALUES (98, 2)").await.unwrap();
+    replica(&rig).await;
     sql(&url).await.batch_execute("INSERT INTO tillway_schema VALUES (99)").await.unwrap();
     assert_has(&run(rig.serve_command()).await.unwrap_err(), "run a newer Tillway");
 }
@@ -56,7 +59,7 @@ async fn tls_is_used_and_verified_and_no_error_shows_the_password() {
     for (query, why) in [
         (&*trusting("tls/other-ca.pem"), "certificate"),
         ("sslmode=maybe", "sslmode"),
-        ("colour=red", "must be a URL"),
+        ("colour=red", "the parameter colour"),
     ] {
         let error = run(serve(&rig, query)).await.unwrap_err();
         assert!(error.contains(why) && !error.contains("hunter2"), "{error}");

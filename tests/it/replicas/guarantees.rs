@@ -61,12 +61,14 @@ async fn two_replicas_share_one_chain_of_codes_and_one_token_refresh() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn streams_and_cursors_follow_changes_made_elsewhere_even_without_notify() {
-    let (rig, mut other) = pair().await;
-    let silence = "DO $$ BEGIN EXECUTE replace(pg_get_functiondef('tillway_commit'::regproc), '''tillway_events''', '''unheard'''); END $$";
+async fn streams_and_cursors_follow_changes_made_elsewhere() {
+    let (rig, other) = pair().await;
+    assert_streams_follow(&rig, other).await;
+}
+
+pub(super) async fn assert_streams_follow(rig: &Rig, mut other: Replica) {
     let mut cursor = String::new();
-    for statement in ["SELECT", silence] {
-        sql(rig.config()["store"].as_str().unwrap()).await.batch_execute(statement).await.unwrap();
+    for _ in 0..2 {
         let payment = rig.create(cash(100)).await;
         cursor = take_events(&mut rig.events(&cursor).await.unwrap(), 3).await.remove(2).cursor;
         let request = v1::WatchPaymentRequest {
@@ -118,4 +120,22 @@ async fn a_dead_replicas_work_is_taken_over_and_a_paused_one_commits_nothing_sta
         assert_eq!(rig.create(request).await, ended);
         assert_eq!(rig.movements().await, ["payment 1000", "refund 1000"]);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn replicas_share_a_providers_rate_limit() {
+    let settings =
+        format!("store = '{}'\naccounts.paysera.requests_per_hour = 10", database().await);
+    let rig = Rig::with(&settings).await;
+    let other = replica(&rig).await;
+    let is_counted = async || rig.metrics().await.contains("tillway_replicas 2").then_some(());
+    eventually("both are counted", is_counted).await;
+    // The engine takes the count over once a second.
+    tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+    for mut api in [rig.api(), other.api.clone()].into_iter().cycle().take(20) {
+        _ = api.create_payment(by_page(100)).await;
+    }
+    // New payments may use four fifths of the limit.
+    assert!((2..=8).contains(&rig.tap.seen("POST /rest/v1/transaction").len()));
 }

@@ -1,7 +1,11 @@
 //! Several replicas on PostgreSQL. These run under `tests/with-postgres`.
 
 mod database;
+mod failover;
 mod guarantees;
+mod network;
+mod set_ups;
+mod upgrade;
 
 use tillway::v1::payment_service_client::PaymentServiceClient;
 use tonic::transport::Channel;

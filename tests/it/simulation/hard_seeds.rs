@@ -78,7 +78,6 @@ fn a_refund_that_an_operator_failed_shows_when_it_is_approved_later() {
 }
 
 #[test]
-#[ignore = "known fault: a link that is made while the clock is weeks ahead lasts that much longer"]
 fn payments_end_on_time_after_a_clock_was_weeks_ahead() {
     assert_passes(93, Trouble::WildClocks);
 }

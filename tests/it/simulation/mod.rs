@@ -34,18 +34,12 @@ fn chosen_seeds() -> Vec<u64> {
     seeds
 }
 
-/// `SIMULATION_SKIP` names a trouble, such as `WildClocks`, whose seeds are left out.
-fn is_skipped(seed: u64) -> bool {
-    let skipped = std::env::var("SIMULATION_SKIP").unwrap_or_default();
-    Mix::of_seed(seed).troubles.iter().any(|trouble| format!("{trouble:?}") == skipped)
-}
-
 #[test]
 fn seeds() {
     let operations = setting("SIMULATION_OPERATIONS", DEFAULT_OPERATIONS);
     let mut failed = Vec::new();
     let mut total = 0;
-    for seed in chosen_seeds().into_iter().filter(|&seed| !is_skipped(seed)) {
+    for seed in chosen_seeds() {
         // Printed first, so that even a panic leaves its seed behind.
         println!("\nSeed {seed}: {:?}", Mix::of_seed(seed).troubles);
         let began = std::time::Instant::now();
@@ -64,7 +58,6 @@ fn seeds() {
         }
     }
     println!("\n{total} operations in all");
-    assert!(total > 0, "SIMULATION_SKIP leaves no seed");
     assert!(failed.is_empty(), "these seeds failed: {failed:?}");
 }
 
