@@ -78,7 +78,7 @@ impl ClockWatch {
             tracing::warn!(from = %before, to = %now, "the clock was set back: planning all polls again");
             self.replanning.begin();
         }
-        (now >= self.mark.retention_resumes).then(|| self.clock.advanced(now))
+        Some(self.clock.advanced(now)).filter(|&now| now >= self.mark.retention_resumes)
     }
 
     /// Does what the checks have made necessary. True if there is more to do.

@@ -26,7 +26,10 @@ use crate::runtime::random::Random;
 use crate::sandbox::Sandbox;
 use crate::service::DRAIN;
 use crate::store::Store;
+use crate::store::cipher::Key;
 use crate::store::memory::MemoryStore;
+use crate::store::records::MasterKeys;
+use crate::store::verify::Checker;
 
 /// Every run begins at 2030-01-01 00:00 UTC.
 const START_MILLIS: u64 = 1_893_456_000_000;
@@ -183,10 +186,25 @@ impl InProcessCluster {
 
     /// The SHA-256 of every key and value in the store, in hex.
     pub async fn store_digest(&self) -> Result<String, String> {
-        let entries = async { self.database.store.snapshot().await?.try_concat().await };
-        let entries = entries.await.map_err(|error| error.to_string())?;
+        let entries = self.entries().await?;
         let add = |hash: Sha256, (key, value)| hash.chain_update(key).chain_update(value);
         Ok(hex::encode(entries.into_iter().fold(Sha256::new(), add).finalize()))
+    }
+
+    /// What `tillway verify` would find wrong with the store. `master_key` is in hex.
+    pub async fn store_faults(&self, master_key: &str) -> Result<Vec<String>, String> {
+        let master_keys = MasterKeys { current: Key::parse(master_key)?, previous: None };
+        let mut checker = Checker::new(&master_keys, self.clock.now());
+        self.entries().await?.iter().try_for_each(|(key, value)| checker.see(key, value))?;
+        let findings = checker.finish()?;
+        let wrong = Some(findings.missing_and_stray()).filter(|&counts| counts != (0, 0));
+        let wrong = wrong.map(|counts| format!("index entries are missing and stray: {counts:?}"));
+        Ok(findings.described.into_iter().chain(wrong).collect())
+    }
+
+    async fn entries(&self) -> Result<Vec<(Vec<u8>, Vec<u8>)>, String> {
+        let entries = async { self.database.store.snapshot().await?.try_concat().await };
+        entries.await.map_err(|error| error.to_string())
     }
 
     fn replica(&self, slot: usize) -> Option<Replica> {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use tokio::sync::SemaphorePermit;
+
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::order::Order;
 use crate::domain::payment::{Operation, OperationKind, Payment};
@@ -81,6 +83,12 @@ impl CreatePayment {
         claim: &IdempotencyClaim,
         order: &Order,
     ) -> Result<Payment> {
+        // Nearly every key is new, and the commit tells if it is not. So the first try reads nothing.
+        if let Ok((account, _permit)) = self.admit(caller, order)
+            && let Some(payment) = self.create(caller, claim, order, account).await?
+        {
+            return Ok(payment);
+        }
         for _ in 0..MAX_ROUNDS {
             // This comes before validation: a retry must find its payment even if the rules have
             // changed since.
@@ -88,24 +96,29 @@ impl CreatePayment {
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
                 return self.dispatcher.resume(caller, &payment, request).await;
             }
-            if let Some(payment) = self.create(caller, claim, order).await? {
+            let (account, _permit) = self.admit(caller, order)?;
+            if let Some(payment) = self.create(caller, claim, order, account).await? {
                 return Ok(payment);
             }
         }
         Err(Error::busy())
     }
 
-    /// `None` if a duplicate claimed the key first.
+    /// The account that takes the order, and leave to call its provider.
+    fn admit(&self, caller: &Caller, order: &Order) -> Result<(&Account, SemaphorePermit<'_>)> {
+        let account =
+            route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
+        Ok((account, account.call_permit()?))
+    }
+
+    /// `None` if the key has been claimed already.
     async fn create(
         &self,
         caller: &Caller,
         claim: &IdempotencyClaim,
         order: &Order,
+        account: &Account,
     ) -> Result<Option<Payment>> {
-        let account =
-            route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
-        let _permit = account.call_permit()?;
-
         let (id, now) = self.ids.payment();
         let operation = self.ids.operation();
         let create = Operation {

@@ -75,13 +75,16 @@ impl Clock {
     /// Says that the time was `earlier` when the last process ended, and that it may have jumped
     /// since. The clock is then on probation, although there is no better time to go by.
     pub(crate) fn doubt(&self, earlier: Timestamp) {
-        *lock(&self.doubted_until) = Some(Instant::now() + PROBATION);
+        *lock(&self.doubted_until) =
+            Some(Instant::now() + Duration::from_millis(self.ahead_millis()) + PROBATION);
         self.steady.iter().for_each(|steady| lock(steady).remember(earlier));
     }
 
     /// While this is false, nothing may end because its time has run out.
     pub(crate) fn is_trusted(&self) -> bool {
-        lock(&self.doubted_until).is_none_or(|until| Instant::now() >= until)
+        let now = Instant::now() + Duration::from_millis(self.ahead_millis());
+        lock(&self.doubted_until).is_none_or(|until| now >= until)
+            && !self.steady.as_ref().is_some_and(|steady| lock(steady).may_be_ahead())
     }
 
     pub(crate) fn advance(&self, by: Duration) {

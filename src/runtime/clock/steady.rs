@@ -57,6 +57,11 @@ impl SteadyTime {
         self.earlier = Some(Timeline::new(time, Instant::now()));
     }
 
+    /// Whether the source now says that the believed time is ahead.
+    pub(super) fn may_be_ahead(&self) -> bool {
+        self.on_probation.is_some_and(|jumped| jumped.time < self.believed.at(jumped.read_at))
+    }
+
     pub(super) fn follow(&mut self, reading: Timestamp) -> Timestamp {
         let now = Instant::now();
         if let Some(believed) = self.believed.continued(reading, now) {
@@ -65,7 +70,9 @@ impl SteadyTime {
         }
         let jumped = self.on_probation.and_then(|jumped| jumped.continued(reading, now));
         let jumped = jumped.unwrap_or(Timeline::new(reading, now));
-        let probation = if self.earlier.is_some_and(|it| it.continued(reading, now).is_some()) {
+        // A correction lands near the earlier time, but that may have run on unseen for a while.
+        let near = TOLERANCE.max(reading.distance(self.believed.at(now)) / 20);
+        let probation = if self.earlier.is_some_and(|it| reading.distance(it.at(now)) <= near) {
             Duration::ZERO
         } else if reading < self.believed.at(now) {
             (jumped.began - self.believed.began).clamp(SHORTEST_PROBATION, PROBATION)

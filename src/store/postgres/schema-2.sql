@@ -70,9 +70,9 @@ BEGIN
     END LOOP;
 END;
 
--- Each function below is called as one statement, so a replica that is paused cannot keep a lock.
--- They bring their own settings, because a pooler gives a connection no session of its own. Their
--- plans are fixed, since a queue that is empty now may be long in a minute.
+-- A replica calls each function as one statement, so it cannot keep a lock while it is paused.
+-- The functions bring their own settings, because a pooler gives a connection no session.
+-- Their plans are fixed, since a queue that is empty now may be long in a minute.
 
 -- Makes the transaction durable, and sure to see the commits that it has waited for.
 CREATE FUNCTION tillway_begin() RETURNS void LANGUAGE plpgsql AS $$
@@ -90,9 +90,7 @@ $$;
 -- the calling replica, or 0, and `seen_event` is the newest event that it has seen. A loss is
 -- recorded, so that it stops every replica.
 CREATE FUNCTION tillway_is_rewound(replica_id bigint, receipts bigint[], seen_event bigint)
-RETURNS boolean LANGUAGE plpgsql
-SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
-AS $$
+RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
     marker CONSTANT bytea := '\x01'::bytea || 'rewound';
 BEGIN
@@ -303,7 +301,10 @@ $$;
 -- A replica's heartbeat. It is a real commit, so it hangs whenever commits do. It returns the number
 -- of running replicas, or NULL if the database has lost commits.
 CREATE FUNCTION tillway_beat(replica_id bigint, receipts bigint[], seen_event bigint)
-RETURNS bigint LANGUAGE plpgsql SET lock_timeout = '5s' AS $$
+RETURNS bigint LANGUAGE plpgsql
+SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
+SET lock_timeout = '5s'
+AS $$
 BEGIN
     PERFORM tillway_begin();
     IF tillway_is_rewound(replica_id, receipts, seen_event) THEN

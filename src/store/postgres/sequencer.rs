@@ -14,7 +14,7 @@ use super::state::DatabaseState;
 use crate::store::contract::StoreError;
 
 /// The pause between two rounds, in which events gather. The first after a quiet time has none.
-const PACE: Duration = Duration::from_millis(10);
+const PACE: Duration = Duration::from_millis(20);
 const IDLE_PAUSE: Duration = Duration::from_millis(500);
 /// The horizon is only a short cut, so the whole outbox is read this often.
 const FULL_SCAN: Duration = Duration::from_secs(10);

@@ -17,7 +17,7 @@ const POLLS_PER_MINUTE: u32 = 600_000;
 
 /// The simulators' process, and where the replicas listen.
 pub(super) struct Processes {
-    rig: Rig,
+    pub(super) rig: Rig,
     addresses: Vec<Addresses>,
 }
 

@@ -44,6 +44,8 @@ async fn run_campaign(cluster: Option<Cluster>) {
     if let Some(failure) = audit.failure() {
         panic!("{failure}");
     }
+    drop(fleet);
+    print!("{}", processes.rig.on_store(&["verify"]).await.unwrap());
 }
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]

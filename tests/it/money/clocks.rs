@@ -74,10 +74,11 @@ fn a_replica_goes_by_the_databases_clock_however_long_its_own_is_wrong() {
 fn a_start_on_a_clock_that_is_weeks_ahead_deletes_and_expires_nothing() {
     with_shop(async |shop| {
         let trouble = async {
-            shop.set_clock(0, DAYS_40, 0).await;
+            shop.simulated.cluster.kill(0);
+            shop.set_clock(0, DAYS_40, 3 * MINUTE).await;
             shop.simulated.restart(0).await.unwrap();
             sleep(Duration::from_secs(4 * MINUTE)).await;
-            shop.set_clock(0, 0, 1).await;
+            shop.set_clock(0, 0, 2 * MINUTE).await;
         };
         assert_harmless(&shop, trouble).await;
     });

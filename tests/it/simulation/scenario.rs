@@ -59,6 +59,9 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         old_keys::retry_and_reuse(Backend::new(run.clone(), random.random()), &mix).await;
         simulated.let_everything_end(&run, catch_up_time / 10).await;
     }
+    let master_key = simulated.config.lock().unwrap()["master_key"].as_str().unwrap().to_owned();
+    let faults = simulated.cluster.store_faults(&master_key).await.unwrap();
+    assert!(faults.is_empty(), "the store of seed {seed} fails `tillway verify`: {faults:#?}");
     Outcome {
         seed,
         asked_operations: operations,
