@@ -10,11 +10,10 @@ use super::output::say;
 use super::store_args::StoreArgs;
 use super::{backup, progress};
 use crate::runtime::clock::system_time;
-use crate::runtime::random::Random;
 use crate::store::contract::Pages;
-use crate::store::records::{MasterKeys, Records};
+use crate::store::records::MasterKeys;
 use crate::store::verify::{Checker, Findings, rebuild_indexes};
-use crate::store::{Intent, Location, Store, lineage, upgrade};
+use crate::store::{IN_USE, Intent, Location, Store, lineage};
 
 /// Without a terminal, a line of progress is printed after this many entries.
 const ENTRIES_A_LINE: u64 = 200_000;
@@ -35,7 +34,8 @@ pub(super) async fn verify(args: VerifyArgs) -> Result<(), String> {
     let master_keys = args.store_args.master_keys()?;
     let location = match args.path {
         Some(path) if path.is_dir() => Location::Directory(path),
-        Some(path) if !path.exists() => {
+        // A connection string may hold a password, so it is not quoted.
+        Some(path) if !path.exists() && path.to_string_lossy().contains([':', '=']) => {
             return Err("there is no such file or directory; name a database with --store".into());
         }
         Some(_) if args.rebuild_indexes => {
@@ -49,12 +49,15 @@ pub(super) async fn verify(args: VerifyArgs) -> Result<(), String> {
         }
         None => args.store_args.location()?,
     };
-    let findings = if args.rebuild_indexes {
-        rebuild(&location, &master_keys).await
-    } else {
-        check_pages(location.inspect().await.map_err(text)?, &master_keys).await
-    };
-    report(&findings?)
+    let findings = check_pages(location.inspect().await.map_err(text)?, &master_keys).await?;
+    if !args.rebuild_indexes || findings.missing_and_stray() == (0, 0) {
+        return report(&findings);
+    } else if findings.has_old_format {
+        return Err("the indexes need rebuilding, but the store has an earlier release's format. \
+                    Upgrade it first by starting this release on it; see docs/upgrading.md"
+            .into());
+    }
+    report(&rebuild(&location, &master_keys).await?)
 }
 
 fn text(error: impl ToString) -> String {
@@ -100,10 +103,10 @@ async fn check_pages(mut pages: Pages, master_keys: &MasterKeys) -> Result<Findi
 }
 
 fn refuse_if_running(store: &dyn Store) -> Result<(), String> {
-    let advice = "a replica is using the store: stop them all, wait five seconds, and try again";
-    if store.replica_count() > 1 { Err(advice.to_owned()) } else { Ok(()) }
+    if store.replica_count() > 1 { Err(IN_USE.to_owned()) } else { Ok(()) }
 }
 
+/// It checks again, since a service may have run before the store was opened.
 async fn rebuild(location: &Location, master_keys: &MasterKeys) -> Result<Findings, String> {
     let store = location
         .open(Intent::Serve { master_keys, may_create: false }, None)
@@ -111,8 +114,6 @@ async fn rebuild(location: &Location, master_keys: &MasterKeys) -> Result<Findin
         .map_err(text)?;
     let rebuilt = async {
         refuse_if_running(store.as_ref())?;
-        let records = Records::open(store.clone(), master_keys, Random::System).await;
-        upgrade::run(&records.map_err(text)?).await.map_err(text)?;
         let mut findings = check_pages(store.snapshot().await.map_err(text)?, master_keys).await?;
         let (missing, stray) = findings.missing_and_stray();
         refuse_if_running(store.as_ref())?;

@@ -35,20 +35,25 @@ impl ClockWatch {
         let marks = ClockMarks::new(&parts.records);
         let now = parts.clock.unadvanced();
         let stored = marks.get().await?;
-        let mark = match stored {
+        let mut mark = match stored {
             Some(mark) => mark,
             None => {
                 let time = marks.last_event_time().await?.map_or(now, |last| last.min(now));
-                ClockMark { time, retention_resumes: Timestamp::default() }
+                ClockMark { time, retention_resumes: Timestamp::default(), before_gap: None }
             }
         };
-        if now > mark.time + LONG_GAP {
+        let last_trusted = mark.before_gap.unwrap_or(mark.time);
+        if now.distance(last_trusted) > MARK_PAUSE {
+            parts.clock.remember(last_trusted);
+        }
+        mark.before_gap = Some(last_trusted).filter(|&time| now > time + LONG_GAP);
+        if mark.before_gap.is_some() {
             tracing::warn!(
-                last_seen = %mark.time,
+                last_seen = %last_trusted,
                 "the store was last used long ago, or the clock is ahead: nothing expires for the next {} minutes",
                 PROBATION.as_secs() / 60
             );
-            parts.clock.doubt(mark.time);
+            parts.clock.doubt();
         }
         let stored = stored.map(|mark| mark.time);
         Ok(Self {
@@ -63,9 +68,10 @@ impl ClockWatch {
     /// Reads the clock. Returns the time that retention may go by, or `None` while it must pause.
     pub(super) fn check(&mut self) -> Option<Timestamp> {
         let now = self.clock.unadvanced();
-        let ClockMark { time: before, retention_resumes } = self.mark;
+        let ClockMark { time: before, retention_resumes, .. } = self.mark;
         let gap = now.distance(before);
         self.mark.time = now;
+        self.mark.before_gap.take_if(|_| self.clock.is_trusted());
         if gap > LONG_GAP {
             let pause = gap.min(DAY * KEY_DAYS).max(retention_resumes.since(before));
             self.mark.retention_resumes = now + pause;

@@ -34,6 +34,7 @@ on_every_store! {
     ranges_keep_to_their_table_bounds_and_order,
     large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files,
     a_store_of_a_newer_format_is_refused,
+    a_used_store_without_its_header_does_not_pass_for_a_new_one,
     a_snapshot_shows_one_moment_whatever_is_written_meanwhile,
     a_closed_store_takes_no_further_commit,
 }
@@ -142,6 +143,15 @@ async fn a_store_of_a_newer_format_is_refused(TestStore { store, .. }: &TestStor
     )
     .await;
     assert!(matches!(opened, Err(OpenError::TooNew(999))));
+}
+
+async fn a_used_store_without_its_header_does_not_pass_for_a_new_one(
+    TestStore { store, .. }: &TestStore,
+) {
+    store.write(put(b"a", b"")).await.unwrap();
+    let master_keys = MasterKeys { current: Key::random(&Random::System), previous: None };
+    let opened = Records::open(store.clone(), &master_keys, Random::System).await;
+    assert!(matches!(opened, Err(OpenError::HeaderLost)));
 }
 
 async fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile(

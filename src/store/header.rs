@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cipher::{Cipher, Key};
-use super::contract::{Commit, Store, StoreError, Table};
+use super::contract::{Commit, Range, Store, StoreError, Table};
 use super::keys;
 use crate::domain::stored::NewerFields;
 use crate::runtime::random::Random;
@@ -42,6 +42,12 @@ pub(crate) enum OpenError {
     WrongKey,
     #[error("a restore into this store has not finished: wait for it, or run it again")]
     HalfRestored,
+    #[error(
+        "the store has been used, but its header is gone, so it would forget payments and \
+         idempotency keys. Nothing was changed. Load the newest backup into a new store with \
+         `tillway restore`"
+    )]
+    HeaderLost,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -58,6 +64,8 @@ pub(super) async fn open(
         if store.get(Table::Meta, keys::RESTORING).await?.is_some() {
             return Err(OpenError::HalfRestored);
         }
+        // This is read first: a header that another replica writes comes before its records.
+        let is_used = has_been_used(store).await?;
         let entry = store.get(Table::Meta, keys::HEADER).await?;
         let (mut header, key, must_wrap) = match &entry {
             Some(entry) => {
@@ -65,14 +73,14 @@ pub(super) async fn open(
                 let (key, is_by_previous) = header.data_key(master, random)?;
                 (header, key, is_by_previous)
             }
+            None if is_used => return Err(OpenError::HeaderLost),
             None => {
                 let header = Header { format: FORMAT, id: random.value(), ..Header::default() };
                 (header, Key::random(random), true)
             }
         };
         // A store that a final backup has closed cannot be upgraded, and need not be.
-        let must_upgrade =
-            header.format < FORMAT && store.get(Table::Meta, keys::CLOSED).await?.is_none();
+        let must_upgrade = header.is_old() && store.get(Table::Meta, keys::CLOSED).await?.is_none();
         if !must_wrap && !must_upgrade {
             return Ok((header.id, key));
         }
@@ -99,7 +107,20 @@ pub(super) async fn open(
     Err(StoreError::Conflict.into())
 }
 
+/// Whether the store holds, or has held, any record.
+pub(super) async fn has_been_used(store: &dyn Store) -> Result<bool, StoreError> {
+    let mut is_used = *store.event_head().borrow() > 0;
+    for table in [Table::Payments, Table::Claims, Table::Connections] {
+        is_used = is_used || !store.range(Range::prefixed(table, &[], 1)).await?.is_empty();
+    }
+    Ok(is_used)
+}
+
 impl Header {
+    pub(super) fn is_old(&self) -> bool {
+        self.format < FORMAT
+    }
+
     pub(super) fn read(value: &[u8]) -> Result<Self, OpenError> {
         let header: Self = serde_json::from_slice(value)
             .map_err(|error| StoreError::Unreadable(format!("header: {error}")))?;

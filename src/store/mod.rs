@@ -32,4 +32,4 @@ pub(crate) mod wallet_records;
 pub(crate) use self::change::{Change, FinishedChange};
 pub(crate) use self::contract::{Store, StoreError, Version};
 pub(crate) use self::location::Location;
-pub(crate) use self::opening::Intent;
+pub(crate) use self::opening::{IN_USE, Intent};

@@ -17,6 +17,8 @@ pub(crate) enum Intent<'a> {
 
 pub(super) const NOT_EMPTY: &str =
     "the store is not empty, and nothing was changed: name a new directory or database";
+pub(crate) const IN_USE: &str =
+    "a replica is using the store: stop them all, wait five seconds, and try again";
 pub(super) const NO_STORE: &str =
     "no store is there: check its name, and that its volume is mounted";
 

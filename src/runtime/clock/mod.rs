@@ -72,12 +72,16 @@ impl Clock {
         time + Duration::from_millis(self.ahead_millis())
     }
 
-    /// Says that the time was `earlier` when the last process ended, and that it may have jumped
-    /// since. The clock is then on probation, although there is no better time to go by.
-    pub(crate) fn doubt(&self, earlier: Timestamp) {
+    /// Says what the time was when the last process ended. If the source jumps to about that, it has
+    /// been put right, and is followed at once.
+    pub(crate) fn remember(&self, earlier: Timestamp) {
+        self.steady.iter().for_each(|steady| lock(steady).remember(earlier));
+    }
+
+    /// Puts the clock on probation, although there is no better time to go by.
+    pub(crate) fn doubt(&self) {
         *lock(&self.doubted_until) =
             Some(Instant::now() + Duration::from_millis(self.ahead_millis()) + PROBATION);
-        self.steady.iter().for_each(|steady| lock(steady).remember(earlier));
     }
 
     /// While this is false, nothing may end because its time has run out.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::file::BackupReader;
 use crate::store::contract::{Commit, Range, Store, StoreError, Table, Version};
-use crate::store::header::Header;
+use crate::store::header::{Header, has_been_used};
 use crate::store::opening::NOT_EMPTY;
 use crate::store::{keys, lineage};
 
@@ -82,7 +82,11 @@ impl<'a> Restore<'a> {
             writes: vec![(Table::Meta, keys::RESTORING.into(), Some(Vec::new()))],
             ..Commit::default()
         };
-        if store.get(Table::Meta, keys::HEADER).await.map_err(|error| error.to_string())?.is_some()
+        let has =
+            async |name| store.get(Table::Meta, name).await.map(|it| it.is_some()).map_err(explain);
+        // Only what an earlier restore has left may be cleared away.
+        if has(keys::HEADER).await?
+            || (!has(keys::RESTORING).await? && has_been_used(store).await.map_err(explain)?)
         {
             return Err(NOT_EMPTY.to_owned());
         }

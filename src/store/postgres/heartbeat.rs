@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use tokio_postgres::types::Type;
 
-use super::connection::{Values, only_row};
+use super::connection::{Connection, Values, only_row};
 use super::pool::Pool;
 use super::state::DatabaseState;
 use crate::runtime::mutex::lock;
 use crate::store::contract::StoreError;
+use crate::store::opening::IN_USE;
 
 const PAUSE: Duration = Duration::from_secs(1);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
@@ -66,4 +67,11 @@ pub(super) async fn leave(pool: &Pool, state: &DatabaseState) -> Result<(), Stor
     const SQL: &str = "UPDATE tillway_replicas SET is_running = false WHERE id = $1";
     pool.get().await?.call(SQL, &[(&state.replica, Type::INT8)]).await?;
     Ok(())
+}
+
+pub(super) async fn refuse_if_any_runs(connection: &Connection) -> Result<(), StoreError> {
+    const SQL: &str = "SELECT FROM tillway_replicas
+        WHERE is_running AND seen BETWEEN now() - interval '5 s' AND now() + interval '5 s'";
+    let is_unused = connection.query(SQL, &[]).await?.is_empty();
+    is_unused.then_some(()).ok_or_else(|| StoreError::Unavailable(IN_USE.to_owned()))
 }

@@ -82,6 +82,7 @@ impl PostgresStore {
         let heartbeat = Heartbeat { pool: Pool::new(&connector, 1)?, state: state.clone() };
         let mut background = JoinSet::new();
         if accepts_loss {
+            heartbeat::refuse_if_any_runs(&first).await?;
             // The store's history forks after its last event, so all of them need their numbers.
             sequencer.drain().await?;
             monitor.poll(&first).await?;

@@ -42,7 +42,8 @@ impl Monitor {
             return Err(StoreError::Unavailable("PostgreSQL has become read-only".to_owned()));
         }
         let number = |column| row.try_get::<_, i64>(column).map(i64::cast_unsigned);
-        self.state.raise_head(number(0)?);
+        let no_head = |_| StoreError::Unavailable("the table tillway_head has lost its row".into());
+        self.state.raise_head(number(0).map_err(no_head)?);
         self.state.set_clock(Timestamp::from_millis(number(1)?), asked);
         self.connector.is_strict.store(row.try_get(3)?, Ordering::Relaxed);
         self.state.is_open.store(!row.try_get::<_, bool>(4)?, Ordering::Relaxed);
@@ -69,7 +70,7 @@ impl Monitor {
                     }
                 }
             };
-            tracing::info!("the database is back");
+            tracing::info!("the database answers again");
         }
     }
 

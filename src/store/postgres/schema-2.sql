@@ -97,6 +97,10 @@ BEGIN
     IF NOT (
         EXISTS (SELECT FROM tillway_entries WHERE key = marker)
         OR seen_event > (SELECT max(last_event) FROM tillway_head)
+        -- The entries alone may have been emptied.
+        OR (seen_event > 0 AND NOT EXISTS (
+            SELECT FROM tillway_entries WHERE key IN ('\x01'::bytea || 'header', '\x04'::bytea || int8send(seen_event))
+        ))
         OR EXISTS (
             SELECT FROM unnest(receipts) WITH ORDINALITY known (receipt, writer)
             WHERE receipt > 0 AND (

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::time::{sleep, timeout};
 use tokio_postgres::types::Type;
 
-use super::connection::{TIMEOUT, only_row};
+use super::connection::{QueryError, TIMEOUT, only_row};
 use super::pool::Pool;
 use super::state::DatabaseState;
 use crate::store::contract::StoreError;
@@ -18,6 +18,8 @@ const PACE: Duration = Duration::from_millis(20);
 const IDLE_PAUSE: Duration = Duration::from_millis(500);
 /// The horizon is only a short cut, so the whole outbox is read this often.
 const FULL_SCAN: Duration = Duration::from_secs(10);
+/// After so many failed rounds in a row, the replica is not ready.
+const MAX_FAILURES: u64 = 5;
 /// Each round numbers the events of up to 500 transactions.
 const MAX_DRAIN_ROUNDS: usize = 1000;
 
@@ -35,12 +37,18 @@ impl Sequencer {
     }
 
     pub(super) async fn run(mut self) {
+        let mut failures = 0;
         while !self.state.is_rewound() {
-            // The monitor and the heartbeat report what is wrong with the database.
-            if self.round().await != Ok(true) {
-                _ = timeout(IDLE_PAUSE, self.state.has_new_events.notified()).await;
-            } else {
+            let round = self.round().await;
+            failures = if round.is_ok() { 0 } else { failures + 1 };
+            if let (Err(error), MAX_FAILURES) = (&round, failures) {
+                tracing::error!(%error, "events get no numbers, so no new work is taken");
+            }
+            self.state.is_sequencing.store(failures < MAX_FAILURES, Ordering::Relaxed);
+            if round == Ok(true) {
                 sleep(PACE).await;
+            } else {
+                _ = timeout(IDLE_PAUSE, self.state.has_new_events.notified()).await;
             }
         }
     }
@@ -66,7 +74,13 @@ impl Sequencer {
         let connection = self.pool.get().await?;
         let rows =
             connection.call("SELECT * FROM tillway_sequence($1)", &[(&horizon, Type::INT8)]).await;
-        let row = only_row(rows?)?;
+        let row = match rows {
+            Err(QueryError::Raced) => {
+                let message = "the event log has numbers above that in tillway_head";
+                return Err(StoreError::Unavailable(message.to_owned()));
+            }
+            rows => only_row(rows?)?,
+        };
         self.horizon = row.try_get(0)?;
         let Some(head) = row.try_get::<_, Option<i64>>(1)? else { return Ok(row.try_get(2)?) };
         self.state.raise_head(head.cast_unsigned());

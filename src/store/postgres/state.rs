@@ -26,6 +26,8 @@ pub(super) struct DatabaseState {
     pub(super) receipts: Mutex<[i64; WRITERS]>,
     /// The latest poll found a primary that is not closed.
     pub(super) is_open: AtomicBool,
+    /// False while the sequencer keeps failing.
+    pub(super) is_sequencing: AtomicBool,
     pub(super) last_beat: Mutex<Option<Instant>>,
     pub(super) replica_count: AtomicU32,
     is_rewound: AtomicBool,
@@ -51,6 +53,7 @@ impl DatabaseState {
             has_new_events: Notify::new(),
             receipts: Mutex::default(),
             is_open: AtomicBool::new(false),
+            is_sequencing: AtomicBool::new(true),
             last_beat: Mutex::default(),
             replica_count: AtomicU32::new(1),
             is_rewound: AtomicBool::new(false),
@@ -60,6 +63,7 @@ impl DatabaseState {
 
     pub(super) fn is_writable(&self) -> bool {
         self.is_open.load(Ordering::Relaxed)
+            && self.is_sequencing.load(Ordering::Relaxed)
             && !self.is_rewound()
             && lock(&self.last_beat).is_some_and(|beat| beat.elapsed() < MAX_BEAT_AGE)
     }

@@ -146,6 +146,36 @@ async fn any_flipped_bit_in_a_records_header_is_refused_with_the_files_name() {
 }
 
 #[tokio::test]
+async fn a_seal_and_a_journal_from_an_earlier_time_are_refused() {
+    let (mut files, _) = used_store(false).await;
+    let home = tempfile::tempdir().unwrap();
+    let earlier = SledStore::open(home.path(), Intent::Restore, None).unwrap();
+    earlier.commit(Commit { events: vec![vec![7]], ..Commit::default() }.into()).await.unwrap();
+    files.extend(
+        read_files(home.path())
+            .into_iter()
+            .filter(|(name, _)| name == "seal" || name.starts_with("journal")),
+    );
+    assert!(try_to_open(&files).await.unwrap_err().contains("seal is older"));
+}
+
+#[tokio::test]
+async fn a_running_store_whose_file_is_replaced_takes_no_write_but_can_be_copied() {
+    for name in ["db", "seal", "journal-0", "journal-1"] {
+        let home = tempfile::tempdir().unwrap();
+        let store = SledStore::open(home.path(), Intent::Restore, None).unwrap();
+        let add = async || {
+            store.commit(Commit { events: vec![vec![7]], ..Commit::default() }.into()).await
+        };
+        add().await.unwrap();
+        std::fs::copy(home.path().join(name), home.path().join("copy")).unwrap();
+        std::fs::rename(home.path().join("copy"), home.path().join(name)).unwrap();
+        assert!(add().await.unwrap_err().to_string().contains("deleted or replaced"));
+        assert_eq!((store.is_writable(), entries(&store).await.len()), (false, 1));
+    }
+}
+
+#[tokio::test]
 async fn a_record_that_a_crash_tore_before_it_was_acknowledged_is_no_damage() {
     let (mut files, expected) = used_store(false).await;
     let journal = files.get_mut("journal-0").unwrap();

@@ -79,8 +79,16 @@ pub(super) fn recover(directory: &Path) -> Result<(Tree, u64), StoreError> {
         Some(checksum) if checksum != db.checksum() => {
             return Err(damaged("its file db, or sled's snap file, is damaged"));
         }
+        Some(_) if Seal::read(directory).is_some_and(|seal| seal.number < applied.number) => {
+            return Err(damaged("its file seal is older than its file db"));
+        }
         Some(_) => {}
-        None => db.apply(applied.number, || blocks::repair(&db))?,
+        None => {
+            if Seal::read(directory).is_some_and(|seal| seal.number < replay.number) {
+                Seal { number: replay.number, is_checkpointed: false }.store(directory)?;
+            }
+            db.apply(applied.number, || blocks::repair(&db))?;
+        }
     }
     db.write_through();
     Ok((Tree::new(db, replay.changes), replay.number))
@@ -115,17 +123,16 @@ fn open_db(directory: &Path) -> Result<Db, StoreError> {
             Ok(Err(error)) => error,
             Err(_) => return Err(damaged("its file db is damaged")),
         };
-        match error {
-            _ if error.to_string().contains("could not acquire lock") => {
-                std::thread::sleep(LOCK_PAUSE);
-            }
-            sled::Error::Io(error) if error.raw_os_error().is_some() => {
-                if error.kind() != ErrorKind::NotFound {
-                    return Err(error.into());
-                }
-                return Err(damaged("one of sled's files is missing"));
-            }
-            _ => return Err(damaged(format_args!("sled cannot read db, conf or snap ({error})"))),
+        // sled passes some errors of the system on only as text.
+        let text = error.to_string();
+        if text.contains("could not acquire lock") {
+            std::thread::sleep(LOCK_PAUSE);
+        } else if text.contains("StorageFull") {
+            return Err(io::Error::from(ErrorKind::StorageFull).into());
+        } else if text.contains("os error") || text.contains("Os {") {
+            return Err(error.into());
+        } else {
+            return Err(damaged("one of sled's files db, conf and snap is damaged"));
         }
     }
     Err(taken())

@@ -30,7 +30,7 @@ pub(super) fn replay(directory: &Path, applied: u64) -> Result<Replay, StoreErro
     let seal = Seal::read(directory);
     let mut contents = Vec::new();
     for name in FILES {
-        match std::fs::read(directory.join(name)) {
+        match read_synced(&directory.join(name)) {
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 if !seal.is_some_and(|seal| seal.is_checkpointed) {
                     return Err(damaged(format_args!("its file {name} is missing")));
@@ -65,6 +65,12 @@ pub(super) fn replay(directory: &Path, applied: u64) -> Result<Replay, StoreErro
         Some(_) => Err(lost(replay.number + 1, last_file)),
         None => Ok(replay),
     }
+}
+
+/// A killed process may have left a record unsynced, so the file is synced before it is acted on.
+fn read_synced(path: &Path) -> io::Result<Vec<u8>> {
+    File::options().write(true).open(path)?.sync_all()?;
+    std::fs::read(path)
 }
 
 pub(super) struct Journal {
@@ -120,9 +126,11 @@ impl Journal {
         self.seal.write_synced(Seal { number: self.number, is_checkpointed })
     }
 
-    /// Continues at the start of the other file.
-    pub(super) fn rotate(&mut self) {
+    /// Continues at the start of the other file. A checkpoint may follow, since the seal is then not
+    /// behind it even after a power cut.
+    pub(super) fn rotate(&mut self) -> io::Result<()> {
         self.files.reverse();
         self.written = 0;
+        self.sync_seal(false)
     }
 }

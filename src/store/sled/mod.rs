@@ -13,6 +13,7 @@ mod directory;
 mod free_space;
 mod journal;
 mod layout;
+mod open_files;
 mod readers;
 mod record;
 mod seal;
@@ -33,6 +34,8 @@ use tokio::sync::watch;
 
 use self::free_space::FreeSpace;
 use self::journal::Journal;
+use self::open_files::OpenFiles;
+use self::seal::Seal;
 use self::shared::SharedState;
 use self::tree::Tree;
 use self::writer::SledWriter;
@@ -76,7 +79,8 @@ impl SledStore {
         readers::start(&shared, waiting_gets)?;
         let (commits, waiting_commits) = CommitQueue::new();
         let free_space = FreeSpace::new(path, min_free);
-        let (writer, head) = SledWriter::new(shared.clone(), journal, free_space)?;
+        let (writer, head) =
+            SledWriter::new(shared.clone(), journal, free_space, OpenFiles::note(path))?;
         std::thread::Builder::new().name("store-writer".into()).spawn(move || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
             runtime.map(|runtime| runtime.block_on(writer.run(waiting_commits)))
@@ -91,6 +95,10 @@ fn prepare(path: &Path, intent: Intent<'_>) -> Result<(Tree, Journal), StoreErro
     let header_key = Table::Meta.whole_key(keys::HEADER);
     let header = tree.get(&header_key)?;
     intent.admit(header.as_ref().map(|header| header.value.as_slice()))?;
+    // The seal must never be behind sled.
+    if number > tree.db().applied()?.number {
+        Seal { number, is_checkpointed: false }.store(path)?;
+    }
     tree.checkpoint(number)?;
     let journal = Journal::begin(path, number)?;
     directory::sync(path)?;

@@ -28,6 +28,11 @@ impl Seal {
         bytes.starts_with(&seal.encode()).then_some(seal)
     }
 
+    /// Replaces the seal of a store that is not running yet.
+    pub(super) fn store(self, directory: &Path) -> io::Result<()> {
+        SealFile::open(directory)?.write_synced(self)
+    }
+
     fn encode(self) -> Vec<u8> {
         let fields = [&self.number.to_be_bytes()[..], &[self.is_checkpointed.into()]].concat();
         [&fields[..], &crc32fast::hash(&fields).to_be_bytes()].concat()

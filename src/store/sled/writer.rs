@@ -11,6 +11,7 @@ use super::checkpointer::Checkpointer;
 use super::free_space::FreeSpace;
 use super::journal::Journal;
 use super::layout;
+use super::open_files::OpenFiles;
 use super::shared::SharedState;
 use crate::runtime::mutex::lock;
 use crate::store::contract::{Commit, Entry, StoreError, Table, Version};
@@ -36,6 +37,7 @@ pub(super) struct SledWriter {
     journal: Journal,
     checkpointer: Checkpointer,
     free_space: FreeSpace,
+    files: OpenFiles,
     last_version: u64,
     last_event: u64,
     head: watch::Sender<u64>,
@@ -54,6 +56,7 @@ impl SledWriter {
         shared: Arc<SharedState>,
         journal: Journal,
         free_space: FreeSpace,
+        files: OpenFiles,
     ) -> Result<(Self, watch::Receiver<u64>), StoreError> {
         let (last_version, last_event) = match shared.tree.get(layout::COUNTERS)? {
             None => (0, 0),
@@ -70,6 +73,7 @@ impl SledWriter {
             shared,
             journal,
             free_space,
+            files,
             last_version,
             last_event,
             head,
@@ -89,9 +93,12 @@ impl SledWriter {
             let results =
                 Vec::from_iter(jobs.iter().map(|job| self.stage(&mut group, &job.request)));
             if self.failure.is_none()
-                && let Err(error) = if jobs.is_empty() { self.rest() } else { self.work(group) }
+                && let Err(error) = self
+                    .files
+                    .check()
+                    .and_then(|()| if jobs.is_empty() { self.rest() } else { self.work(group) })
             {
-                tracing::error!(%error, "the store cannot write; fix the cause and restart");
+                tracing::error!(%error, "the store takes no more writes until it is restarted");
                 self.failure = Some(error);
             }
             self.publish_state();
@@ -199,8 +206,8 @@ impl SledWriter {
         *snapshot_id = None;
         let mut recent = self.shared.tree.recent_mut();
         recent.checkpointing = Arc::new(std::mem::take(&mut recent.newest));
-        self.checkpointer.begin(self.journal.number)?;
-        self.journal.rotate();
-        Ok(())
+        drop((recent, snapshot_id));
+        self.journal.rotate().map_err(failed)?;
+        self.checkpointer.begin(self.journal.number)
     }
 }

@@ -12,12 +12,15 @@ use crate::store::encoding::{decode, encode};
 use crate::store::keys;
 use crate::store::records::{Records, Result};
 
-/// Both times leave out what the sandbox has added to the clock.
+/// The times leave out what the sandbox has added to the clock.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct ClockMark {
     pub(crate) time: Timestamp,
     /// Nothing is deleted for its age before this time.
     pub(crate) retention_resumes: Timestamp,
+    /// The time before a gap that is still in doubt, so that a restart does not end the doubt.
+    #[serde(default)]
+    pub(crate) before_gap: Option<Timestamp>,
 }
 
 pub(crate) struct ClockMarks(Arc<Records>);

@@ -110,7 +110,9 @@ impl<'a> Checker<'a> {
     fn see_meta(&mut self, key: &[u8], value: &[u8]) -> Result<(), OpenError> {
         match key {
             keys::HEADER => {
-                let (key, _) = Header::read(value)?.data_key(self.master_keys, &Random::System)?;
+                let header = Header::read(value)?;
+                self.findings.has_old_format = header.is_old();
+                let (key, _) = header.data_key(self.master_keys, &Random::System)?;
                 self.cipher = Some(Cipher::new(&key, Random::System));
             }
             keys::EVENT_FLOOR => {
@@ -118,9 +120,9 @@ impl<'a> Checker<'a> {
                 self.last_event = self.event_floor;
             }
             keys::RESTORING => return Err(OpenError::HalfRestored),
-            keys::REWOUND => {
-                self.findings.fault("a replica has found that this database lost commits")
-            }
+            keys::REWOUND => self
+                .findings
+                .fault("a replica has found a loss: see \"The database has lost commits\" first"),
             _ => {}
         }
         Ok(())
@@ -151,6 +153,8 @@ impl<'a> Checker<'a> {
         let expected = std::mem::replace(&mut self.last_event, number).saturating_add(1);
         if number > expected {
             self.findings.fault(format_args!("events {expected} to {} are missing", number - 1));
+        } else if number < expected {
+            self.findings.fault(format_args!("event {number} has a number that was used before"));
         }
         decode(value)
             .map(|event| self.payments.see_event(number, &event, &mut self.findings))

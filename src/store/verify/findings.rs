@@ -10,6 +10,7 @@ const MAX_DESCRIBED: usize = 50;
 #[derive(Default)]
 pub(crate) struct Findings {
     pub(super) counts: BTreeMap<Table, u64>,
+    pub(crate) has_old_format: bool,
     /// What no rebuilding of indexes can put right.
     pub(crate) faults: u64,
     pub(crate) described: Vec<String>,

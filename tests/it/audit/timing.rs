@@ -18,8 +18,11 @@ pub(crate) struct TimeLimits {
 }
 
 /// How long each movement took to show. Left out are those that never showed, those whose
-/// notification was dropped, and those that met a disturbance.
+/// notification was dropped, and those that met a disturbance or the provider's rate limit.
 pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Millis> {
+    if subject.story.lines.iter().any(|(_, line)| line.contains("RATE_LIMITED")) {
+        return Vec::new();
+    }
     let delay = |moved: &Movement| {
         let (shown, ..) =
             subject.events.iter().find(|(.., snapshot)| shows(subject, snapshot, moved))?;

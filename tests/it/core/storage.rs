@@ -163,13 +163,13 @@ async fn a_rotation_leaves_the_old_wrapped_key_in_no_file() {
 }
 
 #[tokio::test]
-async fn verify_passes_a_used_store_and_its_backup_and_leaves_a_running_one_alone() {
+async fn verify_passes_a_used_store_and_its_backup_and_no_loss_is_accepted_beside_a_service() {
     let mut rig = Rig::new().await;
     rig.refund(&rig.paid(100).await, Some(10)).await.unwrap();
     rig.code(&rig.generator().await).await;
     rig.create(cash(200)).await;
     backup(&rig, "copy", &[]).await.unwrap();
-    assert_has(&rig.on_store(&["verify", "--rebuild-indexes"]).await.unwrap_err(), "stop th");
+    assert_has(&rig.on_store(&["accept-loss"]).await.unwrap_err(), "stop th");
     rig.stop().await;
     for args in [&["verify"][..], &["verify", "copy"], &["verify", "--rebuild-indexes"]] {
         let said = rig.on_store(args).await.unwrap();

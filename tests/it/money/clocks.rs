@@ -76,9 +76,24 @@ fn a_start_on_a_clock_that_is_weeks_ahead_deletes_and_expires_nothing() {
         let trouble = async {
             shop.simulated.cluster.kill(0);
             shop.set_clock(0, DAYS_40, 3 * MINUTE).await;
-            shop.simulated.restart(0).await.unwrap();
-            sleep(Duration::from_secs(4 * MINUTE)).await;
+            for _ in 0..2 {
+                shop.simulated.restart(0).await.unwrap();
+                sleep(Duration::from_secs(4 * MINUTE)).await;
+            }
             shop.set_clock(0, 0, 2 * MINUTE).await;
+        };
+        assert_harmless(&shop, trouble).await;
+    });
+}
+
+#[test]
+fn a_start_on_a_clock_that_is_weeks_behind_ends_as_soon_as_the_clock_is_set() {
+    with_shop(async |shop| {
+        let trouble = async {
+            shop.simulated.cluster.kill(0);
+            shop.set_clock(0, -DAYS_40, 3 * MINUTE).await;
+            shop.simulated.restart(0).await.unwrap();
+            shop.set_clock(0, 0, 1).await;
         };
         assert_harmless(&shop, trouble).await;
     });

@@ -87,3 +87,41 @@ async fn while_the_database_is_away_no_provider_is_called_and_afterwards_all_goe
     assert_eq!(rig.create(request).await.status(), PaymentStatus::RequiresAction);
     rig.until_status(&open, PaymentStatus::Succeeded).await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn lost_index_entries_are_rebuilt_once_no_replica_runs() {
+    let url = database().await;
+    let mut rig = Rig::with(&format!("store = '{url}'")).await;
+    let payment = rig.create(cash(100)).await;
+    sql(&url).await.batch_execute("DELETE FROM tillway_due").await.unwrap();
+    assert_has(&rig.on_store(&["verify"]).await.unwrap_err(), "--rebuild-indexes");
+    assert_has(&rig.on_store(&["verify", "--rebuild-indexes"]).await.unwrap_err(), "stop them all");
+    rig.stop().await;
+    assert_has(&rig.on_store(&["verify", "--rebuild-indexes"]).await.unwrap(), "No fault");
+    rig.start().await;
+    rig.drop_notifications().await;
+    rig.until_status(&rig.act(&payment, "pay").await, PaymentStatus::Succeeded).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn tables_that_were_emptied_or_set_back_by_hand_stop_the_replica() {
+    for (damage, logged) in [
+        ("TRUNCATE tillway_entries", "has lost commits"),
+        ("UPDATE tillway_head SET last_event = 0", "has lost commits"),
+        (
+            "INSERT INTO tillway_entries VALUES ('\\x040000000000000002', 1, '')",
+            "events get no numbers",
+        ),
+    ] {
+        let url = database().await;
+        let rig = Rig::with(&format!("store = '{url}'")).await;
+        rig.create(link(1)).await;
+        take_events(&mut rig.events("").await.unwrap(), 1).await;
+        sql(&url).await.batch_execute(damage).await.unwrap();
+        _ = rig.try_create(link(2)).await;
+        becomes(&rig.addresses, ServingStatus::NotServing).await;
+        assert_has(&rig.log(), logged);
+    }
+}

@@ -78,7 +78,8 @@ async fn a_database_that_is_replaced_by_an_older_copy_stops_the_replica_until_th
     assert_has(&run(rig.serve_command()).await.unwrap_err(), "has lost commits");
     assert_eq!(rig.movements().await, ["payment 100"]);
 
-    assert_has(&rig.on_store(&["accept-loss"]).await.unwrap(), "enrolled again");
+    let accept = async || rig.on_store(&["accept-loss"]).await.ok();
+    assert_has(&eventually("the last heartbeat is old", accept).await, "enrolled again");
     rig.start().await;
     assert_eq!(Vec::from_iter(rig.payments().await.into_iter().map(|it| it.id)), [kept.id]);
     rig.create(link(2)).await;

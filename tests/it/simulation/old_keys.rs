@@ -48,8 +48,13 @@ pub(super) async fn retry_and_reuse(mut backend: Backend, mix: &Mix) {
         retry(&mut backend, unknown.iter()).await;
     }
 
-    let has_ended = |payment: &&Payment| payment.states() == [OperationState::Succeeded];
-    for old in payments.iter().filter(has_ended).take(SAMPLE) {
+    // A payment that was made by a clock that was ahead keeps its key for that much longer.
+    let made_before = run.now() / 1000 - (30 * DAY).cast_signed();
+    let has_expired = |payment: &&Payment| {
+        payment.states() == [OperationState::Succeeded]
+            && payment.create_time.unwrap().seconds < made_before
+    };
+    for old in payments.iter().filter(has_expired).take(SAMPLE) {
         backend.story = format!("{}-again", old.reference);
         let request = v1::CreatePaymentRequest {
             idempotency_key: old.reference.clone(),

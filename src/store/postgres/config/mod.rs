@@ -137,7 +137,13 @@ fn read_session(parameters: &mut Parameters) -> Result<tokio_postgres::Config, S
     driver.application_name(name.as_deref().unwrap_or("tillway"));
     parameters.take("user").map(|user| driver.user(user));
     parameters.take("password").map(|password| driver.password(password));
-    parameters.take("dbname").map(|database| driver.dbname(database));
+    if let Some(database) = parameters.take("dbname") {
+        // The name is logged, so it must not be a mistyped rest of the string, with a password.
+        if database.contains("://") || database.contains('=') {
+            return Err("must have only a name as its dbname; in a URL, write ? after it".into());
+        }
+        driver.dbname(database);
+    }
     parameters.take("options").map(|options| driver.options(options));
 
     // Tillway writes, so only a primary will do, and there is no load to balance.

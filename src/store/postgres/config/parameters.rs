@@ -93,9 +93,9 @@ impl Parameters {
         values: &[&str],
     ) -> Result<Option<String>, String> {
         match self.take(name) {
-            Some(value) if !values.iter().any(|known| known.eq_ignore_ascii_case(&value)) => {
-                Err(format!("must have as its {name} one of {}", values.join(", ")))
-            }
+            Some(value) if !values.iter().any(|known| known.eq_ignore_ascii_case(&value)) => Err(
+                format!("has a value of {name} that is not supported: use {}", values.join(" or ")),
+            ),
             value => Ok(value.map(|value| value.to_lowercase())),
         }
     }

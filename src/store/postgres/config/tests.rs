@@ -67,6 +67,8 @@ fn an_error_names_the_parameter_and_shows_no_password() {
         ("hostaddr=db", "hostaddr"),
         ("port=1,2", "port"),
         ("sslmode=require sslcert=/nowhere", "sslcert"),
+        ("dbname=shop&password=hunter2", "dbname"),
+        ("dbname=postgres://me:hunter2@db", "dbname"),
         ("hunter2 user=me", "single quotes"),
         ("options='open", "single quotes"),
     ] {
