@@ -157,6 +157,7 @@ impl Chaos {
         let most = i64::try_from(most_seconds).unwrap();
         let error = self.random.random_range(-most..=most);
         let seconds = self.random.random_range(3..120);
+        let starts = self.simulated.starts.load(Ordering::Relaxed);
         self.simulated.cluster.set_clock_error(slot, error * 1000);
         self.endure(
             "clock error",
@@ -165,6 +166,9 @@ impl Chaos {
         )
         .await;
         self.simulated.cluster.set_clock_error(slot, 0);
+        if slot == 0 && self.simulated.starts.load(Ordering::Relaxed) > starts {
+            self.simulated.start_error.fetch_max(error.max(0).cast_unsigned(), Ordering::Relaxed);
+        }
         // What was scheduled by a clock that was ahead is late by as much.
         let now = self.run.now();
         self.run.journal().disturbed(

@@ -1,5 +1,6 @@
 //! The service and the simulators in this thread, at default settings.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
@@ -35,6 +36,9 @@ pub(crate) struct Simulated {
     pub(crate) replicas: usize,
     /// What a replica reads when it starts.
     pub(crate) config: Mutex<toml::Table>,
+    pub(crate) starts: AtomicU64,
+    /// The most seconds by which the store's clock was ahead when a replica started.
+    pub(crate) start_error: AtomicU64,
 }
 
 impl Simulated {
@@ -45,7 +49,13 @@ impl Simulated {
         for (_, account) in config["accounts"].as_table_mut().unwrap() {
             account.as_table_mut().unwrap().retain(|key, _| !RAISED_LIMITS.contains(&key));
         }
-        let simulated = Arc::new(Self { cluster, replicas, config: Mutex::new(config) });
+        let simulated = Arc::new(Self {
+            cluster,
+            replicas,
+            config: Mutex::new(config),
+            starts: AtomicU64::new(0),
+            start_error: AtomicU64::new(0),
+        });
         for slot in 0..replicas {
             simulated.restart(slot).await.unwrap();
         }
@@ -54,6 +64,7 @@ impl Simulated {
 
     pub(crate) async fn restart(&self, slot: usize) -> Result<(), String> {
         let config = self.config.lock().unwrap().to_string();
+        self.starts.fetch_add(1, Ordering::Relaxed);
         self.cluster.start(slot, &config).await
     }
 

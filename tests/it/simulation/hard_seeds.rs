@@ -78,6 +78,6 @@ fn a_refund_that_an_operator_failed_shows_when_it_is_approved_later() {
 }
 
 #[test]
-fn payments_end_on_time_after_a_clock_was_weeks_ahead() {
+fn a_start_on_a_clock_that_is_weeks_ahead_loses_nothing() {
     assert_passes(93, Trouble::WildClocks);
 }

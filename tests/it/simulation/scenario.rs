@@ -59,6 +59,14 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         old_keys::retry_and_reuse(Backend::new(run.clone(), random.random()), &mix).await;
         simulated.let_everything_end(&run, catch_up_time / 10).await;
     }
+    // A process that starts on a wrong clock has no better time, and the deadlines that it gives to
+    // payers stand. Any other payment must have ended by now.
+    let start_error = simulated.start_error.load(std::sync::atomic::Ordering::Relaxed);
+    if start_error > crate::harness::DAY {
+        run.payments_once_streamed().await;
+        run.skip(start_error).await;
+        simulated.let_everything_end(&run, catch_up_time / 10).await;
+    }
     let master_key = simulated.config.lock().unwrap()["master_key"].as_str().unwrap().to_owned();
     let faults = simulated.cluster.store_faults(&master_key).await.unwrap();
     assert!(faults.is_empty(), "the store of seed {seed} fails `tillway verify`: {faults:#?}");
