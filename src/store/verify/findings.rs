@@ -34,21 +34,25 @@ impl Findings {
 
     /// What was checked.
     pub(crate) fn summary(&self) -> String {
-        let count =
-            |tables: &[Table]| -> u64 { tables.iter().filter_map(|it| self.counts.get(it)).sum() };
+        let count = |tables: &[Table], one: &str, many: &str| {
+            let count: u64 = tables.iter().filter_map(|table| self.counts.get(table)).sum();
+            format!("{count} {}", if count == 1 { one } else { many })
+        };
+        let indexes = [Table::Due, Table::Leases, Table::Listing, Table::Expiry];
+        let others = [
+            Table::History,
+            Table::Notices,
+            Table::Unmatched,
+            Table::Connections,
+            Table::Generators,
+        ];
         format!(
-            "{} payments, {} events, {} idempotency keys, {} index entries and {} other records",
-            count(&[Table::Payments]),
-            count(&[Table::Events]),
-            count(&[Table::Claims]),
-            count(&[Table::Due, Table::Leases, Table::Listing, Table::Expiry]),
-            count(&[
-                Table::History,
-                Table::Notices,
-                Table::Unmatched,
-                Table::Connections,
-                Table::Generators
-            ]),
+            "{}, {}, {}, {} and {}",
+            count(&[Table::Payments], "payment", "payments"),
+            count(&[Table::Events], "event", "events"),
+            count(&[Table::Claims], "idempotency key", "idempotency keys"),
+            count(&indexes, "index entry", "index entries"),
+            count(&others, "other record", "other records"),
         )
     }
 }
