@@ -60,3 +60,12 @@ groups:
         for: 10m
         labels: { severity: ticket }
         annotations: { summary: "The slowest 1% of the store's syncs take over 250 ms" }
+      - alert: TillwayUnreadableRecords
+        expr: sum(increase(tillway_unreadable_records_total[15m])) > 0
+        labels: { severity: page }
+        annotations: { summary: "A stored payment or event is damaged" }
+      - alert: TillwayClockWrong
+        expr: tillway_clock_error_seconds > 10
+        for: 1m
+        labels: { severity: page }
+        annotations: { summary: "A clock has jumped, or a replica's clock disagrees with the database's" }

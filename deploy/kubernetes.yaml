@@ -28,8 +28,8 @@ kind: StatefulSet
 metadata:
   name: tillway
 spec:
-  # Keep this at 1 unless the store is PostgreSQL. A second pod would have its own store, so it
-  # would not know the first pod's idempotency keys, and a retry could pay twice.
+  # Keep this at 1. A second pod would have its own store, so it would not know the first pod's
+  # idempotency keys, and a retry could pay twice. For more, use kubernetes-replicas.yaml.
   replicas: 1
   serviceName: tillway-admin
   selector:
