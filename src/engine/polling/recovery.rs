@@ -1,5 +1,5 @@
 //! Takes over payments whose lease holder has died. A call that was being sent becomes unknown, and
-//! the payment goes back to the poller.
+//! the poller looks the payment up at once.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use crate::engine::error::Result;
 use crate::engine::leases::Leases;
 use crate::engine::parts::Parts;
 use crate::engine::reader::PaymentReader;
+use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::records::Records;
 use crate::store::tables::queues::{QueueEntry, Queues};
@@ -23,6 +24,7 @@ pub(in crate::engine) struct LeaseRecovery {
     reader: PaymentReader,
     writer: Arc<PaymentWriter>,
     leases: Arc<Leases>,
+    clock: Clock,
 }
 
 impl LeaseRecovery {
@@ -33,6 +35,7 @@ impl LeaseRecovery {
             reader: parts.reader.clone(),
             writer: parts.writer.clone(),
             leases: parts.leases.clone(),
+            clock: parts.clock.clone(),
         }
     }
 
@@ -74,6 +77,8 @@ impl LeaseRecovery {
             Some(_) => {
                 let mut record = stored.value.clone();
                 calls::clear_dead_lease(&mut record);
+                // The holder's work was due already. By its age alone, the payment could wait an hour.
+                record.dispatch.urgent_due = Some(self.clock.now());
                 self.writer.save(Some(&stored), record, Change::default()).await?;
             }
         }

@@ -265,3 +265,19 @@ async fn a_provider_that_hangs_is_a_doubt_and_a_failed_refresh_says_so() {
         rig.status(&payment.id, true).await.refused(Code::Unavailable, "PROVIDER_UNAVAILABLE");
     assert_eq!(error.message(), "the provider answered HTTP 502");
 }
+
+#[tokio::test]
+async fn a_look_up_that_a_crash_cut_off_is_made_again_at_once_however_old_the_payment() {
+    let mut rig = Rig::new().await;
+    let payment = rig.create(cash(1000)).await;
+    rig.fail("hang", RETRIEVE).await;
+    rig.advance(MINUTE).await;
+    rig.faults_struck().await;
+    rig.kill();
+    rig.drop_notifications().await;
+    let path = format!("paysafecash/payments/{}/pay", payment.provider_payment_id);
+    rig.post(&path, json!({})).await;
+    rig.advance(5 * HOUR).await;
+    rig.start().await;
+    rig.until_by(0, &payment, |now| now.status() == PaymentStatus::Succeeded).await;
+}
