@@ -150,10 +150,27 @@ impl Transaction {
             }
             TransactionUpdate::PaidAtSigned(time) => !is_default(&time) && time < self.returned_at,
             TransactionUpdate::Returned(time) if self.is_paid_or_held() => {
-                let is_before_payment = !is_default(&time) && self.paid_at > Some(time);
-                !self.paid || is_before_payment || self.unpaid_after >= Some(time)
+                let may_be_first = !is_default(&time) && self.paid_at >= Some(time);
+                !self.paid || may_be_first || self.unpaid_after >= Some(time)
             }
             _ => false,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_return_is_certain_to_follow_the_payment_only_if_its_time_is_later() {
+        let mut transaction = Transaction::default();
+        transaction.add(TransactionUpdate::Paid(PaidAmount::Unverified));
+        transaction.add(TransactionUpdate::PaidAtSigned(Timestamp::from_millis(2000)));
+        let is_in_doubt = [1999, 2000, 2001].map(|time| {
+            transaction
+                .puts_order_in_doubt(TransactionUpdate::Returned(Timestamp::from_millis(time)))
+        });
+        assert_eq!(is_in_doubt, [true, true, false]);
     }
 }
