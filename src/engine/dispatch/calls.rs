@@ -302,6 +302,11 @@ pub(super) fn apply_lookup_result(
                 }
             }
             CallProgress::Repeatable { .. } | CallProgress::Missing => {
+                // After a long stop or a wrong clock, the first "not found" can come when polls have
+                // become rare or would end. It proves nothing until later ones repeat it.
+                if is_create && call.missing_since.is_none() {
+                    record.dispatch.last_activity = now;
+                }
                 let since = *call.missing_since.get_or_insert(now);
                 if is_create && now.since(since) >= capabilities.missing_grace {
                     let message = "The call was lost, and the provider has no trace of it.";

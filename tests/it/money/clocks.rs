@@ -130,3 +130,16 @@ fn polls_and_new_links_recover_when_a_clock_that_was_ahead_is_put_right() {
         });
     }
 }
+
+#[test]
+fn a_lost_sale_that_seems_weeks_old_once_the_clock_is_set_is_still_polled_to_its_end() {
+    with_shop(async |shop| {
+        shop.simulated.cluster.kill(0);
+        shop.set_clock(0, -DAYS_40, 3 * MINUTE).await;
+        shop.simulated.restart(0).await.unwrap();
+        shop.fault(json!({ "kind": "lose_request" })).await;
+        let lost = shop.create(card(100, "123")).await;
+        shop.set_clock(0, 0, 20 * MINUTE).await;
+        shop.time_until(&lost, |now| now.status() == PaymentStatus::Failed).await;
+    });
+}
