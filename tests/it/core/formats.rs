@@ -17,7 +17,7 @@ fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequ
 }
 
 /// Leaves a sled directory, a backup, and what the API said of them, in `folder`. It runs ten years
-/// ahead, so that whoever opens the store later finds its keys kept and nothing due.
+/// ahead, so that whoever opens the store later finds its keys kept and no deadline passed.
 async fn write_scenario(folder: &Path) {
     let mut rig = Rig::with(&format!("{SETTINGS}store = 'store'")).await;
     rig.advance(3650 * DAY).await;
@@ -63,6 +63,14 @@ async fn write_scenario(folder: &Path) {
     copy(&rig.path("store"), &folder.join("sled")).await;
     backup(&rig, "final.backup", &["--final"]).await.unwrap();
     copy(&rig.path("final.backup"), folder).await;
+}
+
+/// A stopped rig whose providers are down. Tillway polls a fixture's open payments, and would flag
+/// them if these simulators said that they have never had them.
+pub(crate) async fn rig_for_fixture() -> Rig {
+    let rig = Rig::stopped().await;
+    rig.fault(json!({ "kind": "server_error", "count": u32::MAX })).await;
+    rig
 }
 
 /// The payments as the release that wrote the fixture listed them.
@@ -118,7 +126,7 @@ pub(crate) async fn assert_is_whole(rig: &Rig, folder: &Path) {
 }
 
 async fn assert_opens_whole(folder: &Path) {
-    let mut rig = Rig::stopped().await;
+    let mut rig = rig_for_fixture().await;
     copy(&folder.join("sled"), &rig.path("store")).await;
     rig.configure(&format!("{SETTINGS}store = 'store'"));
     rig.start().await;

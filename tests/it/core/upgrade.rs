@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::backup::{move_to, new_store};
-use super::formats::{SETTINGS, as_in_format_1, released_payments};
+use super::formats::{SETTINGS, as_in_format_1, released_payments, rig_for_fixture};
 use crate::harness::*;
 
 const FOLDER: &str = "format-1/setbacks";
@@ -41,7 +41,7 @@ async fn upgraded_payments(rig: &Rig) -> BTreeMap<String, Payment> {
 }
 
 async fn restored() -> Rig {
-    let mut rig = Rig::stopped().await;
+    let mut rig = rig_for_fixture().await;
     rig.configure(SETTINGS);
     let store = new_store(&rig).await;
     move_to(&mut rig, &fixture(FOLDER).join("final.backup"), &store, &[]).await;
@@ -100,7 +100,7 @@ async fn an_old_decision_can_be_withdrawn_and_no_movement_is_recorded_twice() {
 
 #[tokio::test]
 async fn a_store_that_a_final_backup_closed_shows_them_without_being_written() {
-    let mut rig = Rig::stopped().await;
+    let mut rig = rig_for_fixture().await;
     copy(&fixture(FOLDER).join("closed-sled"), &rig.path("store")).await;
     rig.configure(&format!("{SETTINGS}store = 'store'"));
     rig.start().await;

@@ -1,7 +1,7 @@
 //! A database of format 1: the released schema, with the entries of the released backup.
 
 use super::*;
-use crate::core::formats::{SETTINGS, assert_is_whole};
+use crate::core::formats::{SETTINGS, assert_is_whole, rig_for_fixture};
 
 /// Each entry of a backup file, as its key and its value.
 fn entries(file: &[u8]) -> Vec<(&[u8], &[u8])> {
@@ -34,7 +34,7 @@ async fn it_upgrades_by_itself_and_then_takes_no_commit_from_a_replica_of_format
     old.batch_execute(count).await.unwrap();
 
     // Neither a start with a wrong key nor a check shuts the running replicas out.
-    let mut rig = Rig::stopped().await;
+    let mut rig = rig_for_fixture().await;
     rig.configure(&format!("store = '{url}'"));
     assert_has(&run(rig.serve_command()).await.unwrap_err(), "is not the key");
     rig.configure(SETTINGS);
@@ -44,6 +44,7 @@ async fn it_upgrades_by_itself_and_then_takes_no_commit_from_a_replica_of_format
     rig.start().await;
     old.batch_execute(OLD_COMMIT).await.unwrap_err();
     assert_is_whole(&rig, &fixture("format-1")).await;
+    rig.clear_faults().await;
     rig.paid(100).await;
     rig.stop().await;
     assert_has(&rig.on_store(&["verify"]).await.unwrap(), "No fault");
