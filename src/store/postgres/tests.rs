@@ -7,10 +7,10 @@ use futures_util::TryStreamExt;
 use futures_util::future::join_all;
 
 use crate::store::contract::{Commit, Range, Store, StoreError, Table};
+use crate::store::keys;
 use crate::store::location::Location;
 use crate::store::opening::Intent;
 use crate::store::testing::{Write, database_if_asked, eventually, sql};
-use crate::store::{keys, lineage};
 
 async fn database() -> String {
     database_if_asked().await.expect("run this under tests/with-postgres")
@@ -162,6 +162,7 @@ async fn a_lost_commit_stops_every_replica_although_others_have_written_since() 
         assert!(error.contains("has lost commits") && !store.is_writable(), "{error}");
         assert!(store.get(Table::Claims, b"next").await.is_err());
     }
-    lineage::accept_loss(&*other).await.unwrap();
-    assert!(other.get(Table::Meta, keys::REWOUND).await.unwrap().is_none());
+    let location = Location::parse(&url, |path| path.into()).unwrap();
+    let refusal = location.open(Intent::Restore, None).await.err().unwrap().to_string();
+    assert!(refusal.contains("has lost commits"), "{refusal}");
 }
