@@ -20,9 +20,9 @@ use crate::engine::limits::{MAX_CONFLICTS, MAX_LEASE_WAIT};
 use crate::engine::reader::PaymentReader;
 use crate::engine::waiters::Waiters;
 use crate::runtime::clock::Clock;
+use crate::store::Change;
 use crate::store::payment_record::{CallState, PaymentRecord};
 use crate::store::records::Stored;
-use crate::store::{Change, StoreError};
 
 /// A lease that ends on another replica, or runs out, may wake nobody. So waiters also read again
 /// this often.
@@ -144,10 +144,7 @@ impl Dispatcher {
         request: CallerRequest<'_>,
     ) -> Result<Payment> {
         let operation = request.operation;
-        // If the key's payment is gone, the caller must not conclude that there never was one.
-        let lost =
-            || StoreError::Unreadable(format!("{id} is missing, but has an idempotency key"));
-        let record = self.reader.0.get(id).await?.ok_or_else(lost)?.value;
+        let record = self.reader.load_claimed(id).await?.value;
         if !caller.may_use(&record.payment().account) {
             return Err(Error::no_payment(id));
         }

@@ -80,15 +80,18 @@ impl Clock {
 
     /// Puts the clock on probation, although there is no better time to go by.
     pub(crate) fn doubt(&self) {
-        *lock(&self.doubted_until) =
-            Some(Instant::now() + Duration::from_millis(self.ahead_millis()) + PROBATION);
+        *lock(&self.doubted_until) = Some(self.advanced_instant() + PROBATION);
     }
 
     /// While this is false, nothing may end because its time has run out.
     pub(crate) fn is_trusted(&self) -> bool {
-        let now = Instant::now() + Duration::from_millis(self.ahead_millis());
-        lock(&self.doubted_until).is_none_or(|until| now >= until)
+        lock(&self.doubted_until).is_none_or(|until| self.advanced_instant() >= until)
             && !self.steady.as_ref().is_some_and(|steady| lock(steady).may_be_ahead())
+    }
+
+    /// The monotonic time with what the sandbox has added, so that advancing also ends a probation.
+    fn advanced_instant(&self) -> Instant {
+        Instant::now() + Duration::from_millis(self.ahead_millis())
     }
 
     pub(crate) fn advance(&self, by: Duration) {
