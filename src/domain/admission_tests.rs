@@ -15,7 +15,15 @@ const REFUNDS: Overlaps = Overlaps { refunds: true, ..NONE };
 
 fn request(kind: OperationKind, amount: Option<Money>) -> OperationRequest {
     let payment_id = PaymentId::new(0, 0);
-    OperationRequest { kind, payment_id, amount, reason: String::new(), customer_email: None }
+    OperationRequest {
+        kind,
+        payment_id,
+        amount,
+        reason: String::new(),
+        customer_email: None,
+        customer_phone: None,
+        customer_account_id: String::new(),
+    }
 }
 
 #[test]

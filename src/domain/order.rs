@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::customer::{Customer, Email};
+use super::customer::{Customer, Email, Phone};
 use super::ids::PaymentId;
 use super::method::Method;
 use super::money::Money;
@@ -38,7 +38,10 @@ pub(crate) struct OperationRequest {
     /// Absent: all that remains.
     pub(crate) amount: Option<Money>,
     pub(crate) reason: String,
+    /// At most one of these three names the payer's account that a refund goes to.
     pub(crate) customer_email: Option<Email>,
+    pub(crate) customer_phone: Option<Phone>,
+    pub(crate) customer_account_id: String,
 }
 
 /// Fingerprints skip empty fields, but a map entry with an empty value is still an entry.

@@ -47,6 +47,7 @@ pub(crate) struct Request {
 /// A whole reply with a 2xx or 4xx status.
 pub(crate) struct Reply {
     pub(crate) status: u16,
+    pub(crate) headers: HeaderMap,
     pub(crate) body: Vec<u8>,
 }
 
@@ -56,7 +57,8 @@ impl Reply {
     }
 
     pub(crate) fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T, CallError> {
-        serde_json::from_slice(&self.body).map_err(|_| CallError::unreadable())
+        let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.body);
+        serde_json::from_slice(body).map_err(|_| CallError::unreadable())
     }
 }
 
@@ -115,7 +117,9 @@ impl Http {
         let Request { method, url, body, .. } = request;
         let response = self.transport.send(HttpRequest { method, url, headers, body }).await?;
         match response.status {
-            status @ (200..300 | 400..500) => Ok(Reply { status, body: response.body? }),
+            status @ (200..300 | 400..500) => {
+                Ok(Reply { status, headers: response.headers, body: response.body? })
+            }
             status => Err(CallError::Unknown(format!("the provider answered HTTP {status}"))),
         }
     }
@@ -196,7 +200,7 @@ mod tests {
         }
         for status in [200, 400] {
             for error in errors() {
-                let cut_off = HttpResponse { status, body: Err(error) };
+                let cut_off = HttpResponse { status, headers: HeaderMap::new(), body: Err(error) };
                 assert!(matches!(send(Ok(cut_off)).await, Err(CallError::Unknown(_))));
             }
         }
@@ -204,7 +208,9 @@ mod tests {
 
     #[tokio::test]
     async fn only_2xx_and_4xx_replies_reach_the_adapter() {
-        let answer = |status| send(Ok(HttpResponse { status, body: Ok(b"body".to_vec()) }));
+        let answer = |status| {
+            send(Ok(HttpResponse { status, headers: HeaderMap::new(), body: Ok(b"body".to_vec()) }))
+        };
         for (status, is_success) in [(200, true), (204, true), (400, false), (429, false)] {
             let reply = answer(status).await.unwrap();
             assert_eq!((reply.status, reply.is_success()), (status, is_success));

@@ -1,8 +1,10 @@
 //! Adapters, which turn neutral operations into a provider's HTTP calls, and their registry.
 
 pub(crate) mod contract;
+pub(crate) mod diagnosis;
 pub(crate) mod error;
 pub(crate) mod http;
+mod loose;
 pub(crate) mod provider;
 mod public_key;
 #[cfg(test)]

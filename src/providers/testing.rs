@@ -73,5 +73,5 @@ pub(crate) fn view(payment: &Payment) -> PaymentView<'_> {
 }
 
 pub(crate) fn reply(status: u16, body: impl ToString) -> Reply {
-    Reply { status, body: body.to_string().into() }
+    Reply { status, headers: Default::default(), body: body.to_string().into() }
 }

@@ -125,7 +125,8 @@ async fn faults(State(control): ControlState) -> ControlResult {
 
 async fn add_fault(State(control): ControlState, body: Bytes) -> ControlResult {
     let fault: Fault = parse(&body)?;
-    fault.account().map(|account| simulator(&control, account)).transpose()?;
+    let simulator = fault.account().map(|account| simulator(&control, account)).transpose()?;
+    fault.check_quirk(simulator.map(Simulator::quirks))?;
     control.world.faults.add(fault)?;
     control.clock_sync.publish().await;
     faults(State(control)).await

@@ -27,6 +27,8 @@ pub(super) enum FaultKind {
     ServerError,
     Garbage,
     TerseReply,
+    LooseTypes,
+    Quirk,
     NotifyBeforeReply,
     DropNotification,
     DoubleNotification,
@@ -74,6 +76,9 @@ pub(super) struct Fault {
     applied: Option<bool>,
     /// How long a hang lasts.
     seconds: Option<u32>,
+    /// Which of the account's quirks a `quirk` fault turns on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) name: Option<String>,
 }
 
 fn one() -> u32 {
@@ -188,6 +193,20 @@ impl Faults {
 impl Fault {
     pub(super) fn account(&self) -> Option<&str> {
         self.account.as_deref()
+    }
+
+    /// `quirks` are those of the fault's account, if it names one.
+    pub(super) fn check_quirk(&self, quirks: Option<&[&str]>) -> Result<(), ControlError> {
+        match (self.kind == FaultKind::Quirk, self.name.as_deref(), quirks) {
+            (false, None, _) => Ok(()),
+            (false, Some(_), _) => Err(ControlError::bad("name goes only with the kind quirk")),
+            (true, _, None) => Err(ControlError::bad("a quirk needs its account")),
+            (true, Some(name), Some(quirks)) if quirks.contains(&name) => Ok(()),
+            (true, _, Some(quirks)) => Err(ControlError::bad(format!(
+                "name must be one of this account's quirks: {}",
+                quirks.join(", ")
+            ))),
+        }
     }
 
     pub(super) fn hang_time(&self) -> Duration {

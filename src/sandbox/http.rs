@@ -14,9 +14,18 @@ pub(super) struct SimRequest {
     pub(super) body: Bytes,
     /// If set, the response holds only what the provider's documents promise.
     pub(super) is_terse: bool,
+    /// If set, the response's values come in unexpected forms. A JSON body needs no help from the
+    /// simulator for that.
+    pub(super) is_loose: bool,
+    /// One of the simulator's quirks that applies to this call.
+    pub(super) quirk: Option<String>,
 }
 
 impl SimRequest {
+    pub(super) fn has_quirk(&self, name: &str) -> bool {
+        self.quirk.as_deref() == Some(name)
+    }
+
     /// The header's value, or an empty string if it is absent.
     pub(super) fn header(&self, name: impl AsHeaderName) -> &str {
         self.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()

@@ -25,6 +25,7 @@ mod faults;
 mod html;
 mod http;
 mod ledger;
+mod loose_types;
 mod notifier;
 mod origin;
 mod outbox;

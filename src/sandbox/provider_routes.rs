@@ -11,6 +11,7 @@ use axum::routing::any;
 
 use super::faults::FaultKind;
 use super::http::{SimRequest, SimResponse};
+use super::loose_types::loosen;
 use super::origin::check_origin;
 use super::registry::Simulators;
 use super::simulator::{ActionDetails, Simulator};
@@ -34,7 +35,16 @@ async fn dispatch(
     let Some(simulator) = simulators.find(&account) else {
         return (StatusCode::NOT_FOUND, "no such simulator").into_response();
     };
-    let request = SimRequest { method, path, uri, headers, body, is_terse: false };
+    let request = SimRequest {
+        method,
+        path,
+        uri,
+        headers,
+        body,
+        is_terse: false,
+        is_loose: false,
+        quirk: None,
+    };
     if simulator.is_page(&request.path) {
         if let Err(error) = check_origin(&request.headers) {
             return error.into_response();
@@ -53,6 +63,8 @@ async fn call_api(world: &World, simulator: &dyn Simulator, mut request: SimRequ
         return simulator.api(&request).into_response();
     };
     request.is_terse = fault.kind == FaultKind::TerseReply;
+    request.is_loose = fault.kind == FaultKind::LooseTypes;
+    request.quirk.clone_from(&fault.name);
     let response = fault.is_applied().then(|| simulator.api(&request));
     match (fault.kind, response) {
         (FaultKind::ServerError, _) => {
@@ -74,7 +86,10 @@ async fn call_api(world: &World, simulator: &dyn Simulator, mut request: SimRequ
             world.notifier.deliver_new(response.payment.as_deref()).await;
             response.into_response()
         }
-        (FaultKind::TerseReply, Some(response)) => response.into_response(),
+        (FaultKind::TerseReply | FaultKind::Quirk, Some(response)) => response.into_response(),
+        (FaultKind::LooseTypes, Some(response)) => {
+            SimResponse { body: loosen(&response.body), ..response }.into_response()
+        }
         _ => hang_up(),
     }
 }

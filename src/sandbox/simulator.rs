@@ -20,6 +20,12 @@ pub(super) trait Simulator: Send + Sync {
     /// Answers a call from a merchant's server.
     fn api(&self, request: &SimRequest) -> SimResponse;
 
+    /// The names of this simulator's quirks. A quirk is a behaviour that the provider's documents
+    /// allow but do not promise, and that the fault `quirk` turns on.
+    fn quirks(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Whether `path` is a page for the payer's browser. Injected faults never apply to pages.
     fn is_page(&self, path: &str) -> bool;
 

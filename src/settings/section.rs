@@ -13,7 +13,6 @@ use super::source::Source;
 use crate::domain::money::Currency;
 use crate::domain::violation::excerpt;
 use crate::runtime::net::address::is_loopback;
-use crate::runtime::text_file;
 
 /// One table. When it is dropped, it rejects every key that was never read. So read all keys before
 /// returning early because one is bad.
@@ -99,22 +98,15 @@ impl<'a> Section<'a> {
 
     /// A literal, `env:NAME` or `file:PATH`, without outer white space.
     pub(crate) fn secret(&mut self, key: &str) -> Option<SecretString> {
-        let directory = self.source.directory;
-        self.parsed(key, |text| {
-            let secret = if let Some(name) = text.strip_prefix("env:") {
-                std::env::var(name.trim()).map_err(|_| {
-                    format!("names the variable {}, which is not set", excerpt(name))
-                })?
-            } else if let Some(path) = text.strip_prefix("file:") {
-                text_file::read(&directory.join(path.trim()))
-                    .map_err(|error| format!("names a file that cannot be used: {error}"))?
-            } else {
-                text.to_owned()
-            };
-            match secret.trim() {
-                "" => Err("names a variable or file that is empty".to_owned()),
-                secret => Ok(secret.into()),
-            }
+        let source = self.source;
+        self.parsed(key, |text| source.secret(text))
+    }
+
+    /// A list of secrets, or a single one. The list is never empty.
+    pub(crate) fn secrets(&mut self, key: &str) -> Option<Vec<SecretString>> {
+        let source = self.source;
+        self.value(key, |value| {
+            items_of(value)?.into_iter().map(|item| source.secret(&text_of(item)?)).collect()
         })
     }
 
@@ -134,18 +126,11 @@ impl<'a> Section<'a> {
         parse: impl Fn(&str) -> Result<T, E>,
     ) -> Option<Vec<T>> {
         self.value(key, |value| {
-            let items = match value.as_array() {
-                Some(items) => items.iter().map(|item| item.get_ref()).collect(),
-                None => vec![value],
-            };
-            if items.is_empty() {
-                return Err("is empty: list something or remove it".to_owned());
-            }
             let read = |item| {
                 let text = text_of(item)?;
                 parse(&text).map_err(|hint| format!("has \"{}\", but each {hint}", excerpt(&text)))
             };
-            items.into_iter().map(read).collect()
+            items_of(value)?.into_iter().map(read).collect()
         })
     }
 
@@ -226,6 +211,15 @@ impl Drop for Section<'_> {
                 );
             }
         }
+    }
+}
+
+/// The items of a list, or the value itself if it is not a list.
+fn items_of<'a>(value: &'a DeValue<'a>) -> Result<Vec<&'a DeValue<'a>>, String> {
+    match value.as_array() {
+        Some(items) if items.is_empty() => Err("is empty: list something or remove it".to_owned()),
+        Some(items) => Ok(items.iter().map(|item| item.get_ref()).collect()),
+        None => Ok(vec![value]),
     }
 }
 

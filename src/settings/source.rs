@@ -3,6 +3,11 @@
 use std::cell::RefCell;
 use std::path::Path;
 
+use secrecy::SecretString;
+
+use crate::domain::violation::excerpt;
+use crate::runtime::text_file;
+
 /// A line number, and what is wrong there.
 pub(crate) type LineError = (usize, String);
 
@@ -16,6 +21,23 @@ pub(super) struct Source<'a> {
 impl<'a> Source<'a> {
     pub(super) fn new(text: &'a str, directory: &'a Path) -> Self {
         Self { text, directory, errors: RefCell::default() }
+    }
+
+    /// Resolves a literal, `env:NAME` or `file:PATH`.
+    pub(super) fn secret(&self, text: &str) -> Result<SecretString, String> {
+        let secret = if let Some(name) = text.strip_prefix("env:") {
+            std::env::var(name.trim())
+                .map_err(|_| format!("names the variable {}, which is not set", excerpt(name)))?
+        } else if let Some(path) = text.strip_prefix("file:") {
+            text_file::read(&self.directory.join(path.trim()))
+                .map_err(|error| format!("names a file that cannot be used: {error}"))?
+        } else {
+            text.to_owned()
+        };
+        match secret.trim() {
+            "" => Err("names a variable or file that is empty".to_owned()),
+            secret => Ok(secret.into()),
+        }
     }
 
     /// Records an error at a byte offset of the text.

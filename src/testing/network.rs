@@ -106,9 +106,10 @@ fn as_received(request: HttpRequest) -> Result<Request<Body>, TransportError> {
 }
 
 async fn read_whole(response: Response<Body>) -> HttpResponse {
+    let headers = response.headers().clone();
     let status = response.status().as_u16();
     let body = axum::body::to_bytes(response.into_body(), usize::MAX).await;
-    HttpResponse { status, body: body.map(Vec::from).map_err(|_| connection_reset()) }
+    HttpResponse { status, headers, body: body.map(Vec::from).map_err(|_| connection_reset()) }
 }
 
 /// The network as one process sees it.

@@ -1,7 +1,7 @@
 //! Parses the requests other than CreatePayment's.
 
 use super::fields::FieldParser;
-use crate::domain::customer::Email;
+use crate::domain::customer::{Email, Phone};
 use crate::domain::ids::{GeneratorId, IdempotencyKey, OperationId, PaymentId};
 use crate::domain::order::OperationRequest;
 use crate::domain::payment::OperationKind;
@@ -33,12 +33,28 @@ pub(super) fn operation_request(
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
     let reason = fields.text("reason", &request.reason, 500);
     let customer_email = fields.optional("customer_email", &request.customer_email, Email::parse);
+    let customer_phone = fields.optional("customer_phone", &request.customer_phone, Phone::parse);
+    let customer_account_id = fields.line("customer_account_id", &request.customer_account_id, 255);
+    let named = [
+        ("customer_email", customer_email.is_some()),
+        ("customer_phone", customer_phone.is_some()),
+        ("customer_account_id", !customer_account_id.is_empty()),
+    ];
+    for (field, _) in named.into_iter().filter(|(_, is_set)| *is_set).skip(1) {
+        fields.0.add(
+            field,
+            "must be empty: only one of customer_email, customer_phone and customer_account_id \
+             may name the payer's account",
+        );
+    }
     fields.finish(key.zip(payment_id.map(|payment_id| OperationRequest {
         kind,
         payment_id,
         amount,
         reason,
         customer_email,
+        customer_phone,
+        customer_account_id,
     })))
 }
 

@@ -18,6 +18,7 @@ pub(crate) use self::notification::{
     Notification, NotificationEvidence, Rejection, VerifiedNotification,
 };
 pub(crate) use self::view::{EvidenceSink, PaymentView, Urls};
+use super::diagnosis::Diagnosis;
 use super::error::ProviderError;
 use super::http::CallError;
 use super::wallet::Wallet;
@@ -100,6 +101,10 @@ pub(crate) trait Adapter: Send + Sync {
     /// Does periodic work, such as fetching a key. The engine calls it at start, and again after
     /// the pause that it returns.
     async fn maintain(&self) -> Option<Duration> {
+        None
+    }
+
+    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
         None
     }
 

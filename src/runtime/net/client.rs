@@ -71,8 +71,10 @@ impl Transport for PooledClient {
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
         let call = self.client()?.request(request.method, request.url).headers(request.headers);
         let call = if request.body.is_empty() { call } else { call.body(request.body) };
-        let response = call.send().await?;
-        Ok(HttpResponse { status: response.status().as_u16(), body: read_body(response).await })
+        let mut response = call.send().await?;
+        let status = response.status().as_u16();
+        let headers = std::mem::take(response.headers_mut());
+        Ok(HttpResponse { status, headers, body: read_body(response).await })
     }
 }
 

@@ -32,6 +32,7 @@ pub(crate) struct HttpRequest {
 
 pub(crate) struct HttpResponse {
     pub(crate) status: u16,
+    pub(crate) headers: HeaderMap,
     /// An error if the status arrived, but the body did not.
     pub(crate) body: Result<Vec<u8>, TransportError>,
 }

@@ -79,7 +79,7 @@ pub(super) fn all_flows() -> Vec<Flow> {
                 [Plan::PayAndRefund, Plan::HoldAndCapture, Plan::HoldAndCancel, Plan::CancelUnpaid]
             {
                 let flow = Flow { account: account.clone(), method, plan };
-                flows.extend(in_paused_time(flow.is_supported()).then_some(flow));
+                flows.extend(in_paused_time(flow.moves_its_money(None)).then_some(flow));
             }
         }
     }
@@ -91,9 +91,13 @@ impl Flow {
         format!("{:?} with {:?} at {}", self.plan, self.method, self.account.name)
     }
 
-    /// Without a fault, a flow either is refused as not supported, or moves exactly its money.
-    async fn is_supported(&self) -> bool {
+    /// Returns false if the flow is refused as not supported. Otherwise, it must move exactly its
+    /// money, even with `fault`.
+    pub(super) async fn moves_its_money(&self, fault: Option<Value>) -> bool {
         let mut trial = Trial::start().await;
+        if let Some(fault) = fault {
+            trial.backend.run.post("faults", fault).await.unwrap();
+        }
         let request = self.order(&mut trial.backend, "payment").await;
         let played = self.play(&mut trial.backend, &request).await;
         let records = trial.audit(&self.name()).await;

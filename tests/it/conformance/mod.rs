@@ -40,10 +40,28 @@ fn every_registered_adapter_takes_a_payment_with_each_method_and_shows_each_oper
     }
 }
 
+/// All flows, or only those of the account that the variable `CONFORMANCE_ACCOUNT` names.
+fn chosen_flows() -> Vec<&'static Flow> {
+    let only = std::env::var("CONFORMANCE_ACCOUNT").ok();
+    let is_chosen = |flow: &&Flow| only.as_ref().is_none_or(|name| *name == flow.account.name);
+    let flows = Vec::from_iter(FLOWS.iter().filter(is_chosen));
+    assert!(!flows.is_empty(), "CONFORMANCE_ACCOUNT names no account");
+    flows
+}
+
+/// Plays each flow with `kind` in all of its calls. The fault takes nothing from a reply that the
+/// documents promise, so the flow must still move exactly its money.
+fn in_every_reply(kind: &str) {
+    for flow in chosen_flows() {
+        let fault = json!({ "kind": kind, "count": 1_000_000 });
+        assert!(in_paused_time(flow.moves_its_money(Some(fault))), "{} was refused", flow.name());
+    }
+}
+
 /// Plays each flow with `fault` at its first chance, then at its second, and so on, until the flow
 /// ends before the fault has its chance.
 fn at_every_step(fault: Value) {
-    for flow in FLOWS.iter() {
+    for flow in chosen_flows() {
         let trial = async |step: u32| {
             let mut trial = Trial::start().await;
             let request = flow.order(&mut trial.backend, "payment").await;
@@ -81,6 +99,21 @@ fn each_reply_is_garbage() {
 #[test]
 fn each_request_is_ignored_and_answered_with_garbage() {
     at_every_step(json!({ "kind": "garbage", "applied": false }));
+}
+
+#[test]
+fn each_reply_is_terse() {
+    at_every_step(json!({ "kind": "terse_reply" }));
+}
+
+#[test]
+fn all_replies_are_terse() {
+    in_every_reply("terse_reply");
+}
+
+#[test]
+fn all_replies_have_loose_types() {
+    in_every_reply("loose_types");
 }
 
 #[test]
