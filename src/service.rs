@@ -7,6 +7,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::api::http::identity::Identity;
 use crate::api::listener::Listener;
 use crate::api::{grpc, http};
 use crate::config::{Config, Listen};
@@ -14,7 +15,7 @@ use crate::engine::Engine;
 use crate::engine::accounts::{Account, AccountConfig};
 use crate::engine::limits::Limits;
 use crate::runtime::Environment;
-use crate::runtime::net::address::{bind, local_url};
+use crate::runtime::net::address::bind;
 use crate::store::records::{MasterKeys, Records};
 use crate::store::{Intent, Store, upgrade};
 
@@ -84,8 +85,8 @@ impl Service {
     ) -> Result<Self, String> {
         // The usual soft limit of 1024 files is below our own limits on connections.
         _ = rlimit::increase_nofile_limit(1 << 20);
-        let public_url =
-            config.public_url.map_or_else(|| local_url(listeners.addresses.http), String::from);
+        let public_url = config.public_url_or(listeners.addresses.http);
+        let identity = Identity::new(&config.master_keys.current)?;
         let engine = start_engine(
             store.clone(),
             &config.master_keys,
@@ -96,6 +97,16 @@ impl Service {
         )
         .await?;
 
+        for tls in config.grpc_tls.iter().chain(&config.http_tls).cloned() {
+            tokio::spawn(async move {
+                loop {
+                    tokio::time::sleep(Duration::from_secs(10)).await;
+                    if let Err(why) = tls.renew() {
+                        tracing::warn!(why, "the earlier certificate stays in use");
+                    }
+                }
+            });
+        }
         let servers = TaskTracker::new();
         let closing = CancellationToken::new();
         let listener = |socket, tls| Listener {
@@ -113,10 +124,11 @@ impl Service {
             ..listener(listeners.grpc, config.grpc_tls)
         };
         servers.spawn(for_callers.serve(grpc::gate(&engine, config.callers, &health)?));
-        servers.spawn(
-            listener(listeners.http, config.http_tls)
-                .serve(http::public(engine.clone(), config.trusted_proxies)),
-        );
+        servers.spawn(listener(listeners.http, config.http_tls).serve(http::public(
+            engine.clone(),
+            config.trusted_proxies,
+            identity,
+        )));
         servers.spawn(listener(listeners.admin, None).serve(http::admin(engine.clone(), &health)));
         Ok(Self { engine, store, servers, closing })
     }

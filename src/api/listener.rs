@@ -37,7 +37,7 @@ const TOO_MANY_CONNECTIONS: &[u8] =
 
 pub(crate) struct Listener {
     pub(crate) socket: TcpListener,
-    pub(crate) tls: Option<Tls>,
+    pub(crate) tls: Option<Arc<Tls>>,
     pub(crate) max_connections: u32,
     /// Whether one connection may have [`MAX_STREAMS`] requests open, instead of 16.
     pub(crate) is_for_streams: bool,

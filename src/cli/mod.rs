@@ -1,6 +1,8 @@
 //! The command line: parses the arguments, and runs one command.
 
 mod backup;
+mod config_args;
+mod doctor;
 mod health;
 mod init;
 mod output;
@@ -31,13 +33,16 @@ enum Command {
     /// Run the service with simulated providers; needs no set-up and no network
     Sandbox(sandbox::SandboxArgs),
     /// Run the service against the providers in a configuration file
-    Serve(serve::ServeArgs),
+    Serve(config_args::ConfigArgs),
     /// Write a commented configuration, a master key and a first token
     Init(init::InitArgs),
     /// Make a token for another caller
     Token(init::TokenArgs),
     /// Report every error in a configuration
-    Check(serve::ServeArgs),
+    Check(config_args::ConfigArgs),
+    /// Check a configuration against the providers and the running service; this moves no money
+    /// unless you add --payment
+    Doctor(Box<doctor::DoctorArgs>),
     /// Exit with 0 if the service on this machine is ready, and otherwise with 1
     Health(health::HealthArgs),
     /// List, show, watch and resolve payments
@@ -71,6 +76,7 @@ pub fn run_cli() -> ExitCode {
                     Command::Verify(args) => verify::verify(args).await,
                     Command::AcceptLoss(args) => verify::accept_loss(args).await,
                     Command::Check(args) => serve::check(args),
+                    Command::Doctor(args) => doctor::run(*args).await,
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,
                 }

@@ -2,15 +2,18 @@
 
 use std::error::Error;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 
 use crate::runtime::net::cause::root_cause;
+use crate::runtime::net::server_verifier::{Check, Verifier};
+use crate::runtime::net::tls::{crypto, read_certificates};
 use crate::runtime::text_file;
 
 pub(super) type AuthenticatedChannel = InterceptedService<Channel, Bearer>;
@@ -18,9 +21,10 @@ pub(super) type AuthenticatedChannel = InterceptedService<Channel, Bearer>;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub(super) struct Remote {
-    /// The service's gRPC API; https:// for TLS
-    #[arg(long, global = true, env = "TILLWAY_URL", default_value = "http://127.0.0.1:50051")]
-    url: String,
+    /// The service's gRPC API; https:// for TLS [default: http://127.0.0.1:50051, or for `doctor`
+    /// the configured address]
+    #[arg(long, global = true, env = "TILLWAY_URL")]
+    url: Option<String>,
     /// A caller's token, or file:PATH
     #[arg(long, global = true, env = "TILLWAY_TOKEN", hide_env_values = true)]
     token: Option<String>,
@@ -49,18 +53,21 @@ impl Interceptor for Bearer {
 
 impl Remote {
     pub(super) async fn connect(&self) -> Result<AuthenticatedChannel, String> {
+        self.connect_or("127.0.0.1:50051").await
+    }
+
+    /// Connects to `default_url` unless `--url` is given.
+    pub(super) async fn connect_or(
+        &self,
+        default_url: &str,
+    ) -> Result<AuthenticatedChannel, String> {
         let scheme = if self.ca.is_some() { "https" } else { "http" };
-        let url = if self.url.contains("://") {
-            self.url.clone()
-        } else {
-            format!("{scheme}://{}", self.url)
-        };
+        let url = self.url.as_deref().unwrap_or(default_url).trim();
+        let url = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
         let mut endpoint = Endpoint::from_shared(url.clone())
             .map_err(|_| "--url must be a URL, such as https://pay.internal:50051")?;
         if url.starts_with("https://") {
-            endpoint = endpoint
-                .tls_config(self.tls()?)
-                .map_err(|error| format!("TLS cannot be set up: {}", root_cause(&error)))?;
+            endpoint = self.with_tls(endpoint)?;
         }
         let endpoint = endpoint
             .connect_timeout(Duration::from_secs(10))
@@ -73,17 +80,25 @@ impl Remote {
         Ok(InterceptedService::new(channel, bearer))
     }
 
-    fn tls(&self) -> Result<ClientTlsConfig, String> {
-        let tls = match &self.ca {
+    fn with_tls(&self, endpoint: Endpoint) -> Result<Endpoint, String> {
+        let mut tls = ClientTlsConfig::new();
+        if let Some((certificate, key)) = self.certificate.as_ref().zip(self.key.as_ref()) {
+            let identity = Identity::from_pem(text_file::read(certificate)?, text_file::read(key)?);
+            tls = tls.identity(identity);
+        }
+        let endpoint = match &self.ca {
             Some(path) => {
-                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(text_file::read(path)?))
+                let verifier = Verifier {
+                    check: Check::AuthorityAndName,
+                    roots: read_certificates(path)?,
+                    system: None,
+                    algorithms: crypto().signature_verification_algorithms,
+                };
+                endpoint.tls_config_with_verifier(tls, Arc::new(verifier))
             }
-            None => ClientTlsConfig::new().with_native_roots(),
+            None => endpoint.tls_config(tls.with_native_roots()),
         };
-        let Some((certificate, key)) = self.certificate.as_ref().zip(self.key.as_ref()) else {
-            return Ok(tls);
-        };
-        Ok(tls.identity(Identity::from_pem(text_file::read(certificate)?, text_file::read(key)?)))
+        endpoint.map_err(|error| format!("TLS cannot be set up: {}", root_cause(&error)))
     }
 
     fn bearer(&self) -> Result<Bearer, String> {

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::output::say;
 use super::serve;
 use super::signal::stop_signal;
-use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
+use crate::config::{Config, ConfigSource, Listen, ListenFlags, Purpose, parse_address};
 use crate::runtime::Environment;
-use crate::runtime::net::address::{bind, local_url};
+use crate::runtime::net::address::{bind, is_loopback, local_url};
 use crate::sandbox::Sandbox;
 use crate::sandbox::clock_sync_client::follow_sandbox;
 use crate::sandbox::data_dir::{CONFIG_FILE, DataDir};
@@ -111,13 +111,10 @@ async fn start_providers(
 
 async fn start_service_alone(args: &SandboxArgs) -> Result<Service, String> {
     let environment = Environment::system();
-    let config = Config::load(
-        &args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE),
-        args.listen,
-        Purpose::Sandbox,
-        &environment,
-    )?;
-    if let Some(account) = config.accounts.iter().find(|account| !account.is_local) {
+    let path = args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE);
+    let source = ConfigSource { path, flags: args.listen, purpose: Purpose::Sandbox };
+    let config = source.load(&environment)?;
+    if let Some(account) = config.accounts.iter().find(|account| !is_loopback(&account.base_url)) {
         return Err(format!(
             "accounts.{}.base_url is not on this machine; use `tillway serve` for real providers",
             account.name

@@ -1,41 +1,17 @@
 //! `tillway serve` runs the service, and `tillway check` only validates its configuration.
 
-use std::path::PathBuf;
-
-use super::output::say;
+use super::config_args::ConfigArgs;
+use super::output::{say, warn};
 use super::signal::stop_signal;
-use super::store_args::parse_store;
-use crate::config::{Config, Listen, ListenFlags, Purpose};
+use crate::config::Listen;
+use crate::domain::time::DAY;
 use crate::runtime::Environment;
 use crate::service::{self, Listeners, Service};
 
-#[derive(clap::Args)]
-pub(super) struct ServeArgs {
-    /// The configuration file
-    #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
-    config: PathBuf,
-    /// A directory, a postgres:// URL or "host=... user=...", instead of the configured store
-    #[arg(long)]
-    store: Option<String>,
-    #[command(flatten)]
-    listen: ListenFlags,
-}
+/// `check` warns of a certificate that expires within this time.
+const EXPIRY_WARNING: std::time::Duration = DAY.saturating_mul(14);
 
-impl ServeArgs {
-    fn load(self, environment: &Environment) -> Result<Config, String> {
-        if !self.config.exists() {
-            return Err(format!(
-                "there is no {}: name another with --config, or write one with `tillway init`",
-                self.config.display()
-            ));
-        }
-        let config = Config::load(&self.config, self.listen, Purpose::Production, environment)?;
-        let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
-        Ok(Config { store, ..config })
-    }
-}
-
-pub(super) async fn run(args: ServeArgs) -> Result<(), String> {
+pub(super) async fn run(args: ConfigArgs) -> Result<(), String> {
     let stop = stop_signal()?;
     let environment = Environment::system();
     let config = args.load(&environment)?;
@@ -53,8 +29,18 @@ pub(super) async fn run(args: ServeArgs) -> Result<(), String> {
     Ok(())
 }
 
-pub(super) fn check(args: ServeArgs) -> Result<(), String> {
-    let config = args.load(&Environment::system())?;
+pub(super) fn check(args: ConfigArgs) -> Result<(), String> {
+    let environment = Environment::system();
+    let config = args.load(&environment)?;
+    let faults = Vec::from_iter(config.certificates().filter_map(|tls| tls.fault()));
+    if !faults.is_empty() {
+        return Err(format!("{}: clients refuse it, so replace it", faults.join(", and ")));
+    }
+    for tls in config.certificates() {
+        if tls.expiry() < environment.clock.now() + EXPIRY_WARNING {
+            warn(format_args!("{}.certificate expires at {}", tls.name, tls.expiry()));
+        }
+    }
     let listed = |names: Vec<&str>, none: &str| {
         if names.is_empty() { none.to_owned() } else { names.join(", ") }
     };

@@ -10,25 +10,38 @@ use crate::providers::REGISTRY;
 use crate::providers::http::Http;
 use crate::runtime::Environment;
 use crate::runtime::net::address::is_loopback;
+use crate::runtime::net::http::{Proxy, Route};
 use crate::settings::Section;
 
 /// An account's name, and then its former names.
 pub(super) type Names = Vec<String>;
+
+/// What the top of the file says about all accounts.
+struct Shared {
+    has_public_url: bool,
+    proxy: Option<Proxy>,
+}
 
 /// Returns the names of all accounts, and the accounts themselves if none has an error.
 pub(super) fn read(
     top: &mut Section<'_>,
     environment: &Environment,
 ) -> (Vec<Names>, Option<Vec<AccountConfig>>) {
-    let has_public_url = top.has("public_url");
+    let shared = Shared { has_public_url: top.has("public_url"), proxy: read_proxy(top).flatten() };
     let current = top.table("accounts").map(|mut all| all.keys()).unwrap_or_default();
     let all_names = RefCell::new(Vec::new());
     let (_, accounts) = read_named(top, "accounts", |section, name| {
         let former_names = read_former_names(section, &current, &all_names.borrow());
         all_names.borrow_mut().push([&[name.to_owned()], &former_names[..]].concat());
-        read_one(section, name, former_names, has_public_url, environment)
+        read_one(section, name, former_names, &shared, environment)
     });
     (all_names.into_inner(), accounts)
+}
+
+/// `Some(None)` for the value `none`, with which an account does without the common proxy.
+fn read_proxy(section: &mut Section<'_>) -> Option<Option<Proxy>> {
+    section
+        .parsed_secret("proxy_url", |text| (text != "none").then(|| Proxy::parse(text)).transpose())
 }
 
 /// A name that stood for two accounts would send one's payments to the other's provider.
@@ -52,7 +65,7 @@ fn read_one(
     section: &mut Section<'_>,
     name: &str,
     former_names: Vec<String>,
-    has_public_url: bool,
+    shared: &Shared,
     environment: &Environment,
 ) -> Option<AccountConfig> {
     let providers =
@@ -70,13 +83,18 @@ fn read_one(
     let notification_url = section.url("notification_url").map(String::from);
     let notification_sources = section.list("notification_sources", parse_network);
     let is_local = base_url.as_ref().is_none_or(is_loopback);
-    if !has_public_url && !is_local {
+    if !shared.has_public_url && !is_local {
         let hint =
             "is not on this machine, so set public_url to where it can reach the HTTP listener";
         section.reject("base_url", hint);
     }
-    let http = base_url.and_then(|url| {
-        let transport = environment.network.transport(url.scheme() == "https", timeout);
+    let route = Route {
+        is_https: base_url.as_ref().is_some_and(|url| url.scheme() == "https"),
+        timeout,
+        proxy: read_proxy(section).unwrap_or_else(|| shared.proxy.clone()),
+    };
+    let http = base_url.clone().and_then(|url| {
+        let transport = environment.network.transport(&route);
         let transport = transport.map_err(|why| section.reject("base_url", why)).ok()?;
         Some(Http::new(name, url, transport, environment.replicas.clone()))
     });
@@ -90,12 +108,12 @@ fn read_one(
         former_names,
         provider: provider.name,
         adapter: (provider.build)(section, http, environment.random.clone())?,
-        timeout,
+        base_url: base_url?,
+        route,
         polls_per_minute,
         urgent_polls_per_minute: urgent_polls_per_minute.unwrap_or(polls_per_minute.max(30_000)),
         max_calls,
         notification_url,
         notification_sources,
-        is_local,
     })
 }

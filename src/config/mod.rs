@@ -7,7 +7,9 @@ mod parse;
 pub(crate) mod template;
 pub(crate) mod tls;
 
-use std::path::Path;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use ipnet::IpNet;
 use url::Url;
@@ -21,6 +23,7 @@ use crate::domain::time::DAY;
 use crate::engine::accounts::AccountConfig;
 use crate::engine::limits::Limits;
 use crate::runtime::Environment;
+use crate::runtime::net::address::local_url;
 use crate::runtime::text_file;
 use crate::settings::{self, Section};
 use crate::store::Location;
@@ -36,8 +39,8 @@ pub(crate) struct Config {
     pub(crate) min_free_disk: Option<u64>,
     pub(crate) master_keys: MasterKeys,
     pub(crate) listen: Listen,
-    pub(crate) grpc_tls: Option<Tls>,
-    pub(crate) http_tls: Option<Tls>,
+    pub(crate) grpc_tls: Option<Arc<Tls>>,
+    pub(crate) http_tls: Option<Arc<Tls>>,
     /// Where providers and payers reach the HTTP listener. If it is absent, the listener's own
     /// address is used.
     pub(crate) public_url: Option<Url>,
@@ -57,15 +60,30 @@ pub(crate) enum Purpose {
     Sandbox,
 }
 
-impl Config {
+/// Where a configuration comes from.
+#[derive(Clone)]
+pub(crate) struct ConfigSource {
+    pub(crate) path: PathBuf,
+    pub(crate) flags: ListenFlags,
+    pub(crate) purpose: Purpose,
+}
+
+impl ConfigSource {
     /// Reads and validates the file. On failure the text lists every error, one on each line.
-    pub(crate) fn load(
-        path: &Path,
-        flags: ListenFlags,
-        purpose: Purpose,
-        environment: &Environment,
-    ) -> Result<Self, String> {
-        Self::parse(&text_file::read(path)?, path, flags, purpose, environment)
+    pub(crate) fn load(&self, environment: &Environment) -> Result<Config, String> {
+        let text = text_file::read(&self.path)?;
+        Config::parse(&text, &self.path, self.flags, self.purpose, environment)
+    }
+}
+
+impl Config {
+    /// Where providers and payers reach the HTTP listener, given the address at which it listens.
+    pub(crate) fn public_url_or(&self, listener: SocketAddr) -> String {
+        self.public_url.clone().map_or_else(|| local_url(listener), String::from)
+    }
+
+    pub(crate) fn certificates(&self) -> impl Iterator<Item = &Arc<Tls>> {
+        self.grpc_tls.iter().chain(&self.http_tls)
     }
 
     pub(crate) fn parse(
@@ -122,8 +140,8 @@ impl Config {
         let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
         let (names, accounts) = accounts::read(top, environment);
         Some(Self {
-            grpc_tls: Tls::read(top, "tls"),
-            http_tls: Tls::read(top, "http_tls"),
+            grpc_tls: Tls::read(top, "tls", &environment.clock),
+            http_tls: Tls::read(top, "http_tls", &environment.clock),
             trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
             telemetry: Telemetry::read(top),
             callers: callers::read(top, &names),

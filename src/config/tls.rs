@@ -1,20 +1,22 @@
 //! A listener's certificate, its key, and the authority of its clients' certificates.
 
-use std::path::{Path, PathBuf};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use x509_cert::Certificate;
+use x509_cert::der::Decode;
+use x509_cert::time::Time;
 
+use crate::domain::time::Timestamp;
+use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
-use crate::runtime::net::tls::{self, ServerError};
+use crate::runtime::net::tls::{self, ServerError, read_certificates};
 use crate::runtime::text_file;
 use crate::settings::Section;
-
-/// The files are read again this often, so that a renewed certificate needs no restart.
-const RELOAD: Duration = Duration::from_secs(10);
 
 struct TlsFiles {
     certificate: PathBuf,
@@ -22,14 +24,30 @@ struct TlsFiles {
     client_ca: Option<PathBuf>,
 }
 
+/// What the files held when they were read.
+struct Loaded {
+    config: Arc<ServerConfig>,
+    /// When the listener's own certificate is valid.
+    validity: RangeInclusive<Timestamp>,
+}
+
 pub(crate) struct Tls {
+    /// The name of its table in the configuration.
+    pub(crate) name: &'static str,
     files: TlsFiles,
-    loaded: Mutex<(Arc<ServerConfig>, Instant)>,
+    clock: Clock,
+    loaded: Mutex<Loaded>,
 }
 
 impl Tls {
-    pub(super) fn read(top: &mut Section<'_>, key: &str) -> Option<Self> {
-        let mut table = top.table(key)?;
+    /// A certificate that is not valid now is no error here, because that must keep neither the
+    /// rest of the service from starting nor a token from being revoked.
+    pub(super) fn read(
+        top: &mut Section<'_>,
+        name: &'static str,
+        clock: &Clock,
+    ) -> Option<Arc<Self>> {
+        let mut table = top.table(name)?;
         table.require("certificate", "the path of a PEM certificate chain");
         table.require("key", "the path of its PEM private key");
         let [certificate, key, client_ca] = ["certificate", "key", "client_ca"].map(|name| {
@@ -38,48 +56,69 @@ impl Tls {
         let files = TlsFiles { certificate: certificate?, key: key?, client_ca };
         let loaded =
             files.load().map_err(|(key, why)| table.reject(key, format!("cannot be used: {why}")));
-        Some(Self { loaded: Mutex::new((loaded.ok()?, Instant::now())), files })
+        Some(Arc::new(Self { name, files, clock: clock.clone(), loaded: Mutex::new(loaded.ok()?) }))
     }
 
     pub(crate) fn current(&self) -> Arc<ServerConfig> {
-        let (config, read) = &mut *lock(&self.loaded);
-        if read.elapsed() >= RELOAD {
-            *read = Instant::now();
-            match self.files.load() {
-                Ok(fresh) => *config = fresh,
-                Err((key, why)) => tracing::warn!(key, why, "the earlier certificate stays in use"),
+        lock(&self.loaded).config.clone()
+    }
+
+    pub(crate) fn expiry(&self) -> Timestamp {
+        *lock(&self.loaded).validity.end()
+    }
+
+    /// Why clients refuse the certificate that is in use, if they do.
+    pub(crate) fn fault(&self) -> Option<String> {
+        self.fault_of(&lock(&self.loaded))
+    }
+
+    fn fault_of(&self, Loaded { validity, .. }: &Loaded) -> Option<String> {
+        let now = self.clock.now();
+        let name = self.name;
+        if now > *validity.end() {
+            Some(format!("{name}.certificate expired at {}", validity.end()))
+        } else {
+            (now < *validity.start())
+                .then(|| format!("{name}.certificate is not valid before {}", validity.start()))
+        }
+    }
+
+    /// Reads the files again. If they cannot be used, the earlier certificate stays in use.
+    pub(crate) fn renew(&self) -> Result<(), String> {
+        let fresh = (self.files.load())
+            .map_err(|(key, why)| format!("{}.{key} cannot be used: {why}", self.name))?;
+        let mut loaded = lock(&self.loaded);
+        match self.fault_of(&fresh) {
+            Some(fault) if self.fault_of(&loaded).is_none() => Err(fault),
+            _ => {
+                *loaded = fresh;
+                Ok(())
             }
         }
-        config.clone()
     }
 }
 
 impl TlsFiles {
     /// On failure, returns the name of the bad setting and the reason.
-    fn load(&self) -> Result<Arc<ServerConfig>, (&'static str, String)> {
-        let chain = certificates(&self.certificate).map_err(|why| ("certificate", why))?;
+    fn load(&self) -> Result<Loaded, (&'static str, String)> {
+        let chain = read_certificates(&self.certificate).map_err(|why| ("certificate", why))?;
+        let validity = (chain.first().and_then(validity))
+            .ok_or(("certificate", "its dates cannot be read".to_owned()))?;
         let key = text_file::read(&self.key).map_err(|why| ("key", why))?;
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes())
             .map_err(|_| ("key", "it holds no unencrypted PEM private key".to_owned()))?;
-        let client_roots = self.client_ca.as_deref().map(roots).transpose();
+        let client_roots = self.client_ca.as_deref().map(read_certificates).transpose();
         let client_roots = client_roots.map_err(|why| ("client_ca", why))?;
-        tls::server(chain, key, client_roots).map(Arc::new).map_err(|error| match error {
+        let config = tls::server(chain, key, client_roots).map_err(|error| match error {
             ServerError::ClientRoots(why) => ("client_ca", why),
             ServerError::Key(why) => ("key", format!("it must be the certificate's own ({why})")),
-        })
+        })?;
+        Ok(Loaded { config: Arc::new(config), validity })
     }
 }
 
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let all: Result<Vec<_>, _> =
-        CertificateDer::pem_slice_iter(text_file::read(path)?.as_bytes()).collect();
-    all.ok()
-        .filter(|all| !all.is_empty())
-        .ok_or(format!("{} holds no PEM certificate", path.display()))
-}
-
-fn roots(path: &Path) -> Result<rustls::RootCertStore, String> {
-    let mut roots = rustls::RootCertStore::empty();
-    roots.add_parsable_certificates(certificates(path)?);
-    Ok(roots)
+fn validity(certificate: &CertificateDer<'_>) -> Option<RangeInclusive<Timestamp>> {
+    let dates = Certificate::from_der(certificate).ok()?.tbs_certificate.validity;
+    let time = |date: Time| Timestamp::default() + date.to_unix_duration();
+    Some(time(dates.not_before)..=time(dates.not_after))
 }

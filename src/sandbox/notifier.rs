@@ -15,7 +15,7 @@ use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::address::is_loopback;
-use crate::runtime::net::http::{HttpRequest, Method, Transport};
+use crate::runtime::net::http::{HttpRequest, Method, Route, Transport};
 
 /// When the queue is this long, a new notification is dropped.
 const MAX_QUEUED: usize = 100_000;
@@ -75,7 +75,8 @@ impl Notifier {
         faults: Arc<Faults>,
         service_url: String,
     ) -> Result<Self, String> {
-        let transport = environment.network.transport(false, Duration::from_secs(30))?;
+        let route = Route { is_https: false, timeout: Duration::from_secs(30), proxy: None };
+        let transport = environment.network.transport(&route)?;
         Ok(Self {
             clock: environment.clock.clone(),
             faults,

@@ -1,10 +1,12 @@
 //! Hands each request under `/{account}/` to its simulator, and injects the faults that match it.
 
 use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
 
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::{Path, State};
+use axum::http::header::DATE;
 use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
@@ -53,7 +55,9 @@ async fn dispatch(
         world.notifier.deliver_new(page.payment.as_deref()).await;
         return page.into_response();
     }
-    call_api(&world, simulator, request).await
+    let response = call_api(&world, simulator, request).await;
+    let now = UNIX_EPOCH + Duration::from_millis(world.clock.now().millis());
+    ([(DATE, httpdate::fmt_http_date(now))], response).into_response()
 }
 
 /// Answers an API call, with the first waiting fault that fits it.

@@ -19,7 +19,7 @@ use crate::api::http::Public;
 use crate::api::listener::Handler;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::http::{
-    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Transport, TransportError,
+    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Route, Transport, TransportError,
 };
 use crate::runtime::random::Random;
 use tower::ServiceExt;
@@ -119,7 +119,8 @@ pub(super) struct InProcessNetwork {
 }
 
 impl Network for InProcessNetwork {
-    fn transport(&self, _is_https: bool, limit: Duration) -> Result<Arc<dyn Transport>, String> {
+    fn transport(&self, route: &Route) -> Result<Arc<dyn Transport>, String> {
+        let limit = route.timeout;
         let routing = self.routing.clone();
         Ok(Arc::new(InProcessTransport { routing, process: self.process.clone(), limit }))
     }

@@ -12,6 +12,7 @@ use tower::util::BoxCloneSyncService;
 
 use super::network::{PEER, SERVICE_URL};
 use super::process::Process;
+use crate::api::http::identity::Identity;
 use crate::api::listener::Handler;
 use crate::api::{grpc, http};
 use crate::config::{Config, ListenFlags, Purpose};
@@ -57,7 +58,11 @@ impl Replica {
                 grpc::gate(&engine, config.callers, &grpc::Health::new())?,
                 process.clone(),
             ),
-            notification_listener: http::public(engine.clone(), config.trusted_proxies),
+            notification_listener: http::public(
+                engine.clone(),
+                config.trusted_proxies,
+                Identity::new(&config.master_keys.current)?,
+            ),
             process,
             engine,
         })

@@ -7,6 +7,7 @@ mod cards;
 mod cash;
 mod conformance;
 mod core;
+mod doctor;
 mod harness;
 mod money;
 mod operation;

@@ -6,7 +6,7 @@ use crate::domain::{
 use crate::v1;
 
 /// A domain enum that has a counterpart in the protos.
-pub(super) trait ProtoEnum: Sized {
+pub(crate) trait ProtoEnum: Sized {
     fn number(self) -> i32;
 
     /// `None` for UNSPECIFIED and for numbers that this release does not know.

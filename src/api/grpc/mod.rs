@@ -19,6 +19,7 @@ use std::sync::Arc;
 
 use self::access::Access;
 use self::admin::AdminApi;
+pub(crate) use self::enums::ProtoEnum;
 use self::gate::Gate;
 pub(crate) use self::health::Health;
 use self::payments::PaymentsApi;

@@ -1,6 +1,7 @@
 //! The two HTTP listeners: the public one for providers and payers, and the one for operators.
 
 mod admin;
+pub(crate) mod identity;
 mod public;
 
 use std::net::SocketAddr;

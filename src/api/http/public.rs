@@ -11,6 +11,7 @@ use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use ipnet::IpNet;
 
+use super::identity::Identity;
 use crate::api::listener::Handler;
 use crate::engine::Engine;
 use crate::engine::error::Reason;
@@ -31,16 +32,20 @@ pub(crate) struct Public {
     engine: Arc<Engine>,
 }
 
-pub(crate) fn public(engine: Arc<Engine>, trusted_proxies: Vec<IpNet>) -> Public {
+pub(crate) fn public(
+    engine: Arc<Engine>,
+    trusted_proxies: Vec<IpNet>,
+    identity: Identity,
+) -> Public {
     let routes = Router::new()
         .route("/notifications/{account}", get(notify).post(notify))
         .route("/notifications/{account}/", get(notify).post(notify))
         .route("/return", get(RETURN_PAGE).post(RETURN_PAGE))
-        .with_state((engine.clone(), trusted_proxies.into()));
+        .with_state((engine.clone(), trusted_proxies.into(), identity));
     Public { routes, engine }
 }
 
-/// Marks a response whose notification has been counted.
+/// Marks a response whose request has been counted, or is no notification.
 #[derive(Clone)]
 struct Counted;
 
@@ -73,23 +78,25 @@ fn source(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Option<IpAddr
 }
 
 async fn notify(
-    State((engine, proxies)): State<(Arc<Engine>, Arc<[IpNet]>)>,
+    State((engine, proxies, identity)): State<(Arc<Engine>, Arc<[IpNet]>, Identity)>,
     Extension(peer): Extension<SocketAddr>,
     Path(account): Path<String>,
     RawQuery(query): RawQuery,
     headers: HeaderMap,
     body: Bytes,
-) -> impl IntoResponse {
+) -> Response {
+    let query = query.unwrap_or_default();
+    if let Some(proof) = identity.answer(&account, &query) {
+        let is_known = engine.accounts.get(&account).is_ok();
+        let status = if is_known { StatusCode::OK } else { StatusCode::NOT_FOUND };
+        return (status, Extension(Counted), proof).into_response();
+    }
     let source = source(peer.ip(), &headers, &proxies);
     let headers = headers
         .iter()
         .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.to_owned())));
-    let request = Notification {
-        query: query.unwrap_or_default(),
-        headers: headers.collect(),
-        body: body.into(),
-    };
-    (Extension(Counted), answer(&engine, &account, source, &request).await)
+    let request = Notification { query, headers: headers.collect(), body: body.into() };
+    (Extension(Counted), answer(&engine, &account, source, &request).await).into_response()
 }
 
 async fn answer(

@@ -1,6 +1,6 @@
 //! One payment in full, as text for a terminal.
 
-use super::view::{reasons, short, sum, table, time};
+use super::view::{plain, reasons, short, sum, table, time};
 use crate::api::images::Picture;
 use crate::v1::next_action::Action;
 use crate::v1::{self, OperationKind, OperationState, Payment, Symbology};
@@ -134,6 +134,13 @@ fn failure(failure: &Option<v1::Failure>) -> String {
         )
     };
     failure.as_ref().map(line).unwrap_or_default()
+}
+
+/// What the payer must do, with a QR code if there is one.
+pub(in crate::cli) fn describe_next_step(payment: &Payment) -> String {
+    let (step, qr) = next_step(payment);
+    let picture = qr.and_then(|text| Picture::qr(&text)).map(|qr| format!("\n{}", qr.blocks()));
+    plain(&step) + &picture.unwrap_or_default()
 }
 
 /// What the payer must do, and the text of its QR code.

@@ -8,6 +8,8 @@ use std::time::Duration;
 use clap::{Subcommand, ValueEnum};
 use tonic::Code;
 
+pub(super) use self::details::describe_next_step;
+pub(super) use self::view::short;
 use super::output::{say, try_say};
 use super::remote::{AuthenticatedChannel, Remote, explain};
 use crate::api::json;
@@ -112,7 +114,7 @@ fn parse_status(text: &str) -> Result<PaymentStatus, &'static str> {
         .ok_or("must be pending, requires-action, authorized, succeeded, failed, canceled, expired or reversed")
 }
 
-fn parse_amount(text: &str) -> Result<Money, &'static str> {
+pub(super) fn parse_amount(text: &str) -> Result<Money, &'static str> {
     let parts = text.trim().split_once(' ');
     parts
         .and_then(|(sum, code)| Money::from_decimal(sum, Currency::parse(code).ok()?))

@@ -8,14 +8,14 @@ pub(super) const HEADINGS: [&str; 7] =
 
 /// Replaces control characters, so that text from callers and providers cannot control the
 /// terminal.
-fn plain(text: &str) -> String {
+pub(super) fn plain(text: &str) -> String {
     let is_steering =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars().map(|c| if is_steering(c) { '\u{fffd}' } else { c }).collect()
 }
 
 /// An enum value's name without its prefix, which is the two words of the enum's own name.
-pub(super) fn short(name: &str) -> String {
+pub(in crate::cli) fn short(name: &str) -> String {
     name.splitn(3, '_').last().unwrap_or_default().to_owned()
 }
 

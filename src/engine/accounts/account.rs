@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use tokio::sync::{Semaphore, SemaphorePermit};
+use url::Url;
 
 use super::view::{EvidenceBuffer, payment_view};
 use crate::domain::method::MethodKind;
@@ -19,6 +20,7 @@ use crate::providers::contract::{
 };
 use crate::providers::http::CallError;
 use crate::runtime::clock::Clock;
+use crate::runtime::net::http::Route;
 use crate::runtime::rate_limit::RateLimit;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::payment_record::{PaymentRecord, Priority};
@@ -37,16 +39,14 @@ pub(crate) struct AccountConfig {
     pub(crate) former_names: Vec<String>,
     pub(crate) provider: &'static str,
     pub(crate) adapter: Box<dyn Adapter>,
-    /// The time for one HTTP request.
-    pub(crate) timeout: Duration,
+    pub(crate) base_url: Url,
+    pub(crate) route: Route,
     pub(crate) polls_per_minute: u32,
     pub(crate) urgent_polls_per_minute: u32,
     pub(crate) max_calls: u32,
     pub(crate) notification_url: Option<String>,
     /// Where notifications may come from; `None` is anywhere.
     pub(crate) notification_sources: Option<Vec<IpNet>>,
-    /// The provider is on this machine, so it is a simulator or a proxy.
-    pub(crate) is_local: bool,
 }
 
 pub(crate) struct Account {
@@ -82,7 +82,7 @@ impl Account {
             former_names: config.former_names,
             provider: config.provider,
             adapter: config.adapter,
-            call_limit: config.timeout * 3,
+            call_limit: config.route.timeout * 3,
             routine_limit: limit(config.polls_per_minute),
             urgent_limit: limit(config.urgent_polls_per_minute),
             notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),

@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 use async_trait::async_trait;
 
 use super::cause::root_cause;
-use super::http::{HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Transport, TransportError};
+use super::http::{
+    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Route, Transport, TransportError,
+};
 use super::tls::{self, Trust};
 use crate::runtime::mutex::lock;
 
@@ -19,9 +21,11 @@ const IDLE_LIFE: Duration = Duration::from_secs(4);
 pub(crate) struct SystemNetwork;
 
 impl Network for SystemNetwork {
-    fn transport(&self, is_https: bool, timeout: Duration) -> Result<Arc<dyn Transport>, String> {
-        let tls = tls::client(if is_https { Trust::System } else { Trust::Nobody })?;
-        Ok(Arc::new(PooledClient { tls, timeout, current: Mutex::default() }))
+    fn transport(&self, route: &Route) -> Result<Arc<dyn Transport>, String> {
+        let needs_tls = route.is_https
+            || route.proxy.as_ref().is_some_and(|proxy| proxy.url().scheme() == "https");
+        let tls = tls::client(if needs_tls { Trust::System } else { Trust::Nobody })?;
+        Ok(Arc::new(PooledClient { tls, route: route.clone(), current: Mutex::default() }))
     }
 }
 
@@ -42,7 +46,7 @@ fn builder(tls: rustls::ClientConfig, timeout: Duration) -> reqwest::ClientBuild
 
 struct PooledClient {
     tls: rustls::ClientConfig,
-    timeout: Duration,
+    route: Route,
     /// The client with its pool of connections, and when it was made.
     current: Mutex<Option<(reqwest::Client, Instant)>>,
 }
@@ -55,12 +59,15 @@ impl PooledClient {
         {
             return Ok(client.clone());
         }
-        let client = builder(self.tls.clone(), self.timeout)
+        let mut builder = builder(self.tls.clone(), self.route.timeout)
             // The connect timeout must fire before the overall timeout, which cannot tell whether
             // anything was sent.
-            .connect_timeout(self.timeout / 2)
-            .pool_idle_timeout(IDLE_LIFE)
-            .build()?;
+            .connect_timeout(self.route.timeout / 2)
+            .pool_idle_timeout(IDLE_LIFE);
+        if let Some(proxy) = &self.route.proxy {
+            builder = builder.proxy(reqwest::Proxy::all(proxy.url().clone())?);
+        }
+        let client = builder.build()?;
         *current = Some((client.clone(), Instant::now()));
         Ok(client)
     }
@@ -72,6 +79,10 @@ impl Transport for PooledClient {
         let call = self.client()?.request(request.method, request.url).headers(request.headers);
         let call = if request.body.is_empty() { call } else { call.body(request.body) };
         let mut response = call.send().await?;
+        if self.route.proxy.is_some() && response.status() == 407 {
+            let why = "the proxy refuses the user name and password in proxy_url";
+            return Err(TransportError::NoConnection(why.to_owned()));
+        }
         let status = response.status().as_u16();
         let headers = std::mem::take(response.headers_mut());
         Ok(HttpResponse { status, headers, body: read_body(response).await })

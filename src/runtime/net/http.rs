@@ -13,11 +13,38 @@ pub(crate) const MAX_BODY_BYTES: usize = 256 << 10;
 
 /// Makes transports.
 pub(crate) trait Network: Send + Sync {
-    /// A transport whose requests may each take `timeout`. It can speak HTTPS only if `is_https`.
-    fn transport(&self, is_https: bool, timeout: Duration) -> Result<Arc<dyn Transport>, String>;
+    fn transport(&self, route: &Route) -> Result<Arc<dyn Transport>, String>;
 }
 
-/// Sends each request at most once. It follows no redirect and uses no proxy.
+/// How a transport reaches its server.
+#[derive(Clone)]
+pub(crate) struct Route {
+    /// Without this, the transport needs no CA certificates, and cannot speak HTTPS.
+    pub(crate) is_https: bool,
+    /// The time for one request.
+    pub(crate) timeout: Duration,
+    pub(crate) proxy: Option<Proxy>,
+}
+
+/// An HTTP proxy. Its URL may hold a password, so it cannot be printed.
+#[derive(Clone)]
+pub(crate) struct Proxy(Url);
+
+impl Proxy {
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        let is_proxy = |url: &Url| {
+            matches!(url.scheme(), "http" | "https") && url.path() == "/" && url.query().is_none()
+        };
+        (Url::parse(text).ok().filter(is_proxy).map(Self))
+            .ok_or("must be an http:// or https:// URL without a path, such as http://proxy:3128")
+    }
+
+    pub(crate) fn url(&self) -> &Url {
+        &self.0
+    }
+}
+
+/// Sends each request at most once. It follows no redirect, and uses no proxy but its route's.
 #[async_trait]
 pub(crate) trait Transport: Send + Sync {
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError>;
@@ -38,15 +65,20 @@ pub(crate) struct HttpResponse {
 }
 
 /// Why a request failed. The texts never hold a URL, a header or a body.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub(crate) enum TransportError {
     /// No connection was made, so the request cannot have left.
+    #[error("no connection was made: {0}")]
     NoConnection(String),
     /// No connection was made in the time allowed, so the request cannot have left.
+    #[error("no connection was made in time")]
     ConnectTimedOut,
+    #[error("no reply came in time")]
     TimedOut,
     /// The body is longer than [`MAX_BODY_BYTES`].
+    #[error("the reply is over 256 KiB")]
     TooLarge,
     /// The connection broke, or what came over it was not HTTP.
+    #[error("the connection broke: {0}")]
     Broken(String),
 }

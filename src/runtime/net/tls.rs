@@ -1,12 +1,17 @@
 //! The TLS set-up for calls to providers and for our own listeners.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use rustls_platform_verifier::BuilderVerifierExt;
+
+use super::client_verifier::ClientVerifier;
+use crate::runtime::text_file;
 
 /// Which servers a client accepts.
 pub(crate) enum Trust {
@@ -43,13 +48,13 @@ pub(crate) fn client(trust: Trust) -> Result<ClientConfig, String> {
 pub(crate) fn server(
     chain: Vec<CertificateDer<'static>>,
     key: PrivateKeyDer<'static>,
-    client_roots: Option<RootCertStore>,
+    client_roots: Option<Vec<CertificateDer<'static>>>,
 ) -> Result<ServerConfig, ServerError> {
     let clients = match client_roots {
         None => WebPkiClientVerifier::no_client_auth(),
-        Some(roots) => WebPkiClientVerifier::builder_with_provider(roots.into(), crypto())
-            .build()
-            .map_err(|error| ServerError::ClientRoots(error.to_string()))?,
+        Some(roots) => {
+            Arc::new(ClientVerifier::new(roots, crypto()).map_err(ServerError::ClientRoots)?)
+        }
     };
     let mut config = ServerConfig::builder_with_provider(crypto())
         .with_safe_default_protocol_versions()
@@ -57,4 +62,13 @@ pub(crate) fn server(
         .map_err(|error| ServerError::Key(error.to_string()))?;
     config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
     Ok(config)
+}
+
+/// Reads a PEM file that must hold at least one certificate.
+pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let all: Result<Vec<_>, _> =
+        CertificateDer::pem_slice_iter(text_file::read(path)?.as_bytes()).collect();
+    all.ok()
+        .filter(|all| !all.is_empty())
+        .ok_or(format!("{} holds no PEM certificate", path.display()))
 }

@@ -1,6 +1,5 @@
 //! How to reach the database: the connection strings that psql takes, with their meaning there.
 
-mod certificate;
 mod parameters;
 mod passfile;
 #[cfg(test)]

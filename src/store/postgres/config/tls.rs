@@ -9,8 +9,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use tokio_postgres::config::SslMode;
 
-use super::certificate::{Check, Verifier};
 use super::parameters::Parameters;
+use crate::runtime::net::server_verifier::{Check, Verifier};
 use crate::runtime::net::tls::crypto;
 use crate::runtime::text_file;
 

@@ -1,6 +1,6 @@
-//! Checks a PostgreSQL server's certificate as libpq does. The web's rules refuse what PostgreSQL's
-//! own manual has people make: certificates of version 1, self-signed ones that are their own
-//! authority, and ones that name their host only in the common name.
+//! Checks a server's certificate as OpenSSL's clients do, such as psql and curl. The web's rules
+//! refuse what the usual `openssl` commands make: certificates of version 1, self-signed ones that
+//! are their own authority, and ones that name their host only in the common name.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ use x509_cert::ext::pkix::{BasicConstraints, NameConstraints, SubjectAltName};
 type Checked<T> = Result<T, rustls::Error>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Check {
+pub(crate) enum Check {
     /// The connection is encrypted, but the server is not authenticated.
     Nothing,
     Authority,
@@ -26,15 +26,15 @@ pub(super) enum Check {
 }
 
 #[derive(Debug)]
-pub(super) struct Verifier {
-    pub(super) check: Check,
-    pub(super) roots: Vec<CertificateDer<'static>>,
+pub(crate) struct Verifier {
+    pub(crate) check: Check,
+    pub(crate) roots: Vec<CertificateDer<'static>>,
     /// The operating system's authorities, if they are trusted too.
-    pub(super) system: Option<Arc<dyn ServerCertVerifier>>,
-    pub(super) algorithms: WebPkiSupportedAlgorithms,
+    pub(crate) system: Option<Arc<dyn ServerCertVerifier>>,
+    pub(crate) algorithms: WebPkiSupportedAlgorithms,
 }
 
-fn parse(certificate: &CertificateDer<'_>) -> Checked<Certificate> {
+pub(super) fn parse(certificate: &CertificateDer<'_>) -> Checked<Certificate> {
     Certificate::from_der(certificate).map_err(|_| CertificateError::BadEncoding.into())
 }
 
@@ -42,7 +42,7 @@ fn public_key(certificate: &Certificate) -> &[u8] {
     certificate.tbs_certificate.subject_public_key_info.subject_public_key.raw_bytes()
 }
 
-fn check_dates(certificate: &Certificate, now: UnixTime) -> Checked<()> {
+pub(super) fn check_dates(certificate: &Certificate, now: UnixTime) -> Checked<()> {
     let validity = certificate.tbs_certificate.validity;
     match now.as_secs() {
         now if now < validity.not_before.to_unix_duration().as_secs() => {

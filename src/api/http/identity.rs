@@ -1,0 +1,30 @@
+//! Lets `tillway doctor` tell this service from whatever else may answer at its public address.
+
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::Sha256;
+
+use crate::store::cipher::Key;
+
+/// The query parameter that holds the doctor's challenge.
+pub(crate) const CHALLENGE_PARAMETER: &str = "tillway_doctor";
+pub(crate) const CHALLENGE_BYTES: usize = 16;
+
+/// Only a holder of the master key can give the answers, and they reveal nothing about that key.
+#[derive(Clone)]
+pub(crate) struct Identity(Hmac<Sha256>);
+
+impl Identity {
+    pub(crate) fn new(master_key: &Key) -> Result<Self, String> {
+        let keyed = |key: &[u8]| Hmac::new_from_slice(key).map_err(|error| error.to_string());
+        let derived: Hmac<Sha256> = keyed(master_key.expose())?.chain_update("identity");
+        keyed(&derived.finalize().into_bytes()).map(Self)
+    }
+
+    /// The answer to a query that is a challenge, or `None` for any other query.
+    pub(crate) fn answer(&self, account: &str, query: &str) -> Option<String> {
+        let challenge = query.strip_prefix(CHALLENGE_PARAMETER)?.strip_prefix('=')?;
+        let challenge = <[u8; CHALLENGE_BYTES]>::try_from(hex::decode(challenge).ok()?).ok()?;
+        let proof = self.0.clone().chain_update(challenge).chain_update(account);
+        Some(hex::encode(proof.finalize().into_bytes()))
+    }
+}

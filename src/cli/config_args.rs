@@ -1,0 +1,37 @@
+//! The flags of the commands that read the whole configuration.
+
+use std::path::PathBuf;
+
+use super::store_args::parse_store;
+use crate::config::{Config, ConfigSource, ListenFlags, Purpose};
+use crate::runtime::Environment;
+
+#[derive(clap::Args)]
+pub(super) struct ConfigArgs {
+    /// The configuration file
+    #[arg(long, value_name = "FILE", env = "TILLWAY_CONFIG", default_value = "tillway.toml")]
+    config: PathBuf,
+    /// A directory, a postgres:// URL or "host=... user=...", instead of the configured store
+    #[arg(long)]
+    store: Option<String>,
+    #[command(flatten)]
+    listen: ListenFlags,
+}
+
+impl ConfigArgs {
+    pub(super) fn source(&self) -> ConfigSource {
+        ConfigSource { path: self.config.clone(), flags: self.listen, purpose: Purpose::Production }
+    }
+
+    pub(super) fn load(&self, environment: &Environment) -> Result<Config, String> {
+        if !self.config.exists() {
+            return Err(format!(
+                "there is no {}: name another with --config, or write one with `tillway init`",
+                self.config.display()
+            ));
+        }
+        let config = self.source().load(environment)?;
+        let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
+        Ok(Config { store, ..config })
+    }
+}

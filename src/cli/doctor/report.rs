@@ -1,0 +1,65 @@
+//! Prints the doctor's answers, and keeps them for the transcript.
+
+use super::recorder::Exchange;
+use crate::cli::output::say;
+use crate::domain::time::Timestamp;
+use crate::providers::diagnosis::Answer;
+
+pub(super) struct Report {
+    transcript: String,
+    fault_count: usize,
+}
+
+impl Report {
+    pub(super) fn new(now: Timestamp) -> Self {
+        let transcript = format!(
+            "tillway doctor {}, {now}\nOf each reply, only the names and the types of its fields are kept.\n",
+            env!("CARGO_PKG_VERSION")
+        );
+        Self { transcript, fault_count: 0 }
+    }
+
+    /// The exchanges with the provider go only into the transcript.
+    pub(super) fn section(&mut self, heading: &str, answers: Vec<Answer>, calls: Vec<Exchange>) {
+        if answers.is_empty() {
+            return;
+        }
+        self.fault_count += answers.iter().filter(|answer| is_fault(answer)).count();
+        let text = format!("\n{heading}{}", answers.iter().map(describe).collect::<String>());
+        say(&text);
+        self.transcript.extend([&text, "\n"]);
+        for call in calls {
+            self.transcript.extend(["  call  ", &call.summary, "\n"]);
+        }
+    }
+
+    pub(super) fn fault_count(&self) -> usize {
+        self.fault_count
+    }
+
+    pub(super) fn transcript(&self) -> &str {
+        &self.transcript
+    }
+}
+
+fn is_fault(answer: &Answer) -> bool {
+    answer.question.must_be_yes && answer.is_yes == Some(false)
+}
+
+fn describe(answer: &Answer) -> String {
+    let word = match answer.is_yes {
+        Some(true) => "yes",
+        Some(false) if is_fault(answer) => "NO",
+        Some(false) => "no",
+        None => "open",
+    };
+    let advice = if answer.is_yes == Some(false) { answer.question.if_no } else { "" };
+    let details = [answer.seen.as_str(), advice].into_iter().filter(|text| !text.is_empty());
+    let details = details.map(|text| format!("\n        {}", as_sentence(text)));
+    format!("\n  {word:4}  {}{}", answer.question.text, details.collect::<String>())
+}
+
+fn as_sentence(text: &str) -> String {
+    let line = text.replace(char::is_control, " ");
+    format!("{}.", line.trim().trim_end_matches('.'))
+}

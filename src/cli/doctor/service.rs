@@ -1,0 +1,148 @@
+//! The checks of the service that runs with this configuration.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use reqwest::header::HeaderMap;
+use url::Url;
+
+use crate::api::http::identity::{CHALLENGE_BYTES, CHALLENGE_PARAMETER, Identity};
+use crate::config::Config;
+use crate::engine::accounts::AccountConfig;
+use crate::providers::diagnosis::{Answer, Question};
+use crate::runtime::Environment;
+use crate::runtime::net::address::{is_loopback, local_url};
+use crate::runtime::net::client::local_client;
+use crate::runtime::net::http::{HttpRequest, HttpResponse, Method, Route};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+static HAS_ACCOUNT: Question = Question {
+    text: "Is an account configured?",
+    if_no: "Add a table [accounts.NAME]",
+    must_be_yes: true,
+};
+static IS_READY: Question = Question {
+    text: "Is the service running on this machine, and ready?",
+    if_no: "Start `tillway serve` with this configuration, or read in its log why it is not ready",
+    must_be_yes: true,
+};
+static CERTIFICATES_ARE_VALID: Question = Question {
+    text: "Are the service's own certificates valid now?",
+    if_no: "Renew the certificate that is named above",
+    must_be_yes: true,
+};
+static IS_REACHED: Question = Question {
+    text: "Does the account's notification URL reach this service?",
+    if_no: "Set public_url to the address at which providers reach http_listen, and have your \
+            proxy pass /notifications/ on with its query",
+    must_be_yes: true,
+};
+
+pub(super) struct RunningService<'a> {
+    config: &'a Config,
+    environment: &'a Environment,
+    identity: Identity,
+}
+
+/// What one replica has counted since its start.
+#[derive(Default)]
+pub(super) struct NotificationCounts {
+    pub(super) matched: u64,
+    pub(super) unmatched: u64,
+    /// By the reason's label.
+    pub(super) refused: BTreeMap<String, u64>,
+    pub(super) replicas: u64,
+}
+
+impl<'a> RunningService<'a> {
+    pub(super) fn new(config: &'a Config, environment: &'a Environment) -> Result<Self, String> {
+        Ok(Self { config, environment, identity: Identity::new(&config.master_keys.current)? })
+    }
+
+    /// Where the configuration says that the gRPC API listens.
+    pub(super) fn grpc_url(&self) -> String {
+        let url = local_url(self.config.listen.grpc);
+        if self.config.grpc_tls.is_some() { url.replacen("http", "https", 1) } else { url }
+    }
+
+    pub(super) async fn check(&self) -> Vec<Answer> {
+        let mut answers = vec![HAS_ACCOUNT.answer(!self.config.accounts.is_empty(), "")];
+        answers.push(match self.ask_admin("/readyz").await {
+            Some(reply) if reply.status() == 200 => IS_READY.answer(true, ""),
+            Some(reply) => IS_READY.answer(false, format!("/readyz answers {}", reply.status())),
+            None => IS_READY.answer(false, "Nothing answers at admin_listen"),
+        });
+        if self.config.certificates().next().is_some() {
+            let faults = Vec::from_iter(self.config.certificates().filter_map(|tls| tls.fault()));
+            answers.push(CERTIFICATES_ARE_VALID.answer(faults.is_empty(), faults.join("; ")));
+        }
+        answers
+    }
+
+    pub(super) async fn check_notification_url(&self, account: &AccountConfig) -> Answer {
+        let query = format!(
+            "{CHALLENGE_PARAMETER}={}",
+            hex::encode(self.environment.random.value::<[u8; CHALLENGE_BYTES]>())
+        );
+        if account.notification_url.is_some() {
+            return IS_REACHED.unanswered("notification_url is set, so only a payment can show it");
+        }
+        let base = self.config.public_url_or(self.config.listen.http);
+        let url = format!("{}/notifications/{}?{query}", base.trim_end_matches('/'), account.name);
+        let expected = self.identity.answer(&account.name, &query).unwrap_or_default();
+        let seen = match self.get(&url, account).await {
+            Ok(HttpResponse { status: 200, body: Ok(body), .. }) if body == expected.as_bytes() => {
+                return IS_REACHED.answer(true, "");
+            }
+            Ok(HttpResponse { status: 200, .. }) => {
+                "Something else answers there, or a Tillway with another master_key".to_owned()
+            }
+            Ok(HttpResponse { status: 404, .. }) => {
+                "It answers HTTP 404, as the service also does for an account that it lacks".into()
+            }
+            Ok(HttpResponse { status, .. }) => format!("It answers HTTP {status}"),
+            Err(why) => format!("The call failed: {why}"),
+        };
+        IS_REACHED.answer(false, seen)
+    }
+
+    /// Calls the public address by the way that the account's own calls leave this machine.
+    async fn get(&self, url: &str, account: &AccountConfig) -> Result<HttpResponse, String> {
+        let url = Url::parse(url).map_err(|error| error.to_string())?;
+        let proxy = account.route.proxy.clone().filter(|_| !is_loopback(&url));
+        let route = Route { is_https: url.scheme() == "https", timeout: TIMEOUT, proxy };
+        let request =
+            HttpRequest { method: Method::GET, url, headers: HeaderMap::new(), body: Vec::new() };
+        let transport = self.environment.network.transport(&route)?;
+        transport.send(request).await.map_err(|error| error.to_string())
+    }
+
+    /// `None` if the metrics cannot be read.
+    pub(super) async fn notification_counts(&self, account: &str) -> Option<NotificationCounts> {
+        let metrics = self.ask_admin("/metrics").await?.text().await.ok()?;
+        let labelled = |metric: &str, label: &str, series: &str| {
+            let start = format!("tillway_{metric}_total{{account=\"{account}\",{label}=\"");
+            Some(series.strip_prefix(&start)?.strip_suffix("\"}")?.to_owned())
+        };
+        let mut counts = NotificationCounts::default();
+        for (series, value) in metrics.lines().filter_map(|line| line.rsplit_once(' ')) {
+            let Ok(value) = value.parse() else { continue };
+            match labelled("notifications", "result", series).as_deref() {
+                Some("matched") => counts.matched = value,
+                Some("unmatched") => counts.unmatched = value,
+                _ if series == "tillway_replicas" => counts.replicas = value,
+                _ => {}
+            }
+            if let Some(reason) = labelled("notification_refusals", "reason", series) {
+                counts.refused.insert(reason, value);
+            }
+        }
+        Some(counts)
+    }
+
+    async fn ask_admin(&self, path: &str) -> Option<reqwest::Response> {
+        let url = local_url(self.config.listen.admin) + path;
+        local_client(TIMEOUT).ok()?.get(url).send().await.ok()
+    }
+}

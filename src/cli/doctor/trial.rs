@@ -1,0 +1,343 @@
+//! Walks the operator through one payment and its refund. Both go through the running service, so
+//! they are in its books like any other.
+
+use std::time::Duration;
+
+use serde_json::json;
+use tokio::time::{Instant, sleep};
+use tonic::{Code, Status as GrpcStatus};
+
+use super::prompt::ask;
+use super::service::RunningService;
+use super::trial_answers::{
+    self as answers, NOTIFICATION_VERIFIES, PAYMENT_SUCCEEDS, REFUND_SUCCEEDS,
+};
+use super::trial_order::{Draft, choose, money_json, parse_field, parse_method};
+use crate::cli::output::say;
+use crate::cli::payments::{describe_next_step, parse_amount};
+use crate::cli::remote::{AuthenticatedChannel, Remote, explain};
+use crate::domain::method::MethodKind;
+use crate::domain::money::Money;
+use crate::engine::accounts::AccountConfig;
+use crate::providers::diagnosis::Answer;
+use crate::runtime::clock::Clock;
+use crate::v1::payment_service_client::PaymentServiceClient;
+use crate::v1::{self, OperationKind, OperationState, Payment, PaymentStatus};
+
+type Client = PaymentServiceClient<AuthenticatedChannel>;
+
+/// Marks trial payments, so that `--resume` cannot refund a customer's payment.
+const REFERENCE: &str = "tillway doctor";
+const POLL: Duration = Duration::from_millis(250);
+/// How long after the payment its notification may still come.
+const NOTIFICATION_WAIT: Duration = Duration::from_secs(30);
+/// How often one request is sent, counting corrections by the operator and retries.
+const MAX_TRIES: u32 = 10;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Trial payment")]
+pub(super) struct TrialArgs {
+    /// Also make one real payment at this account, and refund it
+    #[arg(long = "payment", value_name = "ACCOUNT")]
+    pub(super) account: Option<String>,
+    /// Such as cash_barcode, card_form or wallet_redirect [default: one that the account takes]
+    #[arg(long, requires = "account", value_parser = parse_method)]
+    method: Option<MethodKind>,
+    /// Such as "2.00 EUR" [default: one unit of a currency that the account takes]
+    #[arg(long, requires = "account", value_parser = parse_amount)]
+    amount: Option<Money>,
+    /// How much of it to refund [default: all]
+    #[arg(long, value_name = "AMOUNT", requires = "account", value_parser = parse_amount)]
+    refund: Option<Money>,
+    /// A text field of CreatePayment, such as customer.email=me@example.com; you are asked for
+    /// those that are missing
+    #[arg(long = "set", value_name = "FIELD=VALUE", requires = "account", value_parser = parse_field)]
+    fields: Vec<(String, String)>,
+    /// How long to wait for each step
+    #[arg(long, value_name = "SECONDS", default_value_t = 900, requires = "account")]
+    wait: u32,
+    /// Go on with the trial payment of an earlier run
+    #[arg(long, value_name = "PAYMENT_ID", requires = "account")]
+    #[arg(conflicts_with_all = ["method", "amount", "fields"])]
+    resume: Option<String>,
+    /// Ask nothing, not even for confirmation
+    #[arg(long, requires = "account")]
+    yes: bool,
+}
+
+impl TrialArgs {
+    pub(super) fn resumes(&self) -> bool {
+        self.resume.is_some()
+    }
+}
+
+pub(super) struct Trial<'a> {
+    account: &'a AccountConfig,
+    args: &'a TrialArgs,
+    service: &'a RunningService<'a>,
+    clock: Clock,
+    answers: Vec<Answer>,
+}
+
+impl<'a> Trial<'a> {
+    pub(super) fn new(
+        account: &'a AccountConfig,
+        args: &'a TrialArgs,
+        service: &'a RunningService<'a>,
+        clock: Clock,
+    ) -> Self {
+        Self { account, args, service, clock, answers: Vec::new() }
+    }
+
+    pub(super) fn into_answers(self) -> Vec<Answer> {
+        self.answers
+    }
+
+    pub(super) async fn run(&mut self, remote: &Remote) -> Result<(), String> {
+        let client =
+            &mut PaymentServiceClient::new(remote.connect_or(&self.service.grpc_url()).await?);
+        let mut counts_before = self.service.notification_counts(&self.account.name).await;
+        let payment = match &self.args.resume {
+            Some(id) => {
+                // The notification may have come before this run.
+                counts_before = counts_before.map(|_| Default::default());
+                self.find_earlier(client, id).await?
+            }
+            None => self.create(client).await?,
+        };
+        let advice = format!(
+            "To go on with it later: tillway doctor --payment {} --resume {}",
+            self.account.name, payment.id
+        );
+        say(format_args!("The payment is {}. {advice}", payment.id));
+        self.list_questions();
+
+        let payment = self.wait(client, payment, has_begun).await?;
+        self.examine(&payment).await;
+        let payment = self.wait(client, payment, answers::has_outcome).await?;
+        self.examine(&payment).await;
+        self.note(answers::of_payment(&payment));
+        if !answers::has_outcome(&payment) {
+            return Err(format!("the payment was not made within --wait. {advice}"));
+        }
+        if answers::has_money(&payment) {
+            self.wait_for_notification(counts_before).await;
+        }
+        if payment.status() == PaymentStatus::Succeeded {
+            self.refund(client, payment).await.map_err(|why| format!("{why}. {advice}"))?;
+        }
+        Ok(())
+    }
+
+    async fn create(&self, client: &mut Client) -> Result<Payment, String> {
+        let offers = &self.account.adapter.capabilities().offers;
+        let (method, amount) = choose(offers, self.args.method, self.args.amount)?;
+        let fits = |refund: Money| {
+            refund.currency() == amount.currency() && (1..=amount.minor()).contains(&refund.minor())
+        };
+        if !self.args.refund.is_none_or(fits) {
+            return Err(format!("--refund must be above zero and at most {amount}"));
+        }
+        let fixed = json!({
+            "idempotency_key": hex::encode(rand::random::<[u8; 16]>()),
+            "account": self.account.name,
+            "reference": REFERENCE,
+            "capture_mode": "CAPTURE_MODE_AUTOMATIC",
+            "amount": money_json(amount),
+            method.name(): {},
+        });
+        let mut draft = Draft::new("CreatePaymentRequest", fixed);
+        draft.fields.extend(self.args.fields.iter().cloned());
+        draft.build::<v1::CreatePaymentRequest>()?;
+        if !self.args.yes {
+            self.confirm(method, amount)?;
+            ask_for_optional_fields(&mut draft, method);
+        }
+        let send = async |request| Ok(client.create_payment(request).await?.into_inner().payment);
+        self.send::<v1::CreatePaymentRequest>(draft, send).await
+    }
+
+    fn confirm(&self, method: MethodKind, amount: Money) -> Result<(), String> {
+        let operations = self.account.adapter.capabilities().operations_for(method);
+        let refund = if operations.contains(&crate::domain::payment::OperationKind::Refund) {
+            format!("Tillway then refunds {}.", self.args.refund.unwrap_or(amount))
+        } else {
+            "This account cannot refund it.".to_owned()
+        };
+        let question = format!(
+            "\nThis makes a real {} payment of {amount} at {}, which you pay yourself. {refund} \
+             The provider may charge fees.\nType yes to go on:",
+            method.name(),
+            self.account.base_url.host_str().unwrap_or_default(),
+        );
+        let is_confirmed = ask(&question).is_some_and(|reply| reply.eq_ignore_ascii_case("yes"));
+        is_confirmed.then_some(()).ok_or("it was not confirmed, so no payment was made".to_owned())
+    }
+
+    async fn find_earlier(&self, client: &mut Client, id: &str) -> Result<Payment, String> {
+        let payment = get(client, id).await.map_err(explain)?;
+        if payment.reference != REFERENCE || payment.account != self.account.name {
+            return Err("--resume must name a trial payment of this account".to_owned());
+        }
+        Ok(payment)
+    }
+
+    /// Sends a request until the service takes it. Every try has the same idempotency key.
+    async fn send<T: prost::Message + Default>(
+        &self,
+        mut draft: Draft,
+        mut call: impl AsyncFnMut(T) -> Result<Option<Payment>, GrpcStatus>,
+    ) -> Result<Payment, String> {
+        let mut tries = 0;
+        loop {
+            tries += 1;
+            match call(draft.build()?).await {
+                Ok(payment) => return Ok(payment.unwrap_or_default()),
+                Err(status) if tries == MAX_TRIES => return Err(explain(status)),
+                Err(status) if is_passing(&status) => sleep(Duration::from_secs(1)).await,
+                Err(status) => draft.correct(status, !self.args.yes)?,
+            }
+        }
+    }
+
+    /// Follows the payment until `is_done`, or until the time is up, and shows each step that the
+    /// payer must take.
+    async fn wait(
+        &self,
+        client: &mut Client,
+        mut payment: Payment,
+        is_done: impl Fn(&Payment) -> bool,
+    ) -> Result<Payment, String> {
+        let deadline = Instant::now() + self.wait_limit();
+        let mut shown = None;
+        while !is_done(&payment) && Instant::now() < deadline {
+            if payment.next_action.is_some() && shown != payment.next_action {
+                say(format_args!("Now pay it. {}", describe_next_step(&payment)));
+                shown.clone_from(&payment.next_action);
+            }
+            sleep(POLL).await;
+            match get(client, &payment.id).await {
+                Ok(now) => payment = now,
+                Err(status) if is_passing(&status) => {}
+                Err(status) => return Err(explain(status)),
+            }
+        }
+        Ok(payment)
+    }
+
+    fn wait_limit(&self) -> Duration {
+        Duration::from_secs(self.args.wait.into())
+    }
+
+    async fn wait_for_notification(&mut self, before: Option<super::service::NotificationCounts>) {
+        let deadline = Instant::now() + NOTIFICATION_WAIT.min(self.wait_limit());
+        loop {
+            let now = self.service.notification_counts(&self.account.name).await;
+            let Some((before, now)) = before.as_ref().zip(now) else {
+                return self.note(NOTIFICATION_VERIFIES.unanswered("/metrics cannot be read"));
+            };
+            if let Some(answer) = answers::of_notifications(before, &now) {
+                return self.note(answer);
+            } else if Instant::now() >= deadline {
+                return self.note(answers::of_no_notification(&now));
+            }
+            sleep(POLL).await;
+        }
+    }
+
+    async fn refund(&mut self, client: &mut Client, mut payment: Payment) -> Result<(), String> {
+        if answers::refund_of(&payment).is_none() {
+            let method = answers::trial_payment(&payment).map(|trial| trial.method);
+            let capabilities = self.account.adapter.capabilities();
+            let operations = method.map(|method| capabilities.operations_for(method));
+            let refund = crate::domain::payment::OperationKind::Refund;
+            if !operations.is_some_and(|operations| operations.contains(&refund)) {
+                self.note(REFUND_SUCCEEDS.unanswered("The account's settings allow no refund"));
+                return Ok(());
+            }
+            // With this key, no two runs can refund the payment twice.
+            let fixed = json!({
+                "idempotency_key": format!("doctor-refund-{}", payment.id),
+                "payment_id": payment.id,
+                "amount": self.args.refund.map(money_json),
+            });
+            say("The payment has arrived. Tillway now refunds it.");
+            let send = async |request| Ok(client.refund(request).await?.into_inner().payment);
+            let sent =
+                self.send::<v1::RefundRequest>(Draft::new("RefundRequest", fixed), send).await;
+            if sent.is_err() {
+                self.note(REFUND_SUCCEEDS.answer(false, "The service did not take the request"));
+            }
+            payment = sent?;
+        }
+        let has_ended = |payment: &Payment| {
+            !payment.operations.iter().any(|operation| {
+                operation.kind() == OperationKind::Refund
+                    && matches!(
+                        operation.state(),
+                        OperationState::Pending | OperationState::Unknown
+                    )
+            })
+        };
+        let payment = self.wait(client, payment, has_ended).await?;
+        self.examine(&payment).await;
+        self.note(answers::of_refund(&payment));
+        Ok(())
+    }
+
+    /// Notes every question as open, so that those which the trial never reaches are listed too.
+    fn list_questions(&mut self) {
+        let diagnosis = self.account.adapter.diagnosis();
+        let own = diagnosis.map(|diagnosis| diagnosis.payment_questions()).unwrap_or_default();
+        let all =
+            [&PAYMENT_SUCCEEDS, &NOTIFICATION_VERIFIES, &REFUND_SUCCEEDS].into_iter().chain(own);
+        self.answers =
+            all.map(|question| question.unanswered("This payment did not show it")).collect();
+    }
+
+    async fn examine(&mut self, payment: &Payment) {
+        let diagnosis = self.account.adapter.diagnosis();
+        let Some((diagnosis, trial)) = diagnosis.zip(answers::trial_payment(payment)) else {
+            return;
+        };
+        for answer in diagnosis.examine(&trial, self.clock.now()).await {
+            self.note(answer);
+        }
+    }
+
+    /// A yes or a no replaces any earlier answer, but is never replaced by a lack of one.
+    fn note(&mut self, answer: Answer) {
+        match self.answers.iter_mut().find(|known| known.question.text == answer.question.text) {
+            Some(known) if known.is_yes.is_some() && answer.is_yes.is_none() => {}
+            Some(known) => *known = answer,
+            None => self.answers.push(answer),
+        }
+    }
+}
+
+/// The service does not insist on these fields, but the trial shows more with them.
+fn ask_for_optional_fields(draft: &mut Draft, method: MethodKind) {
+    let mut optional = vec![("customer.email", "Your e-mail address, to which a refund may go:")];
+    if method == MethodKind::CashBarcode {
+        let question = "The country where you will pay, such as AT, or nothing for a web page:";
+        optional.push(("cash_barcode.country", question));
+    }
+    for (path, question) in optional {
+        if !draft.fields.contains_key(path) {
+            draft.fields.insert(path.to_owned(), ask(question).unwrap_or_default());
+        }
+    }
+}
+
+fn has_begun(payment: &Payment) -> bool {
+    payment.status() != PaymentStatus::Pending || answers::has_outcome(payment)
+}
+
+fn is_passing(status: &GrpcStatus) -> bool {
+    matches!(status.code(), Code::Unavailable | Code::Unknown | Code::ResourceExhausted)
+}
+
+async fn get(client: &mut Client, id: &str) -> Result<Payment, GrpcStatus> {
+    let request = v1::GetStatusRequest { payment_id: id.to_owned(), ..Default::default() };
+    Ok(client.get_status(request).await?.into_inner().payment.unwrap_or_default())
+}

@@ -1,0 +1,1 @@
+//! The doctor's questions about this provider, with each answer both ways.
