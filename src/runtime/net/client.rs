@@ -63,7 +63,9 @@ impl PooledClient {
             // The connect timeout must fire before the overall timeout, which cannot tell whether
             // anything was sent.
             .connect_timeout(self.route.timeout / 2)
-            .pool_idle_timeout(IDLE_LIFE);
+            .pool_idle_timeout(IDLE_LIFE)
+            // Some receivers, such as providers' sample code, find a header only as `Authorization`.
+            .http1_title_case_headers();
         if let Some(proxy) = &self.route.proxy {
             builder = builder.proxy(reqwest::Proxy::all(proxy.url().clone())?);
         }
