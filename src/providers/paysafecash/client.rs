@@ -8,13 +8,14 @@ use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::errors::{self, Resource};
+use super::replies::{BarcodeReply, List, Transaction};
 use super::settings::Merchant;
 use super::wire;
 use crate::domain::failure::FailureCode;
 use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::money::Currency;
 use crate::providers::error::ProviderError;
-use crate::providers::http::{CallError, Http, Method, Request};
+use crate::providers::http::{CallError, Http, Method, Reply, Request};
 
 type Result<T, E = ProviderError> = std::result::Result<T, E>;
 
@@ -56,21 +57,31 @@ impl Client<'_> {
         self,
         payment: &PaymentId,
         body: &wire::Initiation<'_>,
-    ) -> Result<wire::Transaction> {
+    ) -> Result<Transaction> {
         let request = ApiRequest::post(&[""], Resource::Payment, body)?;
-        self.send(request.with_correlation_id(payment.token())).await
+        let mut reply: Transaction =
+            self.send(request.with_correlation_id(payment.token())).await?;
+        if reply.id.is_empty() {
+            // Only the id shows which merchant id has the payment, so a look-up must find it.
+            return Err(CallError::unreadable().into());
+        }
+        if reply.status.is_empty() {
+            // The provider documents this status for every payment that it has just made.
+            "INITIATED".clone_into(&mut reply.status);
+        }
+        Ok(reply)
     }
 
-    pub(super) async fn retrieve(self, id: &str) -> Result<wire::Transaction> {
+    pub(super) async fn retrieve(self, id: &str) -> Result<Transaction> {
         self.send_about(id, ApiRequest::new(Method::GET, &[id], Resource::Payment)).await
     }
 
-    pub(super) async fn capture(self, id: &str) -> Result<wire::Transaction> {
+    pub(super) async fn capture(self, id: &str) -> Result<Transaction> {
         let body = json!({ "id": id });
         self.send_about(id, ApiRequest::post(&[id, "capture"], Resource::Payment, &body)?).await
     }
 
-    pub(super) async fn cancel(self, id: &str) -> Result<wire::Transaction> {
+    pub(super) async fn cancel(self, id: &str) -> Result<Transaction> {
         // The provider documents this path only with a final slash.
         self.send_about(id, ApiRequest::new(Method::DELETE, &[id, ""], Resource::Payment)).await
     }
@@ -80,7 +91,7 @@ impl Client<'_> {
         id: &str,
         refund: &OperationId,
         body: &wire::RefundRequest<'_>,
-    ) -> Result<wire::Transaction> {
+    ) -> Result<Transaction> {
         let path = [id, "refunds"];
         let request = ApiRequest::post(&path, Resource::Refund, body)?;
         self.send(request.with_correlation_id(refund.token())).await
@@ -91,32 +102,52 @@ impl Client<'_> {
         id: &str,
         currency: Currency,
         country: &str,
-    ) -> Result<Vec<wire::BarcodeReply>> {
+    ) -> Result<Vec<BarcodeReply>> {
         let body = json!({ "type": wire::PRODUCT, "currency": currency, "country": country });
-        self.send(ApiRequest::post(&[id, "barcodes"], Resource::Barcode, &body)?).await
+        let path = [id, "barcodes"];
+        let List(made) = self.send(ApiRequest::post(&path, Resource::Barcode, &body)?).await?;
+        Ok(made)
     }
 
-    pub(super) async fn existing_barcodes(self, id: &str) -> Result<Vec<wire::BarcodeReply>> {
-        match self.send(ApiRequest::new(Method::GET, &[id, "barcodes"], Resource::Barcode)).await {
-            // The provider does not document its reply for a payment without barcodes.
-            Err(ProviderError::Refused(failure))
-                if failure.code != FailureCode::AccountMisconfigured =>
-            {
-                Ok(Vec::new())
-            }
-            other => other,
+    /// The provider may refuse this request. Its documents show it with a body, which a GET cannot
+    /// carry reliably, and give no reply for a payment without barcodes.
+    pub(super) async fn existing_barcodes(self, id: &str) -> Result<Vec<BarcodeReply>> {
+        let path = [id, "barcodes"];
+        let reply = self.exchange(ApiRequest::new(Method::GET, &path, Resource::Barcode)).await?;
+        if reply.is_success() {
+            return Ok(if reply.body.is_empty() { Vec::new() } else { reply.json::<List<_>>()?.0 });
         }
+        Err(match errors::explain(&reply, Resource::Barcode) {
+            // A read changes nothing, so even a refusal without the provider's own error is certain.
+            ProviderError::Call(_) if !matches!(reply.status, 408 | 429) => {
+                let message = "The provider does not list this payment's barcodes.";
+                ProviderError::refused(FailureCode::NotSupported, message)
+            }
+            error => error,
+        })
     }
 
-    /// Sends a request whose reply must be the transaction `id`.
-    async fn send_about(self, id: &str, request: ApiRequest<'_>) -> Result<wire::Transaction> {
-        let reply: wire::Transaction = self.send(request).await?;
-        if reply.id == id { Ok(reply) } else { Err(CallError::unreadable().into()) }
+    /// Sends a request whose reply must give the status of the transaction `id`.
+    async fn send_about(self, id: &str, request: ApiRequest<'_>) -> Result<Transaction> {
+        let mut reply: Transaction = self.send(request).await?;
+        if reply.id.is_empty() {
+            id.clone_into(&mut reply.id);
+        }
+        if reply.id != id || reply.status.is_empty() {
+            return Err(CallError::unreadable().into());
+        }
+        Ok(reply)
     }
 
     async fn send<T: DeserializeOwned>(self, request: ApiRequest<'_>) -> Result<T> {
-        let ApiRequest { method, path, resource, correlation_id, body } = request;
-        let key = (self.merchant.api_key.as_ref())
+        let resource = request.resource;
+        let reply = self.exchange(request).await?;
+        if reply.is_success() { Ok(reply.json()?) } else { Err(errors::explain(&reply, resource)) }
+    }
+
+    async fn exchange(self, request: ApiRequest<'_>) -> Result<Reply, CallError> {
+        let ApiRequest { method, path, correlation_id, body, .. } = request;
+        let key = (self.merchant.api_key())
             .ok_or_else(|| CallError::NotSent("the account has no api_key".to_owned()))?;
         // The provider wants the bare key, without the colon that basic authentication would add.
         let authorization = format!("Basic {}", BASE64_STANDARD.encode(key.expose_secret()));
@@ -124,7 +155,6 @@ impl Client<'_> {
             vec![("authorization", authorization), ("content-type", "application/json".to_owned())];
         headers.extend(correlation_id.map(|id| ("correlation-id", id.to_owned())));
         let url = self.http.url(&[&["payments"], path].concat());
-        let reply = self.http.send(Request { method, url, headers, body }).await?;
-        if reply.is_success() { Ok(reply.json()?) } else { Err(errors::explain(&reply, resource)) }
+        self.http.send(Request { method, url, headers, body }).await
     }
 }

@@ -1,7 +1,7 @@
-//! Maps the provider's error numbers to neutral failures. Its error codes vary in case and can be
-//! whole sentences, so the tables go by number.
+//! Maps the provider's errors to neutral failures. An error's number decides if it is known. The
+//! number is optional, so the code decides otherwise.
 
-use super::wire;
+use super::replies::ErrorReply;
 use crate::domain::failure::Failure;
 use crate::domain::failure::FailureCode::{
     self, AccountMisconfigured, CustomerNotEligible, CustomerNotFound, Declined, Expired,
@@ -20,88 +20,210 @@ pub(super) enum Resource {
     Refund,
 }
 
-type Row = (u32, FailureCode, &'static str);
+/// The provider's number and code, and what they mean. The code is in lower case, and is empty if
+/// the error has none of its own. Where the provider sends a sentence, it is a part of that.
+type Row = (u32, &'static str, FailureCode, &'static str);
 
 const PAYMENT: &[Row] = &[
-    (142, NotSupported, "The provider does not take this currency."),
-    (2002, NotFound, "The provider has no such payment."),
-    (2017, InvalidState, "The payment's state at the provider does not allow this."),
-    (2705, RiskDeclined, "Risk screening refused the payment; a later try may pass."),
-    (2706, RiskDeclined, "Risk screening refused the payment."),
-    (3001, AccountMisconfigured, "The merchant account is not active."),
-    (3007, Expired, "The capture window has closed."),
-    (3014, AccountMisconfigured, "The sub-merchant id has not been agreed with the provider."),
-    (3017, InvalidRequest, "The provider wants a customer id."),
-    (3019, InvalidRequest, "The provider refused the customer id."),
-    (3037, InvalidRequest, "The provider refused the expiry time."),
-    (3150, InvalidRequest, "A field that identity reliance needs is missing."),
-    (3161, RiskDeclined, "The payer did not pass the sanctions check."),
-    (3172, NotSupported, "The feature is not enabled on this account."),
-    (4003, InvalidAmount, "The amount is above the provider's maximum."),
-    (10008, AccountMisconfigured, "The provider refused the API key."),
-    (10028, InvalidRequest, "The provider found a field invalid."),
-    (33005, LimitExceeded, "The payer has reached their limit."),
+    (142, "invalid_currency", NotSupported, "The provider does not take this currency."),
+    (2002, "transaction_not_found", NotFound, "The provider has no such payment."),
+    (
+        2017,
+        "payment_invalid_state",
+        InvalidState,
+        "The payment's state at the provider does not allow this.",
+    ),
+    (
+        2705,
+        "soft_risk_decline",
+        RiskDeclined,
+        "Risk screening refused the payment; a later try may pass.",
+    ),
+    (2706, "hard_risk_decline", RiskDeclined, "Risk screening refused the payment."),
+    (3001, "is not active", AccountMisconfigured, "The merchant account is not active."),
+    (3007, "is not allowed to perform this debit", Expired, "The capture window has closed."),
+    (
+        3014,
+        "submerchant_not_found",
+        AccountMisconfigured,
+        "The sub-merchant id has not been agreed with the provider.",
+    ),
+    (3017, "", InvalidRequest, "The provider wants a customer id."),
+    (3019, "general_error", InvalidRequest, "The provider refused the customer id."),
+    (
+        3037,
+        "disposition_expiration_time_minutes_invalid",
+        InvalidRequest,
+        "The provider refused the expiry time.",
+    ),
+    (
+        3150,
+        "missing_mandatory_parameter",
+        InvalidRequest,
+        "A field that identity reliance needs is missing.",
+    ),
+    (3161, "action_not_allowed", RiskDeclined, "The payer did not pass the sanctions check."),
+    (3172, "feature_disabled", NotSupported, "The feature is not enabled on this account."),
+    (4003, "", InvalidAmount, "The amount is above the provider's maximum."),
+    (10008, "invalid_api_key", AccountMisconfigured, "The provider refused the API key."),
+    (10028, "invalid_request_parameter", InvalidRequest, "The provider found a field invalid."),
+    (33005, "merchant_client_limit_reached", LimitExceeded, "The payer has reached their limit."),
 ];
 
-const BARCODE: &[Row] =
-    &[(3161, NotSupported, "This merchant id has no barcodes for that country.")];
+const BARCODE: &[Row] = &[(
+    3161,
+    "action_not_allowed",
+    NotSupported,
+    "This merchant id has no barcodes for that country.",
+)];
 
 const REFUND: &[Row] = &[
-    (3100, NotSupported, "Refunds are not available for this product."),
-    (3106, InvalidAmount, "The provider refused the amount's format."),
-    (3150, InvalidRequest, "The provider missed a field."),
-    (3151, NotSupported, "The provider does not refund in this currency."),
-    (3161, AccountMisconfigured, "Refunds are not enabled on this account."),
-    (3162, CustomerNotFound, "No account at the provider has that e-mail address."),
-    (3163, InvalidRequest, "The provider found a field invalid."),
-    (3165, InvalidAmount, "The provider refused the amount."),
-    (3167, LimitExceeded, "The payer's account has reached its limit."),
+    (3100, "product_not_available", NotSupported, "Refunds are not available for this product."),
+    (3106, "facevalue_format_error", InvalidAmount, "The provider refused the amount's format."),
+    (3150, "missing_parameter", InvalidRequest, "The provider missed a field."),
+    (3151, "invalid_currency", NotSupported, "The provider does not refund in this currency."),
+    (
+        3161,
+        "merchant_not_allowed_for_payout",
+        AccountMisconfigured,
+        "Refunds are not enabled on this account.",
+    ),
+    (
+        3162,
+        "customer_not_found",
+        CustomerNotFound,
+        "No account at the provider has that e-mail address, phone number or id.",
+    ),
+    (3163, "invalid_parameter", InvalidRequest, "The provider found a field invalid."),
+    (3165, "invalid_amount", InvalidAmount, "The provider refused the amount."),
+    (
+        3166,
+        "merchant_limit_reached",
+        LimitExceeded,
+        "The merchant account has reached its limit for refunds.",
+    ),
+    (3167, "customer_limit_exceeded", LimitExceeded, "The payer's account has reached its limit."),
     (
         3168,
+        "kyc_invalid_for_payout_customer",
         CustomerNotEligible,
         "The payer's level of verification allows no refunds in their country.",
     ),
-    (3170, LimitExceeded, "The payer's account has reached its top-up limit."),
-    (3171, InvalidAmount, "The amount is below the smallest refund."),
-    (3179, InvalidAmount, "The provider has less left to refund than this."),
-    (3180, InvalidState, "The payment's state at the provider allows no refund."),
-    (3181, CustomerNotEligible, "The customer id is not that of the payment."),
-    (3182, AccountMisconfigured, "The account is not set up to pay refunds out."),
-    (3184, NotFound, "The provider has no such payment."),
-    (3185, CustomerNotFound, "The payment has no payer's account: give customer_email."),
-    (3193, CustomerNotEligible, "The payer's account is not active."),
-    (3194, LimitExceeded, "The payer's account has reached its yearly limit."),
-    (3195, CustomerNotEligible, "The payer's details do not match their account."),
-    (3198, LimitExceeded, "The payer's account is linked to too many merchants."),
-    (3199, RiskDeclined, "The provider blocked the refund for security reasons."),
+    (
+        3170,
+        "topup_limit_exceeded",
+        LimitExceeded,
+        "The payer's account has reached its top-up limit.",
+    ),
+    (
+        3171,
+        "payout_amount_below_minimum",
+        InvalidAmount,
+        "The amount is below the smallest refund.",
+    ),
+    (
+        3179,
+        "merchant_refund_exceeds_original_transaction",
+        InvalidAmount,
+        "The provider has less left to refund than this.",
+    ),
+    (
+        3180,
+        "merchant_refund_original_transaction_invalid_state",
+        InvalidState,
+        "The payment's state at the provider allows no refund.",
+    ),
+    (
+        3181,
+        "merchant_refund_client_id_not_matching",
+        CustomerNotEligible,
+        "The customer id is not that of the payment.",
+    ),
+    (
+        3182,
+        "no_unload_merchant_configured",
+        AccountMisconfigured,
+        "The account is not set up to pay refunds out.",
+    ),
+    (3184, "merchant_refund_missing_transaction", NotFound, "The provider has no such payment."),
+    (
+        3185,
+        "merchant_refund_customer_credentials_missing",
+        CustomerNotFound,
+        "The payment has no payer's account: give customer_email, customer_phone or customer_account_id.",
+    ),
+    (3193, "customer_inactive", CustomerNotEligible, "The payer's account is not active."),
+    (
+        3194,
+        "customer_yearly_payout_limit_reached",
+        LimitExceeded,
+        "The payer's account has reached its yearly limit.",
+    ),
+    (
+        3195,
+        "customer_details_mismatch",
+        CustomerNotEligible,
+        "The payer's details do not match their account.",
+    ),
+    (
+        3197,
+        "max_payout_merchant_clients_assigned",
+        LimitExceeded,
+        "The customer id is linked to too many accounts.",
+    ),
+    (
+        3198,
+        "max_amount_of_payout_merchants_reached",
+        LimitExceeded,
+        "The payer's account is linked to too many merchants.",
+    ),
+    (3199, "payout_blocked", RiskDeclined, "The provider blocked the refund for security reasons."),
+];
+
+/// Other codes that the provider's documents give for the same errors, each with the one above.
+const SPELLINGS: &[(&str, &str)] = &[
+    ("customer_balance_exceeded", "customer_limit_exceeded"),
+    ("customer_details_mismatchd", "customer_details_mismatch"),
+    ("customer_details_mismatched", "customer_details_mismatch"),
+    ("customer_not_active", "customer_inactive"),
+    ("invalid amount", "invalid_amount"),
+    ("mypsc_account_not_found", "customer_not_found"),
 ];
 
 /// These errors are not refusals. Each says that something with our id already exists, or that the
 /// provider had an internal error.
 const OUTCOME_UNKNOWN: &[u32] = &[2001, 3103, 3164, 3169, 10007];
 
+fn has_code(&(_, known, ..): &Row, code: &str) -> bool {
+    let spelling = SPELLINGS.iter().find(|(other, _)| *other == code);
+    let code = spelling.map_or(code, |(_, usual)| usual);
+    if known.contains(' ') {
+        code.starts_with("merchant") && code.contains(known)
+    } else {
+        !known.is_empty() && known == code
+    }
+}
+
 /// What a 4xx reply means.
 pub(super) fn explain(reply: &Reply, resource: Resource) -> ProviderError {
-    let error: wire::ErrorReply = reply.json().unwrap_or_default();
-    let number: Option<u32> = error.number.0.parse().ok();
+    let error: ErrorReply = reply.json().unwrap_or_default();
+    let number = error.number.whole::<u32>();
+    let code = error.code.as_str().to_ascii_lowercase();
+    let is_unknown = number.is_some_and(|number| OUTCOME_UNKNOWN.contains(&number))
+        || ["duplicate", "collision", "technical"].iter().any(|word| code.contains(word));
     let own = match resource {
         Resource::Payment => &[],
         Resource::Barcode => BARCODE,
         Resource::Refund => REFUND,
     };
-    let row = own.iter().chain(PAYMENT).find(|row| Some(row.0) == number);
-    let code = error.code.0.to_ascii_lowercase();
-    let is_unknown = number.is_some_and(|number| OUTCOME_UNKNOWN.contains(&number))
-        || ["duplicate", "collision", "technical"].iter().any(|word| code.contains(word));
+    let rows = || own.iter().chain(PAYMENT);
+    let row = (rows().find(|row| Some(row.0) == number))
+        .or_else(|| rows().find(|row| !is_unknown && has_code(row, &code)));
     let (kind, message) = match (row, reply.status) {
-        (Some(&(_, kind, message)), _) => (kind, message),
-        (None, 401) => (AccountMisconfigured, "The provider refused the API key."),
-        (None, 403) => {
-            (AccountMisconfigured, "The provider does not allow this server's IP address.")
-        }
-        (None, 404) if code == "transaction_not_found" => {
-            (NotFound, "The provider has no such payment.")
-        }
+        (Some(&(_, _, AccountMisconfigured, message)), _) => (AccountMisconfigured, message),
+        (_, 401) => (AccountMisconfigured, "The provider refused the API key."),
+        (_, 403) => (AccountMisconfigured, "The provider does not allow this server's IP address."),
+        (Some(&(_, _, kind, message)), _) => (kind, message),
         (None, 400 | 404) if !is_unknown && (number.is_some() || !code.is_empty()) => {
             (Declined, "The provider refused the request.")
         }
@@ -112,12 +234,12 @@ pub(super) fn explain(reply: &Reply, resource: Resource) -> ProviderError {
                 .into();
         }
     };
-    let message = match error.param.0.as_str() {
+    let message = match error.param.as_str() {
         "" => message.to_owned(),
         field => format!("{message} The field is {}.", excerpt(field)),
     };
-    let provider_code = if number.is_some() { &error.number.0 } else { &error.code.0 };
-    ProviderError::Refused(Failure::new(kind, message).with_provider_code(provider_code))
+    let provider_code = number.map_or_else(|| error.code.as_str().to_owned(), |it| it.to_string());
+    ProviderError::Refused(Failure::new(kind, message).with_provider_code(&provider_code))
 }
 
 #[cfg(test)]
@@ -163,6 +285,12 @@ mod tests {
             );
             assert_eq!(refusal(400, json!({ "code": code }), Resource::Refund), None, "{code}");
         }
+    }
+
+    #[test]
+    fn a_known_code_never_turns_a_doubt_into_a_refusal() {
+        let duplicate = json!({ "number": 3164, "code": "general_error" });
+        assert_eq!(refusal(400, duplicate, Resource::Refund), None);
     }
 
     #[test]

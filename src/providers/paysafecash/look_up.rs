@@ -1,9 +1,10 @@
 //! Retrieves a payment or a link's attempts, and finds out what became of the open operations.
 
 use super::client::Client;
+use super::replies::Transaction;
 use super::settings::Settings;
 use super::state::State;
-use super::{link, reading, wire};
+use super::{barcodes, link, reading};
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
@@ -16,9 +17,6 @@ use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
 use crate::runtime::random::Random;
 
-/// The provider's test system never expires payments. So we expire one ourselves if the provider
-/// has not done it this long after the deadline.
-const EXPIRY_GRACE_MINUTES: u32 = 15;
 /// With the retrieval for refunds, this keeps a link's look-up within three HTTP calls.
 const ATTEMPTS_PER_LOOKUP: usize = 2;
 
@@ -35,9 +33,10 @@ pub(super) async fn barcode_payment(
         }
         other => other?,
     };
-    let mut evidence = reading::status_evidence(&reply)?;
+    let mut evidence = reading::status_evidence(&reply, payment.amount)?;
     evidence.extend(reading::refund_evidence(payment, &reply));
-    if reply.is_unpaid_and_open() && is_long_expired(view) {
+    // The provider's test system never expires payments, so we do if the provider has not.
+    if reply.is_unpaid_and_open() && link::is_past_grace(view) {
         evidence.push(Evidence::Ended(Ending::PresumedExpired));
     }
     let returned = view.summary.cash_returned_at.filter(|_| !view.summary.is_approved);
@@ -76,10 +75,7 @@ pub(super) async fn barcode_payment(
 
 /// A return never changes a transaction's status. So if the transaction is still unpaid after one,
 /// the cash that went back had not been booked, and the payer can pay again.
-fn unpaid_after(
-    returned: Option<Timestamp>,
-    reply: &wire::Transaction,
-) -> Option<TransactionUpdate> {
+fn unpaid_after(returned: Option<Timestamp>, reply: &Transaction) -> Option<TransactionUpdate> {
     let is_unpaid = reply.is_unpaid_and_open()
         || (reply.has_ended_unpaid() && !reply.expired_while_authorized());
     returned.filter(|_| is_unpaid).map(TransactionUpdate::UnpaidAfterReturn)
@@ -90,14 +86,14 @@ async fn recover_create(
     client: Client<'_>,
     payment: &Payment,
     state: &mut State,
-    reply: &wire::Transaction,
+    reply: &Transaction,
     evidence: &mut Vec<Evidence>,
 ) -> Result<Option<CallProgress>, CallError> {
     let may_have_barcode = state.registered;
     match reading::after_initiation(payment, state, reply, evidence) {
         CallOutcome::Next if may_have_barcode => {
-            let existing = client.existing_barcodes(&reply.id).await?;
-            let Some(shown) = reading::first_barcode_evidence(payment, state, &existing) else {
+            let existing = barcodes::made_earlier(client, &reply.id).await?;
+            let Some(shown) = barcodes::first_evidence(payment, state, &existing) else {
                 return Ok(Some(CallProgress::Next));
             };
             evidence.extend(shown);
@@ -114,7 +110,7 @@ fn not_found(view: &PaymentView<'_>, state: &State) -> LookupResult {
     let progress = if state.registered {
         let note = "The provider no longer finds a payment that it had confirmed.";
         result.evidence.push(Evidence::conflict(note, ""));
-        if is_long_expired(view) {
+        if link::is_past_grace(view) {
             result.evidence.push(Evidence::Ended(Ending::PresumedExpired));
         }
         CallProgress::Missing
@@ -134,14 +130,9 @@ pub(super) fn next_deadline(view: &PaymentView<'_>) -> Option<Timestamp> {
         return Some(view.now);
     }
     let end = payment.expires.filter(|_| payment.status.is_open())?;
-    [1, EXPIRY_GRACE_MINUTES]
-        .map(|minutes| end + MINUTE * minutes)
-        .into_iter()
-        .find(|&time| time > view.now)
-}
-
-fn is_long_expired(view: &PaymentView<'_>) -> bool {
-    view.payment.expires.is_some_and(|end| view.has_passed(end + MINUTE * EXPIRY_GRACE_MINUTES))
+    // The provider expires a barcode itself, so it is asked soon after the deadline.
+    let first_look = (payment.method != MethodKind::CashLink).then(|| end + MINUTE);
+    first_look.into_iter().chain([end + link::EXPIRY_GRACE]).find(|&time| time > view.now)
 }
 
 fn too_late_to_cancel(cancel: &Operation) -> Evidence {
@@ -160,7 +151,7 @@ pub(super) async fn link_payment(
 ) -> Result<LookupResult, CallError> {
     let payment = view.payment;
     let mut evidence = Vec::new();
-    let client = client.filter(|client| client.merchant.api_key.is_some());
+    let client = client.filter(|client| client.merchant.api_key().is_some());
     // The expiry must not wait for a provider that is down, so a further look-up asks the questions.
     let is_expiring = link::is_due_to_expire(view);
     let Some(client) = client.filter(|_| !is_expiring) else {
@@ -197,7 +188,10 @@ async fn attempt_updates(
             if let Some(customer) = reply.customer_id() {
                 state.link_customers.insert(reply.id.clone(), customer.to_owned());
             }
-            reply.money(None).into_iter().flat_map(|amount| reading::paid(amount, &reply)).collect()
+            let currency = link::attempt_currency(&reply.id);
+            let stated = currency.and_then(|currency| reply.amount(currency).stated());
+            let amount = stated.map_or(PaidAmount::Unverified, PaidAmount::Stated);
+            reading::paid(amount, &reply).collect()
         }
         Ok(reply) => {
             let unpaid =

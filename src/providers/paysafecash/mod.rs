@@ -1,6 +1,7 @@
 //! Paysafecash: cash paid at a till, against a barcode that we make by API or that the payer
 //! makes from a link.
 
+mod barcodes;
 mod calls;
 mod client;
 mod customer;
@@ -10,6 +11,7 @@ mod look_up;
 mod notification;
 mod order;
 mod reading;
+mod replies;
 mod settings;
 mod signing;
 mod state;
@@ -80,11 +82,11 @@ fn capabilities(settings: &Settings) -> Capabilities {
             offer(MethodKind::CashBarcode, vec![Capture, Cancel, Refund]);
             continue;
         }
-        if merchant.api_key.is_some() {
+        if merchant.api_key().is_some() {
             offer(MethodKind::CashBarcode, vec![Cancel, Refund]);
         }
         if settings.link_url.is_some() {
-            offer(MethodKind::CashLink, merchant.api_key.iter().map(|_| Refund).collect());
+            offer(MethodKind::CashLink, Vec::from_iter(merchant.api_key().map(|_| Refund)));
         }
     }
     Capabilities {
@@ -128,7 +130,7 @@ impl Adapter for Paysafecash {
 
     /// A link can be refunded with its merchant id's key, even if links are no longer on offer.
     fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
-        let has_api = self.merchant_of(view).is_some_and(|merchant| merchant.api_key.is_some());
+        let has_api = self.merchant_of(view).is_some_and(|merchant| merchant.api_key().is_some());
         let mut operations = self.capabilities.operations_for(view.payment.method);
         operations.retain(|&kind| kind != OperationKind::Refund);
         operations.extend(has_api.then_some(OperationKind::Refund));
@@ -193,7 +195,8 @@ impl Adapter for Paysafecash {
             return Some(backoff(waited, Duration::from_secs(5), 30 * MINUTE));
         }
         // A merchant id that is missing may be put back, so its payments stay on the schedule.
-        let may_have_api = self.merchant_of(view).is_none_or(|merchant| merchant.api_key.is_some());
+        let may_have_api =
+            self.merchant_of(view).is_none_or(|merchant| merchant.api_key().is_some());
         let summary = &view.summary;
         let has_question =
             !summary.attempts_without_amount.is_empty() || !summary.decided_operations.is_empty();
@@ -221,6 +224,10 @@ impl Adapter for Paysafecash {
         country: Option<&Country>,
     ) -> Result<(Vec<Barcode>, Option<AdapterState>), ProviderError> {
         let state: State = view.state()?;
-        calls::barcodes(self.client_for(&state)?, view.payment, state, country).await
+        let client = self.client_for(&state)?;
+        match country {
+            Some(country) => barcodes::for_country(client, view.payment, state, country).await,
+            None => Ok((barcodes::all(client, view.payment, &state).await?, None)),
+        }
     }
 }

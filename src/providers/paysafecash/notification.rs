@@ -3,7 +3,8 @@
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::settings::Settings;
+use super::replies::Webhook;
+use super::settings::{Settings, is_merchant_id};
 use super::signing::{CAPTURE_NOTICE_PARAMETER, capture_notice_signature};
 use super::state::State;
 use super::{link, wire};
@@ -37,8 +38,8 @@ fn read_capture_notice(
     parameter: &str,
 ) -> Result<VerifiedNotification, Rejection> {
     let is_signed = |id: &PaymentId, given: &str| {
-        (settings.merchants.iter().filter_map(|merchant| capture_notice_signature(merchant, id)))
-            .any(|expected| expected.as_bytes().ct_eq(given.as_bytes()).into())
+        (settings.merchants.iter().flat_map(|merchant| &merchant.api_keys))
+            .any(|key| capture_notice_signature(key, id).as_bytes().ct_eq(given.as_bytes()).into())
     };
     let id = (parameter.split_once('.'))
         .and_then(|(token, given)| PaymentId::from_token(token).filter(|id| is_signed(id, given)))
@@ -61,21 +62,21 @@ fn read_webhook(
     request: &Notification,
 ) -> Result<VerifiedNotification, Rejection> {
     authenticate(settings, request).map_err(Rejection::Signature)?;
-    let webhook: wire::Webhook = serde_json::from_slice(&request.body)
-        .map_err(|_| Rejection::Malformed("the body lacks eventType or data.mid".to_owned()))?;
-    // The field may hold a sub-merchant id beside our merchant id, in an undocumented form.
-    let mut named = webhook.data.mid.0.split(|c: char| !c.is_ascii_alphanumeric());
-    if !named.any(|mid| settings.merchant(mid).is_some()) {
-        let mid = excerpt(&webhook.data.mid.0);
-        return Err(Rejection::OtherMerchant(format!("merchant id {mid} is not in merchant_ids")));
+    let json = request.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&request.body);
+    let webhook: Webhook = serde_json::from_slice(json).unwrap_or_default();
+    if webhook.event_type.is_empty() && webhook.transaction_id().is_empty() {
+        return Err(Rejection::Malformed(
+            "the body has neither eventType nor data.mtid".to_owned(),
+        ));
     }
+    check_merchant(settings, &webhook)?;
     let event_type = excerpt(&webhook.event_type);
-    let id = excerpt(&webhook.data.mtid.0);
+    let id = excerpt(webhook.transaction_id());
     let parsed = TransactionId::parse(&id);
     let merchant = parsed.as_ref().and_then(|parsed| settings.merchant(parsed.mid));
     let ours = parsed.filter(|_| merchant.is_some());
     let is_attempt = ours.as_ref().is_some_and(|ours| ours.is_attempt);
-    let has_api = merchant.is_some_and(|merchant| merchant.api_key.is_some());
+    let has_api = merchant.is_some_and(|merchant| merchant.api_key().is_some());
     let event =
         WebhookEvent { id: id.clone(), webhook, has_api, trust_links: settings.trust_links };
     // The timestamp may change between deliveries, so it is not part of the identity.
@@ -92,6 +93,23 @@ fn read_webhook(
     })
 }
 
+/// Refuses a webhook that names only other merchants. One that names no merchant at all is kept,
+/// because it is signed, and may be the only record of money that arrived.
+fn check_merchant(settings: &Settings, webhook: &Webhook) -> Result<(), Rejection> {
+    let parts = webhook.mid().split(|c: char| !c.is_ascii_alphanumeric());
+    let mut named = Vec::from_iter(parts.filter(|part| is_merchant_id(part)));
+    if named.is_empty() {
+        // The field may hold a sub-merchant id alone. The transaction's id has the merchant id too.
+        named.extend(webhook.transaction_id().split('_').nth(1).filter(|id| is_merchant_id(id)));
+    }
+    match named.first() {
+        Some(other) if named.iter().all(|mid| settings.merchant(mid).is_none()) => {
+            Err(Rejection::OtherMerchant(format!("merchant id {other} is not in merchant_ids")))
+        }
+        _ => Ok(()),
+    }
+}
+
 fn authenticate(settings: &Settings, request: &Notification) -> Result<(), String> {
     let header = (request.headers.get("authorization"))
         .ok_or("the Authorization header is missing; a proxy may have dropped it")?;
@@ -101,10 +119,11 @@ fn authenticate(settings: &Settings, request: &Notification) -> Result<(), Strin
         return Err("the algorithm is not rsa-sha256".to_owned());
     }
     let key_id = field("keyId")?;
-    let key = (settings.notification_keys.get(key_id)).ok_or_else(|| {
+    let keys = (settings.notification_keys.get(key_id)).ok_or_else(|| {
         format!("notification_keys has no key with the id \"{}\"", excerpt(key_id))
     })?;
-    let is_authentic = key.verifies(&request.body, field("signature")?);
+    let signature = field("signature")?;
+    let is_authentic = keys.iter().any(|key| key.verifies(&request.body, signature));
     is_authentic
         .then_some(())
         .ok_or("the signature does not fit the body; pass its raw bytes".to_owned())
@@ -140,7 +159,7 @@ impl<'a> TransactionId<'a> {
 struct WebhookEvent {
     /// The transaction that the webhook is about.
     id: String,
-    webhook: wire::Webhook,
+    webhook: Webhook,
     /// The transaction's merchant id has an API key, so we can try to retrieve the transaction.
     has_api: bool,
     trust_links: bool,
@@ -149,17 +168,13 @@ struct WebhookEvent {
 impl WebhookEvent {
     fn unrecognized(&self) -> Evidence {
         let name = excerpt(&self.webhook.event_type);
-        let source = format!("{} {}", self.id, excerpt(&self.webhook.timestamp.0));
+        let source = format!("{} {}", self.id, excerpt(self.webhook.timestamp.as_str()));
         Evidence::unrecognized(format!("The provider sent the event \"{name}\"."), &source)
     }
 
     /// The signed time, or zero if it cannot be that of an event of this payment.
     fn time(&self, payment: &Payment) -> Timestamp {
-        self.webhook
-            .timestamp
-            .time()
-            .filter(|&time| time + DAY >= payment.created)
-            .unwrap_or_default()
+        self.webhook.time().filter(|&time| time + DAY >= payment.created).unwrap_or_default()
     }
 
     fn for_payment(&self, view: &PaymentView<'_>) -> Option<NotificationEvidence> {
@@ -197,9 +212,10 @@ impl WebhookEvent {
                     !view.summary.is_reported_canceled && !view.summary.is_reported_expired;
             }
             "PAYMENT_DECLINED" => {
+                let reason = self.webhook.decline_code().unwrap_or_default();
                 let failure =
                     Failure::new(FailureCode::RiskDeclined, "Risk screening refused the payment.")
-                        .with_provider_code(&self.webhook.data.decline_code());
+                        .with_provider_code(reason.as_str());
                 evidence.push(Evidence::Ended(Ending::Failed(failure)));
             }
             _ => {

@@ -1,34 +1,52 @@
-//! What the provider's transactions and barcodes prove about a payment.
+//! What the provider's transactions prove about a payment.
 
+use super::replies::{ReplyAmount, Transaction};
 use super::state::State;
-use super::wire;
 use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
 use crate::domain::money::Money;
-use crate::domain::payment::{Barcode, NextAction, OperationKind, OperationState, Payment};
+use crate::domain::payment::{OperationKind, OperationState, Payment};
 use crate::domain::violation::excerpt;
 use crate::providers::contract::CallOutcome;
 use crate::providers::http::CallError;
 
-/// The most barcodes that one reply may add.
-const MAX_BARCODES: usize = 32;
-
-/// What a payment's status says. The amount is read only if money was held or paid, because a
-/// cancelled payment shows 0.00.
-pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>, CallError> {
-    let money = || reply.money(None).ok_or_else(CallError::unreadable);
+/// What the status says about a payment that we initiated for the amount `asked`. The reply's
+/// amount counts only if money was held or paid, because a cancelled payment shows 0.00.
+pub(super) fn status_evidence(
+    reply: &Transaction,
+    asked: Money,
+) -> Result<Vec<Evidence>, CallError> {
+    let amount = reply.amount(asked.currency());
+    let held = match amount {
+        ReplyAmount::Stated(stated) => Some(TransactionUpdate::Held(stated)),
+        ReplyAmount::Absent => Some(TransactionUpdate::Held(asked)),
+        ReplyAmount::Unreadable => None,
+    };
     let mut evidence = vec![Evidence::Registered(reply.id.clone())];
-    match reply.status.to_ascii_uppercase().replace("CANCELLED", "CANCELED").as_str() {
+    match reply.status.replace("CANCELLED", "CANCELED").as_str() {
         "INITIATED" | "REDIRECTED" => {}
-        "AUTHORIZED" => evidence.push(Evidence::Transaction(TransactionUpdate::Held(money()?))),
-        "SUCCESS" => evidence.extend(paid(money()?, reply).map(Evidence::Transaction)),
+        "AUTHORIZED" => {
+            evidence.push(Evidence::Transaction(held.ok_or_else(CallError::unreadable)?));
+        }
+        "SUCCESS" => {
+            let paid_amount = match amount {
+                ReplyAmount::Stated(stated) => PaidAmount::Stated(stated),
+                ReplyAmount::Absent => PaidAmount::Implied(asked),
+                ReplyAmount::Unreadable => {
+                    let note = "The provider reported a paid amount that cannot be read.";
+                    evidence.push(Evidence::unrecognized(note, ""));
+                    PaidAmount::Unverified
+                }
+            };
+            evidence.extend(paid(paid_amount, reply).map(Evidence::Transaction));
+        }
         "CANCELED_CUSTOMER" | "CANCELED_MERCHANT" | "CANCELED_MERCHAN" => {
             evidence.push(Evidence::Ended(Ending::Canceled));
         }
         "EXPIRED" => {
-            let held = money().ok().filter(|_| reply.expired_while_authorized());
-            evidence.extend(held.map(|held| Evidence::Transaction(TransactionUpdate::Held(held))));
+            let held = held.filter(|_| reply.expired_while_authorized());
+            evidence.extend(held.map(Evidence::Transaction));
             evidence.push(Evidence::Ended(Ending::Expired));
         }
         _ => {
@@ -41,43 +59,46 @@ pub(super) fn status_evidence(reply: &wire::Transaction) -> Result<Vec<Evidence>
 
 /// What a transaction in `SUCCESS` says. It was last updated when it was paid, or by a later refund.
 pub(super) fn paid(
-    amount: Money,
-    reply: &wire::Transaction,
+    amount: PaidAmount,
+    reply: &Transaction,
 ) -> impl Iterator<Item = TransactionUpdate> {
     let has_refunds = reply.refunds().is_some_and(|refunds| !refunds.is_empty());
-    let time = reply.updated.time().filter(|_| !has_refunds).map(TransactionUpdate::PaidAt);
-    [TransactionUpdate::Paid(PaidAmount::Stated(amount))].into_iter().chain(time)
+    let time = reply.updated().filter(|_| !has_refunds).map(TransactionUpdate::PaidAt);
+    [TransactionUpdate::Paid(amount)].into_iter().chain(time)
 }
 
 /// What the provider's record of a refund that has succeeded says about our operation.
-pub(super) fn refund_done(id: &OperationId, refund: &wire::Transaction) -> Vec<Evidence> {
-    let time = refund.updated.time().map(|time| Evidence::RefundTime(Some(id.clone()), time));
-    [Evidence::OperationRegistered(id.clone(), excerpt(&refund.id))]
-        .into_iter()
-        .chain(time)
-        .collect()
+pub(super) fn refund_done(id: &OperationId, refund: &Transaction) -> Vec<Evidence> {
+    let time = refund.updated().map(|time| Evidence::RefundTime(Some(id.clone()), time));
+    refund_id(id, refund).into_iter().chain(time).collect()
+}
+
+pub(super) fn refund_id(id: &OperationId, refund: &Transaction) -> Option<Evidence> {
+    (!refund.id.is_empty()).then(|| Evidence::OperationRegistered(id.clone(), excerpt(&refund.id)))
 }
 
 /// Finds our refunds by the Correlation-ID in their ids. The list of refunds is undocumented, so
 /// a refund that is missing from it is not reported as failed: its outcome stays unknown.
-pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> Vec<Evidence> {
-    let currency = Some(payment.amount.currency());
-    let Some(mut others) = reply.refunds() else { return Vec::new() };
-    others.retain(wire::Transaction::is_success);
+pub(super) fn refund_evidence(payment: &Payment, reply: &Transaction) -> Vec<Evidence> {
+    let currency = payment.amount.currency();
+    let Some(listed) = reply.refunds() else { return Vec::new() };
+    let mut others = Vec::from_iter(listed.iter().filter(|refund| refund.is_success()));
     let mut evidence = Vec::new();
     let mut unlisted = 0;
     for refund in payment.operations.iter().filter(|op| op.kind == OperationKind::Refund) {
         let result = |result| Evidence::Operation(refund.id.clone(), result);
         let is_it =
-            |listed: &wire::Transaction| listed.id.split('_').any(|part| part == refund.id.token());
+            |listed: &&Transaction| listed.id.split('_').any(|part| part == refund.id.token());
         match others.iter().position(is_it).map(|place| others.remove(place)) {
-            Some(listed) if listed.money(currency) == Some(refund.amount) => {
+            Some(listed) if listed.amount(currency).agrees_with(refund.amount) => {
                 evidence.push(result(OperationResult::Succeeded));
-                evidence.extend(refund_done(&refund.id, &listed));
+                evidence.extend(refund_done(&refund.id, listed));
             }
             Some(listed) => {
-                let amount =
-                    listed.money(currency).map_or("no amount".to_owned(), |it| it.to_string());
+                let amount = listed
+                    .amount(currency)
+                    .stated()
+                    .map_or("no amount".to_owned(), |it| it.to_string());
                 let note = format!(
                     "The provider lists refund {} of {} with {amount}.",
                     refund.id, refund.amount
@@ -92,10 +113,10 @@ pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> V
         }
     }
     // A refund of ours that is not listed under its own id might be listed under another.
-    let amounts = others.iter().filter_map(|listed| listed.money(currency));
+    let amounts = others.iter().filter_map(|listed| listed.amount(currency).stated());
     let total = amounts.fold(0, |total: i64, amount| total.saturating_add(amount.minor()));
     evidence.push(Evidence::RefundedElsewhere(total - unlisted));
-    let latest = others.iter().filter_map(|listed| listed.updated.time()).max();
+    let latest = others.iter().filter_map(|listed| listed.updated()).max();
     evidence.extend(latest.map(|time| Evidence::RefundTime(None, time)));
     evidence
 }
@@ -105,7 +126,7 @@ pub(super) fn refund_evidence(payment: &Payment, reply: &wire::Transaction) -> V
 pub(super) fn after_initiation(
     payment: &Payment,
     state: &mut State,
-    reply: &wire::Transaction,
+    reply: &Transaction,
     evidence: &mut Vec<Evidence>,
 ) -> CallOutcome {
     let unusable =
@@ -113,7 +134,7 @@ pub(super) fn after_initiation(
     state.registered = true;
     if !reply.is_unpaid_and_open() {
         CallOutcome::Accepted
-    } else if reply.money(None) != Some(payment.amount) {
+    } else if !reply.amount(payment.amount.currency()).agrees_with(payment.amount) {
         unusable("The provider set the payment up with another amount than was asked.")
     } else if state.country.is_some() {
         CallOutcome::Next
@@ -126,35 +147,6 @@ pub(super) fn after_initiation(
     }
 }
 
-pub(super) fn usable_barcodes(replies: &[wire::BarcodeReply]) -> Vec<Barcode> {
-    replies.iter().filter_map(wire::BarcodeReply::barcode).take(MAX_BARCODES).collect()
-}
-
-/// Keeps a payment's first barcodes in `state`, and reports the best one as the payer's next
-/// action. Returns `None` if none of them is usable.
-pub(super) fn first_barcode_evidence(
-    payment: &Payment,
-    state: &mut State,
-    replies: &[wire::BarcodeReply],
-) -> Option<Vec<Evidence>> {
-    let country = state.country.clone()?;
-    let barcodes = usable_barcodes(replies);
-    let best = barcodes
-        .iter()
-        .min_by_key(|code| (code.country != country, code.symbology.is_none()))?
-        .clone();
-    let mut evidence = vec![Evidence::Deadline(best.expires.unwrap_or(state.deadline(payment)))];
-    if best.symbology.is_none() {
-        let named = replies.iter().find(|reply| reply.barcode().as_ref() == Some(&best))?;
-        let note =
-            format!("The barcode is to be drawn as \"{}\".", excerpt(&named.visualization.0));
-        evidence.push(Evidence::unrecognized(note, "barcode"));
-    }
-    evidence.push(Evidence::Action(NextAction::Barcode(best)));
-    state.barcodes.insert(country, barcodes);
-    Some(evidence)
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::{Value, json};
@@ -164,7 +156,7 @@ mod tests {
     use crate::domain::payment::Status;
     use crate::providers::testing::{add_operation, eur, payment};
 
-    fn transaction(status: &str, mut more: Value) -> wire::Transaction {
+    fn transaction(status: &str, mut more: Value) -> Transaction {
         more["id"] = json!("pay_1");
         more["status"] = json!(status);
         more["currency"] = json!("EUR");
@@ -173,7 +165,7 @@ mod tests {
 
     /// The evidence after the `Registered` that every status gives.
     fn read(status: &str, more: Value) -> Vec<Evidence> {
-        status_evidence(&transaction(status, more)).unwrap().split_off(1)
+        status_evidence(&transaction(status, more), eur(1000)).unwrap().split_off(1)
     }
 
     #[test]
@@ -205,8 +197,14 @@ mod tests {
     }
 
     #[test]
-    fn a_success_without_an_amount_is_unreadable() {
-        assert!(status_evidence(&transaction("SUCCESS", json!({}))).is_err());
+    fn a_success_counts_whatever_became_of_its_amount() {
+        let paid = |amount| Evidence::Transaction(TransactionUpdate::Paid(amount));
+        assert_eq!(read("success", json!({ "amount": 9 })), [paid(PaidAmount::Stated(eur(900)))]);
+        assert_eq!(read("SUCCESS", json!({})), [paid(PaidAmount::Implied(eur(1000)))]);
+        assert_eq!(
+            read("SUCCESS", json!({ "amount": "9,00" }))[1..],
+            [paid(PaidAmount::Unverified)]
+        );
     }
 
     #[test]

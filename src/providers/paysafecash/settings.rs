@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 use super::wire;
@@ -15,20 +15,21 @@ use crate::settings::Section;
 
 pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.cash]
 provider = "paysafecash"
-base_url = "https://api.paysafecard.com/v1"
+base_url = "https://apitest.paysafecard.com/v1"    # live: https://api.paysafecard.com/v1
+link_url = "https://test.paysafecash.com/pay/"     # live: https://paysafecash.com/pay/
 api_key = "env:PAYSAFECASH_API_KEY"
 merchant_ids = { EUR = "1000000001", GBP = "1000000002" }
 notification_keys = { 2 = "file:webhook_signer.rsa" }
 "#;
 
-/// How long the provider lets a payment stay open.
+/// How long the provider lets a payment that was made by API stay open.
 pub(super) const LIFETIME_MINUTES: RangeInclusive<u32> = 5..=20_160;
 
 pub(super) struct Settings {
     /// Merchant ids with automatic capture come before those with manual capture.
     pub(super) merchants: Vec<Merchant>,
-    /// The provider's public keys, by `keyId`.
-    pub(super) notification_keys: BTreeMap<String, PublicKey>,
+    /// The provider's public keys, by `keyId`. An id has several while its key is being replaced.
+    pub(super) notification_keys: BTreeMap<String, Vec<PublicKey>>,
     pub(super) link_url: Option<Url>,
     pub(super) trust_links: bool,
     pub(super) submerchant_id: Option<String>,
@@ -41,8 +42,15 @@ pub(super) struct Settings {
 pub(super) struct Merchant {
     pub(super) mid: String,
     pub(super) currency: Currency,
-    pub(super) api_key: Option<SecretString>,
+    /// Calls use the first key. The others only check capture notices whose URLs they signed.
+    pub(super) api_keys: Vec<SecretString>,
     pub(super) manual_capture: bool,
+}
+
+impl Merchant {
+    pub(super) fn api_key(&self) -> Option<&SecretString> {
+        self.api_keys.first()
+    }
 }
 
 impl Settings {
@@ -91,9 +99,13 @@ impl Settings {
         self.merchants.iter().find(|merchant| {
             merchant.currency == currency
                 && (merchant.manual_capture || mode == CaptureMode::Automatic)
-                && (merchant.api_key.is_some() || !by_api)
+                && (merchant.api_key().is_some() || !by_api)
         })
     }
+}
+
+pub(super) fn is_merchant_id(text: &str) -> bool {
+    is_digits(text, 10..=10)
 }
 
 pub(super) fn parse_submerchant_id(text: &str) -> Result<String, &'static str> {
@@ -112,7 +124,7 @@ fn read_merchants(
     required: bool,
 ) -> Vec<Merchant> {
     const EXAMPLE: &str = "a merchant id for each currency, such as { EUR = \"1000000001\" }";
-    let api_key = section.secret("api_key");
+    let api_keys = section.secrets("api_key").unwrap_or_default();
     if required {
         section.require("merchant_ids", EXAMPLE);
     }
@@ -122,17 +134,15 @@ fn read_merchants(
             ids.reject(code, "must be a currency with two decimals, such as EUR");
         }
         ids.parsed(code, |mid| {
-            is_digits(mid, 10..=10)
-                .then(|| mid.to_owned())
-                .ok_or("must be a merchant id of 10 digits")
+            is_merchant_id(mid).then(|| mid.to_owned()).ok_or("must be a merchant id of 10 digits")
         })
     });
     let merchant =
-        |(currency, mid)| Merchant { mid, currency, api_key: api_key.clone(), manual_capture };
+        |(currency, mid)| Merchant { mid, currency, api_keys: api_keys.clone(), manual_capture };
     ids.into_iter().map(merchant).collect()
 }
 
-fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, PublicKey> {
+fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, Vec<PublicKey>> {
     const EXAMPLE: &str =
         "the provider's public key by its keyId, such as { 2 = \"file:signer.rsa\" }";
     let Some(mut keys) = section.require("notification_keys", EXAMPLE).table("notification_keys")
@@ -143,7 +153,11 @@ fn read_keys(section: &mut Section<'_>) -> BTreeMap<String, PublicKey> {
     if ids.is_empty() {
         section.reject("notification_keys", format!("is empty: set it to {EXAMPLE}"));
     }
-    ids.into_iter()
-        .filter_map(|id| keys.parsed_secret(&id, PublicKey::parse).map(|key| (id, key)))
-        .collect()
+    let read = |id: String| {
+        let texts = keys.secrets(&id)?;
+        let parsed = texts.iter().map(|text| PublicKey::parse(text.expose_secret()));
+        let parsed = parsed.collect::<Result<_, _>>().map_err(|hint| keys.reject(&id, hint));
+        Some((id, parsed.ok()?))
+    };
+    ids.into_iter().filter_map(read).collect()
 }

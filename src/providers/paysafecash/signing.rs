@@ -4,16 +4,14 @@ use hmac::{Hmac, KeyInit, Mac};
 use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
 
-use super::settings::Merchant;
 use crate::domain::ids::PaymentId;
 
 /// The query parameter that authenticates a capture notice, as `<payment token>.<signature>`.
 /// URLs with this name and signature are held by the provider, so neither may change.
 pub(super) const CAPTURE_NOTICE_PARAMETER: &str = "cue";
 
-/// Returns `None` if the merchant id has no API key to sign with.
-pub(super) fn capture_notice_signature(merchant: &Merchant, id: &PaymentId) -> Option<String> {
-    Some(keyed_hash(merchant.api_key.as_ref()?, &format!("cue {}", id.token())))
+pub(super) fn capture_notice_signature(api_key: &SecretString, id: &PaymentId) -> String {
+    keyed_hash(api_key, &format!("cue {}", id.token()))
 }
 
 /// HMAC-SHA256, in hex.
@@ -26,19 +24,13 @@ pub(super) fn keyed_hash(key: &SecretString, text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::providers::testing::{PAYMENT_TOKEN, eur};
+    use crate::providers::testing::PAYMENT_TOKEN;
 
     #[test]
     fn the_capture_notice_signature_matches_pythons_hmac() {
-        let merchant = Merchant {
-            mid: "1000000001".to_owned(),
-            currency: eur(0).currency(),
-            api_key: Some("psc_key".into()),
-            manual_capture: true,
-        };
         let id = PaymentId::from_token(PAYMENT_TOKEN).unwrap();
         assert_eq!(
-            capture_notice_signature(&merchant, &id).unwrap(),
+            capture_notice_signature(&"psc_key".into(), &id),
             "08e02470333a8a6e2b67306a848991ca6536632b5a2fb21e6128021fc4e1f3c2"
         );
     }

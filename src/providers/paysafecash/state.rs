@@ -29,6 +29,10 @@ pub(super) struct State {
     pub(super) barcodes: BTreeMap<String, Vec<Barcode>>,
     /// The provider's own customer id for each attempt of a link that we have retrieved.
     pub(super) link_customers: BTreeMap<String, String>,
+    /// The sub-merchant that the payment was made for, or an empty text if there was none. It is
+    /// `None` for a link, and for a payment of a release that did not keep it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) submerchant_id: Option<String>,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
 }
@@ -50,6 +54,11 @@ impl State {
             MethodKind::CashLink => payment.provider_id.clone(),
             _ => self.transaction_id(payment),
         }
+    }
+
+    /// The sub-merchant id to send about this payment. `assumed` stands in if none was kept.
+    pub(super) fn submerchant_id_or<'a>(&'a self, assumed: Option<&'a str>) -> Option<&'a str> {
+        self.submerchant_id.as_deref().or(assumed).filter(|id| !id.is_empty())
     }
 
     /// The customer id that a refund must carry. For a link, it is known only after a retrieval.
@@ -76,5 +85,18 @@ mod tests {
         );
         let state: State = serde_json::from_str(stored).unwrap();
         assert_eq!(serde_json::to_string(&state).unwrap(), stored);
+    }
+
+    #[test]
+    fn a_sub_merchant_is_assumed_only_if_the_state_does_not_say() {
+        let cases = [
+            ("{}", Some("1")),
+            (r#"{"submerchant_id":""}"#, None),
+            (r#"{"submerchant_id":"2"}"#, Some("2")),
+        ];
+        for (stored, sent) in cases {
+            let state: State = serde_json::from_str(stored).unwrap();
+            assert_eq!(state.submerchant_id_or(Some("1")), sent);
+        }
     }
 }
