@@ -16,6 +16,13 @@ pub(super) struct Merchant {
     pub(super) api_key: &'static str,
 }
 
+impl Merchant {
+    /// `kind` is `pay` or `ref`.
+    pub(super) fn transaction_id(&self, kind: &str, middle: &str) -> String {
+        format!("{kind}_{}_{middle}_{}", self.mid, self.currency)
+    }
+}
+
 pub(super) const MERCHANTS: &[Merchant] = &[
     Merchant { mid: "1000000001", currency: "EUR", api_key: AUTOMATIC_KEY },
     Merchant { mid: "1000000002", currency: "GBP", api_key: AUTOMATIC_KEY },

@@ -124,12 +124,7 @@ pub(super) fn open_link(
         customer_id: backend.world.random.word(20),
         webhook_url: format!("{}/notifications/{ACCOUNT}", backend.world.service_url),
         is_from_link: true,
-        ..CashPayment::new(
-            format!("pay_{}_{middle}_{}", merchant.mid, merchant.currency),
-            merchant,
-            cents,
-            now,
-        )
+        ..CashPayment::new(merchant.transaction_id("pay", &middle), merchant, cents, now)
     };
     let summary = payment.summary();
     state.add(payment);

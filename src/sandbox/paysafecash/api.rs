@@ -1,330 +1,126 @@
-//! The simulator's REST API.
-
-use std::collections::BTreeMap;
+//! The simulator's REST API: authentication, routes, and the requests about an existing payment.
 
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use serde_json::value::RawValue;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::account::{ACCOUNT, MANUAL_KEY, MAX_CENTS, MERCHANTS};
+use super::account::MERCHANTS;
 use super::backend::PaysafecashBackend;
 use super::barcode::barcode_digits;
-use super::state::{CashPayment, CashRefund, PaysafecashState};
-use crate::domain::time::{DAY, MINUTE};
+use super::replies::{ApiError, ensure, error, payment_json};
+use super::request::JsonBody;
+use super::state::{CashPayment, PaysafecashState};
+use super::{initiation, quirks, refunds};
 use crate::runtime::mutex::lock;
-use crate::runtime::random::Random;
-use crate::sandbox::amounts::{hundredths, two_decimals};
 use crate::sandbox::http::{SimRequest, SimResponse};
-use crate::sandbox::ledger::MovementKind;
-use crate::sandbox::simulator::MAX_PAYMENTS;
 
-const MAX_REFUNDS: usize = 200;
+const MAX_BARCODES: usize = 64;
 const COUNTRIES: &str =
     "AT BE BG CA CH CY CZ DE ES FR GB GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK";
 /// Which countries really get QR codes is not published.
 const QR_COUNTRY: &str = "GB";
-const SUBMERCHANTS: &[&str] = &["1", "2"];
-const RELIANCE_FIELDS: &str = "first_name last_name date_of_birth address1 postcode city country_iso2 \
-    phone_number email kyc_level document/id_number document/type document/date_of_expiry";
-
-fn error(status: u16, code: &str, number: u32) -> SimResponse {
-    SimResponse::json(
-        status,
-        json!({ "code": code, "message": code.replace('_', " "), "number": number }),
-    )
-}
-
-fn invalid(param: &str) -> SimResponse {
-    let body = json!({ "code": "invalid_request_parameter", "message": "not valid", "number": 10028, "param": param });
-    SimResponse::json(400, body)
-}
-
-fn ensure(holds: bool, otherwise: impl FnOnce() -> SimResponse) -> Result<(), SimResponse> {
-    if holds { Ok(()) } else { Err(otherwise()) }
-}
-
-fn is_id(text: &str, longest: usize) -> bool {
-    (1..=longest).contains(&text.len())
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
-}
-
-/// A request's JSON, with its amount as it was written.
-struct JsonBody {
-    json: Value,
-    amount: String,
-}
-
-impl JsonBody {
-    fn read(request: &SimRequest) -> Result<Self, SimResponse> {
-        ensure(request.header("content-type").starts_with("application/json"), || {
-            invalid("Content-Type")
-        })?;
-        let raw: BTreeMap<String, &RawValue> =
-            serde_json::from_slice(&request.body).map_err(|_| invalid("body"))?;
-        let amount =
-            raw.get("amount").map_or("", |amount| amount.get().trim_matches('"')).to_owned();
-        let body = Self {
-            json: serde_json::from_slice(&request.body).map_err(|_| invalid("body"))?,
-            amount,
-        };
-        ensure(body.text("/type") == "PAYSAFECARD", || invalid("type"))?;
-        Ok(body)
-    }
-
-    fn text(&self, pointer: &str) -> &str {
-        self.json.pointer(pointer).and_then(Value::as_str).unwrap_or_default()
-    }
-
-    fn cents(&self) -> Result<u64, SimResponse> {
-        let has_form = self
-            .amount
-            .split_once('.')
-            .is_some_and(|(units, cents)| units.len() <= 10 && cents.len() == 2);
-        hundredths(&self.amount)
-            .filter(|&cents| has_form && cents > 0)
-            .ok_or_else(|| invalid("amount"))
-    }
-}
-
-/// The caller's Correlation-ID, or a random one.
-fn correlation(request: &SimRequest, random: &Random) -> Result<String, SimResponse> {
-    match request.header("correlation-id") {
-        "" => Ok(random.word(32)),
-        given if is_id(given, 41) => Ok(given.to_owned()),
-        _ => Err(invalid("Correlation-ID")),
-    }
-}
-
-/// Writes `object` with its amount and refunds. The amount is a JSON number with trailing zeros,
-/// which `json!` would drop.
-fn with_amount(object: &Value, cents: u64, refunds: Option<String>) -> String {
-    let refunds = refunds.map(|list| format!("\"refunds\":[{list}],")).unwrap_or_default();
-    object.to_string().replacen('{', &format!("{{\"amount\":{},{refunds}", two_decimals(cents)), 1)
-}
-
-fn refund_json(payment: &CashPayment, refund: &CashRefund) -> String {
-    let object = json!({
-        "object": "refund",
-        "id": refund.id,
-        "created": refund.created.millis(),
-        "updated": refund.created.millis(),
-        "currency": payment.merchant.currency,
-        "status": "SUCCESS",
-        "customer": { "id": payment.customer_id },
-    });
-    with_amount(&object, refund.cents, None)
-}
 
 pub(super) fn handle(
     backend: &PaysafecashBackend,
     request: &SimRequest,
-) -> Result<SimResponse, SimResponse> {
-    let key = (request.header("authorization").strip_prefix("Basic "))
-        .and_then(|encoded| BASE64_STANDARD.decode(encoded).ok())
-        .and_then(|key| {
-            MERCHANTS.iter().map(|merchant| merchant.api_key).find(|ours| ours.as_bytes() == key)
-        })
-        .ok_or_else(|| error(401, "invalid_api_key", 10008))?;
-    let unknown_route = || SimResponse::new(404, "text/html", "<h1>Not Found</h1>".to_owned());
+) -> Result<SimResponse, ApiError> {
+    ensure(!request.has_quirk(quirks::ADDRESS_REFUSED), ApiError::Page(403))?;
+    let key = api_key(request).ok_or(error(401, "invalid_api_key", 10008))?;
+    let method = request.method.as_str();
     let path: Vec<&str> = request.path.split('/').collect();
     let state = &mut *lock(&backend.state);
-    let (id, rest) = match (request.method.as_str(), &path[..]) {
+    let (name, rest) = match (method, &path[..]) {
         ("POST", ["v1", "payments"] | ["v1", "payments", ""]) => {
-            return initiate(backend, state, key, request);
+            return initiation::initiate(&backend.world, state, key, request);
         }
-        (_, ["v1", "payments", id, rest @ ..]) => (*id, rest),
-        _ => return Err(unknown_route()),
+        ("GET", ["v1", "payments"] | ["v1", "payments", ""]) => {
+            (request.header("correlation-id"), &[][..])
+        }
+        (_, ["v1", "payments", name, rest @ ..]) => (*name, rest),
+        _ => return Err(ApiError::Page(404)),
     };
-    // The documents do not promise that a link's payment can be retrieved, so a terse reply hides
-    // it.
-    let payment = (state.payments.get_mut(id))
-        .filter(|payment| {
-            payment.merchant.api_key == key && !(payment.is_from_link && request.is_terse)
-        })
-        .ok_or_else(|| error(404, "transaction_not_found", 2002))?;
-    let wrong_state = || error(400, "payment_invalid_state", 2017);
-    match (request.method.as_str(), rest) {
-        ("GET", []) => return Ok(describe(backend, 200, payment, request.is_terse)),
-        ("GET", ["barcodes"]) => return Ok(SimResponse::json(200, json!(payment.barcodes))),
+    let id = match rest {
+        // The documents let a Correlation-ID stand in for the id on all other requests.
+        ["refunds" | "capture"] => name.to_owned(),
+        _ => id_by_correlation(state, key, name).unwrap_or_else(|| name.to_owned()),
+    };
+    let hides_links = request.has_quirk(quirks::LINKS_NOT_RETRIEVABLE);
+    let payment = (state.payments.get_mut(&id))
+        .filter(|payment| payment.merchant.api_key == key && !(payment.is_from_link && hides_links))
+        .ok_or(match rest {
+            ["refunds"] => error(404, "MERCHANT_REFUND_MISSING_TRANSACTION", 3184),
+            _ => error(404, "transaction_not_found", 2002),
+        })?;
+    let describe = |payment: &CashPayment| {
+        SimResponse::json(200, payment_json(&backend.world, payment, request.is_terse))
+    };
+    let wrong_state = error(400, "payment_invalid_state", 2017);
+    match (method, rest) {
+        ("GET", []) => Ok(describe(payment)),
+        ("GET", ["barcodes"]) => {
+            ensure(!request.has_quirk(quirks::BARCODE_LIST_REFUSED), ApiError::Invalid("country"))?;
+            Ok(SimResponse::json(200, json!(payment.barcodes)))
+        }
         ("POST", ["barcodes"]) => {
             ensure(payment.is_unpaid_and_open(), wrong_state)?;
-            return make_barcode(payment, &mut state.barcodes_made, &JsonBody::read(request)?);
+            make_barcode(payment, &mut state.barcodes_made, request)
         }
-        ("POST", ["refunds"]) => return refund(backend, payment, request),
+        ("POST", ["refunds"]) => refunds::refund(&backend.world, payment, request),
         ("POST", ["capture"]) => {
             let is_too_late = payment.status_before_expiration == Some("AUTHORIZED");
-            ensure(!is_too_late, || {
-                error(400, "Merchant is not allowed to perform this debit any more", 3007)
-            })?;
+            let too_late = "Merchant is not allowed to perform this debit any more";
+            ensure(!is_too_late, error(400, too_late, 3007))?;
             ensure(payment.status == "AUTHORIZED", wrong_state)?;
             backend.capture(payment);
+            Ok(describe(payment).about(&id))
         }
         ("DELETE", [""]) => {
             ensure(payment.is_unpaid_and_open() && !payment.is_from_link, wrong_state)?;
             backend.end(payment, "CANCELED_MERCHANT");
+            Ok(describe(payment).about(&id))
         }
-        _ => return Err(unknown_route()),
+        _ => Err(ApiError::Page(404)),
     }
-    Ok(describe(backend, 200, payment, false).about(id))
 }
 
-fn initiate(
-    backend: &PaysafecashBackend,
-    state: &mut PaysafecashState,
-    key: &str,
-    request: &SimRequest,
-) -> Result<SimResponse, SimResponse> {
-    let body = JsonBody::read(request)?;
-    let correlation = correlation(request, &backend.world.random)?;
-    let cents = body.cents()?;
-    let merchant =
-        (MERCHANTS.iter().find(|m| m.api_key == key && m.currency == body.text("/currency")))
-            .ok_or_else(|| error(400, "invalid_currency", 142))?;
-    ensure(cents <= MAX_CENTS, || error(400, "amount_above_maximum", 4003))?;
-    let notified = if key == MANUAL_KEY { "/notification_url" } else { "/webhook_url" };
-    for pointer in ["/redirect/success_url", "/redirect/failure_url", notified] {
-        ensure(url::Url::parse(body.text(pointer)).is_ok(), || invalid(&pointer[1..]))?;
-    }
-    check_customer(&body)?;
-    let submerchant = body.text("/submerchant_id");
-    ensure(submerchant.is_empty() || SUBMERCHANTS.contains(&submerchant), || {
-        error(400, "submerchant_not_found", 3014)
-    })?;
-    let minutes = (body.json.get("expiration_time_minutes").map_or(Some(4320), Value::as_u64))
-        .and_then(|minutes| u32::try_from(minutes).ok())
-        .filter(|minutes| (5..=20_160).contains(minutes))
-        .ok_or_else(|| error(400, "disposition_expiration_time_minutes_invalid", 3037))?;
-
-    let id = format!("pay_{}_{correlation}_{}", merchant.mid, merchant.currency);
-    ensure(!state.payments.contains_key(&id), || error(400, "duplicate_transaction_id", 2001))?;
-    ensure(state.payments.len() < MAX_PAYMENTS, || error(400, "feature_disabled", 3172))?;
-    let now = backend.world.clock.now();
-    let payment = CashPayment {
-        deadline: now + MINUTE * minutes,
-        customer_id: body.text("/customer/id").to_owned(),
-        success_url: body.text("/redirect/success_url").replace("{payment_id}", &id),
-        failure_url: body.text("/redirect/failure_url").replace("{payment_id}", &id),
-        webhook_url: body.text("/webhook_url").to_owned(),
-        notification_url: body.text("/notification_url").to_owned(),
-        ..CashPayment::new(id.clone(), merchant, cents, now)
-    };
-    let response = describe(backend, 201, &payment, false);
-    state.add(payment);
-    Ok(response.about(&id))
+/// The provider's clients send the bare key. Its documents also call the key a user name, and
+/// stock HTTP clients put a colon after that.
+fn api_key(request: &SimRequest) -> Option<&'static str> {
+    let encoded = request.header("authorization").strip_prefix("Basic ")?;
+    let given = BASE64_STANDARD.decode(encoded).ok()?;
+    let given = given.strip_suffix(b":").unwrap_or(&given);
+    MERCHANTS.iter().map(|merchant| merchant.api_key).find(|key| key.as_bytes() == given)
 }
 
-fn describe(
-    backend: &PaysafecashBackend,
-    status: u16,
-    payment: &CashPayment,
-    is_terse: bool,
-) -> SimResponse {
-    let mut object = json!({
-        "object": "PAYMENT",
-        "id": payment.id,
-        "created": payment.created.millis(),
-        "updated": payment.updated.millis(),
-        "currency": payment.merchant.currency,
-        "status": payment.status,
-        "type": "PAYSAFECARD",
-        "redirect": { "success_url": payment.success_url, "failure_url": payment.failure_url },
-        "customer": { "id": payment.customer_id },
-    });
-    if payment.is_unpaid_and_open() && !is_terse {
-        object["redirect"]["auth_url"] =
-            format!("{}/{ACCOUNT}/panel/?mtid={}", backend.world.url, payment.id).into();
-    }
-    if let Some(before) = payment.status_before_expiration {
-        object["status_before_expiration"] = before.into();
-    }
-    let refunds = (payment.status == "SUCCESS" && !is_terse).then(|| {
-        Vec::from_iter(payment.refunds.iter().map(|refund| refund_json(payment, refund))).join(",")
-    });
-    let cents = if payment.status.starts_with("CANCELED") { 0 } else { payment.cents };
-    SimResponse::json(status, with_amount(&object, cents, refunds))
-}
-
-/// Refunds a payment. The documents do not promise that a repeated Correlation-ID is refused, so a
-/// repeat refunds again.
-fn refund(
-    backend: &PaysafecashBackend,
-    payment: &mut CashPayment,
-    request: &SimRequest,
-) -> Result<SimResponse, SimResponse> {
-    let body = JsonBody::read(request)?;
-    let correlation = correlation(request, &backend.world.random)?;
-    let cents = body.cents()?;
-    let refunded: u64 = payment.refunds.iter().map(|refund| refund.cents).sum();
-    let is_in_time = backend.world.clock.now().since(payment.created) <= DAY * 45;
-    let rules = [
-        (body.json["capture"] == true, 400, "INVALID_PARAMETER", 3163),
-        (body.text("/currency") == payment.merchant.currency, 400, "INVALID_CURRENCY", 3151),
-        (
-            payment.status == "SUCCESS" && !payment.is_returned && is_in_time,
-            400,
-            "MERCHANT_REFUND_ORIGINAL_TRANSACTION_INVALID_STATE",
-            3180,
-        ),
-        (
-            body.text("/customer/id") == payment.customer_id,
-            400,
-            "MERCHANT_REFUND_CLIENT_ID_NOT_MATCHING",
-            3181,
-        ),
-        (!body.text("/customer/email").starts_with("unknown@"), 404, "CUSTOMER_NOT_FOUND", 3162),
-        (
-            refunded + cents <= payment.cents,
-            400,
-            "merchant_refund_exceeds_original_transaction",
-            3179,
-        ),
-        (payment.refunds.len() < MAX_REFUNDS, 400, "CUSTOMER_LIMIT_EXCEEDED", 3167),
-    ];
-    for (holds, status, code, number) in rules {
-        ensure(holds, || error(status, code, number))?;
-    }
-    let id = format!("ref_{}_{correlation}_{}", payment.merchant.mid, payment.merchant.currency);
-    let refund = CashRefund { id, cents, created: backend.world.clock.now() };
-    payment.updated = refund.created;
-    let response = SimResponse::json(201, refund_json(payment, &refund));
-    payment.refunds.push(refund);
-    backend.world.ledger.record(payment.summary(), MovementKind::Refund, cents);
-    Ok(response)
-}
-
-fn check_customer(body: &JsonBody) -> Result<(), SimResponse> {
-    let id = body.text("/customer/id");
-    ensure(!id.is_empty(), || error(400, "general_error", 3017))?;
-    ensure(is_id(id, 50), || error(400, "general_error", 3019))?;
-    ensure(id != "over-limit", || error(400, "merchant_client_limit_reached", 33005))?;
-    let given = |field: &str| body.text(&format!("/customer_takeover_data/{field}"));
-    if body.json.pointer("/customer_takeover_data/document").is_some() {
-        let needed = RELIANCE_FIELDS
-            .split_whitespace()
-            .chain((given("country_iso2") == "IT").then_some("tax_id"));
-        let is_whole = needed.into_iter().all(|field| !given(field).is_empty());
-        ensure(is_whole, || error(400, "missing_mandatory_parameter", 3150))?;
-        ensure(given("last_name") != "Sanctioned", || error(400, "action_not_allowed", 3161))?;
-    }
-    Ok(())
+fn id_by_correlation(state: &PaysafecashState, key: &str, correlation: &str) -> Option<String> {
+    (MERCHANTS.iter().filter(|merchant| merchant.api_key == key))
+        .map(|merchant| merchant.transaction_id("pay", correlation))
+        .find(|id| state.payments.contains_key(id))
 }
 
 /// Makes a new barcode on each call, because the documents do not say what a second call does.
 fn make_barcode(
     payment: &mut CashPayment,
     made: &mut u64,
-    body: &JsonBody,
-) -> Result<SimResponse, SimResponse> {
+    request: &SimRequest,
+) -> Result<SimResponse, ApiError> {
+    let body = JsonBody::read(request)?;
     let country = body.text("/country");
-    ensure(body.text("/currency") == payment.merchant.currency, || invalid("currency"))?;
-    let is_served =
-        COUNTRIES.split(' ').any(|served| served == country) && payment.barcodes.len() < 64;
-    ensure(is_served, || error(400, "action_not_allowed", 3161))?;
+    ensure(body.text("/currency") == payment.merchant.currency, ApiError::Invalid("currency"))?;
+    let is_served = COUNTRIES.split(' ').any(|served| served == country);
+    let has_room = payment.barcodes.len() < MAX_BARCODES;
+    ensure(is_served && has_room, error(400, "action_not_allowed", 3161))?;
+    let visualization = match country.as_str() {
+        _ if request.has_quirk(quirks::UNKNOWN_VISUALIZATION) => "AZTEC",
+        QR_COUNTRY => "QR",
+        // The provider's examples and its table of fields spell this differently.
+        _ if request.is_loose => "CODE_128_C",
+        _ => "CODE128",
+    };
     *made += 1;
     let barcode = json!({
         "barcode": barcode_digits(*made),
-        "visualization": if country == QR_COUNTRY { "QR" } else { "CODE128" },
+        "visualization": visualization,
         "country": country,
         "expiration_timestamp": payment.deadline.millis(),
     });

@@ -42,7 +42,12 @@ impl PaysafecashBackend {
     }
 
     pub(super) fn webhook(&self, payment: &CashPayment, event: &str) {
-        let mut data = json!({ "mid": payment.merchant.mid, "mtid": payment.id });
+        let mid = if payment.is_announced_by_submerchant {
+            &payment.submerchant_id
+        } else {
+            payment.merchant.mid
+        };
+        let mut data = json!({ "mid": mid, "mtid": payment.id });
         if event == "PAYMENT_DECLINED" {
             data["decline_reason"] = json!({ "reason_code": "RISK_SCREENING" });
         }

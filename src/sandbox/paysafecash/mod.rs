@@ -5,7 +5,12 @@ mod actions;
 mod api;
 mod backend;
 mod barcode;
+mod initiation;
 mod pages;
+mod quirks;
+mod refunds;
+mod replies;
+mod request;
 mod state;
 
 use std::sync::Arc;
@@ -35,7 +40,11 @@ impl Simulator for PaysafecashSimulator {
     }
 
     fn api(&self, request: &SimRequest) -> SimResponse {
-        api::handle(&self.0, request).unwrap_or_else(|error| error)
+        api::handle(&self.0, request).unwrap_or_else(|error| error.response(request.is_terse))
+    }
+
+    fn quirks(&self) -> &'static [&'static str] {
+        quirks::ALL
     }
 
     fn is_page(&self, path: &str) -> bool {

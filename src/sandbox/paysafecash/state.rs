@@ -34,6 +34,10 @@ pub(super) struct CashPayment {
     /// When the payment expires if it stays in its present status.
     pub(super) deadline: Timestamp,
     pub(super) customer_id: String,
+    /// Empty if the payment has no sub-merchant.
+    pub(super) submerchant_id: String,
+    /// Whether its webhooks have the sub-merchant id in place of the merchant id.
+    pub(super) is_announced_by_submerchant: bool,
     pub(super) success_url: String,
     pub(super) failure_url: String,
     pub(super) webhook_url: String,
@@ -51,6 +55,8 @@ pub(super) struct CashRefund {
     pub(super) id: String,
     pub(super) cents: u64,
     pub(super) created: Timestamp,
+    /// Empty if the request named the payer's account in another way.
+    pub(super) email: String,
 }
 
 impl CashPayment {
@@ -65,6 +71,8 @@ impl CashPayment {
             updated: now,
             deadline: now + HOUR * 72,
             customer_id: String::new(),
+            submerchant_id: String::new(),
+            is_announced_by_submerchant: false,
             success_url: String::new(),
             failure_url: String::new(),
             webhook_url: String::new(),

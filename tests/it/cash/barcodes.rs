@@ -2,6 +2,7 @@
 
 use v1::Symbology;
 
+use super::quirk;
 use crate::harness::*;
 
 async fn generate(rig: &Rig, payment: &Payment, country: &str) -> Reply<Vec<v1::Barcode>> {
@@ -100,4 +101,29 @@ async fn a_read_draws_images_only_on_request() {
         refresh: false,
     };
     assert_eq!(rig.api().get_status(request).await.unwrap().into_inner().payment, Some(payment));
+}
+
+#[tokio::test]
+async fn stored_barcodes_are_returned_when_the_provider_does_not_list_them() {
+    let rig = Rig::new().await;
+    let payment = rig.create(cash(100)).await;
+    let Action::Barcode(first) = payment.action() else { panic!("no barcode") };
+    for (status, body) in [(405, "<html>"), (403, ""), (501, ""), (200, "[]"), (204, "")] {
+        rig.tap.answer("GET /barcodes", status, body);
+        let barcodes = generate(&rig, &payment, "").await.unwrap();
+        assert_eq!(barcodes, std::slice::from_ref(&first), "{status}");
+    }
+    quirk(&rig, "barcode_list_refused").await;
+    let german = generate(&rig, &payment, "DE").await.unwrap().remove(0);
+    assert_eq!(generate(&rig, &payment, "").await.unwrap(), [first, german]);
+}
+
+#[tokio::test]
+async fn a_lost_first_barcode_is_made_again_when_the_provider_does_not_list_it() {
+    let rig = Rig::new().await;
+    rig.fail("lose_reply", "POST /barcodes").await;
+    rig.tap.answer("GET /barcodes", 405, "<html>");
+    let payment = rig.create(cash(100)).await;
+    let payment = rig.until_status(&payment, PaymentStatus::RequiresAction).await;
+    assert_eq!((rig.tap.seen("POST /barcodes").len(), payment.reasons()), (2, vec![]));
 }

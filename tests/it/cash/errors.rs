@@ -2,7 +2,7 @@
 
 use FailureCode::*;
 
-use super::INITIATE;
+use super::{INITIATE, quirk};
 use crate::harness::*;
 
 fn error(number: u32) -> Value {
@@ -44,7 +44,7 @@ async fn each_refund_error_fails_the_refund_and_not_the_payment() {
         (InvalidRequest, &[3150, 3163]),
         (AccountMisconfigured, &[3161, 3182]),
         (CustomerNotFound, &[3162, 3185]),
-        (LimitExceeded, &[3167, 3170, 3194, 3198]),
+        (LimitExceeded, &[3166, 3167, 3170, 3194, 3197, 3198]),
         (CustomerNotEligible, &[3168, 3181, 3193, 3195]),
         (InvalidState, &[3180]),
         (NotFound, &[3184]),
@@ -93,4 +93,104 @@ async fn the_simulator_checks_the_api_key_and_the_merchant_id() {
     assert_eq!(rig.create(cash(100)).await.failed_with(), (AccountMisconfigured, "10008"));
     let rig = Rig::with("accounts.paysafecash.merchant_ids.EUR = '1999999999'").await;
     assert_has(&rig.create(cash(100)).await.failure.unwrap().message, "check merchant_ids");
+}
+
+#[tokio::test]
+async fn each_payment_error_without_its_number_is_known_by_its_code() {
+    let rig = Rig::new().await;
+    let table = [
+        ("invalid_api_key", AccountMisconfigured),
+        ("Merchant with Id 1000000001 is not active.", AccountMisconfigured),
+        ("submerchant_not_found", AccountMisconfigured),
+        ("Merchant with Id 1000000001 is not allowed to perform this debit any more", Expired),
+        ("invalid_request_parameter", InvalidRequest),
+        ("disposition_expiration_time_minutes_invalid", InvalidRequest),
+        ("general_error", InvalidRequest),
+        ("missing_mandatory_parameter", InvalidRequest),
+        ("invalid_currency", NotSupported),
+        ("feature_disabled", NotSupported),
+        ("transaction_not_found", NotFound),
+        ("payment_invalid_state", InvalidState),
+        ("merchant_client_limit_reached", LimitExceeded),
+        ("action_not_allowed", RiskDeclined),
+        ("soft_risk_decline", RiskDeclined),
+        ("hard_risk_decline", RiskDeclined),
+        ("something_new", Declined),
+    ];
+    for (code, meaning) in table {
+        rig.tap.answer(INITIATE, 400, json!({ "code": code }));
+        assert_eq!(rig.create(cash(100)).await.failed_with(), (meaning, code));
+    }
+    rig.tap.answer("POST /barcodes", 400, json!({ "code": "action_not_allowed", "number": null }));
+    assert_eq!(rig.create(cash(100)).await.failed_with().0, NotSupported);
+    rig.fail("terse_reply", INITIATE).await;
+    let not_agreed = rig.create(v1::CreatePaymentRequest {
+        provider_options: pairs(&[("submerchant_id", "9")]),
+        ..cash(100)
+    });
+    assert_eq!(not_agreed.await.failed_with(), (AccountMisconfigured, "submerchant_not_found"));
+}
+
+#[tokio::test]
+async fn each_refund_error_without_its_number_is_known_by_its_code() {
+    let rig = Rig::new().await;
+    let payment = rig.paid(100).await;
+    let table = [
+        (NotSupported, "PRODUCT_NOT_AVAILABLE INVALID_CURRENCY"),
+        (
+            InvalidAmount,
+            "FACEVALUE_FORMAT_ERROR INVALID_AMOUNT payout_amount_below_minimum \
+             MERCHANT_REFUND_EXCEEDS_ORIGINAL_TRANSACTION merchant_refund_exceeds_original_transaction",
+        ),
+        (InvalidRequest, "MISSING_PARAMETER INVALID_PARAMETER"),
+        (AccountMisconfigured, "MERCHANT_NOT_ALLOWED_FOR_PAYOUT NO_UNLOAD_MERCHANT_CONFIGURED"),
+        (
+            CustomerNotFound,
+            "CUSTOMER_NOT_FOUND mypsc_account_not_found merchant_refund_customer_credentials_missing",
+        ),
+        (
+            LimitExceeded,
+            "merchant_limit_reached CUSTOMER_LIMIT_EXCEEDED customer_balance_exceeded \
+             topup_limit_exceeded customer_yearly_payout_limit_reached \
+             max_amount_of_payout_merchants_reached max_payout_merchant_clients_assigned",
+        ),
+        (
+            CustomerNotEligible,
+            "KYC_INVALID_FOR_PAYOUT_CUSTOMER MERCHANT_REFUND_CLIENT_ID_NOT_MATCHING \
+             customer_inactive customer_not_active customer_details_mismatchd \
+             customer_details_mismatched customer_details_mismatch",
+        ),
+        (InvalidState, "MERCHANT_REFUND_ORIGINAL_TRANSACTION_INVALID_STATE"),
+        (NotFound, "MERCHANT_REFUND_MISSING_TRANSACTION"),
+        (RiskDeclined, "payout_blocked"),
+    ];
+    for (meaning, codes) in table {
+        for code in codes.split_whitespace() {
+            rig.tap.answer("POST /refunds", 400, json!({ "code": code }));
+            let failure = rig.refund(&payment, None).await.unwrap().1.failure.unwrap();
+            assert_eq!((failure.code(), &*failure.provider_code), (meaning, code));
+        }
+    }
+}
+
+#[tokio::test]
+async fn each_refusal_of_our_key_or_address_is_a_misconfigured_account() {
+    let rig = Rig::new().await;
+    let paid = rig.paid(100).await;
+    let refusals = [
+        (401, String::new()),
+        (401, json!({ "code": "general_error" }).to_string()),
+        (400, json!({ "number": "10008" }).to_string()),
+        (403, "<html>Forbidden</html>".to_owned()),
+        (403, json!({ "code": "action_not_allowed" }).to_string()),
+    ];
+    for (status, body) in refusals {
+        rig.tap.answer(INITIATE, status, &body);
+        assert_eq!(rig.create(cash(100)).await.failed_with().0, AccountMisconfigured, "{body}");
+        rig.tap.answer("POST /refunds", status, &body);
+        let failure = rig.refund(&paid, None).await.unwrap().1.failure.unwrap();
+        assert_eq!(failure.code(), AccountMisconfigured, "{body}");
+    }
+    quirk(&rig, "address_refused").await;
+    assert_has(&rig.create(cash(100)).await.failure.unwrap().message, "IP address");
 }

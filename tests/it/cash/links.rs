@@ -1,6 +1,7 @@
 //! Links: the payer controls the amount, and can use one link many times.
 
 use super::notifications::event;
+use super::quirk;
 use crate::harness::*;
 
 const WITHOUT_API: &str = "[accounts.paysafecash]\napi_key = '-'\nmanual_capture = '-'\n";
@@ -74,7 +75,7 @@ async fn with_an_api_key_the_amount_is_checked_and_can_be_refunded() {
 #[tokio::test]
 async fn an_amount_that_cannot_be_retrieved_is_unverified_until_it_can() {
     let rig = Rig::new().await;
-    rig.fault(json!({ "kind": "terse_reply", "count": 1000 })).await;
+    quirk(&rig, "links_not_retrievable").await;
     let payment = rig.act(&open(&rig, &rig.create(link(1000)).await, None).await, "pay").await;
     assert_eq!(
         (payment.status(), payment.reasons()),
@@ -145,7 +146,9 @@ async fn an_unused_link_expires_by_our_clock() {
     let rig = Rig::with(WITHOUT_API).await;
     let payment =
         rig.create(v1::CreatePaymentRequest { expires_in: seconds(HOUR), ..link(100) }).await;
-    rig.advance(HOUR + MINUTE).await;
+    rig.advance(HOUR + 14 * MINUTE).await;
+    assert_eq!(rig.refresh(&payment).await.status(), PaymentStatus::RequiresAction);
+    rig.advance(MINUTE).await;
     assert_eq!(rig.until_status(&payment, PaymentStatus::Expired).await.reasons(), []);
 }
 
@@ -181,4 +184,27 @@ async fn a_link_is_not_taken_on_trust_because_one_retrieval_was_refused() {
     let payment = rig.act(&open(&rig, &rig.create(link(1000)).await, Some(1)).await, "pay").await;
     assert_eq!(payment.status(), PaymentStatus::Pending);
     rig.until(&payment, |now| now.reasons() == [ReviewReason::AmountMismatch]).await;
+}
+
+#[tokio::test]
+async fn a_link_can_last_as_long_as_an_invoice() {
+    let rig = Rig::new().await;
+    let lasting = |time| v1::CreatePaymentRequest { expires_in: seconds(time), ..link(1000) };
+    for time in [5 * MINUTE - 1, 3650 * DAY + 1] {
+        assert_eq!(rig.try_create(lasting(time)).await.bad_fields(), ["expires_in"]);
+    }
+    let payment = rig.create(lasting(30 * DAY)).await;
+    let given = payment.expire_time.unwrap().seconds - payment.create_time.unwrap().seconds;
+    assert_eq!(given, 30 * 86_400);
+    rig.advance(29 * DAY).await;
+    let paid = rig.act(&open(&rig, &payment, None).await, "pay").await;
+    assert_eq!((paid.status(), paid.reasons()), (PaymentStatus::Succeeded, vec![]));
+}
+
+#[tokio::test]
+async fn a_links_amount_is_never_assumed_from_a_reply_that_lacks_it() {
+    let rig = Rig::new().await;
+    rig.tap.rewrite("GET /payments/", |reply| reply.replace(r#""amount":0.01,"#, ""));
+    let payment = rig.act(&open(&rig, &rig.create(link(1000)).await, Some(1)).await, "pay").await;
+    assert_eq!((payment.reasons(), payment.captured()), (vec![ReviewReason::AmountUnverified], 0));
 }

@@ -3,7 +3,7 @@
 use base64::prelude::*;
 use v1::VerifyNotificationRequest;
 
-use super::INITIATE;
+use super::{INITIATE, quirk};
 use crate::harness::*;
 
 fn request(authorization: &str, body: &str) -> VerifyNotificationRequest {
@@ -21,7 +21,12 @@ fn header(key_id: &str, signature: &str) -> String {
 
 fn webhook(key: (&str, &str), event: &str, mid: &str, mtid: &str) -> VerifyNotificationRequest {
     let body = json!({ "timestamp": 1, "eventType": event, "version": "1", "data": { "mid": mid, "mtid": mtid } }).to_string();
-    request(&header(key.0, &BASE64_STANDARD.encode(rsa_sign(key.1, &body))), &body)
+    signed(key, &body)
+}
+
+/// `key` is the key's id, and the name of its fixture.
+fn signed(key: (&str, &str), body: &str) -> VerifyNotificationRequest {
+    request(&header(key.0, &BASE64_STANDARD.encode(rsa_sign(key.1, body))), body)
 }
 
 pub(crate) fn event(event: &str, mtid: &str) -> VerifyNotificationRequest {
@@ -188,4 +193,79 @@ async fn the_unsigned_call_to_capture_needs_the_proof_in_its_url() {
         rig.verify(genuine).await.unwrap().payment.unwrap().status(),
         PaymentStatus::Authorized
     );
+}
+
+#[tokio::test]
+async fn a_webhook_that_names_only_the_sub_merchant_is_ours_by_its_transaction_id() {
+    let rig = Rig::with("accounts.paysafecash.submerchant_id = '2'").await;
+    quirk(&rig, "submerchant_as_mid").await;
+    let payment = rig.act(&rig.create(cash(100)).await, "hand-over").await;
+    assert_has(&String::from_utf8(rig.last_notification().await.body).unwrap(), r#""mid":"2""#);
+    // No look-up shows a hand-over, so only the webhook can have told of it.
+    assert_eq!(payment.status(), PaymentStatus::Pending);
+
+    let from = |mid, mtid| rig.verify(webhook(("2", "signer"), "PAYMENT_CAPTURED", mid, mtid));
+    for mid in ["1000000001_2", "2/1000000001", "10000000012", ""] {
+        let reply = from(mid, &payment.provider_payment_id).await.unwrap();
+        assert_eq!(reply.payment.unwrap().id, payment.id, "{mid}");
+    }
+    from("2", "pay_1999999999_other_EUR").await.refused(Code::InvalidArgument, "MERCHANT_MISMATCH");
+    assert_eq!(from("2", "mdirectload_1686560012113_hq13zzbV7z_EUR").await.unwrap().payment, None);
+}
+
+#[tokio::test]
+async fn a_webhook_needs_only_its_event_and_its_transaction_id() {
+    let rig = Rig::new().await;
+    let send = async |mut body: Value| {
+        body["data"]["mtid"] = rig.create(cash(100)).await.provider_payment_id.into();
+        rig.verify(signed(("2", "signer"), &body.to_string())).await.unwrap().payment.unwrap()
+    };
+    let bare = json!({ "eventType": "PAYMENT_CAPTURED" });
+    let loose = json!({
+        "eventType": "payment_captured", "timestamp": [], "version": 2, "data": { "mid": 1000000001 },
+    });
+    for body in [bare, loose] {
+        assert_eq!(send(body).await.status(), PaymentStatus::Succeeded);
+    }
+    for (reason, code) in [(json!({ "reason_code": 7 }), "7"), (json!("R7"), "R7"), (json!([]), "")]
+    {
+        let body = json!({ "eventType": "PAYMENT_DECLINED", "data": { "decline_reason": reason } });
+        assert_eq!(send(body).await.failed_with(), (FailureCode::RiskDeclined, code));
+    }
+    assert_eq!(send(json!({})).await.reasons(), [ReviewReason::UnrecognizedEvidence]);
+    assert_has(rig.verify(signed(("2", "signer"), "{}")).await.unwrap_err().message(), "eventType");
+}
+
+#[tokio::test]
+async fn a_key_id_can_have_an_old_and_a_new_key() {
+    let old = read_fixture("keys/signer.spki.pem");
+    let new = read_fixture("keys/other.spki.pem");
+    let keys = format!("accounts.paysafecash.notification_keys.2 = [{new:?}, {old:?}]");
+    let rig = Rig::with(&keys).await;
+    for key in ["signer", "other"] {
+        let id = rig.create(cash(100)).await.provider_payment_id;
+        let reply = rig.verify(webhook(("2", key), "PAYMENT_CAPTURED", "1000000001", &id)).await;
+        assert_eq!(reply.unwrap().payment.unwrap().status(), PaymentStatus::Succeeded);
+    }
+}
+
+#[tokio::test]
+async fn a_call_to_capture_outlives_its_api_key_while_that_key_is_listed() {
+    let mut rig = Rig::new().await;
+    rig.drop_notifications().await;
+    rig.act(&rig.create(manual(cash(100))).await, "pay").await;
+    let notice = VerifyNotificationRequest { verify_only: true, ..rig.last_notification().await };
+
+    rig.configure("accounts.paysafecash.manual_capture.api_key = 'new'");
+    rig.restart().await;
+    rig.verify(notice.clone()).await.refused(Code::InvalidArgument, "SIGNATURE_INVALID");
+
+    rig.configure(
+        "accounts.paysafecash.manual_capture.api_key = ['new', 'psc_sandbox_manual_capture']",
+    );
+    rig.restart().await;
+    assert_eq!(rig.verify(notice).await.unwrap().event_type, "AUTHORIZED");
+    rig.create(manual(cash(100))).await;
+    // `printf new | base64`
+    assert_eq!(rig.tap.last(INITIATE).header("authorization"), "Basic bmV3");
 }

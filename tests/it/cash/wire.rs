@@ -133,3 +133,32 @@ async fn expiry_runs_from_5_to_20160_minutes() {
         assert_eq!(rig.try_create(lasting(time)).await.bad_fields(), ["expires_in"]);
     }
 }
+
+#[tokio::test]
+async fn the_default_expiry_is_sent_so_that_the_provider_keeps_the_time_that_callers_see() {
+    let rig = Rig::with("accounts.paysafecash.default_expiry_minutes = 60").await;
+    let payment = rig.create(order(100, barcode_in(""))).await;
+    assert_eq!(rig.tap.last(INITIATE).json()["expiration_time_minutes"], 60);
+    assert_eq!(payment.expire_time.unwrap().seconds - payment.create_time.unwrap().seconds, 3600);
+    rig.advance(HOUR + MINUTE).await;
+    let is_expired = async || (rig.orders().await[0]["status"] == "EXPIRED").then_some(());
+    eventually("the provider expires the payment", is_expired).await;
+}
+
+#[tokio::test]
+async fn reliance_for_a_small_business_carries_its_id() {
+    let rig = Rig::new().await;
+    let with_options = |options: &[(&str, &str)]| CreatePaymentRequest {
+        customer: Some(verified("5411")),
+        provider_options: pairs(options),
+        ..cash(100)
+    };
+    let reliance = ("kyc_reliance_type", "KYB_SME_RELIANCE");
+    for options in [&[reliance][..], &[reliance, ("business_id", "two words")]] {
+        let fields = rig.try_create(with_options(options)).await.bad_fields();
+        assert_eq!(fields, ["provider_options.business_id"]);
+    }
+    let payment = rig.create(with_options(&[reliance, ("business_id", "biz-42")])).await;
+    assert_eq!(payment.status(), PaymentStatus::RequiresAction);
+    assert_eq!(rig.tap.seen(INITIATE)[0].json()["business"], json!({ "id": "biz-42" }));
+}

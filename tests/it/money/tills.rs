@@ -52,3 +52,19 @@ async fn cash_that_is_handed_back_after_it_was_booked_is_a_movement() {
         (PaymentStatus::Reversed, 1000, 0)
     );
 }
+
+#[tokio::test]
+async fn a_link_waits_for_cash_that_a_till_books_minutes_after_the_deadline() {
+    let rig = Rig::new().await;
+    let request = v1::CreatePaymentRequest { expires_in: seconds(HOUR), ..link(1000) };
+    let payment = rig.create(request).await;
+    let Action::Link(link) = payment.action() else { panic!("no link") };
+    let attempt = rig.post("paysafecash/links", json!({ "url": link.url })).await;
+    rig.advance(HOUR + 10 * MINUTE).await;
+    assert_eq!(rig.refresh(&payment).await.status(), PaymentStatus::RequiresAction);
+
+    let provider_payment_id = attempt["provider_payment_id"].as_str().unwrap().to_owned();
+    let paid = rig.act(&Payment { provider_payment_id, ..payment }, "pay").await;
+    assert_eq!((paid.status(), paid.reasons()), (PaymentStatus::Succeeded, vec![]));
+    assert_eq!(rig.movements().await, ["payment 1000"]);
+}
