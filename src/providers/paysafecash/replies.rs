@@ -12,12 +12,14 @@ use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::providers::loose::{Nested, Scalar};
 
+/// In 2001. A smaller number is a placeholder or a duration.
+const FIRST_TIME_IN_SECONDS: u64 = 1_000_000_000;
 /// As milliseconds this is in 1973, and as seconds it is in the year 5138.
 const FIRST_TIME_IN_MILLIS: u64 = 100_000_000_000;
 
 /// The provider's examples count milliseconds, but most of its tables say only "Unix timestamp".
 fn time(field: &Scalar) -> Option<Timestamp> {
-    let count = field.whole::<u64>().filter(|&count| count > 0)?;
+    let count = field.whole::<u64>().filter(|&count| count >= FIRST_TIME_IN_SECONDS)?;
     Some(Timestamp::from_millis(if count < FIRST_TIME_IN_MILLIS { count * 1000 } else { count }))
 }
 
@@ -272,6 +274,6 @@ mod tests {
         let read = |json: &str| time(&serde_json::from_str(json).unwrap()).map(Timestamp::millis);
         let forms = ["1565263590000", r#""1565263590000""#, "1565263590", "1565263590000.0"];
         assert_eq!(forms.map(read), [Some(1_565_263_590_000); 4]);
-        assert_eq!(["0", "-1", "null", r#""soon""#].map(read), [None; 4]);
+        assert_eq!(["4320", "-1", "null", r#""soon""#].map(read), [None; 4]);
     }
 }
