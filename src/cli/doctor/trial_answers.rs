@@ -128,9 +128,13 @@ pub(super) fn trial_payment(payment: &Payment) -> Option<TrialPayment> {
             provider_code: provider_code(&refund.failure),
         })
     });
+    // A link has no id of its own at the provider until its amount is verified.
+    let paid_attempt = payment.attempts.iter().find(|it| it.state() == v1::AttemptState::Paid);
+    let provider_id =
+        paid_attempt.map_or(&payment.provider_payment_id, |it| &it.provider_payment_id);
     Some(TrialPayment {
         id: PaymentId::parse(&payment.id).ok()?,
-        provider_id: payment.provider_payment_id.clone(),
+        provider_id: provider_id.clone(),
         method: ProtoEnum::from_number(payment.method)?,
         amount: money(payment.amount.as_ref())?,
         status: ProtoEnum::from_number(payment.status)?,

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::errors::{self, Resource};
 use super::replies::{BarcodeReply, List, Transaction};
-use super::settings::Merchant;
+use super::settings::{Merchant, Settings};
 use super::wire;
 use crate::domain::failure::FailureCode;
 use crate::domain::ids::{OperationId, PaymentId};
@@ -19,10 +19,22 @@ use crate::providers::http::{CallError, Http, Method, Reply, Request};
 
 type Result<T, E = ProviderError> = std::result::Result<T, E>;
 
+/// One account at the provider: its settings, and the way to reach it.
+pub(super) struct Account {
+    pub(super) settings: Settings,
+    pub(super) http: Http,
+}
+
+impl Account {
+    pub(super) fn client<'a>(&'a self, merchant: &'a Merchant) -> Client<'a> {
+        Client { http: &self.http, merchant }
+    }
+}
+
 /// Makes requests under one merchant id.
 #[derive(Clone, Copy)]
 pub(super) struct Client<'a> {
-    pub(super) http: &'a Http,
+    http: &'a Http,
     pub(super) merchant: &'a Merchant,
 }
 
@@ -74,6 +86,11 @@ impl Client<'_> {
 
     pub(super) async fn retrieve(self, id: &str) -> Result<Transaction> {
         self.send_about(id, ApiRequest::new(Method::GET, &[id], Resource::Payment)).await
+    }
+
+    /// The provider's reply to a retrieval, whatever it is. `name` is an id or a Correlation-ID.
+    pub(super) async fn retrieve_unread(self, name: &str) -> Result<Reply, CallError> {
+        self.exchange(ApiRequest::new(Method::GET, &[name], Resource::Payment)).await
     }
 
     pub(super) async fn capture(self, id: &str) -> Result<Transaction> {

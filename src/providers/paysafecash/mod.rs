@@ -5,11 +5,13 @@ mod barcodes;
 mod calls;
 mod client;
 mod customer;
+mod diagnosis;
 mod errors;
 mod link;
 mod look_up;
 mod notification;
 mod order;
+mod questions;
 mod reading;
 mod replies;
 mod settings;
@@ -22,13 +24,14 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use self::client::Client;
+use self::client::{Account, Client};
 use self::settings::{Merchant, Settings};
 use self::state::State;
 use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
     OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
+use super::diagnosis::Diagnosis;
 use super::error::ProviderError;
 use super::http::{CallError, Http};
 use super::provider::Provider;
@@ -56,16 +59,14 @@ fn build(
     let settings = Settings::read(section)?;
     Some(Box::new(Paysafecash {
         capabilities: capabilities(&settings),
-        settings,
-        http: http?,
+        account: Account { settings, http: http? },
         random,
     }))
 }
 
 struct Paysafecash {
-    settings: Settings,
+    account: Account,
     capabilities: Capabilities,
-    http: Http,
     random: Random,
 }
 
@@ -101,14 +102,14 @@ fn capabilities(settings: &Settings) -> Capabilities {
 impl Paysafecash {
     /// A client for the merchant id that the payment was made under.
     fn client_for(&self, state: &State) -> Result<Client<'_>, CallError> {
-        let merchant = self.settings.merchant(&state.mid).ok_or_else(|| {
+        let merchant = self.account.settings.merchant(&state.mid).ok_or_else(|| {
             CallError::NotSent(format!("merchant id {} is no longer configured", state.mid))
         })?;
-        Ok(Client { http: &self.http, merchant })
+        Ok(self.account.client(merchant))
     }
 
     fn merchant_of(&self, view: &PaymentView<'_>) -> Option<&Merchant> {
-        self.settings.merchant(&view.state::<State>().ok()?.mid)
+        self.account.settings.merchant(&view.state::<State>().ok()?.mid)
     }
 }
 
@@ -123,8 +124,8 @@ impl Adapter for Paysafecash {
     }
 
     fn prepare(&self, view: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
-        let state = order::first_state(&self.settings, view.payment, order);
-        let evidence = link::issue(&self.settings, view.payment, order, &state);
+        let state = order::first_state(&self.account.settings, view.payment, order);
+        let evidence = link::issue(&self.account.settings, view.payment, order, &state);
         (AdapterState::new(&state), evidence)
     }
 
@@ -167,7 +168,7 @@ impl Adapter for Paysafecash {
     async fn send(&self, call: OperationCall<'_>, _: &mut dyn EvidenceSink) -> CallResult {
         let sending = async {
             let state: State = call.view.state()?;
-            calls::send(self.client_for(&state)?, &self.settings, call, state).await
+            calls::send(self.client_for(&state)?, &self.account.settings, call, state).await
         };
         sending.await.unwrap_or_else(CallResult::from)
     }
@@ -181,7 +182,14 @@ impl Adapter for Paysafecash {
         let client = self.client_for(&state);
         match view.payment.method {
             MethodKind::CashLink => {
-                look_up::link_payment(client.ok(), &self.settings, &self.random, view, state).await
+                look_up::link_payment(
+                    client.ok(),
+                    &self.account.settings,
+                    &self.random,
+                    view,
+                    state,
+                )
+                .await
             }
             _ => look_up::barcode_payment(client?, view, state).await,
         }
@@ -215,7 +223,11 @@ impl Adapter for Paysafecash {
         &self,
         request: &Notification,
     ) -> Result<VerifiedNotification, Rejection> {
-        notification::read(&self.settings, request)
+        notification::read(&self.account.settings, request)
+    }
+
+    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
+        Some(&self.account)
     }
 
     async fn barcodes(

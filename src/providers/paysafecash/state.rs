@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::wire;
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, Payment};
 use crate::domain::stored::NewerFields;
@@ -38,9 +39,8 @@ pub(super) struct State {
 }
 
 impl State {
-    /// The id that the provider forms from our Correlation-ID.
     pub(super) fn transaction_id(&self, payment: &Payment) -> String {
-        format!("pay_{}_{}_{}", self.mid, payment.id.token(), payment.amount.currency())
+        wire::payment_id(&self.mid, &payment.id, payment.amount.currency())
     }
 
     /// When the payer's time runs out, unless the provider names another time.

@@ -3,6 +3,7 @@
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
+use crate::domain::ids::PaymentId;
 use crate::domain::money::{Currency, Money};
 
 pub(super) const PRODUCT: &str = "PAYSAFECARD";
@@ -10,6 +11,11 @@ pub(super) const PRODUCT: &str = "PAYSAFECARD";
 /// Whether `text` has only the characters that the provider allows in ids.
 pub(super) fn is_plain(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-'))
+}
+
+/// The id that the provider forms from a payment's Correlation-ID.
+pub(super) fn payment_id(mid: &str, payment: &PaymentId, currency: Currency) -> String {
+    format!("pay_{mid}_{}_{currency}", payment.token())
 }
 
 /// A JSON number with two decimals, written from its digits.
