@@ -39,6 +39,8 @@ pub(crate) struct Generator {
     pub(crate) expires: Timestamp,
     /// The index of the latest code, or 0.
     pub(crate) index: u32,
+    /// The permissions that its enrolment added to the owner's token.
+    pub(crate) added_scopes: Vec<String>,
 }
 
 /// A request for a reservation code.

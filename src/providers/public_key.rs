@@ -7,7 +7,7 @@ use rsa::pkcs8::DecodePublicKey;
 use rsa::traits::PublicKeyParts;
 use sha2::Sha256;
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct PublicKey(rsa::PublicKey);
 
 impl PublicKey {

@@ -21,17 +21,23 @@ pub(crate) trait Wallet: Send + Sync {
 
     async fn exchange(&self, code: &str, redirect_uri: &str, now: Timestamp) -> Result<Token>;
 
-    async fn refresh(&self, token: &Token, now: Timestamp) -> Result<Token>;
+    async fn refresh(
+        &self,
+        token: &Token,
+        extension: Option<Extension<'_>>,
+        now: Timestamp,
+    ) -> Result<Token>;
 
     async fn revoke(&self, token: &Token, now: Timestamp) -> Result<()>;
 
-    /// Asks the provider to send the owner an enrolment code, and returns when that code expires.
+    /// Asks the provider to send the owner an enrolment code, and returns when that code expires,
+    /// if the provider says so.
     async fn send_code(
         &self,
         principal: Principal<'_>,
         link: &str,
         scopes: &[String],
-    ) -> Result<Timestamp>;
+    ) -> Result<Option<Timestamp>>;
 
     /// Makes a generator, and returns it with the chain that its first code is made from.
     async fn enrol(
@@ -45,6 +51,10 @@ pub(crate) trait Wallet: Send + Sync {
         principal: Principal<'_>,
         provider_id: &str,
     ) -> Result<GeneratorDetails>;
+
+    /// Returns the chain at the same index, but for these [`GeneratorDetails::wallets`]. It returns
+    /// `None` if the chain is another provider's.
+    fn with_wallets(&self, chain: &AdapterState, wallets: &[(i64, u32)]) -> Option<AdapterState>;
 
     /// Returns the next code and the advanced chain, without calling the provider. This is CPU-heavy
     /// work, and costs the same for every index.
@@ -81,12 +91,27 @@ pub(crate) struct Consent {
     pub(crate) language: Option<String>,
 }
 
+/// Further permissions for a refreshed token, with the code by which the owner allowed them.
+#[derive(Clone, Copy)]
+pub(crate) struct Extension<'a> {
+    pub(crate) scopes: &'a [String],
+    pub(crate) code: &'a str,
+}
+
 /// What the provider says of a generator.
 pub(crate) struct GeneratorDetails {
+    /// Empty if the provider gave none. Such a generator cannot be looked up.
     pub(crate) provider_id: String,
     pub(crate) is_valid: bool,
     pub(crate) expires_in: Duration,
-    pub(crate) wallet_ids: Vec<i64>,
+    /// Each wallet's id, and the number that stands for it in a code. Empty if they are not known.
+    pub(crate) wallets: Vec<(i64, u32)>,
+}
+
+impl GeneratorDetails {
+    pub(crate) fn wallet_ids(&self) -> Vec<i64> {
+        self.wallets.iter().map(|&(id, _)| id).collect()
+    }
 }
 
 pub(crate) enum WalletError {

@@ -22,6 +22,9 @@ pub(crate) struct ConnectionRecord {
     /// Oldest first.
     pub(crate) generators: Vec<GeneratorId>,
     pub(crate) created: Timestamp,
+    /// The permissions that the owner's latest enrolment code stands for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) code_scopes: Vec<String>,
     #[serde(skip)]
     pub(crate) source: Source,
 }
@@ -44,6 +47,12 @@ pub(crate) struct GeneratorRecord {
     pub(crate) index: u32,
     /// The time of the latest code, or of enrolment.
     pub(crate) last_issued: Timestamp,
+    /// The permissions that its enrolment code stands for, until the provider has added them to the
+    /// owner's token or refused to.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) pending_scopes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) added_scopes: Vec<String>,
     #[serde(skip)]
     pub(crate) source: Source,
 }
@@ -56,7 +65,9 @@ impl From<ConnectionRecord> for Connection {
 
 impl From<GeneratorRecord> for Generator {
     fn from(record: GeneratorRecord) -> Self {
-        let GeneratorRecord { id, connection, wallet_ids, expires, index, chain, .. } = record;
-        Self { id, connection, is_valid: chain.is_some(), wallet_ids, expires, index }
+        let GeneratorRecord {
+            id, connection, wallet_ids, expires, index, chain, added_scopes, ..
+        } = record;
+        Self { id, connection, is_valid: chain.is_some(), wallet_ids, expires, index, added_scopes }
     }
 }

@@ -148,11 +148,11 @@ impl WalletService for WalletsApi {
         let expires = self
             .engine
             .wallets
-            .generators
+            .enrolments
             .request_code(caller, fields.finish(id)?, link, scopes)
             .await?;
         Ok(Response::new(v1::RequestGeneratorCodeResponse {
-            expire_time: Some(reply::time(expires)),
+            expire_time: expires.map(reply::time),
         }))
     }
 
@@ -167,7 +167,7 @@ impl WalletService for WalletsApi {
         let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
         let (key, id) = fields.finish(key.zip(id))?;
         let generator =
-            Some(self.engine.wallets.generators.create(caller, &key, id, code).await?.into());
+            Some(self.engine.wallets.enrolments.create(caller, &key, id, code).await?.into());
         Ok(Response::new(v1::CreateGeneratorResponse { generator }))
     }
 
@@ -267,6 +267,7 @@ impl From<Generator> for v1::Generator {
             expire_time: Some(reply::time(generator.expires)),
             connection_id: generator.connection.to_string(),
             last_index: generator.index.into(),
+            added_scopes: generator.added_scopes,
         }
     }
 }

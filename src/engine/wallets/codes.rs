@@ -95,7 +95,7 @@ impl ReservationCodes {
             if may_have_expired && !is_looked_up {
                 // Other generators share the lock, and must not wait for the provider.
                 drop(locked);
-                self.generators.look_up(caller, generator).await?;
+                self.generators.look_up_if_possible(caller, generator).await?;
                 is_looked_up = true;
             } else if let Some(issued) = self.issue_next(caller, claim, stored, order).await? {
                 return Ok(issued);

@@ -110,6 +110,7 @@ impl Connections {
             refreshing: None,
             generators: Vec::new(),
             created: self.clock.now(),
+            code_scopes: Vec::new(),
             source: Default::default(),
         };
         let build = |mut change| async move {

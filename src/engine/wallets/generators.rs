@@ -1,168 +1,45 @@
-//! RequestGeneratorCode, CreateGenerator and GetGenerator.
+//! GetGenerator, and keeping a generator up to date with what the provider says of it.
 
 use std::sync::Arc;
 
-use super::idempotent_call::{AfterUnknown, IdempotentCalls, Start};
 use super::storage::WalletStorage;
-use super::tokens::{Tokens, active_token};
-use crate::domain::ids::{ConnectionId, GeneratorId, IdempotencyKey};
-use crate::domain::method::Secret;
-use crate::domain::time::Timestamp;
+use super::tokens::Tokens;
+use crate::domain::failure::FailureCode;
+use crate::domain::ids::GeneratorId;
 use crate::domain::wallet::{Generator, Token};
-use crate::engine::accounts::{Account, Accounts};
+use crate::engine::accounts::Accounts;
 use crate::engine::caller::Caller;
-use crate::engine::error::Result;
-use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
-use crate::engine::ids::IdSource;
+use crate::engine::error::{Error, Reason, Result};
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
-use crate::providers::wallet::{Principal, Wallet};
+use crate::providers::error::ProviderError;
+use crate::providers::wallet::{GeneratorDetails, Principal, Wallet, WalletError};
 use crate::runtime::clock::Clock;
-use crate::store::Change;
-use crate::store::records::Stored;
 use crate::store::wallet_records::GeneratorRecord;
 
-/// Bounds a connection's record. A further generator retires the oldest.
-const MAX_GENERATORS: usize = 100;
+enum Lookup {
+    Updated(Box<GeneratorRecord>),
+    /// The owner's token no longer lets us ask. Codes do not depend on it, so they may still be good.
+    TokenEnded(Error),
+}
 
 pub(crate) struct Generators {
     accounts: Arc<Accounts>,
-    idempotency: Idempotency,
-    ids: Arc<IdSource>,
     tasks: Arc<Tasks>,
     clock: Clock,
     storage: Arc<WalletStorage>,
     tokens: Arc<Tokens>,
-    calls: Arc<IdempotentCalls>,
 }
 
 impl Generators {
-    pub(super) fn new(
-        parts: &Parts,
-        storage: &Arc<WalletStorage>,
-        tokens: &Arc<Tokens>,
-        calls: &Arc<IdempotentCalls>,
-    ) -> Self {
+    pub(super) fn new(parts: &Parts, storage: &Arc<WalletStorage>, tokens: &Arc<Tokens>) -> Self {
         Self {
             accounts: parts.accounts.clone(),
-            idempotency: parts.idempotency.clone(),
-            ids: parts.ids.clone(),
             tasks: parts.tasks.clone(),
             clock: parts.clock.clone(),
             storage: storage.clone(),
             tokens: tokens.clone(),
-            calls: calls.clone(),
         }
-    }
-
-    fn as_owner<'a>(&self, token: &'a Token) -> Principal<'a> {
-        Principal { token: Some(token), now: self.clock.now() }
-    }
-
-    async fn wallet_of(
-        &self,
-        caller: &Caller,
-        id: &ConnectionId,
-    ) -> Result<(&Account, &dyn Wallet)> {
-        self.accounts.wallet_for(caller, &self.storage.connection(caller, id).await?.value.account)
-    }
-
-    /// Has the provider send the owner the code that enrols a generator, and says when it expires.
-    pub(crate) async fn request_code(
-        self: &Arc<Self>,
-        caller: Caller,
-        id: ConnectionId,
-        link: String,
-        scopes: Vec<String>,
-    ) -> Result<Timestamp> {
-        let this = self.clone();
-        self.tasks.detach(async move { this.send_code(&caller, &id, &link, &scopes).await }).await
-    }
-
-    async fn send_code(
-        &self,
-        caller: &Caller,
-        id: &ConnectionId,
-        link: &str,
-        scopes: &[String],
-    ) -> Result<Timestamp> {
-        let (_, wallet) = self.wallet_of(caller, id).await?;
-        let send =
-            |token| async move { wallet.send_code(self.as_owner(&token), link, scopes).await };
-        self.tokens.with_token(caller, id, send).await
-    }
-
-    pub(crate) async fn create(
-        self: &Arc<Self>,
-        caller: Caller,
-        key: &IdempotencyKey,
-        connection: ConnectionId,
-        code: Secret,
-    ) -> Result<Generator> {
-        let claim = self.idempotency.claim(&caller, key, "enrol", &(&connection, &code));
-        let this = self.clone();
-        let work = async move {
-            let id = this.enrol_once(&caller, &claim, &connection, code.expose()).await?;
-            Ok(this.storage.generator(&caller, &id).await?.value.into())
-        };
-        self.tasks.detach(work).await
-    }
-
-    async fn enrol_once(
-        &self,
-        caller: &Caller,
-        claim: &IdempotencyClaim,
-        id: &ConnectionId,
-        code: &str,
-    ) -> Result<GeneratorId> {
-        let (account, wallet) = self.wallet_of(caller, id).await?;
-        let call = &match self.calls.start(claim, account, AfterUnknown::Repeat).await? {
-            Start::Done(id) => return Ok(id),
-            Start::Send(call) => call,
-        };
-        let enrol = |token| async move { wallet.enrol(self.as_owner(&token), code).await };
-        let (status, chain) =
-            call.record_error(self.tokens.with_token(caller, id, enrol).await).await?;
-        let now = self.clock.now();
-        let generator = &GeneratorRecord {
-            id: self.ids.generator(),
-            account: account.name.clone(),
-            connection: id.clone(),
-            provider_id: status.provider_id,
-            wallet_ids: status.wallet_ids,
-            expires: now + status.expires_in,
-            chain: status.is_valid.then_some(chain),
-            store_id: self.storage.store_id(),
-            index: 0,
-            last_issued: now,
-            source: Default::default(),
-        };
-        let build = |mut change| async move {
-            if let Some(earlier) = call.record_result(&mut change, &generator.id).await? {
-                return Ok((change, earlier));
-            }
-            self.add_to_connection(caller, &mut change, generator).await?;
-            Ok((change, generator.id.clone()))
-        };
-        self.storage.commit_with_retries(build).await
-    }
-
-    async fn add_to_connection(
-        &self,
-        caller: &Caller,
-        change: &mut Change,
-        generator: &GeneratorRecord,
-    ) -> Result<()> {
-        let Stored { value: mut connection, version } =
-            self.storage.connection(caller, &generator.connection).await?;
-        active_token(&connection)?;
-        if connection.generators.len() >= MAX_GENERATORS {
-            let oldest = connection.generators.remove(0);
-            self.storage.retire_generator(caller, change, &oldest).await?;
-        }
-        connection.generators.push(generator.id.clone());
-        self.storage.table.put_connection(change, Some(version), &connection)?;
-        Ok(self.storage.table.put_generator(change, None, generator)?)
     }
 
     pub(crate) async fn get(
@@ -176,30 +53,72 @@ impl Generators {
             return Ok(generator.into());
         }
         let this = self.clone();
-        self.tasks.detach(async move { Ok(this.look_up(&caller, &generator).await?.into()) }).await
+        let work = async move {
+            match this.look_up(&caller, &generator).await? {
+                Lookup::Updated(updated) => Ok((*updated).into()),
+                Lookup::TokenEnded(error) if refresh => Err(error),
+                Lookup::TokenEnded(_) => Ok(generator.into()),
+            }
+        };
+        self.tasks.detach(work).await
+    }
+
+    /// Updates the stored generator, unless the owner's token has ended.
+    pub(super) async fn look_up_if_possible(
+        &self,
+        caller: &Caller,
+        generator: &GeneratorRecord,
+    ) -> Result<()> {
+        self.look_up(caller, generator).await.map(drop)
     }
 
     /// Asks the provider about a generator, and stores the answer. Any use of a code extends its
     /// generator's life, so only the provider can tell that one has expired.
-    pub(super) async fn look_up(
-        &self,
-        caller: &Caller,
-        generator: &GeneratorRecord,
-    ) -> Result<GeneratorRecord> {
+    async fn look_up(&self, caller: &Caller, generator: &GeneratorRecord) -> Result<Lookup> {
+        if generator.provider_id.is_empty() {
+            return Ok(Lookup::Updated(Box::new(generator.clone())));
+        }
         let (_, wallet) = self.accounts.wallet_for(caller, &generator.account)?;
-        let ask = |token| async move {
-            wallet.generator(self.as_owner(&token), &generator.provider_id).await
-        };
-        let status = self.tokens.with_token(caller, &generator.connection, ask).await?;
-        let expires = self.clock.now() + status.expires_in;
-        let update = |generator: &mut GeneratorRecord| {
-            if status.is_valid {
-                generator.expires = expires;
-            } else {
-                generator.chain = None;
-                generator.expires = generator.expires.min(expires);
+        let ask = |token: Token| async move {
+            let owner = Principal { token: Some(&token), now: self.clock.now() };
+            match wallet.generator(owner, &generator.provider_id).await {
+                Err(WalletError::Provider(ProviderError::Refused(failure)))
+                    if failure.code == FailureCode::AccountMisconfigured =>
+                {
+                    Ok(Err(Error::from(ProviderError::Refused(failure))))
+                }
+                other => other.map(Ok),
             }
         };
-        self.storage.edit_generator(caller, &generator.id, update).await
+        let details = match self.tokens.with_token(caller, &generator.connection, ask).await {
+            Ok(Ok(details)) => details,
+            Ok(Err(error)) | Err(error @ Error { reason: Reason::ConnectionEnded, .. }) => {
+                return Ok(Lookup::TokenEnded(error));
+            }
+            Err(error) => return Err(error),
+        };
+        let update = |newest: &mut GeneratorRecord| self.take_in(newest, &details, wallet);
+        let updated = self.storage.edit_generator(caller, &generator.id, update).await?;
+        Ok(Lookup::Updated(Box::new(updated)))
+    }
+
+    fn take_in(
+        &self,
+        generator: &mut GeneratorRecord,
+        details: &GeneratorDetails,
+        wallet: &dyn Wallet,
+    ) {
+        let expires = self.clock.now() + details.expires_in;
+        if !details.is_valid {
+            generator.chain = None;
+            generator.expires = generator.expires.min(expires);
+            return;
+        }
+        generator.expires = expires;
+        let chain = generator.chain.as_ref().filter(|_| !details.wallets.is_empty());
+        if let Some(chain) = chain.and_then(|chain| wallet.with_wallets(chain, &details.wallets)) {
+            generator.chain = Some(chain);
+            generator.wallet_ids = details.wallet_ids();
+        }
     }
 }

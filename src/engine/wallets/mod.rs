@@ -3,6 +3,7 @@
 mod authorisations;
 mod codes;
 mod connections;
+mod enrolments;
 mod generators;
 mod idempotent_call;
 mod storage;
@@ -15,6 +16,7 @@ pub(crate) use self::authorisations::Holder;
 use self::codes::ReservationCodes;
 use self::connections::Connections;
 pub(crate) use self::connections::Grant;
+use self::enrolments::Enrolments;
 use self::generators::Generators;
 use self::idempotent_call::IdempotentCalls;
 use self::storage::WalletStorage;
@@ -23,6 +25,7 @@ use super::parts::Parts;
 
 pub(crate) struct Wallets {
     pub(crate) connections: Arc<Connections>,
+    pub(crate) enrolments: Arc<Enrolments>,
     pub(crate) generators: Arc<Generators>,
     pub(crate) reservation_codes: Arc<ReservationCodes>,
     pub(crate) authorisation_codes: Arc<AuthorisationCodes>,
@@ -33,9 +36,10 @@ impl Wallets {
         let storage = Arc::new(WalletStorage::new(parts));
         let tokens = Arc::new(Tokens::new(parts, &storage));
         let calls = Arc::new(IdempotentCalls::new(parts));
-        let generators = Arc::new(Generators::new(parts, &storage, &tokens, &calls));
+        let generators = Arc::new(Generators::new(parts, &storage, &tokens));
         Self {
             connections: Arc::new(Connections::new(parts, &storage, &calls)),
+            enrolments: Arc::new(Enrolments::new(parts, &storage, &tokens, &calls)),
             reservation_codes: Arc::new(ReservationCodes::new(parts, &storage, &generators)),
             authorisation_codes: Arc::new(AuthorisationCodes::new(
                 parts, &storage, &tokens, &calls,

@@ -2,6 +2,7 @@
 
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
+use tokio::time::Instant;
 
 use super::client::Client;
 use super::state::{CODE_LIFETIME, State};
@@ -53,19 +54,21 @@ async fn make_transaction(
     let body = Some(order::transaction(&client.settings, view, &state));
     let reply = client.send_for_payment(view, &state, Method::POST, &["transaction"], body).await?;
     let made: wire::Transaction = reply.json()?;
-    let key = made.transaction_key;
-    let is_key = (1..=100).contains(&key.len())
-        && key.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
-    state.payment_id = match &made.payments[..] {
-        [only] if is_key && only.money() == Some(view.payment.amount) => Some(only.id),
-        _ => {
-            let message = "The provider made another transaction than was asked.";
-            return Err(ProviderError::refused(FailureCode::ProviderError, message));
-        }
-    };
-    let mut evidence = vec![Evidence::Registered(key.clone())];
+    // Without its key, the transaction is as good as lost.
+    let key = made.key().ok_or_else(CallError::unreadable)?;
+    let is_key =
+        key.len() <= 100 && key.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
+    // A price that is left out here is checked when the funds are held.
+    let asked = view.payment.amount;
+    let mut prices = made.payments().filter_map(|payment| payment.money(asked.currency()));
+    if !is_key || made.payments().count() > 1 || prices.any(|price| price != asked) {
+        let message = "The provider made another transaction than was asked.";
+        return Err(ProviderError::refused(FailureCode::ProviderError, message));
+    }
+    state.payment_id = made.payment(None).and_then(wire::TransactionPayment::id);
+    let mut evidence = vec![Evidence::Registered(key.to_owned())];
     let outcome = if state.redirect_uri.is_some() {
-        let page = client.settings.page(state.language.as_deref(), &["wallet", "confirm", &key]);
+        let page = client.settings.page(state.language.as_deref(), &["wallet", "confirm", key]);
         evidence.push(Evidence::Action(NextAction::Redirect(page.into())));
         CallOutcome::Done
     } else {
@@ -82,6 +85,7 @@ async fn change_transaction(
     mut state: State,
     sink: &mut dyn EvidenceSink,
 ) -> Result<CallResult> {
+    let started = Instant::now();
     let outcome_unless_done = match send_change(client, call, &state).await {
         Ok(reply) => {
             reply.json::<IgnoredAny>()?;
@@ -108,6 +112,12 @@ async fn change_transaction(
             state.code = None;
             return Ok(CallResult::from(ProviderError::Refused(failure)).with_state(&state));
         }
+        Err(error @ ProviderError::Call(CallError::Throttled(wait)))
+            if call.operation.kind == OperationKind::Create =>
+        {
+            state.reserve_at = Some(call.view.now + started.elapsed() + wait);
+            return Ok(CallResult::from(error).with_state(&state));
+        }
         Err(error) => return Err(error),
     };
     let operation = sink.view().payment.operation(&call.operation.id);
@@ -122,7 +132,11 @@ async fn send_change(client: &Client, call: OperationCall<'_>, state: &State) ->
     // An operator may have set the captured amount, but the provider counts from its own.
     let paid = call.view.summary.paid_amount.unwrap_or(payment.captured);
     let key = payment.provider_id.as_str();
-    let id = state.payment_id.unwrap_or_default().to_string();
+    let id = || {
+        let why = "The provider has not given its id for the payment, which this call needs.";
+        let id = state.payment_id.map(|id| id.to_string());
+        id.ok_or_else(|| ProviderError::refused(FailureCode::ProviderError, why))
+    };
     let send = async |method, path: &[&str], body| {
         client.send_for_payment(call.view, state, method, path, body).await
     };
@@ -132,18 +146,19 @@ async fn send_change(client: &Client, call: OperationCall<'_>, state: &State) ->
             send(Method::PUT, &["transaction", key, "reserve"], Some(body)).await
         }
         OperationKind::Capture => {
-            let lower_price = (amount != payment.amount).then(|| json!({ &id: price(amount) }));
+            let is_whole = amount == payment.amount;
+            let lower_price = if is_whole { None } else { Some(json!({ id()?: price(amount) })) };
             send(Method::PUT, &["transaction", key, "confirm"], lower_price).await
         }
         OperationKind::Cancel => send(Method::DELETE, &["transaction", key], None).await,
         OperationKind::Refund if amount.minor() == paid => {
-            send(Method::DELETE, &["payment", &id], None).await
+            send(Method::DELETE, &["payment", &id()?], None).await
         }
         // A partial refund names the amount that we keep, so a repeat could not refund more. It
         // also ends the freeze period.
         OperationKind::Refund => {
             let kept = payment.amount.with_minor(paid - amount.minor());
-            send(Method::PUT, &["payment", &id, "finalize"], Some(price(kept))).await
+            send(Method::PUT, &["payment", &id()?, "finalize"], Some(price(kept))).await
         }
     }
 }
@@ -152,7 +167,7 @@ fn price(amount: Money) -> Value {
     json!({ "price": wire::hundredths(amount), "currency": amount.currency() })
 }
 
-/// Reads the transaction in a reply. A reply may be just `{}`, and then the transaction is
+/// Reads the transaction in a reply. If the reply says too little, as `{}` does, the transaction is
 /// retrieved instead.
 async fn read_status(
     client: &Client,
@@ -160,12 +175,11 @@ async fn read_status(
     state: &mut State,
     reply: Option<wire::Transaction>,
 ) -> Result<Vec<Evidence>, CallError> {
-    let is_complete = |reply: &wire::Transaction| {
-        reply.transaction_key == view.payment.provider_id && !reply.payments.is_empty()
-    };
-    let transaction = match reply.filter(is_complete) {
-        Some(transaction) => transaction,
-        None => client.retrieve(view, state).await?,
-    };
+    if let Some(reply) = reply.filter(|reply| reply.is(&view.payment.provider_id, state.payment_id))
+        && let Ok(evidence) = reading::transaction_evidence(view, state, &reply)
+    {
+        return Ok(evidence);
+    }
+    let transaction = client.retrieve(view, state).await?;
     reading::transaction_evidence(view, state, &transaction)
 }

@@ -8,13 +8,14 @@ use serde_json::Value;
 use tokio::time::Instant;
 use url::Url;
 
-use super::limits::RateWindows;
+use super::limits::{RateWindows, Urgency};
 use super::settings::Settings;
 use super::signing::Mac;
 use super::state::State;
 use super::{errors, reading, wire};
-use crate::domain::failure::FailureCode;
-use crate::domain::time::{MINUTE, Timestamp};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::payment::OperationKind;
+use crate::domain::time::Timestamp;
 use crate::providers::contract::PaymentView;
 use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Http, Method, Reply, Request};
@@ -39,31 +40,14 @@ pub(super) struct UnsignedRequest<'a> {
     body: Vec<u8>,
     /// Further pairs for the `ext` field of the MAC header.
     extra: Vec<(&'static str, &'a str)>,
-    share: Share,
-}
-
-/// How much of a rate limit a request may find used up. The rest is kept for more urgent requests.
-#[derive(Clone, Copy)]
-enum Share {
-    /// For a look-up that nobody waits for.
-    Half,
-    /// For a new transaction.
-    FourFifths,
-    /// For a payment that is under way, and for a deadline.
-    Whole,
-}
-
-impl Share {
-    fn of(self, most: u32) -> u32 {
-        match self {
-            Self::Half => most.div_ceil(2),
-            Self::FourFifths => most - most / 5,
-            Self::Whole => most,
-        }
-    }
+    urgency: Urgency,
 }
 
 impl UnsignedRequest<'_> {
+    fn is_reserve(&self) -> bool {
+        self.method == Method::PUT && self.url.path().ends_with("/reserve")
+    }
+
     pub(super) fn json(self, body: &Value) -> Self {
         Self { body: body.to_string().into(), ..self }
     }
@@ -87,11 +71,50 @@ impl Client {
             content_type: "application/json;charset=utf-8",
             body: Vec::new(),
             extra: Vec::new(),
-            share: Share::Whole,
+            urgency: Urgency::Awaited,
         }
     }
 
-    /// Sends a request about a payment, as the merchant. `path` is below `/rest/v1`.
+    /// A request that the merchant signs. `path` is below `/rest/v1`.
+    fn merchant_request<'a>(
+        &'a self,
+        method: Method,
+        path: &[&str],
+        location_id: Option<&'a str>,
+    ) -> UnsignedRequest<'a> {
+        let ids = [
+            ("project_id", self.settings.project_id.as_deref()),
+            ("location_id", location_id.or(self.settings.location_id.as_deref())),
+        ];
+        UnsignedRequest {
+            extra: ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect(),
+            ..self.request(method, &[&["rest", "v1"], path].concat())
+        }
+    }
+
+    async fn send_as_merchant(
+        &self,
+        request: &UnsignedRequest<'_>,
+        now: Timestamp,
+    ) -> Result<Reply, ProviderError> {
+        self.send(Principal { token: None, now }, request).await.map_err(|error| match error {
+            WalletError::Provider(error) => error,
+            WalletError::GrantRefused => ProviderError::Refused(
+                Failure::new(
+                    FailureCode::AccountMisconfigured,
+                    "The provider refused the client id.",
+                )
+                .with_provider_code("invalid_grant"),
+            ),
+        })
+    }
+
+    /// Reads something as the merchant. `path` is below `/rest/v1`.
+    pub(super) async fn get(&self, path: &[&str], now: Timestamp) -> Result<Reply, ProviderError> {
+        self.send_as_merchant(&self.merchant_request(Method::GET, path, None), now).await
+    }
+
+    /// Sends a request about a payment. `path` is below `/rest/v1`.
     pub(super) async fn send_for_payment(
         &self,
         view: &PaymentView<'_>,
@@ -100,32 +123,18 @@ impl Client {
         path: &[&str],
         body: Option<Value>,
     ) -> Result<Reply, ProviderError> {
-        let is_awaited = view.is_lookup_requested
-            || view.payment.open_operations().next().is_some()
-            || reading::has_expired(view);
-        let share = match method {
-            Method::GET if !is_awaited => Share::Half,
-            Method::POST => Share::FourFifths,
-            _ => Share::Whole,
-        };
-        let location = state.location_id.as_deref().or(self.settings.location_id.as_deref());
-        let ids = [("project_id", self.settings.project_id.as_deref()), ("location_id", location)];
-        let mut request = UnsignedRequest {
-            extra: ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect(),
-            share,
-            ..self.request(method, &[&["rest", "v1"], path].concat())
-        };
+        let urgency = urgency(view, &method);
+        // A 429 on a reserve may concern only reserves, so a cancel or an expiry is still tried.
+        let wait = state.reserve_wait(view.now).max(lock(&self.windows).reserve_wait(view.now));
+        if let Some(wait) = wait.filter(|_| urgency != Urgency::Ending) {
+            return Err(CallError::Throttled(wait).into());
+        }
+        let mut request = self.merchant_request(method, path, state.location_id.as_deref());
+        request.urgency = urgency;
         if let Some(body) = &body {
             request = request.json(body);
         }
-        let merchant = Principal { token: None, now: view.now };
-        self.send(merchant, &request).await.map_err(|error| match error {
-            WalletError::Provider(error) => error,
-            WalletError::GrantRefused => {
-                let message = "The provider refused the client id.";
-                ProviderError::refused(FailureCode::AccountMisconfigured, message)
-            }
-        })
+        self.send_as_merchant(&request, view.now).await
     }
 
     /// Reads the payment's transaction.
@@ -138,7 +147,7 @@ impl Client {
         let path = ["transaction", key];
         let reply = self.send_for_payment(view, state, Method::GET, &path, None).await?;
         let found: wire::Transaction = reply.json()?;
-        if found.transaction_key == key { Ok(found) } else { Err(CallError::unreadable().into()) }
+        found.is(key, state.payment_id).then_some(found).ok_or(CallError::unreadable().into())
     }
 
     /// Returns a successful reply. A request that is refused for its timestamp did nothing, so it
@@ -151,7 +160,10 @@ impl Client {
         let started = Instant::now();
         let mut reply = self.send_once(principal, request).await?;
         if errors::is_about_the_clock(&reply) {
-            let theirs = self.server_seconds().await?;
+            let theirs = self
+                .server_seconds()
+                .await
+                .map_err(|error| CallError::NotSent(format!("the clocks differ, and {error}")))?;
             let now = principal.now + started.elapsed();
             let ours = i64::try_from(now.millis() / 1000).unwrap_or_default();
             self.skew.store(theirs.saturating_sub(ours), Ordering::Relaxed);
@@ -160,16 +172,33 @@ impl Client {
         if reply.is_success() {
             return Ok(reply);
         }
-        if !errors::is_rate_limit(&reply) {
-            return Err(errors::explain(&reply));
+        let now = principal.now + started.elapsed();
+        Err(self.take_in_error(Principal { now, ..principal }, request, &reply))
+    }
+
+    /// Says what a 4xx reply means, and notes what it says about the rate limits.
+    fn take_in_error(
+        &self,
+        principal: Principal<'_>,
+        request: &UnsignedRequest<'_>,
+        reply: &Reply,
+    ) -> WalletError {
+        let now = principal.now;
+        let wait = errors::wait(reply, self.to_provider_seconds(now));
+        let mut windows = lock(&self.windows);
+        match (wait, request.is_reserve()) {
+            (Some(wait), true) => windows.pause_after_reserve(wait, now),
+            (Some(wait), false) => windows.pause(self.credentials(principal).0, wait, now),
+            (None, true) => windows.note_refused_code(now),
+            (None, false) => {}
         }
-        // Wrong codes count towards a limit too, and one payer's must not pause the whole account.
-        let wait = if request.url.path().ends_with("/reserve") {
-            MINUTE
-        } else {
-            lock(&self.windows).pause(self.credentials(principal).0, principal.now)
-        };
-        Err(CallError::Throttled(wait).into())
+        // An owner who withdraws consent makes the token unknown. A refresh tells if that is so.
+        let can_refresh = principal.token.is_some_and(|token| !token.refresh_token.is_empty());
+        match wait {
+            Some(wait) if errors::is_rate_limit(reply) => CallError::Throttled(wait).into(),
+            _ if can_refresh && errors::is_unauthorized(reply) => WalletError::GrantRefused,
+            _ => errors::explain(reply, &request.method),
+        }
     }
 
     /// Makes a GET request that needs no signature.
@@ -177,16 +206,13 @@ impl Client {
         let url = self.http.url(path);
         let request = Request { method: Method::GET, url, headers: Vec::new(), body: Vec::new() };
         let reply = self.http.send(request).await?;
-        if reply.is_success() { Ok(reply) } else { Err(CallError::unreadable()) }
+        if reply.is_success() { Ok(reply) } else { Err(errors::unexplained(&reply)) }
     }
 
     /// The Unix time on the provider's clock.
-    async fn server_seconds(&self) -> Result<i64, CallError> {
-        let reply = self.fetch(&["rest", "v1", "server"]).await;
-        let server = reply.and_then(|reply| reply.json::<wire::Server>());
-        server
-            .map(|server| server.time)
-            .map_err(|error| CallError::NotSent(format!("the clocks differ, and {error}")))
+    pub(super) async fn server_seconds(&self) -> Result<i64, CallError> {
+        let server: wire::Server = self.fetch(&["rest", "v1", "server"]).await?.json()?;
+        server.time.whole().ok_or_else(CallError::unreadable)
     }
 
     /// The id and the key that sign for `principal`.
@@ -205,9 +231,9 @@ impl Client {
         let (id, key) = self.credentials(principal);
         let per_minute = match principal.token {
             Some(_) => self.settings.token_per_minute,
-            None => request.share.of(self.settings.client_per_minute),
+            None => request.urgency.share_of(self.settings.client_per_minute),
         };
-        let limits = [per_minute, request.share.of(self.settings.per_hour)];
+        let limits = [per_minute, request.urgency.share_of(self.settings.per_hour)];
         let [per_minute, per_hour] = limits.map(|limit| self.http.replicas.share_of(limit));
         lock(&self.windows)
             .take(id, per_minute, per_hour, principal.now)
@@ -217,7 +243,12 @@ impl Client {
         let nonce = self.random.word(32);
         let mac = Mac { id, key, seconds: self.to_provider_seconds(principal.now), nonce: &nonce };
         let mut headers = vec![("authorization", mac.header(method.as_str(), url, body, extra))];
-        headers.extend((!body.is_empty()).then(|| ("content-type", (*content_type).to_owned())));
+        if !body.is_empty() {
+            headers.push(("content-type", (*content_type).to_owned()));
+        } else if matches!(*method, Method::PUT | Method::POST) {
+            // The HTTP library leaves this out, and a server may then answer 411.
+            headers.push(("content-length", "0".to_owned()));
+        }
         let signed =
             Request { method: method.clone(), url: url.clone(), headers, body: body.clone() };
         self.http.send(signed).await
@@ -225,5 +256,15 @@ impl Client {
 
     fn to_provider_seconds(&self, now: Timestamp) -> u64 {
         (now.millis() / 1000).saturating_add_signed(self.skew.load(Ordering::Relaxed))
+    }
+}
+
+fn urgency(view: &PaymentView<'_>, method: &Method) -> Urgency {
+    let open = Vec::from_iter(view.payment.open_operations().map(|operation| operation.kind));
+    match *method {
+        Method::POST => Urgency::NewPayment,
+        _ if open.contains(&OperationKind::Cancel) || reading::has_expired(view) => Urgency::Ending,
+        Method::GET if open.is_empty() && !view.is_lookup_requested => Urgency::Routine,
+        _ => Urgency::Awaited,
     }
 }

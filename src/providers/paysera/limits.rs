@@ -5,30 +5,73 @@ use std::time::Duration;
 
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 
+/// For this long after the provider has refused a payer's code, a 429 on a reserve may be about
+/// wrong codes.
+const REFUSED_CODE_MEMORY: Duration = Duration::from_secs(600);
+
+/// What a request is for. Less urgent requests leave a part of each limit to the others.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Urgency {
+    /// A look-up that nobody waits for.
+    Routine,
+    NewPayment,
+    /// A step of a payment that is under way, or a call for a wallet's owner.
+    Awaited,
+    /// A cancel or an expiry, which keeps a payer from being charged.
+    Ending,
+}
+
+impl Urgency {
+    /// How much of a limit such a request may find used up.
+    pub(super) fn share_of(self, limit: u32) -> u32 {
+        match self {
+            Self::Routine => limit.div_ceil(2),
+            Self::NewPayment => limit - limit / 5,
+            Self::Awaited | Self::Ending => limit,
+        }
+    }
+}
+
+/// The wait after the provider itself has answered HTTP 429.
+#[derive(Default)]
+struct Pause {
+    start: Timestamp,
+    length: Duration,
+}
+
+impl Pause {
+    fn left(&mut self, now: Timestamp) -> Duration {
+        // After the clock was set back, what seems to lie ahead has only just happened.
+        if self.start > now + MINUTE {
+            self.start = now;
+        }
+        (self.start + self.length).since(now).min(self.length)
+    }
+
+    fn extend(&mut self, length: Duration, now: Timestamp) {
+        *self = Self { start: now, length: length.max(self.left(now)) };
+    }
+}
+
 /// The times of the requests in one sliding window, oldest first.
 #[derive(Default)]
 struct Window {
     times: VecDeque<Timestamp>,
-    /// No request fits before this time, because the provider itself has answered HTTP 429.
-    paused_until: Timestamp,
+    pause: Pause,
 }
 
 impl Window {
     /// How long until one more request fits in the window.
     fn wait(&mut self, span: Duration, most: u32, now: Timestamp) -> Duration {
-        // After the clock was set back, what seems to lie ahead has only just happened.
         if self.times.back().is_some_and(|&last| last > now + MINUTE) {
             self.times.iter_mut().for_each(|time| *time = now.min(*time));
-        }
-        if self.paused_until > now + 2 * MINUTE {
-            self.paused_until = now + MINUTE;
         }
         let gone = self.times.partition_point(|&time| time + span <= now);
         self.times.drain(..gone);
         let in_the_way = self.times.len().checked_sub(most.try_into().unwrap_or(usize::MAX));
         let free = in_the_way.and_then(|place| self.times.get(place)).map(|&time| time + span);
-        // The wait is never longer than the window, even if the clock has jumped back.
-        free.unwrap_or_default().max(self.paused_until).since(now).min(span)
+        // A request is never in the way for longer than the window, even if the clock has jumped back.
+        free.unwrap_or_default().since(now).min(span).max(self.pause.left(now))
     }
 }
 
@@ -38,6 +81,8 @@ pub(super) struct RateWindows {
     /// A window for each client id or token. Idle windows are removed once a minute.
     signers: BTreeMap<String, Window>,
     swept: Timestamp,
+    reserve_pause: Pause,
+    last_refused_code: Option<Timestamp>,
 }
 
 impl RateWindows {
@@ -64,11 +109,27 @@ impl RateWindows {
         Ok(())
     }
 
-    /// Stops a signer's requests after the provider has refused one for its rate, and returns for how
-    /// long. The provider does not say how long to wait, so we use its shorter window.
-    pub(super) fn pause(&mut self, signer: &str, now: Timestamp) -> Duration {
-        self.signers.entry(signer.to_owned()).or_default().paused_until = now + MINUTE;
-        MINUTE
+    /// Stops a signer's requests after the provider has refused one for its rate.
+    pub(super) fn pause(&mut self, signer: &str, wait: Duration, now: Timestamp) {
+        self.signers.entry(signer.to_owned()).or_default().pause.extend(wait, now);
+    }
+
+    pub(super) fn note_refused_code(&mut self, now: Timestamp) {
+        self.last_refused_code = Some(now);
+    }
+
+    /// Takes in a 429 on a reserve. The published limits are shared by all of the client's payments.
+    /// But wrong codes count towards a limit too, and one payer's must not stop the others. If a
+    /// shared limit is the cause after all, the next request of another kind finds that out.
+    pub(super) fn pause_after_reserve(&mut self, wait: Duration, now: Timestamp) {
+        if self.last_refused_code.is_none_or(|time| now.distance(time) > REFUSED_CODE_MEMORY) {
+            self.reserve_pause.extend(wait, now);
+        }
+    }
+
+    /// How much longer the client's payments wait because of a 429 on a reserve.
+    pub(super) fn reserve_wait(&mut self, now: Timestamp) -> Option<Duration> {
+        Some(self.reserve_pause.left(now)).filter(|wait| !wait.is_zero())
     }
 }
 
@@ -105,11 +166,21 @@ mod tests {
     }
 
     #[test]
-    fn a_pause_stops_one_signer_for_a_minute() {
+    fn a_pause_stops_one_signer_and_is_never_shortened() {
         let mut windows = RateWindows::default();
-        windows.pause("a", at(0));
-        assert_eq!(windows.take("a", 60, 1000, at(10)), wait(50));
-        assert_eq!(windows.take("b", 60, 1000, at(10)), Ok(()));
+        windows.pause("a", 5 * MINUTE, at(0));
+        windows.pause("a", MINUTE, at(1));
+        assert_eq!(windows.take("a", 60, 1000, at(10)), wait(290));
+        assert_eq!(windows.take("b", 60, 1000, at(100)), Ok(()));
+        assert_eq!(windows.take("a", 60, 1000, at(200)), wait(100));
+        assert_eq!(windows.take("a", 60, 1000, at(300)), Ok(()));
+    }
+
+    #[test]
+    fn a_pause_keeps_its_length_when_the_clock_jumps_back() {
+        let mut windows = RateWindows::default();
+        windows.pause("a", MINUTE, at(86_400));
+        assert_eq!(windows.take("a", 60, 1000, at(0)), wait(60));
         assert_eq!(windows.take("a", 60, 1000, at(60)), Ok(()));
     }
 

@@ -35,7 +35,7 @@ pub(super) async fn look_up(
     };
     // A payer who showed a code has left by the deadline, and may have paid in some other way.
     let is_too_late =
-        transaction.status == "reserved" && view.payment.method == MethodKind::WalletCode;
+        transaction.status() == "reserved" && view.payment.method == MethodKind::WalletCode;
     if (transaction.is_unpaid_and_open() || is_too_late) && reading::has_expired(view) {
         // Unless we delete the transaction, the provider keeps it payable for a month.
         client.send_for_payment(view, &state, Method::DELETE, &["transaction", key], None).await?;
@@ -46,7 +46,7 @@ pub(super) async fn look_up(
     let no_trace = |op: &Operation| Evidence::Operation(op.id.clone(), OperationResult::NoTrace);
     evidence.extend(view.summary.decided().map(no_trace));
     let progress = (view.sent_operations.iter())
-        .filter_map(|op| Some((op.id.clone(), progress(view, op, &transaction)?)))
+        .filter_map(|op| Some((op.id.clone(), progress(view, &state, op, &transaction)?)))
         .collect();
     Ok(LookupResult {
         evidence,
@@ -64,12 +64,14 @@ fn lost_create(view: &PaymentView<'_>) -> CallProgress {
 
 fn progress(
     view: &PaymentView<'_>,
+    state: &State,
     operation: &Operation,
     transaction: &wire::Transaction,
 ) -> Option<CallProgress> {
-    let status = transaction.status.as_str();
+    let status = transaction.status();
     let is_unpaid = transaction.is_unpaid_and_open();
-    let is_frozen = transaction.payments.first().is_some_and(wire::TransactionPayment::is_frozen);
+    let is_frozen =
+        transaction.payment(state.payment_id).is_some_and(wire::TransactionPayment::is_frozen);
     Some(match operation.kind {
         _ if view.accepted_operations.contains(&&operation.id) => CallProgress::Working,
         OperationKind::Create if matches!(status, "new" | "waiting") => lost_create(view),

@@ -2,8 +2,10 @@
 //! wallet's owner make such codes.
 
 mod calls;
+mod chain;
 mod client;
 mod code;
+mod diagnosis;
 mod errors;
 mod limits;
 mod look_up;
@@ -14,6 +16,7 @@ mod settings;
 mod signing;
 mod state;
 mod wallet;
+mod wallet_replies;
 mod wire;
 
 use std::collections::BTreeSet;
@@ -23,7 +26,8 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use self::client::Client;
-use self::notification::CallbackKey;
+use self::diagnosis::Examiner;
+use self::notification::CallbackKeys;
 use self::settings::Settings;
 use self::state::State;
 use self::wallet::WalletApi;
@@ -31,6 +35,7 @@ use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
     OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
+use super::diagnosis::Diagnosis;
 use super::http::{CallError, Http};
 use super::provider::Provider;
 use super::wallet::Wallet;
@@ -58,8 +63,9 @@ fn build(
     let client = Arc::new(Client::new(settings, http?, random));
     Some(Box::new(Paysera {
         capabilities: capabilities(&client.settings),
-        callback_key: CallbackKey::new(client.settings.public_key.clone()),
+        callback_keys: CallbackKeys::new(client.settings.public_keys.clone()),
         wallet: WalletApi { client: client.clone() },
+        examiner: Examiner { client: client.clone() },
         client,
     }))
 }
@@ -67,8 +73,9 @@ fn build(
 struct Paysera {
     client: Arc<Client>,
     capabilities: Capabilities,
-    callback_key: CallbackKey,
+    callback_keys: CallbackKeys,
     wallet: WalletApi,
+    examiner: Examiner,
 }
 
 fn capabilities(settings: &Settings) -> Capabilities {
@@ -159,7 +166,8 @@ impl Adapter for Paysera {
         })
     }
 
-    /// If the transaction could not be deleted at its deadline, that is tried until it works.
+    /// If the transaction could not be deleted at its deadline, that is tried until it works. The end
+    /// of a code's wait counts as a deadline too, because its payer is at the till.
     fn next_deadline(&self, view: &PaymentView<'_>) -> Option<Timestamp> {
         let payment = view.payment;
         let deadline = reading::deadline(payment);
@@ -167,7 +175,9 @@ impl Adapter for Paysera {
         let is_payable = payment.status.is_open()
             && !payment.provider_id.is_empty()
             && !view.summary.is_approved;
-        is_payable.then_some(if view.now < deadline { deadline } else { retry })
+        let end = if view.now < deadline { deadline } else { retry };
+        let wait = view.state().ok().and_then(|state: State| state.reserve_wait(view.now));
+        is_payable.then(|| wait.map_or(end, |wait| end.min(view.now + wait)))
     }
 
     fn needs_capture_call(&self, _: &PaymentView<'_>) -> bool {
@@ -178,11 +188,15 @@ impl Adapter for Paysera {
         &self,
         request: &Notification,
     ) -> Result<VerifiedNotification, Rejection> {
-        notification::read(&self.callback_key, request)
+        notification::read(&self.callback_keys, request)
     }
 
     async fn maintain(&self) -> Option<Duration> {
-        self.callback_key.fetch(&self.client).await
+        self.callback_keys.update(&self.client).await
+    }
+
+    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
+        Some(&self.examiner)
     }
 
     fn wallet(&self) -> Option<&dyn Wallet> {

@@ -18,35 +18,41 @@ use crate::runtime::mutex::lock;
 
 const RETRY: Duration = Duration::from_secs(10);
 
-/// The provider's public key. Unless it is configured, it is fetched on a timer. It is never
+/// The provider's public keys. Unless they are configured, one is fetched on a timer. It is never
 /// fetched for a callback, so that a forged callback causes no request.
-pub(super) struct CallbackKey {
-    key: Mutex<Option<PublicKey>>,
+pub(super) struct CallbackKeys {
+    keys: Mutex<Vec<PublicKey>>,
     is_configured: bool,
 }
 
-impl CallbackKey {
-    pub(super) fn new(configured: Option<PublicKey>) -> Self {
-        Self { is_configured: configured.is_some(), key: Mutex::new(configured) }
+impl CallbackKeys {
+    pub(super) fn new(configured: Vec<PublicKey>) -> Self {
+        Self { is_configured: !configured.is_empty(), keys: Mutex::new(configured) }
     }
 
     /// Fetches the key, and returns the pause before the next fetch.
-    pub(super) async fn fetch(&self, client: &Client) -> Option<Duration> {
+    pub(super) async fn update(&self, client: &Client) -> Option<Duration> {
         if self.is_configured {
             return None;
         }
-        let reply = client.fetch(&["publickey"]).await.map_err(|error| error.to_string());
-        match reply.and_then(|reply| Ok(PublicKey::parse(&String::from_utf8_lossy(&reply.body))?)) {
+        match fetch_key(client).await {
             Ok(key) => {
-                *lock(&self.key) = Some(key);
+                *lock(&self.keys) = vec![key];
                 Some(HOUR)
             }
             Err(why) => {
                 tracing::warn!(why, "the key for callbacks was not fetched");
-                Some(if lock(&self.key).is_some() { HOUR } else { RETRY })
+                Some(if lock(&self.keys).is_empty() { RETRY } else { HOUR })
             }
         }
     }
+}
+
+/// The key that the provider publishes.
+pub(super) async fn fetch_key(client: &Client) -> Result<PublicKey, String> {
+    let reply = client.fetch(&["publickey"]).await.map_err(|error| error.to_string())?;
+    PublicKey::parse(&String::from_utf8_lossy(&reply.body))
+        .map_err(|hint| format!("the reply {hint}"))
 }
 
 fn field(encoded: &[u8], name: &str) -> Option<String> {
@@ -54,7 +60,7 @@ fn field(encoded: &[u8], name: &str) -> Option<String> {
 }
 
 pub(super) fn read(
-    key: &CallbackKey,
+    keys: &CallbackKeys,
     request: &Notification,
 ) -> Result<VerifiedNotification, Rejection> {
     let required = |name| {
@@ -63,31 +69,30 @@ pub(super) fn read(
     };
     let event = required("event")?;
     let sign = required("sign")?;
-    let key = lock(&key.key).clone().ok_or_else(|| {
-        Rejection::NotYet("the provider's public key has not been fetched; set public_key".into())
-    })?;
-    if !key.verifies(event.as_bytes(), &sign) {
+    let keys = lock(&keys.keys).clone();
+    if keys.is_empty() {
+        let why = "the provider's public key has not been fetched; set public_key";
+        return Err(Rejection::NotYet(why.to_owned()));
+    }
+    if !keys.iter().any(|key| key.verifies(event.as_bytes(), &sign)) {
         return Err(Rejection::Signature("sign does not fit the event".to_owned()));
     }
-    let event: wire::CallbackEvent = serde_json::from_str(&event)
-        .map_err(|_| Rejection::Malformed("the event is not about a transaction".to_owned()))?;
-    let event_type = excerpt(&event.r#type);
-    let transaction = excerpt(&event.data.transaction_key);
+    let event: wire::CallbackEvent = serde_json::from_str(&event).unwrap_or_default();
+    let transaction = event.data.0.unwrap_or_default();
+    let key = (transaction.key().map(str::to_owned))
+        .ok_or_else(|| Rejection::Malformed("the event is not about a transaction".to_owned()))?;
+    let event_type = excerpt(event.r#type.given().unwrap_or(transaction.status()));
     // The query is unsigned. It is safe to take our id from it, because the reader below checks
     // that the signed transaction key belongs to that payment.
-    let named = event
-        .data
-        .payments
-        .iter()
-        .find_map(|payment| payment.parameters[OUR_ID].as_str().map(str::to_owned));
-    let named = named.or_else(|| field(request.query.as_bytes(), OUR_ID));
+    let named = transaction.payments().find_map(|payment| PaymentId::from_token(payment.our_id()?));
+    let in_query = || PaymentId::from_token(&field(request.query.as_bytes(), OUR_ID)?);
     Ok(VerifiedNotification {
-        identity: format!("{event_type} {transaction}"),
+        identity: format!("{event_type} {}", excerpt(&key)),
         event_type,
-        provider_id: transaction.clone(),
-        payment: named.and_then(|token| PaymentId::from_token(&token)),
+        provider_id: excerpt(&key),
+        payment: named.or_else(in_query),
         read: Box::new(move |view| {
-            let is_ours = view.payment.provider_id == transaction;
+            let is_ours = view.payment.provider_id == key;
             is_ours.then(|| NotificationEvidence { evidence: Vec::new(), needs_lookup: true })
         }),
     })

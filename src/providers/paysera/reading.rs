@@ -39,18 +39,20 @@ pub(super) fn transaction_evidence(
     state: &mut State,
     transaction: &wire::Transaction,
 ) -> Result<Vec<Evidence>, CallError> {
-    let ours = (transaction.payments.first())
-        .filter(|first| Some(first.id) == state.payment_id)
+    let ours = transaction.payment(state.payment_id);
+    state.payment_id = state.payment_id.or(ours.and_then(wire::TransactionPayment::id));
+    let priced = ours
+        .and_then(|ours| Some((ours, ours.money(view.payment.amount.currency())?)))
         .ok_or_else(CallError::unreadable);
-    let price = |ours: &wire::TransactionPayment| ours.money().ok_or_else(CallError::unreadable);
-    let evidence = match transaction.status.as_str() {
+    let evidence = match transaction.status() {
+        "" => return Err(CallError::unreadable()),
         _ if transaction.is_unpaid_and_open() => return Ok(Vec::new()),
-        "reserved" => vec![Evidence::Transaction(TransactionUpdate::Held(price(ours?)?))],
+        "reserved" => vec![Evidence::Transaction(TransactionUpdate::Held(priced?.1))],
         "confirmed" => {
-            let ours = ours?;
-            let price = price(ours)?;
-            state.frozen_until = ours.is_frozen().then(|| freeze_end(ours, view.now));
-            confirmed_evidence(view, state, ours, price)
+            let (ours, price) = priced?;
+            let paid_at = transaction.confirmed_at(ours);
+            state.frozen_until = freeze_end(ours, state.frozen_until, paid_at.unwrap_or(view.now));
+            confirmed_evidence(view, state, ours.status(), price, paid_at)
         }
         "deleted" | "revoked" if has_expired(view) && !view.payment.status.is_unpaid_end() => {
             vec![Evidence::Ended(Ending::Expired)]
@@ -75,14 +77,15 @@ pub(super) fn transaction_evidence(
     Ok(evidence)
 }
 
-/// If the provider states no end, we assume none: it will refuse a refund that comes too late.
-fn freeze_end(ours: &wire::TransactionPayment, now: Timestamp) -> Timestamp {
-    let start = ours.confirmed_at.map_or(now, wire::time);
-    match ours.freeze {
-        Some(wire::Freeze { until: Some(end), .. }) => wire::time(end),
-        Some(wire::Freeze { r#for: Some(seconds), .. }) => start + Duration::from_secs(seconds),
-        _ => start + Duration::MAX,
-    }
+/// Until when a paid payment can be refunded. What the provider leaves out stays as `known`. If we
+/// know of no end, we assume none: the provider will refuse a refund that comes too late.
+fn freeze_end(
+    ours: &wire::TransactionPayment,
+    known: Option<Timestamp>,
+    start: Timestamp,
+) -> Option<Timestamp> {
+    let may_be_frozen = ours.is_frozen() || ours.status().is_empty();
+    may_be_frozen.then(|| ours.freeze_end(start).or(known).unwrap_or(start + Duration::MAX))
 }
 
 /// Reads the payment inside a confirmed transaction. A refund lowers that payment's price or
@@ -90,18 +93,18 @@ fn freeze_end(ours: &wire::TransactionPayment, now: Timestamp) -> Timestamp {
 fn confirmed_evidence(
     view: &PaymentView<'_>,
     state: &State,
-    confirmed: &wire::TransactionPayment,
+    status: &str,
     price: Money,
+    paid_at: Option<Timestamp>,
 ) -> Vec<Evidence> {
     let summary = &view.summary;
-    let status = confirmed.status.as_str();
     let mut evidence = Vec::new();
     if summary.paid_amount.is_none() {
-        let time = confirmed.confirmed_at.map(|time| TransactionUpdate::PaidAt(wire::time(time)));
+        let time = paid_at.map(TransactionUpdate::PaidAt);
         let paid = TransactionUpdate::Paid(PaidAmount::Stated(price));
         evidence.extend([paid].into_iter().chain(time).map(Evidence::Transaction));
     }
-    if !matches!(status, "confirmed" | "done" | "canceled") {
+    if !matches!(status, "" | "confirmed" | "done" | "canceled") {
         let note = format!("The provider reported the payment as \"{}\".", excerpt(status));
         evidence.push(Evidence::unrecognized(note, ""));
     }
@@ -195,6 +198,21 @@ mod tests {
             .unwrap();
             assert_eq!(state.frozen_until.map(Timestamp::millis), end);
         }
+    }
+
+    #[test]
+    fn a_bare_payment_is_paid_without_a_flag_and_keeps_its_known_freeze() {
+        let payment = payment(MethodKind::WalletCode, Status::Authorized);
+        let json = r#"{"status": "confirmed", "payments": [{"id": "7", "price_decimal": 10.00}]}"#;
+        let end = Some(Timestamp::from_millis(5000));
+        let mut state = State { payment_id: None, frozen_until: end, ..state() };
+        let bare = serde_json::from_str(json).unwrap();
+        let paid = Evidence::Transaction(TransactionUpdate::Paid(PaidAmount::Stated(eur(1000))));
+        assert_eq!(
+            transaction_evidence(&view(&payment), &mut state, &bare).unwrap(),
+            [paid, Evidence::RefundedElsewhere(0)]
+        );
+        assert_eq!((state.payment_id, state.frozen_until), (Some(7), end));
     }
 
     #[test]

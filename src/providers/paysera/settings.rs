@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 use crate::domain::customer::is_digits;
@@ -15,7 +15,12 @@ const FRONTEND: &str = "https://bank.paysera.com/frontend";
 
 pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.wallet]
 provider = "paysera"
-base_url = "https://wallet.paysera.com"
+# The test system that the provider's library names. Ask the provider whether you can use it.
+base_url = "https://wallet-sandbox.paysera.com"
+frontend_url = "https://sandbox.paysera.com/frontend"
+# The live system:
+# base_url = "https://wallet.paysera.com"
+# frontend_url = "https://bank.paysera.com/frontend"
 client_id = "your-client-id"
 mac_key = "env:PAYSERA_MAC_KEY"
 "#;
@@ -29,8 +34,8 @@ pub(super) struct Settings {
     pub(super) currencies: Vec<Currency>,
     pub(super) freeze: Option<Duration>,
     pub(super) hold: Option<Duration>,
-    /// The key that signs callbacks. Without one, it is fetched from the provider.
-    pub(super) public_key: Option<PublicKey>,
+    /// The keys that may sign callbacks. Without any, one is fetched from the provider.
+    pub(super) public_keys: Vec<PublicKey>,
     pub(super) code_field: &'static str,
     pub(super) client_per_minute: u32,
     pub(super) token_per_minute: u32,
@@ -39,6 +44,13 @@ pub(super) struct Settings {
 
 pub(super) fn parse_id(text: &str) -> Result<String, &'static str> {
     is_digits(text, 1..=20).then(|| text.to_owned()).ok_or("must be a number")
+}
+
+fn read_public_keys(section: &mut Section<'_>) -> Vec<PublicKey> {
+    let texts = section.secrets("public_key").unwrap_or_default();
+    let keys = texts.iter().map(|text| PublicKey::parse(text.expose_secret()));
+    let keys: Result<_, _> = keys.collect();
+    keys.map_err(|hint| section.reject("public_key", hint)).unwrap_or_default()
 }
 
 impl Settings {
@@ -70,7 +82,7 @@ impl Settings {
             location_id: section.parsed("location_id", parse_id),
             freeze: section.duration("freeze_hours", HOUR, 0..=8760).filter(|time| !time.is_zero()),
             hold: section.duration("hold_hours", HOUR, 1..=720),
-            public_key: section.parsed_secret("public_key", PublicKey::parse),
+            public_keys: read_public_keys(section),
             frontend_url: section.url("frontend_url").or(Url::parse(FRONTEND).ok())?,
             currencies: currencies.unwrap_or_else(|| Vec::from_iter(Currency::parse("EUR"))),
             code_field: code_field.unwrap_or("code"),

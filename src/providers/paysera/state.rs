@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::stored::NewerFields;
-use crate::domain::time::Timestamp;
+use crate::domain::time::{HOUR, MINUTE, Timestamp};
 
 /// A payer who showed a code has left the till after this long, so the code is no longer sent.
 pub(super) const CODE_LIFETIME: Duration = Duration::from_secs(300);
@@ -24,8 +24,19 @@ pub(super) struct State {
     pub(super) payment_id: Option<u64>,
     /// The end of the freeze period, during which a refund is possible.
     pub(super) frozen_until: Option<Timestamp>,
+    /// When a rate limit lets the code be sent. It is stored so that every replica keeps the wait.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) reserve_at: Option<Timestamp>,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
+}
+
+impl State {
+    /// How much longer the code must wait. A longer wait than any limit's comes from a wrong clock.
+    pub(super) fn reserve_wait(&self, now: Timestamp) -> Option<Duration> {
+        let wait = self.reserve_at?.since(now);
+        (self.code.is_some() && !wait.is_zero() && wait <= HOUR + MINUTE).then_some(wait)
+    }
 }
 
 #[cfg(test)]
