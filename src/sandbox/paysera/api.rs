@@ -1,233 +1,195 @@
-//! The simulator's REST API.
+//! The simulator's REST API: what every request must pass, and which part answers it.
 
-use std::time::Duration;
-
+use axum::http::Method;
+use axum::http::header::RETRY_AFTER;
 use serde_json::{Value, json};
 
-use super::account::{self, ACCOUNT};
+use super::account::{self, ACCOUNT, PROJECT_ID};
+use super::auth::{self, Signer};
 use super::backend::PayseraBackend;
-use super::errors::{ensure, error};
-use super::state::{PayseraState, WalletTransaction};
-use super::{auth, owners};
-use crate::domain::time::DAY;
+use super::errors::{ApiError, ensure, error};
+use super::state::PayseraState;
+use super::{creation, owners, quirks, replies, transactions};
 use crate::runtime::mutex::lock;
-use crate::runtime::random::Random;
-use crate::sandbox::amounts::hundredths;
 use crate::sandbox::http::{SimRequest, SimResponse};
-use crate::sandbox::ledger::MovementKind;
-use crate::sandbox::simulator::MAX_PAYMENTS;
 
-/// The most that a wallet can pay in one transaction.
-const FUNDS_CENTS: u64 = 500_000;
+/// What the quirk `retry_after` asks for. It is longer than a client would wait unasked.
+const RETRY_AFTER_SECONDS: u32 = 90;
 
-pub(super) fn handle(
-    backend: &PayseraBackend,
-    request: &SimRequest,
-) -> Result<SimResponse, SimResponse> {
+pub(super) fn handle(backend: &PayseraBackend, request: &SimRequest) -> SimResponse {
+    turn_away(request).unwrap_or_else(|| {
+        answer(backend, request).unwrap_or_else(|error| error.response(request.is_terse))
+    })
+}
+
+/// The response of the servers in front of the API, if they do not let the request through.
+fn turn_away(request: &SimRequest) -> Option<SimResponse> {
+    let page = |status, title| {
+        Some(SimResponse::new(status, "text/html", format!("<html><h1>{title}</h1></html>")))
+    };
+    let has_length = !request.body.is_empty()
+        || ["content-length", "transfer-encoding"]
+            .iter()
+            .any(|name| request.headers.contains_key(*name));
+    let mut limited = error(429, "rate_limit_exceeded").response(false);
+    match request.quirk.as_deref() {
+        _ if matches!(request.method, Method::PUT | Method::POST) && !has_length => {
+            page(411, "Length Required")
+        }
+        Some(quirks::FIREWALL) => page(403, "Forbidden"),
+        Some(quirks::RATE_LIMITED) => Some(limited),
+        Some(quirks::RETRY_AFTER) => {
+            limited.headers.push((RETRY_AFTER, RETRY_AFTER_SECONDS.to_string()));
+            Some(limited)
+        }
+        _ => None,
+    }
+}
+
+fn answer(backend: &PayseraBackend, request: &SimRequest) -> Result<SimResponse, ApiError> {
     let now = backend.world.clock.now();
-    let path = Vec::from_iter(request.path.split('/'));
-    match request.path.as_str() {
-        "publickey" => {
+    // The specification writes some paths with a doubled slash.
+    let path = Vec::from_iter(request.path.trim_start_matches('/').split('/'));
+    match path[..] {
+        ["publickey"] => {
             return Ok(SimResponse::new(200, "text/plain", account::public_key(&backend.world)));
         }
-        "rest/v1/server" => {
-            return Ok(SimResponse::json(200, json!({ "time": now.millis() / 1000 })));
-        }
+        ["rest", "v1", "server"] => return Ok(ok(json!({ "time": now.millis() / 1000 }))),
         _ => {}
     }
     let state = &mut *lock(&backend.state);
-    let random = &backend.world.random;
     let signer = auth::check(state, request, now)?;
-    let body = match request.header("content-type") {
-        kind if kind.starts_with("application/json") => {
-            serde_json::from_slice(&request.body).ok().filter(Value::is_object)
+    let body = json_body(request)?;
+    match (&path[..], signer.owner) {
+        (["oauth", "v1", "token"], None) => token(backend, state, request).map(ok),
+        (["rest", "v1", "generator", rest @ ..], Some(_)) => {
+            generator(backend, state, request, signer, rest, &body).map(ok)
         }
-        _ => Some(json!({})),
-    };
-    let body = body.ok_or_else(|| error(400, "invalid_request"))?;
+        (["authorisation-code", "rest", "v1", "authorisation-codes", rest @ ..], owner) => {
+            authorisation(backend, state, request, owner, rest, body)
+        }
+        (["rest", "v1", rest @ ..], None) => merchant(backend, state, request, rest, &body),
+        (["rest" | "oauth", "v1", ..], _) => Err(error(403, "forbidden")),
+        _ => Err(error(404, "not_found")),
+    }
+}
+
+fn ok(body: Value) -> SimResponse {
+    SimResponse::json(200, body)
+}
+
+/// The body as an object. For no fields, clients also send nothing, `null`, or PHP's empty array.
+fn json_body(request: &SimRequest) -> Result<Value, ApiError> {
+    if request.body.is_empty() || !request.header("content-type").starts_with("application/json") {
+        return Ok(json!({}));
+    }
+    match serde_json::from_slice(&request.body) {
+        Ok(object @ Value::Object(_)) => Ok(object),
+        Ok(empty) if empty.is_null() || empty == json!([]) => Ok(json!({})),
+        _ => Err(error(400, "invalid_request")),
+    }
+}
+
+fn token(
+    backend: &PayseraBackend,
+    state: &mut PayseraState,
+    request: &SimRequest,
+) -> Result<Value, ApiError> {
+    match request.method {
+        Method::POST => {
+            state.owners.grant(request, backend.world.clock.now(), &backend.world.random)
+        }
+        Method::DELETE => state.owners.revoke(request.query().get("access_token")),
+        _ => Err(error(403, "forbidden")),
+    }
+}
+
+fn generator(
+    backend: &PayseraBackend,
+    state: &mut PayseraState,
+    request: &SimRequest,
+    signer: Signer,
+    path: &[&str],
+    body: &Value,
+) -> Result<Value, ApiError> {
+    let now = backend.world.clock.now();
     let text = |name: &str| body[name].as_str().unwrap_or_default();
-    let reply = match (request.method.as_str(), &path[..], signer.owner) {
-        ("POST", ["oauth", "v1", "token"], None) => {
-            state.owners.grant(&request.form(), now, random)?
-        }
-        ("DELETE", ["oauth", "v1", "token"], None) => {
-            state.owners.revoke(request.query().get("access_token"))?
-        }
-        ("POST", ["rest", "v1", "generator", "code"], Some(owner)) => {
-            ensure(
-                text("link").is_empty() || text("link").contains("{code}"),
-                400,
-                "invalid_parameters",
-            )?;
-            let message = format!("Your code is {{code}}. {}", text("link"));
+    match (request.method.as_str(), path, signer.owner) {
+        ("POST", ["code"], Some(owner)) => {
+            let link = text("link");
+            let scopes = body["scopes"].as_array().map_or(&[][..], Vec::as_slice);
+            let can_extend = scopes.iter().any(|scope| scope == owners::EXTENDED_SCOPE);
+            ensure(link.is_empty() || link.contains("{code}"), 400, "invalid_parameters")?;
+            let message = format!("Your code is {{code}}. {link}");
             let code =
                 backend.world.outbox.send_code(ACCOUNT, &owners::phone(owner), message.trim());
-            state.generators.note_sent(owner, code, now)
+            let expires = state.owners.note_sent(owner, code, can_extend, now);
+            Ok(json!({ "valid_until": expires.millis() / 1000 }))
         }
-        ("POST", ["rest", "v1", "generator"], Some(owner)) => {
-            state.generators.enrol(owner, signer.mac_key, text("code"), now, random)?
+        ("POST", [], Some(owner)) => {
+            let is_used_up = request.has_quirk(quirks::CODE_WORKS_ONCE);
+            state.owners.enrol_with(owner, text("code"), is_used_up, now)?;
+            state.generators.enrol(owner, signer.mac_key, now, &backend.world.random)
         }
-        ("GET", ["rest", "v1", "generator", id], Some(owner)) => {
-            state.generators.describe(owner, id.parse().unwrap_or_default(), now)?
-        }
-        ("POST", ["authorisation-code", "rest", "v1", "authorisation-codes"], owner) => {
-            state.owners.authorise(owner, body, now, random)?
-        }
-        (
-            method @ ("GET" | "DELETE"),
-            ["authorisation-code", "rest", "v1", "authorisation-codes", id],
-            owner,
-        ) => {
-            let code = state.owners.authorisation(owner, id, method == "DELETE", now)?;
-            return Ok(if method == "GET" {
-                SimResponse::json(200, code)
-            } else {
-                SimResponse::json(204, "")
-            });
-        }
-        ("POST", ["rest", "v1", "transaction"], None) => return create(state, &body, random),
-        (method, ["rest", "v1", object @ ("transaction" | "payment"), id, action @ ..], None) => {
-            let key = if *object == "payment" {
-                id.parse().ok().and_then(|id| state.keys.get(&id)).cloned()
-            } else {
-                Some((*id).to_owned())
-            };
-            let transaction =
-                change(backend, state, &key.unwrap_or_default(), (method, object, action), &body)?;
-            match transaction.json(request.is_terse) {
-                _ if request.is_terse && method != "GET" => json!({}),
-                mut whole if *object == "payment" => whole["payments"][0].take(),
-                whole => whole,
+        ("GET", [id], Some(owner)) => {
+            let id = id.parse().unwrap_or_default();
+            if request.has_quirk(quirks::OTHER_WALLETS) {
+                state.generators.replace_first_wallet(owner, id);
             }
+            state.generators.describe(owner, id, now)
         }
-        (_, ["rest" | "oauth", "v1", ..], _) => return Err(error(403, "forbidden")),
-        _ => return Err(error(404, "not_found")),
-    };
-    Ok(SimResponse::json(200, reply))
-}
-
-fn change<'a>(
-    backend: &PayseraBackend,
-    state: &'a mut PayseraState,
-    key: &str,
-    route: (&str, &str, &[&str]),
-    body: &Value,
-) -> Result<&'a WalletTransaction, SimResponse> {
-    let now = backend.world.clock.now();
-    let transaction = state.transactions.get_mut(key).ok_or_else(|| error(404, "not_found"))?;
-    let is_in = |status| {
-        ensure(
-            transaction.payment_status.unwrap_or(transaction.status) == status,
-            409,
-            "invalid_state",
-        )
-    };
-    let lowered = |price: &Value| {
-        let cents = if price.is_null() {
-            Some(transaction.cents)
-        } else {
-            price["price"].as_u64().filter(|_| price["currency"] == transaction.currency)
-        };
-        cents
-            .filter(|cents| (1..=transaction.cents).contains(cents))
-            .ok_or_else(|| error(400, "invalid_parameters"))
-    };
-    match route {
-        ("GET", _, []) => {}
-        ("PUT", "transaction", ["reserve"]) => {
-            is_in("new")?;
-            ensure(
-                transaction.cents <= FUNDS_CENTS || transaction.currency == "JPY",
-                400,
-                "not_enough_funds",
-            )?;
-            let code =
-                body["code"].as_str().or(body["reservation_code"].as_str()).unwrap_or_default();
-            state.generators.redeem(code, transaction.cents, &transaction.currency, now)?;
-            let amount = transaction.minor_units(transaction.cents);
-            let is_empty = |wallet: &Option<u64>| wallet.is_none_or(|lacks| lacks == amount);
-            if let Some(place) = state.empty_wallets.iter().position(is_empty) {
-                state.empty_wallets.remove(place);
-                transaction.status = "waiting_funds";
-            } else {
-                backend.reserve(transaction, &mut state.due);
-            }
-        }
-        ("PUT", "transaction", ["confirm"]) => {
-            is_in("reserved")?;
-            let cents = lowered(&body[transaction.payment_id.to_string()])?;
-            backend.book(transaction, MovementKind::Payment, cents);
-            backend.book(transaction, MovementKind::Release, transaction.cents - cents);
-            transaction.status = "confirmed";
-            transaction.confirmed = Some(now);
-            transaction.cents = cents;
-            transaction.until = now + transaction.freeze;
-            transaction.payment_status =
-                Some(if transaction.freeze.is_zero() { "done" } else { "confirmed" });
-            state.due.insert((transaction.until, key.to_owned()));
-        }
-        ("DELETE", "transaction", []) => {
-            let status = is_in("new")
-                .map(|()| "deleted")
-                .or_else(|_| is_in("waiting_funds").or(is_in("reserved")).map(|()| "revoked"))?;
-            backend.end(transaction, status);
-        }
-        ("DELETE", "payment", []) => {
-            is_in("confirmed")?;
-            transaction.payment_status = Some("canceled");
-            backend.book(transaction, MovementKind::Refund, transaction.cents);
-        }
-        ("PUT", "payment", ["finalize"]) => {
-            is_in("confirmed")?;
-            let cents = lowered(if body["price"].is_null() { &Value::Null } else { body })?;
-            backend.book(transaction, MovementKind::Refund, transaction.cents - cents);
-            transaction.payment_status = Some("done");
-            transaction.cents = cents;
-            transaction.until = now;
-        }
-        _ => return Err(error(404, "not_found")),
+        _ => Err(error(403, "forbidden")),
     }
-    Ok(transaction)
 }
 
-/// There is no idempotency key, so each call makes a transaction.
-fn create(
+fn authorisation(
+    backend: &PayseraBackend,
     state: &mut PayseraState,
+    request: &SimRequest,
+    owner: Option<usize>,
+    path: &[&str],
+    body: Value,
+) -> Result<SimResponse, ApiError> {
+    let now = backend.world.clock.now();
+    let mut code = match (request.method.as_str(), path) {
+        ("POST", []) => state.owners.authorise(owner, body, now, &backend.world.random)?,
+        ("GET", [id]) => state.owners.authorisation(owner, id, false, now)?,
+        ("DELETE", [id]) => {
+            state.owners.authorisation(owner, id, true, now)?;
+            return Ok(SimResponse::json(204, ""));
+        }
+        _ => return Err(error(404, "not_found")),
+    };
+    if let Some(amount) = code["authorised_amount"].as_object_mut().filter(|_| request.is_terse) {
+        amount.remove("amount_decimal");
+    }
+    Ok(ok(code))
+}
+
+fn merchant(
+    backend: &PayseraBackend,
+    state: &mut PayseraState,
+    request: &SimRequest,
+    path: &[&str],
     body: &Value,
-    random: &Random,
-) -> Result<SimResponse, SimResponse> {
-    let payment = &body["payments"][0];
-    let cents = match (&payment["price"], &payment["price_decimal"]) {
-        (price, Value::Null) => price.as_u64(),
-        (Value::Null, decimal) => decimal.as_str().and_then(hundredths),
-        _ => None,
-    };
-    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
-    let seconds = |period: &Value| period["for"].as_u64().map(Duration::from_secs);
-    let transaction = WalletTransaction {
-        key: random.word(20),
-        payment_id: 10_001 + state.keys.len() as u64,
-        status: "new",
-        cents: cents.unwrap_or_default(),
-        currency: text(&payment["currency"]),
-        description: text(&payment["description"]),
-        parameters: payment["parameters"].clone(),
-        hold: seconds(&body["reserve"]).unwrap_or(30 * DAY),
-        freeze: seconds(&payment["freeze"]).unwrap_or_default(),
-        redirect_uri: text(&body["redirect_uri"]),
-        callback_uri: text(&body["callback_uri"]),
-        ..WalletTransaction::default()
-    };
-    let is_whole = transaction.cents > 0
-        && transaction.currency.len() == 3
-        && !transaction.description.is_empty();
-    ensure(
-        is_whole && body["payments"][1].is_null() && state.keys.len() < MAX_PAYMENTS,
-        400,
-        "invalid_parameters",
-    )?;
-    let response = SimResponse::json(200, transaction.json(false)).about(&transaction.key);
-    state.keys.insert(transaction.payment_id, transaction.key.clone());
-    state.transactions.insert(transaction.key.clone(), transaction);
-    Ok(response)
+) -> Result<SimResponse, ApiError> {
+    match (request.method.as_str(), path) {
+        ("GET", ["project", id]) => {
+            ensure(id.parse() == Ok(PROJECT_ID), 404, "not_found")?;
+            Ok(ok(json!({ "id": PROJECT_ID, "title": "Sandbox shop" })))
+        }
+        ("GET", ["transactions"]) => transactions::list(state, request).map(ok),
+        ("POST", [object @ ("transaction" | "payment")]) => {
+            let short_form = json!({ "payments": [body] });
+            let body = if *object == "payment" { &short_form } else { body };
+            let made = creation::create(backend, state, request, body)?;
+            Ok(ok(replies::reply(made, object, request)).about(&made.key))
+        }
+        (_, [object @ ("transaction" | "payment"), id, action @ ..]) => {
+            let changed =
+                transactions::change(backend, state, request, (object, id, action), body)?;
+            Ok(ok(replies::reply(changed, object, request)))
+        }
+        _ => Err(error(403, "forbidden")),
+    }
 }

@@ -7,10 +7,10 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 
 use super::account::{CLIENT_ID, CLIENT_KEY};
-use super::errors::{ensure, error};
+use super::errors::{ApiError, ensure, error};
 use super::state::PayseraState;
 use crate::domain::time::Timestamp;
-use crate::sandbox::http::{Form, SimRequest, SimResponse};
+use crate::sandbox::http::{Form, SimRequest};
 
 const CLOCK_TOLERANCE_SECONDS: u64 = 300;
 
@@ -30,7 +30,7 @@ pub(super) fn check(
     state: &mut PayseraState,
     request: &SimRequest,
     now: Timestamp,
-) -> Result<Signer, SimResponse> {
+) -> Result<Signer, ApiError> {
     let attributes = attributes(request.header("authorization"));
     let [id, time, nonce, mac, ext] = ["id", "ts", "nonce", "mac", "ext"]
         .map(|name| attributes.get(name).copied().unwrap_or_default());
@@ -41,14 +41,13 @@ pub(super) fn check(
     let (host, port) =
         host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((&host, "80"));
     let uri = request.uri.path_and_query().map_or("", |uri| uri.as_str());
-    let signed = [time, nonce, request.method.as_str(), uri, host, port, ext, ""].join("\n");
     let given = BASE64_STANDARD.decode(mac).unwrap_or_default();
-    let is_signed = hmac::verify(
-        &hmac::Key::new(hmac::HMAC_SHA256, mac_key.as_bytes()),
-        signed.as_bytes(),
-        &given,
-    )
-    .is_ok();
+    let key = hmac::Key::new(hmac::HMAC_SHA256, mac_key.as_bytes());
+    // The documents and one library sign the port 443, whichever port they call.
+    let is_signed = [port, "443"].into_iter().any(|port| {
+        let signed = [time, nonce, request.method.as_str(), uri, host, port, ext, ""].join("\n");
+        hmac::verify(&key, signed.as_bytes(), &given).is_ok()
+    });
     let hash = BASE64_STANDARD.encode(digest::digest(&digest::SHA256, &request.body));
     let is_whole = Form::parse(ext.as_bytes()).get("body_hash")
         == if request.body.is_empty() { "" } else { &hash };
@@ -56,7 +55,11 @@ pub(super) fn check(
 
     let time = time.parse::<u64>().unwrap_or_default();
     let seconds = now.millis() / 1000;
-    ensure(time.abs_diff(seconds) <= CLOCK_TOLERANCE_SECONDS, 401, "invalid_timestamp")?;
+    if time.abs_diff(seconds) > CLOCK_TOLERANCE_SECONDS {
+        let why =
+            if time > seconds { "Timestamp is in future" } else { "Timestamp lifetime exceeded" };
+        return Err(error(401, "invalid_timestamp").described(why));
+    }
     let oldest = seconds.saturating_sub(CLOCK_TOLERANCE_SECONDS);
     while state.nonces.first().is_some_and(|(time, _)| *time < oldest) {
         state.nonces.pop_first();

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use serde_json::json;
 
 use super::account::ACCOUNT;
+use super::replies;
 use super::state::{PayseraState, WalletTransaction};
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::runtime::mutex::lock;
@@ -36,9 +37,42 @@ impl PayseraBackend {
         due: &mut BTreeSet<(Timestamp, String)>,
     ) {
         transaction.status = "reserved";
-        transaction.until = self.world.clock.now() + transaction.hold;
+        transaction.was_reserved = true;
+        transaction.until = transaction.hold.end(self.world.clock.now());
         due.insert((transaction.until, transaction.key.clone()));
         self.book(transaction, MovementKind::Hold, transaction.cents);
+        if transaction.is_auto_confirmed {
+            self.confirm(transaction, transaction.cents, due);
+        }
+    }
+
+    /// Takes `cents` of the reserved money, and releases the rest.
+    pub(super) fn confirm(
+        &self,
+        transaction: &mut WalletTransaction,
+        cents: u64,
+        due: &mut BTreeSet<(Timestamp, String)>,
+    ) {
+        let now = self.world.clock.now();
+        self.book(transaction, MovementKind::Payment, cents);
+        self.book(transaction, MovementKind::Release, transaction.cents - cents);
+        transaction.status = "confirmed";
+        transaction.confirmed = Some(now);
+        transaction.cents = cents;
+        transaction.confirmed_cents = cents;
+        self.freeze_until(transaction, transaction.freeze.end(now), due);
+    }
+
+    pub(super) fn freeze_until(
+        &self,
+        transaction: &mut WalletTransaction,
+        end: Timestamp,
+        due: &mut BTreeSet<(Timestamp, String)>,
+    ) {
+        let now = self.world.clock.now();
+        transaction.until = end.max(now);
+        transaction.payment_status = Some(if end > now { "confirmed" } else { "done" });
+        due.insert((transaction.until, transaction.key.clone()));
     }
 
     pub(super) fn end(&self, transaction: &mut WalletTransaction, status: &'static str) {
@@ -51,7 +85,12 @@ impl PayseraBackend {
 
     /// Sends a callback. Paysera does so only for changes that the merchant did not cause.
     pub(super) fn call_back(&self, transaction: &WalletTransaction) {
-        let event = json!({ "type": transaction.status, "object": "transaction", "data": transaction.json(true) }).to_string();
+        if transaction.callback_uri.is_empty() {
+            return;
+        }
+        let data = replies::whole(transaction);
+        let event = json!({ "type": transaction.status, "object": "transaction", "data": data });
+        let event = event.to_string();
         let sign = self.world.signing_key.sign(&event);
         let fields = [("event", event), ("sign", sign)];
         self.world.notifier.enqueue(OutgoingNotification {

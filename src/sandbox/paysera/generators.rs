@@ -1,7 +1,7 @@
 //! Generators, and the check of their codes. This is a second implementation, on another library,
 //! and it reads codes where the adapter writes them.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 use std::num::NonZeroU32;
 
 use aws_lc_rs::pbkdf2;
@@ -9,11 +9,10 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
 use serde_json::{Value, json};
 
-use super::errors::{ensure, error};
+use super::errors::{ApiError, ensure, error};
 use super::owners::wallet_ids;
-use crate::domain::time::{HOUR, MINUTE, Timestamp};
+use crate::domain::time::{HOUR, Timestamp};
 use crate::runtime::random::Random;
-use crate::sandbox::http::SimResponse;
 
 const ITERATIONS: NonZeroU32 = NonZeroU32::new(1024).unwrap();
 const SIGNATURE_BYTES: usize = 4;
@@ -21,6 +20,10 @@ const SIGNATURE_BYTES: usize = 4;
 const LOOK_AHEAD: usize = 256;
 const CODE_LIFE_SECONDS: u64 = 600;
 const FIRST_IDENTIFIER: usize = 1 << 31;
+/// Each generator has this many identifiers, one for each wallet that its owner can have.
+const SLOTS: usize = 3;
+/// A wallet that is opened later has an id from here on.
+const LATER_WALLETS: usize = 1_000_000;
 /// The spending caps, from extension 64 on: each is a currency and the power of ten of its step.
 const CAPS: &str =
     "AUD2 BYR6 CAD2 CHF2 CZK3 DKK2 EUR2 GBP2 HUF4 JPY4 ---0 ---0 NOK3 PLN2 RUB3 SEK3 USD2";
@@ -28,12 +31,12 @@ const CAPS: &str =
 #[derive(Default)]
 pub(super) struct Generators {
     all: Vec<IssuedGenerator>,
-    /// The code last sent to each owner, and when it expires.
-    sent: BTreeMap<usize, (String, Timestamp)>,
 }
 
 struct IssuedGenerator {
     owner: usize,
+    /// The id of the wallet that each of its identifiers stands for.
+    wallets: [Option<usize>; SLOTS],
     mac_key: String,
     issued: Timestamp,
     expires: Timestamp,
@@ -82,30 +85,20 @@ fn allows(mut extensions: &[u8], cents: u64, currency: &str) -> Option<bool> {
 }
 
 impl Generators {
-    pub(super) fn note_sent(&mut self, owner: usize, code: String, now: Timestamp) -> Value {
-        self.sent.insert(owner, (code, now + 10 * MINUTE));
-        json!({ "valid_until": (now + 10 * MINUTE).millis() / 1000 })
-    }
-
     pub(super) fn enrol(
         &mut self,
         owner: usize,
         mac_key: String,
-        code: &str,
         now: Timestamp,
         random: &Random,
-    ) -> Result<Value, SimResponse> {
-        ensure(
-            self.sent.get(&owner).is_some_and(|(sent, end)| sent == code && now < *end),
-            400,
-            "invalid_code",
-        )?;
-        self.sent.remove(&owner);
+    ) -> Result<Value, ApiError> {
         let newest = random.value();
         let unused = VecDeque::new();
         let used = BTreeSet::new();
+        let [first, second] = wallet_ids(owner);
         self.all.push(IssuedGenerator {
             owner,
+            wallets: [Some(first), Some(second), None],
             mac_key,
             issued: now,
             expires: now + HOUR,
@@ -122,41 +115,55 @@ impl Generators {
         Ok(reply)
     }
 
+    /// The owner closes their first wallet, and opens a new one.
+    pub(super) fn replace_first_wallet(&mut self, owner: usize, id: usize) {
+        if let Some(found) =
+            self.all.get_mut(id.wrapping_sub(1)).filter(|found| found.owner == owner)
+        {
+            found.wallets = [None, found.wallets[1], Some(LATER_WALLETS + owner)];
+        }
+    }
+
     pub(super) fn describe(
         &self,
         owner: usize,
         id: usize,
         now: Timestamp,
-    ) -> Result<Value, SimResponse> {
+    ) -> Result<Value, ApiError> {
         let generator = self
             .all
             .get(id.wrapping_sub(1))
             .filter(|found| found.owner == owner)
             .ok_or_else(|| error(404, "not_found"))?;
-        let identifiers = wallet_ids(owner).map(|wallet| json!({ "identifier": FIRST_IDENTIFIER + 2 * id + wallet % 2, "wallet_id": wallet }));
+        let numbered = generator.wallets.into_iter().zip(FIRST_IDENTIFIER + SLOTS * id..);
+        let identifiers = Vec::from_iter(numbered.filter_map(|(wallet, identifier)| {
+            Some(json!({ "identifier": identifier, "wallet_id": wallet? }))
+        }));
         let status = if now < generator.expires { "valid" } else { "invalid" };
         Ok(
             json!({ "id": id, "status": status, "expires_in": generator.expires.since(now).as_secs(), "identifiers": identifiers }),
         )
     }
 
-    /// Checks a reservation code against a payment, and marks the code as used.
+    /// Checks a reservation code against a payment, marks the code as used, and returns its wallet.
     pub(super) fn redeem(
         &mut self,
         digits: &str,
         cents: u64,
         currency: &str,
         now: Timestamp,
-    ) -> Result<(), SimResponse> {
+    ) -> Result<usize, ApiError> {
         let invalid = || error(400, "invalid_code");
         let code = from_decimal(digits).ok_or_else(invalid)?;
         let (info, signature) = code.split_last_chunk::<SIGNATURE_BYTES>().ok_or_else(invalid)?;
         let (head, extensions) = info.split_at_checked(7).ok_or_else(invalid)?;
         let number =
             |bytes: &[u8]| bytes.iter().fold(0, |number, &byte| number << 8 | usize::from(byte));
-        let place = (number(&head[..4]).wrapping_sub(FIRST_IDENTIFIER) / 2).wrapping_sub(1);
+        let identifier = number(&head[..4]).wrapping_sub(FIRST_IDENTIFIER);
+        let place = (identifier / SLOTS).wrapping_sub(1);
         let generator =
             self.all.get_mut(place).filter(|found| now < found.expires).ok_or_else(invalid)?;
+        let wallet = generator.wallets[identifier % SLOTS].ok_or_else(invalid)?;
         let age = now.since(generator.issued).as_secs().abs_diff(number(&head[4..]) as u64);
         ensure(age <= CODE_LIFE_SECONDS && !generator.used.contains(&code), 400, "invalid_code")?;
 
@@ -173,6 +180,6 @@ impl Generators {
         generator.unused.drain(..place.saturating_sub(LOOK_AHEAD));
         generator.used.insert(code);
         generator.expires = generator.expires + HOUR;
-        Ok(())
+        Ok(wallet)
     }
 }

@@ -5,11 +5,16 @@ mod actions;
 mod api;
 mod auth;
 mod backend;
+mod creation;
 mod errors;
+mod fields;
 mod generators;
 mod owners;
 mod pages;
+mod quirks;
+mod replies;
 mod state;
+mod transactions;
 
 use std::sync::Arc;
 
@@ -38,7 +43,11 @@ impl Simulator for PayseraSimulator {
     }
 
     fn api(&self, request: &SimRequest) -> SimResponse {
-        api::handle(&self.0, request).unwrap_or_else(|error| error)
+        api::handle(&self.0, request)
+    }
+
+    fn quirks(&self) -> &'static [&'static str] {
+        quirks::ALL
     }
 
     fn is_page(&self, path: &str) -> bool {

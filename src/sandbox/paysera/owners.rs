@@ -4,14 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde_json::{Value, json};
 
-use super::errors::{ensure, error};
+use super::errors::{ApiError, ensure, error};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::runtime::random::Random;
 use crate::sandbox::amounts::two_decimals;
 use crate::sandbox::control_error::ControlError;
-use crate::sandbox::http::{Form, SimResponse};
+use crate::sandbox::http::{Form, SimRequest};
 use crate::sandbox::simulator::MAX_PAYMENTS;
 
+/// The one scope that a token gains only by a refresh, with a code that its owner was sent.
+pub(super) const EXTENDED_SCOPE: &str = "convert_currency";
 const MAX_OWNERS: usize = 100_000;
 const REQUESTS_A_MINUTE: usize = 60;
 
@@ -24,6 +26,8 @@ pub(super) struct Owners {
     refreshes: BTreeMap<String, String>,
     /// The owner and redirect URI of each unused consent.
     consents: BTreeMap<String, (usize, String)>,
+    /// The code last sent to each owner.
+    sent: BTreeMap<usize, SentCode>,
     authorisations: BTreeMap<u64, (Option<usize>, Value)>,
     last_authorisation: u64,
 }
@@ -34,6 +38,14 @@ struct OwnerToken {
     refresh_token: String,
     expires: Timestamp,
     requests: VecDeque<Timestamp>,
+}
+
+/// A code works once for each of its purposes.
+struct SentCode {
+    code: String,
+    expires: Timestamp,
+    can_enrol: bool,
+    can_extend: bool,
 }
 
 /// Each owner has two wallets.
@@ -91,46 +103,98 @@ impl Owners {
         &mut self,
         access_token: &str,
         now: Timestamp,
-    ) -> Result<usize, SimResponse> {
+    ) -> Result<usize, ApiError> {
         let token = self.tokens.get_mut(access_token).ok_or_else(|| error(401, "unauthorized"))?;
-        ensure(now < token.expires, 400, "invalid_grant")?;
+        if now >= token.expires {
+            return Err(error(400, "invalid_grant").described("Token has expired"));
+        }
         token.requests.retain(|&time| time + MINUTE > now);
         ensure(token.requests.len() < REQUESTS_A_MINUTE, 429, "rate_limit_exceeded")?;
         token.requests.push_back(now);
         Ok(token.owner)
     }
 
-    pub(super) fn grant(
+    /// Remembers the code that an owner was sent, and returns when it expires.
+    pub(super) fn note_sent(
         &mut self,
-        form: &Form,
+        owner: usize,
+        code: String,
+        can_extend: bool,
         now: Timestamp,
-        random: &Random,
-    ) -> Result<Value, SimResponse> {
-        let owner = match form.get("grant_type") {
-            "authorization_code" => {
-                let consent = self
-                    .consents
-                    .get(form.get("code"))
-                    .filter(|(_, uri)| uri == form.get("redirect_uri"));
-                consent
-                    .is_some()
-                    .then(|| self.consents.remove(form.get("code")))
-                    .flatten()
-                    .map(|(owner, _)| owner)
-            }
-            "refresh_token" => {
-                let replaced = self.refreshes.remove(form.get("refresh_token"));
-                replaced.and_then(|old| self.tokens.get_mut(&old)).map(|old| {
-                    old.expires = now;
-                    old.owner
-                })
-            }
-            _ => return Err(error(400, "invalid_request")),
-        };
-        Ok(self.new_token(owner.ok_or_else(|| error(400, "invalid_grant"))?, now, random))
+    ) -> Timestamp {
+        let expires = now + 10 * MINUTE;
+        self.sent.insert(owner, SentCode { code, expires, can_enrol: true, can_extend });
+        expires
     }
 
-    pub(super) fn revoke(&mut self, access_token: &str) -> Result<Value, SimResponse> {
+    fn sent_code(&mut self, owner: usize, code: &str, now: Timestamp) -> Option<&mut SentCode> {
+        self.sent.get_mut(&owner).filter(|sent| sent.code == code && now < sent.expires)
+    }
+
+    /// Uses an owner's code for a generator. If it `is_used_up` by that, it cannot extend a token.
+    pub(super) fn enrol_with(
+        &mut self,
+        owner: usize,
+        code: &str,
+        is_used_up: bool,
+        now: Timestamp,
+    ) -> Result<(), ApiError> {
+        let sent = self.sent_code(owner, code, now).filter(|sent| sent.can_enrol);
+        let sent = sent.ok_or_else(|| error(400, "invalid_code"))?;
+        sent.can_enrol = false;
+        sent.can_extend &= !is_used_up;
+        Ok(())
+    }
+
+    pub(super) fn grant(
+        &mut self,
+        request: &SimRequest,
+        now: Timestamp,
+        random: &Random,
+    ) -> Result<Value, ApiError> {
+        let form = request.form();
+        let owner = match form.get("grant_type") {
+            "authorization_code" => self.use_consent(&form)?,
+            "refresh_token" => self.use_refresh_token(&form, now)?,
+            _ => return Err(error(400, "invalid_request")),
+        };
+        let mut reply = self.new_token(owner, now, random);
+        if let Some(fields) = reply.as_object_mut().filter(|_| request.is_terse) {
+            // A new refresh token is optional. Without one, the earlier one stays good.
+            let unsaid = fields.remove("refresh_token").unwrap_or_default();
+            let access_token = self.refreshes.remove(unsaid.as_str().unwrap_or_default());
+            let kept = form.get("refresh_token");
+            if let Some(access_token) = access_token.filter(|_| !kept.is_empty()) {
+                self.refreshes.insert(kept.to_owned(), access_token);
+            }
+        }
+        Ok(reply)
+    }
+
+    fn use_consent(&mut self, form: &Form) -> Result<usize, ApiError> {
+        let consent = self.consents.get(form.get("code"));
+        let &(owner, _) = (consent.filter(|(_, uri)| uri == form.get("redirect_uri")))
+            .ok_or_else(|| error(400, "invalid_grant"))?;
+        self.consents.remove(form.get("code"));
+        Ok(owner)
+    }
+
+    /// Ends the token that the refresh token belongs to, and returns its owner.
+    fn use_refresh_token(&mut self, form: &Form, now: Timestamp) -> Result<usize, ApiError> {
+        let unknown = || error(400, "invalid_grant").described("No such refresh token");
+        let old = self.refreshes.get(form.get("refresh_token")).ok_or_else(unknown)?.clone();
+        let owner = self.tokens.get(&old).ok_or_else(unknown)?.owner;
+        if form.get("scope").split(' ').any(|scope| scope == EXTENDED_SCOPE) {
+            let sent = self.sent_code(owner, form.get("code"), now).filter(|sent| sent.can_extend);
+            // The documents name no error for this. This one can be mistaken for a dead token.
+            sent.ok_or_else(|| error(400, "invalid_grant"))?.can_extend = false;
+        }
+        self.refreshes.remove(form.get("refresh_token"));
+        self.tokens.entry(old).and_modify(|old| old.expires = now);
+        Ok(owner)
+    }
+
+    pub(super) fn revoke(&mut self, access_token: &str) -> Result<Value, ApiError> {
         let token = self.tokens.remove(access_token).ok_or_else(|| error(404, "not_found"))?;
         self.refreshes.remove(&token.refresh_token);
         Ok(json!({}))
@@ -142,7 +206,7 @@ impl Owners {
         mut code: Value,
         now: Timestamp,
         random: &Random,
-    ) -> Result<Value, SimResponse> {
+    ) -> Result<Value, ApiError> {
         let cents = code["authorised_amount"]["amount"].as_u64().unwrap_or_default();
         let is_in_time = code["valid_until"].as_u64().is_some_and(|end| end > now.millis() / 1000);
         ensure(
@@ -165,7 +229,7 @@ impl Owners {
         id: &str,
         delete: bool,
         now: Timestamp,
-    ) -> Result<Value, SimResponse> {
+    ) -> Result<Value, ApiError> {
         let id = id.parse().unwrap_or_default();
         let (_, mut code) = self
             .authorisations

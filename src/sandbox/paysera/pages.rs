@@ -16,7 +16,7 @@ pub(super) fn show(backend: &PayseraBackend, request: &SimRequest) -> SimRespons
     // The path may start with a language code.
     let shown = match Vec::from_iter(request.path.split('/'))[..] {
         [.., "oauth"] => consent(backend, request),
-        [.., "wallet", "confirm", key] => confirmation(backend, request, key),
+        [.., "wallet" | "transaction", "confirm", key] => confirmation(backend, request, key),
         _ => Err(ControlError::no_payment()),
     };
     shown.unwrap_or_else(|why| error_page(PROVIDER, why))

@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::account::ACCOUNT;
 use super::generators::Generators;
 use super::owners::Owners;
 use crate::domain::time::Timestamp;
-use crate::sandbox::amounts::two_decimals;
 use crate::sandbox::simulator::PaymentSummary;
+
+/// The wallet of every payer who pays on the page.
+const PAGE_WALLET: usize = 1000;
 
 #[derive(Default)]
 pub(super) struct PayseraState {
@@ -27,6 +29,28 @@ pub(super) struct PayseraState {
     pub(super) nonces: BTreeSet<(u64, String)>,
 }
 
+/// How long a hold or a freeze lasts.
+#[derive(Clone, Copy)]
+pub(super) enum Period {
+    For(Duration),
+    Until(Timestamp),
+}
+
+impl Default for Period {
+    fn default() -> Self {
+        Self::For(Duration::ZERO)
+    }
+}
+
+impl Period {
+    pub(super) fn end(self, start: Timestamp) -> Timestamp {
+        match self {
+            Self::For(length) => start + length,
+            Self::Until(end) => end,
+        }
+    }
+}
+
 /// A transaction with its one payment.
 #[derive(Default)]
 pub(super) struct WalletTransaction {
@@ -39,11 +63,18 @@ pub(super) struct WalletTransaction {
     pub(super) currency: String,
     pub(super) description: String,
     pub(super) parameters: Value,
-    pub(super) hold: Duration,
-    pub(super) freeze: Duration,
+    pub(super) hold: Period,
+    pub(super) freeze: Period,
+    pub(super) is_auto_confirmed: bool,
+    pub(super) created: Timestamp,
+    /// The wallet whose code was accepted.
+    pub(super) code_wallet: Option<usize>,
+    pub(super) was_reserved: bool,
     /// When its hold or its freeze ends.
     pub(super) until: Timestamp,
     pub(super) confirmed: Option<Timestamp>,
+    /// The price before any refund.
+    pub(super) confirmed_cents: u64,
     pub(super) redirect_uri: String,
     pub(super) callback_uri: String,
 }
@@ -51,6 +82,11 @@ pub(super) struct WalletTransaction {
 impl WalletTransaction {
     pub(super) fn is_unpaid_and_open(&self) -> bool {
         matches!(self.status, "new" | "waiting_funds")
+    }
+
+    /// The payer's wallet, once it is known.
+    pub(super) fn wallet(&self) -> Option<usize> {
+        self.code_wallet.or(self.was_reserved.then_some(PAGE_WALLET))
     }
 
     pub(super) fn minor_units(&self, cents: u64) -> u64 {
@@ -71,28 +107,5 @@ impl WalletTransaction {
             minor_units: self.minor_units(self.cents),
             currency: self.currency.clone(),
         }
-    }
-
-    pub(super) fn json(&self, is_terse: bool) -> Value {
-        let mut payment = json!({
-            "id": self.payment_id,
-            "transaction_key": self.key,
-            "status": self.payment_status.unwrap_or(self.status),
-            "price": self.cents,
-            "currency": self.currency,
-            "description": self.description,
-        });
-        if !is_terse {
-            payment["price_decimal"] = two_decimals(self.cents).into();
-            payment["parameters"] = self.parameters.clone();
-            if let Some(confirmed) = self.confirmed {
-                payment["confirmed_at"] = (confirmed.millis() / 1000).into();
-            }
-            payment["freeze"] = match self.payment_status {
-                Some(_) => json!({ "until": self.until.millis() / 1000 }),
-                None => json!({ "for": self.freeze.as_secs() }),
-            };
-        }
-        json!({ "transaction_key": self.key, "status": self.status, "wallet": null, "payments": [payment] })
     }
 }

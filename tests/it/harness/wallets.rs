@@ -72,6 +72,10 @@ impl Rig {
     /// A request with the code from a new SMS.
     pub(crate) async fn enrolment(&self, owner: &Owner) -> v1::CreateGeneratorRequest {
         self.send_code(owner).await.unwrap();
+        self.enrolment_by_last_sms(owner).await
+    }
+
+    pub(crate) async fn enrolment_by_last_sms(&self, owner: &Owner) -> v1::CreateGeneratorRequest {
         let outbox = self.read("messages").await;
         let code = outbox.as_array().unwrap().last().unwrap()["code"].as_str().unwrap().into();
         v1::CreateGeneratorRequest {

@@ -3,8 +3,9 @@
 use tillway::testing::Outage;
 use tokio::time::sleep;
 
-use super::shop::{SECOND, Shop, with_shop};
+use super::shop::{SECOND, Shop, with_replicas, with_shop};
 use super::*;
+use crate::wallet::quirk;
 use crate::workload::{payer, wallet};
 
 #[test]
@@ -30,9 +31,13 @@ fn a_refund_that_could_not_be_sent_keeps_its_time_though_another_is_tried() {
     });
 }
 
-async fn waiting_for_funds(shop: &mut Shop) -> Payment {
+async fn new_code(shop: &mut Shop) -> String {
     let generator = wallet::enrol(&mut shop.backend, "paysera").await.unwrap();
-    let code = wallet::issue_code(&mut shop.backend, &generator).await.unwrap();
+    wallet::issue_code(&mut shop.backend, &generator).await.unwrap()
+}
+
+async fn waiting_for_funds(shop: &mut Shop) -> Payment {
+    let code = new_code(shop).await;
     shop.run.post("paysera/empty-wallets", json!({})).await.unwrap();
     let payment = shop.create(by_code(1000, &code)).await;
     assert_eq!(payment.status(), PaymentStatus::Pending);
@@ -66,6 +71,75 @@ fn a_payment_that_waits_for_funds_expires_to_the_second() {
         assert!((299 * SECOND..301 * SECOND).contains(&waited), "{waited:?}");
         sleep(60 * SECOND).await;
         assert!(!payer::act(&shop.backend, &payment, "pay", None).await);
+    });
+}
+
+#[test]
+fn the_wait_after_a_429_on_a_reserve_holds_through_retries_and_polls_on_every_replica() {
+    for (name, wait) in [("rate_limited", 60 * SECOND), ("retry_after", 90 * SECOND)] {
+        with_replicas(3, async |mut shop| {
+            let request = by_code(1000, &new_code(&mut shop).await);
+            shop.fault(quirk(name, "PUT /reserve", 1)).await;
+            let payment = shop.create(request.clone()).await;
+            let end = tokio::time::Instant::now() + wait;
+            let calls = shop.count_calls("/paysera/").await;
+            while tokio::time::Instant::now() + 2 * SECOND < end {
+                assert_eq!(shop.create(request.clone()).await.status(), PaymentStatus::Pending);
+                sleep(SECOND).await;
+            }
+            assert_eq!(shop.count_calls("/paysera/").await, calls, "{name}");
+            assert!(shop.time_until(&payment, |now| now.captured() == 1000).await < 4 * SECOND);
+            assert_eq!(shop.count_calls("/reserve").await, 2);
+        });
+    }
+}
+
+#[test]
+fn the_accounts_other_payments_keep_the_wait_after_a_429() {
+    for call in ["PUT /reserve", "PUT /confirm"] {
+        with_shop(async |mut shop| {
+            let first = by_code(1000, &new_code(&mut shop).await);
+            let second = by_code(500, &new_code(&mut shop).await);
+            shop.fault(quirk("retry_after", call, 1)).await;
+            let first = shop.create(first).await;
+            let calls = shop.count_calls("/paysera/").await;
+            sleep(85 * SECOND).await;
+            let refused = shop.api().create_payment(second.clone()).await;
+            refused.refused(Code::ResourceExhausted, "RATE_LIMITED");
+            assert_eq!(shop.count_calls("/paysera/").await, calls, "{call}");
+            sleep(6 * SECOND).await;
+            assert_eq!(shop.create(second).await.captured(), 500);
+            shop.time_until(&first, |now| now.captured() == 1000).await;
+        });
+    }
+}
+
+#[test]
+fn a_429_that_follows_wrong_codes_makes_only_its_own_payment_wait() {
+    with_shop(async |mut shop| {
+        let good = new_code(&mut shop).await;
+        let wrong = "154742514710514401052814589";
+        assert_eq!(
+            shop.create(by_code(100, wrong)).await.failed_with().0,
+            FailureCode::InvalidCode
+        );
+        shop.fault(quirk("rate_limited", "PUT /reserve", 1)).await;
+        shop.create(by_code(100, wrong)).await;
+        assert_eq!(shop.create(by_code(500, &good)).await.captured(), 500);
+        sleep(55 * SECOND).await;
+        assert_eq!(shop.count_calls("/reserve").await, 3);
+    });
+}
+
+#[test]
+fn a_payment_expires_to_the_second_in_the_middle_of_its_wait() {
+    with_shop(async |mut shop| {
+        let code = new_code(&mut shop).await;
+        shop.fault(quirk("retry_after", "PUT /reserve", 100)).await;
+        let payment = shop.create(by_code(1000, &code)).await;
+        let waited = shop.time_until(&payment, |now| now.status() == PaymentStatus::Expired).await;
+        assert!((299 * SECOND..301 * SECOND).contains(&waited), "{waited:?}");
+        assert_eq!(shop.count_calls("/reserve").await, 4);
     });
 }
 
