@@ -1,8 +1,6 @@
 //! Maps the provider's error names to neutral failures.
 
-use std::time::Duration;
-
-use jiff::fmt::rfc2822::DateTimeParser;
+use std::time::{Duration, UNIX_EPOCH};
 
 use super::wire;
 use crate::domain::failure::Failure;
@@ -51,8 +49,8 @@ pub(super) fn wait(reply: &Reply, provider_seconds: u64) -> Option<Duration> {
     }
     let seconds = |text: &str| {
         text.trim().parse().ok().or_else(|| {
-            let date = DateTimeParser::new().parse_timestamp(text).ok()?;
-            Some(u64::try_from(date.as_second()).ok()?.saturating_sub(provider_seconds))
+            let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
+            Some(date.as_secs().saturating_sub(provider_seconds))
         })
     };
     let asked = reply.headers.get("retry-after").and_then(|value| seconds(value.to_str().ok()?));
