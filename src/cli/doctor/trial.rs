@@ -120,7 +120,10 @@ impl<'a> Trial<'a> {
         if !answers::has_outcome(&payment) {
             return Err(format!("the payment was not made within --wait. {advice}"));
         }
-        if answers::has_money(&payment) {
+        if payment.method() == v1::PaymentMethod::WalletCode {
+            // We make every change to such a payment ourselves, so the provider has nothing to tell.
+            self.note(NOTIFICATION_VERIFIES.unanswered("A payment by code causes none"));
+        } else if answers::has_money(&payment) {
             self.wait_for_notification(counts_before).await;
         }
         if payment.status() == PaymentStatus::Succeeded {
