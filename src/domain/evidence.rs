@@ -47,6 +47,8 @@ pub(crate) enum Evidence {
 
     /// *Later word*: a look-up has confirmed or disproved this announcement.
     Answered(Announcement),
+    /// *Later word*: the findings whose source begins with this text are explained, and need no review.
+    Retracted(&'static str),
     /// *Later word*: the state of one chargeback or void.
     Chargeback(Chargeback),
     /// *Later word*: whether the provider itself is unsure of the payment's outcome.

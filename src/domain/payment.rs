@@ -174,6 +174,18 @@ pub(crate) enum NextAction {
     Barcode(Barcode),
     Link(String),
     AwaitPayer,
+    ThreeDSecure(ThreeDSecureStep),
+}
+
+/// A step of 3-D Secure that the merchant can run on its own pages.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct ThreeDSecureStep {
+    /// In the provider's word.
+    pub(crate) name: String,
+    /// What the step needs, under the provider's names.
+    pub(crate) values: BTreeMap<String, String>,
+    /// The provider's own page for the step, if it has one.
+    pub(crate) page: Option<Box<NextAction>>,
 }
 
 impl NextAction {

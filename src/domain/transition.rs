@@ -67,6 +67,9 @@ impl PaymentState {
             Evidence::HoldOverdue => facts.hold_overdue = true,
             Evidence::Finding(item) => self.add_finding(item),
             Evidence::Answered(answered) => facts.announcements.retain(|open| *open != answered),
+            Evidence::Retracted(source) => {
+                facts.findings.retain(|item| !item.evidence.starts_with(source))
+            }
             Evidence::Chargeback(chargeback) => self.merge_chargeback(chargeback),
             Evidence::OutcomeInDoubt(is_in_doubt) => {
                 facts.is_outcome_in_doubt = is_in_doubt;

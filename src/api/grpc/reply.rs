@@ -180,8 +180,16 @@ fn next_action(action: NextAction, expires: Option<Timestamp>, images: Images) -
             Action::Link(v1::Link { qr: Some(barcode(Barcode::qr(&url, expires), images)), url })
         }
         NextAction::AwaitPayer => Action::AwaitPayer(v1::AwaitPayer {}),
+        NextAction::ThreeDSecure(step) => {
+            let page = step.page.map_or(NextAction::AwaitPayer, |page| *page);
+            let step = v1::ThreeDSecureStep { name: step.name, values: step.values };
+            return v1::NextAction {
+                three_d_secure: Some(step),
+                ..next_action(page, expires, images)
+            };
+        }
     };
-    v1::NextAction { action: Some(action) }
+    v1::NextAction { action: Some(action), three_d_secure: None }
 }
 
 pub(super) fn barcode(code: Barcode, images: Images) -> v1::Barcode {
