@@ -2,7 +2,8 @@
 
 use super::backend::PayneteasyBackend;
 use super::state::{
-    APPROVED, CardOrder, CardTransaction, DECLINED, PayerStep, TransactionResult, UNKNOWN,
+    APPROVED, CardOrder, CardTransaction, DECLINED, FAILED_CHALLENGE, PayerStep, TransactionResult,
+    UNKNOWN,
 };
 use crate::runtime::mutex::lock;
 use crate::sandbox::control_error::ControlError;
@@ -85,9 +86,7 @@ fn change(
         "win-dispute" => overturn("chargeback", APPROVED, DECLINED),
         "reopen-dispute" => overturn("chargeback", DECLINED, APPROVED),
         "pay" => finish(latest.result != APPROVED, APPROVED),
-        "decline" if order.step == Some(PayerStep::Challenge) => {
-            finish(true, ("declined", "1008", "3-D Secure failed"))
-        }
+        "decline" if order.step == Some(PayerStep::Challenge) => finish(true, FAILED_CHALLENGE),
         "decline" => finish(is_open, DECLINED),
         "chain-decline" => finish(is_open, ("chain_declined", "100", "Do not honor")),
         "lose-outcome" => finish(is_open, UNKNOWN),

@@ -31,6 +31,11 @@ impl PayneteasyBackend {
         Self { world, state: Mutex::default() }
     }
 
+    /// The page on which the payer of an order acts.
+    pub(super) fn page_url(&self, id: u64) -> String {
+        format!("{}/{ACCOUNT}/payer/{id}", self.world.url)
+    }
+
     /// Adds an open transaction to an order.
     pub(super) fn begin(
         &self,

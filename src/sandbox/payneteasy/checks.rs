@@ -77,11 +77,13 @@ pub(super) fn card(form: &Form) -> Result<StoredCard, GatewayError> {
     ensure((3..=4).contains(&form.get("cvv2").len()), 9, "Invalid CVV")?;
     let month = form.get("expire_month");
     let year = form.get("expire_year");
-    ensure((1..=2).contains(&month.len()) && year.len() == 4, 1, "Invalid expiry")?;
+    ensure((1..=2).contains(&month.len()) && matches!(year.len(), 2 | 4), 1, "Invalid expiry")?;
     Ok(StoredCard {
+        holder: form.get("card_printed_name").to_owned(),
+        bin: number.chars().take(6).collect(),
         last_four: number[number.len() - 4..].to_owned(),
         month: month.into(),
-        year: year.into(),
+        year: if year.len() == 2 { format!("20{year}") } else { year.into() },
     })
 }
 

@@ -4,9 +4,15 @@ mod account;
 mod actions;
 mod api;
 mod backend;
+mod cards;
 mod checks;
+mod orders;
 mod pages;
+mod quirks;
+mod request;
 mod state;
+mod status;
+mod three_d_secure;
 
 use std::sync::Arc;
 
@@ -34,6 +40,10 @@ impl Simulator for PayneteasySimulator {
 
     fn api(&self, request: &SimRequest) -> SimResponse {
         api::handle(&self.0, request)
+    }
+
+    fn quirks(&self) -> &'static [&'static str] {
+        quirks::ALL
     }
 
     fn is_page(&self, path: &str) -> bool {

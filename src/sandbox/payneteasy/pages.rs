@@ -2,7 +2,7 @@
 
 use super::backend::PayneteasyBackend;
 use super::state::{APPROVED, CardOrder, PayerStep};
-use super::{actions, checks};
+use super::{actions, checks, three_d_secure};
 use crate::runtime::mutex::lock;
 use crate::sandbox::amounts::two_decimals;
 use crate::sandbox::control_error::ControlError;
@@ -56,6 +56,14 @@ fn take_form(
             }
             return Ok(());
         }
+        // These only open the bank's page.
+        _ if !posted.get("creq").is_empty() || !posted.get("threeDSMethodData").is_empty() => {
+            return Ok(());
+        }
+        _ if !order.cres_url.is_empty() => {
+            order.has_passed_challenge.get_or_insert(posted.get("password").trim() == "hint");
+            return Ok(());
+        }
         _ if posted.get("password").trim() == "hint" => "pay",
         _ => "decline",
     };
@@ -77,22 +85,30 @@ fn draw(order: &CardOrder) -> SimResponse {
                 + &input("cvv2", "CVV: 123 approves, 321 asks for 3-D Secure, 116 declines", "123");
             form(&inputs, &[("pay", "Pay"), ("cancel", "Cancel")])
         }
-        Some(PayerStep::Challenge) => {
-            form(&input("password", "3-D Secure password: hint", ""), &[("confirm", "Confirm")])
-        }
+        Some(PayerStep::Challenge) => match three_d_secure::cres(order) {
+            Some(cres) => back_to_shop(&order.cres_url, &[("cres", cres)]),
+            None => {
+                form(&input("password", "3-D Secure password: hint", ""), &[("confirm", "Confirm")])
+            }
+        },
         _ => {
-            let hidden = |(name, value): &(&str, String)| {
-                format!("<input type=\"hidden\" name=\"{name}\" value=\"{}\">", escape(value))
-            };
             let url =
                 if first.result == APPROVED { &order.success_url } else { &order.failure_url };
-            format!(
-                "{}<form method=\"post\" action=\"{}\">{}<button>Back to the shop</button></form>",
-                paragraph(&format!("This payment is {}.", first.result.0)),
-                escape(url),
-                order.parameters(first).iter().map(hidden).collect::<String>(),
-            )
+            paragraph(&format!("This payment is {}.", first.result.0))
+                + &back_to_shop(url, &order.parameters(first))
         }
     };
     page(200, PROVIDER, &title, &content)
+}
+
+/// The payer's browser returns to the shop with a POST.
+fn back_to_shop(url: &str, fields: &[(&str, String)]) -> String {
+    let hidden = |(name, value): &(&str, String)| {
+        format!("<input type=\"hidden\" name=\"{name}\" value=\"{}\">", escape(value))
+    };
+    format!(
+        "<form method=\"post\" action=\"{}\">{}<button>Back to the shop</button></form>",
+        escape(url),
+        fields.iter().map(hidden).collect::<String>(),
+    )
 }

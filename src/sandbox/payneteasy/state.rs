@@ -13,8 +13,10 @@ pub(super) struct PayneteasyState {
     /// The newest order for each of the merchant's ids. Repeating an id creates another order.
     pub(super) newest: BTreeMap<String, u64>,
     pub(super) due: BTreeSet<(Timestamp, u64)>,
-    /// Saved cards, by card reference.
-    pub(super) cards: BTreeMap<String, StoredCard>,
+    /// Saved cards, by their `card-ref-id`.
+    pub(super) card_refs: BTreeMap<String, StoredCard>,
+    /// The same cards, by their `recurring-payment-id`.
+    pub(super) recurring_ids: BTreeMap<String, StoredCard>,
     pub(super) serials: u64,
     pub(super) nonces: BTreeSet<(u64, String)>,
 }
@@ -38,6 +40,8 @@ impl PayneteasyState {
 
 #[derive(Clone, Default)]
 pub(super) struct StoredCard {
+    pub(super) holder: String,
+    pub(super) bin: String,
     pub(super) last_four: String,
     pub(super) month: String,
     pub(super) year: String,
@@ -49,6 +53,8 @@ pub(super) type TransactionResult = (&'static str, &'static str, &'static str);
 pub(super) const APPROVED: TransactionResult = ("approved", "", "");
 
 pub(super) const DECLINED: TransactionResult = ("declined", "100", "Do not honor");
+
+pub(super) const FAILED_CHALLENGE: TransactionResult = ("declined", "1008", "3-D Secure failed");
 
 pub(super) const PROCESSING: TransactionResult = ("processing", "", "");
 
@@ -72,6 +78,13 @@ pub(super) struct CardOrder {
     pub(super) card: StoredCard,
     pub(super) step: Option<PayerStep>,
     pub(super) has_browser_data: bool,
+    /// Where the bank's page posts its result, if the merchant runs 3-D Secure itself.
+    pub(super) cres_url: String,
+    pub(super) has_method_result: bool,
+    /// `None` until the payer has answered a challenge whose result goes to `cres_url`.
+    pub(super) has_passed_challenge: Option<bool>,
+    pub(super) merchant_data: String,
+    pub(super) has_unsigned_callbacks: bool,
     /// If set, new transactions stay open until a control call ends them.
     pub(super) is_stalled: bool,
     pub(super) callback_url: String,
@@ -84,6 +97,10 @@ pub(super) struct CardOrder {
 }
 
 impl CardOrder {
+    pub(super) fn is_sms(&self) -> bool {
+        self.card.last_four.is_empty()
+    }
+
     /// The sum of the approved transactions of these kinds.
     pub(super) fn approved(&self, kinds: &[&str]) -> u64 {
         let counts = |t: &&CardTransaction| t.result == APPROVED && kinds.contains(&t.kind);
@@ -121,6 +138,15 @@ impl CardOrder {
     /// The parameters that both a callback and the payer's return to the shop carry.
     pub(super) fn parameters(&self, transaction: &CardTransaction) -> Vec<(&'static str, String)> {
         let (status, code, message) = transaction.result;
+        if self.has_unsigned_callbacks {
+            return vec![
+                ("status", status.to_owned()),
+                ("error-message", message.to_owned()),
+                ("error-code", code.to_owned()),
+                ("paynet-order-id", self.id.to_string()),
+                ("merchant-order-id", self.client_id.clone()),
+            ];
+        }
         let control = sha1(&format!("{status}{}{}{CONTROL_KEY}", self.id, self.client_id));
         vec![
             ("status", status.to_owned()),
@@ -132,6 +158,7 @@ impl CardOrder {
             ("amount", two_decimals(transaction.cents)),
             ("error_code", code.to_owned()),
             ("error_message", message.to_owned()),
+            ("merchantdata", self.merchant_data.clone()),
             ("control", control),
         ]
     }
