@@ -1,12 +1,11 @@
 //! The calls that change something: make an order, capture, cancel and refund.
 
-use super::client::Client;
-use super::errors;
+use super::client::{Client, OrderRef};
 use super::order::{self, OrderRequest};
 use super::order_reader::{OrderReader, Reading};
-use super::reading;
 use super::state::State;
-use super::wire::{Amount, Form, TransactionStatus};
+use super::wire::{Amount, Form, TransactionStatus, TransactionType};
+use super::{attribution, errors, reading, saved_cards};
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
@@ -37,27 +36,29 @@ pub(super) async fn send(
 
 async fn create(client: &Client, call: OperationCall<'_>, mut state: State) -> Result<CallResult> {
     let payment = call.view.payment;
-    let request = order::request(&client.settings, call.view, call.order()?, &state.endpoint)
+    let order = call.order()?;
+    let order_ref = OrderRef::of(payment, &state.endpoint);
+    let route = saved_cards::route(client, order_ref, order).await?;
+    let request = order::request(&client.settings, call.view, order, route, &state.endpoint)
         .map_err(ProviderError::Refused)?;
     let reply = match request {
         OrderRequest::Card { command, pairs } => {
-            client.command(&command, payment, &state.endpoint, &pairs).await?
+            client.command(&command, order_ref, &pairs).await?
         }
-        OrderRequest::Sms(pairs) => {
-            client.sms_sale(payment, &state.endpoint, pairs, call.view.now).await?
-        }
+        OrderRequest::Sms(pairs) => client.sms_sale(order_ref, pairs, call.view.now).await?,
     };
-    let Some(order_id) = reply.order_id() else {
+    if reply.order_id().is_none() && !reply.is_accepted() {
         // The gateway documents that an error without an order id has made no order.
         return Err(if reply.is_error() {
             ProviderError::Refused(errors::explain(&reply).failure)
         } else {
             CallError::unreadable().into()
         });
-    };
+    }
     state.create_serial = reply.serial();
-    let mut evidence = vec![Evidence::Registered(order_id.to_owned())];
-    let outcome = if matches!(reply.get("type"), "async-response" | "async-form-response") {
+    let mut evidence =
+        Vec::from_iter(reply.order_id().map(|id| Evidence::Registered(id.to_owned())));
+    let outcome = if reply.is_accepted() {
         let action = match payment.method {
             MethodKind::MobileSms => Some(NextAction::AwaitPayer),
             _ => NextAction::redirect(reply.get("redirect-url")),
@@ -82,10 +83,15 @@ async fn precheck(
 ) -> Result<CallResult> {
     let operation = call.operation;
     let not_sent = |why: &str| CallError::NotSent(format!("the order could not be read: {why}"));
-    let reader = OrderReader { client, state: &state, sink, unsent: Some(&operation.id) };
+    let reader = OrderReader { client, state: &mut state, sink, unsent: Some(&operation.id) };
     let Reading { latest, .. } = match reader.read().await {
         Ok(reading) => reading.ok_or_else(|| not_sent("the gateway does not find it"))?,
-        Err(error) => return Err(not_sent(&error.to_string()).into()),
+        Err(ProviderError::Refused(failure))
+            if failure.code == FailureCode::AccountMisconfigured =>
+        {
+            return Err(ProviderError::Refused(failure));
+        }
+        Err(error) => return Err(not_sent(&CallError::from(error).to_string()).into()),
     };
 
     let mut evidence = Vec::new();
@@ -93,6 +99,10 @@ async fn precheck(
         CallOutcome::Refused(failure)
     } else if matches!(latest.status(), TransactionStatus::Open | TransactionStatus::Unknown) {
         CallOutcome::NotSent(not_sent("the gateway is still at work on it"))
+    } else if operation.kind == OperationKind::Cancel
+        && latest.transaction_type() == TransactionType::Unnamed
+    {
+        CallOutcome::NotSent(not_sent("the gateway does not say whether the funds are still held"))
     } else if operation.kind == OperationKind::Cancel && !reading::is_still_held(&latest) {
         let note = "A later transaction hides whether the hold was captured at the gateway.";
         evidence.push(Evidence::conflict(note, operation.id.token()));
@@ -103,6 +113,7 @@ async fn precheck(
     } else {
         state.prechecked = Some((operation.id.clone(), call.view.now));
         state.is_intact = reading::is_intact(&sink.view(), &latest);
+        state.previous = Some(attribution::previous(&sink.view(), operation, &latest));
         CallOutcome::Next
     };
     Ok(CallResult::new(outcome, evidence).with_state(&state))
@@ -147,7 +158,8 @@ async fn change_order(
     if command == "return" {
         fields.push(("comment", comment(operation)));
     }
-    let reply = client.order_command(command, payment, &state.endpoint, fields, &signed).await?;
+    let order = OrderRef::of(payment, &state.endpoint);
+    let reply = client.order_command(command, order, fields, &signed).await?;
     let outcome = change_outcome(&reply)?;
     let serial =
         reply.serial().map(|serial| Evidence::OperationRegistered(operation.id.clone(), serial));
@@ -173,7 +185,7 @@ fn comment(operation: &Operation) -> String {
 }
 
 fn change_outcome(reply: &Form) -> Result<CallOutcome> {
-    if reply.get("type") == "async-response" && reply.serial().is_some() {
+    if reply.is_accepted() {
         return Ok(CallOutcome::Accepted);
     }
     if !reply.is_error() {

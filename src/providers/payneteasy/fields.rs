@@ -1,6 +1,7 @@
 //! An order's fields as the gateway names them. One list serves both to check an order and to
 //! send it, so no field is sent unchecked.
 
+use super::token::Token;
 use crate::domain::customer::{Country, Email, Phone};
 use crate::domain::method::{Browser, Card, Method};
 use crate::domain::order::Order;
@@ -25,33 +26,53 @@ pub(super) const OPTIONS: &[&str] = &[
 
 /// The option that says under which of [`TOKEN_FIELDS`] a saved card's token is sent.
 pub(super) const TOKEN_FIELD: &str = "token_field";
-pub(super) const TOKEN_FIELDS: [&str; 3] =
-    ["card_recurring_payment_id", "recurring-payment-id", "cardrefid"];
+pub(super) const TOKEN_FIELDS: [&str; 3] = [RECURRING_WITH_CVC, RECURRING, CARD_REF];
+const RECURRING_WITH_CVC: &str = "card_recurring_payment_id";
+const RECURRING: &str = "recurring-payment-id";
+pub(super) const CARD_REF: &str = "cardrefid";
 
 /// Which of the gateway's calls makes an order.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Route {
     Card,
     Form,
-    /// A sale or preauth with a token in this field.
+    /// A sale or preauth with a recurring payment id in this field.
     Token(&'static str),
     /// The call for a saved card whose holder is not there to give the CVC.
     Rebill,
+    /// The same call in place of [`Self::Token`], for a card that has no recurring payment id. The
+    /// payer may have to pass 3-D Secure, so it carries the browser's data and the return URLs.
+    AttendedRebill,
     Sms,
 }
 
 impl Route {
     pub(super) fn of(order: &Order) -> Self {
-        let [card_ref, recurring, rebill] = TOKEN_FIELDS;
-        match (&order.method, order.provider_options.get(TOKEN_FIELD)) {
-            (Method::SavedCard { .. }, Some(field)) if field == recurring => Self::Token(recurring),
-            (Method::SavedCard { .. }, Some(field)) if field == rebill => Self::Rebill,
-            (Method::SavedCard { cvc: None, .. }, None) => Self::Rebill,
-            (Method::SavedCard { .. }, _) => Self::Token(card_ref),
-            (Method::CardForm { .. }, _) => Self::Form,
-            (Method::MobileSms, _) => Self::Sms,
+        match &order.method {
+            Method::SavedCard { token, cvc, .. } => {
+                let token = Token::parse(token.expose()).unwrap_or_default();
+                let field = order.provider_options.get(TOKEN_FIELD).map(String::as_str);
+                Self::for_saved_card(token, cvc.is_some(), field)
+            }
+            Method::CardForm { .. } => Self::Form,
+            Method::MobileSms => Self::Sms,
             _ => Self::Card,
         }
+    }
+
+    fn for_saved_card(token: Token<'_>, has_cvc: bool, chosen_field: Option<&str>) -> Self {
+        match (chosen_field, has_cvc, token.recurring) {
+            (Some(CARD_REF), ..) => Self::Rebill,
+            (Some(RECURRING), ..) => Self::Token(RECURRING),
+            (Some(_), ..) | (None, true, Some(_)) => Self::Token(RECURRING_WITH_CVC),
+            (None, true, None) => Self::AttendedRebill,
+            (None, false, Some(_)) if token.card_ref.is_none() => Self::Token(RECURRING),
+            (None, false, _) => Self::Rebill,
+        }
+    }
+
+    pub(super) fn is_rebill(self) -> bool {
+        matches!(self, Self::Rebill | Self::AttendedRebill)
     }
 
     /// The options that the call passes on, each with its maximum length.
@@ -125,13 +146,11 @@ impl FieldList {
         let street_chars = if is_sms { 50 } else { 256 };
         // The e-mail address is always required: how to sign a request without one is not documented.
         self.add("email", "customer.email", email, 50, true);
-        self.add(
-            if is_sms { "cell_phone" } else { "phone" },
-            "customer.phone",
-            phone,
-            15,
-            is_sms || needs_full_details,
-        );
+        self.add("phone", "customer.phone", phone, 15, needs_full_details);
+        if is_sms {
+            // The line above has checked its length.
+            self.add("cell_phone", "customer.phone", phone, usize::MAX, true);
+        }
         self.add("first_name", "customer.first_name", &customer.first_name, 50, needs_full_details);
         self.add("last_name", "customer.last_name", &customer.last_name, 50, needs_full_details);
         self.add("birthday", "customer.date_of_birth", birthday.unwrap_or_default(), 8, false);
@@ -204,7 +223,7 @@ pub(super) fn of(order: &Order, route: Route) -> Vec<Field> {
     list.add("order_desc", "description", &order.description, description_chars, false);
     let ip_address = order.customer.ip_address.map(|address| address.to_string());
     list.add("ipaddress", "customer.ip_address", ip_address.unwrap_or_default(), 45, true);
-    if route != Route::Rebill {
+    if !route.is_rebill() {
         list.customer(order, route);
     }
     if !matches!(route, Route::Rebill | Route::Sms) {
@@ -216,10 +235,15 @@ pub(super) fn of(order: &Order, route: Route) -> Vec<Field> {
             card.browser.iter().for_each(|browser| list.browser("card", browser));
         }
         Method::SavedCard { token, cvc, browser } => {
-            let field = if let Route::Token(field) = route { field } else { "cardrefid" };
-            list.add(field, "saved_card.token", token.expose(), 20, true);
+            // `order::check` refuses a token that lacks the id, and says why.
+            let token = Token::parse(token.expose()).unwrap_or_default();
+            let (field, id) = match route {
+                Route::Token(field) => (field, token.recurring.or(token.card_ref)),
+                _ => (CARD_REF, token.card_ref),
+            };
+            list.add(field, "saved_card.token", id.unwrap_or_default(), 20, false);
             let cvc = cvc.as_ref().map_or("", |cvc| cvc.expose());
-            list.add("cvv2", "saved_card.cvc", cvc, 4, field == TOKEN_FIELDS[0]);
+            list.add("cvv2", "saved_card.cvc", cvc, 4, field == RECURRING_WITH_CVC);
             if let Some(browser) = browser.as_ref().filter(|_| route != Route::Rebill) {
                 list.browser("saved_card", browser);
             }

@@ -1,6 +1,7 @@
 //! Payneteasy: cards, and Pay365 sales by SMS. The gateway does not detect a repeated request, so
 //! nothing is ever sent twice, and every result comes from asking for an order's status.
 
+mod attribution;
 mod calls;
 mod chargebacks;
 mod client;
@@ -10,11 +11,16 @@ mod look_up;
 mod notification;
 mod order;
 mod order_reader;
+mod payer_step;
 mod reading;
+#[cfg(test)]
+mod reading_tests;
 mod refunds;
+mod saved_cards;
 mod settings;
 mod signing;
 mod state;
+mod token;
 mod wire;
 
 use std::collections::BTreeSet;

@@ -46,11 +46,15 @@ pub(super) fn read(
     let order_id = form.order_id().filter(|_| is_word).ok_or_else(|| {
         Rejection::Signature("status or orderid is missing; pass the whole query".to_owned())
     })?;
-    let expected = control(&[status, order_id, ours], settings.control_key.expose_secret());
-    if !bool::from(expected.as_bytes().ct_eq(form.get("control").to_ascii_lowercase().as_bytes())) {
+    let given = form.get("control").to_ascii_lowercase();
+    let is_signed = settings.control_keys().any(|key| {
+        let expected = control(&[status, order_id, ours], key.expose_secret());
+        bool::from(expected.as_bytes().ct_eq(given.as_bytes()))
+    });
+    if !is_signed {
         return Err(Rejection::Signature("control is missing or does not fit".to_owned()));
     }
-    let kind = TYPES.iter().find(|kind| **kind == form.get("type"));
+    let kind = TYPES.iter().find(|kind| form.is(kind));
     let event_type = excerpt(&kind.map_or(status.to_owned(), |kind| format!("{kind}_{status}")));
     let order_id = order_id.to_owned();
     Ok(VerifiedNotification {
@@ -78,7 +82,7 @@ fn announcement(view: &PaymentView<'_>, form: &Form) -> Option<Announcement> {
     let operations = view.payment.operations.iter().map(|op| &op.provider_id);
     let mut known = operations.chain(view.summary.chargebacks.iter().map(|it| &it.provider_id));
     let is_known = !serial.is_empty() && known.any(|known| *known == serial);
-    let is_named = TYPES.contains(&form.get("type"));
+    let is_named = TYPES.iter().any(|kind| form.is(kind));
     let kind = match (TransactionType::named(form.get("type")), form.status()) {
         (Sale | Capture, TransactionStatus::Refused) if view.summary.is_paid => {
             AnnouncementKind::Decline

@@ -2,10 +2,11 @@
 
 use secrecy::ExposeSecret;
 
-use super::fields::{self, OPTIONS, Route, TOKEN_FIELD, TOKEN_FIELDS};
+use super::fields::{self, CARD_REF, OPTIONS, Route, TOKEN_FIELD, TOKEN_FIELDS};
 use super::settings::{Endpoint, Settings};
 use super::signing::{Pairs, control};
 use super::state::State;
+use super::token::Token;
 use super::wire::Amount;
 use crate::domain::customer::is_digits;
 use crate::domain::failure::{Failure, FailureCode};
@@ -47,9 +48,14 @@ pub(super) fn check(
                 violations.add(field, "is in the past: ask the payer for another card");
             }
         }
-        Method::SavedCard { token, .. } if !is_digits(token.expose(), 1..=20) => {
-            violations.add("saved_card.token", "must be the saved_card.token of a payment");
-        }
+        Method::SavedCard { token, .. } => match Token::parse(token.expose()) {
+            None => violations.add("saved_card.token", "must be the saved_card.token of a payment"),
+            Some(Token { card_ref: None, .. }) if route.is_rebill() => violations.add(
+                "provider_options.token_field",
+                "cannot be cardrefid, since this token has no card reference id: remove it",
+            ),
+            Some(_) => {}
+        },
         _ => {}
     }
     for (key, value) in
@@ -106,9 +112,9 @@ pub(super) fn request(
     settings: &Settings,
     view: &PaymentView<'_>,
     order: &Order,
+    route: Route,
     endpoint: &Endpoint,
 ) -> Result<OrderRequest, Failure> {
-    let route = Route::of(order);
     let amount = Amount::new(order.amount, endpoint.digits)
         .map_err(|hint| Failure::new(FailureCode::InvalidAmount, format!("The amount {hint}.")))?;
     let id = view.payment.id.token();
@@ -131,14 +137,14 @@ pub(super) fn request(
     let action = if order.capture_mode == CaptureMode::Manual { "preauth" } else { "sale" };
     let command = match route {
         Route::Sms => return Ok(OrderRequest::Sms(pairs)),
-        Route::Rebill => format!("make-rebill-{action}"),
+        Route::Rebill | Route::AttendedRebill => format!("make-rebill-{action}"),
         Route::Form => format!("{action}-form"),
         Route::Card | Route::Token(_) => action.to_owned(),
     };
     let key = settings.control_key.expose_secret();
-    let control = if route == Route::Rebill {
+    let control = if route.is_rebill() {
         pairs.push(("login", settings.login.clone()));
-        let token = value_of(&pairs, "cardrefid");
+        let token = value_of(&pairs, CARD_REF);
         control(&[&settings.login, id, token, &amount.signed, &currency], key)
     } else {
         control(&[&endpoint.id, id, &amount.signed, value_of(&pairs, "email")], key)
@@ -156,7 +162,7 @@ fn our_urls(urls: &Urls, order: &Order, route: Route) -> Result<Pairs, Failure> 
     // Only `notify_url` also brings refunds and chargebacks, but two of the calls do not list it.
     let (callback_field, most) = match route {
         Route::Sms => ("server_callback_url", 128),
-        Route::Rebill => ("server_callback_url", 1024),
+        Route::Rebill | Route::AttendedRebill => ("server_callback_url", 1024),
         _ => ("notify_url", 1024),
     };
     if urls.notification.len() > most {
@@ -164,7 +170,7 @@ fn our_urls(urls: &Urls, order: &Order, route: Route) -> Result<Pairs, Failure> 
         return Err(Failure::new(FailureCode::AccountMisconfigured, message));
     }
     let mut pairs = vec![(callback_field, urls.notification.clone())];
-    if callback_field == "notify_url" && order.success_url.is_none() {
+    if !matches!(route, Route::Sms | Route::Rebill) && order.success_url.is_none() {
         let field =
             if order.failure_url.is_some() { "redirect_success_url" } else { "redirect_url" };
         pairs.push((field, urls.payer_return.clone()));

@@ -4,27 +4,27 @@
 //! What a reply proves depends on what is already known. So each step reports its evidence to the
 //! sink, and the next step reads the payment from there.
 
-use super::client::Client;
+use super::client::{Client, OrderRef};
 use super::reading::{self, OperationStatus};
 use super::state::State;
 use super::wire::TransactionStatus::{Approved, Refused};
 use super::wire::{Form, TransactionType};
-use super::{chargebacks, errors, refunds};
+use super::{attribution, chargebacks, errors, refunds};
 use crate::domain::chargeback::{Announcement, AnnouncementKind};
 use crate::domain::evidence::{Evidence, OperationResult, Overturn};
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{Operation, OperationKind, OperationState};
 use crate::providers::contract::{CallProgress, EvidenceSink};
-use crate::providers::http::CallError;
+use crate::providers::error::ProviderError;
 
 /// A payer can forge announcements, so one reading checks only a few.
 const ANNOUNCEMENTS_A_READING: usize = 4;
 
-type Result<T = ()> = std::result::Result<T, CallError>;
+type Result<T = ()> = std::result::Result<T, ProviderError>;
 
 pub(super) struct OrderReader<'a> {
     pub(super) client: &'a Client,
-    pub(super) state: &'a State,
+    pub(super) state: &'a mut State,
     pub(super) sink: &'a mut dyn EvidenceSink,
     /// An operation that is about to be sent. It cannot have caused any transaction yet.
     pub(super) unsent: Option<&'a OperationId>,
@@ -41,10 +41,15 @@ impl OrderReader<'_> {
         let Some(latest) = self.status(None).await? else { return Ok(None) };
         let id = latest.order_id().map(|id| Evidence::Registered(id.into()));
         self.sink.report(Vec::from_iter(id));
-        self.read_first_transaction(&latest).await?;
+        let latest = self.read_first_transaction(latest).await?;
         let progress = self.read_operations(&latest).await?;
         self.recheck_capture_or_cancel(&latest).await?;
         self.report_transaction(&latest);
+        self.sink.report(Vec::from_iter(attribution::unexplained(
+            &self.sink.view(),
+            self.unsent,
+            &latest,
+        )));
         self.recheck_chargebacks().await?;
         self.check_announcements(&latest).await?;
         self.sink.report(Vec::from_iter(chargebacks::unidentified(&self.sink.view(), &latest)));
@@ -52,14 +57,17 @@ impl OrderReader<'_> {
         Ok(Some(Reading { latest, progress }))
     }
 
-    async fn status(&self, serial: Option<&str>) -> Result<Option<Form>> {
-        self.client.status(self.sink.view().payment, &self.state.endpoint, serial).await
+    async fn status(&mut self, serial: Option<&str>) -> Result<Option<Form>> {
+        let order = OrderRef::of(self.sink.view().payment, &self.state.endpoint);
+        let reply = self.client.status(order, serial).await?;
+        let view = self.sink.view();
+        Ok(reply.map(|reply| attribution::without_doubtful_amount(&view, self.state, reply)))
     }
 
     /// The transaction of one of our requests, if we know its serial number.
-    async fn transaction_of(&self, operation: &Operation) -> Result<Option<Form>> {
-        match self.state.serial_of(operation) {
-            Some(serial) => self.status(Some(serial)).await,
+    async fn transaction_of(&mut self, operation: &Operation) -> Result<Option<Form>> {
+        match self.state.serial_of(operation).map(str::to_owned) {
+            Some(serial) => self.status(Some(&serial)).await,
             None => Ok(None),
         }
     }
@@ -68,17 +76,31 @@ impl OrderReader<'_> {
         self.sink.report(reading::order_evidence(&self.sink.view(), self.unsent, reply));
     }
 
-    /// Asks for the sale or hold, if a later transaction replaced it before we saw it approved.
-    async fn read_first_transaction(&mut self, latest: &Form) -> Result {
-        if !latest.is_sale_or_hold()
-            && !self.sink.view().summary.is_approved
-            && let Some(serial) = &self.state.create_serial
-            && let Some(first) = self.status(Some(serial)).await?
-            && first.is_sale_or_hold()
+    /// Asks for the sale or hold, if a later transaction replaced it before we saw it approved, or if
+    /// `latest` does not say whether it is that one. Returns the latest transaction, with its type
+    /// if that can be inferred.
+    async fn read_first_transaction(&mut self, mut latest: Form) -> Result<Form> {
+        let is_unnamed = latest.transaction_type() == TransactionType::Unnamed;
+        let was_approved = self.sink.view().summary.is_approved;
+        let is_needed =
+            if is_unnamed { latest.is_final() } else { !latest.is_sale_or_hold() && !was_approved };
+        if is_needed
+            && let Some(serial) = self.state.create_serial.clone()
+            && let Some(first) = self.status(Some(&serial)).await?
         {
-            self.report_transaction(&first);
+            let first = attribution::as_first(&self.sink.view(), self.unsent, first);
+            if first.is_sale_or_hold() {
+                self.report_transaction(&first);
+            }
+            if is_unnamed && attribution::differ(&first, &latest) {
+                // These are two transactions, or one that changed between the two replies.
+                latest = self.status(None).await?.unwrap_or(latest);
+                if attribution::differ(&first, &latest) && self.sink.view().summary.is_approved {
+                    return Ok(latest);
+                }
+            }
         }
-        Ok(())
+        Ok(attribution::as_first(&self.sink.view(), self.unsent, latest))
     }
 
     /// The operations that may have reached the gateway, and whose result it has not given.
@@ -98,11 +120,13 @@ impl OrderReader<'_> {
                 continue;
             }
             let own = self.transaction_of(&operation).await?;
-            let payment = self.sink.view().payment;
-            let status = match &own {
-                Some(own) => reading::by_serial(payment, &operation, own),
-                None => reading::by_latest(payment, &operation, latest),
-            };
+            let view = self.sink.view();
+            let status =
+                match own.map(|own| attribution::as_own(&view, self.state, &operation, own)) {
+                    Some(Some(own)) => reading::by_serial(view.payment, &operation, &own),
+                    Some(None) => OperationStatus::NotShown,
+                    None => reading::by_latest(view.payment, &operation, latest),
+                };
             let no_trace =
                 vec![Evidence::Operation(operation.id.clone(), OperationResult::NoTrace)];
             match status {
@@ -182,39 +206,50 @@ impl OrderReader<'_> {
         let serial = announcement.provider_id.as_str();
         let is_paid = self.sink.view().summary.is_paid;
         if announcement.kind == AnnouncementKind::Decline {
-            return if is_paid { self.recheck_payment(latest).await } else { Ok(true) };
+            return if is_paid { self.recheck_payment(serial, latest).await } else { Ok(true) };
         }
         let named = if serial.is_empty() { None } else { self.status(Some(serial)).await? };
         if announcement.kind == AnnouncementKind::Other {
-            let evidence =
-                named.map(|named| reading::foreign_evidence(&self.sink.view(), serial, &named));
-            self.sink.report(evidence.unwrap_or_default());
-            return Ok(true);
+            let Some(named) = named else { return Ok(true) };
+            self.sink.report(reading::foreign_evidence(&self.sink.view(), serial, &named));
+            // Refunds are counted from the total in the latest reply, so that reply must have one too.
+            return Ok(latest.has(refunds::TOTAL) || !named.has(refunds::TOTAL));
         }
         // An order that was never paid has nothing to take back.
         Ok(chargebacks::confirm(self.sink, announcement, named.as_ref(), latest) || !is_paid)
     }
 
-    /// Reads the sale or capture that paid the order. False if it cannot be found.
-    async fn recheck_payment(&mut self, latest: &Form) -> Result<bool> {
+    /// Reads the sale or capture that paid the order, after a callback with the serial number
+    /// `announced` said that it was declined. False if it cannot be found.
+    async fn recheck_payment(&mut self, announced: &str, latest: &Form) -> Result<bool> {
         let pays = |reply: &Form| {
             matches!(reply.transaction_type(), TransactionType::Sale | TransactionType::Capture)
         };
-        if pays(latest) {
+        let operations = &self.sink.view().payment.operations;
+        let captures = || operations.iter().filter(|op| op.kind == OperationKind::Capture);
+        let is_earlier_try = captures().any(|op| {
+            op.state == OperationState::Failed && self.state.serial_of(op) == Some(announced)
+        });
+        if pays(latest) || is_earlier_try {
             return Ok(true);
         }
-        let operations = &self.sink.view().payment.operations;
-        let capture = operations
-            .iter()
-            .find(|op| (op.kind, op.state) == (OperationKind::Capture, OperationState::Succeeded));
-        let serial = match capture {
+        let own = match captures().find(|op| op.state == OperationState::Succeeded) {
             Some(capture) => self.state.serial_of(capture),
             None => self.state.create_serial.as_deref(),
         };
-        let Some(serial) = serial else { return Ok(false) };
-        let Some(reply) = self.status(Some(serial)).await?.filter(pays) else { return Ok(false) };
-        self.sink.report(Vec::from_iter(overturn(&reply)));
-        Ok(true)
+        let is_own = own.is_some();
+        // If our request's reply was lost, only the callback has its serial number.
+        let serial = own.unwrap_or(announced).to_owned();
+        if serial.is_empty() {
+            return Ok(false);
+        }
+        let Some(reply) = self.status(Some(&serial)).await?.filter(pays) else { return Ok(false) };
+        // An order has one sale, but a refused capture may be another try than the one that paid.
+        if is_own || reply.transaction_type() == TransactionType::Sale {
+            self.sink.report(Vec::from_iter(overturn(&reply)));
+            return Ok(true);
+        }
+        Ok(reply.status() == Approved)
     }
 
     /// Squares the order's refunds with its refund total.
@@ -224,7 +259,9 @@ impl OrderReader<'_> {
         unanswered
             .retain(|op| op.kind == OperationKind::Refund && self.state.may_have_sent(payment, op));
         // The gateway does not document whether the total counts a refund that is still open.
-        let is_under_way = |op: &Operation| op.state == OperationState::Pending;
+        let is_under_way = |op: &Operation| {
+            op.state == OperationState::Pending && self.state.serial_of(op).is_some()
+        };
         if !self.sink.view().summary.is_paid
             || !latest.is_final()
             || unanswered.iter().any(is_under_way)
@@ -242,6 +279,9 @@ impl OrderReader<'_> {
         let latest = newer.as_ref().unwrap_or(latest);
         if latest.is_final() {
             self.sink.report(refunds::by_total(&self.sink.view(), &unanswered, latest));
+            if refunds::excess(&self.sink.view(), latest).is_some() {
+                self.sink.report(vec![Evidence::Retracted(refunds::NO_TOTAL)]);
+            }
         }
         Ok(())
     }
@@ -255,7 +295,7 @@ impl OrderReader<'_> {
         });
         for refund in Vec::from_iter(ended.cloned()) {
             if let Some(own) = self.transaction_of(&refund).await? {
-                self.sink.report(refunds::rechecked(&refund, &own));
+                self.sink.report(refunds::rechecked(&self.sink.view(), &refund, &own));
             }
         }
         Ok(())

@@ -4,17 +4,16 @@
 use super::errors::{self, FORM_CANCELLED};
 use super::wire::TransactionStatus::{Approved, Open, Refused, Unknown, Unrecognized};
 use super::wire::{Form, TransactionType};
-use super::{chargebacks, refunds};
+use super::{chargebacks, payer_step, refunds};
 use crate::domain::customer::is_digits;
 use crate::domain::evidence::{
     Ending, Evidence, OperationResult, Overturn, PaidAmount, TransactionUpdate,
 };
-use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::payment::{
-    CaptureMode, CardSummary, NextAction, Operation, OperationKind, OperationState, Payment,
+    CaptureMode, CardSummary, Operation, OperationKind, OperationState, Payment,
 };
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
@@ -30,7 +29,7 @@ pub(super) enum OperationStatus {
     NotShown,
 }
 
-fn transaction_type(operation: &Operation) -> Option<TransactionType> {
+pub(super) fn transaction_type(operation: &Operation) -> Option<TransactionType> {
     match operation.kind {
         OperationKind::Create => None,
         OperationKind::Capture => Some(TransactionType::Capture),
@@ -159,6 +158,7 @@ pub(super) fn foreign_evidence(
             .any(|op| op.provider_id.is_empty());
     Vec::from_iter(match reply.transaction_type() {
         TransactionType::Other => Some(unrecognized_type(reply, serial)),
+        TransactionType::Unnamed if !may_be_ours => Some(unrecognized_type(reply, serial)),
         TransactionType::Refund if !may_be_ours => refunds::foreign(view, reply, serial),
         TransactionType::Chargeback | TransactionType::Void => {
             chargebacks::named(view, reply, serial)
@@ -167,9 +167,14 @@ pub(super) fn foreign_evidence(
     })
 }
 
-fn unrecognized_type(reply: &Form, serial: &str) -> Evidence {
-    let name = excerpt(reply.type_name());
-    let note = format!("The gateway reported a transaction of the type \"{name}\".");
+pub(super) fn unrecognized_type(reply: &Form, serial: &str) -> Evidence {
+    let note = match excerpt(reply.type_name()).as_str() {
+        "" => format!(
+            "The gateway reported a transaction as \"{}\", and did not say of which type it is.",
+            excerpt(reply.get("status"))
+        ),
+        name => format!("The gateway reported a transaction of the type \"{name}\"."),
+    };
     Evidence::unrecognized(note, &reply.identity(serial))
 }
 
@@ -187,7 +192,11 @@ fn transaction_evidence(view: &PaymentView<'_>, captures: &[Money], reply: &Form
     // Later transactions can change the `amount` field, so only the first paid amount counts.
     let paid =
         |sum, time| if view.summary.paid_amount.is_none() { paid(sum, time) } else { Vec::new() };
-    let has_partial_capture = captures.iter().any(|&capture| capture != payment.amount);
+    let may_be_partial = captures.iter().any(|&capture| capture != payment.amount)
+        || (captures.is_empty() && !reply.has("initial-amount"));
+    // Only the hosted form can let the payer change the amount that we asked for.
+    let fixed = Some(payment.amount)
+        .filter(|_| !reply.has("amount") && payment.method != MethodKind::CardForm);
     let unrecognized = |what: &str| {
         vec![Evidence::unrecognized(format!("The gateway reported {what}."), &reply.identity(""))]
     };
@@ -195,19 +204,27 @@ fn transaction_evidence(view: &PaymentView<'_>, captures: &[Money], reply: &Form
         (_, Unrecognized) => {
             unrecognized(&format!("the status \"{}\"", excerpt(reply.get("status"))))
         }
-        // This may be our partial capture, shown with the amount of its hold.
-        (Capture, Approved) if amount == Some(payment.amount) && has_partial_capture => {
+        // This may be a partial capture, shown with the amount of its hold.
+        (Capture, Approved) if amount == Some(payment.amount) && may_be_partial => {
             paid(PaidAmount::Unverified, reply.time())
         }
-        (Sale | Capture, Approved) => {
-            paid(amount.map_or(PaidAmount::Unverified, PaidAmount::Stated), reply.time())
+        (Sale, Approved) => {
+            let unstated = fixed.map_or(PaidAmount::Unverified, PaidAmount::Implied);
+            paid(amount.map_or(unstated, PaidAmount::Stated), reply.time())
         }
-        (Hold, Approved) => match amount {
+        (Capture, Approved) => {
+            let unstated = match captures {
+                [only] if !reply.has("amount") => PaidAmount::Implied(*only),
+                _ => PaidAmount::Unverified,
+            };
+            paid(amount.map_or(unstated, PaidAmount::Stated), reply.time())
+        }
+        (Hold, Approved) => match amount.or(fixed) {
             Some(amount) => vec![Evidence::Transaction(TransactionUpdate::Held(amount))],
             None => unrecognized("a hold without its amount"),
         },
         (Sale | Hold, Refused) => vec![refusal(view, reply)],
-        (Sale | Hold | Other, Open) => Vec::from_iter(payer_step(view, reply)),
+        (Sale | Hold | Other, Open) => Vec::from_iter(payer_step::read(view, reply)),
         (Release, Approved) => vec![Evidence::Ended(Ending::Canceled)],
         (Refund | Chargeback | Void, Approved) => paid(implied_amount(payment, captures), None),
         (Other, _) => vec![unrecognized_type(reply, "")],
@@ -242,26 +259,6 @@ fn refusal(view: &PaymentView<'_>, reply: &Form) -> Evidence {
     }
 }
 
-/// What the payer must do while the first transaction is open.
-fn payer_step(view: &PaymentView<'_>, reply: &Form) -> Option<Evidence> {
-    let page =
-        (!reply.get("html").is_empty()).then(|| NextAction::Html(reply.raw("html").to_owned()));
-    let step = NextAction::redirect(reply.get("redirect-to")).or(page).map(Evidence::Action);
-    match view.payment.method {
-        _ if view.summary.is_approved => None,
-        MethodKind::MobileSms => Some(Evidence::Action(NextAction::AwaitPayer)),
-        // Once the payer has the form's address, the gateway's own pages lead them through the rest.
-        MethodKind::CardForm if view.summary.was_payer_instructed => None,
-        MethodKind::CardForm => step.or_else(|| {
-            let message =
-                "The form's address was lost with the gateway's reply, so nobody can pay.";
-            let failure = Failure::new(FailureCode::ProviderError, message);
-            Some(Evidence::Ended(Ending::PresumedFailed(failure)))
-        }),
-        _ => step,
-    }
-}
-
 /// Whether the order's latest transaction proves that its funds are held and not captured.
 pub(super) fn is_still_held(latest: &Form) -> bool {
     matches!(
@@ -273,84 +270,8 @@ pub(super) fn is_still_held(latest: &Form) -> bool {
 
 /// Whether the order's latest transaction proves that nothing of its money has been refunded.
 pub(super) fn is_intact(view: &PaymentView<'_>, latest: &Form) -> bool {
-    let is_payment =
-        matches!(latest.transaction_type(), TransactionType::Sale | TransactionType::Capture);
-    let total = latest.money("total-reversal-amount", view.payment.amount.currency());
+    let named = TransactionType::named(latest.type_name());
+    let is_payment = matches!(named, TransactionType::Sale | TransactionType::Capture);
+    let total = latest.money(refunds::TOTAL, view.payment.amount.currency());
     total.map_or(is_payment, |total| total.minor() == 0)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::domain::payment::Status;
-    use crate::providers::testing::{add_operation, eur, payment, view};
-
-    fn reply(transaction_type: &str, status: &str, more: &str) -> Form {
-        Form::parse(
-            format!("transaction-type={transaction_type}&status={status}&{more}").as_bytes(),
-        )
-    }
-
-    /// What the reply says about the order's money.
-    fn evidence_of(view: &PaymentView<'_>, reply: &Form) -> Vec<Evidence> {
-        let mut evidence = order_evidence(view, None, reply);
-        evidence.retain(|said| !matches!(said, Evidence::OutcomeInDoubt(_)));
-        evidence
-    }
-
-    fn paid(amount: PaidAmount) -> Evidence {
-        Evidence::Transaction(TransactionUpdate::Paid(amount))
-    }
-
-    #[test]
-    fn a_status_that_is_not_final_ends_nothing() {
-        let payment = payment(MethodKind::Card, Status::Pending);
-        for status in ["processing", "unknown", "chain_declined"] {
-            assert_eq!(evidence_of(&view(&payment), &reply("sale", status, "")), [], "{status}");
-        }
-        for status in ["declined", "filtered", "error"] {
-            let evidence = evidence_of(&view(&payment), &reply("sale", status, ""));
-            assert!(matches!(evidence[..], [Evidence::Ended(Ending::Failed(_))]), "{status}");
-        }
-    }
-
-    #[test]
-    fn a_declined_refund_leaves_the_sale_as_it_was() {
-        let payment = payment(MethodKind::Card, Status::Succeeded);
-        assert_eq!(evidence_of(&view(&payment), &reply("reversal", "declined", "")), []);
-    }
-
-    #[test]
-    fn only_the_first_paid_amount_counts() {
-        let payment = payment(MethodKind::Card, Status::Pending);
-        let sale = reply("sale", "approved", "amount=7.50");
-        let mut view = view(&payment);
-        assert_eq!(evidence_of(&view, &sale), [paid(PaidAmount::Stated(eur(750)))]);
-        view.summary.paid_amount = Some(750);
-        assert_eq!(evidence_of(&view, &sale), []);
-    }
-
-    #[test]
-    fn an_approved_sale_is_not_the_result_of_a_refund() {
-        let mut payment = payment(MethodKind::Card, Status::Succeeded);
-        let refund = add_operation(&mut payment, OperationKind::Refund, 300);
-        let status = |own| by_serial(&payment, &refund, &own);
-        assert_eq!(status(reply("sale", "approved", "")), OperationStatus::NotShown);
-        assert_eq!(status(reply("reversal", "processing", "")), OperationStatus::Working);
-        let succeeded = Evidence::Operation(refund.id.clone(), OperationResult::Succeeded);
-        assert_eq!(
-            status(reply("reversal", "approved", "")),
-            OperationStatus::Reported(vec![succeeded])
-        );
-    }
-
-    #[test]
-    fn a_capture_that_we_have_not_sent_explains_no_transaction() {
-        let mut payment = payment(MethodKind::Card, Status::Authorized);
-        let partial = add_operation(&mut payment, OperationKind::Capture, 400);
-        let latest = reply("capture", "approved", "amount=10.00");
-        let before_sending = order_evidence(&view(&payment), Some(&partial.id), &latest);
-        assert_eq!(before_sending, [paid(PaidAmount::Stated(eur(1000)))]);
-        assert_eq!(evidence_of(&view(&payment), &latest), [paid(PaidAmount::Unverified)]);
-    }
 }

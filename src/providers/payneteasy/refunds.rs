@@ -5,11 +5,38 @@ use super::errors;
 use super::wire::TransactionStatus::{Approved, Refused};
 use super::wire::{Form, TransactionType};
 use crate::domain::evidence::{Evidence, OperationResult, Overturn};
+use crate::domain::money::Money;
 use crate::domain::payment::{Operation, OperationKind, OperationState};
 use crate::providers::contract::PaymentView;
 
 /// The most refunds of unknown outcome that are tried in every combination.
 const MAX_CANDIDATES: usize = 8;
+
+/// The field with the sum of an order's refunds.
+pub(super) const TOTAL: &str = "total-reversal-amount";
+/// Begins the source of each finding that a reply with a total would have made needless.
+pub(super) const NO_TOTAL: &str = "no total:";
+
+/// Whether `amount` is what the order asked for or brought. A reply may show that for any transaction.
+pub(super) fn is_order_amount(view: &PaymentView<'_>, amount: Money) -> bool {
+    amount == view.payment.amount || Some(amount.minor()) == view.summary.paid_amount
+}
+
+/// Whether the reply's amount shows that it is about another transaction than `refund`.
+pub(super) fn has_other_amount(view: &PaymentView<'_>, refund: &Operation, reply: &Form) -> bool {
+    let currency = refund.amount.currency();
+    let Some(shown) = reply.money("amount", currency) else { return false };
+    // The documents do not say whether the amount is this refund, all refunds, or what is left.
+    let counted =
+        sum(view.summary.done_refunds.iter().copied().filter(|done| done.id != refund.id));
+    let total = counted + view.summary.refunded_elsewhere + refund.amount.minor();
+    let left = view.summary.paid_amount.map(|paid| paid - total);
+    let is_a_sum = shown.minor() == total || Some(shown.minor()) == left;
+    let is_another_refund = view.payment.operations.iter().any(|other| {
+        other.kind == OperationKind::Refund && other.id != refund.id && other.amount == shown
+    });
+    shown != refund.amount && !is_order_amount(view, shown) && (is_another_refund || !is_a_sum)
+}
 
 fn sum<'a>(refunds: impl IntoIterator<Item = &'a Operation>) -> i64 {
     refunds.into_iter().map(|refund| refund.amount.minor()).sum()
@@ -22,7 +49,7 @@ fn result_of(refund: &Operation, result: OperationResult) -> Evidence {
 /// By how much the reply's total exceeds the refunds that the gateway has reported so far. `None` if
 /// the reply has no total.
 pub(super) fn excess(view: &PaymentView<'_>, reply: &Form) -> Option<i64> {
-    let total = reply.money("total-reversal-amount", view.payment.amount.currency())?;
+    let total = reply.money(TOTAL, view.payment.amount.currency())?;
     let counted = sum(view.summary.done_refunds.iter().copied()) + view.summary.refunded_elsewhere;
     Some(total.minor() - counted)
 }
@@ -35,8 +62,9 @@ pub(super) fn needs_recheck(view: &PaymentView<'_>, latest: &Form) -> bool {
 }
 
 /// What the transaction of a refund that had ended says now.
-pub(super) fn rechecked(refund: &Operation, own: &Form) -> Vec<Evidence> {
+pub(super) fn rechecked(view: &PaymentView<'_>, refund: &Operation, own: &Form) -> Vec<Evidence> {
     let result = match (own.transaction_type(), own.status()) {
+        _ if has_other_amount(view, refund, own) => return Vec::new(),
         (TransactionType::Refund, Approved) => result_of(refund, OperationResult::Succeeded),
         (TransactionType::Refund, Refused) => {
             Evidence::Overturned(Overturn::Refund(refund.id.clone(), errors::decline(own)))
@@ -143,7 +171,8 @@ fn without_total(view: &PaymentView<'_>, unanswered: &[Operation], latest: &Form
         may_be_ours || (latest.status() == Approved && view.summary.refunded_elsewhere > 0);
     let mut evidence = Vec::from_iter(foreign(view, latest, "").filter(|_| is_refund && !is_known));
     evidence.extend(contrary_to_operator(view, unanswered, latest));
-    if !is_refund || latest.status() == Refused {
+    let is_named = latest.transaction_type() != TransactionType::Unnamed;
+    if is_named && (!is_refund || latest.status() == Refused) {
         evidence
             .extend(unanswered.iter().map(|refund| result_of(refund, OperationResult::NoTrace)));
     }
@@ -156,13 +185,12 @@ fn contrary_to_operator(
     unanswered: &[Operation],
     latest: &Form,
 ) -> Option<Evidence> {
-    let shown = latest.money("amount", view.payment.amount.currency());
     let is_only_one = view.summary.done_refunds.is_empty() && view.summary.refunded_elsewhere == 0;
     let may_be_it = |refund: &&Operation| {
         (latest.transaction_type(), latest.status()) == (TransactionType::Refund, Approved)
             && refund.state == OperationState::Failed
             && refund.provider_id.is_empty()
-            && (is_only_one || shown == Some(refund.amount))
+            && (is_only_one || !has_other_amount(view, refund, latest))
     };
     let refund = unanswered.iter().rfind(may_be_it)?;
     let note = format!(
@@ -170,7 +198,7 @@ fn contrary_to_operator(
          refund that may be it.",
         refund.id, refund.amount
     );
-    Some(Evidence::conflict(note, refund.id.token()))
+    Some(Evidence::conflict(note, &format!("{NO_TOTAL} {}", refund.id.token())))
 }
 
 /// What a refund transaction means that is not one of ours, if its reply has no total to tell.
@@ -187,7 +215,7 @@ pub(super) fn foreign(view: &PaymentView<'_>, reply: &Form, serial: &str) -> Opt
         ),
         _ => return None,
     };
-    Some(Evidence::conflict(note, &reply.identity(serial)))
+    Some(Evidence::conflict(note, &format!("{NO_TOTAL} {}", reply.identity(serial))))
 }
 
 #[cfg(test)]

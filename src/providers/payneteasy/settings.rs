@@ -7,7 +7,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::customer::is_digits;
-use crate::domain::method::Method;
+use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
 use crate::domain::time::MINUTE;
@@ -17,7 +17,8 @@ type Endpoints = BTreeMap<Currency, Endpoint>;
 
 pub(super) const EXAMPLE_ACCOUNT: &str = r#"[accounts.cards]
 provider = "payneteasy"
-base_url = "https://gate.payneteasy.com/paynet"
+base_url = "https://sandbox.payneteasy.com/paynet"
+# Live: base_url = "https://gate.payneteasy.com/paynet"
 login = "my_shop"
 control_key = "env:PAYNETEASY_CONTROL_KEY"
 endpoints = { EUR = 1234, USD = 1235 }
@@ -25,7 +26,10 @@ endpoints = { EUR = 1234, USD = 1235 }
 
 pub(super) struct Settings {
     pub(super) login: String,
+    /// It signs requests.
     pub(super) control_key: SecretString,
+    /// The further keys that a callback may be signed with, while the key is being replaced.
+    pub(super) other_control_keys: Vec<SecretString>,
     /// The endpoints for card payments.
     pub(super) endpoints: Endpoints,
     pub(super) sms: Option<Sms>,
@@ -61,8 +65,8 @@ impl Settings {
         let login = section.require("login", "your merchant login").parsed("login", |login| {
             (login.len() <= 20).then(|| login.to_owned()).ok_or("must have at most 20 characters")
         });
-        let control_key =
-            section.require("control_key", "your merchant control key").secret("control_key");
+        let keys =
+            section.require("control_key", "your merchant control key").secrets("control_key");
         let digits = read_digits(section);
         let endpoints = read_endpoints(section, &digits);
         let sms = section.table("sms").map(|mut sms| read_sms(&mut sms, &digits, &endpoints));
@@ -70,22 +74,31 @@ impl Settings {
             section.require("endpoints", EXAMPLE);
         }
         let grace = section.duration("not_found_grace_minutes", MINUTE, 1..=1440);
+        let mut keys = keys?.into_iter();
         Some(Self {
             login: login?,
-            control_key: control_key?,
+            control_key: keys.next()?,
+            other_control_keys: keys.collect(),
             endpoints,
             sms,
             not_found_grace: grace.unwrap_or(15 * MINUTE),
         })
     }
 
+    pub(super) fn control_keys(&self) -> impl Iterator<Item = &SecretString> {
+        [&self.control_key].into_iter().chain(&self.other_control_keys)
+    }
+
+    pub(super) fn endpoint(&self, method: MethodKind, currency: Currency) -> Option<&Endpoint> {
+        match (method, &self.sms) {
+            (MethodKind::MobileSms, Some(sms)) => sms.endpoints.get(&currency),
+            _ => self.endpoints.get(&currency),
+        }
+    }
+
     /// The endpoint for an order. The order must match one of the account's offers.
     pub(super) fn endpoint_for(&self, order: &Order) -> Endpoint {
-        let endpoints = match (&order.method, &self.sms) {
-            (Method::MobileSms, Some(sms)) => &sms.endpoints,
-            _ => &self.endpoints,
-        };
-        endpoints.get(&order.amount.currency()).cloned().unwrap_or_default()
+        self.endpoint(order.method.kind(), order.amount.currency()).cloned().unwrap_or_default()
     }
 }
 

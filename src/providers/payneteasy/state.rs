@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Endpoint;
 use crate::domain::ids::OperationId;
+use crate::domain::money::Money;
 use crate::domain::payment::{Operation, OperationKind, Payment};
 use crate::domain::stored::{NewerFields, is_default};
 use crate::domain::time::Timestamp;
@@ -28,8 +29,27 @@ pub(super) struct State {
     /// That precheck showed that the order still had all the money that was paid.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) is_intact: bool,
+    /// The order's latest transaction at that precheck.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) previous: Option<PreviousTransaction>,
+    /// A callback has shown that `amount` in status replies is not that of their transaction.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) shows_initial_amount: bool,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
+}
+
+/// What tells the transaction before one of our operations from that operation's own. The texts are
+/// empty if the reply did not have them.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct PreviousTransaction {
+    /// The operation that it came before.
+    pub(super) before: OperationId,
+    pub(super) type_name: String,
+    pub(super) is_approved: bool,
+    pub(super) amount: Option<Money>,
+    pub(super) mark: String,
+    pub(super) date: String,
 }
 
 impl State {

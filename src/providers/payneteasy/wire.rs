@@ -44,14 +44,17 @@ pub(super) enum TransactionType {
     Chargeback,
     /// Pulls a sale out of clearing.
     Void,
+    /// The reply has neither a type nor a stage.
+    Unnamed,
     Other,
 }
 
 impl TransactionType {
     pub(super) fn named(name: &str) -> Self {
         match name.to_ascii_lowercase().as_str() {
-            "sale" | "sale3d" => Self::Sale,
-            "preauth" | "auth" => Self::Hold,
+            "" => Self::Unnamed,
+            "sale" | "sale3d" | "sale-form" => Self::Sale,
+            "preauth" | "auth" | "preauth-form" => Self::Hold,
             "capture" => Self::Capture,
             "cancel" => Self::Release,
             "reversal" | "refund" => Self::Refund,
@@ -76,23 +79,48 @@ pub(super) enum TransactionStatus {
 /// The fields of a reply or callback. Callbacks spell names with dashes or underscores, so all are
 /// converted to dashes. There is no `Debug`, because a status reply holds personal data and a
 /// callback holds its control value.
-pub(super) struct Form(BTreeMap<String, String>);
+pub(super) struct Form {
+    fields: BTreeMap<String, String>,
+    /// The type that a transaction without one was found to have.
+    inferred_type: Option<TransactionType>,
+}
 
 impl Form {
     /// The gateway puts a raw line feed after each value. A line feed inside a value is escaped.
     pub(super) fn parse(bytes: &[u8]) -> Self {
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         let joined: Vec<u8> =
             bytes.iter().copied().filter(|b| !matches!(b, b'\n' | b'\r')).collect();
         let mut fields = BTreeMap::new();
         for (name, value) in form_urlencoded::parse(&joined) {
-            fields.entry(name.trim().replace('_', "-")).or_insert_with(|| value.into_owned());
+            // The gateway writes a value that it does not have as nothing, or as `null`.
+            if !matches!(value.trim(), "" | "null") {
+                fields.entry(name.trim().replace('_', "-")).or_insert_with(|| value.into_owned());
+            }
         }
-        Self(fields)
+        Self { fields, inferred_type: None }
+    }
+
+    pub(super) fn with_inferred_type(self, inferred: TransactionType) -> Self {
+        Self { inferred_type: Some(inferred), ..self }
+    }
+
+    pub(super) fn without(mut self, name: &str) -> Self {
+        self.fields.remove(name);
+        self
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.fields.contains_key(name)
+    }
+
+    pub(super) fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.fields.iter().map(|(name, value)| (name.as_str(), value.trim()))
     }
 
     /// The untrimmed value, or an empty text if the field is absent.
     pub(super) fn raw(&self, name: &str) -> &str {
-        self.0.get(name).map_or("", String::as_str)
+        self.fields.get(name).map_or("", String::as_str)
     }
 
     pub(super) fn get(&self, name: &str) -> &str {
@@ -104,8 +132,18 @@ impl Form {
         names.iter().map(|name| self.get(name)).find(|value| !value.is_empty()).unwrap_or_default()
     }
 
+    /// Whether the field `type` has this value.
+    pub(super) fn is(&self, kind: &str) -> bool {
+        self.get("type").eq_ignore_ascii_case(kind)
+    }
+
     pub(super) fn is_error(&self) -> bool {
-        matches!(self.get("type"), "error" | "validation-error")
+        self.is("error") || self.is("validation-error")
+    }
+
+    /// Whether the gateway has taken a request on, and will give its result later.
+    pub(super) fn is_accepted(&self) -> bool {
+        self.is("async-response") || self.is("async-form-response")
     }
 
     pub(super) fn error_code(&self) -> Option<i32> {
@@ -174,7 +212,7 @@ impl Form {
     }
 
     pub(super) fn transaction_type(&self) -> TransactionType {
-        TransactionType::named(self.type_name())
+        self.inferred_type.unwrap_or_else(|| TransactionType::named(self.type_name()))
     }
 
     pub(super) fn is_final(&self) -> bool {
@@ -234,6 +272,16 @@ mod tests {
         assert_eq!(form.get("type"), "status-response");
         assert_eq!(form.error_code(), Some(107));
         assert_eq!(form.raw("html"), "<p>\n");
+    }
+
+    #[test]
+    fn a_null_or_empty_value_is_absent_and_hides_no_other_spelling() {
+        let reply =
+            "\u{feff}type=ERROR&html=null&error-code=&error_code=2&currency=null&amount=1.5";
+        let form = Form::parse(reply.as_bytes());
+        assert!(form.is_error() && !form.has("html"));
+        assert_eq!(form.error_code(), Some(2));
+        assert_eq!(form.money("amount", eur(0).currency()), Some(eur(150)));
     }
 
     #[test]

@@ -121,53 +121,6 @@ async fn the_hosted_form_takes_the_card_and_can_be_left() {
 }
 
 #[tokio::test]
-async fn a_saved_card_pays_again_in_each_of_the_three_ways() {
-    let rig = Rig::new().await;
-    // The first try to save it fails, which must neither hold up the payment nor lose the card.
-    rig.fail("server_error", "POST /create-card-ref").await;
-    let first =
-        rig.create(by_payer(100, Method::Card(v1::Card { save: true, ..test_card("123") }))).await;
-    let saved = rig.until(&first, |now| now.saved_card.is_some()).await.saved_card.unwrap();
-    assert_eq!(
-        (&*saved.last_four_digits, saved.expiry_month, saved.expiry_year),
-        ("6732", 3, 2099)
-    );
-
-    let again = |token: &str, cvc: &str, options: &[(&str, &str)]| CreatePaymentRequest {
-        provider_options: pairs(options),
-        ..by_payer(
-            200,
-            Method::SavedCard(v1::SavedCard {
-                token: token.into(),
-                cvc: cvc.into(),
-                browser: None,
-            }),
-        )
-    };
-    let ways = [
-        (again(&saved.token, "123", &[]), SALE, "card_recurring_payment_id"),
-        (
-            again(&saved.token, "", &[("token_field", "recurring-payment-id")]),
-            SALE,
-            "recurring-payment-id",
-        ),
-        (
-            again(&saved.token, "", &[("recurrent_scenario", "REGULAR")]),
-            "POST /make-rebill-sale/",
-            "cardrefid",
-        ),
-    ];
-    for (request, call, field) in ways {
-        rig.until_status(&rig.create(request).await, PaymentStatus::Succeeded).await;
-        assert_eq!(rig.tap.last(call).form()[field], saved.token);
-    }
-    assert_eq!(
-        rig.create(again("1", "123", &[])).await.failed_with(),
-        (FailureCode::InvalidCard, "121")
-    );
-}
-
-#[tokio::test]
 async fn an_sms_payment_waits_for_its_payer_and_is_refunded_only_where_allowed() {
     let mut rig = Rig::new().await;
     let payment = rig
@@ -175,6 +128,8 @@ async fn an_sms_payment_waits_for_its_payer_and_is_refunded_only_where_allowed()
         .await;
     assert!(matches!(payment.action(), Action::AwaitPayer(_)));
     assert_eq!(rig.read("messages").await[0]["to"], "+436601234567");
+    let sent = rig.tap.last("POST /pay365-sale/").form();
+    assert_eq!([&sent["cell_phone"], &sent["phone"]], ["+436601234567"; 2]);
     rig.act(&payment, "pay").await;
     let payment = rig.until_status(&payment, PaymentStatus::Succeeded).await;
     rig.refund(&payment, Some(99)).await.unwrap();

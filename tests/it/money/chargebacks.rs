@@ -135,3 +135,33 @@ async fn no_refund_is_sent_for_money_that_an_unannounced_chargeback_has_taken() 
     );
     assert_eq!(rig.tap.seen(RETURN).len(), 0);
 }
+
+#[tokio::test]
+async fn a_loss_that_is_shown_with_the_initial_amount_is_flagged_as_of_unknown_size() {
+    for (loss, is_announced) in [("chargeback", true), ("chargeback", false), ("void", true)] {
+        let rig = Rig::new().await;
+        crate::cards::quirk(&rig, "initial_amount", "status").await;
+        let payment = rig.sold(1000).await;
+        if !is_announced {
+            rig.drop_notifications().await;
+        }
+        rig.refresh(&rig.act_with(&payment, loss, of(100)).await).await;
+        let payment = rig.refresh(&payment).await;
+        assert_eq!(
+            (payment.status(), payment.moved()),
+            (PaymentStatus::Reversed, vec!["Payment 1000".into()])
+        );
+        assert_eq!(
+            notes(&payment),
+            "Money was taken back, but the provider has not said how much."
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_whole_chargeback_counts_if_its_callback_names_the_same_amount() {
+    let rig = Rig::new().await;
+    make_terse(&rig).await;
+    let payment = rig.refresh(&charged_back(&rig, 1000).await).await;
+    assert_eq!((payment.net(), payment.reasons()), (0, vec![]));
+}

@@ -79,3 +79,22 @@ async fn a_refund_is_not_sent_again_if_the_failed_one_was_approved_in_silence() 
     assert_eq!((payment.refunded(), again.state()), (3000, OperationState::Failed));
     assert_eq!((payment.reasons(), rig.tap.seen(RETURN).len()), (CONFLICT.into(), 1));
 }
+
+#[tokio::test]
+async fn a_late_callback_of_a_decline_that_was_overturned_flags_nothing() {
+    let rig = Rig::new().await;
+    rig.drop_notifications().await;
+    // The sale's serial number is lost with this reply, and the refund then hides the sale.
+    rig.fail("lose_reply", "POST /v2/sale/").await;
+    let payment = rig.create(card(1000, "321")).await;
+    let payment = rig.until_status(&payment, PaymentStatus::RequiresAction).await;
+    rig.refresh(&rig.act(&payment, "expire").await).await;
+    let late_decline = rig.last_notification().await;
+    rig.refresh(&rig.act(&payment, "pay").await).await;
+    rig.refund(&payment, Some(100)).await.unwrap();
+    rig.until_ended(&payment).await;
+
+    rig.verify(late_decline).await.unwrap();
+    let payment = rig.refresh(&payment).await;
+    assert_eq!((payment.reasons(), payment.refundable()), (vec![ReviewReason::LatePayment], 900));
+}
