@@ -5,6 +5,7 @@ mod attribution;
 mod calls;
 mod chargebacks;
 mod client;
+mod diagnosis;
 mod errors;
 mod fields;
 mod look_up;
@@ -12,6 +13,7 @@ mod notification;
 mod order;
 mod order_reader;
 mod payer_step;
+mod questions;
 mod reading;
 #[cfg(test)]
 mod reading_tests;
@@ -35,6 +37,7 @@ use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
     OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
 };
+use super::diagnosis::Diagnosis;
 use super::http::{CallError, Http};
 use super::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
@@ -168,6 +171,10 @@ impl Adapter for Payneteasy {
     /// An endpoint can be set up to answer a sale with a hold.
     fn needs_capture_call(&self, _: &PaymentView<'_>) -> bool {
         true
+    }
+
+    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
+        Some(&self.client)
     }
 
     async fn read_notification(
