@@ -69,3 +69,28 @@ groups:
         for: 1m
         labels: { severity: page }
         annotations: { summary: "A clock has jumped, or a replica's clock disagrees with the database's" }
+      - alert: TillwayAccountMisconfigured
+        expr: sum by (account) (increase(tillway_failures_total{code="ACCOUNT_MISCONFIGURED"}[15m])) > 0
+        labels: { severity: page }
+        annotations: { summary: "The provider refuses the settings of account {{ $labels.account }}" }
+      - alert: TillwayPaymentsFailing
+        expr: |
+          sum by (account) (increase(tillway_failures_total{operation="payment"}[30m])) >= 10
+            and sum by (account) (increase(tillway_failures_total{operation="payment"}[30m]))
+              / sum by (account) (increase(tillway_provider_calls_total{call="create"}[30m])) > 0.8
+        labels: { severity: page }
+        annotations: { summary: "Nearly all payments of account {{ $labels.account }} fail" }
+      - alert: TillwayConfigurationRefused
+        expr: tillway_config_refused == 1
+        for: 5m
+        labels: { severity: ticket }
+        annotations: { summary: "The configuration file has an error, so the old settings are in use and a restart would fail" }
+      - alert: TillwayRestartNeeded
+        expr: tillway_config_restart_needed == 1
+        for: 1h
+        labels: { severity: ticket }
+        annotations: { summary: "A changed setting takes effect only after a restart" }
+      - alert: TillwayCertificateExpiring
+        expr: tillway_certificate_expiry_time_seconds - time() < 14 * 86400
+        labels: { severity: ticket }
+        annotations: { summary: "The certificate in [{{ $labels.table }}] expires within 14 days, or has expired" }

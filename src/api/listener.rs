@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
@@ -15,13 +15,13 @@ use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::config::tls::Tls;
+use crate::runtime::capacity::Capacity;
 
 /// The time that a client gets for each of these: the TLS handshake, its first request, a request's
 /// headers, and a request's body.
@@ -31,14 +31,20 @@ const MAX_HEADER_BYTES: u32 = 64 << 10;
 /// The limit on one connection's HTTP/2 streams, which only makes clients queue. The gate's own
 /// limits are lower, and give an error.
 const MAX_STREAMS: u32 = 65_536;
-const KEEP_ALIVE: Duration = Duration::from_secs(60);
+/// How many calls a client may give up before the listener has read them, as it does when its
+/// calls time out during a stall. More look like an attack, and close the connection.
+const MAX_UNREAD_RESETS: usize = 16_384;
+/// A silent connection gets a PING this often. Proxies commonly close one after 60 seconds.
+const PING_PAUSE: Duration = Duration::from_secs(20);
+/// A peer that does not answer a PING in this time is dead.
+const PING_TIMEOUT: Duration = Duration::from_secs(60);
 const TOO_MANY_CONNECTIONS: &[u8] =
     b"HTTP/1.1 429 Too Many Requests\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
 pub(crate) struct Listener {
     pub(crate) socket: TcpListener,
     pub(crate) tls: Option<Arc<Tls>>,
-    pub(crate) max_connections: u32,
+    pub(crate) max_connections: Arc<AtomicU32>,
     /// Whether one connection may have [`MAX_STREAMS`] requests open, instead of 16.
     pub(crate) is_for_streams: bool,
     pub(crate) closing: CancellationToken,
@@ -59,23 +65,22 @@ pub(crate) trait Handler: Clone + Send + Sync + 'static {
 impl Listener {
     /// Serves connections until `closing` is cancelled, and then waits for the open ones to finish.
     pub(crate) async fn serve(self, handler: impl Handler) {
-        let free_slots =
-            Arc::new(Semaphore::new(self.max_connections.try_into().unwrap_or_default()));
+        let places = Capacity::default();
         let listener = Arc::new(self);
         let connections = TaskTracker::new();
         while let Some(accepted) =
             listener.closing.run_until_cancelled(listener.socket.accept()).await
         {
-            match (accepted, free_slots.clone().try_acquire_owned()) {
-                (Ok((stream, peer)), Ok(permit)) => {
+            match (accepted, places.try_take(listener.max_connections.load(Ordering::Relaxed))) {
+                (Ok((stream, peer)), Some(place)) => {
                     let listener = listener.clone();
                     let handler = handler.clone();
                     connections.spawn(async move {
                         listener.handshake_and_serve(stream, peer, handler).await;
-                        drop(permit);
+                        drop(place);
                     });
                 }
-                (Ok((stream, _)), Err(_)) => {
+                (Ok((stream, _)), None) => {
                     handler.note_refused_connection();
                     _ = stream.into_std().and_then(|mut stream| {
                         std::io::Write::write(&mut stream, TOO_MANY_CONNECTIONS)
@@ -120,8 +125,13 @@ impl Listener {
         (builder.http2().timer(TokioTimer::new()))
             .max_header_list_size(MAX_HEADER_BYTES)
             .max_concurrent_streams(if self.is_for_streams { MAX_STREAMS } else { 16 })
-            // Finds dead peers, whose streams would otherwise stay open for ever.
-            .keep_alive_interval(KEEP_ALIVE);
+            .max_pending_accept_reset_streams(if self.is_for_streams {
+                MAX_UNREAD_RESETS
+            } else {
+                1024
+            })
+            .keep_alive_interval(PING_PAUSE)
+            .keep_alive_timeout(PING_TIMEOUT);
         let is_used = AtomicBool::new(false);
         let service = hyper::service::service_fn(|request: Request<Incoming>| {
             is_used.store(true, Ordering::Relaxed);

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::store_args::parse_store;
-use crate::config::{Config, ConfigSource, ListenFlags, Purpose};
+use crate::config::source::ConfigSource;
+use crate::config::{Config, ListenFlags, Purpose};
 use crate::runtime::Environment;
 
 #[derive(clap::Args)]

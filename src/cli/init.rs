@@ -22,7 +22,7 @@ pub(super) struct TokenArgs {
     /// The caller's name
     #[arg(value_parser = parse_name)]
     name: String,
-    /// Some of read, write, refund, wallet and operate
+    /// Some of read, write, refund, wallet, operate and backup
     #[arg(long, value_delimiter = ',', value_parser = Scope::parse, default_value = "read,write")]
     scopes: Vec<Scope>,
 }
@@ -55,7 +55,8 @@ pub(super) fn run(InitArgs { config }: InitArgs) -> Result<(), String> {
         "Wrote:\n  {config}: add your provider accounts there\n  \
          {key}: keep a copy elsewhere, since nothing opens the store without it\n  \
          {token}: a token with every scope; hand it to its user, then delete the file\n\n\
-         Next:\n  tillway check --config {config}\n  tillway serve --config {config}"
+         Next:\n  tillway check --config {config}\n  tillway serve --config {config}\n  \
+         tillway doctor --config {config}    # in another terminal"
     ));
     Ok(())
 }
@@ -63,6 +64,6 @@ pub(super) fn run(InitArgs { config }: InitArgs) -> Result<(), String> {
 pub(super) fn token(TokenArgs { name, scopes }: TokenArgs) {
     let (token, caller) = new_caller(&name, &scopes);
     say(format_args!(
-        "The token, which is shown only now:\n\n{token}\n\nAdd this to the configuration, and restart:\n\n{caller}"
+        "The token, which is shown only now:\n\n{token}\n\nAdd this to the configuration. A running service takes it within seconds:\n\n{caller}"
     ));
 }

@@ -11,6 +11,8 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 
+use crate::api::grpc::whole_message;
+use crate::domain::input::trimmed;
 use crate::runtime::net::cause::root_cause;
 use crate::runtime::net::server_verifier::{Check, Verifier};
 use crate::runtime::net::tls::{crypto, read_certificates};
@@ -106,12 +108,12 @@ impl Remote {
         let token = given
             .strip_prefix("file:")
             .map_or(Ok(given.clone()), |path| text_file::read(path.as_ref()))?;
-        if token.trim().is_empty() {
+        let token = trimmed(&token);
+        if token.is_empty() {
             return Err("--token is empty, or names an empty file".to_owned());
         }
-        let value = format!("Bearer {}", token.trim())
-            .parse()
-            .map_err(|_| "--token must be one line of ASCII")?;
+        let value =
+            format!("Bearer {token}").parse().map_err(|_| "--token must be one line of ASCII")?;
         Ok(Bearer(Some(value)))
     }
 }
@@ -124,5 +126,5 @@ pub(super) fn explain(status: Status) -> String {
         }
         _ => "",
     };
-    format!("{}{hint}", status.message())
+    format!("{}{hint}", whole_message(&status))
 }

@@ -1,15 +1,17 @@
 //! `tillway sandbox`: runs the simulated providers, the service, or both.
 
+use std::io::IsTerminal;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::output::say;
 use super::serve;
-use super::signal::stop_signal;
-use crate::config::{Config, ConfigSource, Listen, ListenFlags, Purpose, parse_address};
+use super::signal::{Signal, Signals};
+use crate::config::source::ConfigSource;
+use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
 use crate::runtime::Environment;
-use crate::runtime::net::address::{bind, is_loopback, local_url};
+use crate::runtime::net::address::{bind, local_url};
 use crate::sandbox::Sandbox;
 use crate::sandbox::clock_sync_client::follow_sandbox;
 use crate::sandbox::data_dir::{CONFIG_FILE, DataDir};
@@ -36,15 +38,26 @@ pub(super) struct SandboxArgs {
     listen: ListenFlags,
 }
 
+impl SandboxArgs {
+    fn source(&self, path: PathBuf) -> ConfigSource {
+        ConfigSource { path, flags: self.listen, purpose: Purpose::Sandbox }
+    }
+}
+
 pub(super) async fn run(args: SandboxArgs) -> Result<(), String> {
-    let stop = stop_signal()?;
+    let mut signals = Signals::listen()?;
+    let had_terminal = std::io::stdout().is_terminal();
     let (service, _data_dir) = if args.service_only {
         (Some(start_service_alone(&args).await?), None)
     } else {
         let data_dir = DataDir::open(args.data_dir.clone())?;
         (start_providers(&args, &data_dir).await?, Some(data_dir))
     };
-    stop.await;
+    // Closing the terminal sends SIGHUP too, and a sandbox must not outlive that with its ports.
+    while signals.next().await == Signal::Reload && had_terminal == std::io::stdout().is_terminal()
+    {
+        service.iter().for_each(Service::reload);
+    }
     if let Some(service) = service {
         service.stop().await;
     }
@@ -56,6 +69,7 @@ async fn start_providers(
     args: &SandboxArgs,
     data_dir: &DataDir,
 ) -> Result<Option<Service>, String> {
+    let signing_key = data_dir.signing_key()?;
     let (listener, address) = bind(args.sandbox_listen, "--sandbox-listen").await?;
     let given = args.listen.over(Listen::default());
     let listeners = if args.providers_only { None } else { Some(Listeners::bind(given).await?) };
@@ -65,26 +79,33 @@ async fn start_providers(
         Telemetry::default().start();
     }
     let url = local_url(address);
-    let sandbox = Sandbox::new(&url, listen, data_dir.signing_key()?, Environment::system())?;
+    let sandbox = Sandbox::new(&url, listen, signing_key, Environment::system())?;
     let path = data_dir.config_path();
     let text = data_dir.config_text(listen, &sandbox.account_tables());
-    tokio::spawn(sandbox.serve(listener));
-    let environment = Environment::system();
+    // The configuration is saved before anything answers, because scripts wait for an answer and
+    // then read the file.
     let service = match listeners {
-        Some(listeners) => Some(
-            start_service(
-                Config::parse(&text, &path, args.listen, Purpose::Sandbox, &environment)?,
-                listeners,
-                environment,
-                &url,
-            )
-            .await?,
-        ),
-        None => None,
+        Some(listeners) => {
+            let environment = Environment::system();
+            let source = args.source(path.clone());
+            let config = Config::parse(&text, &path, source.flags, source.purpose, &environment)?;
+            if !path.exists() {
+                // It holds the master key, with which the new store is about to be encrypted.
+                data_dir.save_config(&text)?;
+            }
+            // If another service is using this directory, this fails, and its file stays as it was.
+            let store = open_store(&config).await?;
+            data_dir.save_config(&text)?;
+            tokio::spawn(sandbox.serve(listener));
+            follow_sandbox(&url, &environment, store.clone()).await?;
+            Some(Service::start(config, source, store, listeners, environment).await?)
+        }
+        None => {
+            data_dir.save_config(&text)?;
+            tokio::spawn(sandbox.serve(listener));
+            None
+        }
     };
-    // Save the configuration last. If another sandbox is using this directory, opening the store
-    // has failed by now, and its configuration stays as it was.
-    data_dir.save_config(&text)?;
 
     let common = format!(
         "  web page       {url}/\n  control API    {url}/control\n  configuration  {}",
@@ -111,32 +132,19 @@ async fn start_providers(
 
 async fn start_service_alone(args: &SandboxArgs) -> Result<Service, String> {
     let environment = Environment::system();
-    let path = args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE);
-    let source = ConfigSource { path, flags: args.listen, purpose: Purpose::Sandbox };
+    let source = args.source(args.data_dir.clone().unwrap_or_default().join(CONFIG_FILE));
     let config = source.load(&environment)?;
-    if let Some(account) = config.accounts.iter().find(|account| !is_loopback(&account.base_url)) {
-        return Err(format!(
-            "accounts.{}.base_url is not on this machine; use `tillway serve` for real providers",
-            account.name
-        ));
-    }
     let listeners = Listeners::bind(config.listen).await?;
     let addresses = listeners.addresses;
-    let service =
-        start_service(config, listeners, environment, &local_url(args.sandbox_listen)).await?;
+    let store = open_store(&config).await?;
+    follow_sandbox(&local_url(args.sandbox_listen), &environment, store.clone()).await?;
+    let service = Service::start(config, source, store, listeners, environment).await?;
     say(format_args!("Tillway is following the sandbox.\n{}", serve::describe(addresses)));
     Ok(service)
 }
 
-async fn start_service(
-    config: Config,
-    listeners: Listeners,
-    environment: Environment,
-    url: &str,
-) -> Result<Service, String> {
+/// Starts the logs, and opens the store behind the sandbox's faults.
+async fn open_store(config: &Config) -> Result<Arc<FaultStore>, String> {
     config.telemetry.start();
-    let store = service::open_store(&config).await?;
-    let store = Arc::new(FaultStore::new(store));
-    follow_sandbox(url, &environment, store.clone()).await?;
-    Service::start(config, store, listeners, environment).await
+    Ok(Arc::new(FaultStore::new(service::open_store(config).await?)))
 }

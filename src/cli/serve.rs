@@ -2,7 +2,7 @@
 
 use super::config_args::ConfigArgs;
 use super::output::{say, warn};
-use super::signal::stop_signal;
+use super::signal::{Signal, Signals};
 use crate::config::Listen;
 use crate::domain::time::DAY;
 use crate::runtime::Environment;
@@ -12,7 +12,7 @@ use crate::service::{self, Listeners, Service};
 const EXPIRY_WARNING: std::time::Duration = DAY.saturating_mul(14);
 
 pub(super) async fn run(args: ConfigArgs) -> Result<(), String> {
-    let stop = stop_signal()?;
+    let mut signals = Signals::listen()?;
     let environment = Environment::system();
     let config = args.load(&environment)?;
     config.telemetry.start();
@@ -22,9 +22,11 @@ pub(super) async fn run(args: ConfigArgs) -> Result<(), String> {
     let listeners = Listeners::bind(config.listen).await?;
     let addresses = listeners.addresses;
     let store = service::open_store(&config).await?;
-    let service = Service::start(config, store, listeners, environment).await?;
+    let service = Service::start(config, args.source(), store, listeners, environment).await?;
     say(format_args!("Tillway is serving.\n{}", describe(addresses)));
-    stop.await;
+    while signals.next().await == Signal::Reload {
+        service.reload();
+    }
     service.stop().await;
     Ok(())
 }

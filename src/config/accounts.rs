@@ -11,7 +11,7 @@ use crate::providers::http::Http;
 use crate::runtime::Environment;
 use crate::runtime::net::address::is_loopback;
 use crate::runtime::net::http::{Proxy, Route};
-use crate::settings::Section;
+use crate::settings::{Digest, Section};
 
 /// An account's name, and then its former names.
 pub(super) type Names = Vec<String>;
@@ -19,15 +19,24 @@ pub(super) type Names = Vec<String>;
 /// What the top of the file says about all accounts.
 struct Shared {
     has_public_url: bool,
+    is_sandbox: bool,
+    /// Covers the settings that become part of an account.
+    digest: Digest,
     proxy: Option<Proxy>,
 }
 
 /// Returns the names of all accounts, and the accounts themselves if none has an error.
 pub(super) fn read(
     top: &mut Section<'_>,
+    is_sandbox: bool,
     environment: &Environment,
 ) -> (Vec<Names>, Option<Vec<AccountConfig>>) {
-    let shared = Shared { has_public_url: top.has("public_url"), proxy: read_proxy(top).flatten() };
+    let shared = Shared {
+        has_public_url: top.has("public_url"),
+        is_sandbox,
+        digest: Digest::of_all(["public_url", "proxy_url"].map(|key| top.digest_of(key))),
+        proxy: read_proxy(top).flatten(),
+    };
     let current = top.table("accounts").map(|mut all| all.keys()).unwrap_or_default();
     let all_names = RefCell::new(Vec::new());
     let (_, accounts) = read_named(top, "accounts", |section, name| {
@@ -68,6 +77,7 @@ fn read_one(
     shared: &Shared,
     environment: &Environment,
 ) -> Option<AccountConfig> {
+    let digest = Digest::of_all([shared.digest, section.digest()]);
     let providers =
         format!("one of {}", Vec::from_iter(REGISTRY.iter().map(|p| p.name)).join(", "));
     let provider = section.require("provider", &providers).parsed("provider", |wanted| {
@@ -83,7 +93,10 @@ fn read_one(
     let notification_url = section.url("notification_url").map(String::from);
     let notification_sources = section.list("notification_sources", parse_network);
     let is_local = base_url.as_ref().is_none_or(is_loopback);
-    if !shared.has_public_url && !is_local {
+    if shared.is_sandbox && !is_local {
+        section
+            .reject("base_url", "is not on this machine; use `tillway serve` for real providers");
+    } else if !shared.has_public_url && !is_local {
         let hint =
             "is not on this machine, so set public_url to where it can reach the HTTP listener";
         section.reject("base_url", hint);
@@ -115,5 +128,6 @@ fn read_one(
         max_calls,
         notification_url,
         notification_sources,
+        digest,
     })
 }

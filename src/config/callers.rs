@@ -21,11 +21,13 @@ pub(crate) enum Scope {
     Refund,
     Wallet,
     Operate,
+    /// Copies that leave the store open. `Operate` includes it.
+    Backup,
 }
 
 impl Scope {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Read, Self::Write, Self::Refund, Self::Wallet, Self::Operate];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Read, Self::Write, Self::Refund, Self::Wallet, Self::Operate, Self::Backup];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -34,12 +36,13 @@ impl Scope {
             Self::Refund => "refund",
             Self::Wallet => "wallet",
             Self::Operate => "operate",
+            Self::Backup => "backup",
         }
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
         (Self::ALL.into_iter().find(|scope| scope.name().eq_ignore_ascii_case(text.trim())))
-            .ok_or("must be read, write, refund, wallet or operate")
+            .ok_or("must be read, write, refund, wallet, operate or backup")
     }
 }
 
@@ -49,6 +52,12 @@ pub(crate) struct Credential {
     pub(crate) hashes: Vec<TokenHash>,
     pub(crate) scopes: Vec<Scope>,
     pub(crate) requests_per_second: u32,
+}
+
+impl Credential {
+    pub(crate) fn has(&self, scope: Scope) -> bool {
+        self.scopes.contains(&scope) || (scope == Scope::Backup && self.has(Scope::Operate))
+    }
 }
 
 /// A token is 256 random bits, so a plain hash is enough to keep it secret.
@@ -71,7 +80,7 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential>
     let taken = RefCell::new(HashSet::new());
     let (names, callers) = read_named(top, "callers", |section, name| {
         section.require("token_sha256", "the hash that `tillway token` prints");
-        section.require("scopes", "some of read, write, refund, wallet and operate");
+        section.require("scopes", "some of read, write, refund, wallet, operate and backup");
         // An error never quotes this value, because it may be the token itself by mistake.
         let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
         let hashes = texts.and_then(|texts| {
@@ -96,7 +105,7 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential>
                 .number("requests_per_second", 1..=100_000_000)
                 .unwrap_or(10_000),
             scopes: section.list("scopes", Scope::parse)?,
-            caller: Caller { name: name.into(), accounts: allowed.map(|all| all.concat().into()) },
+            caller: Caller::new(name, allowed.map(|all| all.concat())),
             hashes: hashes?,
         })
     });

@@ -4,17 +4,17 @@ mod accounts;
 pub(crate) mod callers;
 mod listen;
 mod parse;
+pub(crate) mod source;
 pub(crate) mod template;
 pub(crate) mod tls;
 
-use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use ipnet::IpNet;
 use url::Url;
 
-use self::callers::Credential;
+use self::callers::{Credential, Scope};
 pub(crate) use self::listen::{Listen, ListenFlags, parse_address};
 pub(crate) use self::parse::parse_name;
 use self::parse::parse_network;
@@ -23,9 +23,8 @@ use crate::domain::time::DAY;
 use crate::engine::accounts::AccountConfig;
 use crate::engine::limits::Limits;
 use crate::runtime::Environment;
-use crate::runtime::net::address::local_url;
 use crate::runtime::text_file;
-use crate::settings::{self, Section};
+use crate::settings::{self, Digest, Section};
 use crate::store::Location;
 use crate::store::cipher::Key;
 use crate::store::records::MasterKeys;
@@ -51,6 +50,8 @@ pub(crate) struct Config {
     /// If there are no callers, the API asks nobody for a token.
     pub(crate) callers: Vec<Credential>,
     pub(crate) accounts: Vec<AccountConfig>,
+    pub(crate) digest: Digest,
+    pub(crate) restart_keys: RestartKeys,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,26 +61,36 @@ pub(crate) enum Purpose {
     Sandbox,
 }
 
-/// Where a configuration comes from.
-#[derive(Clone)]
-pub(crate) struct ConfigSource {
-    pub(crate) path: PathBuf,
-    pub(crate) flags: ListenFlags,
-    pub(crate) purpose: Purpose,
-}
+/// The settings that a reload cannot change.
+const RESTART_KEYS: [&str; 12] = [
+    "store",
+    "create_store",
+    "master_key",
+    "previous_master_key",
+    "grpc_listen",
+    "http_listen",
+    "admin_listen",
+    "tls",
+    "http_tls",
+    "log_format",
+    "otlp_endpoint",
+    "limits.min_free_disk_mb",
+];
 
-impl ConfigSource {
-    /// Reads and validates the file. On failure the text lists every error, one on each line.
-    pub(crate) fn load(&self, environment: &Environment) -> Result<Config, String> {
-        let text = text_file::read(&self.path)?;
-        Config::parse(&text, &self.path, self.flags, self.purpose, environment)
+/// The digests of [`RESTART_KEYS`].
+pub(crate) struct RestartKeys([Digest; RESTART_KEYS.len()]);
+
+impl RestartKeys {
+    pub(crate) fn changed_since(&self, earlier: &Self) -> Vec<&'static str> {
+        let pairs = RESTART_KEYS.into_iter().zip(self.0.iter().zip(&earlier.0));
+        pairs.filter(|(_, (now, then))| now != then).map(|(key, _)| key).collect()
     }
 }
 
 impl Config {
-    /// Where providers and payers reach the HTTP listener, given the address at which it listens.
-    pub(crate) fn public_url_or(&self, listener: SocketAddr) -> String {
-        self.public_url.clone().map_or_else(|| local_url(listener), String::from)
+    /// Where providers and payers reach the HTTP listener, given where this machine reaches it.
+    pub(crate) fn public_url_or(&self, listener_url: &str) -> String {
+        self.public_url.as_ref().map_or(listener_url, Url::as_str).to_owned()
     }
 
     pub(crate) fn certificates(&self) -> impl Iterator<Item = &Arc<Tls>> {
@@ -114,6 +125,8 @@ impl Config {
         purpose: Purpose,
         environment: &Environment,
     ) -> Option<Self> {
+        let digest = top.digest();
+        let restart_keys = RestartKeys(RESTART_KEYS.map(|key| top.digest_of(key)));
         let store = read_store(top);
         let master_keys = read_master_keys(top);
         let listen = flags.over(Listen::read(top));
@@ -128,6 +141,9 @@ impl Config {
         }
         let event_retention =
             top.duration("event_retention_days", DAY, 1..=3650).unwrap_or(DAY * 30);
+        let (names, accounts) = accounts::read(top, purpose == Purpose::Sandbox, environment);
+        let callers = callers::read(top, &names);
+        let readers = callers.iter().filter(|known| known.has(Scope::Read));
         let mut limits = top.table("limits");
         let mut limit =
             |key| limits.as_mut().and_then(|limits| limits.number(key, 1..=100_000_000));
@@ -135,16 +151,15 @@ impl Config {
             event_retention,
             max_calls: limit("calls").unwrap_or(8192),
             max_streams: limit("streams").unwrap_or(20_000),
+            stream_callers: readers.map(|known| known.caller.name.clone()).collect(),
         };
         let max_connections = limit("connections").unwrap_or(4096);
         let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
-        let (names, accounts) = accounts::read(top, environment);
         Some(Self {
             grpc_tls: Tls::read(top, "tls", &environment.clock),
             http_tls: Tls::read(top, "http_tls", &environment.clock),
             trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
             telemetry: Telemetry::read(top),
-            callers: callers::read(top, &names),
             create_store: top.flag("create_store").unwrap_or(true),
             master_keys: master_keys?,
             accounts: accounts?,
@@ -154,6 +169,9 @@ impl Config {
             public_url,
             max_connections,
             engine_limits,
+            callers,
+            digest,
+            restart_keys,
         })
     }
 }

@@ -11,7 +11,8 @@ pub(crate) fn text(first_caller: &str) -> String {
     let accounts =
         accounts.map(|line| if line.is_empty() { "\n".to_owned() } else { format!("# {line}\n") });
     format!(
-        r#"## Tillway's configuration. `tillway check` lists every error in it.
+        r#"## Tillway's configuration. `tillway check` lists every error in it, and `tillway doctor` tries
+## it against the providers. A running service takes most changes within seconds.
 ## A secret is a literal, "env:NAME" or "file:PATH". Paths start from this file's directory.
 
 ## A directory, or a postgres:// URL for several replicas.
@@ -30,6 +31,9 @@ admin_listen = "127.0.0.1:9090"
 
 ## Where providers and payers reach http_listen. A real provider needs it.
 # public_url = "https://pay.example.com"
+
+## Sends the calls to providers through a proxy, so that they come from an address that they allow.
+# proxy_url = "http://proxy.example.com:3128"
 
 log_format = "json"
 # otlp_endpoint = "http://127.0.0.1:4317"

@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex};
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use x509_cert::Certificate;
 use x509_cert::der::Decode;
 use x509_cert::time::Time;
+use x509_cert::{Certificate, Version};
 
 use crate::domain::time::Timestamp;
 use crate::runtime::clock::Clock;
@@ -102,8 +102,7 @@ impl TlsFiles {
     /// On failure, returns the name of the bad setting and the reason.
     fn load(&self) -> Result<Loaded, (&'static str, String)> {
         let chain = read_certificates(&self.certificate).map_err(|why| ("certificate", why))?;
-        let validity = (chain.first().and_then(validity))
-            .ok_or(("certificate", "its dates cannot be read".to_owned()))?;
+        let validity = validity(&chain).map_err(|why| ("certificate", why.to_owned()))?;
         let key = text_file::read(&self.key).map_err(|why| ("key", why))?;
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes())
             .map_err(|_| ("key", "it holds no unencrypted PEM private key".to_owned()))?;
@@ -117,8 +116,14 @@ impl TlsFiles {
     }
 }
 
-fn validity(certificate: &CertificateDer<'_>) -> Option<RangeInclusive<Timestamp>> {
-    let dates = Certificate::from_der(certificate).ok()?.tbs_certificate.validity;
+/// When the first certificate of a chain is valid.
+fn validity(chain: &[CertificateDer<'_>]) -> Result<RangeInclusive<Timestamp>, &'static str> {
+    let first = chain.first().and_then(|first| Certificate::from_der(first).ok());
+    let fields = first.ok_or("it is not an X.509 certificate")?.tbs_certificate;
+    if fields.version != Version::V3 {
+        return Err("it is not of version 3: have it issued with a subjectAltName");
+    }
+    let dates = fields.validity;
     let time = |date: Time| Timestamp::default() + date.to_unix_duration();
-    Some(time(dates.not_before)..=time(dates.not_after))
+    Ok(time(dates.not_before)..=time(dates.not_after))
 }

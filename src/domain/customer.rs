@@ -4,6 +4,8 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
+use super::phone::Phone;
+
 /// Absent text is empty.
 #[derive(Clone, Default, Serialize)]
 pub(crate) struct Customer {
@@ -64,10 +66,6 @@ macro_rules! checked_text {
 
 checked_text!(Email);
 checked_text!(
-    /// `+` and 7 to 15 digits.
-    Phone
-);
-checked_text!(
     /// A real day, as `YYYY-MM-DD`.
     Date
 );
@@ -78,23 +76,11 @@ checked_text!(
 
 impl Email {
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        let text = text.strip_prefix("mailto:").unwrap_or(text);
         let options = email_address::Options::default().without_display_text();
         email_address::EmailAddress::parse_with_options(text, options)
             .map(|_| Self(text.to_owned()))
             .map_err(|_| "must be an e-mail address, such as payer@example.com")
-    }
-}
-
-impl Phone {
-    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
-        // "+43 (0) 676" shows the digit that is dialled only from inside the country.
-        let plain = without_separators(&text.replace("(0)", ""), &['.', '(', ')', '/']);
-        let digits = plain.strip_prefix('+').or_else(|| plain.strip_prefix("00")).unwrap_or(&plain);
-        if is_digits(digits, 7..=15) && !digits.starts_with('0') {
-            Ok(Self(format!("+{digits}")))
-        } else {
-            Err("must be a phone number with its country code, such as +43 660 1234567")
-        }
     }
 }
 
@@ -111,41 +97,18 @@ impl Date {
 
 impl Country {
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
-        isocountry::CountryCode::for_alpha2(&text.trim().to_ascii_uppercase())
-            .map(|country| Self(country.alpha2().to_owned()))
-            .map_err(|_| "must be a two-letter ISO 3166-1 country code, such as AT or GB")
+        let code = text.trim().to_ascii_uppercase();
+        // The standard has no code for Kosovo, but banks and card schemes agree on this one.
+        let is_known = code == "XK" || isocountry::CountryCode::for_alpha2(&code).is_ok();
+        is_known
+            .then_some(Self(code))
+            .ok_or("must be a two-letter ISO 3166-1 country code, such as AT or GB")
     }
-}
-
-/// An ISO 639-1 code, in lower case.
-pub(crate) fn parse_language(text: &str) -> Result<String, &'static str> {
-    let is_code = text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_alphabetic());
-    is_code.then(|| text.to_ascii_lowercase()).ok_or("must be two letters, such as en")
-}
-
-/// Drops the spaces and dashes that people and word processors put into numbers, and `also`.
-pub(crate) fn without_separators(text: &str, also: &[char]) -> String {
-    let is_dash = |c: char| c == '-' || ('\u{2010}'..='\u{2015}').contains(&c);
-    text.chars().filter(|&c| !c.is_whitespace() && !is_dash(c) && !also.contains(&c)).collect()
-}
-
-pub(crate) fn is_digits(text: &str, count: std::ops::RangeInclusive<usize>) -> bool {
-    count.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_phone_number_is_taken_as_people_write_it_but_needs_its_country_code() {
-        for text in ["+43 660 1234567", "0043 660/123-45.67", "+43 (0) 660 123\u{2011}4567"] {
-            assert_eq!(Phone::parse(text).unwrap().as_str(), "+436601234567", "{text}");
-        }
-        for text in ["0660 1234567", "+43 660", "+43 660 1234567 x12", "+1234567890123456"] {
-            assert!(Phone::parse(text).is_err(), "{text}");
-        }
-    }
 
     #[test]
     fn a_date_is_a_real_day_in_one_format() {
@@ -158,6 +121,7 @@ mod tests {
     #[test]
     fn a_country_is_an_assigned_code_in_either_case() {
         assert_eq!(Country::parse(" gb ").unwrap().as_str(), "GB");
+        assert_eq!(Country::parse("xk").unwrap().as_str(), "XK");
         assert!(Country::parse("UK").is_err() && Country::parse("GBR").is_err());
     }
 

@@ -29,6 +29,34 @@ pub(crate) enum FailureCode {
     InvalidCode,
 }
 
+impl FailureCode {
+    /// Its name in the API, logs and metrics.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Declined => "DECLINED",
+            Self::InsufficientFunds => "INSUFFICIENT_FUNDS",
+            Self::LimitExceeded => "LIMIT_EXCEEDED",
+            Self::RiskDeclined => "RISK_DECLINED",
+            Self::InvalidRequest => "INVALID_REQUEST",
+            Self::InvalidAmount => "INVALID_AMOUNT",
+            Self::NotSupported => "NOT_SUPPORTED",
+            Self::AccountMisconfigured => "ACCOUNT_MISCONFIGURED",
+            Self::CustomerNotFound => "CUSTOMER_NOT_FOUND",
+            Self::CustomerNotEligible => "CUSTOMER_NOT_ELIGIBLE",
+            Self::InvalidState => "INVALID_STATE",
+            Self::Expired => "EXPIRED",
+            Self::NotFound => "NOT_FOUND",
+            Self::ProviderUnavailable => "PROVIDER_UNAVAILABLE",
+            Self::ProviderError => "PROVIDER_ERROR",
+            Self::ResolvedByOperator => "RESOLVED_BY_OPERATOR",
+            Self::CardExpired => "CARD_EXPIRED",
+            Self::InvalidCard => "INVALID_CARD",
+            Self::AuthenticationFailed => "AUTHENTICATION_FAILED",
+            Self::InvalidCode => "INVALID_CODE",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Failure {
     pub(crate) code: FailureCode,

@@ -3,7 +3,8 @@
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::customer::{Country, is_digits, without_separators};
+use super::customer::Country;
+use super::input::{is_digits, without_separators};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum MethodKind {

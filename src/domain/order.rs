@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::customer::{Customer, Email, Phone};
+use super::customer::{Customer, Email};
 use super::ids::PaymentId;
 use super::method::Method;
 use super::money::Money;
 use super::payment::{CaptureMode, OperationKind};
+use super::phone::Phone;
 
 /// A request for a new payment.
 #[derive(Serialize)]
@@ -28,6 +29,10 @@ pub(crate) struct Order {
     pub(crate) metadata: BTreeMap<String, String>,
     #[serde(serialize_with = "as_pairs")]
     pub(crate) provider_options: BTreeMap<String, String>,
+    /// The same order without the cleaning of what people typed, if that differs. It serves only to
+    /// recognise the retry of a request that a release without cleaning has stored.
+    #[serde(skip)]
+    pub(crate) literal: Option<Box<Order>>,
 }
 
 /// A request to capture, cancel or refund.

@@ -26,6 +26,7 @@ pub(super) fn operation(number: u64) -> OperationId {
 /// A card payment of 1.00 EUR with manual capture. Its create is operation 0, and is pending.
 pub(super) fn new_payment() -> PaymentState {
     let order = Order {
+        literal: None,
         amount: money(100, "EUR"),
         method: Method::CardForm { save: false },
         account: String::new(),

@@ -30,7 +30,7 @@ impl Backups {
         caller: &Caller,
         is_final: bool,
     ) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
-        if caller.accounts.is_some() {
+        if !caller.may_use_all() {
             let message = "a backup holds every account, so its caller must not be limited to some";
             return Err(Error::new(Reason::PermissionDenied, message));
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::accounts::{Account, Accounts};
+use super::dispatch::change_log::begin_counting_failures;
 use super::error::Result;
 use super::events::Streams;
 use super::notifications::refusal;
@@ -63,16 +64,25 @@ impl Gauges {
         METRICS.unknown_operations.set(gauge(unknown));
         let unmatched = self.notifications.count_unmatched(now - DAY, MAX_COUNT).await?;
         METRICS.unmatched.set(gauge(unmatched));
-        refusal::begin_counting(self.accounts.all());
-        for account in self.accounts.all() {
+        let accounts = self.accounts.all();
+        refusal::begin_counting(&accounts);
+        let mut lags = Vec::new();
+        for account in &accounts {
+            begin_counting_failures(account);
             let urgent = self.lag(account, &[Priority::Urgent, Priority::Deadline]).await?;
             let routine = self.lag(account, &[Priority::Routine]).await?;
-            METRICS.urgent_lag.get_or_create(&account.label).set(gauge(urgent));
-            METRICS.poller_lag.get_or_create(&account.label).set(gauge(urgent.max(routine)));
+            lags.push((&account.label, urgent, urgent.max(routine)));
+        }
+        // A removed account's last lag would otherwise keep its alert firing.
+        METRICS.urgent_lag.clear();
+        METRICS.poller_lag.clear();
+        for (label, urgent, any) in lags {
+            METRICS.urgent_lag.get_or_create(label).set(gauge(urgent));
+            METRICS.poller_lag.get_or_create(label).set(gauge(any));
         }
         let orphans = self.orphans.count().await?;
         METRICS.orphans.clear();
-        let configured = self.accounts.all().iter().map(|account| (account.name.clone(), 0));
+        let configured = accounts.iter().map(|account| (account.name.clone(), 0));
         for (name, count) in configured.chain(orphans) {
             METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
         }

@@ -1,6 +1,9 @@
 //! The engine's configured limits, and the fixed ones that several of its parts share.
 
+use std::sync::Arc;
 use std::time::Duration;
+
+use arc_swap::ArcSwap;
 
 /// How often a write is tried again after a conflict. Each conflict means that another write to
 /// the same record won, and those are few.
@@ -12,4 +15,9 @@ pub(crate) struct Limits {
     pub(crate) event_retention: Duration,
     pub(crate) max_calls: u32,
     pub(crate) max_streams: u32,
+    /// The callers that may open streams, and so have a share of `max_streams`.
+    pub(crate) stream_callers: Vec<Arc<str>>,
 }
+
+/// The limits as the latest reload has set them.
+pub(super) type CurrentLimits = Arc<ArcSwap<Limits>>;

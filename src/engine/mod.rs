@@ -10,6 +10,7 @@
 //! | [`events`], [`waiters`] | Streams of changes |
 //! | [`retention`] | Deletes old keys and events |
 //! | [`clock_watch`] | Limits the harm of a clock that has jumped |
+//! | [`reconfiguration`] | Replaces accounts and limits while the engine runs |
 //! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
 //!
 //! The use cases are in [`payments`], [`wallets`], [`notifications`], [`backup`] and [`gauges`].
@@ -31,6 +32,7 @@ mod parts;
 pub(crate) mod payments;
 mod polling;
 mod reader;
+mod reconfiguration;
 mod retention;
 mod tasks;
 mod waiters;
@@ -39,7 +41,7 @@ pub(crate) mod wallets;
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::accounts::{Account, Accounts};
+use self::accounts::{AccountConfig, Accounts};
 use self::backup::Backups;
 pub(crate) use self::caller::Caller;
 use self::clock_watch::ClockWatch;
@@ -50,7 +52,8 @@ use self::limits::Limits;
 use self::notifications::Notifications;
 use self::parts::Parts;
 use self::payments::Payments;
-use self::polling::{LeaseRecovery, Orphans, Poller};
+use self::polling::{LeaseRecovery, Orphans};
+use self::reconfiguration::{Reconfiguration, start_account_work};
 use self::retention::Retention;
 use self::tasks::Tasks;
 use self::wallets::Wallets;
@@ -73,20 +76,24 @@ pub(crate) struct Engine {
     pub(crate) streams: Arc<Streams>,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
+    pub(crate) reconfiguration: Reconfiguration,
     tasks: Arc<Tasks>,
 }
 
 impl Engine {
     /// Takes over what an earlier process left unfinished, and starts the background work.
+    /// `public_url` is where providers and payers reach the HTTP listener.
     pub(crate) async fn start(
         records: Records,
-        accounts: Vec<Account>,
-        environment: Environment,
+        accounts: Vec<AccountConfig>,
+        public_url: &str,
         limits: Limits,
+        environment: Environment,
     ) -> Result<Arc<Self>> {
-        let parts = Parts::new(records, accounts, environment, limits.max_calls);
-        start_background_work(&parts, &limits).await?;
-        let streams = Arc::new(Streams::new(&parts, limits.max_streams));
+        let parts = Parts::new(records, limits, environment);
+        parts.accounts.replace(accounts, public_url, &parts.replicas);
+        start_background_work(&parts).await?;
+        let streams = Arc::new(Streams::new(&parts));
         Ok(Arc::new(Self {
             payments: Payments::new(&parts),
             wallets: Wallets::new(&parts),
@@ -94,8 +101,9 @@ impl Engine {
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone()),
             streams,
-            accounts: parts.accounts,
-            tasks: parts.tasks,
+            accounts: parts.accounts.clone(),
+            tasks: parts.tasks.clone(),
+            reconfiguration: Reconfiguration(parts),
         }))
     }
 
@@ -109,7 +117,7 @@ impl Engine {
     }
 }
 
-async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
+async fn start_background_work(parts: &Parts) -> Result<()> {
     let mut clock_watch = ClockWatch::start(parts).await?;
     clock_watch.check();
     let recovery = LeaseRecovery::new(parts);
@@ -127,27 +135,13 @@ async fn start_background_work(parts: &Parts, limits: &Limits) -> Result<()> {
         tasks.spawn(events::relay_other_replicas(parts));
     }
     for account in parts.accounts.all() {
-        tasks.spawn(Arc::new(Poller::new(parts, account.clone())).run());
-        tasks.spawn(maintain_adapter(tasks.clone(), account.clone()));
+        start_account_work(parts, account);
     }
     tasks.spawn(remind_of_orphans(tasks.clone(), Orphans::new(parts)));
-    let retention = Retention::new(parts, limits.event_retention);
+    let retention = Retention::new(parts);
     tasks.spawn(keep_house(tasks.clone(), clock_watch, recovery, retention));
     tasks.spawn(count_replicas(tasks.clone(), parts.records.clone(), parts.replicas.clone()));
     Ok(())
-}
-
-/// Runs an adapter's own upkeep, as often as the adapter asks.
-async fn maintain_adapter(tasks: Arc<Tasks>, account: Arc<Account>) {
-    let next_pause = async || {
-        if tasks.is_ready() { account.adapter.maintain().await } else { Some(HOUSEKEEPING_PAUSE) }
-    };
-    let upkeep = async {
-        while let Some(pause) = next_pause().await {
-            tokio::time::sleep(pause).await;
-        }
-    };
-    tasks.until_stopped(upkeep).await;
 }
 
 async fn remind_of_orphans(tasks: Arc<Tasks>, orphans: Orphans) {

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use super::accounts::{Account, Accounts};
+use arc_swap::ArcSwap;
+
+use super::accounts::Accounts;
 use super::dispatch::{Dispatcher, PaymentWriter};
 use super::idempotency::Idempotency;
 use super::ids::IdSource;
 use super::leases::Leases;
+use super::limits::{CurrentLimits, Limits};
 use super::reader::PaymentReader;
 use super::tasks::Tasks;
 use super::waiters::Waiters;
@@ -26,6 +29,7 @@ pub(super) struct Parts {
     pub(super) replicas: ReplicaCount,
     pub(super) cpu_pool: CpuPool,
     pub(super) accounts: Arc<Accounts>,
+    pub(super) limits: CurrentLimits,
     pub(super) tasks: Arc<Tasks>,
     pub(super) ids: Arc<IdSource>,
     pub(super) leases: Arc<Leases>,
@@ -37,18 +41,14 @@ pub(super) struct Parts {
 }
 
 impl Parts {
-    pub(super) fn new(
-        records: Records,
-        accounts: Vec<Account>,
-        environment: Environment,
-        max_calls: u32,
-    ) -> Self {
+    pub(super) fn new(records: Records, limits: Limits, environment: Environment) -> Self {
         let Environment { clock: machine_clock, random, cpu_pool, replicas, .. } = environment;
         let records = Arc::new(records);
         let store = records.clone();
         let clock = machine_clock.with_source(move || store.now()).steadied();
         replicas.set(records.replica_count());
-        let accounts = Arc::new(Accounts::new(accounts));
+        let accounts = Arc::new(Accounts::default());
+        let limits = Arc::new(ArcSwap::from_pointee(limits));
         let ids = Arc::new(IdSource::new(clock.clone(), random.clone()));
         let leases = Arc::new(Leases::new(records.clone(), clock.clone(), random.clone()));
         let waiters = Waiters::default();
@@ -72,7 +72,7 @@ impl Parts {
             clock: clock.clone(),
         });
         Self {
-            tasks: Arc::new(Tasks::new(records.clone(), max_calls)),
+            tasks: Arc::new(Tasks::new(records.clone(), limits.clone())),
             idempotency: Idempotency(ClaimTable::new(&records)),
             records,
             clock,
@@ -80,6 +80,7 @@ impl Parts {
             replicas,
             cpu_pool,
             accounts,
+            limits,
             ids,
             leases,
             waiters,

@@ -1,9 +1,9 @@
 //! Deletes idempotency keys, marks of seen notifications and events once they are old.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::error::{Error, Reason, Result};
+use super::limits::CurrentLimits;
 use super::parts::Parts;
 use super::reader::PaymentReader;
 use crate::domain::time::{DAY, Timestamp};
@@ -23,24 +23,25 @@ pub(super) struct Retention {
     keys: ExpiryIndex,
     reader: PaymentReader,
     events: EventLog,
-    event_retention: Duration,
+    limits: CurrentLimits,
 }
 
 impl Retention {
-    pub(super) fn new(parts: &Parts, event_retention: Duration) -> Self {
+    pub(super) fn new(parts: &Parts) -> Self {
         Self {
             records: parts.records.clone(),
             keys: ExpiryIndex::new(&parts.records),
             reader: parts.reader.clone(),
             events: EventLog::new(&parts.records),
-            event_retention,
+            limits: parts.limits.clone(),
         }
     }
 
     /// Deletes one batch of each kind. True if there may be more to delete.
     pub(super) async fn delete_some(&self, now: Timestamp) -> bool {
         let keys = self.delete_keys(now).await;
-        let events = self.events.delete_before(now - self.event_retention, BATCH).await;
+        let cutoff = now - self.limits.load().event_retention;
+        let events = self.events.delete_before(cutoff, BATCH).await;
         // An error is logged where it is converted. The next round tries again.
         [keys, events.map_err(Error::from)].iter().any(|count| matches!(count, Ok(BATCH)))
     }

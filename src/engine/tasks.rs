@@ -4,41 +4,42 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::SemaphorePermit;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
 use super::error::{Error, Result};
+use super::limits::CurrentLimits;
+use crate::runtime::capacity::Capacity;
 use crate::store::records::Records;
 
 /// Notifications have places of their own, so that no other work can keep them out.
-const MAX_NOTIFICATIONS: usize = 8192;
+const MAX_NOTIFICATIONS: u32 = 8192;
 
 pub(super) struct Tasks {
     records: Arc<Records>,
-    max_calls: u32,
-    calls: Arc<Semaphore>,
-    notifications: Arc<Semaphore>,
+    limits: CurrentLimits,
+    calls: Capacity,
+    notifications: Capacity,
     tracker: TaskTracker,
     stopping: CancellationToken,
 }
 
 impl Tasks {
-    pub(super) fn new(records: Arc<Records>, max_calls: u32) -> Self {
-        let calls = Arc::new(Semaphore::new(max_calls.try_into().unwrap_or(usize::MAX)));
+    pub(super) fn new(records: Arc<Records>, limits: CurrentLimits) -> Self {
         Self {
             records,
-            max_calls,
-            calls,
-            notifications: Arc::new(Semaphore::new(MAX_NOTIFICATIONS)),
+            limits,
+            calls: Capacity::default(),
+            notifications: Capacity::default(),
             tracker: TaskTracker::new(),
             stopping: CancellationToken::new(),
         }
     }
 
-    pub(super) fn max_calls(&self) -> usize {
-        self.max_calls.try_into().unwrap_or(usize::MAX)
+    pub(super) fn max_calls(&self) -> u32 {
+        self.limits.load().max_calls
     }
 
     /// Whether new work may begin.
@@ -56,7 +57,7 @@ impl Tasks {
         work: impl Future<Output = Result<T>> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
         // Boxed at once, because it is many kilobytes that each wrapper would copy again.
-        self.run_detached(&self.calls, Box::pin(work))
+        self.run_detached(&self.calls, self.max_calls(), Box::pin(work))
     }
 
     /// Like [`Tasks::detach`], for the work of taking in a notification.
@@ -64,12 +65,13 @@ impl Tasks {
         &self,
         work: impl Future<Output = Result<T>> + Send + 'static,
     ) -> impl Future<Output = Result<T>> {
-        self.run_detached(&self.notifications, Box::pin(work))
+        self.run_detached(&self.notifications, MAX_NOTIFICATIONS, Box::pin(work))
     }
 
     async fn run_detached<T: Send + 'static>(
         &self,
-        places: &Arc<Semaphore>,
+        places: &Capacity,
+        limit: u32,
         work: BoxFuture<'static, Result<T>>,
     ) -> Result<T> {
         if self.is_stopping() {
@@ -79,7 +81,7 @@ impl Tasks {
         if !self.records.is_writable() {
             return Err(Error::store_unavailable());
         }
-        let permit = places.clone().try_acquire_owned().map_err(|_| Error::too_many_calls())?;
+        let permit = places.try_take(limit).ok_or_else(Error::too_many_calls)?;
         let task = async move {
             let _permit = permit;
             work.await
@@ -104,7 +106,7 @@ impl Tasks {
     /// Keeps new calls out, and waits up to `limit` for those in flight. If they all ended, new
     /// calls stay out until the result is dropped.
     pub(super) async fn drain_calls(&self, limit: Duration) -> Option<SemaphorePermit<'_>> {
-        tokio::time::timeout(limit, self.calls.acquire_many(self.max_calls)).await.ok()?.ok()
+        tokio::time::timeout(limit, self.calls.take_all()).await.ok()?
     }
 
     /// Ends streams and background work, and lets calls in flight finish.

@@ -40,8 +40,6 @@ pub(crate) struct TrialPayment {
 pub(crate) struct TrialRefund {
     pub(crate) amount: Money,
     pub(crate) state: OperationState,
-    /// The provider's own code for the refund's failure, or empty.
-    pub(crate) provider_code: String,
 }
 
 /// A question that is worded so that yes is the good answer.

@@ -1,6 +1,7 @@
 //! What the rest of the crate needs from the machine: time, randomness, threads, files and the
 //! network. Everything that could differ between two runs is reached through an [`Environment`].
 
+pub(crate) mod capacity;
 pub(crate) mod clock;
 pub(crate) mod cpu_pool;
 mod environment;

@@ -14,6 +14,7 @@ use tonic::transport::Channel;
 use tonic_types::StatusExt;
 
 use super::control_error::ControlError;
+use crate::api::grpc::whole_message;
 use crate::api::json::{POOL, from_encoded};
 
 /// Calls an RPC with a JSON request. Each reply becomes one line of JSON, so a stream gives many.
@@ -52,7 +53,7 @@ pub(super) async fn call(
 
 fn control_error(status: Status) -> ControlError {
     match status.get_details_error_info() {
-        Some(info) => ControlError::bad(format!("{}: {}", info.reason, status.message())),
+        Some(info) => ControlError::bad(format!("{}: {}", info.reason, whole_message(&status))),
         None => ControlError(StatusCode::BAD_GATEWAY, "the service does not answer".to_owned()),
     }
 }

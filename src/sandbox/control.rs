@@ -70,7 +70,9 @@ fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, ControlError> {
         .map_err(|error| ControlError::bad(format!("bad JSON body: {error}")))
 }
 
+/// Drops the byte-order mark that Windows tools write, and takes no body as an empty object.
 fn or_empty(body: &[u8]) -> &[u8] {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
     if body.trim_ascii().is_empty() { b"{}" } else { body }
 }
 

@@ -41,9 +41,6 @@ impl DataDir {
         };
         if data_dir.config_path().exists() {
             data_dir.master_key = data_dir.earlier_master_key()?;
-        } else {
-            // Save the master key before any store is encrypted with it.
-            data_dir.save_config(&data_dir.config_text(Listen::default(), ""))?;
         }
         Ok(data_dir)
     }

@@ -1,6 +1,7 @@
 //! Reads typed settings from TOML, and collects every error with its line and a hint for the fix.
 //! Both the configuration and the adapters read their settings with it.
 
+mod digest;
 mod section;
 mod source;
 
@@ -8,6 +9,7 @@ use std::path::Path;
 
 use toml::de::DeTable;
 
+pub(crate) use self::digest::Digest;
 pub(crate) use self::section::Section;
 use self::source::{LineError, Source};
 

@@ -9,7 +9,9 @@ use secrecy::{ExposeSecret, SecretString};
 use toml::de::{DeTable, DeValue};
 use url::Url;
 
+use super::digest::Digest;
 use super::source::Source;
+use crate::domain::input::trimmed;
 use crate::domain::money::Currency;
 use crate::domain::violation::excerpt;
 use crate::runtime::net::address::is_loopback;
@@ -47,6 +49,20 @@ impl<'a> Section<'a> {
 
     pub(crate) fn has(&self, key: &str) -> bool {
         self.find(key).is_some()
+    }
+
+    /// The digest of the whole table. Take it before reading the settings: if a secret's file
+    /// changes in between, the next comparison then shows a change.
+    pub(crate) fn digest(&self) -> Digest {
+        Digest::of_table(self.table, self.source)
+    }
+
+    /// The digest of one value. A dotted key names a value in an inner table.
+    pub(crate) fn digest_of(&self, dotted_key: &str) -> Digest {
+        let mut keys = dotted_key.split('.');
+        let outer = keys.next().and_then(|key| self.find(key)).map(|(_, value)| value);
+        let value = keys.fold(outer, |table, key| Some(table?.get(key)?.get_ref()));
+        value.map(|value| Digest::of_value(value, self.source)).unwrap_or_default()
     }
 
     /// Records an error for `key`. `hint` is worded to follow the key's name, and must not quote a
@@ -226,10 +242,10 @@ fn items_of<'a>(value: &'a DeValue<'a>) -> Result<Vec<&'a DeValue<'a>>, String> 
 /// Text, or an id that was written as a bare number.
 fn text_of(value: &DeValue<'_>) -> Result<String, String> {
     match value {
-        DeValue::String(text) if text.trim().is_empty() => {
+        DeValue::String(text) if trimmed(text).is_empty() => {
             Err("is empty: set it or remove it".into())
         }
-        DeValue::String(text) => Ok(text.trim().to_owned()),
+        DeValue::String(text) => Ok(trimmed(text).to_owned()),
         DeValue::Integer(number) if number.radix() == 10 => Ok(number.as_str().to_owned()),
         _ => Err("must be text in quotes".into()),
     }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use secrecy::SecretString;
 
+use crate::domain::input::trimmed;
 use crate::domain::violation::excerpt;
 use crate::runtime::text_file;
 
@@ -34,7 +35,7 @@ impl<'a> Source<'a> {
         } else {
             text.to_owned()
         };
-        match secret.trim() {
+        match trimmed(&secret) {
             "" => Err("names a variable or file that is empty".to_owned()),
             secret => Ok(secret.into()),
         }

@@ -43,9 +43,9 @@ impl Lineage {
         self.at(u64::MAX)
     }
 
-    /// The id under which an event was made.
+    /// The id under which an event was made. The place before the first event has the first id.
     pub(crate) fn at(&self, event: u64) -> u32 {
-        self.0.iter().rfind(|(after, _)| *after < event).map_or(0, |(_, id)| *id)
+        self.0.iter().rfind(|(after, _)| *after < event).or(self.0.first()).map_or(0, |(_, id)| *id)
     }
 
     pub(crate) fn has(&self, id: u32) -> bool {

@@ -31,6 +31,11 @@ pub(crate) struct Metrics {
     pub(crate) replicas: Gauge,
     pub(crate) clock_error: Gauge,
     pub(crate) unreadable_records: Counter,
+    pub(crate) failures: Family<(AccountLabels<1>, StaticLabels<2>), Counter>,
+    pub(crate) config_reloads: Family<StaticLabels<1>, Counter>,
+    pub(crate) config_refused: Gauge,
+    pub(crate) restart_needed: Gauge,
+    pub(crate) certificate_expiry: Family<StaticLabels<1>, Gauge>,
     registry: Registry,
 }
 
@@ -117,6 +122,31 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             Counter::default(),
             "unreadable_records",
             "Reads that met a damaged payment or event",
+        ),
+        failures: add(all, Family::default(), "failures", "Payments and operations that failed"),
+        config_reloads: add(
+            all,
+            Family::default(),
+            "config_reloads",
+            "Reloads of the configuration",
+        ),
+        config_refused: add(
+            all,
+            Gauge::default(),
+            "config_refused",
+            "1 if the latest reload was refused",
+        ),
+        restart_needed: add(
+            all,
+            Gauge::default(),
+            "config_restart_needed",
+            "1 if a changed setting waits for a restart",
+        ),
+        certificate_expiry: add(
+            all,
+            Family::default(),
+            "certificate_expiry_time_seconds",
+            "When a listener's certificate expires, in Unix time",
         ),
         registry,
     }

@@ -136,9 +136,15 @@ impl InProcessCluster {
         let environment = environment(&self.routing, clock, process.clone());
         let started = Replica::start(config, process.clone(), store, environment).await;
         let replica = started.inspect_err(|_| process.set(RunState::Killed))?;
-        lock(&self.routing.replicas).insert(slot, (process, replica.notification_listener.clone()));
+        lock(&self.routing.replicas).insert(slot, (process, replica.core.public.clone()));
         *lock(&self.slots[slot].replica) = Some(replica);
         Ok(())
+    }
+
+    /// Has the slot's replica take this configuration while it runs, like SIGHUP.
+    pub async fn reload(&self, slot: usize, config: &str) -> Result<(), String> {
+        let Some(replica) = self.replica(slot) else { return Ok(()) };
+        replica.reload(config).await
     }
 
     /// Whether the slot's replica is running or paused.
@@ -159,7 +165,7 @@ impl InProcessCluster {
     /// Like SIGTERM: calls in flight get some time to finish.
     pub async fn stop(&self, slot: usize) {
         if let Some(replica) = self.replica(slot) {
-            _ = tokio::time::timeout(DRAIN, replica.engine.stop()).await;
+            _ = tokio::time::timeout(DRAIN, replica.core.engine.stop()).await;
             replica.process.set(RunState::Killed);
         }
     }

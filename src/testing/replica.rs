@@ -12,13 +12,11 @@ use tower::util::BoxCloneSyncService;
 
 use super::network::{PEER, SERVICE_URL};
 use super::process::Process;
-use crate::api::http::identity::Identity;
+use crate::api::grpc::Health;
 use crate::api::listener::Handler;
-use crate::api::{grpc, http};
 use crate::config::{Config, ListenFlags, Purpose};
-use crate::engine::Engine;
 use crate::runtime::Environment;
-use crate::service::start_engine;
+use crate::service::core::Core;
 use crate::store::Store;
 
 /// What a generated client takes in place of a connection.
@@ -28,9 +26,9 @@ pub type GrpcChannel =
 #[derive(Clone)]
 pub(super) struct Replica {
     pub(super) process: Arc<Process>,
-    pub(super) engine: Arc<Engine>,
-    pub(super) notification_listener: http::Public,
+    pub(super) core: Arc<Core>,
     pub(super) grpc: GrpcChannel,
+    environment: Environment,
 }
 
 impl Replica {
@@ -41,32 +39,33 @@ impl Replica {
         store: Arc<dyn Store>,
         environment: Environment,
     ) -> Result<Self, String> {
-        let path = Path::new("tillway.toml");
-        let config =
-            Config::parse(config, path, ListenFlags::default(), Purpose::Production, &environment)?;
-        let starting = start_engine(
-            store,
-            &config.master_keys,
-            config.accounts,
-            SERVICE_URL,
-            config.engine_limits,
-            environment,
-        );
-        let engine = process.run(starting).await.ok_or("it crashed while starting")??;
+        let config = parse(config, &environment)?;
+        let core_environment = environment.clone();
+        let starting = async move {
+            Core::start(config, store, SERVICE_URL.to_owned(), &Health::new(), core_environment)
+                .await
+        };
+        let core = Arc::new(process.run(starting).await.ok_or("it crashed while starting")??);
         Ok(Self {
-            grpc: channel_to(
-                grpc::gate(&engine, config.callers, &grpc::Health::new())?,
-                process.clone(),
-            ),
-            notification_listener: http::public(
-                engine.clone(),
-                config.trusted_proxies,
-                Identity::new(&config.master_keys.current)?,
-            ),
+            grpc: channel_to(core.gate.clone(), process.clone()),
             process,
-            engine,
+            core,
+            environment,
         })
     }
+
+    /// Takes a new configuration without a restart. A replica that has been killed takes nothing.
+    pub(super) async fn reload(&self, config: &str) -> Result<(), String> {
+        let config = parse(config, &self.environment)?;
+        let core = self.core.clone();
+        let reloading = self.process.run(async move { core.reconfigure(config).map(drop) });
+        reloading.await.unwrap_or(Ok(()))
+    }
+}
+
+fn parse(config: &str, environment: &Environment) -> Result<Config, String> {
+    let path = Path::new("tillway.toml");
+    Config::parse(config, path, ListenFlags::default(), Purpose::Production, environment)
 }
 
 /// When the process is killed, its calls fail and its streams end.

@@ -1,13 +1,15 @@
 //! Authenticates callers, and checks their scopes and rate limits.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
+use tokio_util::sync::CancellationToken;
 
-use crate::config::callers::Scope::{self, Operate, Read, Refund, Wallet, Write};
+use crate::config::callers::Scope::{self, Backup, Operate, Read, Refund, Wallet, Write};
 use crate::config::callers::{Credential, TokenHash, hash};
 use crate::engine::Caller;
 use crate::engine::error::{Error, Reason, Result};
@@ -40,8 +42,12 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/CreateAuthorisationCode", Wallet),
     ("WalletService/GetAuthorisationCode", Wallet),
     ("WalletService/DeleteAuthorisationCode", Wallet),
-    ("AdminService/Backup", Operate),
+    ("AdminService/Backup", Backup),
 ];
+
+/// The RPCs that reply with a stream.
+pub(super) const STREAMS: [&str; 3] =
+    ["PaymentService/WatchPayment", "PaymentService/WatchEvents", "AdminService/Backup"];
 
 /// An RPC's name and scope, by its path.
 pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
@@ -49,57 +55,148 @@ pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
     RPCS.iter().copied().find(|(name, _)| *name == wanted)
 }
 
-pub(super) struct Access {
-    /// The callers, keyed by the hash of a token, so that the time a look-up takes reveals nothing
-    /// about any token.
-    known: HashMap<TokenHash, Arc<(Credential, RateLimit)>>,
-    anonymous: Caller,
+/// What one token allows.
+pub(super) struct Grant {
+    credential: Arc<Credential>,
+    rate_limit: Arc<RateLimit>,
+    /// For each of the token's scopes, what is cancelled when the token loses it.
+    scopes: Vec<(Scope, CancellationToken)>,
 }
+
+impl Grant {
+    pub(super) fn caller(&self) -> &Caller {
+        &self.credential.caller
+    }
+
+    fn revocation(&self, scope: Scope) -> Option<&CancellationToken> {
+        self.scopes.iter().find(|(held, _)| *held == scope).map(|(_, revoked)| revoked)
+    }
+
+    /// Checks that the token has `scope`, and returns what is cancelled when it loses it.
+    pub(super) fn require(&self, scope: Scope) -> Result<&CancellationToken> {
+        self.revocation(scope).ok_or_else(|| {
+            let name = &self.caller().name;
+            let message =
+                format!("this needs the scope {}, which the caller {name} lacks", scope.name());
+            Error::new(Reason::PermissionDenied, message).with("scope", scope.name())
+        })
+    }
+
+    fn take_request(&self) -> Result<()> {
+        let Credential { caller, requests_per_second, .. } = &*self.credential;
+        self.rate_limit.try_take().then_some(()).ok_or_else(|| {
+            let message = format!(
+                "the caller {} may make {requests_per_second} requests a second",
+                caller.name
+            );
+            Error::new(Reason::RateLimited, message)
+        })
+    }
+}
+
+/// The grants, keyed by the hash of a token, so that the time a look-up takes reveals nothing about
+/// any token. If no caller is configured, there is one grant, for requests without a token.
+type Grants = BTreeMap<Option<TokenHash>, Arc<Grant>>;
+
+pub(super) struct Access(ArcSwap<Grants>);
 
 impl Access {
     pub(super) fn new(callers: Vec<Credential>) -> Self {
-        let mut known = HashMap::new();
-        for credential in callers {
-            // The limit protects this replica, so it is not shared with others.
-            let alone = Default::default();
-            let rate_limit = RateLimit::new(credential.requests_per_second, SECOND, SECOND, alone);
-            let entry = Arc::new((credential, rate_limit));
-            known.extend(entry.0.hashes.iter().map(|hash| (*hash, entry.clone())));
+        Self(ArcSwap::from_pointee(grants(callers, &Grants::new())))
+    }
+
+    /// Streams go on as long as their token keeps its caller's name and the scope that they need.
+    pub(super) fn replace(&self, callers: Vec<Credential>) -> Result<(), String> {
+        let old = self.0.load_full();
+        if callers.is_empty() && !old.contains_key(&None) {
+            return Err(
+                "it has no callers, which would open the API to anyone. If you mean that, \
+                        restart the service"
+                    .to_owned(),
+            );
         }
-        Self { known, anonymous: Caller { name: "anonymous".into(), accounts: None } }
+        let new = Arc::new(grants(callers, &old));
+        self.0.store(new.clone());
+        for (hash, grant) in old.iter() {
+            for (scope, revoked) in &grant.scopes {
+                if same_token(&new, hash, grant.caller())
+                    .is_none_or(|now| now.revocation(*scope).is_none())
+                {
+                    revoked.cancel();
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Finds the caller by its token, and checks its scope and rate limit. If `scope` is `None`,
     /// any known caller is admitted.
-    pub(super) fn admit(&self, headers: &HeaderMap, scope: Option<Scope>) -> Result<&Caller> {
-        if self.known.is_empty() {
-            return Ok(&self.anonymous);
+    pub(super) fn admit(&self, headers: &HeaderMap, scope: Option<Scope>) -> Result<Arc<Grant>> {
+        let grants = self.0.load();
+        if let Some(anonymous) = grants.get(&None) {
+            return Ok(anonymous.clone());
         }
         let token = (headers
             .get(AUTHORIZATION)
             .and_then(|value| value.to_str().ok()?.trim().split_once(' ')))
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let (credential, rate_limit) = &**token
-            .and_then(|(_, token)| self.known.get(&hash(token.trim())))
-            .ok_or_else(|| {
+        let grant = token.and_then(|(_, token)| grants.get(&Some(hash(token.trim())))).ok_or_else(
+            || {
                 Error::new(
                     Reason::Unauthenticated,
                     "send a known token as the metadata `authorization: Bearer <token>`",
                 )
-            })?;
-        let name = &credential.caller.name;
-        if let Some(scope) = scope.filter(|scope| !credential.scopes.contains(scope)) {
-            let message =
-                format!("this needs the scope {}, which the caller {name} lacks", scope.name());
-            return Err(Error::new(Reason::PermissionDenied, message).with("scope", scope.name()));
-        }
-        if !rate_limit.try_take() {
-            let message = format!(
-                "the caller {name} may make {} requests a second",
-                credential.requests_per_second
-            );
-            return Err(Error::new(Reason::RateLimited, message));
-        }
-        Ok(&credential.caller)
+            },
+        )?;
+        scope.map(|scope| grant.require(scope)).transpose()?;
+        grant.take_request()?;
+        Ok(grant.clone())
     }
+}
+
+/// The grant of a token, if it belongs to `caller` there.
+fn same_token<'a>(
+    grants: &'a Grants,
+    hash: &Option<TokenHash>,
+    caller: &Caller,
+) -> Option<&'a Grant> {
+    grants.get(hash).map(Arc::as_ref).filter(|grant| grant.caller().name == caller.name)
+}
+
+/// Makes the grants of `callers`, and carries over from `old` all that open streams depend on.
+fn grants(mut callers: Vec<Credential>, old: &Grants) -> Grants {
+    if callers.is_empty() {
+        callers.push(Credential {
+            caller: Caller::new("anonymous", None),
+            hashes: Vec::new(),
+            scopes: Scope::ALL.into(),
+            requests_per_second: u32::MAX,
+        });
+    }
+    let mut grants = Grants::new();
+    for mut credential in callers {
+        let earlier = old.values().find(|grant| grant.caller().name == credential.caller.name);
+        if let Some(earlier) = earlier {
+            earlier.caller().take_accounts_of(&credential.caller);
+            credential.caller = earlier.caller().clone();
+        }
+        let rate = credential.requests_per_second;
+        let rate_limit = match earlier.filter(|it| it.credential.requests_per_second == rate) {
+            Some(earlier) => earlier.rate_limit.clone(),
+            // The limit protects this replica, so it is not shared with others.
+            None => Arc::new(RateLimit::new(rate, SECOND, SECOND, Default::default())),
+        };
+        let credential = Arc::new(credential);
+        let no_token = credential.hashes.is_empty().then_some(None);
+        for hash in credential.hashes.iter().copied().map(Some).chain(no_token) {
+            let before = same_token(old, &hash, &credential.caller);
+            let held = Scope::ALL.into_iter().filter(|scope| credential.has(*scope));
+            let revocation = |scope| before.and_then(|grant| grant.revocation(scope)).cloned();
+            let scopes = held.map(|scope| (scope, revocation(scope).unwrap_or_default())).collect();
+            let grant =
+                Grant { credential: credential.clone(), rate_limit: rate_limit.clone(), scopes };
+            grants.insert(hash, Arc::new(grant));
+        }
+    }
+    grants
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::enums::ProtoEnum;
 use crate::domain::ids::{IdempotencyKey, PaymentId};
+use crate::domain::input;
 use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
@@ -12,7 +13,20 @@ use crate::engine::error::Result;
 use crate::v1;
 
 #[derive(Default)]
-pub(super) struct FieldParser(pub(super) Violations);
+pub(super) struct FieldParser(pub(super) Violations, pub(super) Reading);
+
+/// How a parser reads what people have typed.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Reading {
+    /// It cleans each value, and none has changed by that so far.
+    #[default]
+    Cleaning,
+    /// It cleans each value, and some have changed.
+    Changed,
+    /// It takes each value as releases did that had no cleaning. A key that such a release stored
+    /// has the fingerprint of this reading, and a retry must still find its payment.
+    Literal,
+}
 
 impl FieldParser {
     /// Returns `value` if no field was bad, or else all the errors. `value` may be `None` only if a
@@ -26,10 +40,36 @@ impl FieldParser {
     }
 
     pub(super) fn payment_id(&mut self, text: &str) -> Option<PaymentId> {
-        self.0.check("payment_id", PaymentId::parse(text))
+        self.0.check("payment_id", PaymentId::parse(&input::code(text)))
     }
 
-    /// One line of text, without outer white space.
+    /// Chooses between the cleaned and the literal reading of one value.
+    pub(super) fn choose<T: PartialEq>(&mut self, cleaned: T, literal: T) -> T {
+        if self.1 == Reading::Literal {
+            return literal;
+        } else if cleaned != literal {
+            self.1 = Reading::Changed;
+        }
+        cleaned
+    }
+
+    /// A number, a code or an id, as typed or pasted.
+    pub(super) fn code(&mut self, text: &str) -> String {
+        self.choose(input::code(text), text.trim().to_owned())
+    }
+
+    /// One line that a person has typed or pasted, such as a name.
+    pub(super) fn words(&mut self, field: &str, text: &str, most: usize) -> String {
+        let text = self.choose(input::words(text), text.trim().to_owned());
+        self.line(field, &text, most)
+    }
+
+    /// The name of an account, or nothing.
+    pub(super) fn account(&mut self, text: &str) -> String {
+        self.line("account", &input::code(text), 64)
+    }
+
+    /// One line of the backend's own text, without outer white space.
     pub(super) fn line(&mut self, field: &str, text: &str, most: usize) -> String {
         if text.trim().contains(['\n', '\r', '\t']) {
             self.0.add(field, "must be one line, without tabs");
@@ -46,15 +86,15 @@ impl FieldParser {
         text.to_owned()
     }
 
-    /// `None` if the text is empty or bad.
+    /// Parses a [`FieldParser::code`]. `None` if the text is empty or bad.
     pub(super) fn optional<T>(
         &mut self,
         field: &str,
         text: &str,
         parse: impl FnOnce(&str) -> Result<T, &'static str>,
     ) -> Option<T> {
-        let text = Some(text.trim()).filter(|text| !text.is_empty())?;
-        self.0.check(field, parse(text))
+        let text = Some(self.code(text)).filter(|text| !text.is_empty())?;
+        self.0.check(field, parse(&text))
     }
 
     /// If the number is bad but the currency is good, this still returns an amount, so that the
@@ -66,8 +106,9 @@ impl FieldParser {
             );
             self.0.add(&format!("{field}.minor_units"), hint);
         }
-        let currency =
-            self.0.check(&format!("{field}.currency"), Currency::parse(&money.currency))?;
+        let currency = self
+            .0
+            .check(&format!("{field}.currency"), Currency::parse(&input::code(&money.currency)))?;
         Money::new(money.minor_units.clamp(least, MAX_MINOR_UNITS), currency)
     }
 

@@ -16,8 +16,10 @@ use tower::ServiceExt;
 use tracing::Instrument;
 
 use super::access::{self, Access};
+use super::compression::unpack;
+use super::revocation::UntilRevoked;
 use crate::api::listener::{CLIENT_TIMEOUT, Handler};
-use crate::config::callers::Scope;
+use crate::config::callers::{Credential, Scope};
 use crate::engine::error::{Error, Reason, Result};
 use crate::telemetry::metrics::METRICS;
 
@@ -62,6 +64,11 @@ impl Gate {
         Self { access, routes, memory: Semaphore::new(MEMORY_BYTES) }
     }
 
+    /// Takes the callers of a new configuration, or refuses them all.
+    pub(crate) fn replace_callers(&self, callers: Vec<Credential>) -> Result<(), String> {
+        self.access.replace(callers)
+    }
+
     async fn observe(
         &self,
         request: Request<Body>,
@@ -75,14 +82,19 @@ impl Gate {
             "rpc",
             rpc = name,
             request_id = id.to_str().unwrap_or_default(),
-            caller = admitted.as_ref().ok().map(|caller| &*caller.name),
+            caller = admitted.as_ref().ok().map(|grant| &*grant.caller().name),
         );
         crate::telemetry::logs::continue_trace(&span, request.headers());
         let answer = async {
-            let caller = admitted?.clone();
+            let grant = admitted?;
             let (mut request, _memory) = self.read_body(request).await?;
-            request.extensions_mut().insert(caller);
-            Ok(self.forward(request).await)
+            request.extensions_mut().insert(grant.clone());
+            let response = self.forward(request).await;
+            if !access::STREAMS.contains(&name) {
+                return Ok(response);
+            }
+            let revoked = grant.require(scope)?.clone();
+            Ok(response.map(|body| Body::new(UntilRevoked::new(body, revoked))))
         };
         let mut response = answer.instrument(span.clone()).await.unwrap_or_else(refuse);
 
@@ -118,17 +130,14 @@ impl Gate {
             (u32::try_from(bytes).ok().and_then(|bytes| self.memory.try_acquire_many(bytes).ok()))
                 .ok_or_else(Error::too_many_calls)
         };
-        let (head, mut body) = request.into_parts();
+        let (mut head, mut body) = request.into_parts();
         let mut memory = reserve(MIN_RESERVED_BYTES)?;
         let reading = async {
             let mut message = Vec::new();
             while let Some(frame) = body.frame().await {
                 let data = frame.map_err(|_| Error::interrupted())?.into_data().unwrap_or_default();
                 if message.len() + data.len() > MAX_REQUEST_BYTES {
-                    return Err(Error::new(
-                        Reason::RequestTooLarge,
-                        "a request may have at most 512 KiB",
-                    ));
+                    return Err(too_large());
                 }
                 memory.merge(reserve(data.len())?);
                 message.extend_from_slice(&data);
@@ -138,8 +147,18 @@ impl Gate {
         let too_slow =
             |_| Error::new(Reason::RequestTooSlow, "a request must arrive whole within 10 seconds");
         let message = tokio::time::timeout(CLIENT_TIMEOUT, reading).await.map_err(too_slow)??;
+        let packed_length = message.len();
+        let message = unpack(&mut head.headers, message, MAX_REQUEST_BYTES)?;
+        if message.len() > MAX_REQUEST_BYTES {
+            return Err(too_large());
+        }
+        memory.merge(reserve(message.len().saturating_sub(packed_length))?);
         Ok((Request::from_parts(head, Full::new(message.into())), memory))
     }
+}
+
+fn too_large() -> Error {
+    Error::new(Reason::RequestTooLarge, "a request may have at most 512 KiB")
 }
 
 fn refuse(error: Error) -> Response<Body> {

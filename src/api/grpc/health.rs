@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tonic::codec::CompressionEncoding;
 use tonic::server::NamedService;
 use tonic::service::Routes;
 use tonic_health::ServingStatus;
@@ -41,7 +42,8 @@ impl Health {
     }
 
     pub(crate) fn routes(&self) -> Routes {
-        Routes::new(HealthServer::new(HealthService::from_health_reporter(self.0.clone())))
+        let server = HealthServer::new(HealthService::from_health_reporter(self.0.clone()));
+        Routes::new(server.accept_compressed(CompressionEncoding::Gzip))
     }
 }
 

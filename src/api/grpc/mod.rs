@@ -2,6 +2,7 @@
 
 mod access;
 mod admin;
+mod compression;
 mod enums;
 mod fields;
 mod gate;
@@ -10,6 +11,7 @@ mod order;
 mod payments;
 mod reply;
 mod request;
+mod revocation;
 mod rpc;
 mod servers;
 mod status;
@@ -17,15 +19,18 @@ mod wallets;
 
 use std::sync::Arc;
 
+use tonic::codec::CompressionEncoding::Gzip;
+
 use self::access::Access;
 use self::admin::AdminApi;
 pub(crate) use self::enums::ProtoEnum;
-use self::gate::Gate;
+pub(crate) use self::gate::Gate;
 pub(crate) use self::health::Health;
 use self::payments::PaymentsApi;
 use self::servers::admin_service_server::AdminServiceServer;
 use self::servers::payment_service_server::PaymentServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
+pub(crate) use self::status::whole_message;
 use self::wallets::WalletsApi;
 use crate::api::json::DESCRIPTOR;
 use crate::config::callers::Credential;
@@ -43,8 +48,15 @@ pub(crate) fn gate(
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let routes = (health.routes())
-        .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
-        .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?)
+        .add_service(
+            reflection().build_v1().map_err(|error| error.to_string())?.accept_compressed(Gzip),
+        )
+        .add_service(
+            reflection()
+                .build_v1alpha()
+                .map_err(|error| error.to_string())?
+                .accept_compressed(Gzip),
+        )
         .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone() }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
         .add_service(WalletServiceServer::new(WalletsApi { engine: engine.clone() }));

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::fields::FieldParser;
-use crate::domain::customer::{
-    Address, Country, Customer, Date, Email, Phone, Verification, is_digits,
-};
+use super::fields::{FieldParser, Reading};
+use crate::domain::browser::{parse_language_tag, standard_color_depth};
+use crate::domain::customer::{Address, Country, Customer, Date, Email, Verification};
+use crate::domain::input::{self, is_digits, parse_ip};
 use crate::domain::method::{Browser, Card, CashLink, Method, Secret, parse_bic, parse_iban};
 use crate::domain::order::Order;
 use crate::domain::payment::CaptureMode;
+use crate::domain::phone::Phone;
 use crate::domain::violation::excerpt;
 use crate::v1::{self, create_payment_request::Method as Given};
 
@@ -16,27 +17,38 @@ const MAX_ENTRIES: usize = 50;
 
 impl FieldParser {
     /// Bad optional fields are left out, so that the account's own checks can still run.
-    pub(super) fn order(&mut self, request: v1::CreatePaymentRequest) -> Option<Order> {
-        let method = self
-            .0
-            .check("method", request.method.ok_or("is required: set one, such as cash_barcode"));
-        let method = method.map(|method| self.method(method));
+    pub(super) fn order(&mut self, request: &v1::CreatePaymentRequest) -> Option<Order> {
+        let mut order = self.read_order(request)?;
+        if self.1 == Reading::Changed {
+            let mut literal = Self(Default::default(), Reading::Literal);
+            order.literal =
+                literal.read_order(request).filter(|_| literal.0.is_empty()).map(Box::new);
+        }
+        Some(order)
+    }
+
+    fn read_order(&mut self, request: &v1::CreatePaymentRequest) -> Option<Order> {
+        let method = request.method.as_ref().ok_or("is required: set one, such as cash_barcode");
+        let method = self.0.check("method", method).map(|method| self.method(method));
         let least = i64::from(!method.as_ref().is_some_and(Method::has_open_amount));
-        let amount = self.0.check("amount", request.amount.ok_or("is required"));
-        let amount = amount.and_then(|amount| self.money("amount", &amount, least));
-        let urls = request.return_urls.unwrap_or_default();
-        let account = self.line("account", &request.account, 64);
+        let amount = self.0.check("amount", request.amount.as_ref().ok_or("is required"));
+        let amount = amount.and_then(|amount| self.money("amount", amount, least));
+        let urls = request.return_urls.clone().unwrap_or_default();
+        let account = self.account(&request.account);
         let reference = self.line("reference", &request.reference, 255);
         let description = self.text("description", &request.description, 1000);
-        let customer = self.customer(request.customer.unwrap_or_default());
+        let customer = self.customer(request.customer.as_ref().unwrap_or(&Default::default()));
         let capture_mode =
             self.choice("capture_mode", request.capture_mode).unwrap_or(CaptureMode::Automatic);
-        let success_url = self.optional("return_urls.success", &urls.success, parse_return_url);
-        let failure_url = self.optional("return_urls.failure", &urls.failure, parse_return_url);
+        let success_url = self.return_url("return_urls.success", &urls.success);
+        let failure_url = self.return_url("return_urls.failure", &urls.failure);
         let expires_in = self.duration("expires_in", request.expires_in);
-        let metadata = self.map("metadata", request.metadata, 500);
-        let mut provider_options = self.map("provider_options", request.provider_options, 65_536);
-        provider_options.values_mut().for_each(|value| *value = value.trim().to_owned());
+        let metadata = self.map("metadata", request.metadata.clone(), 500);
+        let mut provider_options =
+            self.map("provider_options", request.provider_options.clone(), 65_536);
+        for value in provider_options.values_mut() {
+            *value = self.choose(input::trimmed(value), value.trim()).to_owned();
+        }
         Some(Order {
             amount: amount?,
             method: method?,
@@ -50,7 +62,15 @@ impl FieldParser {
             expires_in,
             metadata,
             provider_options,
+            literal: None,
         })
+    }
+
+    /// `None` if the text is empty or bad. Within a URL, every character may count.
+    fn return_url(&mut self, field: &str, text: &str) -> Option<String> {
+        let text =
+            Some(self.choose(input::trimmed(text), text.trim())).filter(|it| !it.is_empty())?;
+        self.0.check(field, parse_return_url(text))
     }
 
     fn map(
@@ -74,13 +94,13 @@ impl FieldParser {
         map
     }
 
-    fn method(&mut self, given: Given) -> Method {
+    fn method(&mut self, given: &Given) -> Method {
         match given {
             Given::CashBarcode(cash) => Method::CashBarcode {
                 country: self.optional("cash_barcode.country", &cash.country, Country::parse),
             },
             Given::CashLink(link) => Method::CashLink(CashLink {
-                recipient_name: self.line("cash_link.recipient_name", &link.recipient_name, 100),
+                recipient_name: self.words("cash_link.recipient_name", &link.recipient_name, 100),
                 open_amount: link.open_amount,
                 iban: self.optional("cash_link.iban", &link.iban, parse_iban),
                 bic: self.optional("cash_link.bic", &link.bic, parse_bic),
@@ -89,7 +109,7 @@ impl FieldParser {
             Given::SavedCard(saved) => Method::SavedCard {
                 token: self.required_secret("saved_card.token", &saved.token),
                 cvc: self.optional("saved_card.cvc", &saved.cvc, Secret::cvc),
-                browser: saved.browser.map(|browser| self.browser("saved_card", browser)),
+                browser: saved.browser.as_ref().map(|browser| self.browser("saved_card", browser)),
             },
             Given::CardForm(form) => Method::CardForm { save: form.save },
             Given::MobileSms(_) => Method::MobileSms,
@@ -101,14 +121,15 @@ impl FieldParser {
     }
 
     fn required_secret(&mut self, field: &str, text: &str) -> Secret {
-        if text.trim().is_empty() {
+        let text = self.code(text);
+        if text.is_empty() {
             self.0.add(field, "is required");
         }
-        self.0.max_chars(field, text, 255);
-        Secret::new(text.trim())
+        self.0.max_chars(field, &text, 255);
+        Secret::new(&text)
     }
 
-    fn card(&mut self, card: v1::Card) -> Card {
+    fn card(&mut self, card: &v1::Card) -> Card {
         if !(1..=12).contains(&card.expiry_month) {
             self.0.add("card.expiry_month", "must be from 1 to 12");
         }
@@ -118,7 +139,7 @@ impl FieldParser {
         Card {
             number: self
                 .0
-                .check("card.number", Secret::card_number(&card.number))
+                .check("card.number", Secret::card_number(&input::code(&card.number)))
                 .unwrap_or_default(),
             expiry_month: card.expiry_month,
             expiry_year: if (0..100).contains(&card.expiry_year) {
@@ -126,73 +147,76 @@ impl FieldParser {
             } else {
                 card.expiry_year
             },
-            cvc: self.0.check("card.cvc", Secret::cvc(&card.cvc)).unwrap_or_default(),
-            holder_name: self.line("card.holder_name", &card.holder_name, 255),
-            browser: card.browser.map(|browser| self.browser("card", browser)),
+            cvc: self.0.check("card.cvc", Secret::cvc(&input::code(&card.cvc))).unwrap_or_default(),
+            holder_name: self.words("card.holder_name", &card.holder_name, 255),
+            browser: card.browser.as_ref().map(|browser| self.browser("card", browser)),
             save: card.save,
         }
     }
 
-    fn browser(&mut self, method: &str, browser: v1::Browser) -> Browser {
-        let mut line = |name, text| self.line(&format!("{method}.browser.{name}"), text, 2048);
+    fn browser(&mut self, method: &str, browser: &v1::Browser) -> Browser {
+        let field = |name| format!("{method}.browser.{name}");
+        let given = self.line(&field("language"), &browser.language, 2048);
+        let language = self.0.check(&field("language"), parse_language_tag(&input::code(&given)));
         Browser {
-            accept_header: line("accept_header", &browser.accept_header),
-            user_agent: line("user_agent", &browser.user_agent),
-            language: line("language", &browser.language),
+            accept_header: self.line(&field("accept_header"), &browser.accept_header, 2048),
+            user_agent: self.line(&field("user_agent"), &browser.user_agent, 2048),
+            language: self.choose(language.unwrap_or_default(), given),
             javascript_enabled: browser.javascript_enabled,
             java_enabled: browser.java_enabled,
-            color_depth: browser.color_depth,
+            color_depth: self
+                .choose(standard_color_depth(browser.color_depth), browser.color_depth),
             screen_height: browser.screen_height,
             screen_width: browser.screen_width,
             time_zone_offset: browser.time_zone_offset,
         }
     }
 
-    fn customer(&mut self, customer: v1::Customer) -> Customer {
-        let address = customer.address.unwrap_or_default();
-        let parse_ip = |text: &str| {
-            text.parse().map_err(|_| "must be an IPv4 or IPv6 address, without a port")
-        };
+    fn customer(&mut self, customer: &v1::Customer) -> Customer {
+        let address = customer.address.clone().unwrap_or_default();
+        let country = self.optional("customer.address.country", &address.country, Country::parse);
+        let home = country.as_ref().map(Country::as_str);
+        let phone =
+            self.optional("customer.phone", &customer.phone, |it| Phone::parse_in(it, home));
+        let ip_address = self.optional("customer.ip_address", &customer.ip_address, parse_ip);
+        let postal_code = self.code(&address.postal_code);
         Customer {
             id: self.line("customer.id", &customer.id, 255),
             email: self.optional("customer.email", &customer.email, Email::parse),
-            phone: self.optional("customer.phone", &customer.phone, Phone::parse),
-            first_name: self.line("customer.first_name", &customer.first_name, 255),
-            last_name: self.line("customer.last_name", &customer.last_name, 255),
+            phone: self.choose(phone, Phone::by_its_digits(&customer.phone)),
+            first_name: self.words("customer.first_name", &customer.first_name, 255),
+            last_name: self.words("customer.last_name", &customer.last_name, 255),
             date_of_birth: self.optional(
                 "customer.date_of_birth",
                 &customer.date_of_birth,
                 Date::parse,
             ),
-            ip_address: self.optional("customer.ip_address", &customer.ip_address, parse_ip),
+            ip_address: self.choose(ip_address, customer.ip_address.trim().parse().ok()),
             address: Address {
-                line1: self.line("customer.address.line1", &address.line1, 256),
-                city: self.line("customer.address.city", &address.city, 255),
-                postal_code: self.line("customer.address.postal_code", &address.postal_code, 32),
-                state: self.line("customer.address.state", &address.state, 64),
-                country: self.optional(
-                    "customer.address.country",
-                    &address.country,
-                    Country::parse,
-                ),
+                line1: self.words("customer.address.line1", &address.line1, 256),
+                city: self.words("customer.address.city", &address.city, 255),
+                postal_code: self.line("customer.address.postal_code", &postal_code, 32),
+                state: self.words("customer.address.state", &address.state, 64),
+                country,
             },
             verification: (customer
                 .verification
-                .filter(|given| *given != v1::Verification::default()))
+                .as_ref()
+                .filter(|given| **given != v1::Verification::default()))
             .map(|given| self.verification(given)),
         }
     }
 
-    fn verification(&mut self, given: v1::Verification) -> Verification {
+    fn verification(&mut self, given: &v1::Verification) -> Verification {
         let field = |name: &str| format!("customer.verification.{name}");
-        let document = given.document.unwrap_or_default();
+        let document = given.document.clone().unwrap_or_default();
         let parse_code = |text: &str| {
             is_digits(text, 4..=4).then(|| text.to_owned()).ok_or("must have four digits")
         };
         Verification {
             document_type: self.choice(&field("document.type"), document.r#type),
-            document_number: self.line(&field("document.number"), &document.number, 255),
-            issuing_authority: self.line(
+            document_number: self.words(&field("document.number"), &document.number, 255),
+            issuing_authority: self.words(
                 &field("document.issuing_authority"),
                 &document.issuing_authority,
                 255,
@@ -207,9 +231,9 @@ impl FieldParser {
                 &document.expiry_date,
                 Date::parse,
             ),
-            level: self.line(&field("level"), &given.level, 32).to_uppercase(),
-            tax_id: self.line(&field("tax_id"), &given.tax_id, 255),
-            place_of_birth: self.line(&field("place_of_birth"), &given.place_of_birth, 255),
+            level: self.words(&field("level"), &given.level, 32).to_uppercase(),
+            tax_id: self.words(&field("tax_id"), &given.tax_id, 255),
+            place_of_birth: self.words(&field("place_of_birth"), &given.place_of_birth, 255),
             merchant_category_code: (self.optional(
                 &field("merchant_category_code"),
                 &given.merchant_category_code,
@@ -227,7 +251,9 @@ pub(super) fn parse_return_url(text: &str) -> Result<String, &'static str> {
     let is_usable = text.len() <= 2048
         && !text.contains(|c: char| c.is_control() || c.is_whitespace())
         && url::Url::parse(text).is_ok_and(|url| {
-            url.has_host() && !matches!(url.scheme(), "javascript" | "vbscript" | "data" | "file")
+            // An app's URL may have no host, but "shop.example:8080/done" has only lost its scheme.
+            (url.has_host() || url.path().starts_with('/'))
+                && !matches!(url.scheme(), "javascript" | "vbscript" | "data" | "file")
         });
     is_usable
         .then(|| text.to_owned())

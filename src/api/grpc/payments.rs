@@ -12,6 +12,7 @@ use super::request;
 use super::rpc::{RpcResult, caller_and_message};
 use super::servers::payment_service_server::PaymentService;
 use crate::domain::customer::Country;
+use crate::domain::input;
 use crate::domain::payment::{Barcode, OperationKind, Payment, Symbology};
 use crate::engine::error::Error;
 use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
@@ -55,7 +56,7 @@ impl PaymentService for PaymentsApi {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
-        let order = fields.order(request);
+        let order = fields.order(&request);
         if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
             // Some fields are bad, so this returns an error, which adds the account's own
             // violations to ours.
@@ -147,7 +148,7 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::VerifyNotificationRequest>,
     ) -> RpcResult<v1::VerifyNotificationResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let account = request.account.trim().to_owned();
+        let account = input::code(&request.account);
         let verify_only = request.verify_only;
         let account = self.engine.accounts.get_for(&caller, &account);
         let known = account.as_ref().ok().map(|account| account.as_ref());
@@ -155,7 +156,7 @@ impl PaymentService for PaymentsApi {
         let (account, notification) =
             checked.inspect_err(|error| refusal::record_error(known, error))?;
         let receipt =
-            self.engine.notifications.receive(account, &notification, verify_only).await?;
+            self.engine.notifications.receive(&account, &notification, verify_only).await?;
         let (status, body) = ACKNOWLEDGEMENT;
         Ok(Response::new(v1::VerifyNotificationResponse {
             payment: receipt.payment.map(|payment| self.payment(payment, Images::Omit)),
@@ -192,15 +193,10 @@ impl PaymentService for PaymentsApi {
         let events = self
             .engine
             .streams
-            .watch_events(
-                request.cursor.trim(),
-                request::event_filter(&self.engine.accounts, caller, &request)?,
-            )
+            .watch_events(&input::code(&request.cursor), request::event_filter(caller, &request)?)
             .await?;
         let accounts = self.engine.accounts.clone();
-        let events = events.map_ok(move |event| v1::WatchEventsResponse {
-            event: Some(reply::event(&accounts, event)),
-        });
+        let events = events.map_ok(move |event| reply::event(&accounts, event));
         Ok(Response::new(events.err_into().boxed()))
     }
 
@@ -210,8 +206,12 @@ impl PaymentService for PaymentsApi {
     ) -> RpcResult<v1::ListPaymentsResponse> {
         let (caller, request) = caller_and_message(request)?;
         let (filter, size) = request::payment_filter(&self.engine.accounts, caller, &request)?;
-        let page =
-            self.engine.payments.lists.payments(&filter, size, request.page_token.trim()).await?;
+        let page = self
+            .engine
+            .payments
+            .lists
+            .payments(&filter, size, input::trimmed(&request.page_token))
+            .await?;
         let payments =
             page.items.into_iter().map(|payment| self.payment(payment, Images::Omit)).collect();
         Ok(Response::new(v1::ListPaymentsResponse { payments, next_page_token: page.next_token }))
@@ -222,8 +222,13 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::ListAccountsRequest>,
     ) -> RpcResult<v1::ListAccountsResponse> {
         let (caller, _) = caller_and_message(request)?;
-        let accounts =
-            self.engine.accounts.all_for(&caller).map(|account| reply::account(account)).collect();
+        let accounts = self
+            .engine
+            .accounts
+            .all_for(&caller)
+            .iter()
+            .map(|account| reply::account(account))
+            .collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
     }
 
@@ -250,7 +255,7 @@ impl PaymentService for PaymentsApi {
             .engine
             .payments
             .lists
-            .unmatched(&caller, fields.finish(Some(size))?, request.page_token.trim())
+            .unmatched(&caller, fields.finish(Some(size))?, input::trimmed(&request.page_token))
             .await?;
         let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
             account: self.engine.accounts.current_name(unmatched.account),

@@ -35,8 +35,11 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
 pub(super) fn event(
     accounts: &Accounts,
     DeliveredEvent { cursor, content }: DeliveredEvent,
-) -> v1::Event {
-    match content {
+) -> v1::WatchEventsResponse {
+    let event = match content {
+        EventContent::Checkpoint => {
+            return v1::WatchEventsResponse { event: None, checkpoint: cursor };
+        }
         EventContent::Whole(kind, whole) => {
             let payment = Some(payment(accounts, *whole, Images::Omit));
             v1::Event { cursor, r#type: kind.number(), payment, unreadable: false }
@@ -45,13 +48,14 @@ pub(super) fn event(
             let r#type = event.as_ref().map_or(0, |event| event.kind.number());
             let known = event.map(|event| v1::Payment {
                 id: event.payment.to_string(),
-                account: accounts.get(&event.account).map_or(event.account, |it| it.name.clone()),
+                account: accounts.current_name(event.account),
                 version: event.version.into(),
                 ..Default::default()
             });
             v1::Event { cursor, r#type, payment: Some(known.unwrap_or_default()), unreadable: true }
         }
-    }
+    };
+    v1::WatchEventsResponse { event: Some(event), checkpoint: String::new() }
 }
 
 pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> v1::Payment {

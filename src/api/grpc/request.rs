@@ -1,10 +1,12 @@
 //! Parses the requests other than CreatePayment's.
 
 use super::fields::FieldParser;
-use crate::domain::customer::{Email, Phone};
+use crate::domain::customer::Email;
 use crate::domain::ids::{GeneratorId, IdempotencyKey, OperationId, PaymentId};
+use crate::domain::input;
 use crate::domain::order::OperationRequest;
 use crate::domain::payment::OperationKind;
+use crate::domain::phone::Phone;
 use crate::domain::resolution::ResolutionOutcome;
 use crate::domain::wallet::CodeOrder;
 use crate::engine::Caller;
@@ -18,7 +20,7 @@ use crate::providers::contract::Notification;
 use crate::v1;
 
 pub(super) fn payment_id(text: &str) -> Result<PaymentId> {
-    PaymentId::parse(text).map_err(|hint| Error::field("payment_id", hint))
+    PaymentId::parse(&input::code(text)).map_err(|hint| Error::field("payment_id", hint))
 }
 
 /// Parses a capture, a cancel or a refund. All three are passed as a refund request, which has
@@ -34,7 +36,8 @@ pub(super) fn operation_request(
     let reason = fields.text("reason", &request.reason, 500);
     let customer_email = fields.optional("customer_email", &request.customer_email, Email::parse);
     let customer_phone = fields.optional("customer_phone", &request.customer_phone, Phone::parse);
-    let customer_account_id = fields.line("customer_account_id", &request.customer_account_id, 255);
+    let customer_account_id =
+        fields.words("customer_account_id", &request.customer_account_id, 255);
     let named = [
         ("customer_email", customer_email.is_some()),
         ("customer_phone", customer_phone.is_some()),
@@ -96,7 +99,8 @@ pub(super) fn code_order(
 ) -> Result<(IdempotencyKey, CodeOrder)> {
     let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
-    let generator = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
+    let generator =
+        fields.0.check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
     let max_amount = request.max_amount.as_ref().and_then(|cap| fields.money("max_amount", cap, 1));
     let order = generator.map(|generator| CodeOrder {
         generator,
@@ -128,14 +132,14 @@ pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Not
 }
 
 pub(super) fn event_filter(
-    accounts: &Accounts,
     caller: Caller,
     request: &v1::WatchEventsRequest,
 ) -> Result<EventFilter> {
     let mut fields = FieldParser::default();
     let filter = EventFilter {
         caller,
-        account_names: accounts.stored_names(&fields.line("account", &request.account, 64)),
+        account: fields.account(&request.account),
+        wants_checkpoints: request.checkpoints,
         types: request.types.iter().filter_map(|&kind| fields.choice("types", kind)).collect(),
         statuses: request
             .statuses
@@ -159,7 +163,7 @@ pub(super) fn payment_filter(
     let filter = PaymentFilter {
         caller,
         status: fields.choice("status", request.status),
-        account_names: accounts.stored_names(&fields.line("account", &request.account, 64)),
+        account_names: accounts.stored_names(&fields.account(&request.account)),
         reference: fields.line("reference", &request.reference, 255),
         needs_review: request.needs_review,
         from: fields.time("created_after", request.created_after),

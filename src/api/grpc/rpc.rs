@@ -1,5 +1,8 @@
 //! What every RPC handler starts and ends with.
 
+use std::sync::Arc;
+
+use super::access::Grant;
 use crate::engine::Caller;
 
 pub(super) type RpcResult<T> = Result<tonic::Response<T>, tonic::Status>;
@@ -8,8 +11,11 @@ pub(super) type RpcResult<T> = Result<tonic::Response<T>, tonic::Status>;
 pub(super) fn caller_and_message<T>(
     request: tonic::Request<T>,
 ) -> Result<(Caller, T), tonic::Status> {
-    let (_, mut extensions, message) = request.into_parts();
-    let caller =
-        extensions.remove().ok_or_else(|| tonic::Status::internal("the call has no caller"))?;
-    Ok((caller, message))
+    let caller = grant(&request)?.caller().clone();
+    Ok((caller, request.into_inner()))
+}
+
+/// What the request's token allows.
+pub(super) fn grant<T>(request: &tonic::Request<T>) -> Result<&Arc<Grant>, tonic::Status> {
+    request.extensions().get().ok_or_else(|| tonic::Status::internal("the call has no caller"))
 }

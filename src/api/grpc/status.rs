@@ -57,6 +57,20 @@ pub(super) fn code_name(code: Code) -> &'static str {
     NAMES.split(' ').nth(code as usize).unwrap_or("UNKNOWN")
 }
 
+/// An error's message for a reader who cannot see its details. It lists every bad field, of which
+/// the status's own message has only the first few.
+pub(crate) fn whole_message(status: &Status) -> String {
+    let violations =
+        status.get_details_bad_request().map(|it| it.field_violations).unwrap_or_default();
+    let listed = violations.iter().map(|bad| format!("{} {}", bad.field, bad.description));
+    match status.get_details_error_info() {
+        Some(info) if info.reason == "INVALID_REQUEST" && !violations.is_empty() => {
+            Vec::from_iter(listed).join("; ")
+        }
+        _ => status.message().to_owned(),
+    }
+}
+
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
         let (code, reason) = describe(error.reason);

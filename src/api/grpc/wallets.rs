@@ -10,8 +10,9 @@ use super::order::parse_return_url;
 use super::reply;
 use super::rpc::{RpcResult, caller_and_message};
 use super::servers::wallet_service_server::WalletService;
-use crate::domain::customer::{is_digits, parse_language, without_separators};
+use crate::domain::browser::parse_language;
 use crate::domain::ids::{ConnectionId, GeneratorId};
+use crate::domain::input::{self, is_digits, without_separators};
 use crate::domain::method::Secret;
 use crate::domain::wallet::{Authorisation, AuthorisationCode, Connection, Generator, Token};
 use crate::engine::Engine;
@@ -27,12 +28,12 @@ pub(super) struct WalletsApi {
 
 impl FieldParser {
     fn connection_id(&mut self, text: &str) -> Option<ConnectionId> {
-        self.0.check("connection_id", ConnectionId::parse(text))
+        self.0.check("connection_id", ConnectionId::parse(&input::code(text)))
     }
 
     /// Text that goes into a header or a form as one word.
     fn word(&mut self, field: &str, text: &str, is_required: bool) -> String {
-        let text = text.trim();
+        let text = input::trimmed(text);
         if text.len() > 1024 || !text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
         {
             self.0.add(field, "must be at most 1024 ASCII characters, without spaces or quotes");
@@ -50,7 +51,7 @@ impl FieldParser {
     }
 
     fn holder(&mut self, connection_id: &str, account: &str) -> Holder {
-        let account = self.line("account", account, 64);
+        let account = self.account(account);
         let owner = self.optional("connection_id", connection_id, ConnectionId::parse);
         owner.map_or(Holder::Account(account), Holder::Owner)
     }
@@ -58,11 +59,12 @@ impl FieldParser {
 
 fn authorisation_target(id: &str, connection_id: &str, account: &str) -> Result<(Holder, String)> {
     let mut fields = FieldParser::default();
-    if !is_digits(id.trim(), 1..=20) {
+    let id = input::code(id);
+    if !is_digits(&id, 1..=20) {
         fields.0.add("authorisation_code_id", "must be the id of an authorisation code");
     }
     let holder = fields.holder(connection_id, account);
-    fields.finish(Some((holder, id.trim().to_owned())))
+    fields.finish(Some((holder, id)))
 }
 
 #[tonic::async_trait]
@@ -74,7 +76,7 @@ impl WalletService for WalletsApi {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
         let redirect_uri =
-            fields.0.check("redirect_uri", parse_return_url(request.redirect_uri.trim()));
+            fields.0.check("redirect_uri", parse_return_url(input::trimmed(&request.redirect_uri)));
         let state =
             Some(fields.line("state", &request.state, 1024)).filter(|state| !state.is_empty());
         let state = state.unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>()));
@@ -84,7 +86,7 @@ impl WalletService for WalletsApi {
             Consent { redirect_uri: fields.finish(redirect_uri)?, scopes, state, language };
         let url = self.engine.wallets.connections.consent_url(
             &caller,
-            request.account.trim(),
+            &input::code(&request.account),
             &consent,
         )?;
         Ok(Response::new(v1::GetConsentUrlResponse { url, state: consent.state }))
@@ -164,7 +166,11 @@ impl WalletService for WalletsApi {
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let id = fields.connection_id(&request.connection_id);
-        let code = Secret::new(&fields.word("code", &without_separators(&request.code, &[]), true));
+        let code = Secret::new(&fields.word(
+            "code",
+            &without_separators(&input::code(&request.code), &[]),
+            true,
+        ));
         let (key, id) = fields.finish(key.zip(id))?;
         let generator =
             Some(self.engine.wallets.enrolments.create(caller, &key, id, code).await?.into());
@@ -177,7 +183,8 @@ impl WalletService for WalletsApi {
     ) -> RpcResult<v1::GetGeneratorResponse> {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
-        let id = fields.0.check("generator_id", GeneratorId::parse(&request.generator_id));
+        let id =
+            fields.0.check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
         let generator =
             self.engine.wallets.generators.get(caller, fields.finish(id)?, request.refresh).await?;
         Ok(Response::new(v1::GetGeneratorResponse { generator: Some(generator.into()) }))

@@ -3,8 +3,6 @@
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
-use crate::store::cipher::Key;
-
 /// The query parameter that holds the doctor's challenge.
 pub(crate) const CHALLENGE_PARAMETER: &str = "tillway_doctor";
 pub(crate) const CHALLENGE_BYTES: usize = 16;
@@ -14,9 +12,9 @@ pub(crate) const CHALLENGE_BYTES: usize = 16;
 pub(crate) struct Identity(Hmac<Sha256>);
 
 impl Identity {
-    pub(crate) fn new(master_key: &Key) -> Result<Self, String> {
+    pub(crate) fn new(master_key: &[u8]) -> Result<Self, String> {
         let keyed = |key: &[u8]| Hmac::new_from_slice(key).map_err(|error| error.to_string());
-        let derived: Hmac<Sha256> = keyed(master_key.expose())?.chain_update("identity");
+        let derived: Hmac<Sha256> = keyed(master_key)?.chain_update("identity");
         keyed(&derived.finalize().into_bytes()).map(Self)
     }
 

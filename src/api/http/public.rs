@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::{Extension, Path, RawQuery, State};
@@ -13,6 +14,7 @@ use ipnet::IpNet;
 
 use super::identity::Identity;
 use crate::api::listener::Handler;
+use crate::domain::input::parse_ip;
 use crate::engine::Engine;
 use crate::engine::error::Reason;
 use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
@@ -30,6 +32,15 @@ const RETURN_PAGE: Html<&str> = Html(
 pub(crate) struct Public {
     routes: Router,
     engine: Arc<Engine>,
+    trusted_proxies: TrustedProxies,
+}
+
+type TrustedProxies = Arc<ArcSwap<Vec<IpNet>>>;
+
+impl Public {
+    pub(crate) fn replace_trusted_proxies(&self, proxies: Vec<IpNet>) {
+        self.trusted_proxies.store(Arc::new(proxies));
+    }
 }
 
 pub(crate) fn public(
@@ -37,12 +48,13 @@ pub(crate) fn public(
     trusted_proxies: Vec<IpNet>,
     identity: Identity,
 ) -> Public {
+    let trusted_proxies = Arc::new(ArcSwap::from_pointee(trusted_proxies));
     let routes = Router::new()
         .route("/notifications/{account}", get(notify).post(notify))
         .route("/notifications/{account}/", get(notify).post(notify))
         .route("/return", get(RETURN_PAGE).post(RETURN_PAGE))
-        .with_state((engine.clone(), trusted_proxies.into(), identity));
-    Public { routes, engine }
+        .with_state((engine.clone(), trusted_proxies.clone(), identity));
+    Public { routes, engine, trusted_proxies }
 }
 
 /// Marks a response whose request has been counted, or is no notification.
@@ -57,7 +69,7 @@ impl Handler for Public {
         if let Some(account) = account.filter(|_| response.extensions().get::<Counted>().is_none())
         {
             let why = format!("it was answered with {}", response.status());
-            refusal::record(account.map(Arc::as_ref), "bad_request", &why);
+            refusal::record(account.as_deref(), "bad_request", &why);
         }
         response
     }
@@ -72,13 +84,14 @@ impl Handler for Public {
 fn source(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Option<IpAddr> {
     let forwarded = headers.get_all("x-forwarded-for").iter().rev();
     let forwarded = forwarded.flat_map(|value| value.to_str().unwrap_or_default().rsplit(','));
-    let mut hops = [Some(peer)].into_iter().chain(forwarded.map(|hop| hop.trim().parse().ok()));
+    let forwarded = forwarded.filter(|hop| !hop.trim().is_empty());
+    let mut hops = [Some(peer)].into_iter().chain(forwarded.map(|hop| parse_ip(hop.trim()).ok()));
     let is_ours = |hop: IpAddr| proxies.iter().any(|proxy| proxy.contains(&hop.to_canonical()));
     hops.find(|hop| !hop.is_some_and(is_ours)).unwrap_or(Some(peer)).map(|hop| hop.to_canonical())
 }
 
 async fn notify(
-    State((engine, proxies, identity)): State<(Arc<Engine>, Arc<[IpNet]>, Identity)>,
+    State((engine, proxies, identity)): State<(Arc<Engine>, TrustedProxies, Identity)>,
     Extension(peer): Extension<SocketAddr>,
     Path(account): Path<String>,
     RawQuery(query): RawQuery,
@@ -91,7 +104,7 @@ async fn notify(
         let status = if is_known { StatusCode::OK } else { StatusCode::NOT_FOUND };
         return (status, Extension(Counted), proof).into_response();
     }
-    let source = source(peer.ip(), &headers, &proxies);
+    let source = source(peer.ip(), &headers, &proxies.load());
     let headers = headers
         .iter()
         .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.to_owned())));
@@ -113,14 +126,14 @@ async fn answer(
     if !account.takes_notifications_from(source) {
         let address = source.map_or("its address".to_owned(), |source| source.to_string());
         refusal::record(
-            Some(account),
+            Some(&account),
             "source",
             &format!("{address} is not among notification_sources"),
         );
         return (StatusCode::FORBIDDEN, "not from an allowed address");
     }
     // Anyone can call this, so the details of a refusal go only to the log.
-    match engine.notifications.receive(account, request, false).await.map_err(|error| error.reason)
+    match engine.notifications.receive(&account, request, false).await.map_err(|error| error.reason)
     {
         Ok(_) => (StatusCode::from_u16(ACKNOWLEDGEMENT.0).unwrap_or_default(), ACKNOWLEDGEMENT.1),
         Err(Reason::SignatureInvalid) => (StatusCode::BAD_REQUEST, "invalid signature"),

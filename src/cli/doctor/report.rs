@@ -60,6 +60,12 @@ fn describe(answer: &Answer) -> String {
 }
 
 fn as_sentence(text: &str) -> String {
-    let line = text.replace(char::is_control, " ");
+    let mut line = text.replace(char::is_control, " ");
+    // The name of a setting keeps its spelling.
+    let is_word =
+        line.split(' ').next().is_some_and(|first| first.chars().all(char::is_alphabetic));
+    if let Some(initial) = line.get_mut(..1).filter(|_| is_word) {
+        initial.make_ascii_uppercase();
+    }
     format!("{}.", line.trim().trim_end_matches('.'))
 }

@@ -57,7 +57,11 @@ pub(super) struct NotificationCounts {
 
 impl<'a> RunningService<'a> {
     pub(super) fn new(config: &'a Config, environment: &'a Environment) -> Result<Self, String> {
-        Ok(Self { config, environment, identity: Identity::new(&config.master_keys.current)? })
+        Ok(Self {
+            config,
+            environment,
+            identity: Identity::new(config.master_keys.current.expose())?,
+        })
     }
 
     /// Where the configuration says that the gRPC API listens.
@@ -88,7 +92,7 @@ impl<'a> RunningService<'a> {
         if account.notification_url.is_some() {
             return IS_REACHED.unanswered("notification_url is set, so only a payment can show it");
         }
-        let base = self.config.public_url_or(self.config.listen.http);
+        let base = self.config.public_url_or(&local_url(self.config.listen.http));
         let url = format!("{}/notifications/{}?{query}", base.trim_end_matches('/'), account.name);
         let expected = self.identity.answer(&account.name, &query).unwrap_or_default();
         let seen = match self.get(&url, account).await {

@@ -125,7 +125,6 @@ pub(super) fn trial_payment(payment: &Payment) -> Option<TrialPayment> {
         Some(TrialRefund {
             amount: money(refund.amount.as_ref())?,
             state: ProtoEnum::from_number(refund.state)?,
-            provider_code: provider_code(&refund.failure),
         })
     });
     // A link has no id of its own at the provider until its amount is verified.

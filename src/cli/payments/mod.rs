@@ -10,10 +10,12 @@ use tonic::Code;
 
 pub(super) use self::details::describe_next_step;
 pub(super) use self::view::short;
-use super::output::{say, try_say};
+use super::output::{say, try_say, warn};
 use super::remote::{AuthenticatedChannel, Remote, explain};
 use crate::api::json;
+use crate::domain::input;
 use crate::domain::money::{Currency, Money};
+use crate::domain::violation::excerpt;
 use crate::v1::payment_service_client::PaymentServiceClient;
 use crate::v1::{self, PaymentStatus, ResolutionOutcome};
 
@@ -55,7 +57,11 @@ enum PaymentsCommand {
     /// Record a decision on what no look-up could answer; this moves no money
     Resolve(ResolveArgs),
     /// List the newest authentic notifications that belong to no payment
-    Unmatched,
+    Unmatched {
+        /// The most to print; 0 prints all
+        #[arg(long, default_value_t = 500)]
+        limit: usize,
+    },
 }
 
 #[derive(clap::Args)]
@@ -70,7 +76,7 @@ struct ListArgs {
     /// Only those with review reasons
     #[arg(long)]
     needs_review: bool,
-    /// The most to print
+    /// The most to print; 0 prints all
     #[arg(long, default_value_t = 50)]
     limit: usize,
 }
@@ -115,10 +121,11 @@ fn parse_status(text: &str) -> Result<PaymentStatus, &'static str> {
 }
 
 pub(super) fn parse_amount(text: &str) -> Result<Money, &'static str> {
-    let parts = text.trim().split_once(' ');
-    parts
-        .and_then(|(sum, code)| Money::from_decimal(sum, Currency::parse(code).ok()?))
-        .ok_or("must be a sum and a currency, such as \"12.50 EUR\"")
+    let text = input::code(text);
+    let code = text.matches(char::is_alphabetic).collect::<String>();
+    let sum = text.strip_suffix(&code).or(text.strip_prefix(&code)).map(str::trim);
+    sum.and_then(|sum| Money::from_decimal(sum, Currency::parse(&code).ok()?))
+        .ok_or("must be a sum with a decimal point, and a currency, such as \"12.50 EUR\"")
 }
 
 pub(super) async fn run(args: PaymentsArgs) -> Result<(), String> {
@@ -130,12 +137,19 @@ pub(super) async fn run(args: PaymentsArgs) -> Result<(), String> {
             let cursor = cursor.unwrap_or_default();
             return watch(
                 &mut client,
-                v1::WatchEventsRequest { payment_id, cursor, ..Default::default() },
+                v1::WatchEventsRequest {
+                    payment_id,
+                    cursor,
+                    checkpoints: true,
+                    ..Default::default()
+                },
                 args.json,
             )
             .await;
         }
-        PaymentsCommand::Unmatched => return unmatched(&mut client, args.json).await,
+        PaymentsCommand::Unmatched { limit } => {
+            return unmatched(&mut client, limit, args.json).await;
+        }
         PaymentsCommand::Show { payment_id, refresh } => {
             let request = v1::GetStatusRequest { payment_id, refresh, include_images: false };
             client.get_status(request).await.map_err(explain)?.into_inner().payment
@@ -184,19 +198,23 @@ async fn list(client: &mut Client, filter: ListArgs, as_json: bool) -> Result<()
         needs_review: filter.needs_review,
         ..Default::default()
     };
+    check_account(client, &request.account).await?;
     let mut rows = Vec::new();
-    let mut left = filter.limit;
-    while left > 0 {
-        request.page_size = left.try_into().unwrap_or(i32::MAX);
+    let mut left = if filter.limit == 0 { usize::MAX } else { filter.limit };
+    let mut has_more = false;
+    while !has_more {
+        // One more than is wanted tells whether anything is left out.
+        request.page_size = left.saturating_add(1).try_into().unwrap_or(i32::MAX);
         let page = client.list_payments(request.clone()).await.map_err(explain)?.into_inner();
-        left = left.saturating_sub(page.payments.len());
-        for payment in &page.payments {
-            if as_json {
-                say(json::from_message("Payment", payment)?);
-            } else {
+        has_more = page.payments.len() > left;
+        for payment in page.payments.iter().take(left) {
+            if !as_json {
                 rows.push(view::row(payment));
+            } else if !try_say(json::from_message("Payment", payment)?) {
+                return Ok(());
             }
         }
+        left = left.saturating_sub(page.payments.len());
         request.page_token = page.next_page_token;
         if request.page_token.is_empty() {
             break;
@@ -208,27 +226,61 @@ async fn list(client: &mut Client, filter: ListArgs, as_json: bool) -> Result<()
         } else {
             view::table(view::HEADINGS, &rows)
         });
-        if !request.page_token.is_empty() {
-            say("There may be more: raise --limit.");
-        }
+    }
+    if has_more {
+        warn_of_more("payments", filter.limit);
     }
     Ok(())
 }
 
-async fn unmatched(client: &mut Client, as_json: bool) -> Result<(), String> {
-    let request = v1::ListUnmatchedNotificationsRequest { page_size: 500, ..Default::default() };
-    let all = client
-        .list_unmatched_notifications(request)
-        .await
-        .map_err(explain)?
-        .into_inner()
-        .notifications;
-    if as_json {
-        return all
-            .iter()
-            .try_for_each(|one| json::from_message("UnmatchedNotification", one).map(say));
+fn warn_of_more(what: &str, limit: usize) {
+    warn(format_args!(
+        "there are more {what} than these {limit}: raise --limit, or use --limit 0 for all"
+    ));
+}
+
+/// Refuses a name that is neither an account's nor that of one whose payments are still stored.
+async fn check_account(client: &mut Client, name: &str) -> Result<(), String> {
+    if name.is_empty() {
+        return Ok(());
     }
-    say(view::unmatched(all));
+    let accounts = client.list_accounts(v1::ListAccountsRequest {}).await.map_err(explain)?;
+    let names = Vec::from_iter(accounts.into_inner().accounts.into_iter().map(|it| it.name));
+    if names.iter().any(|known| known == name.trim()) {
+        return Ok(());
+    }
+    let any = v1::ListPaymentsRequest { account: name.into(), page_size: 1, ..Default::default() };
+    if client.list_payments(any).await.map_err(explain)?.into_inner().payments.is_empty() {
+        let names = names.join(", ");
+        return Err(format!("no account is named \"{}\"; you may use: {names}", excerpt(name)));
+    }
+    Ok(())
+}
+
+async fn unmatched(client: &mut Client, limit: usize, as_json: bool) -> Result<(), String> {
+    let mut request =
+        v1::ListUnmatchedNotificationsRequest { page_size: 500, ..Default::default() };
+    let most = if limit == 0 { usize::MAX } else { limit };
+    let mut all = Vec::new();
+    while all.len() <= most {
+        let page = client.list_unmatched_notifications(request.clone()).await;
+        let page = page.map_err(explain)?.into_inner();
+        all.extend(page.notifications);
+        request.page_token = page.next_page_token;
+        if request.page_token.is_empty() {
+            break;
+        }
+    }
+    let has_more = all.len() > most;
+    all.truncate(most);
+    if as_json {
+        all.iter().try_for_each(|one| json::from_message("UnmatchedNotification", one).map(say))?;
+    } else {
+        say(view::unmatched(all));
+    }
+    if has_more {
+        warn_of_more("notifications", limit);
+    }
     Ok(())
 }
 
@@ -246,9 +298,12 @@ async fn watch(
                 tries = 0;
                 loop {
                     let event = match events.message().await {
-                        Ok(message) => {
-                            message.and_then(|message| message.event).ok_or("the stream ended")?
+                        Ok(Some(v1::WatchEventsResponse { event: Some(event), .. })) => event,
+                        Ok(Some(v1::WatchEventsResponse { checkpoint, .. })) => {
+                            request.cursor = checkpoint;
+                            continue;
                         }
+                        Ok(None) => break tonic::Status::unavailable("the stream ended"),
                         Err(error) => break error,
                     };
                     let line = if as_json {

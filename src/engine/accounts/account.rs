@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ipnet::IpNet;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::view::{EvidenceBuffer, payment_view};
@@ -23,6 +24,7 @@ use crate::runtime::clock::Clock;
 use crate::runtime::net::http::Route;
 use crate::runtime::rate_limit::RateLimit;
 use crate::runtime::replica_count::ReplicaCount;
+use crate::settings::Digest;
 use crate::store::payment_record::{PaymentRecord, Priority};
 use crate::telemetry::metrics::METRICS;
 
@@ -47,13 +49,18 @@ pub(crate) struct AccountConfig {
     pub(crate) notification_url: Option<String>,
     /// Where notifications may come from; `None` is anywhere.
     pub(crate) notification_sources: Option<Vec<IpNet>>,
+    /// It changes if any setting of the account does.
+    pub(crate) digest: Digest,
 }
 
 pub(crate) struct Account {
     pub(crate) name: String,
     former_names: Vec<String>,
     pub(crate) provider: &'static str,
-    pub(crate) adapter: Box<dyn Adapter>,
+    pub(crate) adapter: Arc<dyn Adapter>,
+    pub(super) digest: Digest,
+    /// Is cancelled when a reload replaces or removes the account.
+    pub(in crate::engine) retired: CancellationToken,
     urls: Urls,
     /// The time for one call into the adapter, which may make up to three HTTP requests.
     pub(in crate::engine) call_limit: Duration,
@@ -61,14 +68,14 @@ pub(crate) struct Account {
     /// Limits the other look-ups that no caller asked for.
     urgent_limit: RateLimit,
     pub(in crate::engine) label: [(&'static str, Arc<String>); 1],
-    call_permits: Semaphore,
+    call_permits: Arc<Semaphore>,
     notification_lookups: Semaphore,
     notification_sources: Option<Vec<IpNet>>,
 }
 
 impl Account {
     /// `public_url` is where the HTTP listener can be reached from outside.
-    pub(crate) fn new(config: AccountConfig, public_url: &str, replicas: &ReplicaCount) -> Self {
+    pub(super) fn new(config: AccountConfig, public_url: &str, replicas: &ReplicaCount) -> Self {
         let limit = |per_minute| RateLimit::new(per_minute, MINUTE, POLL_BURST, replicas.clone());
         let base = public_url.trim_end_matches('/');
         let own = format!("{base}/notifications/{}", config.name);
@@ -81,12 +88,14 @@ impl Account {
             name: config.name,
             former_names: config.former_names,
             provider: config.provider,
-            adapter: config.adapter,
+            adapter: config.adapter.into(),
+            digest: config.digest,
+            retired: CancellationToken::new(),
             call_limit: config.route.timeout * 3,
             routine_limit: limit(config.polls_per_minute),
             urgent_limit: limit(config.urgent_polls_per_minute),
             notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),
-            call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()),
+            call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()).into(),
             notification_sources: config.notification_sources,
         }
     }
@@ -114,8 +123,8 @@ impl Account {
 
     /// Counts one more call that waits on this provider. Each account has a limit of its own, so
     /// that a provider that hangs cannot use up the whole service's.
-    pub(in crate::engine) fn call_permit(&self) -> Result<SemaphorePermit<'_>> {
-        self.call_permits.try_acquire().map_err(|_| {
+    pub(in crate::engine) fn call_permit(&self) -> Result<OwnedSemaphorePermit> {
+        self.call_permits.clone().try_acquire_owned().map_err(|_| {
             let message =
                 format!("too many calls are waiting on account {}; retry shortly", self.name);
             Error::new(Reason::TooManyCalls, message)

@@ -2,26 +2,52 @@
 
 use std::sync::Arc;
 
-use super::account::Account;
+use arc_swap::ArcSwap;
+
+use super::account::{Account, AccountConfig};
 use crate::domain::violation::excerpt;
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
 use crate::providers::wallet::Wallet;
+use crate::runtime::replica_count::ReplicaCount;
 
-/// In the order of the configuration.
-pub(crate) struct Accounts(Vec<Arc<Account>>);
+/// In the order of the configuration. A reload replaces the list, so work that must see one state
+/// of an account keeps the account that it has found.
+#[derive(Default)]
+pub(crate) struct Accounts(ArcSwap<Vec<Arc<Account>>>);
 
 impl Accounts {
-    pub(in crate::engine) fn new(accounts: Vec<Account>) -> Self {
-        Self(accounts.into_iter().map(Arc::new).collect())
+    /// Keeps each account whose settings are unchanged, retires the others, and returns the new ones.
+    pub(in crate::engine) fn replace(
+        &self,
+        configs: Vec<AccountConfig>,
+        public_url: &str,
+        replicas: &ReplicaCount,
+    ) -> Vec<Arc<Account>> {
+        let old = self.all();
+        let keep_or_make = |config: AccountConfig| {
+            let same = old.iter().find(|it| it.name == config.name && it.digest == config.digest);
+            same.cloned().unwrap_or_else(|| Arc::new(Account::new(config, public_url, replicas)))
+        };
+        let new = Vec::from_iter(configs.into_iter().map(keep_or_make));
+        self.0.store(Arc::new(new.clone()));
+        let is_in = |all: &[Arc<Account>], one| all.iter().any(|it| Arc::ptr_eq(it, one));
+        for account in old.iter().filter(|account| !is_in(&new, account)) {
+            account.retired.cancel();
+        }
+        new.iter().filter(|account| !is_in(&old, account)).cloned().collect()
     }
 
-    pub(in crate::engine) fn all(&self) -> &[Arc<Account>] {
-        &self.0
+    pub(in crate::engine) fn all(&self) -> Vec<Arc<Account>> {
+        self.0.load().to_vec()
     }
 
-    pub(crate) fn get(&self, name: &str) -> Result<&Arc<Account>> {
-        self.0.iter().find(|account| account.has_name(name)).ok_or_else(|| {
+    fn find(&self, name: &str) -> Option<Arc<Account>> {
+        self.0.load().iter().find(|account| account.has_name(name)).cloned()
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Result<Arc<Account>> {
+        self.find(name).ok_or_else(|| {
             let message = format!(
                 "the account \"{}\" is not configured; if it was renamed, add this to its former_names",
                 excerpt(name)
@@ -32,9 +58,12 @@ impl Accounts {
 
     /// The name that the account of a stored record has now.
     pub(crate) fn current_name(&self, stored: String) -> String {
-        let renamed =
-            self.0.iter().find(|account| account.name != stored && account.has_name(&stored));
-        renamed.map_or(stored, |account| account.name.clone())
+        self.find(&stored).map_or(stored, |account| account.name.clone())
+    }
+
+    /// Whether two names are, or were, names of one account.
+    pub(in crate::engine) fn are_same(&self, name: &str, other: &str) -> bool {
+        name == other || self.find(name).is_some_and(|account| account.has_name(other))
     }
 
     /// Every name under which the records of an account may be stored. An empty name gives none.
@@ -45,18 +74,19 @@ impl Accounts {
         }
     }
 
-    pub(crate) fn all_for(&self, caller: &Caller) -> impl Iterator<Item = &Arc<Account>> {
-        self.0.iter().filter(|account| caller.may_use(&account.name))
+    pub(crate) fn all_for(&self, caller: &Caller) -> Vec<Arc<Account>> {
+        self.0.load().iter().filter(|account| caller.may_use(&account.name)).cloned().collect()
     }
 
-    pub(crate) fn get_for(&self, caller: &Caller, name: &str) -> Result<&Arc<Account>> {
-        self.all_for(caller).find(|account| account.has_name(name)).ok_or_else(|| no_account(name))
+    pub(crate) fn get_for(&self, caller: &Caller, name: &str) -> Result<Arc<Account>> {
+        (self.find(name).filter(|account| caller.may_use(&account.name)))
+            .ok_or_else(|| no_account(name))
     }
 
     /// The accounts that a request may use: the one that it names, or with an empty name all.
-    pub(super) fn candidates(&self, caller: &Caller, name: &str) -> Result<Vec<&Account>> {
+    pub(super) fn candidates(&self, caller: &Caller, name: &str) -> Result<Vec<Arc<Account>>> {
         Ok(match name {
-            "" => self.all_for(caller).map(Arc::as_ref).collect(),
+            "" => self.all_for(caller),
             name => vec![self.get_for(caller, name)?],
         })
     }
@@ -66,9 +96,9 @@ impl Accounts {
         &self,
         caller: &Caller,
         name: &str,
-    ) -> Result<(&Account, &dyn Wallet)> {
+    ) -> Result<(Arc<Account>, Arc<dyn Wallet>)> {
         (self.candidates(caller, name)?.into_iter())
-            .find_map(|account| Some((account, account.adapter.wallet()?)))
+            .find_map(|account| Some((account.clone(), account.adapter.clone().wallet()?)))
             .ok_or_else(|| {
                 Error::new(Reason::NotSupported, "the account has no wallets to connect")
             })

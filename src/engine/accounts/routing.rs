@@ -1,6 +1,7 @@
 //! Chooses the account for an order, and checks the order against that account's rules.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::account::Account;
 use super::registry::Accounts;
@@ -12,18 +13,18 @@ use crate::engine::error::{Error, Reason, Result};
 
 /// The first account that takes the order. `violations` are those already found in the request. If
 /// there is any, old or new, the result is an error that lists them all.
-pub(in crate::engine) fn route<'a>(
-    accounts: &'a Accounts,
+pub(in crate::engine) fn route(
+    accounts: &Accounts,
     caller: &Caller,
     order: &Order,
     now: Timestamp,
     mut violations: Violations,
-) -> Result<&'a Account> {
+) -> Result<Arc<Account>> {
     let account = accounts.candidates(caller, &order.account).and_then(|candidates| {
-        let chosen = candidates.iter().copied().find(|account| account.takes(order));
+        let chosen = candidates.iter().find(|account| account.takes(order)).cloned();
         chosen.ok_or_else(|| not_on_offer(&candidates, order, &mut violations))
     });
-    if let Ok(account) = account {
+    if let Ok(account) = &account {
         check_options(account, order, &mut violations);
         account.adapter.check_order(order, now, &mut violations);
     }
@@ -42,7 +43,7 @@ fn check_options(account: &Account, order: &Order, violations: &mut Violations) 
 }
 
 /// Says what is on offer instead. If the request has bad fields anyway, a wrong currency joins them.
-fn not_on_offer(candidates: &[&Account], order: &Order, violations: &mut Violations) -> Error {
+fn not_on_offer(candidates: &[Arc<Account>], order: &Order, violations: &mut Violations) -> Error {
     let method = order.method.kind();
     let currency = order.amount.currency();
     let offers = || candidates.iter().flat_map(|account| account.offers());

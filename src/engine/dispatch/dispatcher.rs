@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::SemaphorePermit;
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, timeout};
 
 use super::calls;
@@ -44,7 +44,7 @@ impl Dispatcher {
         &self,
         caller: &Caller,
         id: &PaymentId,
-    ) -> Result<SemaphorePermit<'_>> {
+    ) -> Result<OwnedSemaphorePermit> {
         self.accounts.get(&self.reader.for_caller(caller, id).await?.account)?.call_permit()
     }
 
@@ -89,11 +89,11 @@ impl Dispatcher {
         record.dispatch.lookups_before_lease = record.dispatch.pending_lookups;
     }
 
-    pub(in crate::engine) fn guard<'a>(
-        &'a self,
-        account: &'a Account,
+    pub(in crate::engine) fn guard(
+        &self,
+        account: Arc<Account>,
         stored: Stored<PaymentRecord>,
-    ) -> LeaseGuard<'a> {
+    ) -> LeaseGuard<'_> {
         LeaseGuard {
             writer: &self.writer,
             leases: &self.leases,
@@ -116,7 +116,7 @@ impl Dispatcher {
             return Ok(None);
         }
         let mut record = stored.value.clone();
-        self.put_lease(account, &mut record);
+        self.put_lease(&account, &mut record);
         let saved = self.writer.save(Some(stored), record, Change::default()).await?;
         Ok(saved.map(|stored| self.guard(account, stored)))
     }

@@ -1,5 +1,6 @@
 //! What the holder of a payment's lease can do: look the payment up, and send its calls.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::timeout;
@@ -37,7 +38,7 @@ pub(in crate::engine) struct LeaseGuard<'a> {
     pub(super) leases: &'a Leases,
     pub(super) ids: &'a IdSource,
     pub(super) clock: &'a Clock,
-    pub(super) account: &'a Account,
+    pub(super) account: Arc<Account>,
     /// The record as we last saved it.
     pub(super) stored: Stored<PaymentRecord>,
     pub(super) token: u64,
@@ -68,9 +69,9 @@ impl Dispatched {
     }
 }
 
-impl<'a> LeaseGuard<'a> {
-    pub(in crate::engine) fn account(&self) -> &'a Account {
-        self.account
+impl LeaseGuard<'_> {
+    pub(in crate::engine) fn account(&self) -> Arc<Account> {
+        self.account.clone()
     }
 
     pub(in crate::engine) fn record(&self) -> &PaymentRecord {
@@ -116,7 +117,7 @@ impl<'a> LeaseGuard<'a> {
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         let id = &record.payment().id;
-        result.inspect_err(|error| tracing::info!(payment = %id, %error, "look-up failed"))
+        result.inspect_err(|error| tracing::warn!(payment = %id, %error, "look-up failed"))
     }
 
     /// Stores a look-up's result, sends whatever calls it allows, and gives the lease up.
@@ -205,7 +206,7 @@ impl<'a> LeaseGuard<'a> {
         retried: Option<&OperationId>,
     ) -> Option<OperationId> {
         let now = self.clock.now();
-        if schedule::needs_automatic_capture(self.account, record, now) {
+        if schedule::needs_automatic_capture(&self.account, record, now) {
             calls::begin_automatic_capture(record, self.ids.operation(), now);
         }
         let next = calls::begin_next_call(record, retried, now);

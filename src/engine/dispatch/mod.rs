@@ -2,6 +2,7 @@
 //! follows the same order: store the intent, send, store the result.
 
 pub(super) mod calls;
+pub(super) mod change_log;
 mod dispatcher;
 mod guard;
 pub(super) mod lookup_requests;

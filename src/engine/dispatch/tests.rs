@@ -54,6 +54,7 @@ const REPEATABLE: CallProgress = CallProgress::Repeatable { needs_caller: false 
 impl Subject {
     fn create() -> Self {
         let order = Order {
+            literal: None,
             amount: Money::new(1000, Currency::parse("EUR").unwrap()).unwrap(),
             method: Method::CardForm { save: false },
             account: String::new(),

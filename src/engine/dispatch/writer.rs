@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{calls, schedule};
+use super::{calls, change_log, schedule};
 use crate::domain::movement::MovementSource;
-use crate::domain::payment::{Payment, Status};
 use crate::engine::accounts::Accounts;
 use crate::engine::error::{Error, Result};
 use crate::engine::leases::Leases;
@@ -47,14 +46,16 @@ impl PaymentWriter {
         calls::forget_ended_calls(&mut record);
         record.state.record_movements(MovementSource::Provider, now);
         let account = self.accounts.get(&record.payment().account).ok();
-        schedule::plan(account.map(Arc::as_ref), &mut record, now, &self.random);
+        schedule::plan(account.as_deref(), &mut record, now, &self.random);
         if !self.clock.is_trusted() {
             schedule::wait_for_the_clock(&mut record, now);
         }
         self.payments.put(&mut change, before, &mut record, now)?;
         match self.commit(before.map(|before| &before.value), &record, change.into()).await {
             Ok(version) => {
-                log_change(before.map(|before| before.value.payment()), record.payment());
+                let payment = record.payment();
+                let name = account.as_ref().map_or(&payment.account, |account| &account.name);
+                change_log::record(name, before.map(|before| before.value.payment()), payment);
                 self.waiters.wake(&record.payment().id);
                 Ok(Some(Stored { value: record, version }))
             }
@@ -121,17 +122,6 @@ impl PaymentWriter {
                 return Err(unanswered);
             }
             tokio::time::sleep(RETRY_PAUSE).await;
-        }
-    }
-}
-
-fn log_change(before: Option<&Payment>, after: &Payment) {
-    if before.map_or(Status::Pending, |before| before.status) != after.status {
-        tracing::info!(payment = %after.id, status = after.status.name(), "status changed");
-    }
-    for item in &after.review_items {
-        if !before.is_some_and(|before| before.review_items.contains(item)) {
-            tracing::warn!(payment = %after.id, reason = ?item.reason, note = ?item.note, "needs review");
         }
     }
 }

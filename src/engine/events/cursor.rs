@@ -1,4 +1,5 @@
 //! Cursors. Each names one event by the id that the store had then, and by the event's number.
+//! The number 0 is the place before the first event.
 
 use crate::engine::error::{Error, Reason, Result};
 use crate::store::tables::events::EventLog;
@@ -18,7 +19,7 @@ pub(super) async fn position_of(log: &EventLog, cursor: &str) -> Result<u64> {
                        ListPayments, then watch without a cursor";
         return Err(Error::new(Reason::CursorExpired, message));
     }
-    let exists = !log.after(number - 1, 1).await?.is_empty();
+    let exists = !log.after(number.saturating_sub(1), 1).await?.is_empty();
     let floor = log.floor().await?;
     match number {
         _ if number < floor => Err(expired()),
@@ -42,7 +43,7 @@ fn parse(cursor: &str) -> Option<(u32, u64)> {
     let (store_id, number) = cursor.split_once('-')?;
     let store_id = u32::from_str_radix(store_id, 16).ok()?;
     let number = u64::from_str_radix(number, 16).ok()?;
-    (number > 0 && format(store_id, number) == cursor).then_some((store_id, number))
+    (format(store_id, number) == cursor).then_some((store_id, number))
 }
 
 #[cfg(test)]
@@ -52,13 +53,8 @@ mod tests {
     #[test]
     fn only_the_exact_form_of_a_cursor_is_read() {
         assert_eq!(parse("000000ab-0000000000000010"), Some((0xab, 16)));
-        let others = [
-            "ab-10",
-            "000000AB-0000000000000010",
-            "+00000ab-0000000000000010",
-            "000000ab-0000000000000000",
-            "000000ab",
-        ];
-        assert_eq!(others.map(parse), [None; 5]);
+        let others =
+            ["ab-10", "000000AB-0000000000000010", "+00000ab-0000000000000010", "000000ab"];
+        assert_eq!(others.map(parse), [None; 4]);
     }
 }

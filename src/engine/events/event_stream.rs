@@ -2,13 +2,16 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::watch;
+use tokio::time::{Instant, timeout_at};
 
 use super::cursor::{cursor_of, expired};
 use crate::domain::event::{Event, EventType};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::{Payment, Status};
+use crate::engine::accounts::Accounts;
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
 use crate::engine::tasks::Tasks;
@@ -18,21 +21,26 @@ use crate::store::tables::payments::PaymentTable;
 use crate::telemetry::metrics::METRICS;
 
 const PAGE: usize = 128;
+/// A checkpoint follows skipped events once this long has passed since the last message.
+const CHECKPOINT_AFTER_SKIP: Duration = Duration::from_millis(500);
+/// It also comes when nothing has happened for this long. The API promises one every 20 seconds.
+const CHECKPOINT_WHEN_IDLE: Duration = Duration::from_secs(15);
 
 /// Empty parts let every event pass.
 pub(crate) struct EventFilter {
     pub(crate) caller: Caller,
-    /// The names under which one account's events are stored.
-    pub(crate) account_names: Vec<String>,
+    pub(crate) account: String,
     pub(crate) types: Vec<EventType>,
     pub(crate) statuses: Vec<Status>,
     pub(crate) payment: Option<PaymentId>,
+    /// Whether the reader wants to be told how far the stream has got past the events that it skips.
+    pub(crate) wants_checkpoints: bool,
 }
 
 impl EventFilter {
-    fn passes(&self, event: &Event) -> bool {
+    fn passes(&self, event: &Event, accounts: &Accounts) -> bool {
         self.caller.may_use(&event.account)
-            && (self.account_names.is_empty() || self.account_names.contains(&event.account))
+            && (self.account.is_empty() || accounts.are_same(&self.account, &event.account))
             && (self.types.is_empty() || self.types.contains(&event.kind))
             && (self.statuses.is_empty() || self.statuses.contains(&event.status))
             && self.payment.as_ref().is_none_or(|id| *id == event.payment)
@@ -48,38 +56,46 @@ pub(crate) enum EventContent {
     Whole(EventType, Box<Payment>),
     /// The payment's record is damaged, or with `None` the event itself is.
     Unreadable(Option<Event>),
+    /// No event: all that pass the filter have been delivered, up to this cursor.
+    Checkpoint,
 }
 
 pub(super) struct EventStream {
     log: EventLog,
     payments: PaymentTable,
+    accounts: Arc<Accounts>,
     tasks: Arc<Tasks>,
     filter: EventFilter,
     /// The number of the last event that was read into `page`.
     after: u64,
     /// Once the reader has a cursor, skipping an expired event would leave it a gap.
     has_cursor: bool,
+    /// The number in the reader's latest cursor, and when it got that.
+    last_sent: (u64, Instant),
     page: VecDeque<(u64, Option<Event>)>,
     head: watch::Receiver<u64>,
 }
 
 impl EventStream {
-    /// With `after` 0, the stream begins at the oldest event that is kept.
+    /// Without `after`, the stream begins at the oldest event that is kept.
     pub(super) fn new(
         log: EventLog,
         payments: PaymentTable,
+        accounts: Arc<Accounts>,
         tasks: Arc<Tasks>,
         filter: EventFilter,
-        after: u64,
+        after: Option<u64>,
     ) -> Self {
         let head = log.head();
         Self {
             log,
             payments,
+            accounts,
             tasks,
             filter,
-            after,
-            has_cursor: after > 0,
+            after: after.unwrap_or(0),
+            has_cursor: after.is_some(),
+            last_sent: (after.unwrap_or(0), Instant::now()),
             page: VecDeque::new(),
             head,
         }
@@ -89,18 +105,33 @@ impl EventStream {
         while !self.tasks.is_stopping() {
             let Some((number, event)) = self.page.pop_front() else {
                 self.fill().await?;
+                if self.page.is_empty()
+                    && self.checkpoint_time().is_some_and(|at| at <= Instant::now())
+                {
+                    return Ok(self.deliver(self.after, EventContent::Checkpoint));
+                }
                 continue;
             };
             match self.read(number, event).await? {
-                Some(content) => {
-                    self.has_cursor = true;
-                    return Ok(DeliveredEvent { cursor: cursor_of(&self.log, number), content });
-                }
+                Some(content) => return Ok(self.deliver(number, content)),
                 None if self.has_cursor => return Err(expired()),
                 None => {}
             }
         }
         Err(Error::shutting_down())
+    }
+
+    fn deliver(&mut self, number: u64, content: EventContent) -> DeliveredEvent {
+        self.has_cursor = true;
+        self.last_sent = (number, Instant::now());
+        DeliveredEvent { cursor: cursor_of(&self.log, number), content }
+    }
+
+    /// When the next checkpoint is due, if the reader wants any.
+    fn checkpoint_time(&self) -> Option<Instant> {
+        let (number, time) = self.last_sent;
+        let pause = if self.after > number { CHECKPOINT_AFTER_SKIP } else { CHECKPOINT_WHEN_IDLE };
+        self.filter.wants_checkpoints.then(|| time + pause)
     }
 
     /// `None` if the event has expired since it was read. Damage ends no stream, because one payment
@@ -122,24 +153,38 @@ impl EventStream {
         Ok(Some(EventContent::Unreadable(event)))
     }
 
-    /// Reads the next page, or waits until there may be one.
+    /// Reads the next page, or waits until there may be one or a checkpoint is due.
     async fn fill(&mut self) -> Result<()> {
         self.head.mark_unchanged();
         let events = self.log.after(self.after, PAGE).await?;
-        let has_gap = match events.first() {
-            Some((first, _)) => *first != self.after + 1,
-            None => self.log.floor().await? > self.after,
+        let before_first = match events.first() {
+            Some((first, _)) => first - 1,
+            None => self.log.floor().await?,
         };
-        if has_gap && self.has_cursor {
+        if before_first > self.after && self.has_cursor {
             return Err(expired());
         }
         if let Some((last, _)) = events.last() {
             self.after = *last;
             // A damaged event may be anyone's.
-            let passes =
-                |event: &Option<Event>| event.as_ref().is_none_or(|it| self.filter.passes(it));
+            let passes = |event: &Option<Event>| {
+                event.as_ref().is_none_or(|it| self.filter.passes(it, &self.accounts))
+            };
             self.page.extend(events.into_iter().filter(|(_, event)| passes(event)));
-        } else if let Some(Err(_)) = self.tasks.until_stopped(self.head.changed()).await {
+            return Ok(());
+        }
+        if before_first > self.after {
+            // The floor was read after the events, so there may be new ones above it.
+            self.after = before_first;
+            return Ok(());
+        }
+        let checkpoint_time = self.checkpoint_time();
+        let changed = self.tasks.until_stopped(self.head.changed());
+        let changed = match checkpoint_time {
+            Some(time) => timeout_at(time, changed).await.unwrap_or_default(),
+            None => changed.await,
+        };
+        if let Some(Err(_)) = changed {
             let message = "the store has stopped; resume from your cursor";
             return Err(Error::new(Reason::StoreUnavailable, message));
         }

@@ -3,6 +3,7 @@
 mod cursor;
 mod event_stream;
 mod payment_stream;
+mod places;
 mod relay;
 mod streams;
 

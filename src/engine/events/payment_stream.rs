@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
+use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Result};
 use crate::engine::tasks::Tasks;
 use crate::engine::waiters::Waiter;
@@ -12,6 +13,7 @@ use crate::store::tables::payments::PaymentTable;
 pub(super) struct PaymentStream {
     pub(super) payments: PaymentTable,
     pub(super) tasks: Arc<Tasks>,
+    pub(super) caller: Caller,
     pub(super) id: PaymentId,
     /// The last version that the reader has.
     pub(super) seen: u32,
@@ -32,6 +34,8 @@ impl PaymentStream {
 
     async fn read_next(&self) -> Result<Option<Payment>> {
         let stored = self.payments.get(&self.id).await?;
+        // A reload may have taken the account from the caller.
+        let stored = stored.filter(|it| self.caller.may_use(&it.value.payment().account));
         let current = stored.ok_or_else(|| Error::no_payment(&self.id))?.value.into_payment();
         Ok(match current.version.saturating_sub(self.seen) {
             0 => None,

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use futures_util::Stream;
 use futures_util::stream::try_unfold;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::cursor::position_of;
 use super::event_stream::{DeliveredEvent, EventFilter, EventStream};
 use super::payment_stream::PaymentStream;
+use super::places::StreamPlaces;
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::engine::accounts::Accounts;
 use crate::engine::caller::Caller;
-use crate::engine::error::{Error, Reason, Result};
+use crate::engine::error::{Error, Result};
+use crate::engine::limits::CurrentLimits;
 use crate::engine::parts::Parts;
 use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
@@ -29,13 +30,12 @@ pub(crate) struct Streams {
     accounts: Arc<Accounts>,
     waiters: Waiters,
     tasks: Arc<Tasks>,
-    limit: usize,
-    permits: Arc<Semaphore>,
+    limits: CurrentLimits,
+    places: StreamPlaces,
 }
 
 impl Streams {
-    pub(in crate::engine) fn new(parts: &Parts, limit: u32) -> Self {
-        let limit = limit.try_into().unwrap_or(usize::MAX);
+    pub(in crate::engine) fn new(parts: &Parts) -> Self {
         Self {
             log: EventLog::new(&parts.records),
             payments: PaymentTable::new(&parts.records),
@@ -43,13 +43,13 @@ impl Streams {
             accounts: parts.accounts.clone(),
             waiters: parts.waiters.clone(),
             tasks: parts.tasks.clone(),
-            limit,
-            permits: Arc::new(Semaphore::new(limit)),
+            limits: parts.limits.clone(),
+            places: StreamPlaces::default(),
         }
     }
 
     pub(in crate::engine) fn open_count(&self) -> usize {
-        self.limit - self.permits.available_permits()
+        self.places.open_count()
     }
 
     /// `after` is the last version that the caller has seen. With 0, the current one comes first.
@@ -59,7 +59,7 @@ impl Streams {
         id: PaymentId,
         after: u32,
     ) -> Result<impl Stream<Item = Result<Payment>> + use<>> {
-        let permit = self.permit()?;
+        let place = self.places.take(&caller.name, &self.limits.load())?;
         let waiter = self.waiters.subscribe(&id);
         let current = self.reader.for_caller(caller, &id).await?.version;
         if after > current {
@@ -69,13 +69,12 @@ impl Streams {
         let stream = PaymentStream {
             payments: self.payments.clone(),
             tasks: self.tasks.clone(),
+            caller: caller.clone(),
             id,
             seen: if after == 0 { current.saturating_sub(1) } else { after },
             waiter,
         };
-        Ok(try_unfold((stream, permit), |mut open| async {
-            Ok(Some((open.0.next().await?, open)))
-        }))
+        Ok(try_unfold((stream, place), |mut open| async { Ok(Some((open.0.next().await?, open))) }))
     }
 
     pub(crate) async fn watch_events(
@@ -83,25 +82,20 @@ impl Streams {
         cursor: &str,
         filter: EventFilter,
     ) -> Result<impl Stream<Item = Result<DeliveredEvent>> + use<>> {
-        if let Some(name) = filter.account_names.first() {
-            self.accounts.get_for(&filter.caller, name)?;
+        if !filter.account.is_empty() {
+            self.accounts.get_for(&filter.caller, &filter.account)?;
         }
-        let permit = self.permit()?;
-        let after = if cursor.is_empty() { 0 } else { position_of(&self.log, cursor).await? };
+        let place = self.places.take(&filter.caller.name, &self.limits.load())?;
+        let after =
+            if cursor.is_empty() { None } else { Some(position_of(&self.log, cursor).await?) };
         let stream = EventStream::new(
             self.log.clone(),
             self.payments.clone(),
+            self.accounts.clone(),
             self.tasks.clone(),
             filter,
             after,
         );
-        Ok(try_unfold((stream, permit), |mut open| async {
-            Ok(Some((open.0.next().await?, open)))
-        }))
-    }
-
-    fn permit(&self) -> Result<OwnedSemaphorePermit> {
-        (self.permits.clone().try_acquire_owned())
-            .map_err(|_| Error::new(Reason::TooManyCalls, "too many streams are open; close some"))
+        Ok(try_unfold((stream, place), |mut open| async { Ok(Some((open.0.next().await?, open))) }))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tokio::sync::SemaphorePermit;
+use tokio::sync::OwnedSemaphorePermit;
 
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::order::Order;
@@ -66,6 +66,9 @@ impl CreatePayment {
         mut order: Order,
     ) -> Result<Payment> {
         let mut claim = self.idempotency.claim(&caller, key, "create", &order);
+        if let Some(literal) = &order.literal {
+            claim.also_matches("create", literal);
+        }
         // A backend may have switched to the account's new name since its first try.
         let named = order.account.clone();
         for name in self.accounts.stored_names(&named).into_iter().filter(|name| *name != named) {
@@ -105,10 +108,15 @@ impl CreatePayment {
     }
 
     /// The account that takes the order, and leave to call its provider.
-    fn admit(&self, caller: &Caller, order: &Order) -> Result<(&Account, SemaphorePermit<'_>)> {
+    fn admit(
+        &self,
+        caller: &Caller,
+        order: &Order,
+    ) -> Result<(Arc<Account>, OwnedSemaphorePermit)> {
         let account =
             route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
-        Ok((account, account.call_permit()?))
+        let permit = account.call_permit()?;
+        Ok((account, permit))
     }
 
     /// `None` if the key has been claimed already.
@@ -117,7 +125,7 @@ impl CreatePayment {
         caller: &Caller,
         claim: &IdempotencyClaim,
         order: &Order,
-        account: &Account,
+        account: Arc<Account>,
     ) -> Result<Option<Payment>> {
         let (id, now) = self.ids.payment();
         let operation = self.ids.operation();
@@ -125,11 +133,11 @@ impl CreatePayment {
             requested_by: caller.name.to_string(),
             ..Operation::new(operation.clone(), OperationKind::Create, order.amount, now)
         };
-        let mut record = new_record(account, order, id.clone(), create);
+        let mut record = new_record(&account, order, id.clone(), create);
         // A link needs no call: the adapter has made it already.
         let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {
-            self.dispatcher.put_lease(account, &mut record);
+            self.dispatcher.put_lease(&account, &mut record);
         }
         let mut change = Change::default();
         claim.insert(

@@ -104,8 +104,8 @@ impl Operate {
         let account = self.accounts.get(&stored.value.payment().account)?;
         let now = self.clock.now();
         let mut record = stored.value.clone();
-        self.dispatcher.put_lease(account, &mut record);
-        let amount = admit(account, &mut record, asked, now)?;
+        self.dispatcher.put_lease(&account, &mut record);
+        let amount = admit(&account, &mut record, asked, now)?;
 
         let id = self.ids.operation();
         let operation = Operation::new(id.clone(), asked.kind, amount, now);

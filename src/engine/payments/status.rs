@@ -9,7 +9,6 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared, WeakShared};
-use tokio::sync::Semaphore;
 
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
@@ -22,6 +21,7 @@ use crate::engine::parts::Parts;
 use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::providers::error::ProviderError;
+use crate::runtime::capacity::Capacity;
 use crate::runtime::mutex::lock;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Stored;
@@ -34,7 +34,7 @@ pub(crate) struct GetStatus {
     dispatcher: Arc<Dispatcher>,
     tasks: Arc<Tasks>,
     /// Bounds the refreshes that wait. They count against no other limit.
-    places: Semaphore,
+    places: Capacity,
     waiting: Mutex<Waiting>,
 }
 
@@ -74,7 +74,7 @@ impl GetStatus {
             accounts: parts.accounts.clone(),
             dispatcher: parts.dispatcher.clone(),
             tasks: parts.tasks.clone(),
-            places: Semaphore::new(parts.tasks.max_calls()),
+            places: Capacity::default(),
             waiting: Mutex::default(),
         }
     }
@@ -88,7 +88,8 @@ impl GetStatus {
         caller: &Caller,
         id: PaymentId,
     ) -> Result<Payment> {
-        let _place = self.places.try_acquire().map_err(|_| Error::too_many_calls())?;
+        let _place =
+            self.places.try_take(self.tasks.max_calls()).ok_or_else(Error::too_many_calls)?;
         self.reader.for_caller(caller, &id).await?;
         self.next_lookup(id).await
     }

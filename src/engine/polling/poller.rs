@@ -71,7 +71,7 @@ impl Poller {
     }
 
     pub(in crate::engine) async fn run(self: Arc<Self>) {
-        while !self.tasks.is_stopping() {
+        while !self.tasks.is_stopping() && !self.account.retired.is_cancelled() {
             // An error was logged where it arose, and the next round tries again.
             if self.start_due_polls().await.unwrap_or(false) {
                 let room = tokio::time::timeout(TICK, self.poll_ended.notified());

@@ -77,10 +77,11 @@ impl AuthorisationCodes {
         asked: &Authorisation,
     ) -> Result<AuthorisationCode> {
         let (account, wallet) = self.wallet_of(caller, holder).await?;
+        let wallet = &*wallet;
         if asked.expires <= self.clock.now() && claim.earlier().await?.is_none() {
             return Err(Error::field("expire_time", "must be in the future"));
         }
-        let call = &match self.calls.start(claim, account, AfterUnknown::GiveUp).await? {
+        let call = &match self.calls.start(claim, &account, AfterUnknown::GiveUp).await? {
             Start::Done(code) => return Ok(code),
             Start::Send(call) => call,
         };
@@ -110,6 +111,7 @@ impl AuthorisationCodes {
         id: &str,
     ) -> Result<AuthorisationCode> {
         let (_, wallet) = self.wallet_of(caller, holder).await?;
+        let wallet = &*wallet;
         let read =
             |token| async move { if_found(wallet.authorisation(self.signer(&token), id).await) };
         let missing =
@@ -130,13 +132,18 @@ impl AuthorisationCodes {
 
     async fn delete_at_provider(&self, caller: &Caller, holder: &Holder, id: &str) -> Result<()> {
         let (_, wallet) = self.wallet_of(caller, holder).await?;
+        let wallet = &*wallet;
         let delete = |token| async move {
             if_found(wallet.delete_authorisation(self.signer(&token), id).await)
         };
         self.as_holder(caller, holder, delete).await.map(drop)
     }
 
-    async fn wallet_of(&self, caller: &Caller, holder: &Holder) -> Result<(&Account, &dyn Wallet)> {
+    async fn wallet_of(
+        &self,
+        caller: &Caller,
+        holder: &Holder,
+    ) -> Result<(Arc<Account>, Arc<dyn Wallet>)> {
         let account = match holder {
             Holder::Owner(id) => &self.storage.connection(caller, id).await?.value.account,
             Holder::Account(name) => name,

@@ -91,7 +91,7 @@ impl Connections {
     ) -> Result<ConnectionId> {
         let (account, wallet) = self.accounts.wallet_for(caller, account)?;
         let _permit = account.call_permit()?;
-        let call = &match self.calls.start(claim, account, AfterUnknown::Repeat).await? {
+        let call = &match self.calls.start(claim, &account, AfterUnknown::Repeat).await? {
             Start::Done(id) => return Ok(id),
             Start::Send(call) => call,
         };

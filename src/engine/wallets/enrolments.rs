@@ -63,7 +63,7 @@ impl Enrolments {
         &self,
         caller: &Caller,
         id: &ConnectionId,
-    ) -> Result<(&Account, &dyn Wallet)> {
+    ) -> Result<(Arc<Account>, Arc<dyn Wallet>)> {
         self.accounts.wallet_for(caller, &self.storage.connection(caller, id).await?.value.account)
     }
 
@@ -88,6 +88,7 @@ impl Enrolments {
     ) -> Result<Option<Timestamp>> {
         let connection = self.storage.connection(caller, id).await?.value;
         let (_, wallet) = self.accounts.wallet_for(caller, &connection.account)?;
+        let wallet = &*wallet;
         // The scopes are stored first, because the owner may get a code whose reply is lost. A
         // request without scopes may fail instead, and then the earlier code still stands for its own.
         let store_scopes =
@@ -159,7 +160,8 @@ impl Enrolments {
         code: &str,
     ) -> Result<GeneratorId> {
         let (account, wallet) = self.wallet_of(caller, id).await?;
-        let call = &match self.calls.start(claim, account, AfterUnknown::Repeat).await? {
+        let wallet = &*wallet;
+        let call = &match self.calls.start(claim, &account, AfterUnknown::Repeat).await? {
             Start::Done(id) => return Ok(id),
             Start::Send(call) => call,
         };

@@ -79,6 +79,7 @@ impl Generators {
             return Ok(Lookup::Updated(Box::new(generator.clone())));
         }
         let (_, wallet) = self.accounts.wallet_for(caller, &generator.account)?;
+        let wallet = &*wallet;
         let ask = |token: Token| async move {
             let owner = Principal { token: Some(&token), now: self.clock.now() };
             match wallet.generator(owner, &generator.provider_id).await {

@@ -7,6 +7,7 @@ mod notification;
 mod view;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -108,7 +109,7 @@ pub(crate) trait Adapter: Send + Sync {
         None
     }
 
-    fn wallet(&self) -> Option<&dyn Wallet> {
+    fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {
         None
     }
 

@@ -2,9 +2,10 @@
 //! send it, so no field is sent unchecked.
 
 use super::token::Token;
-use crate::domain::customer::{Country, Email, Phone};
+use crate::domain::customer::{Country, Email};
 use crate::domain::method::{Browser, Card, Method};
 use crate::domain::order::Order;
+use crate::domain::phone::Phone;
 
 pub(super) const OPTIONS: &[&str] = &[
     "ssn",

@@ -5,11 +5,11 @@ use super::errors::{self, FORM_CANCELLED};
 use super::wire::TransactionStatus::{Approved, Open, Refused, Unknown, Unrecognized};
 use super::wire::{Form, TransactionType};
 use super::{chargebacks, payer_step, refunds};
-use crate::domain::customer::is_digits;
 use crate::domain::evidence::{
     Ending, Evidence, OperationResult, Overturn, PaidAmount, TransactionUpdate,
 };
 use crate::domain::ids::OperationId;
+use crate::domain::input::is_digits;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::payment::{

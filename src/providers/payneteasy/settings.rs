@@ -6,7 +6,7 @@ use std::time::Duration;
 use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;

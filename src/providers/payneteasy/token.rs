@@ -1,7 +1,7 @@
 //! A saved card's token. The gateway has two ids for a saved card, and numbers them separately, so
 //! an id in the other one's field could name somebody else's card.
 
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 
 /// Stands before the recurring payment id. A token without it is a card reference id alone.
 const SEPARATOR: char = 'r';

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 use crate::domain::money::{Currency, Money};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;

@@ -7,8 +7,9 @@ use sha2::{Digest, Sha256};
 
 use super::signing::keyed_hash;
 use super::wire::is_plain;
-use crate::domain::customer::{Country, Customer, Date, DocumentType, Email, Phone, Verification};
+use crate::domain::customer::{Country, Customer, Date, DocumentType, Email, Verification};
 use crate::domain::payment::Payment;
+use crate::domain::phone::Phone;
 use crate::domain::violation::Violations;
 
 /// Returns the caller's customer id if it is short and plain, and otherwise a stable hash. E-mail

@@ -5,7 +5,7 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 use crate::domain::money::{Currency, Money};
 use crate::domain::payment::{Barcode, NextAction, Symbology};
 use crate::domain::time::Timestamp;

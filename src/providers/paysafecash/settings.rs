@@ -7,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 use super::wire;
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 use crate::domain::money::Currency;
 use crate::domain::payment::CaptureMode;
 use crate::providers::public_key::PublicKey;

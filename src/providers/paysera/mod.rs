@@ -64,7 +64,7 @@ fn build(
     Some(Box::new(Paysera {
         capabilities: capabilities(&client.settings),
         callback_keys: CallbackKeys::new(client.settings.public_keys.clone()),
-        wallet: WalletApi { client: client.clone() },
+        wallet: Arc::new(WalletApi { client: client.clone() }),
         examiner: Examiner { client: client.clone() },
         client,
     }))
@@ -74,7 +74,7 @@ struct Paysera {
     client: Arc<Client>,
     capabilities: Capabilities,
     callback_keys: CallbackKeys,
-    wallet: WalletApi,
+    wallet: Arc<WalletApi>,
     examiner: Examiner,
 }
 
@@ -199,7 +199,7 @@ impl Adapter for Paysera {
         Some(&self.examiner)
     }
 
-    fn wallet(&self) -> Option<&dyn Wallet> {
-        Some(&self.wallet)
+    fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {
+        Some(self.wallet.clone())
     }
 }

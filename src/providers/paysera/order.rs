@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::code;
 use super::settings::{Settings, parse_id};
 use super::state::State;
-use crate::domain::customer::parse_language;
+use crate::domain::browser::parse_language;
 use crate::domain::method::Method;
 use crate::domain::order::Order;
 use crate::domain::time::{DAY, MINUTE, Timestamp};
@@ -49,7 +49,7 @@ pub(super) fn first_state(view: &PaymentView<'_>, order: &Order) -> (State, Opti
     }
     let state = State {
         redirect_uri: Some(order.success_url.clone().unwrap_or(view.urls.payer_return.clone())),
-        language: option("language").map(|language| language.to_ascii_lowercase()),
+        language: option("language").and_then(|language| parse_language(&language).ok()),
         ..state
     };
     (state, Some(view.payment.created + order.expires_in.unwrap_or(DAY)))

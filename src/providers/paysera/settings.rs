@@ -5,7 +5,7 @@ use std::time::Duration;
 use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
-use crate::domain::customer::is_digits;
+use crate::domain::input::is_digits;
 use crate::domain::money::Currency;
 use crate::domain::time::HOUR;
 use crate::providers::public_key::PublicKey;

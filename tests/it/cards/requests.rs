@@ -94,7 +94,7 @@ async fn a_preauth_carries_every_documented_field() {
 async fn limits_required_fields_luhn_and_expiry_are_checked_before_anything_is_sent() {
     let rig = Rig::new().await;
     let browser = v1::Browser {
-        language: "zh-Hant-TW".into(),
+        language: "Chinese (Taiwan)".into(),
         javascript_enabled: true,
         screen_height: 1,
         screen_width: 1,

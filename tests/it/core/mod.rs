@@ -5,6 +5,7 @@ mod configuration;
 pub(crate) mod formats;
 mod fuzz;
 mod idempotency;
+mod input;
 mod layout;
 mod listing;
 mod released;

@@ -1,5 +1,7 @@
 //! `tillway sandbox` as a newcomer runs it.
 
+use std::process::Stdio;
+
 use std::process::Command;
 
 use crate::harness::*;
@@ -101,5 +103,27 @@ async fn the_control_api_explains_mistakes_and_answers_only_to_its_own_origin() 
         let reply = request.send().await.unwrap();
         assert_eq!(reply.status(), status);
         assert_has(&reply.text().await.unwrap(), hint);
+    }
+}
+
+#[tokio::test]
+async fn the_configuration_has_its_accounts_from_the_moment_that_it_exists() {
+    for mode in [&["--providers-only"][..], &[]] {
+        let home = tempfile::tempdir().unwrap();
+        let (addresses, sandbox) = (Addresses::free(), free_address());
+        let mut command = tillway(&["sandbox", "--sandbox-listen", &sandbox]);
+        command.args(mode).args(addresses.flags()).arg("--data-dir").arg(home.path());
+        let _process = Process::spawn(command.stdout(Stdio::null()).stderr(Stdio::null()));
+        let read = || std::fs::read_to_string(home.path().join("tillway.toml"));
+        let first_seen = eventually("the file is there", async || read().ok());
+        let at_first_answer = async {
+            let ask =
+                async || http().get(format!("http://{sandbox}/control/clock")).send().await.ok();
+            eventually("the sandbox answers", ask).await;
+            read().unwrap()
+        };
+        let (first_seen, at_first_answer) = tokio::join!(first_seen, at_first_answer);
+        assert_has(&first_seen, "[accounts.paysera]");
+        assert_eq!(first_seen, at_first_answer);
     }
 }

@@ -11,7 +11,7 @@ async fn every_bad_field_is_named_at_once_and_no_value_is_echoed() {
         email: "secret-at-nowhere".into(),
         phone: "0660 123".into(),
         date_of_birth: "1990-02-30".into(),
-        ip_address: "192.0.2.1:80".into(),
+        ip_address: "192.0.2.1, 10.0.0.1".into(),
         first_name: "two\nlines".into(),
         ..Default::default()
     };

@@ -239,6 +239,15 @@ impl Rig {
         reply.unwrap().text().await.unwrap()
     }
 
+    /// The value of a series, named without `tillway_`. It waits for the series to exist.
+    pub(crate) async fn metric(&self, series: &str) -> u64 {
+        let start = format!("tillway_{series} ");
+        let read = async || {
+            self.metrics().await.lines().find_map(|line| line.strip_prefix(&start)?.parse().ok())
+        };
+        eventually(&start, read).await
+    }
+
     pub(crate) fn log(&self) -> String {
         std::fs::read_to_string(self.path("service.log")).unwrap()
     }

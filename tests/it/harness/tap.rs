@@ -114,13 +114,16 @@ async fn relay(
     let request = tap.client.request(method, format!("http://{}{uri}", tap.upstream));
     let reply = async {
         let reply = request.headers(seen.headers.clone()).body(seen.body.clone()).send().await?;
-        reqwest::Result::Ok((reply.status(), reply.text().await?))
+        let mut headers = reply.headers().clone();
+        // A rewrite may change the body's length.
+        headers.remove("content-length");
+        reqwest::Result::Ok((reply.status(), headers, reply.text().await?))
     };
-    let Ok((status, body)) = reply.await else {
+    let Ok((status, headers, body)) = reply.await else {
         let broken = Err::<Bytes, _>(std::io::Error::other("the reply was lost"));
         return Body::from_stream(futures_util::stream::iter([broken])).into_response();
     };
     let script = tap.script.lock().unwrap();
     let rewrites = script.rewrites.iter().filter(|(call, _)| seen.is(call));
-    (status, rewrites.fold(body, |body, (_, change)| change(body))).into_response()
+    (status, headers, rewrites.fold(body, |body, (_, change)| change(body))).into_response()
 }

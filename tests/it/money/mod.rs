@@ -1,6 +1,7 @@
 //! Every movement of money is recorded, whatever providers, operators and the configuration do.
 
 mod chargebacks;
+mod checkpoints;
 mod clocks;
 mod decisions;
 mod intake;

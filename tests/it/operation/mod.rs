@@ -4,6 +4,9 @@ mod access;
 mod commands;
 pub(crate) mod health;
 mod limits;
+mod proxies;
+mod reload;
+mod slips;
 mod telemetry;
 mod tls;
 

@@ -94,3 +94,47 @@ async fn a_provider_whose_certificate_is_not_trusted_is_sent_nothing() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_self_signed_certificate_is_its_own_authority_on_both_sides() {
+    let (certificate, key) = (file("self-signed.pem"), file("self-signed.key"));
+    let rig = Rig::with(&format!(
+        "[tls]\ncertificate = '{certificate}'\nkey = '{key}'\nclient_ca = '{certificate}'"
+    ))
+    .await;
+    let list = async |ca: &str, identity: &str| {
+        let mut command = tillway(&["payments", "list", "--url", &rig.addresses.grpc, "--ca", ca]);
+        command.args(["--certificate", &file(&format!("{identity}.pem"))]);
+        command.args(["--key", &file(&format!("{identity}.key"))]);
+        run(command).await
+    };
+    assert_eq!(list(&certificate, "self-signed").await.unwrap(), "No payment matches.\n");
+    list(&certificate, "client").await.unwrap_err();
+    list(&file("ca.pem"), "self-signed").await.unwrap_err();
+}
+
+#[tokio::test]
+async fn an_expired_certificate_is_named_and_never_replaces_a_valid_one() {
+    let mut rig = Rig::stopped().await;
+    install(&rig, "server");
+    rig.configure("[tls]\ncertificate = 'server.pem'\nkey = 'server.key'");
+    rig.start().await;
+    let series = "certificate_expiry_time_seconds{table=\"tls\"}";
+    // `openssl x509 -enddate` gives the two times.
+    assert_eq!(rig.metric(series).await, 4_951_435_892);
+    rig.on_store(&["check"]).await.unwrap();
+
+    std::fs::copy(file("expired.pem"), rig.path("server.pem")).unwrap();
+    assert_has(
+        &rig.on_store(&["check"]).await.unwrap_err(),
+        "tls.certificate expired at 2021-01-01",
+    );
+    let is_logged = async || rig.log().contains("tls.certificate expired at").then_some(());
+    eventually("the service names it", is_logged).await;
+    let list = ["payments", "list", "--url", &rig.addresses.grpc, "--ca", &file("ca.pem")];
+    run(tillway(&list)).await.unwrap();
+
+    rig.restart().await;
+    assert_eq!(rig.metric(series).await, 1_609_459_200);
+    assert_has(&rig.log(), "clients refuse the certificate in use");
+}

@@ -138,7 +138,7 @@ fn read_session(parameters: &mut Parameters) -> Result<tokio_postgres::Config, S
     parameters.take("password").map(|password| driver.password(password));
     if let Some(database) = parameters.take("dbname") {
         // The name is logged, so it must not be a mistyped rest of the string, with a password.
-        if database.contains("://") || database.contains('=') {
+        if database.contains("password=") || (database.contains("://") && database.contains('@')) {
             return Err("must have only a name as its dbname; in a URL, write ? after it".into());
         }
         driver.dbname(database);

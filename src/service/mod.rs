@@ -1,23 +1,26 @@
 //! Puts the running service together: store, engine and the three listeners.
 
+pub(crate) mod core;
+mod reload;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
+use tokio::sync::Notify;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::api::http::identity::Identity;
+use self::core::Core;
+use self::reload::{Reloader, renew_certificate};
 use crate::api::listener::Listener;
 use crate::api::{grpc, http};
+use crate::config::source::ConfigSource;
 use crate::config::{Config, Listen};
-use crate::engine::Engine;
-use crate::engine::accounts::{Account, AccountConfig};
-use crate::engine::limits::Limits;
 use crate::runtime::Environment;
-use crate::runtime::net::address::bind;
-use crate::store::records::{MasterKeys, Records};
-use crate::store::{Intent, Store, upgrade};
+use crate::runtime::net::address::{bind, local_url};
+use crate::store::{Intent, Store};
 
 /// Within the 30 seconds that orchestrators commonly allow. A call cut off then is recovered
 /// like one cut off by a crash.
@@ -52,90 +55,73 @@ pub(crate) async fn open_store(config: &Config) -> Result<Arc<dyn Store>, String
     config.store.open(intent, config.min_free_disk).await.map_err(|error| error.to_string())
 }
 
-/// `public_url` is where providers and payers reach the HTTP listener.
-pub(crate) async fn start_engine(
-    store: Arc<dyn Store>,
-    master_keys: &MasterKeys,
-    accounts: Vec<AccountConfig>,
-    public_url: &str,
-    limits: Limits,
-    environment: Environment,
-) -> Result<Arc<Engine>, String> {
-    let records = Records::open(store, master_keys, environment.random.clone()).await;
-    let records = records.map_err(|error| error.to_string())?;
-    upgrade::run(&records).await.map_err(|error| format!("the store was not upgraded: {error}"))?;
-    let account = |config| Account::new(config, public_url, &environment.replicas);
-    let accounts = accounts.into_iter().map(account).collect();
-    Engine::start(records, accounts, environment, limits).await.map_err(|error| error.message)
-}
-
 pub(crate) struct Service {
-    engine: Arc<Engine>,
+    core: Arc<Core>,
     store: Arc<dyn Store>,
     servers: TaskTracker,
     closing: CancellationToken,
+    reload_requests: Arc<Notify>,
+    /// The tasks that read the configuration and the certificates again.
+    reloading: JoinSet<()>,
 }
 
 impl Service {
+    /// `config` must have been read from `source`.
     pub(crate) async fn start(
         config: Config,
+        source: ConfigSource,
         store: Arc<dyn Store>,
         listeners: Listeners,
         environment: Environment,
     ) -> Result<Self, String> {
         // The usual soft limit of 1024 files is below our own limits on connections.
         _ = rlimit::increase_nofile_limit(1 << 20);
-        let public_url = config.public_url_or(listeners.addresses.http);
-        let identity = Identity::new(&config.master_keys.current)?;
-        let engine = start_engine(
-            store.clone(),
-            &config.master_keys,
-            config.accounts,
-            &public_url,
-            config.engine_limits,
-            environment,
-        )
-        .await?;
-
-        for tls in config.grpc_tls.iter().chain(&config.http_tls).cloned() {
-            tokio::spawn(async move {
-                loop {
-                    tokio::time::sleep(Duration::from_secs(10)).await;
-                    if let Err(why) = tls.renew() {
-                        tracing::warn!(why, "the earlier certificate stays in use");
-                    }
-                }
-            });
+        let grpc_tls = config.grpc_tls.clone();
+        let http_tls = config.http_tls.clone();
+        let digest = config.digest;
+        let mut reloading = JoinSet::new();
+        for tls in config.certificates() {
+            reloading.spawn(renew_certificate(tls.clone()));
         }
+        let health = grpc::Health::new();
+        let listener_url = local_url(listeners.addresses.http);
+        let core = Core::start(config, store.clone(), listener_url, &health, environment.clone());
+        let core = Arc::new(core.await?);
+        health.follow(core.engine.clone()).await;
+        let reload_requests = Arc::new(Notify::new());
+        let reloader = Reloader { core: core.clone(), source, environment };
+        reloading.spawn(reloader.run(digest, reload_requests.clone()));
+
         let servers = TaskTracker::new();
         let closing = CancellationToken::new();
         let listener = |socket, tls| Listener {
             socket,
             tls,
-            max_connections: MAX_HTTP_CONNECTIONS,
+            max_connections: Arc::new(MAX_HTTP_CONNECTIONS.into()),
             is_for_streams: false,
             closing: closing.clone(),
         };
-        let health = grpc::Health::new();
-        health.follow(engine.clone()).await;
         let for_callers = Listener {
-            max_connections: config.max_connections,
+            max_connections: core.max_connections.clone(),
             is_for_streams: true,
-            ..listener(listeners.grpc, config.grpc_tls)
+            ..listener(listeners.grpc, grpc_tls)
         };
-        servers.spawn(for_callers.serve(grpc::gate(&engine, config.callers, &health)?));
-        servers.spawn(listener(listeners.http, config.http_tls).serve(http::public(
-            engine.clone(),
-            config.trusted_proxies,
-            identity,
-        )));
-        servers.spawn(listener(listeners.admin, None).serve(http::admin(engine.clone(), &health)));
-        Ok(Self { engine, store, servers, closing })
+        servers.spawn(for_callers.serve(core.gate.clone()));
+        servers.spawn(listener(listeners.http, http_tls).serve(core.public.clone()));
+        let admin = http::admin(core.engine.clone(), &health);
+        servers.spawn(listener(listeners.admin, None).serve(admin));
+        Ok(Self { core, store, servers, closing, reload_requests, reloading })
+    }
+
+    /// Has the configuration read again, even if it seems unchanged.
+    pub(crate) fn reload(&self) {
+        self.reload_requests.notify_one();
     }
 
     /// The listeners stay open while calls drain, so that health checks can see why.
-    pub(crate) async fn stop(self) {
-        if tokio::time::timeout(DRAIN, self.engine.stop()).await.is_err() {
+    pub(crate) async fn stop(mut self) {
+        self.reloading.abort_all();
+        if tokio::time::timeout(DRAIN, self.core.engine.stop()).await.is_err() {
             tracing::warn!(
                 "calls were still in flight; they will be looked up after the next start"
             );

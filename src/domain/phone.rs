@@ -1,0 +1,148 @@
+//! Phone numbers, as people write them at home and abroad.
+
+use phonenumber::{Mode, PhoneNumber, country};
+use serde::Serialize;
+
+use super::input::{is_digits, without_separators};
+
+const NEEDS_COUNTRY_CODE: &str = "must be a phone number with its country code, such as \
+    +43 660 1234567, or a valid national number of the country in the payer's address";
+const AMBIGUOUS: &str = "is valid both as a national number of the country in the payer's address \
+    and as an international one: write it with + and its country code";
+
+/// `+` and 7 to 15 digits.
+#[derive(Clone, PartialEq, Serialize)]
+pub(crate) struct Phone(String);
+
+impl Phone {
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// Reads a number that must have its country code.
+    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+        Self::parse_in(text, None)
+    }
+
+    /// `home` is the code of the payer's country, by whose rules a number without `+` may be written.
+    /// An international number need not be one that the library knows, since new ranges are opened
+    /// all the time.
+    pub(crate) fn parse_in(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
+        let text = text.strip_prefix("tel:").unwrap_or(text);
+        let literal = Self::by_its_digits(text);
+        let digits = plain(text);
+        if let Some(international) = digits.strip_prefix('+').or(digits.strip_prefix("00")) {
+            // Only the library knows whether a zero after the country code is dialled from abroad.
+            let may_have_trunk_zero = international.bytes().skip(1).take(3).any(|it| it == b'0');
+            let known = may_have_trunk_zero.then(|| valid(None, &format!("+{international}")));
+            return known.flatten().map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
+        }
+        let home = home.and_then(|code| code.parse::<country::Id>().ok());
+        let national = home.and_then(|home| valid(Some(home), &digits));
+        let international = literal.as_ref().and_then(|phone| valid(None, phone.as_str()));
+        match (national, international) {
+            (Some(national), Some(international)) if !is_clear(&national, &international) => {
+                Err(AMBIGUOUS)
+            }
+            (_, Some(number)) | (Some(number), None) => Ok(number.into()),
+            // Brackets hold an area code, which must not pass for a country code.
+            (None, None) => literal.filter(|_| !text.starts_with('(')).ok_or(NEEDS_COUNTRY_CODE),
+        }
+    }
+
+    /// Takes the digits for an international number, whether or not there is such a number.
+    pub(crate) fn by_its_digits(text: &str) -> Option<Self> {
+        // "+43 (0) 676" shows the digit that is dialled only from inside the country.
+        let plain = plain(&text.replace("(0)", ""));
+        let digits = plain.strip_prefix('+').or_else(|| plain.strip_prefix("00")).unwrap_or(&plain);
+        (is_digits(digits, 7..=15) && !digits.starts_with('0')).then(|| Self(format!("+{digits}")))
+    }
+}
+
+impl From<PhoneNumber> for Phone {
+    fn from(number: PhoneNumber) -> Self {
+        Self(number.format().mode(Mode::E164).to_string())
+    }
+}
+
+fn plain(text: &str) -> String {
+    without_separators(text, &['.', '(', ')', '/'])
+}
+
+/// The library also reads letters and extensions, which no provider can send an SMS to.
+fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
+    let is_number = is_digits(text.strip_prefix('+').unwrap_or(text), 4..=18);
+    let number = is_number.then(|| phonenumber::parse(home, text).ok())??;
+    number.is_valid().then_some(number)
+}
+
+/// Digits that begin with the code of the payer's own country are taken as international. Where
+/// numbers vary in length, as in Germany, nearly all of them would be valid as national ones too.
+fn is_clear(national: &PhoneNumber, international: &PhoneNumber) -> bool {
+    national.code().value() == international.code().value()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str, home: &str) -> Result<String, &'static str> {
+        Phone::parse_in(text, Some(home)).map(|phone| phone.0)
+    }
+
+    #[test]
+    fn an_international_number_is_the_same_from_any_country() {
+        let spellings = [
+            "+43 660 1234567",
+            "0043 660/123-45.67",
+            "+43 (0) 660 123\u{2011}4567",
+            "+43 0660 1234567",
+            "tel:+43-660-1234567",
+            "436601234567",
+        ];
+        for (text, home) in spellings.iter().flat_map(|text| ["", "AT", "US"].map(|at| (text, at)))
+        {
+            assert_eq!(read(text, home).as_deref(), Ok("+436601234567"), "{text} in {home}");
+        }
+        assert_eq!(read("+39 06 6988 4857", "").as_deref(), Ok("+390669884857"));
+        assert_eq!(read("491701234567", "DE").as_deref(), Ok("+491701234567"));
+    }
+
+    #[test]
+    fn a_national_number_gets_the_code_of_the_payers_country() {
+        for (text, home, expected) in [
+            ("(415) 555-0123", "US", "+14155550123"),
+            ("1 415 555 0123", "US", "+14155550123"),
+            ("011 43 660 1234567", "US", "+436601234567"),
+            ("0660 1234567", "AT", "+436601234567"),
+            ("020 7946 0958", "GB", "+442079460958"),
+            ("06 6988 4857", "IT", "+390669884857"),
+            ("8 (912) 345-67-89", "RU", "+79123456789"),
+            ("043 201 234", "XK", "+38343201234"),
+        ] {
+            assert_eq!(read(text, home).as_deref(), Ok(expected), "{text} in {home}");
+        }
+    }
+
+    #[test]
+    fn a_number_that_could_be_two_is_refused() {
+        // It is a number in Arkansas, and a mobile number in Norway.
+        assert_eq!(read("479 234 5678", "US"), Err(AMBIGUOUS));
+        assert_eq!(read("479 234 5678", "").as_deref(), Ok("+4792345678"));
+    }
+
+    #[test]
+    fn what_is_no_number_is_refused() {
+        for (text, home) in [
+            ("0660 1234567", ""),
+            ("(415) 555-0123", ""),
+            ("(415) 555-012", "US"),
+            ("+43 660", "AT"),
+            ("+43 660 1234567 x12", "AT"),
+            ("1-800-FLOWERS", "US"),
+            ("+1234567890123456", "US"),
+        ] {
+            assert_eq!(read(text, home), Err(NEEDS_COUNTRY_CODE), "{text} in {home}");
+        }
+    }
+}

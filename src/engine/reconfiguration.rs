@@ -1,0 +1,50 @@
+//! Replaces the accounts and the limits of a running engine, and runs each account's own work.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::accounts::{Account, AccountConfig};
+use super::limits::Limits;
+use super::parts::Parts;
+use super::polling::{Orphans, Poller};
+use super::tasks::Tasks;
+
+/// How soon an adapter's upkeep is tried again while the store cannot write.
+const NOT_READY_PAUSE: Duration = Duration::from_secs(1);
+
+/// It keeps all parts, because it builds a poller for each new account.
+pub(crate) struct Reconfiguration(pub(super) Parts);
+
+impl Reconfiguration {
+    /// A call in flight ends with the account that it began with. An account whose settings are
+    /// unchanged keeps its connections and its rate limits.
+    pub(crate) fn apply(&self, accounts: Vec<AccountConfig>, public_url: &str, limits: Limits) {
+        let parts = &self.0;
+        parts.limits.store(Arc::new(limits));
+        for account in parts.accounts.replace(accounts, public_url, &parts.replicas) {
+            start_account_work(parts, account);
+        }
+        let orphans = Orphans::new(parts);
+        // An error was logged where it arose.
+        parts.tasks.spawn(async move { _ = orphans.log().await });
+    }
+}
+
+/// The work ends when the account is replaced or removed, or when the engine stops.
+pub(super) fn start_account_work(parts: &Parts, account: Arc<Account>) {
+    parts.tasks.spawn(Arc::new(Poller::new(parts, account.clone())).run());
+    parts.tasks.spawn(maintain_adapter(parts.tasks.clone(), account));
+}
+
+/// Runs an adapter's own upkeep, as often as the adapter asks.
+async fn maintain_adapter(tasks: Arc<Tasks>, account: Arc<Account>) {
+    let next_pause = async || {
+        if tasks.is_ready() { account.adapter.maintain().await } else { Some(NOT_READY_PAUSE) }
+    };
+    let upkeep = async {
+        while let Some(pause) = next_pause().await {
+            tokio::time::sleep(pause).await;
+        }
+    };
+    tasks.until_stopped(account.retired.run_until_cancelled(upkeep)).await;
+}

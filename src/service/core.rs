@@ -1,0 +1,63 @@
+//! The engine with the handlers in front of it: all of the service that a reload can change.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::api::http::identity::Identity;
+use crate::api::{grpc, http};
+use crate::config::{Config, RestartKeys};
+use crate::engine::Engine;
+use crate::runtime::Environment;
+use crate::store::records::Records;
+use crate::store::{Store, upgrade};
+
+pub(crate) struct Core {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) gate: Arc<grpc::Gate>,
+    pub(crate) public: http::Public,
+    pub(super) max_connections: Arc<AtomicU32>,
+    /// Stands in for `public_url` if that is not set.
+    listener_url: String,
+    started_with: RestartKeys,
+}
+
+impl Core {
+    /// `listener_url` is where this machine reaches the HTTP listener.
+    pub(crate) async fn start(
+        config: Config,
+        store: Arc<dyn Store>,
+        listener_url: String,
+        health: &grpc::Health,
+        environment: Environment,
+    ) -> Result<Self, String> {
+        let records = Records::open(store, &config.master_keys, environment.random.clone()).await;
+        let records = records.map_err(|error| error.to_string())?;
+        (upgrade::run(&records).await)
+            .map_err(|error| format!("the store was not upgraded: {error}"))?;
+        let public_url = config.public_url_or(&listener_url);
+        let starting =
+            Engine::start(records, config.accounts, &public_url, config.engine_limits, environment);
+        let engine = starting.await.map_err(|error| error.message)?;
+        let identity = Identity::new(config.master_keys.current.expose())?;
+        Ok(Self {
+            gate: grpc::gate(&engine, config.callers, health)?,
+            public: http::public(engine.clone(), config.trusted_proxies, identity),
+            max_connections: Arc::new(config.max_connections.into()),
+            started_with: config.restart_keys,
+            listener_url,
+            engine,
+        })
+    }
+
+    /// Takes a new configuration while calls and streams go on. Returns the keys that have changed
+    /// since the start, but need a restart. After an error, nothing has changed.
+    pub(crate) fn reconfigure(&self, config: Config) -> Result<Vec<&'static str>, String> {
+        let public_url = config.public_url_or(&self.listener_url);
+        // Callers come first, so that no stream skips an event of a new account that it may see.
+        self.gate.replace_callers(config.callers)?;
+        self.engine.reconfiguration.apply(config.accounts, &public_url, config.engine_limits);
+        self.public.replace_trusted_proxies(config.trusted_proxies);
+        self.max_connections.store(config.max_connections, Ordering::Relaxed);
+        Ok(config.restart_keys.changed_since(&self.started_with))
+    }
+}

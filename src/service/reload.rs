@@ -1,0 +1,100 @@
+//! Reads the configuration and the certificates again while the service runs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio::task::spawn_blocking;
+use tokio::time::timeout;
+
+use super::core::Core;
+use crate::config::source::ConfigSource;
+use crate::config::tls::Tls;
+use crate::runtime::Environment;
+use crate::settings::Digest;
+use crate::telemetry::metrics::METRICS;
+
+/// The files are checked this often. A change is taken once two checks in a row have seen it,
+/// because a file that is half written can be valid, and lack an account.
+const CHECK_PAUSE: Duration = Duration::from_secs(1);
+
+pub(super) struct Reloader {
+    pub(super) core: Arc<Core>,
+    pub(super) source: ConfigSource,
+    pub(super) environment: Environment,
+}
+
+impl Reloader {
+    /// `taken` is the digest of the configuration in use. Each notice on `requests` causes a reload
+    /// at once. It never returns.
+    pub(super) async fn run(self, mut taken: Digest, requests: Arc<Notify>) {
+        for result in ["applied", "refused"] {
+            METRICS.config_reloads.get_or_create(&[("result", result)]).inc_by(0);
+        }
+        let is_file = self.source.is_file();
+        let this = Arc::new(self);
+        let mut last_seen = taken;
+        loop {
+            let is_requested = timeout(CHECK_PAUSE, requests.notified()).await.is_ok();
+            if !is_file {
+                if is_requested {
+                    report(Err("it came from a pipe, which cannot be read again".to_owned()));
+                }
+                continue;
+            }
+            let source = this.source.clone();
+            let Ok(seen) = spawn_blocking(move || source.digest()).await else { continue };
+            if is_requested || (seen != taken && seen == last_seen) {
+                let this = this.clone();
+                taken = spawn_blocking(move || this.reload(seen)).await.unwrap_or(seen);
+            }
+            last_seen = seen;
+        }
+    }
+
+    /// Returns the digest of what it has read, which is `seen` unless the file has changed again.
+    fn reload(&self, seen: Digest) -> Digest {
+        let loaded = self.source.load(&self.environment);
+        let digest = loaded.as_ref().map_or(seen, |config| config.digest);
+        report(loaded.and_then(|config| self.core.reconfigure(config)));
+        digest
+    }
+}
+
+fn report(outcome: Result<Vec<&'static str>, String>) {
+    match &outcome {
+        Ok(restart_keys) => {
+            tracing::info!("the configuration was reloaded");
+            if !restart_keys.is_empty() {
+                let keys = restart_keys.join(", ");
+                tracing::warn!(keys, "these settings have changed, but only a restart takes them");
+            }
+            METRICS.restart_needed.set((!restart_keys.is_empty()).into());
+        }
+        Err(why) => tracing::error!(why, "the new configuration is refused, and the old one stays"),
+    }
+    METRICS.config_refused.set(outcome.is_err().into());
+    let result = if outcome.is_ok() { "applied" } else { "refused" };
+    METRICS.config_reloads.get_or_create(&[("result", result)]).inc();
+}
+
+/// Keeps a listener's certificate up to date, and reports what is wrong with it once. It never
+/// returns.
+pub(super) async fn renew_certificate(tls: Arc<Tls>) {
+    let mut reported = None;
+    loop {
+        let renewing = tls.clone();
+        let refusal = spawn_blocking(move || renewing.renew().err()).await.unwrap_or_default();
+        let expiry = i64::try_from(tls.expiry().millis() / 1000).unwrap_or(i64::MAX);
+        METRICS.certificate_expiry.get_or_create(&[("table", tls.name)]).set(expiry);
+        let trouble = Some((tls.fault(), refusal));
+        match &trouble {
+            _ if trouble == reported => {}
+            Some((Some(why), _)) => tracing::error!(why, "clients refuse the certificate in use"),
+            Some((_, Some(why))) => tracing::warn!(why, "the earlier certificate stays in use"),
+            _ => {}
+        }
+        reported = trouble;
+        tokio::time::sleep(CHECK_PAUSE).await;
+    }
+}
