@@ -92,7 +92,7 @@ impl Chaos {
                     &mut self.simulated.config.lock().unwrap(),
                     &mut self.random,
                 );
-                self.restart_all(what).await;
+                self.deploy(what).await;
             }
             Some(Trouble::MissingAccounts) => self.misconfigure().await,
             _ => {
@@ -178,8 +178,17 @@ impl Chaos {
         );
     }
 
-    /// Stops and starts one replica after the other, as a deployment does.
-    async fn restart_all(&self, what: String) {
+    /// Has every replica take the changed configuration: half of the time by a reload, and otherwise
+    /// by a restart of one after the other. A reload is no excuse for any delay.
+    async fn deploy(&mut self, what: String) {
+        let config = self.simulated.config.lock().unwrap().to_string();
+        if self.random.random() && what != reconfiguration::NEW_MASTER_KEY {
+            self.run.journal().count_fault("reload");
+            for slot in 0..self.simulated.replicas {
+                self.simulated.cluster.reload(slot, &config).await.unwrap();
+            }
+            return;
+        }
         let began = self.run.now();
         self.run.journal().count_fault("reconfiguration");
         for slot in 0..self.simulated.replicas {
@@ -196,11 +205,11 @@ impl Chaos {
         let sound = self.simulated.config.lock().unwrap().clone();
         let what =
             reconfiguration::harmful(&mut self.simulated.config.lock().unwrap(), &mut self.random);
-        self.restart_all(what.clone()).await;
+        self.deploy(what.clone()).await;
         let seconds = self.random.random_range(10..3 * MINUTE);
         self.endure("misconfiguration", what, seconds).await;
         reconfiguration::restore(&mut self.simulated.config.lock().unwrap(), sound);
-        self.restart_all("the earlier configuration is back".into()).await;
+        self.deploy("the earlier configuration is back".into()).await;
         self.pass(60 * SECOND).await;
         self.run.holds_skips.store(false, Ordering::Relaxed);
     }

@@ -5,6 +5,8 @@ use toml::Table;
 
 use crate::workload::payer::RENAMED;
 
+/// The one change that needs a restart.
+pub(super) const NEW_MASTER_KEY: &str = "a new master key";
 const SPARE_ACCOUNT: &str = "spare";
 
 fn accounts(config: &mut Table) -> &mut Table {
@@ -21,18 +23,24 @@ pub(super) fn any_account(config: &Table, random: &mut StdRng) -> String {
 pub(super) fn harmless(config: &mut Table, random: &mut StdRng) -> String {
     let name = any_account(config, random);
     let spare = accounts(config).remove(SPARE_ACCOUNT);
-    match random.random_range(0..3) {
+    match random.random_range(0..4) {
         0 if !config.contains_key("previous_master_key") => {
             let new_key = hex::encode(random.random::<[u8; 32]>());
             let old_key = config.insert("master_key".into(), new_key.into()).unwrap();
             config.insert("previous_master_key".into(), old_key);
-            "a new master key".to_owned()
+            NEW_MASTER_KEY.to_owned()
         }
         1 if spare.is_none() => {
             let mut copy = accounts(config)[&name].clone();
             set_former_name(&mut copy, None);
             accounts(config).insert(SPARE_ACCOUNT.into(), copy);
             format!("a second account like {name}")
+        }
+        2 => {
+            let max_calls = random.random_range(1024..2048);
+            let account = accounts(config)[&name].as_table_mut().unwrap();
+            account.insert("max_calls".into(), max_calls.into());
+            format!("{name} has a higher max_calls")
         }
         _ => {
             let account = accounts(config).remove(&name).unwrap();

@@ -10,8 +10,16 @@ use crate::harness::json;
 /// One fault is injected for about this many operations.
 pub(crate) const OPERATIONS_A_FAULT: u64 = 8;
 
-const IN_CALLS: [&str; 6] =
-    ["lose_request", "lose_reply", "hang", "server_error", "garbage", "notify_before_reply"];
+const IN_CALLS: [&str; 8] = [
+    "lose_request",
+    "lose_reply",
+    "hang",
+    "server_error",
+    "garbage",
+    "notify_before_reply",
+    "terse_reply",
+    "loose_types",
+];
 const IN_NOTIFICATIONS: [&str; 3] =
     ["drop_notification", "double_notification", "reorder_notifications"];
 const CALLS_THAT_CHANGE: [&str; 13] = [
@@ -49,6 +57,10 @@ pub(crate) async fn inject(run: &Run, random: &mut StdRng, timeout_seconds: u32)
     }
     if kind == "store_error" {
         fault["count"] = random.random_range(1..4).into();
+    }
+    // A provider that answers oddly does so for more than one call.
+    if matches!(kind, "terse_reply" | "loose_types") {
+        fault["count"] = random.random_range(1..6).into();
     }
     // Most calls are polls, so most faults are aimed at the calls that change something.
     if IN_CALLS.contains(&kind) && random.random_bool(0.7) {
