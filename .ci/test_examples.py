@@ -13,7 +13,7 @@ from pathlib import Path
 import grpc
 import pytest
 
-from sandbox import ROOT, Sandbox
+from sandbox import BINARY, ROOT, Sandbox
 
 TYPESCRIPT = ROOT / "examples/typescript"
 COMMANDS = {
@@ -42,6 +42,7 @@ def sandbox(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Sandbox:
     monkeypatch.setenv("TILLWAY_URL", sandbox.grpc_url)
     monkeypatch.setenv("TILLWAY_SANDBOX_URL", sandbox.url)
     monkeypatch.delenv("TILLWAY_TOKEN", raising=False)
+    monkeypatch.delenv("TILLWAY_CA", raising=False)
     return sandbox
 
 
@@ -183,3 +184,62 @@ def test_the_service_config_never_repeats_an_sms() -> None:
     finally:
         server.stop(None)
     assert attempts == ["RequestGeneratorCode"] + ["GetGenerator"] * CHANNEL_ATTEMPTS["python"]
+
+
+@each_language
+def test_works_with_the_file_that_init_writes(
+    language: str, sandbox: Sandbox, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    """That means TLS with the usual self-signed certificate, a token file, and any account name."""
+    subprocess.run([BINARY, "init"], check=True)
+    with sandbox.run("--providers-only"):
+        accounts = (sandbox.directory / "tillway.toml").read_text().partition("[accounts.")
+        own = "".join(accounts[1:]).replace("[accounts.paysafecash", "[accounts.cash")
+        tls = ROOT / "tests/fixtures/tls/self-signed"
+        with Path("tillway.toml").open("a") as config:
+            config.write(f"\n{own}\n[tls]\ncertificate = '{tls}.pem'\nkey = '{tls}.key'\n")
+        monkeypatch.setenv("TILLWAY_URL", sandbox.listen["grpc"])
+        monkeypatch.setenv("TILLWAY_CA", f"{tls}.pem")
+        monkeypatch.setenv("TILLWAY_TOKEN", "file:first.token")
+        flags = [f"--{name}-listen={sandbox.listen[name]}" for name in ("grpc", "http", "admin")]
+        with subprocess.Popen(
+            [BINARY, "serve", *flags], stdout=subprocess.PIPE, text=True
+        ) as serve:
+            try:
+                read_until(serve, "Tillway is serving")
+                assert "deliver the goods" in run(language)
+            finally:
+                serve.kill()
+        assert sandbox.movements() == [PAID]
+
+
+@each_language
+def test_resumes_when_a_proxy_resets_the_stream(
+    language: str, sandbox: Sandbox, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    """nginx ends an idle stream with INTERNAL, and without Tillway's error details."""
+    breaks = [grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN]
+
+    class Proxy(grpc.GenericRpcHandler):
+        def service(self, call: grpc.HandlerCallDetails) -> grpc.RpcMethodHandler:
+            def relay(request: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
+                if call.method.endswith("WatchEvents") and breaks:
+                    context.abort(breaks.pop(), "RST_STREAM")
+                try:
+                    yield from upstream.unary_stream(call.method)(request)
+                except grpc.RpcError as error:
+                    context.abort(error.code(), error.details())
+
+            return grpc.unary_stream_rpc_method_handler(relay)
+
+    server = grpc.server(ThreadPoolExecutor(4), [Proxy()])
+    monkeypatch.setenv("TILLWAY_URL", f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}")
+    options = [("grpc.enable_http_proxy", 0)]
+    with sandbox.run(), grpc.insecure_channel(sandbox.listen["grpc"], options) as upstream:
+        server.start()
+        try:
+            output = run(language)
+        finally:
+            server.stop(None)
+        assert output.count("The stream broke") == 2
+        assert sandbox.movements() == [PAID]

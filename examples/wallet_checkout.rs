@@ -12,7 +12,6 @@ use tillway::v1::{
     ConnectWalletRequest, CreateGeneratorRequest, CreatePaymentRequest, Generator,
     IssueReservationCodeRequest, RequestGeneratorCodeRequest, WalletCode, WalletToken,
 };
-use tonic::transport::Channel;
 
 #[tokio::main]
 async fn main() -> Result {
@@ -56,7 +55,7 @@ async fn main() -> Result {
     Ok(())
 }
 
-async fn enrol(mut wallets: WalletServiceClient<Channel>) -> Result<Generator> {
+async fn enrol(mut wallets: WalletServiceClient<common::Connection>) -> Result<Generator> {
     // A real owner would come from GetConsentUrl's page with an authorization code.
     let owner = control("paysera/wallet-users", Some(serde_json::json!({}))).await?;
     let text = |name: &str| owner[name].as_str().unwrap_or_default().to_owned();

@@ -3,6 +3,7 @@
 Start `tillway sandbox` first.
 """
 
+import json
 import os
 import random
 import sys
@@ -34,10 +35,14 @@ from tillway.v1.payment_pb2 import (
 from tillway.v1.payment_service_pb2 import CreatePaymentRequest, WatchEventsRequest
 from tillway.v1.payment_service_pb2_grpc import PaymentServiceStub
 
-URL = os.environ.get("TILLWAY_URL", "http://127.0.0.1:50051")
+CA_FILE = os.environ.get("TILLWAY_CA")
+ADDRESS = os.environ.get("TILLWAY_URL", "127.0.0.1:50051")
+URL = ADDRESS if "://" in ADDRESS else f"{'https' if CA_FILE else 'http'}://{ADDRESS}"
 SANDBOX_URL = os.environ.get("TILLWAY_SANDBOX_URL", "http://127.0.0.1:8099")
-TOKEN = os.environ.get("TILLWAY_TOKEN")
-METADATA = (("authorization", f"Bearer {TOKEN}"),) if TOKEN else ()
+TOKEN = os.environ.get("TILLWAY_TOKEN", "")
+if TOKEN.startswith("file:"):
+    TOKEN = Path(TOKEN.removeprefix("file:")).read_text(encoding="utf-8-sig")
+METADATA = (("authorization", f"Bearer {TOKEN.strip()}"),) if TOKEN else ()
 SERVICE_CONFIG = Path(__file__).resolve().parents[2] / "proto" / "service_config.json"
 CURSOR_FILE = Path("tillway.cursor")
 DELIVERIES = Path("delivered")
@@ -54,7 +59,8 @@ def connect() -> grpc.Channel:
     url = urlsplit(URL)
     options = [("grpc.service_config", SERVICE_CONFIG.read_text()), ("grpc.enable_http_proxy", 0)]
     if url.scheme == "https":
-        return grpc.secure_channel(url.netloc, grpc.ssl_channel_credentials(), options)
+        authority = Path(CA_FILE).read_bytes() if CA_FILE else None
+        return grpc.secure_channel(url.netloc, grpc.ssl_channel_credentials(authority), options)
     return grpc.insecure_channel(url.netloc, options)
 
 
@@ -68,6 +74,14 @@ def detail(error: grpc.RpcError, kind: type[Detail]) -> Detail:
     return found
 
 
+def is_unavailable(error: grpc.RpcError) -> bool:
+    """Proxies give a broken connection several codes. Tillway's own errors all carry ErrorInfo."""
+    broken = (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN, grpc.StatusCode.CANCELLED)
+    return error.code() == grpc.StatusCode.UNAVAILABLE or (
+        error.code() in broken and not detail(error, ErrorInfo).reason
+    )
+
+
 def with_retries(call: Callable[[], Reply]) -> Reply:
     """Repeats a call. That is safe as long as it sends the same key and request each time."""
     for attempt in range(1, MAX_ATTEMPTS):
@@ -75,10 +89,7 @@ def with_retries(call: Callable[[], Reply]) -> Reply:
             return call()
         except grpc.RpcError as error:
             asked = detail(error, RetryInfo).retry_delay.ToMilliseconds() / 1000
-            is_lost = error.code() in (
-                grpc.StatusCode.UNAVAILABLE,
-                grpc.StatusCode.DEADLINE_EXCEEDED,
-            )
+            is_lost = is_unavailable(error) or error.code() == grpc.StatusCode.DEADLINE_EXCEEDED
             if not asked and not is_lost:
                 raise
             pause = (asked or 0.1 * 2**attempt) * random.uniform(1, 1.2)
@@ -99,14 +110,15 @@ def follow_events(client: PaymentServiceStub, handle: Callable[[Event], bool]) -
 
     A crash before the cursor is saved repeats an event, so handling one twice must do no harm.
     """
-    cursor = CURSOR_FILE.read_text() if CURSOR_FILE.exists() else ""
+    cursor = CURSOR_FILE.read_text().strip() if CURSOR_FILE.exists() else ""
     deadline = time.monotonic() + WATCH_SECONDS
     while True:
-        request, left = WatchEventsRequest(cursor=cursor), deadline - time.monotonic()
+        request = WatchEventsRequest(cursor=cursor, checkpoints=True)
+        left = deadline - time.monotonic()
         try:
             for reply in client.WatchEvents(request, timeout=left, metadata=METADATA):
-                is_done = handle(reply.event)
-                cursor = reply.event.cursor
+                is_done = reply.HasField("event") and handle(reply.event)
+                cursor = reply.checkpoint or reply.event.cursor
                 save_cursor(cursor)
                 if is_done:
                     return
@@ -115,11 +127,11 @@ def follow_events(client: PaymentServiceStub, handle: Callable[[Event], bool]) -
                 # A sandbox without --data-dir has a new store at each start.
                 print("The saved cursor is of another store: starting from the oldest event")
                 cursor = ""
-            elif error.code() == grpc.StatusCode.UNAVAILABLE:
-                print("The stream broke: resuming")
-                time.sleep(1)
-            else:
+                continue
+            if not is_unavailable(error):
                 raise
+        print("The stream broke: resuming")
+        time.sleep(1)
 
 
 def show_error_details(client: PaymentServiceStub) -> None:
@@ -151,9 +163,19 @@ def create_payment(client: PaymentServiceStub, order_id: str, attempt: int) -> P
 
 
 def pay_at_the_till(payment: Payment) -> None:
-    """The sandbox's control API stands in for the payer."""
-    url = f"{SANDBOX_URL}/control/{payment.account}/payments/{payment.provider_payment_id}/pay"
-    build_opener(ProxyHandler({})).open(url, data=b"{}", timeout=CALL_SECONDS).close()
+    """The sandbox's control API stands in for the payer, whatever you have named the account."""
+    opener = build_opener(ProxyHandler({}))
+    try:
+        with opener.open(f"{SANDBOX_URL}/control/ledger", timeout=CALL_SECONDS) as reply:
+            simulated = json.load(reply)["payments"]
+    except OSError:
+        simulated = []
+    for known in simulated:
+        if known["provider_payment_id"] == payment.provider_payment_id:
+            path = f"{known['account']}/payments/{payment.provider_payment_id}/pay"
+            opener.open(f"{SANDBOX_URL}/control/{path}", data=b"{}", timeout=CALL_SECONDS).close()
+            return
+    print(f"No sandbox at {SANDBOX_URL} has this payment: pay it in the provider's test system")
 
 
 def deliver_once(payment: Payment) -> None:

@@ -15,20 +15,34 @@ import {
 import { type Payment, PaymentStatus } from "./gen/tillway/v1/payment_pb.js";
 import { PaymentService } from "./gen/tillway/v1/payment_service_pb.js";
 
-const SERVICE_URL = process.env.TILLWAY_URL ?? "http://127.0.0.1:50051";
+const CA_FILE = process.env.TILLWAY_CA;
+const ADDRESS = process.env.TILLWAY_URL ?? "127.0.0.1:50051";
+const SERVICE_URL = ADDRESS.includes("://")
+  ? ADDRESS
+  : `${CA_FILE ? "https" : "http"}://${ADDRESS}`;
 const SANDBOX_URL = process.env.TILLWAY_SANDBOX_URL ?? "http://127.0.0.1:8099";
-const TOKEN = process.env.TILLWAY_TOKEN;
+const TOKEN = readToken(process.env.TILLWAY_TOKEN ?? "");
 const CURSOR_FILE = "tillway.cursor";
 const DELIVERIES = "delivered";
 const MAX_ATTEMPTS = 5;
 const CALL_MS = 30_000;
 const WATCH_MS = 120_000;
 
+/** The setting is the token itself, or `file:` and the path of a file that holds it. */
+function readToken(setting: string): string {
+  const path = setting.match(/^file:(.*)/)?.[1];
+  return (path === undefined ? setting : readFileSync(path, "utf8")).trim();
+}
+
 const authorize: Interceptor = (next) => (request) => {
   if (TOKEN) request.header.set("authorization", `Bearer ${TOKEN}`);
   return next(request);
 };
-const connection = new Http2SessionManager(SERVICE_URL);
+const connection = new Http2SessionManager(
+  SERVICE_URL,
+  {},
+  CA_FILE ? { ca: readFileSync(CA_FILE) } : {},
+);
 const client = createClient(
   PaymentService,
   createGrpcTransport({
@@ -45,7 +59,7 @@ const badFields = (error: ConnectError) =>
 /** Connect gives a broken connection several codes. Tillway's own errors all carry ErrorInfo. */
 const isUnavailable = (error: ConnectError) =>
   error.code === Code.Unavailable ||
-  ([Code.Aborted, Code.Canceled, Code.Internal].includes(error.code) &&
+  ([Code.Aborted, Code.Canceled, Code.Internal, Code.Unknown, Code.DataLoss].includes(error.code) &&
     error.findDetails(ErrorInfoSchema).length === 0);
 
 /** Repeats a call. That is safe as long as it sends the same key and request each time. */
@@ -76,17 +90,17 @@ function saveCursor(cursor: string): void {
  * A crash before the cursor is saved repeats an event, so handling one twice must do no harm.
  */
 async function followEvents(handle: (payment: Payment) => Promise<boolean>): Promise<void> {
-  let cursor = existsSync(CURSOR_FILE) ? readFileSync(CURSOR_FILE, "utf8") : "";
+  let cursor = existsSync(CURSOR_FILE) ? readFileSync(CURSOR_FILE, "utf8").trim() : "";
   const deadline = AbortSignal.timeout(WATCH_MS);
   while (!deadline.aborted) {
     const stream = new AbortController();
     try {
       // Connect's own timeout would keep the process alive after the loop has been left.
       const options = { timeoutMs: 0, signal: AbortSignal.any([deadline, stream.signal]) };
-      for await (const { event } of client.watchEvents({ cursor }, options)) {
-        if (!event?.payment) continue;
-        const isDone = await handle(event.payment);
-        cursor = event.cursor;
+      const request = { cursor, checkpoints: true };
+      for await (const { event, checkpoint } of client.watchEvents(request, options)) {
+        const isDone = event?.payment && (await handle(event.payment));
+        cursor = event?.cursor ?? checkpoint;
         saveCursor(cursor);
         if (isDone) return;
       }
@@ -96,15 +110,14 @@ async function followEvents(handle: (payment: Payment) => Promise<boolean>): Pro
         // A sandbox without --data-dir has a new store at each start.
         console.log("The saved cursor is of another store: starting from the oldest event");
         cursor = "";
-      } else if (isUnavailable(error)) {
-        console.log("The stream broke: resuming");
-        await sleep(1000);
-      } else {
-        throw error;
+        continue;
       }
+      if (!isUnavailable(error)) throw error;
     } finally {
       stream.abort();
     }
+    console.log("The stream broke: resuming");
+    await sleep(1000);
   }
   throw new ConnectError("the awaited event did not come", Code.DeadlineExceeded);
 }
@@ -141,9 +154,22 @@ async function createPayment(orderId: string, attempt: number): Promise<Payment>
   return payment;
 }
 
-/** The sandbox's control API stands in for the payer. */
-async function payAtTheTill({ account, providerPaymentId }: Payment): Promise<void> {
-  const url = `${SANDBOX_URL}/control/${account}/payments/${providerPaymentId}/pay`;
+/** The sandbox's control API stands in for the payer, whatever you have named the account. */
+async function payAtTheTill({ providerPaymentId }: Payment): Promise<void> {
+  type Ledger = { payments: { account: string; provider_payment_id: string }[] };
+  const ledger = await fetch(`${SANDBOX_URL}/control/ledger`, {
+    signal: AbortSignal.timeout(CALL_MS),
+  })
+    .then((reply) => reply.json() as Promise<Ledger>)
+    .catch(() => undefined);
+  const known = ledger?.payments.find((it) => it.provider_payment_id === providerPaymentId);
+  if (!known) {
+    console.log(
+      `No sandbox at ${SANDBOX_URL} has this payment: pay it in the provider's test system`,
+    );
+    return;
+  }
+  const url = `${SANDBOX_URL}/control/${known.account}/payments/${providerPaymentId}/pay`;
   const reply = await fetch(url, { method: "POST", signal: AbortSignal.timeout(CALL_MS) });
   const text = await reply.text();
   if (!reply.ok) throw new Error(`The sandbox refused: ${text}`);

@@ -56,7 +56,7 @@ class Sandbox:
                 self.control("api/ListAccounts", {})
         except OSError:
             return False
-        return (self.directory / "tillway.toml").exists()
+        return True
 
     def control(self, path: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
         """Without a body it reads."""
