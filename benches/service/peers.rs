@@ -81,6 +81,7 @@ fn forwarder(url: &'static str) -> Router {
             reference: request.reference,
             provider_payment_id: reply["id"].as_str().unwrap().to_owned(),
             next_action: Some(v1::NextAction {
+                three_d_secure: None,
                 action: Some(v1::next_action::Action::Redirect(v1::Redirect { url })),
             }),
             ..Default::default()

@@ -17,8 +17,10 @@ use crate::runtime::net::cause::root_cause;
 use crate::runtime::net::server_verifier::{Check, Verifier};
 use crate::runtime::net::tls::{crypto, read_certificates};
 use crate::runtime::text_file;
+use crate::v1::payment_service_client::PaymentServiceClient;
 
 pub(super) type AuthenticatedChannel = InterceptedService<Channel, Bearer>;
+pub(super) type Client = PaymentServiceClient<AuthenticatedChannel>;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]

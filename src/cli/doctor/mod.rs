@@ -7,6 +7,7 @@ mod report;
 mod service;
 mod trial;
 mod trial_answers;
+mod trial_args;
 mod trial_order;
 
 use std::path::PathBuf;
@@ -15,7 +16,8 @@ use std::sync::Arc;
 use self::recorder::Recorder;
 use self::report::Report;
 use self::service::RunningService;
-use self::trial::{Trial, TrialArgs};
+use self::trial::Trial;
+use self::trial_args::TrialArgs;
 use super::config_args::ConfigArgs;
 use super::output::{say, warn};
 use super::remote::Remote;
@@ -59,7 +61,7 @@ pub(super) async fn run(args: DoctorArgs) -> Result<(), String> {
     let mut outcome = Ok(());
     if let (Some(_), [account]) = (&args.trial.account, &accounts[..]) {
         let mut trial = Trial::new(account, &args.trial, &service, system.clock.clone());
-        outcome = if report.fault_count() > 0 && !args.trial.resumes() {
+        outcome = if report.fault_count() > 0 && args.trial.resume.is_none() {
             Err("no payment was made, because an answer above is NO: fix that first".to_owned())
         } else {
             trial.run(&args.remote).await

@@ -8,23 +8,23 @@ use tokio::time::{Instant, sleep};
 use tonic::{Code, Status as GrpcStatus};
 
 use super::prompt::ask;
-use super::service::RunningService;
+use super::service::{NotificationCounts, RunningService};
 use super::trial_answers::{
     self as answers, NOTIFICATION_VERIFIES, PAYMENT_SUCCEEDS, REFUND_SUCCEEDS,
 };
-use super::trial_order::{Draft, choose, money_json, parse_field, parse_method};
+use super::trial_args::TrialArgs;
+use super::trial_order::{Draft, ask_for_optional_fields, choose, money_json};
 use crate::cli::output::say;
-use crate::cli::payments::{describe_next_step, parse_amount};
-use crate::cli::remote::{AuthenticatedChannel, Remote, explain};
+use crate::cli::payments::describe_next_step;
+use crate::cli::remote::{Client, Remote, explain};
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
+use crate::domain::payment::OperationKind;
 use crate::engine::accounts::AccountConfig;
 use crate::providers::diagnosis::Answer;
 use crate::runtime::clock::Clock;
 use crate::v1::payment_service_client::PaymentServiceClient;
-use crate::v1::{self, OperationKind, OperationState, Payment, PaymentStatus};
-
-type Client = PaymentServiceClient<AuthenticatedChannel>;
+use crate::v1::{self, OperationState, Payment, PaymentStatus};
 
 /// Marks trial payments, so that `--resume` cannot refund a customer's payment.
 const REFERENCE: &str = "tillway doctor";
@@ -33,43 +33,6 @@ const POLL: Duration = Duration::from_millis(250);
 const NOTIFICATION_WAIT: Duration = Duration::from_secs(30);
 /// How often one request is sent, counting corrections by the operator and retries.
 const MAX_TRIES: u32 = 10;
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Trial payment")]
-pub(super) struct TrialArgs {
-    /// Also make one real payment at this account, and refund it
-    #[arg(long = "payment", value_name = "ACCOUNT")]
-    pub(super) account: Option<String>,
-    /// Such as cash_barcode, card_form or wallet_redirect [default: one that the account takes]
-    #[arg(long, requires = "account", value_parser = parse_method)]
-    method: Option<MethodKind>,
-    /// Such as "2.00 EUR" [default: one unit of a currency that the account takes]
-    #[arg(long, requires = "account", value_parser = parse_amount)]
-    amount: Option<Money>,
-    /// How much of it to refund [default: all]
-    #[arg(long, value_name = "AMOUNT", requires = "account", value_parser = parse_amount)]
-    refund: Option<Money>,
-    /// A text field of CreatePayment, such as customer.email=me@example.com; you are asked for
-    /// those that are missing
-    #[arg(long = "set", value_name = "FIELD=VALUE", requires = "account", value_parser = parse_field)]
-    fields: Vec<(String, String)>,
-    /// How long to wait for each step
-    #[arg(long, value_name = "SECONDS", default_value_t = 900, requires = "account")]
-    wait: u32,
-    /// Go on with the trial payment of an earlier run
-    #[arg(long, value_name = "PAYMENT_ID", requires = "account")]
-    #[arg(conflicts_with_all = ["method", "amount", "fields"])]
-    resume: Option<String>,
-    /// Ask nothing, not even for confirmation
-    #[arg(long, requires = "account")]
-    yes: bool,
-}
-
-impl TrialArgs {
-    pub(super) fn resumes(&self) -> bool {
-        self.resume.is_some()
-    }
-}
 
 pub(super) struct Trial<'a> {
     account: &'a AccountConfig,
@@ -105,10 +68,8 @@ impl<'a> Trial<'a> {
             }
             None => self.create(client).await?,
         };
-        let advice = format!(
-            "To go on with it later: tillway doctor --payment {} --resume {}",
-            self.account.name, payment.id
-        );
+        let command = self.args.resume_command(&self.account.name, &payment.id);
+        let advice = format!("To go on with it later: {command}");
         say(format_args!("The payment is {}. {advice}", payment.id));
         self.list_questions();
 
@@ -162,7 +123,7 @@ impl<'a> Trial<'a> {
 
     fn confirm(&self, method: MethodKind, amount: Money) -> Result<(), String> {
         let operations = self.account.adapter.capabilities().operations_for(method);
-        let refund = if operations.contains(&crate::domain::payment::OperationKind::Refund) {
+        let refund = if operations.contains(&OperationKind::Refund) {
             format!("Tillway then refunds {}.", self.args.refund.unwrap_or(amount))
         } else {
             "This account cannot refund it.".to_owned()
@@ -212,11 +173,12 @@ impl<'a> Trial<'a> {
         is_done: impl Fn(&Payment) -> bool,
     ) -> Result<Payment, String> {
         let deadline = Instant::now() + self.wait_limit();
-        let mut shown = None;
+        let mut shown = String::new();
         while !is_done(&payment) && Instant::now() < deadline {
-            if payment.next_action.is_some() && shown != payment.next_action {
-                say(format_args!("Now pay it. {}", describe_next_step(&payment)));
-                shown.clone_from(&payment.next_action);
+            let step = describe_next_step(&payment);
+            if !step.is_empty() && step != shown {
+                say(format_args!("Now pay it. {step}"));
+                shown = step;
             }
             sleep(POLL).await;
             match get(client, &payment.id).await {
@@ -232,7 +194,7 @@ impl<'a> Trial<'a> {
         Duration::from_secs(self.args.wait.into())
     }
 
-    async fn wait_for_notification(&mut self, before: Option<super::service::NotificationCounts>) {
+    async fn wait_for_notification(&mut self, before: Option<NotificationCounts>) {
         let deadline = Instant::now() + NOTIFICATION_WAIT.min(self.wait_limit());
         loop {
             let now = self.service.notification_counts(&self.account.name).await;
@@ -253,8 +215,7 @@ impl<'a> Trial<'a> {
             let method = answers::trial_payment(&payment).map(|trial| trial.method);
             let capabilities = self.account.adapter.capabilities();
             let operations = method.map(|method| capabilities.operations_for(method));
-            let refund = crate::domain::payment::OperationKind::Refund;
-            if !operations.is_some_and(|operations| operations.contains(&refund)) {
+            if !operations.is_some_and(|operations| operations.contains(&OperationKind::Refund)) {
                 self.note(REFUND_SUCCEEDS.unanswered("The account's settings allow no refund"));
                 return Ok(());
             }
@@ -275,7 +236,7 @@ impl<'a> Trial<'a> {
         }
         let has_ended = |payment: &Payment| {
             !payment.operations.iter().any(|operation| {
-                operation.kind() == OperationKind::Refund
+                operation.kind() == v1::OperationKind::Refund
                     && matches!(
                         operation.state(),
                         OperationState::Pending | OperationState::Unknown
@@ -314,20 +275,6 @@ impl<'a> Trial<'a> {
             Some(known) if known.is_yes.is_some() && answer.is_yes.is_none() => {}
             Some(known) => *known = answer,
             None => self.answers.push(answer),
-        }
-    }
-}
-
-/// The service does not insist on these fields, but the trial shows more with them.
-fn ask_for_optional_fields(draft: &mut Draft, method: MethodKind) {
-    let mut optional = vec![("customer.email", "Your e-mail address, to which a refund may go:")];
-    if method == MethodKind::CashBarcode {
-        let question = "The country where you will pay, such as AT, or nothing for a web page:";
-        optional.push(("cash_barcode.country", question));
-    }
-    for (path, question) in optional {
-        if !draft.fields.contains_key(path) {
-            draft.fields.insert(path.to_owned(), ask(question).unwrap_or_default());
         }
     }
 }

@@ -120,3 +120,17 @@ fn slot<'a>(json: &'a mut Value, path: &str) -> Option<&'a mut Value> {
 pub(super) fn money_json(money: Money) -> Value {
     json!({ "minor_units": money.minor(), "currency": money.currency().code() })
 }
+
+/// The service does not insist on these fields, but the trial shows more with them.
+pub(super) fn ask_for_optional_fields(draft: &mut Draft, method: MethodKind) {
+    let mut optional = vec![("customer.email", "Your e-mail address, to which a refund may go:")];
+    if method == MethodKind::CashBarcode {
+        let question = "The country where you will pay, such as AT, or nothing for a web page:";
+        optional.push(("cash_barcode.country", question));
+    }
+    for (path, question) in optional {
+        if !draft.fields.contains_key(path) {
+            draft.fields.insert(path.to_owned(), ask(question).unwrap_or_default());
+        }
+    }
+}
