@@ -67,6 +67,8 @@ pub(super) struct Notifier {
     lost: Mutex<BTreeSet<String>>,
     /// The notifications that a fault dropped. The service had no chance to take these.
     dropped: Mutex<Vec<Occurrence>>,
+    /// When a notification was sent again because the service was down or could not store it.
+    retried: Mutex<Vec<Occurrence>>,
 }
 
 impl Notifier {
@@ -86,6 +88,7 @@ impl Notifier {
             log: Mutex::default(),
             lost: Mutex::default(),
             dropped: Mutex::default(),
+            retried: Mutex::default(),
         })
     }
 
@@ -99,6 +102,10 @@ impl Notifier {
 
     pub(super) fn dropped(&self) -> Vec<Occurrence> {
         lock(&self.dropped).clone()
+    }
+
+    pub(super) fn retried(&self) -> Vec<Occurrence> {
+        lock(&self.retried).clone()
     }
 
     fn push(&self, notification: OutgoingNotification, due: Timestamp, stage: DeliveryStage) {
@@ -177,11 +184,20 @@ impl Notifier {
             .filter_map(|(name, value)| Some((name.parse().ok()?, value.parse().ok()?)))
             .collect();
         let request = HttpRequest { method, url, headers, body: notification.body.clone().into() };
-        let reply = self.transport.send(request).await;
-        let is_acknowledged = reply.is_ok_and(|reply| reply.status == 200);
+        let status = self.transport.send(request).await.ok().map(|reply| reply.status);
         match notification.retries.pop_front() {
-            _ if is_acknowledged => {}
-            Some(pause) => self.push(notification, self.clock.now() + pause, DeliveryStage::Retry),
+            _ if status == Some(200) => {}
+            Some(pause) => {
+                let due = self.clock.now() + pause;
+                if matches!(status, None | Some(503)) {
+                    let provider_payment_id = notification.provider_payment_id.clone();
+                    let mut retried = lock(&self.retried);
+                    if retried.len() < MAX_QUEUED {
+                        retried.push(Occurrence { provider_payment_id, time: due.to_string() });
+                    }
+                }
+                self.push(notification, due, DeliveryStage::Retry);
+            }
             None => _ = lock(&self.lost).insert(notification.provider_payment_id),
         }
     }

@@ -90,6 +90,8 @@ pub(super) struct ProviderRecord {
     pub(super) movements: Vec<Movement>,
     /// When a fault dropped one of its notifications.
     pub(super) drops: Vec<Millis>,
+    /// When one of its notifications was sent again after a crash or a store error.
+    pub(super) retries: Vec<Millis>,
 }
 
 impl ProviderRecord {
@@ -122,15 +124,15 @@ pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, 
     };
     let endings = times("endings");
     let drops = times("dropped");
+    let retries = times("retried");
     let our_id = |entry: &Value| format!("pmt_{}", text(&entry["reference"]));
 
     let mut records = BTreeMap::<String, ProviderRecord>::new();
     for order in all("payments") {
-        records
-            .entry(our_id(order))
-            .or_default()
-            .drops
-            .extend(drops(&text(&order["provider_payment_id"])));
+        let id = text(&order["provider_payment_id"]);
+        let record = records.entry(our_id(order)).or_default();
+        record.drops.extend(drops(&id));
+        record.retries.extend(retries(&id));
     }
     for moved in all("movements") {
         let transaction = text(&moved["provider_payment_id"]);

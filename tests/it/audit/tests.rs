@@ -241,6 +241,16 @@ fn money_that_shows_late_is_found() {
         *time = ledger_time(parse_time(time) - 600_000);
     };
     assert_eq!(failed_checks(paid_earlier), [Check::Time]);
+
+    // Only the wait for a notification that faults have hit again and again does not count.
+    let with_retries = |count: usize| {
+        failed_checks(|records| {
+            records.ledger["retried"] = json!(vec![movements(records)[0].clone(); count]);
+            paid_earlier(records);
+        })
+    };
+    assert_eq!(with_retries(1), [Check::Time]);
+    assert_eq!(with_retries(2), []);
 }
 
 #[test]

@@ -29,7 +29,11 @@ pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Mil
         let is_disturbed = disturbances
             .iter()
             .any(|during| during.from <= *shown && moved.time <= during.until + AFTERMATH);
-        (!is_disturbed && subject.provider.drops.is_empty()).then_some((shown - moved.time).max(0))
+        // If faults have hit a notification twice or more, it is the provider that decides the wait.
+        let retries =
+            subject.provider.retries.iter().filter(|at| (moved.time..=*shown).contains(at));
+        let since = retries.skip(1).max().unwrap_or(&moved.time);
+        (!is_disturbed && subject.provider.drops.is_empty()).then_some((shown - since).max(0))
     };
     subject.provider.movements.iter().filter_map(delay).collect()
 }
