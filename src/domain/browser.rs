@@ -4,6 +4,7 @@ use oxilangtag::LanguageTag;
 
 /// The longest language tag that 3-D Secure carries.
 const MAX_TAG_LENGTH: usize = 8;
+const NOT_A_TAG: &str = "must be a BCP 47 language tag, such as de-AT";
 const COLOR_DEPTHS: [i32; 8] = [1, 4, 8, 15, 16, 24, 32, 48];
 
 /// The first tag of an `Accept-Language` header, or the tag of a locale such as `de_AT.UTF-8`.
@@ -17,7 +18,7 @@ pub(crate) fn parse_language_tag(text: &str) -> Result<String, &'static str> {
     let Some(tag) = first_tag(text) else {
         // The card's bank only compares it with earlier payments, so it need not mean anything.
         let fits = text.chars().count() <= MAX_TAG_LENGTH && !text.contains(char::is_control);
-        return fits.then(|| text.to_owned()).ok_or("must be a BCP 47 language tag, such as de-AT");
+        return fits.then(|| text.to_owned()).ok_or(NOT_A_TAG);
     };
     let mut subtags = Vec::from_iter(tag.as_str().split('-'));
     let is_too_long = |subtags: &[&str]| subtags.join("-").len() > MAX_TAG_LENGTH;
@@ -27,7 +28,7 @@ pub(crate) fn parse_language_tag(text: &str) -> Result<String, &'static str> {
     {
         subtags.pop();
     }
-    Ok(subtags.join("-"))
+    Some(subtags.join("-")).filter(|tag| tag.len() > 1).ok_or(NOT_A_TAG)
 }
 
 /// The ISO 639-1 code, in lower case, of a language or of a tag such as `en-GB`.
@@ -61,6 +62,7 @@ mod tests {
             assert_eq!(parse_language_tag(text).as_deref(), Ok(expected));
         }
         assert!(parse_language_tag("Deutsch (Österreich)").is_err());
+        assert!(parse_language_tag("x-klingon").is_err());
     }
 
     #[test]

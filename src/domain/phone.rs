@@ -1,5 +1,6 @@
 //! Phone numbers, as people write them at home and abroad.
 
+use phonenumber::metadata::DATABASE;
 use phonenumber::{Mode, PhoneNumber, country};
 use serde::Serialize;
 
@@ -37,17 +38,28 @@ impl Phone {
             let known = may_have_trunk_zero.then(|| valid(None, &format!("+{international}")));
             return known.flatten().map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
         }
-        let home = home.and_then(|code| code.parse::<country::Id>().ok());
-        let national = home.and_then(|home| valid(Some(home), &digits));
+        let has_area_code = text.starts_with('(');
+        let national = home.and_then(|home| valid_nationally(home, &digits));
         let international = literal.as_ref().and_then(|phone| valid(None, phone.as_str()));
         match (national, international) {
+            (Some(national), _) if has_area_code => Ok(national.into()),
             (Some(national), Some(international)) if !is_clear(&national, &international) => {
                 Err(AMBIGUOUS)
             }
             (_, Some(number)) | (Some(number), None) => Ok(number.into()),
-            // Brackets hold an area code, which must not pass for a country code.
-            (None, None) => literal.filter(|_| !text.starts_with('(')).ok_or(NEEDS_COUNTRY_CODE),
+            (None, None) => literal.filter(|_| !has_area_code).ok_or(NEEDS_COUNTRY_CODE),
         }
+    }
+
+    /// Like [`Phone::parse_in`], for a number that is to be billed. If it has no `+`, and is valid
+    /// neither way, its first digits must not pass for the code of a foreign country.
+    pub(crate) fn parse_billed(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
+        let phone = Self::parse_in(text, home)?;
+        let is_marked = text.contains('+') || plain(text).starts_with("00");
+        let is_at_home = home.and_then(calling_code).is_none_or(|code| phone.0.starts_with(&code));
+        (is_marked || is_at_home || valid(None, &phone.0).is_some())
+            .then_some(phone)
+            .ok_or(NEEDS_COUNTRY_CODE)
     }
 
     /// Takes the digits for an international number, whether or not there is such a number.
@@ -74,6 +86,18 @@ fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
     let is_number = is_digits(text.strip_prefix('+').unwrap_or(text), 4..=18);
     let number = is_number.then(|| phonenumber::parse(home, text).ok())??;
     number.is_valid().then_some(number)
+}
+
+/// Such as `+43` for `AT`.
+fn calling_code(country: &str) -> Option<String> {
+    Some(format!("+{}", DATABASE.by_id(country)?.country_code()))
+}
+
+/// The library takes any leading digits that equal the country's own code for that code. But in
+/// India, for one, a mobile number can begin with 91. So the code is also put in front.
+fn valid_nationally(country: &str, digits: &str) -> Option<PhoneNumber> {
+    valid(Some(country.parse().ok()?), digits)
+        .or_else(|| valid(None, &(calling_code(country)? + digits)))
 }
 
 /// Digits that begin with the code of the payer's own country are taken as international. Where
@@ -118,6 +142,12 @@ mod tests {
             ("020 7946 0958", "GB", "+442079460958"),
             ("06 6988 4857", "IT", "+390669884857"),
             ("8 (912) 345-67-89", "RU", "+79123456789"),
+            ("91234 56789", "IN", "+919123456789"),
+            ("393 123 4567", "IT", "+393931234567"),
+            ("701 123 4567", "KZ", "+77011234567"),
+            ("45 12 34 56", "DK", "+4545123456"),
+            ("(55) 99123-4567", "BR", "+5555991234567"),
+            ("(479) 234-5678", "US", "+14792345678"),
             ("043 201 234", "XK", "+38343201234"),
         ] {
             assert_eq!(read(text, home).as_deref(), Ok(expected), "{text} in {home}");
@@ -129,6 +159,16 @@ mod tests {
         // It is a number in Arkansas, and a mobile number in Norway.
         assert_eq!(read("479 234 5678", "US"), Err(AMBIGUOUS));
         assert_eq!(read("479 234 5678", "").as_deref(), Ok("+4792345678"));
+    }
+
+    #[test]
+    fn a_mistyped_national_number_is_not_billed_abroad() {
+        for (text, home) in [("555-0123", "US"), ("415 555 012", "US"), ("612 34 56 7", "ES")] {
+            assert!(Phone::parse_billed(text, Some(home)).is_err(), "{text}");
+        }
+        for text in ["+999 1234 5678", "436601234567", "1 555 555 0123"] {
+            assert!(Phone::parse_billed(text, Some("US")).is_ok(), "{text}");
+        }
     }
 
     #[test]

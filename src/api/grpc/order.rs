@@ -37,7 +37,9 @@ impl FieldParser {
         let account = self.account(&request.account);
         let reference = self.line("reference", &request.reference, 255);
         let description = self.text("description", &request.description, 1000);
-        let customer = self.customer(request.customer.as_ref().unwrap_or(&Default::default()));
+        let bills_phone = matches!(method, Some(Method::MobileSms));
+        let customer =
+            self.customer(request.customer.as_ref().unwrap_or(&Default::default()), bills_phone);
         let capture_mode =
             self.choice("capture_mode", request.capture_mode).unwrap_or(CaptureMode::Automatic);
         let success_url = self.return_url("return_urls.success", &urls.success);
@@ -172,12 +174,12 @@ impl FieldParser {
         }
     }
 
-    fn customer(&mut self, customer: &v1::Customer) -> Customer {
+    fn customer(&mut self, customer: &v1::Customer, bills_phone: bool) -> Customer {
         let address = customer.address.clone().unwrap_or_default();
         let country = self.optional("customer.address.country", &address.country, Country::parse);
         let home = country.as_ref().map(Country::as_str);
-        let phone =
-            self.optional("customer.phone", &customer.phone, |it| Phone::parse_in(it, home));
+        let parse_phone = if bills_phone { Phone::parse_billed } else { Phone::parse_in };
+        let phone = self.optional("customer.phone", &customer.phone, |it| parse_phone(it, home));
         let ip_address = self.optional("customer.ip_address", &customer.ip_address, parse_ip);
         let postal_code = self.code(&address.postal_code);
         Customer {
