@@ -119,7 +119,7 @@ fn read_one(
     Some(AccountConfig {
         name: name.to_owned(),
         former_names,
-        provider: provider.name,
+        provider,
         adapter: (provider.build)(section, http, environment.random.clone())?,
         base_url: base_url?,
         route,

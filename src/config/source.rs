@@ -21,13 +21,16 @@ impl ConfigSource {
         Config::parse(&text, &self.path, self.flags, self.purpose, environment)
     }
 
-    /// Whether the file can be read again. A pipe cannot.
-    pub(crate) fn is_file(&self) -> bool {
-        self.path.is_file()
+    /// Fails if the file cannot be read again. A pipe is empty the second time, or blocks.
+    pub(crate) fn check_is_file(&self) -> Result<(), String> {
+        let why = || format!("{} is missing, or is not a regular file", self.path.display());
+        self.path.is_file().then_some(()).ok_or_else(why)
     }
 
     /// Equals [`Config::digest`] as long as neither the file nor a secret's file has changed.
     pub(crate) fn digest(&self) -> Digest {
-        Config::peek(&self.path, |top| top.digest()).unwrap_or_else(|why| Digest::of_text(&why))
+        let digest =
+            self.check_is_file().and_then(|()| Config::peek(&self.path, |top| top.digest()));
+        digest.unwrap_or_else(|why| Digest::of_text(&why))
     }
 }

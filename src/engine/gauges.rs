@@ -12,6 +12,7 @@ use super::polling::Orphans;
 use super::tasks::Tasks;
 use crate::domain::time::DAY;
 use crate::runtime::clock::Clock;
+use crate::runtime::mutex::lock;
 use crate::store::payment_record::Priority;
 use crate::store::records::Records;
 use crate::store::tables::notifications::NotificationTable;
@@ -82,7 +83,9 @@ impl Gauges {
         }
         let orphans = self.orphans.count().await?;
         METRICS.orphans.clear();
-        let configured = accounts.iter().map(|account| (account.name.clone(), 0));
+        let configured = accounts
+            .iter()
+            .map(|account| (account.name.clone(), lock(&account.foreign_payments).len()));
         for (name, count) in configured.chain(orphans) {
             METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
         }

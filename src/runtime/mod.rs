@@ -5,6 +5,7 @@ pub(crate) mod capacity;
 pub(crate) mod clock;
 pub(crate) mod cpu_pool;
 mod environment;
+pub(crate) mod file_thread;
 pub(crate) mod mutex;
 pub(crate) mod net;
 pub(crate) mod random;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::Notify;
-use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::core::Core;
+use crate::config::Config;
 use crate::config::source::ConfigSource;
 use crate::config::tls::Tls;
 use crate::runtime::Environment;
+use crate::runtime::file_thread::FileThreads;
 use crate::settings::Digest;
 use crate::telemetry::metrics::METRICS;
 
@@ -31,33 +32,30 @@ impl Reloader {
         for result in ["applied", "refused"] {
             METRICS.config_reloads.get_or_create(&[("result", result)]).inc_by(0);
         }
-        let is_file = self.source.is_file();
-        let this = Arc::new(self);
+        if self.source.check_is_file().is_err() {
+            // It came from a pipe, which is no change and no error.
+            taken = self.source.digest();
+        }
+        let threads = FileThreads::default();
         let mut last_seen = taken;
         loop {
             let is_requested = timeout(CHECK_PAUSE, requests.notified()).await.is_ok();
-            if !is_file {
-                if is_requested {
-                    report(Err("it came from a pipe, which cannot be read again".to_owned()));
-                }
-                continue;
-            }
-            let source = this.source.clone();
-            let Ok(seen) = spawn_blocking(move || source.digest()).await else { continue };
+            let source = self.source.clone();
+            let seen = threads.run(move || source.digest()).await.unwrap_or_default();
             if is_requested || (seen != taken && seen == last_seen) {
-                let this = this.clone();
-                taken = spawn_blocking(move || this.reload(seen)).await.unwrap_or(seen);
+                let loaded = self.load(&threads).await;
+                // The file may have changed again since it was seen.
+                taken = loaded.as_ref().map_or(seen, |config| config.digest);
+                report(loaded.and_then(|config| self.core.reconfigure(config)));
             }
             last_seen = seen;
         }
     }
 
-    /// Returns the digest of what it has read, which is `seen` unless the file has changed again.
-    fn reload(&self, seen: Digest) -> Digest {
-        let loaded = self.source.load(&self.environment);
-        let digest = loaded.as_ref().map_or(seen, |config| config.digest);
-        report(loaded.and_then(|config| self.core.reconfigure(config)));
-        digest
+    async fn load(&self, threads: &FileThreads) -> Result<Config, String> {
+        let source = self.source.clone();
+        let environment = self.environment.clone();
+        threads.run(move || source.check_is_file().and_then(|()| source.load(&environment))).await?
     }
 }
 
@@ -81,10 +79,11 @@ fn report(outcome: Result<Vec<&'static str>, String>) {
 /// Keeps a listener's certificate up to date, and reports what is wrong with it once. It never
 /// returns.
 pub(super) async fn renew_certificate(tls: Arc<Tls>) {
+    let threads = FileThreads::default();
     let mut reported = None;
     loop {
         let renewing = tls.clone();
-        let refusal = spawn_blocking(move || renewing.renew().err()).await.unwrap_or_default();
+        let refusal = threads.run(move || renewing.renew()).await.flatten().err();
         let expiry = i64::try_from(tls.expiry().millis() / 1000).unwrap_or(i64::MAX);
         METRICS.certificate_expiry.get_or_create(&[("table", tls.name)]).set(expiry);
         let trouble = Some((tls.fault(), refusal));

@@ -27,6 +27,9 @@ pub(crate) struct PaymentRecord {
     pub(crate) dispatch: Dispatch,
     #[serde(rename = "state")]
     pub(crate) adapter_state: AdapterState,
+    /// The provider that the payment was made at. A record that comes from format 1 lacks it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) provider: String,
     #[serde(skip)]
     pub(super) source: Source,
 }
@@ -44,6 +47,7 @@ impl PaymentRecord {
             state,
             dispatch,
             adapter_state: AdapterState::default(),
+            provider: String::new(),
             source: Source::default(),
         }
     }

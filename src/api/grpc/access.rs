@@ -118,6 +118,16 @@ impl Access {
         let new = Arc::new(grants(callers, &old));
         self.0.store(new.clone());
         for (hash, grant) in old.iter() {
+            let from = &*grant.caller().name;
+            if let Some(to) = new.get(hash).map(|now| &*now.caller().name).filter(|to| *to != from)
+            {
+                tracing::warn!(
+                    from,
+                    to,
+                    "a token now belongs to another caller, so a retry of one of its earlier requests \
+                     pays again: idempotency keys belong to the caller's name"
+                );
+            }
             for (scope, revoked) in &grant.scopes {
                 if same_token(&new, hash, grant.caller())
                     .is_none_or(|now| now.revocation(*scope).is_none())

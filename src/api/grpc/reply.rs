@@ -218,7 +218,7 @@ pub(super) fn account(account: &Account) -> v1::Account {
         offers().flat_map(|offer| offer.operations.iter().copied().chain([OperationKind::Create]));
     v1::Account {
         name: account.name.clone(),
-        provider: account.provider.to_owned(),
+        provider: account.provider.name.to_owned(),
         methods: distinct(offers().map(|offer| offer.method.number())),
         currencies: distinct(offers().map(|offer| offer.currency.into())),
         operations: distinct(operations.map(ProtoEnum::number)),

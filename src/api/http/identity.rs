@@ -6,6 +6,9 @@ use sha2::Sha256;
 /// The query parameter that holds the doctor's challenge.
 pub(crate) const CHALLENGE_PARAMETER: &str = "tillway_doctor";
 pub(crate) const CHALLENGE_BYTES: usize = 16;
+/// A challenge by POST repeats its query in its body and in its `Authorization` header, where
+/// providers put their signatures. This is the reply if it no longer does.
+pub(crate) const CHANGED: &str = "the challenge was changed on its way";
 
 /// Only a holder of the master key can give the answers, and they reveal nothing about that key.
 #[derive(Clone)]

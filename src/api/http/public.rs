@@ -7,12 +7,13 @@ use arc_swap::ArcSwap;
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::{Extension, Path, RawQuery, State};
-use axum::http::{HeaderMap, Request, StatusCode};
+use axum::http::header::AUTHORIZATION;
+use axum::http::{HeaderMap, Method, Request, StatusCode};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use ipnet::IpNet;
 
-use super::identity::Identity;
+use super::identity::{CHANGED, Identity};
 use crate::api::listener::Handler;
 use crate::domain::input::parse_ip;
 use crate::engine::Engine;
@@ -95,11 +96,16 @@ async fn notify(
     Extension(peer): Extension<SocketAddr>,
     Path(account): Path<String>,
     RawQuery(query): RawQuery,
+    method: Method,
     headers: HeaderMap,
     body: Bytes,
 ) -> Response {
     let query = query.unwrap_or_default();
     if let Some(proof) = identity.answer(&account, &query) {
+        let is_whole = body == query && headers.get(AUTHORIZATION).is_some_and(|it| it == &query);
+        if method == Method::POST && !is_whole {
+            return (StatusCode::BAD_REQUEST, Extension(Counted), CHANGED).into_response();
+        }
         let is_known = engine.accounts.get(&account).is_ok();
         let status = if is_known { StatusCode::OK } else { StatusCode::NOT_FOUND };
         return (status, Extension(Counted), proof).into_response();

@@ -55,7 +55,7 @@ pub(super) async fn run(args: DoctorArgs) -> Result<(), String> {
     for account in &accounts {
         let mut answers = connection::check(account, &recorder, &system).await;
         answers.push(service.check_notification_url(account).await);
-        let heading = format!("Account {} ({})", account.name, account.provider);
+        let heading = format!("Account {} ({})", account.name, account.provider.name);
         report.section(&heading, answers, recorder.take());
     }
     let mut outcome = Ok(());
@@ -74,11 +74,11 @@ pub(super) async fn run(args: DoctorArgs) -> Result<(), String> {
         Err(why) => warn(format_args!("{why}. Name another file with --transcript")),
     }
     outcome?;
-    match report.fault_count() {
-        0 if args.trial.account.is_some() => say("Nothing needs fixing."),
-        0 => say("Nothing needs fixing. To try a payment too, add --payment ACCOUNT."),
-        1 => return Err("one answer is NO: fix it, and run this again".to_owned()),
-        count => return Err(format!("{count} answers are NO: fix them, and run this again")),
+    say(report.verdict()?);
+    if args.trial.account.is_none() {
+        say(
+            "Some settings, such as the key for notifications, take a payment to check: add --payment ACCOUNT.",
+        );
     }
     Ok(())
 }

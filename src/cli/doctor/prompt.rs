@@ -14,3 +14,9 @@ pub(super) fn ask(question: &str) -> Option<String> {
     let length = tokio::task::block_in_place(read).ok()?;
     (length > 0).then(|| line.trim().to_owned())
 }
+
+/// Says what is about to happen, and returns whether the operator has typed `yes`.
+pub(super) fn confirm(what: &str) -> bool {
+    ask(&format!("{what}\nType yes to go on:"))
+        .is_some_and(|reply| reply.eq_ignore_ascii_case("yes"))
+}

@@ -21,7 +21,7 @@ const MAX_FIELDS: usize = 100;
 pub(super) struct Exchange {
     /// The method, the path without ids, the status, and the reply's fields without their values.
     pub(super) summary: String,
-    /// Why no reply came, if none did.
+    /// Why no reply came, or that the server failed.
     pub(super) failure: Option<String>,
     pub(super) provider_time: Option<Timestamp>,
     /// Our own time when the reply came.
@@ -78,7 +78,10 @@ impl Transport for Recording {
         };
         lock(&self.log).push(Exchange {
             summary: format!("{call} -> {outcome}"),
-            failure: result.as_ref().err().map(ToString::to_string),
+            failure: match &result {
+                Ok(reply) => (reply.status >= 500).then(|| format!("it got HTTP {}", reply.status)),
+                Err(error) => Some(error.to_string()),
+            },
             provider_time: result.as_ref().ok().and_then(stated_time),
             local_time: self.clock.now(),
         });

@@ -8,6 +8,7 @@ use crate::providers::diagnosis::Answer;
 pub(super) struct Report {
     transcript: String,
     fault_count: usize,
+    open_count: usize,
 }
 
 impl Report {
@@ -16,7 +17,7 @@ impl Report {
             "tillway doctor {}, {now}\nOf each reply, only the names and the types of its fields are kept.\n",
             env!("CARGO_PKG_VERSION")
         );
-        Self { transcript, fault_count: 0 }
+        Self { transcript, fault_count: 0, open_count: 0 }
     }
 
     /// The exchanges with the provider go only into the transcript.
@@ -25,6 +26,7 @@ impl Report {
             return;
         }
         self.fault_count += answers.iter().filter(|answer| is_fault(answer)).count();
+        self.open_count += answers.iter().filter(|answer| answer.is_yes.is_none()).count();
         let text = format!("\n{heading}{}", answers.iter().map(describe).collect::<String>());
         say(&text);
         self.transcript.extend([&text, "\n"]);
@@ -35,6 +37,17 @@ impl Report {
 
     pub(super) fn fault_count(&self) -> usize {
         self.fault_count
+    }
+
+    /// What the answers come to. It is an error if anything needs fixing.
+    pub(super) fn verdict(&self) -> Result<String, String> {
+        match (self.fault_count, self.open_count) {
+            (0, 0) => Ok("Nothing needs fixing.".to_owned()),
+            (0, 1) => Ok("No answer is NO, but one question stays open.".to_owned()),
+            (0, open) => Ok(format!("No answer is NO, but {open} questions stay open.")),
+            (1, _) => Err("one answer is NO: fix it, and run this again".to_owned()),
+            (faults, _) => Err(format!("{faults} answers are NO: fix them, and run this again")),
+        }
     }
 
     pub(super) fn transcript(&self) -> &str {

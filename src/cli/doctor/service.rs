@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use reqwest::header::HeaderMap;
+use reqwest::header::{AUTHORIZATION, HeaderMap};
 use url::Url;
 
-use crate::api::http::identity::{CHALLENGE_BYTES, CHALLENGE_PARAMETER, Identity};
+use crate::api::http::identity::{CHALLENGE_BYTES, CHALLENGE_PARAMETER, CHANGED, Identity};
 use crate::config::Config;
 use crate::engine::accounts::AccountConfig;
 use crate::providers::diagnosis::{Answer, Question};
@@ -27,6 +27,12 @@ static IS_READY: Question = Question {
     if_no: "Start `tillway serve` with this configuration, or read in its log why it is not ready",
     must_be_yes: true,
 };
+static HAS_TAKEN_THE_FILE: Question = Question {
+    text: "Has the service taken its configuration as it is now?",
+    if_no: "Its log says why not. Until it has, the answers below are about settings that it does \
+            not use",
+    must_be_yes: true,
+};
 static CERTIFICATES_ARE_VALID: Question = Question {
     text: "Are the service's own certificates valid now?",
     if_no: "Renew the certificate that is named above",
@@ -35,7 +41,7 @@ static CERTIFICATES_ARE_VALID: Question = Question {
 static IS_REACHED: Question = Question {
     text: "Does the account's notification URL reach this service?",
     if_no: "Set public_url to the address at which providers reach http_listen, and have your \
-            proxy pass /notifications/ on with its query",
+            proxy pass /notifications/ on with its method, query, body and Authorization header",
     must_be_yes: true,
 };
 
@@ -77,6 +83,16 @@ impl<'a> RunningService<'a> {
             Some(reply) => IS_READY.answer(false, format!("/readyz answers {}", reply.status())),
             None => IS_READY.answer(false, "Nothing answers at admin_listen"),
         });
+        if let Some(metrics) = self.metrics().await {
+            let is_set = |gauge: &str| metrics.contains(&format!("\ntillway_config_{gauge} 1\n"));
+            answers.push(if is_set("refused") {
+                HAS_TAKEN_THE_FILE.answer(false, "It refused the latest reload")
+            } else if is_set("restart_needed") {
+                HAS_TAKEN_THE_FILE.answer(false, "A changed setting waits for a restart")
+            } else {
+                HAS_TAKEN_THE_FILE.answer(true, "")
+            });
+        }
         if self.config.certificates().next().is_some() {
             let faults = Vec::from_iter(self.config.certificates().filter_map(|tls| tls.fault()));
             answers.push(CERTIFICATES_ARE_VALID.answer(faults.is_empty(), faults.join("; ")));
@@ -95,7 +111,7 @@ impl<'a> RunningService<'a> {
         let base = self.config.public_url_or(&local_url(self.config.listen.http));
         let url = format!("{}/notifications/{}?{query}", base.trim_end_matches('/'), account.name);
         let expected = self.identity.answer(&account.name, &query).unwrap_or_default();
-        let seen = match self.get(&url, account).await {
+        let seen = match self.challenge(&url, &query, account).await {
             Ok(HttpResponse { status: 200, body: Ok(body), .. }) if body == expected.as_bytes() => {
                 return IS_REACHED.answer(true, "");
             }
@@ -105,26 +121,40 @@ impl<'a> RunningService<'a> {
             Ok(HttpResponse { status: 404, .. }) => {
                 "It answers HTTP 404, as the service also does for an account that it lacks".into()
             }
+            Ok(HttpResponse { status: 400, body: Ok(body), .. }) if body == CHANGED.as_bytes() => {
+                "A proxy drops or changes the body or the Authorization header".to_owned()
+            }
             Ok(HttpResponse { status, .. }) => format!("It answers HTTP {status}"),
             Err(why) => format!("The call failed: {why}"),
         };
         IS_REACHED.answer(false, seen)
     }
 
-    /// Calls the public address by the way that the account's own calls leave this machine.
-    async fn get(&self, url: &str, account: &AccountConfig) -> Result<HttpResponse, String> {
+    /// Sends the challenge as the provider sends a notification, and by the way that the account's
+    /// own calls leave this machine.
+    async fn challenge(
+        &self,
+        url: &str,
+        query: &str,
+        account: &AccountConfig,
+    ) -> Result<HttpResponse, String> {
         let url = Url::parse(url).map_err(|error| error.to_string())?;
         let proxy = account.route.proxy.clone().filter(|_| !is_loopback(&url));
         let route = Route { is_https: url.scheme() == "https", timeout: TIMEOUT, proxy };
-        let request =
+        let mut request =
             HttpRequest { method: Method::GET, url, headers: HeaderMap::new(), body: Vec::new() };
+        if account.provider.notifies_by_post {
+            request.method = Method::POST;
+            request.headers.extend(query.parse().ok().map(|value| (AUTHORIZATION, value)));
+            request.body = query.into();
+        }
         let transport = self.environment.network.transport(&route)?;
         transport.send(request).await.map_err(|error| error.to_string())
     }
 
     /// `None` if the metrics cannot be read.
     pub(super) async fn notification_counts(&self, account: &str) -> Option<NotificationCounts> {
-        let metrics = self.ask_admin("/metrics").await?.text().await.ok()?;
+        let metrics = self.metrics().await?;
         let labelled = |metric: &str, label: &str, series: &str| {
             let start = format!("tillway_{metric}_total{{account=\"{account}\",{label}=\"");
             Some(series.strip_prefix(&start)?.strip_suffix("\"}")?.to_owned())
@@ -143,6 +173,10 @@ impl<'a> RunningService<'a> {
             }
         }
         Some(counts)
+    }
+
+    async fn metrics(&self) -> Option<String> {
+        self.ask_admin("/metrics").await?.text().await.ok()
     }
 
     async fn ask_admin(&self, path: &str) -> Option<reqwest::Response> {

@@ -7,7 +7,7 @@ use serde_json::json;
 use tokio::time::{Instant, sleep};
 use tonic::{Code, Status as GrpcStatus};
 
-use super::prompt::ask;
+use super::prompt::confirm;
 use super::service::{NotificationCounts, RunningService};
 use super::trial_answers::{
     self as answers, NOTIFICATION_VERIFIES, PAYMENT_SUCCEEDS, REFUND_SUCCEEDS,
@@ -15,7 +15,7 @@ use super::trial_answers::{
 use super::trial_args::TrialArgs;
 use super::trial_order::{Draft, ask_for_optional_fields, choose, money_json};
 use crate::cli::output::say;
-use crate::cli::payments::describe_next_step;
+use crate::cli::payments::{describe_next_step, parse_amount};
 use crate::cli::remote::{Client, Remote, explain};
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
@@ -26,8 +26,10 @@ use crate::runtime::clock::Clock;
 use crate::v1::payment_service_client::PaymentServiceClient;
 use crate::v1::{self, OperationState, Payment, PaymentStatus};
 
-/// Marks trial payments, so that `--resume` cannot refund a customer's payment.
 const REFERENCE: &str = "tillway doctor";
+/// The key in a trial payment's metadata that says how much of it to refund. `--resume` takes no
+/// payment without it.
+const REFUND_KEY: &str = "tillway_doctor_refund";
 const POLL: Duration = Duration::from_millis(250);
 /// How long after the payment its notification may still come.
 const NOTIFICATION_WAIT: Duration = Duration::from_secs(30);
@@ -59,6 +61,7 @@ impl<'a> Trial<'a> {
     pub(super) async fn run(&mut self, remote: &Remote) -> Result<(), String> {
         let client =
             &mut PaymentServiceClient::new(remote.connect_or(&self.service.grpc_url()).await?);
+        check_scopes(client).await?;
         let mut counts_before = self.service.notification_counts(&self.account.name).await;
         let payment = match &self.args.resume {
             Some(id) => {
@@ -68,8 +71,7 @@ impl<'a> Trial<'a> {
             }
             None => self.create(client).await?,
         };
-        let command = self.args.resume_command(&self.account.name, &payment.id);
-        let advice = format!("To go on with it later: {command}");
+        let advice = format!("To go on with it later, add --resume {} to this command", payment.id);
         say(format_args!("The payment is {}. {advice}", payment.id));
         self.list_questions();
 
@@ -96,16 +98,12 @@ impl<'a> Trial<'a> {
     async fn create(&self, client: &mut Client) -> Result<Payment, String> {
         let offers = &self.account.adapter.capabilities().offers;
         let (method, amount) = choose(offers, self.args.method, self.args.amount)?;
-        let fits = |refund: Money| {
-            refund.currency() == amount.currency() && (1..=amount.minor()).contains(&refund.minor())
-        };
-        if !self.args.refund.is_none_or(fits) {
-            return Err(format!("--refund must be above zero and at most {amount}"));
-        }
+        let refund = self.args.refund_of(amount, amount)?;
         let fixed = json!({
             "idempotency_key": hex::encode(rand::random::<[u8; 16]>()),
             "account": self.account.name,
             "reference": REFERENCE,
+            "metadata": { REFUND_KEY: refund.to_string() },
             "capture_mode": "CAPTURE_MODE_AUTOMATIC",
             "amount": money_json(amount),
             method.name(): {},
@@ -114,33 +112,34 @@ impl<'a> Trial<'a> {
         draft.fields.extend(self.args.fields.iter().cloned());
         draft.build::<v1::CreatePaymentRequest>()?;
         if !self.args.yes {
-            self.confirm(method, amount)?;
+            self.confirm(method, amount, refund)?;
             ask_for_optional_fields(&mut draft, method);
         }
         let send = async |request| Ok(client.create_payment(request).await?.into_inner().payment);
         self.send::<v1::CreatePaymentRequest>(draft, send).await
     }
 
-    fn confirm(&self, method: MethodKind, amount: Money) -> Result<(), String> {
+    fn confirm(&self, method: MethodKind, amount: Money, refund: Money) -> Result<(), String> {
         let operations = self.account.adapter.capabilities().operations_for(method);
         let refund = if operations.contains(&OperationKind::Refund) {
-            format!("Tillway then refunds {}.", self.args.refund.unwrap_or(amount))
+            format!("Tillway then refunds {refund}.")
         } else {
             "This account cannot refund it.".to_owned()
         };
         let question = format!(
             "\nThis makes a real {} payment of {amount} at {}, which you pay yourself. {refund} \
-             The provider may charge fees.\nType yes to go on:",
+             The provider may charge fees.",
             method.name(),
             self.account.base_url.host_str().unwrap_or_default(),
         );
-        let is_confirmed = ask(&question).is_some_and(|reply| reply.eq_ignore_ascii_case("yes"));
-        is_confirmed.then_some(()).ok_or("it was not confirmed, so no payment was made".to_owned())
+        confirm(&question)
+            .then_some(())
+            .ok_or("it was not confirmed, so no payment was made".to_owned())
     }
 
     async fn find_earlier(&self, client: &mut Client, id: &str) -> Result<Payment, String> {
         let payment = get(client, id).await.map_err(explain)?;
-        if payment.reference != REFERENCE || payment.account != self.account.name {
+        if !payment.metadata.contains_key(REFUND_KEY) || payment.account != self.account.name {
             return Err("--resume must name a trial payment of this account".to_owned());
         }
         Ok(payment)
@@ -212,27 +211,28 @@ impl<'a> Trial<'a> {
 
     async fn refund(&mut self, client: &mut Client, mut payment: Payment) -> Result<(), String> {
         if answers::refund_of(&payment).is_none() {
-            let method = answers::trial_payment(&payment).map(|trial| trial.method);
-            let capabilities = self.account.adapter.capabilities();
-            let operations = method.map(|method| capabilities.operations_for(method));
-            if !operations.is_some_and(|operations| operations.contains(&OperationKind::Refund)) {
+            let trial = answers::trial_payment(&payment).ok_or("the payment cannot be read")?;
+            let operations = self.account.adapter.capabilities().operations_for(trial.method);
+            if !operations.contains(&OperationKind::Refund) {
                 self.note(REFUND_SUCCEEDS.unanswered("The account's settings allow no refund"));
                 return Ok(());
+            }
+            let planned = payment.metadata.get(REFUND_KEY).and_then(|text| parse_amount(text).ok());
+            let amount = self.args.refund_of(trial.amount, planned.unwrap_or(trial.amount))?;
+            let question = format!("This refunds {amount} of the payment {}.", payment.id);
+            if self.args.resume.is_some() && !self.args.yes && !confirm(&question) {
+                return Err("it was not confirmed, so nothing was refunded".to_owned());
             }
             // With this key, no two runs can refund the payment twice.
             let fixed = json!({
                 "idempotency_key": format!("doctor-refund-{}", payment.id),
                 "payment_id": payment.id,
-                "amount": self.args.refund.map(money_json),
+                "amount": money_json(amount),
             });
             say("The payment has arrived. Tillway now refunds it.");
             let send = async |request| Ok(client.refund(request).await?.into_inner().payment);
-            let sent =
-                self.send::<v1::RefundRequest>(Draft::new("RefundRequest", fixed), send).await;
-            if sent.is_err() {
-                self.note(REFUND_SUCCEEDS.answer(false, "The service did not take the request"));
-            }
-            payment = sent?;
+            payment =
+                self.send::<v1::RefundRequest>(Draft::new("RefundRequest", fixed), send).await?;
         }
         let has_ended = |payment: &Payment| {
             !payment.operations.iter().any(|operation| {
@@ -246,7 +246,7 @@ impl<'a> Trial<'a> {
         let payment = self.wait(client, payment, has_ended).await?;
         self.examine(&payment).await;
         self.note(answers::of_refund(&payment));
-        Ok(())
+        has_ended(&payment).then_some(()).ok_or("the refund has no result yet".to_owned())
     }
 
     /// Notes every question as open, so that those which the trial never reaches are listed too.
@@ -276,6 +276,17 @@ impl<'a> Trial<'a> {
             Some(known) => *known = answer,
             None => self.answers.push(answer),
         }
+    }
+}
+
+/// Makes sure that the token can read and refund a payment, before any is made. A refund without
+/// any field is refused as invalid, but only if the caller has the scope.
+async fn check_scopes(client: &mut Client) -> Result<(), String> {
+    let lacking = |status| format!("no payment was made: {}", explain(status));
+    client.list_accounts(v1::ListAccountsRequest {}).await.map_err(lacking)?;
+    match client.refund(v1::RefundRequest::default()).await {
+        Err(status) if status.code() == Code::PermissionDenied => Err(lacking(status)),
+        _ => Ok(()),
     }
 }
 

@@ -10,8 +10,8 @@ use crate::v1::{self, OperationKind, OperationState, Payment, PaymentStatus, Rev
 
 pub(super) static PAYMENT_SUCCEEDS: Question = Question {
     text: "Does a payment succeed, with nothing to review?",
-    if_no: "`tillway payments show` gives the cause. For ACCOUNT_MISCONFIGURED, check the \
-            account's settings",
+    if_no: "`tillway payments show` gives the cause. Unless it lies with the payer, check that \
+            base_url, each key and each currency's id belong together",
     must_be_yes: true,
 };
 pub(super) static NOTIFICATION_VERIFIES: Question = Question {

@@ -29,7 +29,6 @@ pub(super) struct TrialArgs {
     pub(super) wait: u32,
     /// Go on with the trial payment of an earlier run
     #[arg(long, value_name = "PAYMENT_ID", requires = "account")]
-    #[arg(conflicts_with_all = ["method", "amount", "fields"])]
     pub(super) resume: Option<String>,
     /// Ask nothing, not even for confirmation
     #[arg(long, requires = "account")]
@@ -37,10 +36,11 @@ pub(super) struct TrialArgs {
 }
 
 impl TrialArgs {
-    /// The command that goes on with a payment of this trial.
-    pub(super) fn resume_command(&self, account: &str, payment_id: &str) -> String {
-        let refund =
-            self.refund.map(|amount| format!(" --refund \"{amount}\"")).unwrap_or_default();
-        format!("tillway doctor --payment {account} --resume {payment_id}{refund}")
+    /// How much to refund of a payment of `amount`: what `--refund` says, or else `default`.
+    pub(super) fn refund_of(&self, amount: Money, default: Money) -> Result<Money, String> {
+        let refund = self.refund.unwrap_or(default);
+        let fits = refund.currency() == amount.currency()
+            && (1..=amount.minor()).contains(&refund.minor());
+        fits.then_some(refund).ok_or(format!("--refund must be above zero and at most {amount}"))
     }
 }

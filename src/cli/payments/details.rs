@@ -138,6 +138,11 @@ fn failure(failure: &Option<v1::Failure>) -> String {
 
 /// What the payer must do, with a QR code if there is one.
 pub(in crate::cli) fn describe_next_step(payment: &Payment) -> String {
+    if let Some(Action::AwaitPayer(_)) =
+        payment.next_action.as_ref().and_then(|it| it.action.as_ref())
+    {
+        return "The provider will contact you, for example by SMS".to_owned();
+    }
     let (step, qr) = next_step(payment);
     let picture = qr.and_then(|text| Picture::qr(&text)).map(|qr| format!("\n{}", qr.blocks()));
     plain(&step) + &picture.unwrap_or_default()

@@ -1,15 +1,17 @@
 //! One provider account: its adapter, its limits and its metrics.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ipnet::IpNet;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use super::view::{EvidenceBuffer, payment_view};
+use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
@@ -20,6 +22,8 @@ use crate::providers::contract::{
     Adapter, CallResult, Input, LookupResult, Offer, OperationCall, PaymentView, Urls,
 };
 use crate::providers::http::CallError;
+use crate::providers::provider::Provider;
+use crate::runtime::capacity::{Capacity, Place};
 use crate::runtime::clock::Clock;
 use crate::runtime::net::http::Route;
 use crate::runtime::rate_limit::RateLimit;
@@ -39,7 +43,7 @@ pub(crate) struct AccountConfig {
     pub(crate) name: String,
     /// The names that it had before, under which its earlier payments are stored.
     pub(crate) former_names: Vec<String>,
-    pub(crate) provider: &'static str,
+    pub(crate) provider: &'static Provider,
     pub(crate) adapter: Box<dyn Adapter>,
     pub(crate) base_url: Url,
     pub(crate) route: Route,
@@ -56,7 +60,7 @@ pub(crate) struct AccountConfig {
 pub(crate) struct Account {
     pub(crate) name: String,
     former_names: Vec<String>,
-    pub(crate) provider: &'static str,
+    pub(crate) provider: &'static Provider,
     pub(crate) adapter: Arc<dyn Adapter>,
     pub(super) digest: Digest,
     /// Is cancelled when a reload replaces or removes the account.
@@ -68,7 +72,11 @@ pub(crate) struct Account {
     /// Limits the other look-ups that no caller asked for.
     urgent_limit: RateLimit,
     pub(in crate::engine) label: [(&'static str, Arc<String>); 1],
-    call_permits: Arc<Semaphore>,
+    max_calls: u32,
+    /// It passes on to the account that replaces this one, with the calls that are in flight.
+    pub(super) calls: Arc<Capacity>,
+    /// The open payments that the poller has met under this name, but that another provider has.
+    pub(in crate::engine) foreign_payments: Mutex<BTreeSet<PaymentId>>,
     notification_lookups: Semaphore,
     notification_sources: Option<Vec<IpNet>>,
 }
@@ -95,7 +103,9 @@ impl Account {
             routine_limit: limit(config.polls_per_minute),
             urgent_limit: limit(config.urgent_polls_per_minute),
             notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),
-            call_permits: Semaphore::new(config.max_calls.try_into().unwrap_or_default()).into(),
+            max_calls: config.max_calls,
+            calls: Arc::default(),
+            foreign_payments: Mutex::default(),
             notification_sources: config.notification_sources,
         }
     }
@@ -107,6 +117,17 @@ impl Account {
 
     pub(crate) fn has_name(&self, name: &str) -> bool {
         self.names().any(|known| known == name)
+    }
+
+    /// Whether a stored payment is this account's. Its name may once have been that of an account at
+    /// another provider, whose payments this adapter would report as missing.
+    pub(in crate::engine) fn owns(&self, record: &PaymentRecord) -> bool {
+        let payment = record.payment();
+        self.has_name(&payment.account)
+            && match record.provider.as_str() {
+                "" => self.provider.methods.contains(&payment.method),
+                provider => provider == self.provider.name,
+            }
     }
 
     pub(in crate::engine) fn poll_limit(&self, priority: Priority) -> &RateLimit {
@@ -123,8 +144,8 @@ impl Account {
 
     /// Counts one more call that waits on this provider. Each account has a limit of its own, so
     /// that a provider that hangs cannot use up the whole service's.
-    pub(in crate::engine) fn call_permit(&self) -> Result<OwnedSemaphorePermit> {
-        self.call_permits.clone().try_acquire_owned().map_err(|_| {
+    pub(in crate::engine) fn call_permit(&self) -> Result<Place> {
+        self.calls.try_take(self.max_calls).ok_or_else(|| {
             let message =
                 format!("too many calls are waiting on account {}; retry shortly", self.name);
             Error::new(Reason::TooManyCalls, message)

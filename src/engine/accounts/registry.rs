@@ -10,6 +10,7 @@ use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
 use crate::providers::wallet::Wallet;
 use crate::runtime::replica_count::ReplicaCount;
+use crate::store::payment_record::PaymentRecord;
 
 /// In the order of the configuration. A reload replaces the list, so work that must see one state
 /// of an account keeps the account that it has found.
@@ -26,8 +27,13 @@ impl Accounts {
     ) -> Vec<Arc<Account>> {
         let old = self.all();
         let keep_or_make = |config: AccountConfig| {
-            let same = old.iter().find(|it| it.name == config.name && it.digest == config.digest);
-            same.cloned().unwrap_or_else(|| Arc::new(Account::new(config, public_url, replicas)))
+            let earlier = old.iter().find(|account| account.name == config.name);
+            if let Some(same) = earlier.filter(|account| account.digest == config.digest) {
+                return same.clone();
+            }
+            let mut account = Account::new(config, public_url, replicas);
+            account.calls = earlier.map(|earlier| earlier.calls.clone()).unwrap_or_default();
+            Arc::new(account)
         };
         let new = Vec::from_iter(configs.into_iter().map(keep_or_make));
         self.0.store(Arc::new(new.clone()));
@@ -54,6 +60,20 @@ impl Accounts {
             );
             Error::new(Reason::AccountNotFound, message)
         })
+    }
+
+    /// The account whose adapter may work on a stored payment.
+    pub(in crate::engine) fn of(&self, record: &PaymentRecord) -> Result<Arc<Account>> {
+        let account = self.get(&record.payment().account)?;
+        if account.owns(record) {
+            return Ok(account);
+        }
+        let message = format!(
+            "the account \"{}\" is at another provider than when this payment was made; give that \
+             name back to the earlier account",
+            record.payment().account
+        );
+        Err(Error::new(Reason::AccountNotFound, message))
     }
 
     /// The name that the account of a stored record has now.

@@ -49,7 +49,9 @@ fn not_on_offer(candidates: &[Arc<Account>], order: &Order, violations: &mut Vio
     let offers = || candidates.iter().flat_map(|account| account.offers());
     let currencies = listed(offers().filter(|o| o.method == method).map(|o| o.currency.code()));
     let name = method.name();
-    let message = if currencies.is_empty() {
+    let message = if candidates.is_empty() {
+        "no account is configured that this caller may use".to_owned()
+    } else if currencies.is_empty() {
         let methods = listed(offers().map(|offer| offer.method.name()));
         format!("{name} is not on offer; the methods are: {methods}")
     } else if offers().any(|offer| offer.method == method && offer.currency == currency) {

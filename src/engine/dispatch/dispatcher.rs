@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, timeout};
 
 use super::calls;
@@ -19,6 +18,7 @@ use crate::engine::leases::Leases;
 use crate::engine::limits::{MAX_CONFLICTS, MAX_LEASE_WAIT};
 use crate::engine::reader::PaymentReader;
 use crate::engine::waiters::Waiters;
+use crate::runtime::capacity::Place;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::{CallState, PaymentRecord};
@@ -44,7 +44,7 @@ impl Dispatcher {
         &self,
         caller: &Caller,
         id: &PaymentId,
-    ) -> Result<OwnedSemaphorePermit> {
+    ) -> Result<Place> {
         self.accounts.get(&self.reader.for_caller(caller, id).await?.account)?.call_permit()
     }
 
@@ -111,7 +111,7 @@ impl Dispatcher {
         &self,
         stored: &Stored<PaymentRecord>,
     ) -> Result<Option<LeaseGuard<'_>>> {
-        let account = self.accounts.get(&stored.value.payment().account)?;
+        let account = self.accounts.of(&stored.value)?;
         if self.is_leased(&stored.value) {
             return Ok(None);
         }
@@ -149,7 +149,7 @@ impl Dispatcher {
             return Err(Error::no_payment(id));
         }
         // A retry gets what is stored if there is nothing to do, or no account to do it with.
-        let account = self.accounts.get(&record.payment().account).ok();
+        let account = self.accounts.of(&record).ok();
         let Some(account) = account.filter(|_| record.dispatch.calls.contains_key(operation))
         else {
             return Dispatched { record, why_unsent: None }.reply_to(operation);

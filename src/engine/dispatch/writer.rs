@@ -45,7 +45,7 @@ impl PaymentWriter {
         let now = self.clock.now();
         calls::forget_ended_calls(&mut record);
         record.state.record_movements(MovementSource::Provider, now);
-        let account = self.accounts.get(&record.payment().account).ok();
+        let account = self.accounts.of(&record).ok();
         schedule::plan(account.as_deref(), &mut record, now, &self.random);
         if !self.clock.is_trusted() {
             schedule::wait_for_the_clock(&mut record, now);

@@ -16,7 +16,7 @@ use crate::engine::limits::MAX_CONFLICTS;
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
 use crate::providers::contract::{
-    LookupResult, Notification, NotificationEvidence, VerifiedNotification,
+    LookupResult, Notification, NotificationEvidence, Rejection, VerifiedNotification,
 };
 use crate::runtime::clock::Clock;
 use crate::store::Change;
@@ -128,6 +128,9 @@ impl Notifications {
     ) -> Result<Receipt> {
         let is_seen = self.table.is_seen(&delivery.key).await?;
         let Some((stored, said)) = self.match_payment(delivery).await? else {
+            if let Some(why) = &delivery.notification.other_merchant {
+                return Err(Rejection::OtherMerchant(why.clone()).into());
+            }
             let is_duplicate = is_seen || (!verify_only && !self.keep_unmatched(delivery).await?);
             return Ok(delivery.receipt(None, is_duplicate));
         };
@@ -169,7 +172,7 @@ impl Notifications {
     ) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
         let Some(id) = &delivery.notification.payment else { return Ok(None) };
         let Some(stored) = self.payments.get(id).await? else { return Ok(None) };
-        if !delivery.account.has_name(&stored.value.payment().account) {
+        if !delivery.account.owns(&stored.value) {
             return Ok(None);
         }
         let said =

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use tokio::sync::OwnedSemaphorePermit;
-
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::order::Order;
 use crate::domain::payment::{Operation, OperationKind, Payment};
@@ -18,6 +16,7 @@ use crate::engine::ids::IdSource;
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
 use crate::providers::contract::Input;
+use crate::runtime::capacity::Place;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
@@ -108,11 +107,7 @@ impl CreatePayment {
     }
 
     /// The account that takes the order, and leave to call its provider.
-    fn admit(
-        &self,
-        caller: &Caller,
-        order: &Order,
-    ) -> Result<(Arc<Account>, OwnedSemaphorePermit)> {
+    fn admit(&self, caller: &Caller, order: &Order) -> Result<(Arc<Account>, Place)> {
         let account =
             route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
         let permit = account.call_permit()?;
@@ -158,6 +153,7 @@ fn new_record(account: &Account, order: &Order, id: PaymentId, create: Operation
     let mut record = PaymentRecord::new(PaymentState::new(id, create, &account.name, order));
     let (adapter_state, evidence) = account.adapter.prepare(&account.view(&record, now), order);
     record.adapter_state = adapter_state;
+    record.provider = account.provider.name.to_owned();
     record.state.apply(evidence);
     calls::forget_ended_calls(&mut record);
     record

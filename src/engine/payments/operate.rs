@@ -101,7 +101,7 @@ impl Operate {
         asked: &OperationRequest,
         stored: &Stored<PaymentRecord>,
     ) -> Result<Option<(Payment, OperationId)>> {
-        let account = self.accounts.get(&stored.value.payment().account)?;
+        let account = self.accounts.of(&stored.value)?;
         let now = self.clock.now();
         let mut record = stored.value.clone();
         self.dispatcher.put_lease(&account, &mut record);

@@ -9,7 +9,7 @@ use crate::engine::parts::Parts;
 use crate::store::tables::queues::Queues;
 
 /// The count of one account's payments stops here.
-const MAX_COUNT: usize = 10_000;
+pub(super) const MAX_COUNT: usize = 10_000;
 
 pub(in crate::engine) struct Orphans {
     queues: Queues,

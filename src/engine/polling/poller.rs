@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
+use super::orphans::MAX_COUNT;
 use super::queued::load_queued;
+use crate::domain::time::MINUTE;
 use crate::engine::accounts::Account;
 use crate::engine::dispatch::{Dispatcher, schedule};
 use crate::engine::error::Result;
@@ -17,7 +19,9 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
-use crate::store::payment_record::Priority;
+use crate::store::Change;
+use crate::store::payment_record::{PaymentRecord, Priority};
+use crate::store::records::Stored;
 use crate::store::tables::queues::{QueueEntry, Queues};
 
 const TICK: Duration = Duration::from_millis(200);
@@ -137,10 +141,34 @@ impl Poller {
         if due.is_none_or(|due| due > self.clock.now()) {
             return Ok(());
         }
+        if !self.account.owns(&stored.value) {
+            return self.put_off_foreign(&stored).await;
+        }
         let Some(mut guard) = self.dispatcher.try_acquire(&stored).await? else { return Ok(()) };
         // A payment can also be due only because one of its timeouts has run out.
         let needs_lookup = schedule::provider_may_know_more(guard.record());
         let found = if needs_lookup { guard.look_up().await.ok() } else { None };
         guard.finish(found, None).await.map(drop)
+    }
+
+    /// Another provider's payment must neither block the queue, nor lose its place in it.
+    async fn put_off_foreign(&self, stored: &Stored<PaymentRecord>) -> Result<()> {
+        let id = &stored.value.payment().id;
+        let is_new = {
+            let mut foreign = lock(&self.account.foreign_payments);
+            foreign.len() < MAX_COUNT && foreign.insert(id.clone())
+        };
+        if is_new {
+            tracing::error!(
+                account = self.account.name,
+                payment = %id,
+                "an open payment was made at another provider than its account has now, and is not \
+                 followed: give this name back to the earlier account"
+            );
+        }
+        let mut record = stored.value.clone();
+        record.dispatch.leave_queues();
+        record.dispatch.due = Some(self.clock.now() + MINUTE);
+        self.dispatcher.writer.save(Some(stored), record, Change::default()).await.map(drop)
     }
 }

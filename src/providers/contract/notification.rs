@@ -21,6 +21,9 @@ pub(crate) struct VerifiedNotification {
     pub(crate) identity: String,
     /// The payment that the notification names by our reference.
     pub(crate) payment: Option<PaymentId>,
+    /// Set if the notification names a merchant that the account does not have, or no longer has.
+    /// It is then refused with this text, unless `read` finds that it is about the payment.
+    pub(crate) other_merchant: Option<String>,
     pub(crate) read: NotificationReader,
 }
 

@@ -65,6 +65,18 @@ impl Client {
     pub(super) async fn sms_sale(
         &self,
         order: OrderRef<'_>,
+        pairs: Pairs,
+        now: Timestamp,
+    ) -> Result<Form, ProviderError> {
+        let own = self.settings.sms.as_ref().and_then(|sms| sms.consumer_secret.as_ref());
+        let secret = own.unwrap_or(&self.settings.control_key);
+        self.sms_sale_signed_with(secret.expose_secret(), order, pairs, now).await
+    }
+
+    pub(super) async fn sms_sale_signed_with(
+        &self,
+        secret: &str,
+        order: OrderRef<'_>,
         mut pairs: Pairs,
         now: Timestamp,
     ) -> Result<Form, ProviderError> {
@@ -75,7 +87,7 @@ impl Client {
         let url = self.url(&sms.path.replace("{endpoint}", &order.endpoint.path()));
         let oauth = OAuth {
             login: &settings.login,
-            secret: sms.consumer_secret.as_ref().unwrap_or(&settings.control_key).expose_secret(),
+            secret,
             nonce: &self.random.word(24),
             seconds: now.millis() / 1000,
         };

@@ -49,9 +49,7 @@ impl Diagnosis for Client {
 
         let mut sms = Vec::new();
         for (currency, endpoint) in distinct(sms_endpoints) {
-            // It has no amount and no phone number, so nobody can be charged.
-            let reply = self.sms_sale(order("", endpoint), Vec::new(), now).await;
-            sms.push(of_credentials(&SMS_CREDENTIALS, currency, &reply));
+            sms.push(check_sms(self, order("", endpoint), currency, now).await);
         }
 
         let mut answers = Vec::from_iter(credentials.into_iter().chain(worst(sms)));
@@ -156,6 +154,27 @@ fn of_credentials(question: &'static Question, currency: Currency, reply: &Reply
         Err(error) => of_failure(question, error),
     };
     Answer { seen: format!("{currency}: {}", answer.seen), ..answer }
+}
+
+/// Sends a sale without an amount or a phone number, so that nobody can be charged. Another command
+/// of the gateway would refuse that too, so a yes also needs a wrong signature to be noticed.
+async fn check_sms(
+    client: &Client,
+    order: OrderRef<'_>,
+    currency: Currency,
+    now: Timestamp,
+) -> Answer {
+    let judge = |reply: &Reply| of_credentials(&SMS_CREDENTIALS, currency, reply);
+    let answer = judge(&client.sms_sale(order, Vec::new(), now).await);
+    if answer.is_yes == Some(true)
+        && judge(&client.sms_sale_signed_with("wrong", order, Vec::new(), now).await).is_yes
+            != Some(false)
+    {
+        let why =
+            "It does not object to a wrong signature either: check sms.path, and try a payment";
+        return SMS_CREDENTIALS.unanswered(format!("{currency}: {why}"));
+    }
+    answer
 }
 
 /// Only a request with an amount shows how amounts are signed. So this asks to capture one unit of an

@@ -52,8 +52,18 @@ use crate::domain::violation::Violations;
 use crate::runtime::random::Random;
 use crate::settings::Section;
 
-pub(super) const PROVIDER: Provider =
-    Provider { name: "payneteasy", build, example: settings::EXAMPLE_ACCOUNT };
+pub(super) const PROVIDER: Provider = Provider {
+    name: "payneteasy",
+    methods: &[
+        MethodKind::Card,
+        MethodKind::SavedCard,
+        MethodKind::CardForm,
+        MethodKind::MobileSms,
+    ],
+    notifies_by_post: false,
+    build,
+    example: settings::EXAMPLE_ACCOUNT,
+};
 
 fn build(
     section: &mut Section<'_>,

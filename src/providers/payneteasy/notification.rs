@@ -58,6 +58,7 @@ pub(super) fn read(
     let event_type = excerpt(&kind.map_or(status.to_owned(), |kind| format!("{kind}_{status}")));
     let order_id = order_id.to_owned();
     Ok(VerifiedNotification {
+        other_merchant: None,
         identity: format!("{event_type} {order_id}"),
         event_type,
         provider_id: order_id.clone(),

@@ -85,7 +85,17 @@ impl Client<'_> {
     }
 
     pub(super) async fn retrieve(self, id: &str) -> Result<Transaction> {
-        self.send_about(id, ApiRequest::new(Method::GET, &[id], Resource::Payment)).await
+        match self.send_about(id, ApiRequest::new(Method::GET, &[id], Resource::Payment)).await {
+            // The key may be another merchant id's, so "not found" says nothing about the payment.
+            Err(ProviderError::Refused(_)) if self.merchant.is_removed => {
+                let mid = &self.merchant.mid;
+                Err(CallError::Unknown(format!(
+                    "merchant id {mid} must be put back into merchant_ids"
+                ))
+                .into())
+            }
+            result => result,
+        }
     }
 
     /// The provider's reply to a retrieval, whatever it is. `name` is an id or a Correlation-ID.

@@ -24,6 +24,10 @@ use crate::providers::error::ProviderError;
 #[async_trait]
 impl Diagnosis for Account {
     async fn probe(&self, unknown_payment: &PaymentId, _: Timestamp) -> Vec<Answer> {
+        // Below that path, the provider would not find a payment that exists either.
+        if self.http.url(&[]).path().split('/').any(|segment| segment == "payments") {
+            return vec![UNKNOWN_ID_IS_NOT_FOUND.answer(false, "base_url has /payments in it")];
+        }
         let mut answers = Vec::new();
         for manual_capture in [false, true] {
             let has_key = |merchant: &&Merchant| {

@@ -24,7 +24,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use self::client::{Account, Client};
+use self::client::Account;
 use self::settings::{Merchant, Settings};
 use self::state::State;
 use super::contract::{
@@ -48,8 +48,13 @@ use crate::domain::violation::Violations;
 use crate::runtime::random::Random;
 use crate::settings::Section;
 
-pub(super) const PROVIDER: Provider =
-    Provider { name: "paysafecash", build, example: settings::EXAMPLE_ACCOUNT };
+pub(super) const PROVIDER: Provider = Provider {
+    name: "paysafecash",
+    methods: &[MethodKind::CashBarcode, MethodKind::CashLink],
+    notifies_by_post: true,
+    build,
+    example: settings::EXAMPLE_ACCOUNT,
+};
 
 fn build(
     section: &mut Section<'_>,
@@ -100,16 +105,17 @@ fn capabilities(settings: &Settings) -> Capabilities {
 }
 
 impl Paysafecash {
-    /// A client for the merchant id that the payment was made under.
-    fn client_for(&self, state: &State) -> Result<Client<'_>, CallError> {
-        let merchant = self.account.settings.merchant(&state.mid).ok_or_else(|| {
-            CallError::NotSent(format!("merchant id {} is no longer configured", state.mid))
-        })?;
-        Ok(self.account.client(merchant))
-    }
-
-    fn merchant_of(&self, view: &PaymentView<'_>) -> Option<&Merchant> {
-        self.account.settings.merchant(&view.state::<State>().ok()?.mid)
+    /// The merchant id that the payment was made under.
+    fn merchant_of(&self, view: &PaymentView<'_>) -> Result<Merchant, CallError> {
+        let mid = view.state::<State>()?.mid;
+        let merchant = self.account.settings.merchant_of(&mid, view.payment.capture_mode);
+        let currency = view.payment.amount.currency();
+        // A create under another merchant id's key would make a payment that we could not find.
+        let is_new =
+            view.payment.provider_id.is_empty() && view.payment.method != MethodKind::CashLink;
+        (merchant.filter(|merchant| !(merchant.is_removed && is_new)))
+            .map(|merchant| Merchant { currency, ..merchant })
+            .ok_or_else(|| CallError::NotSent(format!("merchant id {mid} is no longer configured")))
     }
 }
 
@@ -131,7 +137,7 @@ impl Adapter for Paysafecash {
 
     /// A link can be refunded with its merchant id's key, even if links are no longer on offer.
     fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
-        let has_api = self.merchant_of(view).is_some_and(|merchant| merchant.api_key().is_some());
+        let has_api = self.merchant_of(view).is_ok_and(|merchant| merchant.api_key().is_some());
         let mut operations = self.capabilities.operations_for(view.payment.method);
         operations.retain(|&kind| kind != OperationKind::Refund);
         operations.extend(has_api.then_some(OperationKind::Refund));
@@ -146,7 +152,7 @@ impl Adapter for Paysafecash {
     ) -> Result<(), String> {
         let payment = view.payment;
         let state: State = view.state().map_err(|error| error.to_string())?;
-        let merchant = self.client_for(&state).map_err(|error| error.to_string())?.merchant;
+        let merchant = self.merchant_of(view).map_err(|error| error.to_string())?;
         let objection = match asked.kind {
             OperationKind::Capture if !merchant.manual_capture => {
                 "the provider captures this payment itself"
@@ -168,7 +174,8 @@ impl Adapter for Paysafecash {
     async fn send(&self, call: OperationCall<'_>, _: &mut dyn EvidenceSink) -> CallResult {
         let sending = async {
             let state: State = call.view.state()?;
-            calls::send(self.client_for(&state)?, &self.account.settings, call, state).await
+            let merchant = self.merchant_of(call.view)?;
+            calls::send(self.account.client(&merchant), &self.account.settings, call, state).await
         };
         sending.await.unwrap_or_else(CallResult::from)
     }
@@ -179,7 +186,8 @@ impl Adapter for Paysafecash {
         _: &mut dyn EvidenceSink,
     ) -> Result<LookupResult, CallError> {
         let state: State = view.state()?;
-        let client = self.client_for(&state);
+        let merchant = self.merchant_of(view);
+        let client = merchant.as_ref().map(|it| self.account.client(it)).map_err(CallError::clone);
         match view.payment.method {
             MethodKind::CashLink => {
                 look_up::link_payment(
@@ -204,7 +212,7 @@ impl Adapter for Paysafecash {
         }
         // A merchant id that is missing may be put back, so its payments stay on the schedule.
         let may_have_api =
-            self.merchant_of(view).is_none_or(|merchant| merchant.api_key().is_some());
+            self.merchant_of(view).ok().is_none_or(|merchant| merchant.api_key().is_some());
         let summary = &view.summary;
         let has_question =
             !summary.attempts_without_amount.is_empty() || !summary.decided_operations.is_empty();
@@ -216,7 +224,7 @@ impl Adapter for Paysafecash {
     }
 
     fn needs_capture_call(&self, view: &PaymentView<'_>) -> bool {
-        self.merchant_of(view).is_some_and(|merchant| merchant.manual_capture)
+        self.merchant_of(view).is_ok_and(|merchant| merchant.manual_capture)
     }
 
     async fn read_notification(
@@ -236,7 +244,8 @@ impl Adapter for Paysafecash {
         country: Option<&Country>,
     ) -> Result<(Vec<Barcode>, Option<AdapterState>), ProviderError> {
         let state: State = view.state()?;
-        let client = self.client_for(&state)?;
+        let merchant = self.merchant_of(view)?;
+        let client = self.account.client(&merchant);
         match country {
             Some(country) => barcodes::for_country(client, view.payment, state, country).await,
             None => Ok((barcodes::all(client, view.payment, &state).await?, None)),

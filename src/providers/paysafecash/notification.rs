@@ -12,7 +12,7 @@ use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
-use crate::domain::payment::{OperationKind, Payment};
+use crate::domain::payment::{CaptureMode, OperationKind, Payment};
 use crate::domain::time::{DAY, Timestamp};
 use crate::domain::violation::excerpt;
 use crate::providers::contract::{
@@ -45,6 +45,7 @@ fn read_capture_notice(
         .and_then(|(token, given)| PaymentId::from_token(token).filter(|id| is_signed(id, given)))
         .ok_or_else(|| Rejection::Signature("the cue in the URL is not one of ours".to_owned()))?;
     Ok(VerifiedNotification {
+        other_merchant: None,
         event_type: "AUTHORIZED".to_owned(),
         provider_id: String::new(),
         // The engine keeps a digest of the identity, so this text must not change.
@@ -69,20 +70,30 @@ fn read_webhook(
             "the body has neither eventType nor data.mtid".to_owned(),
         ));
     }
-    check_merchant(settings, &webhook)?;
+    let other_merchant = other_merchant(settings, &webhook);
     let event_type = excerpt(&webhook.event_type);
     let id = excerpt(webhook.transaction_id());
-    let parsed = TransactionId::parse(&id);
-    let merchant = parsed.as_ref().and_then(|parsed| settings.merchant(parsed.mid));
-    let ours = parsed.filter(|_| merchant.is_some());
+    // A payment takes only a webhook with its own merchant id, which may since have been removed.
+    let ours = TransactionId::parse(&id);
     let is_attempt = ours.as_ref().is_some_and(|ours| ours.is_attempt);
-    let has_api = merchant.is_some_and(|merchant| merchant.api_key().is_some());
-    let event =
-        WebhookEvent { id: id.clone(), webhook, has_api, trust_links: settings.trust_links };
+    let mid = ours.as_ref().map_or("", |ours| ours.mid).to_owned();
+    let merchant = settings.merchant_of(&mid, CaptureMode::Automatic);
+    let event = WebhookEvent {
+        id: id.clone(),
+        is_mid_configured: settings.merchant(&mid).is_some(),
+        has_api: merchant.is_some_and(|merchant| merchant.api_key().is_some()),
+        trust_links: settings.trust_links,
+        webhook,
+        mid,
+    };
+    if let Some(why) = other_merchant.as_ref().filter(|_| event.is_mid_configured) {
+        return Err(Rejection::OtherMerchant(why.clone()));
+    }
     // The timestamp may change between deliveries, so it is not part of the identity.
     let subject =
         if id.is_empty() { hex::encode(Sha256::digest(&request.body)) } else { id.clone() };
     Ok(VerifiedNotification {
+        other_merchant,
         identity: format!("{event_type} {subject}"),
         event_type,
         payment: ours.map(|ours| ours.payment),
@@ -93,21 +104,18 @@ fn read_webhook(
     })
 }
 
-/// Refuses a webhook that names only other merchants. One that names no merchant at all is kept,
+/// Says so if a webhook names only other merchants. One that names no merchant at all is kept,
 /// because it is signed, and may be the only record of money that arrived.
-fn check_merchant(settings: &Settings, webhook: &Webhook) -> Result<(), Rejection> {
+fn other_merchant(settings: &Settings, webhook: &Webhook) -> Option<String> {
     let parts = webhook.mid().split(|c: char| !c.is_ascii_alphanumeric());
     let mut named = Vec::from_iter(parts.filter(|part| is_merchant_id(part)));
     if named.is_empty() {
         // The field may hold a sub-merchant id alone. The transaction's id has the merchant id too.
         named.extend(webhook.transaction_id().split('_').nth(1).filter(|id| is_merchant_id(id)));
     }
-    match named.first() {
-        Some(other) if named.iter().all(|mid| settings.merchant(mid).is_none()) => {
-            Err(Rejection::OtherMerchant(format!("merchant id {other} is not in merchant_ids")))
-        }
-        _ => Ok(()),
-    }
+    let other =
+        named.first().filter(|_| named.iter().all(|mid| settings.merchant(mid).is_none()))?;
+    Some(format!("merchant id {other} is not in merchant_ids"))
 }
 
 fn authenticate(settings: &Settings, request: &Notification) -> Result<(), String> {
@@ -160,6 +168,9 @@ struct WebhookEvent {
     /// The transaction that the webhook is about.
     id: String,
     webhook: Webhook,
+    /// The merchant id within `id`.
+    mid: String,
+    is_mid_configured: bool,
     /// The transaction's merchant id has an API key, so we can try to retrieve the transaction.
     has_api: bool,
     trust_links: bool,
@@ -230,7 +241,9 @@ impl WebhookEvent {
     /// that was made by API.
     fn for_link(&self, view: &PaymentView<'_>) -> Option<NotificationEvidence> {
         let payment = view.payment;
-        if payment.method != MethodKind::CashLink {
+        // A payer can edit a link to pay somebody else under our reference.
+        let pays_us = self.is_mid_configured || view.state::<State>().ok()?.mid == self.mid;
+        if payment.method != MethodKind::CashLink || !pays_us {
             return None;
         }
         let time = self.time(payment);

@@ -39,12 +39,15 @@ pub(super) struct Settings {
 }
 
 /// A merchant id. The provider fixes its currency and who captures.
+#[derive(Clone)]
 pub(super) struct Merchant {
     pub(super) mid: String,
     pub(super) currency: Currency,
     /// Calls use the first key. The others only check capture notices whose URLs they signed.
     pub(super) api_keys: Vec<SecretString>,
     pub(super) manual_capture: bool,
+    /// It is no longer configured, so it is not certain that the keys are its own.
+    pub(super) is_removed: bool,
 }
 
 impl Merchant {
@@ -88,6 +91,18 @@ impl Settings {
 
     pub(super) fn merchant(&self, mid: &str) -> Option<&Merchant> {
         self.merchants.iter().find(|merchant| merchant.mid == mid)
+    }
+
+    /// The merchant id of an existing payment. If it has been removed, it gets the keys of the table
+    /// that it most likely stood in, because all ids of a table share their keys.
+    pub(super) fn merchant_of(&self, mid: &str, mode: CaptureMode) -> Option<Merchant> {
+        self.merchant(mid).cloned().or_else(|| {
+            let table = self
+                .merchants
+                .iter()
+                .find(|it| it.manual_capture || mode == CaptureMode::Automatic)?;
+            Some(Merchant { mid: mid.to_owned(), is_removed: true, ..table.clone() })
+        })
     }
 
     pub(super) fn merchant_for(
@@ -137,8 +152,13 @@ fn read_merchants(
             is_merchant_id(mid).then(|| mid.to_owned()).ok_or("must be a merchant id of 10 digits")
         })
     });
-    let merchant =
-        |(currency, mid)| Merchant { mid, currency, api_keys: api_keys.clone(), manual_capture };
+    let merchant = |(currency, mid)| Merchant {
+        mid,
+        currency,
+        api_keys: api_keys.clone(),
+        manual_capture,
+        is_removed: false,
+    };
     ids.into_iter().map(merchant).collect()
 }
 

@@ -51,8 +51,13 @@ use crate::domain::violation::Violations;
 use crate::runtime::random::Random;
 use crate::settings::Section;
 
-pub(super) const PROVIDER: Provider =
-    Provider { name: "paysera", build, example: settings::EXAMPLE_ACCOUNT };
+pub(super) const PROVIDER: Provider = Provider {
+    name: "paysera",
+    methods: &[MethodKind::WalletCode, MethodKind::WalletRedirect],
+    notifies_by_post: true,
+    build,
+    example: settings::EXAMPLE_ACCOUNT,
+};
 
 fn build(
     section: &mut Section<'_>,

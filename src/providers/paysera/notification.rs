@@ -87,6 +87,7 @@ pub(super) fn read(
     let named = transaction.payments().find_map(|payment| PaymentId::from_token(payment.our_id()?));
     let in_query = || PaymentId::from_token(&field(request.query.as_bytes(), OUR_ID)?);
     Ok(VerifiedNotification {
+        other_merchant: None,
         identity: format!("{event_type} {}", excerpt(&key)),
         event_type,
         provider_id: excerpt(&key),

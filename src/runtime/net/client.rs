@@ -80,7 +80,12 @@ impl Transport for PooledClient {
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
         let call = self.client()?.request(request.method, request.url).headers(request.headers);
         let call = if request.body.is_empty() { call } else { call.body(request.body) };
-        let mut response = call.send().await?;
+        let mut response = call.send().await.map_err(|error| match error.into() {
+            TransportError::NoConnection(why) if self.route.proxy.is_some() => {
+                TransportError::NoConnection(format!("{why}, by way of proxy_url"))
+            }
+            other => other,
+        })?;
         if self.route.proxy.is_some() && response.status() == 407 {
             let why = "the proxy refuses the user name and password in proxy_url";
             return Err(TransportError::NoConnection(why.to_owned()));

@@ -269,3 +269,14 @@ async fn a_call_to_capture_outlives_its_api_key_while_that_key_is_listed() {
     // `printf new | base64`
     assert_eq!(rig.tap.last(INITIATE).header("authorization"), "Basic bmV3");
 }
+
+#[tokio::test]
+async fn a_link_that_was_edited_to_pay_another_merchant_is_not_our_money() {
+    let rig = Rig::with("accounts.paysafecash.trust_links = true").await;
+    let payment = rig.create(link(100)).await;
+    let mtid = format!("pay_1999999999_{}_hq13zzbV7z_EUR", &payment.id[4..]);
+    let from = |mid| rig.verify(webhook(("2", "signer"), "PAYMENT_CAPTURED", mid, &mtid));
+    from("1999999999").await.refused(Code::InvalidArgument, "MERCHANT_MISMATCH");
+    assert_eq!(from("1000000001").await.unwrap().payment, None);
+    assert_eq!(rig.get(&payment).await.version, payment.version);
+}

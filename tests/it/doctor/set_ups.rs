@@ -36,6 +36,14 @@ fn wrong_set_ups(rig: &Rig) -> Vec<(&'static str, String, &'static str)> {
             "over TLS",
         ),
         ("path", account("paysafecash", format!("base_url = 'http://{sandbox}/v1'")), "unknown id"),
+        (
+            "longer path",
+            account(
+                "paysafecash",
+                format!("base_url = 'http://{sandbox}/paysafecash/v1/payments'"),
+            ),
+            "unknown id",
+        ),
         ("proxy", account("paysera", format!("proxy_url = 'http://{closed}'")), "provider answer"),
         ("public port", format!("public_url = 'http://{closed}'"), "notification URL"),
         (
@@ -120,4 +128,48 @@ async fn a_host_name_is_looked_up_and_a_certificate_is_checked() {
         assert_has(&transcript, "  yes   Does DNS know the provider's host?");
         assert_has(&transcript, &format!("{expected}  Does the provider answer over TLS"));
     }
+}
+
+#[tokio::test]
+async fn a_service_that_does_not_use_the_file_and_a_provider_that_fails_are_named() {
+    let rig = Rig::new().await;
+    assert_eq!(doctor(&rig, &[]).await.answer("taken its configuration"), "yes");
+    rig.configure("log_format = 'json'");
+    let is_noticed = async || (rig.metric("config_restart_needed").await == 1).then_some(());
+    eventually("a reload", is_noticed).await;
+    rig.fault(json!({ "kind": "server_error", "account": "paysafecash", "count": 100 })).await;
+    let diagnosis = doctor(&rig, &[]).await;
+    assert_eq!(diagnosis.answer("taken its configuration"), "NO");
+    assert_eq!(diagnosis.answers("provider answer"), ["NO", "yes", "yes"]);
+}
+
+#[tokio::test]
+async fn a_proxy_that_would_spoil_a_signature_is_found() {
+    let rig = Rig::new().await;
+    let service = rig.addresses.http.clone();
+    let without_authorization =
+        async move |method: reqwest::Method, uri: axum::http::Uri, body: String| {
+            let reply = http()
+                .request(method, format!("http://{service}{uri}"))
+                .body(body)
+                .send()
+                .await
+                .unwrap();
+            (reply.status(), reply.text().await.unwrap())
+        };
+    let (listener, proxy) = listener();
+    tokio::spawn(
+        axum::serve(listener, axum::Router::new().fallback(without_authorization)).into_future(),
+    );
+    rig.configure(&format!("public_url = 'http://{proxy}'"));
+    let diagnosis = doctor(&rig, &[]).await;
+    // Only the card gateway's notifications come by GET, with their signature in the query.
+    assert_eq!(diagnosis.answers("notification URL"), ["NO", "yes", "NO"]);
+    assert_has(&diagnosis.output, "drops or changes the body or the Authorization header");
+}
+
+#[tokio::test]
+async fn another_command_in_place_of_the_sms_sale_gets_no_yes() {
+    let rig = Rig::with("accounts.payneteasy.sms.path = 'api/v2/sale/{endpoint}'").await;
+    assert_ne!(doctor(&rig, &[]).await.answer("Pay365 request"), "yes");
 }

@@ -62,17 +62,20 @@ async fn the_operator_is_asked_for_what_is_missing_and_the_transcript_has_none_o
 #[tokio::test]
 async fn a_trial_can_be_resumed_but_never_refunds_twice_or_a_customers_payment() {
     let rig = Rig::new().await;
-    let gave_up = trial(&rig, "paysafecash", &["--wait", "1"], async |_| {}).await;
+    let gave_up =
+        trial(&rig, "paysafecash", &["--wait", "1", "--refund", "0.40 EUR"], async |_| {}).await;
     assert_eq!((gave_up.is_ok, gave_up.answer("a payment succeed")), (false, "open"));
     let payment = rig.payments().await.remove(0);
     assert_has(&gave_up.output, &format!("--resume {}", payment.id));
     rig.act(&payment, "pay").await;
+    let args = ["--payment", "paysafecash", "--resume", &payment.id];
+    assert_has(&doctor(&rig, &args).await.output, "nothing was refunded");
     for _ in 0..2 {
-        let args = ["--payment", "paysafecash", "--resume", &payment.id, "--refund", "0.40 EUR"];
-        let resumed = doctor(&rig, &args).await;
+        let resumed = Visit::begin(&rig, &args, "yes\n").end().await;
         assert!(resumed.is_ok, "{}", resumed.output);
     }
-    let customers = rig.paid(500).await;
+    let customers = v1::CreatePaymentRequest { reference: payment.reference.clone(), ..cash(500) };
+    let customers = rig.act(&rig.create(customers).await, "pay").await;
     let refused = doctor(&rig, &["--payment", "paysafecash", "--resume", &customers.id]).await;
     assert_has(&refused.output, "must name a trial payment");
     assert_eq!(rig.movements().await, ["payment 100", "refund 40", "payment 500"]);
@@ -113,4 +116,22 @@ async fn a_notification_that_is_refused_or_never_comes_gets_a_no_with_its_cause(
         assert_eq!(diagnosis.answer("notification arrive"), "NO", "{}", diagnosis.output);
         assert_has(&diagnosis.output, cause);
     }
+}
+
+#[tokio::test]
+async fn a_token_that_cannot_refund_pays_nothing() {
+    let rig = Rig::with(&crate::operation::caller("shop", "scopes = ['read', 'write']")).await;
+    let diagnosis = trial(&rig, "paysafecash", &["--token", "shop"], async |_| {}).await;
+    assert_has(&diagnosis.output, "no payment was made: this needs the scope refund");
+    assert_eq!(rig.orders().await, [] as [Value; 0]);
+}
+
+#[tokio::test]
+async fn a_refund_without_a_result_is_no_success_and_is_not_sent_again() {
+    let rig = Rig::new().await;
+    rig.fail("lose_request", "POST /refunds").await;
+    let pay = async |payment: &Payment| _ = rig.act(payment, "pay").await;
+    let diagnosis = trial(&rig, "paysafecash", &["--wait", "5"], pay).await;
+    assert_eq!((diagnosis.is_ok, diagnosis.answer("a refund succeed")), (false, "open"));
+    assert_eq!(rig.tap.seen("POST /refunds").len(), 1);
 }

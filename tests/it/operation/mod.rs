@@ -13,7 +13,7 @@ mod tls;
 use crate::harness::*;
 
 /// A caller whose token is its name. The hash is AWS-LC's.
-fn caller(name: &str, settings: &str) -> String {
+pub(crate) fn caller(name: &str, settings: &str) -> String {
     let hash = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, name.as_bytes());
     format!("[callers.{name}]\ntoken_sha256 = '{}'\n{settings}\n", hex::encode(hash))
 }

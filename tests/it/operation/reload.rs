@@ -189,3 +189,89 @@ async fn sighup_reloads_serve_under_load_and_each_payment_is_made_once() {
     eventually("a reload", async || (rig.metric(APPLIED).await > before).then_some(())).await;
     rig.stop().await;
 }
+
+#[tokio::test]
+async fn a_name_that_passes_to_another_provider_takes_no_payment_with_it() {
+    let rig = Rig::new().await;
+    let (open, paid) = (rig.create(cash(100)).await, rig.paid(200).await);
+    let right = rig.config();
+    let swap = async |config: toml::Table, count| {
+        rig.edit_config(|current| *current = config);
+        eventually("a reload", async || (rig.metric(APPLIED).await == count).then_some(())).await;
+    };
+    let mut wrong = right.clone();
+    wrong["accounts"]["paysafecash"] = right["accounts"]["paysera"].clone();
+    swap(wrong, 1).await;
+    rig.advance(MINUTE).await;
+    let orphans = "orphaned_payments{account=\"paysafecash\"}";
+    eventually("an orphan", async || (rig.metric(orphans).await == 1).then_some(())).await;
+    assert_has(&rig.log(), "made at another provider");
+    rig.refund(&paid, None).await.refused(Code::NotFound, "ACCOUNT_NOT_FOUND");
+    rig.status(&open.id, true).await.refused(Code::NotFound, "ACCOUNT_NOT_FOUND");
+    rig.drop_notifications().await;
+    assert_eq!(rig.act(&open, "pay").await, rig.get(&open).await);
+    assert_eq!(rig.get(&open).await.status(), PaymentStatus::RequiresAction);
+    assert!(rig.tap.seen("GET /transaction").is_empty());
+
+    swap(right, 2).await;
+    rig.advance(2 * MINUTE).await;
+    rig.until_status(&open, PaymentStatus::Succeeded).await;
+    assert_eq!(rig.metric(orphans).await, 0);
+}
+
+#[tokio::test]
+async fn the_payments_of_a_removed_merchant_id_go_on() {
+    let rig = Rig::new().await;
+    let (barcode, open_link) = (rig.create(cash(100)).await, rig.create(link(200)).await);
+    let paid = rig.paid(300).await;
+    change(&rig, "[accounts.paysafecash]\nmerchant_ids.EUR = '-'\nmanual_capture = '-'", APPLIED)
+        .await;
+    rig.try_create(cash(100)).await.refused(Code::FailedPrecondition, "NOT_SUPPORTED");
+
+    assert_eq!(rig.act(&barcode, "pay").await.status(), PaymentStatus::Succeeded);
+    rig.pay_link(&open_link, 200).await;
+    rig.until_status(&open_link, PaymentStatus::Succeeded).await;
+    assert_eq!(rig.refund(&paid, None).await.unwrap().1.state(), OperationState::Succeeded);
+    assert_eq!(rig.movements().await, ["payment 300", "payment 100", "payment 200", "refund 300"]);
+}
+
+#[tokio::test]
+async fn a_removed_merchant_ids_payment_does_not_fail_when_the_key_cannot_see_it() {
+    let rig = Rig::new().await;
+    let open = rig.create(cash(100)).await;
+    let manual_key = rig.config()["accounts"]["paysafecash"]["manual_capture"]["api_key"].clone();
+    let settings =
+        format!("[accounts.paysafecash]\nmerchant_ids.EUR = '-'\napi_key = {manual_key}");
+    change(&rig, &settings, APPLIED).await;
+    let refused = rig.status(&open.id, true).await.unwrap_err();
+    assert_has(refused.message(), "must be put back into merchant_ids");
+    assert_eq!(rig.act(&open, "pay").await.status(), PaymentStatus::Succeeded);
+}
+
+#[tokio::test]
+async fn calls_in_flight_count_against_a_lowered_limit() {
+    let rig = Rig::with("accounts.paysafecash = { max_calls = 2, timeout_seconds = 120 }").await;
+    rig.fail("hang", "POST /v1/payments").await;
+    let meanwhile = async {
+        rig.faults_struck().await;
+        change(&rig, "accounts.paysafecash.max_calls = 1", APPLIED).await;
+        rig.try_create(cash(100)).await.refused(Code::ResourceExhausted, "TOO_MANY_CALLS");
+        rig.clear_faults().await;
+    };
+    tokio::join!(rig.create(cash(100)), meanwhile);
+    rig.create(cash(100)).await;
+}
+
+#[tokio::test]
+async fn a_secret_that_never_answers_blocks_neither_later_reloads_nor_a_stop() {
+    let mut rig = Rig::with(&caller("shop", "scopes = 'read'")).await;
+    let mut make_pipe = std::process::Command::new("mkfifo");
+    assert!(make_pipe.arg(rig.path("pipe")).status().unwrap().success());
+    change(&rig, "proxy_url = 'file:pipe'", REFUSED).await;
+    assert_has(&rig.log(), "does not answer");
+
+    let renamed = caller("shop", "scopes = 'read'").replace("callers.shop", "callers.store");
+    change(&rig, &format!("proxy_url = '-'\ncallers.shop = '-'\n{renamed}"), APPLIED).await;
+    assert_has(&rig.log(), "a token now belongs to another caller");
+    rig.stop().await;
+}
