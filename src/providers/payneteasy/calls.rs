@@ -9,7 +9,7 @@ use super::{attribution, errors, reading, saved_cards};
 use crate::domain::evidence::Evidence;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::method::MethodKind;
-use crate::domain::payment::{NextAction, Operation, OperationKind, Status};
+use crate::domain::payment::{CaptureMode, NextAction, Operation, OperationKind, Status};
 use crate::domain::time::MINUTE;
 use crate::providers::contract::{CallOutcome, CallResult, EvidenceSink, OperationCall};
 use crate::providers::error::ProviderError;
@@ -94,14 +94,20 @@ async fn precheck(
         Err(error) => return Err(not_sent(&CallError::from(error).to_string()).into()),
     };
 
+    // `return` refunds what was captured, and releases what was not. An operator's word that a hold
+    // was captured does not decide which of the two it would do.
+    let may_do_the_other = match operation.kind {
+        OperationKind::Refund => {
+            call.view.payment.capture_mode == CaptureMode::Manual && !sink.view().summary.is_paid
+        }
+        kind => kind == OperationKind::Cancel,
+    };
     let mut evidence = Vec::new();
     let outcome = if let Some(failure) = why_no_longer_allowed(sink, operation) {
         CallOutcome::Refused(failure)
     } else if matches!(latest.status(), TransactionStatus::Open | TransactionStatus::Unknown) {
         CallOutcome::NotSent(not_sent("the gateway is still at work on it"))
-    } else if operation.kind == OperationKind::Cancel
-        && latest.transaction_type() == TransactionType::Unnamed
-    {
+    } else if may_do_the_other && latest.transaction_type() == TransactionType::Unnamed {
         CallOutcome::NotSent(not_sent("the gateway does not say whether the funds are still held"))
     } else if operation.kind == OperationKind::Cancel && !reading::is_still_held(&latest) {
         let note = "A later transaction hides whether the hold was captured at the gateway.";

@@ -256,3 +256,15 @@ async fn cash_that_goes_back_after_a_decision_on_a_link_is_flagged() {
         assert!(link.reasons().contains(&ReviewReason::AmountMismatch));
     }
 }
+
+#[tokio::test]
+async fn a_refund_never_releases_a_hold_that_only_an_operator_calls_captured() {
+    let rig = Rig::new().await;
+    let (payment, capture) = unknown_capture(&rig).await;
+    rig.resolve(&payment, &capture.id, Outcome::Succeeded).await.unwrap();
+    rig.until_by(MINUTE, &payment, |now| now.reasons() == CONFLICT).await;
+    make_terse(&rig).await;
+    rig.refund(&payment, Some(1000)).await.refused(Code::Unavailable, "PROVIDER_UNAVAILABLE");
+    assert!(rig.tap.seen("POST /return").is_empty());
+    assert_eq!(rig.movements().await, ["hold 5000"]);
+}
