@@ -195,7 +195,7 @@ async fn ledger(
         reply["payments"] = json!(Vec::from_iter(payments));
         reply["endings"] = json!(ledger.endings());
         reply["dropped"] = json!(notifier.dropped());
-        reply["retried"] = json!(notifier.retried());
+        reply["postponed"] = json!(notifier.postponed());
     }
     Ok(Json(reply))
 }

@@ -67,8 +67,8 @@ pub(super) struct Notifier {
     lost: Mutex<BTreeSet<String>>,
     /// The notifications that a fault dropped. The service had no chance to take these.
     dropped: Mutex<Vec<Occurrence>>,
-    /// When a notification was sent again because the service was down or could not store it.
-    retried: Mutex<Vec<Occurrence>>,
+    /// When a notification had to wait for its retry, because the service was down or could not store it.
+    postponed: Mutex<Vec<Occurrence>>,
 }
 
 impl Notifier {
@@ -88,7 +88,7 @@ impl Notifier {
             log: Mutex::default(),
             lost: Mutex::default(),
             dropped: Mutex::default(),
-            retried: Mutex::default(),
+            postponed: Mutex::default(),
         })
     }
 
@@ -104,8 +104,8 @@ impl Notifier {
         lock(&self.dropped).clone()
     }
 
-    pub(super) fn retried(&self) -> Vec<Occurrence> {
-        lock(&self.retried).clone()
+    pub(super) fn postponed(&self) -> Vec<Occurrence> {
+        lock(&self.postponed).clone()
     }
 
     fn push(&self, notification: OutgoingNotification, due: Timestamp, stage: DeliveryStage) {
@@ -188,15 +188,15 @@ impl Notifier {
         match notification.retries.pop_front() {
             _ if status == Some(200) => {}
             Some(pause) => {
-                let due = self.clock.now() + pause;
+                let now = self.clock.now();
                 if matches!(status, None | Some(503)) {
                     let provider_payment_id = notification.provider_payment_id.clone();
-                    let mut retried = lock(&self.retried);
-                    if retried.len() < MAX_QUEUED {
-                        retried.push(Occurrence { provider_payment_id, time: due.to_string() });
+                    let mut postponed = lock(&self.postponed);
+                    if postponed.len() < MAX_QUEUED {
+                        postponed.push(Occurrence { provider_payment_id, time: now.to_string() });
                     }
                 }
-                self.push(notification, due, DeliveryStage::Retry);
+                self.push(notification, now + pause, DeliveryStage::Retry);
             }
             None => _ = lock(&self.lost).insert(notification.provider_payment_id),
         }

@@ -90,8 +90,8 @@ pub(super) struct ProviderRecord {
     pub(super) movements: Vec<Movement>,
     /// When a fault dropped one of its notifications.
     pub(super) drops: Vec<Millis>,
-    /// When one of its notifications was sent again after a crash or a store error.
-    pub(super) retries: Vec<Millis>,
+    /// When a crash or a store error kept one of its notifications from being taken.
+    pub(super) postponements: Vec<Millis>,
 }
 
 impl ProviderRecord {
@@ -124,7 +124,7 @@ pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, 
     };
     let endings = times("endings");
     let drops = times("dropped");
-    let retries = times("retried");
+    let postponements = times("postponed");
     let our_id = |entry: &Value| format!("pmt_{}", text(&entry["reference"]));
 
     let mut records = BTreeMap::<String, ProviderRecord>::new();
@@ -132,7 +132,7 @@ pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, 
         let id = text(&order["provider_payment_id"]);
         let record = records.entry(our_id(order)).or_default();
         record.drops.extend(drops(&id));
-        record.retries.extend(retries(&id));
+        record.postponements.extend(postponements(&id));
     }
     for moved in all("movements") {
         let transaction = text(&moved["provider_payment_id"]);

@@ -242,15 +242,19 @@ fn money_that_shows_late_is_found() {
     };
     assert_eq!(failed_checks(paid_earlier), [Check::Time]);
 
-    // Only the wait for a notification that faults have hit again and again does not count.
-    let with_retries = |count: usize| {
+    // A postponed notification excuses the wait only if it came between the movement and its event.
+    let postponed_at = |offset: Millis| {
         failed_checks(|records| {
-            records.ledger["retried"] = json!(vec![movements(records)[0].clone(); count]);
             paid_earlier(records);
+            let mut entry = movements(records)[0].clone();
+            entry["time"] = ledger_time(parse_time(&entry["time"]) + offset);
+            records.ledger["postponed"] = json!([entry]);
         })
     };
-    assert_eq!(with_retries(1), [Check::Time]);
-    assert_eq!(with_retries(2), []);
+    assert_eq!(
+        [-1000, 1000, 700_000].map(postponed_at),
+        [vec![Check::Time], vec![], vec![Check::Time]]
+    );
 }
 
 #[test]

@@ -18,7 +18,7 @@ pub(crate) struct TimeLimits {
 }
 
 /// How long each movement took to show. Left out are those that never showed, those whose
-/// notification was dropped, and those that met a disturbance or the provider's rate limit.
+/// notification was dropped or postponed, and those that met a disturbance or the provider's rate limit.
 pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Millis> {
     if subject.story.lines.iter().any(|(_, line)| line.contains("RATE_LIMITED")) {
         return Vec::new();
@@ -29,11 +29,11 @@ pub(super) fn delays(subject: &Subject, disturbances: &[Disturbance]) -> Vec<Mil
         let is_disturbed = disturbances
             .iter()
             .any(|during| during.from <= *shown && moved.time <= during.until + AFTERMATH);
-        // If faults have hit a notification twice or more, it is the provider that decides the wait.
-        let retries =
-            subject.provider.retries.iter().filter(|at| (moved.time..=*shown).contains(at));
-        let since = retries.skip(1).max().unwrap_or(&moved.time);
-        (!is_disturbed && subject.provider.drops.is_empty()).then_some((shown - since).max(0))
+        // After a crash or a store error, it is the provider's schedule of retries that sets the wait.
+        let postponed = &subject.provider.postponements;
+        let has_waited = postponed.iter().any(|at| (moved.time..*shown).contains(at));
+        let is_timed = !is_disturbed && !has_waited && subject.provider.drops.is_empty();
+        is_timed.then_some((shown - moved.time).max(0))
     };
     subject.provider.movements.iter().filter_map(delay).collect()
 }

@@ -6,6 +6,7 @@ use rand::prelude::*;
 
 use super::chaos::Chaos;
 use super::deployment::{Simulated, TIME_LIMITS, in_paused_time};
+use super::filtered_reader::FilteredReader;
 use super::old_keys;
 use crate::audit::{Audit, Records};
 use crate::workload::backend::Backend;
@@ -35,6 +36,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let replicas = if mix.has(Trouble::Replicas) { 3 } else { 1 };
     let simulated = Simulated::start(random.random(), replicas).await;
     let run = Run::begin(simulated.clone()).await;
+    let filtered_reader = FilteredReader::start(run.clone());
     let mut chaos = || Chaos {
         simulated: simulated.clone(),
         run: run.clone(),
@@ -70,6 +72,9 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let master_key = simulated.config.lock().unwrap()["master_key"].as_str().unwrap().to_owned();
     let faults = simulated.cluster.store_faults(&master_key).await.unwrap();
     assert!(faults.is_empty(), "the store of seed {seed} fails `tillway verify`: {faults:#?}");
+    run.payments_once_streamed().await;
+    run.pause(1000).await;
+    filtered_reader.check(&run);
     Outcome {
         seed,
         asked_operations: operations,
