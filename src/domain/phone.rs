@@ -1,5 +1,7 @@
 //! Phone numbers, as people write them at home and abroad.
 
+use std::sync::Once;
+
 use phonenumber::metadata::DATABASE;
 use phonenumber::{Mode, PhoneNumber, country};
 use serde::Serialize;
@@ -10,6 +12,32 @@ const NEEDS_COUNTRY_CODE: &str = "must be a phone number with its country code, 
     +43 660 1234567, or a valid national number of the country in the payer's address";
 const AMBIGUOUS: &str = "is valid both as a national number of the country in the payer's address \
     and as an international one: write it with + and its country code";
+
+static NUMBERING_PLANS: Once = Once::new();
+
+/// Whether [`load_numbering_plans`] must be called before `text` is parsed. Most numbers with a
+/// country code need no plan, so a service that gets only those never spends the memory.
+pub(crate) fn lacks_numbering_plans(text: &str) -> bool {
+    !NUMBERING_PLANS.is_completed() && needs_numbering_plans(text)
+}
+
+/// Loads the library's rules for each country's numbers. That keeps a core busy for about a tenth
+/// of a second, so it must not run on an async thread.
+pub(crate) fn load_numbering_plans() {
+    // The library also prepares its parser at the first use.
+    NUMBERING_PLANS.call_once(|| _ = phonenumber::parse(Some(country::AT), "0660 1234567"));
+}
+
+fn needs_numbering_plans(text: &str) -> bool {
+    let digits = plain(text.strip_prefix("tel:").unwrap_or(text));
+    let is_plain = |digits: &str| is_digits(digits, 7..=15) && !may_have_trunk_zero(digits);
+    !text.is_empty() && !after_international_prefix(&digits).is_some_and(is_plain)
+}
+
+/// The library would load its plans by itself, on whichever thread comes first.
+fn check_plans_are_loaded() {
+    debug_assert!(NUMBERING_PLANS.is_completed(), "call `load_numbering_plans` first");
+}
 
 /// `+` and 7 to 15 digits.
 #[derive(Clone, PartialEq, Serialize)]
@@ -32,10 +60,9 @@ impl Phone {
         let text = text.strip_prefix("tel:").unwrap_or(text);
         let literal = Self::by_its_digits(text);
         let digits = plain(text);
-        if let Some(international) = digits.strip_prefix('+').or(digits.strip_prefix("00")) {
-            // Only the library knows whether a zero after the country code is dialled from abroad.
-            let may_have_trunk_zero = international.bytes().skip(1).take(3).any(|it| it == b'0');
-            let known = may_have_trunk_zero.then(|| valid(None, &format!("+{international}")));
+        if let Some(international) = after_international_prefix(&digits) {
+            let known = may_have_trunk_zero(international)
+                .then(|| valid(None, &format!("+{international}")));
             return known.flatten().map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
         }
         let has_area_code = text.starts_with('(');
@@ -56,8 +83,9 @@ impl Phone {
     pub(crate) fn parse_billed(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
         let phone = Self::parse_in(text, home)?;
         let is_marked = text.contains('+') || plain(text).starts_with("00");
-        let is_at_home = home.and_then(calling_code).is_none_or(|code| phone.0.starts_with(&code));
-        (is_marked || is_at_home || valid(None, &phone.0).is_some())
+        let is_at_home =
+            || home.and_then(calling_code).is_none_or(|code| phone.0.starts_with(&code));
+        (is_marked || is_at_home() || valid(None, &phone.0).is_some())
             .then_some(phone)
             .ok_or(NEEDS_COUNTRY_CODE)
     }
@@ -66,7 +94,7 @@ impl Phone {
     pub(crate) fn by_its_digits(text: &str) -> Option<Self> {
         // "+43 (0) 676" shows the digit that is dialled only from inside the country.
         let plain = plain(&text.replace("(0)", ""));
-        let digits = plain.strip_prefix('+').or_else(|| plain.strip_prefix("00")).unwrap_or(&plain);
+        let digits = after_international_prefix(&plain).unwrap_or(&plain);
         (is_digits(digits, 7..=15) && !digits.starts_with('0')).then(|| Self(format!("+{digits}")))
     }
 }
@@ -81,8 +109,18 @@ fn plain(text: &str) -> String {
     without_separators(text, &['.', '(', ')', '/'])
 }
 
+fn after_international_prefix(digits: &str) -> Option<&str> {
+    digits.strip_prefix('+').or_else(|| digits.strip_prefix("00"))
+}
+
+/// Only the library knows whether a zero after the country code is dialled from abroad.
+fn may_have_trunk_zero(international: &str) -> bool {
+    international.bytes().skip(1).take(3).any(|digit| digit == b'0')
+}
+
 /// The library also reads letters and extensions, which no provider can send an SMS to.
 fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
+    check_plans_are_loaded();
     let is_number = is_digits(text.strip_prefix('+').unwrap_or(text), 4..=18);
     let number = is_number.then(|| phonenumber::parse(home, text).ok())??;
     number.is_valid().then_some(number)
@@ -90,6 +128,7 @@ fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
 
 /// Such as `+43` for `AT`.
 fn calling_code(country: &str) -> Option<String> {
+    check_plans_are_loaded();
     Some(format!("+{}", DATABASE.by_id(country)?.country_code()))
 }
 
@@ -111,6 +150,7 @@ mod tests {
     use super::*;
 
     fn read(text: &str, home: &str) -> Result<String, &'static str> {
+        load_numbering_plans();
         Phone::parse_in(text, Some(home)).map(|phone| phone.0)
     }
 
@@ -163,6 +203,7 @@ mod tests {
 
     #[test]
     fn a_mistyped_national_number_is_not_billed_abroad() {
+        load_numbering_plans();
         for (text, home) in [("555-0123", "US"), ("415 555 012", "US"), ("612 34 56 7", "ES")] {
             assert!(Phone::parse_billed(text, Some(home)).is_err(), "{text}");
         }

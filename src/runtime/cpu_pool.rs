@@ -7,7 +7,7 @@ use tokio::runtime::{Builder, Runtime};
 /// Only this runtime's blocking threads are used, and there are no more of them than cores.
 static THREADS: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    Builder::new_current_thread().thread_name("hasher").max_blocking_threads(cores).build()
+    Builder::new_current_thread().thread_name("cpu-pool").max_blocking_threads(cores).build()
 });
 
 #[derive(Clone, Copy)]

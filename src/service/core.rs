@@ -35,12 +35,13 @@ impl Core {
         (upgrade::run(&records).await)
             .map_err(|error| format!("the store was not upgraded: {error}"))?;
         let public_url = config.public_url_or(&listener_url);
+        let cpu_pool = environment.cpu_pool;
         let starting =
             Engine::start(records, config.accounts, &public_url, config.engine_limits, environment);
         let engine = starting.await.map_err(|error| error.message)?;
         let identity = Identity::new(config.master_keys.current.expose())?;
         Ok(Self {
-            gate: grpc::gate(&engine, config.callers, health)?,
+            gate: grpc::gate(&engine, config.callers, health, cpu_pool)?,
             public: http::public(engine.clone(), config.trusted_proxies, identity),
             max_connections: Arc::new(config.max_connections.into()),
             started_with: config.restart_keys,

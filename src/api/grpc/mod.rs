@@ -35,12 +35,14 @@ use self::wallets::WalletsApi;
 use crate::api::json::DESCRIPTOR;
 use crate::config::callers::Credential;
 use crate::engine::Engine;
+use crate::runtime::cpu_pool::CpuPool;
 
 /// All gRPC services, behind the gate that authenticates and limits their calls.
 pub(crate) fn gate(
     engine: &Arc<Engine>,
     callers: Vec<Credential>,
     health: &Health,
+    cpu_pool: CpuPool,
 ) -> Result<Arc<Gate>, String> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -57,7 +59,7 @@ pub(crate) fn gate(
                 .map_err(|error| error.to_string())?
                 .accept_compressed(Gzip),
         )
-        .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone() }))
+        .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone(), cpu_pool }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
         .add_service(WalletServiceServer::new(WalletsApi { engine: engine.clone() }));
     Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))

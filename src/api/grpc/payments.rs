@@ -12,22 +12,34 @@ use super::request;
 use super::rpc::{RpcResult, caller_and_message};
 use super::servers::payment_service_server::PaymentService;
 use crate::domain::customer::Country;
-use crate::domain::input;
 use crate::domain::payment::{Barcode, OperationKind, Payment, Symbology};
+use crate::domain::{input, phone};
 use crate::engine::error::Error;
 use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
 use crate::engine::{Caller, Engine};
+use crate::runtime::cpu_pool::CpuPool;
 use crate::v1;
 
 type ReplyStream<T> = BoxStream<'static, Result<T, Status>>;
 
 pub(super) struct PaymentsApi {
     pub(super) engine: Arc<Engine>,
+    pub(super) cpu_pool: CpuPool,
 }
 
 impl PaymentsApi {
     fn payment(&self, payment: Payment, images: Images) -> v1::Payment {
         reply::payment(&self.engine.accounts, payment, images)
+    }
+
+    /// Must come before a request with this phone number is parsed. A busy async thread would hold
+    /// up other calls, and the heartbeat that readiness depends on.
+    async fn prepare_for_phone(&self, text: &str) -> Result<(), Error> {
+        if phone::lacks_numbering_plans(text) {
+            self.cpu_pool.run(phone::load_numbering_plans).await.ok_or_else(Error::interrupted)?;
+            tracing::debug!("the numbering plans are loaded");
+        }
+        Ok(())
     }
 
     async fn operate(
@@ -36,6 +48,7 @@ impl PaymentsApi {
         kind: OperationKind,
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
+        self.prepare_for_phone(&request.customer_phone).await?;
         let (key, asked) = request::operation_request(kind, request)?;
         let (payment, id) = self.engine.payments.operate.run(caller, &key, asked).await?;
         let operation =
@@ -54,6 +67,9 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::CreatePaymentRequest>,
     ) -> RpcResult<v1::CreatePaymentResponse> {
         let (caller, request) = caller_and_message(request)?;
+        if let Some(customer) = &request.customer {
+            self.prepare_for_phone(&customer.phone).await?;
+        }
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let order = fields.order(&request);

@@ -45,6 +45,28 @@ async fn an_sms_goes_to_the_number_that_the_payer_meant() {
     assert_has(refused.message(), "customer.phone is valid both as a national number");
 }
 
+/// A debug build panics if the library is used before the plans are loaded.
+#[tokio::test]
+async fn numbering_plans_are_loaded_once_and_only_for_a_number_that_needs_them() {
+    let mut rig = Rig::new().await;
+    let loads = |rig: &Rig| rig.log().matches("the numbering plans are loaded").count();
+    for typed in ["+43 660 1234567", "0043 660 1234567", "tel:+43-660-1234567"] {
+        rig.create(by_sms(typed, "US")).await;
+    }
+    assert_eq!(loads(&rig), 0);
+    for typed in ["+43 0660 1234567", "0660 1234567"] {
+        rig.create(by_sms(typed, "AT")).await;
+    }
+    assert_eq!(loads(&rig), 1);
+
+    rig.stop().await;
+    rig.start().await;
+    let refund = refund_of(&rig.paid(100).await, None);
+    let refund = v1::RefundRequest { customer_phone: "+43 0660 7654321".into(), ..refund };
+    assert_eq!(rig.send_refund(refund).await.unwrap().1.state(), OperationState::Succeeded);
+    assert_eq!(loads(&rig), 2);
+}
+
 #[tokio::test]
 async fn a_browsers_report_is_narrowed_to_what_3d_secure_takes() {
     let rig = Rig::new().await;
