@@ -111,6 +111,10 @@ impl Engine {
         self.tasks.is_ready()
     }
 
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.tasks.is_stopping()
+    }
+
     /// Ends streams and background work, and lets calls in flight finish.
     pub(crate) async fn stop(&self) {
         self.tasks.stop().await;

@@ -35,6 +35,13 @@ impl Health {
             loop {
                 tokio::time::sleep(HEALTH_POLL).await;
                 if std::mem::replace(&mut reported, engine.is_ready()) != reported {
+                    if reported {
+                        tracing::info!("the service is ready again");
+                    } else if !engine.is_stopping() {
+                        tracing::warn!(
+                            "the service is not ready, because its store is not writable"
+                        );
+                    }
                     report(&reporter, reported).await;
                 }
             }
