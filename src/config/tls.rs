@@ -16,7 +16,7 @@ use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::tls::{self, ServerError, read_certificates};
 use crate::runtime::text_file;
-use crate::settings::Section;
+use crate::settings::{Digest, Section};
 
 struct TlsFiles {
     certificate: PathBuf,
@@ -29,6 +29,7 @@ struct Loaded {
     config: Arc<ServerConfig>,
     /// When the listener's own certificate is valid.
     validity: RangeInclusive<Timestamp>,
+    digest: Digest,
 }
 
 pub(crate) struct Tls {
@@ -83,8 +84,13 @@ impl Tls {
         }
     }
 
-    /// Reads the files again. If they cannot be used, the earlier certificate stays in use.
+    /// Takes the files again if they have changed. If they cannot be used, the earlier certificate stays in use.
     pub(crate) fn renew(&self) -> Result<(), String> {
+        // A new configuration would forget the sessions that clients can resume.
+        let digest = self.files.digest();
+        if digest == lock(&self.loaded).digest {
+            return Ok(());
+        }
         let fresh = (self.files.load())
             .map_err(|(key, why)| format!("{}.{key} cannot be used: {why}", self.name))?;
         let mut loaded = lock(&self.loaded);
@@ -99,8 +105,17 @@ impl Tls {
 }
 
 impl TlsFiles {
+    fn digest(&self) -> Digest {
+        let paths = [&self.certificate, &self.key].into_iter().chain(&self.client_ca);
+        // Reading a pipe would empty it.
+        let content = |path: &PathBuf| path.is_file().then(|| text_file::read(path).ok()).flatten();
+        Digest::of_all(paths.map(|path| Digest::of_text(&content(path).unwrap_or_default())))
+    }
+
     /// On failure, returns the name of the bad setting and the reason.
     fn load(&self) -> Result<Loaded, (&'static str, String)> {
+        // Taken first, so that a file which changes meanwhile is read once more.
+        let digest = self.digest();
         let chain = read_certificates(&self.certificate).map_err(|why| ("certificate", why))?;
         let validity = validity(&chain).map_err(|why| ("certificate", why.to_owned()))?;
         let key = text_file::read(&self.key).map_err(|why| ("key", why))?;
@@ -112,7 +127,7 @@ impl TlsFiles {
             ServerError::ClientRoots(why) => ("client_ca", why),
             ServerError::Key(why) => ("key", format!("it must be the certificate's own ({why})")),
         })?;
-        Ok(Loaded { config: Arc::new(config), validity })
+        Ok(Loaded { config: Arc::new(config), validity, digest })
     }
 }
 
@@ -126,4 +141,32 @@ fn validity(chain: &[CertificateDer<'_>]) -> Result<RangeInclusive<Timestamp>, &
     let dates = fields.validity;
     let time = |date: Time| Timestamp::default() + date.to_unix_duration();
     Ok(time(dates.not_before)..=time(dates.not_after))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unchanged_files_keep_their_sessions_and_changed_ones_are_taken() {
+        let fixtures = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/tls");
+        let directory = tempfile::tempdir().unwrap();
+        let [certificate, key] = ["pem", "key"].map(|end| directory.path().join(end));
+        let install = |name: &str| {
+            std::fs::copy(fixtures.join(format!("{name}.pem")), &certificate).unwrap();
+            std::fs::copy(fixtures.join(format!("{name}.key")), &key).unwrap();
+        };
+        install("server");
+        let files =
+            TlsFiles { certificate: certificate.clone(), key: key.clone(), client_ca: None };
+        let loaded = Mutex::new(files.load().unwrap());
+        let tls = Tls { name: "tls", files, clock: Clock::system(), loaded };
+
+        let first = tls.current();
+        tls.renew().unwrap();
+        assert!(Arc::ptr_eq(&first, &tls.current()));
+        install("other");
+        tls.renew().unwrap();
+        assert!(!Arc::ptr_eq(&first, &tls.current()));
+    }
 }
