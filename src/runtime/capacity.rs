@@ -28,8 +28,11 @@ impl Capacity {
     /// `None` if `limit` places or more are taken. A lowered limit ends nothing that has begun.
     pub(crate) fn try_take(&self, limit: u32) -> Option<Place> {
         let _taking = lock(&self.taking);
-        let taken = count(ALL) - self.places.available_permits();
-        (taken < count(limit)).then(|| self.places.clone().try_acquire_owned().ok())?
+        (self.taken() < count(limit)).then(|| self.places.clone().try_acquire_owned().ok())?
+    }
+
+    pub(crate) fn taken(&self) -> usize {
+        count(ALL) - self.places.available_permits()
     }
 
     /// Gives out no more places, and waits until all are free. They stay out of reach until the

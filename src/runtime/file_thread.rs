@@ -25,10 +25,16 @@ impl FileThreads {
         let place = self.0.try_take(MAX_THREADS).ok_or_else(hangs)?;
         let (sender, result) = oneshot::channel();
         let thread = std::thread::Builder::new().spawn(move || {
-            _ = sender.send(read());
+            let found = read();
             drop(place);
+            _ = sender.send(found);
         });
         thread.map_err(|error| error.to_string())?;
         tokio::time::timeout(TIMEOUT, result).await.ok().and_then(Result::ok).ok_or_else(hangs)
+    }
+
+    /// Whether no read is running, not even one that has taken too long.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.0.taken() == 0
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::Notify;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use super::core::Core;
 use crate::config::Config;
@@ -18,6 +18,15 @@ use crate::telemetry::metrics::METRICS;
 /// The files are checked this often. A change is taken once two checks in a row have seen it,
 /// because a file that is half written can be valid, and lack an account.
 const CHECK_PAUSE: Duration = Duration::from_secs(1);
+/// A refused file is tried again this often, because the cause may be outside its digest. A
+/// certificate may have been half renewed, for one.
+const RETRY_PAUSE: Duration = Duration::from_secs(5);
+
+/// Why the latest reload was refused, and when.
+struct Refusal {
+    why: String,
+    at: Instant,
+}
 
 pub(super) struct Reloader {
     pub(super) core: Arc<Core>,
@@ -38,15 +47,27 @@ impl Reloader {
         }
         let threads = FileThreads::default();
         let mut last_seen = taken;
+        let mut refusal: Option<Refusal> = None;
         loop {
             let is_requested = timeout(CHECK_PAUSE, requests.notified()).await.is_ok();
             let source = self.source.clone();
             let seen = threads.run(move || source.digest()).await.unwrap_or_default();
-            if is_requested || (seen != taken && seen == last_seen) {
+            let is_news = is_requested || (seen != taken && seen == last_seen);
+            // Trying a read that hangs again would use up the threads.
+            let is_retry_due = seen == taken
+                && threads.is_idle()
+                && refusal.as_ref().is_some_and(|refusal| refusal.at.elapsed() >= RETRY_PAUSE);
+            if is_news || is_retry_due {
                 let loaded = self.load(&threads).await;
                 // The file may have changed again since it was seen.
                 taken = loaded.as_ref().map_or(seen, |config| config.digest);
-                report(loaded.and_then(|config| self.core.reconfigure(config)));
+                let outcome = loaded.and_then(|config| self.core.reconfigure(config));
+                let is_reported =
+                    refusal.is_some_and(|refusal| outcome.as_ref().err() == Some(&refusal.why));
+                if is_news || !is_reported {
+                    report(&outcome);
+                }
+                refusal = outcome.err().map(|why| Refusal { why, at: Instant::now() });
             }
             last_seen = seen;
         }
@@ -59,8 +80,8 @@ impl Reloader {
     }
 }
 
-fn report(outcome: Result<Vec<&'static str>, String>) {
-    match &outcome {
+fn report(outcome: &Result<Vec<&'static str>, String>) {
+    match outcome {
         Ok(restart_keys) => {
             tracing::info!("the configuration was reloaded");
             if !restart_keys.is_empty() {

@@ -145,6 +145,26 @@ async fn a_bad_file_is_refused_whole_and_a_mended_one_is_taken() {
 }
 
 #[tokio::test]
+async fn a_file_that_was_refused_for_a_half_renewed_certificate_is_taken_once_that_is_whole() {
+    let mut rig = Rig::stopped().await;
+    let install = |rig: &Rig, from: &str, to: &str| {
+        std::fs::copy(fixture(&format!("tls/{from}")), rig.path(to)).unwrap();
+    };
+    install(&rig, "server.pem", "public.pem");
+    install(&rig, "server.key", "public.key");
+    rig.configure("http_tls = { certificate = 'public.pem', key = 'public.key' }");
+    rig.configure(&["shop", "leaver"].map(|name| caller(name, "scopes = 'write'")).concat());
+    rig.start().await;
+
+    install(&rig, "other.pem", "public.pem");
+    change(&rig, "callers.leaver = '-'", REFUSED).await;
+    install(&rig, "other.key", "public.key");
+    eventually("a reload", async || (rig.metric(APPLIED).await == 1).then_some(())).await;
+    create(&rig, "leaver", link(100)).await.refused(Code::Unauthenticated, "UNAUTHENTICATED");
+    assert_eq!((rig.metric("config_refused").await, rig.metric(REFUSED).await), (0, 1));
+}
+
+#[tokio::test]
 async fn limits_change_at_once_and_a_key_that_needs_a_restart_is_named() {
     let rig = Rig::with("limits.streams = 1").await;
     let _open = rig.events("").await.unwrap();
