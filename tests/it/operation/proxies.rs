@@ -80,6 +80,20 @@ async fn a_call_that_the_proxy_refuses_was_not_sent() {
     }
 }
 
+/// Posts a Paysafecash notification as a proxy would, and returns the reply's status.
+pub(super) async fn deliver_by_proxy(
+    rig: &Rig,
+    notification: &v1::VerifyNotificationRequest,
+    forwarded_for: &str,
+) -> u16 {
+    let url = format!("http://{}/notifications/paysafecash", rig.addresses.http);
+    let mut request = rig.http.post(url).header("x-forwarded-for", forwarded_for);
+    for (name, value) in &notification.headers {
+        request = request.header(name, value);
+    }
+    request.body(notification.body.clone()).send().await.unwrap().status().as_u16()
+}
+
 #[tokio::test]
 async fn a_forwarded_address_is_read_with_or_without_its_port() {
     let rig = Rig::with(
@@ -96,13 +110,7 @@ async fn a_forwarded_address_is_read_with_or_without_its_port() {
         ("192.0.2.9, 198.51.100.1:51234", 403),
         ("192.0.2.9, unknown", 403),
     ] {
-        let url = format!("http://{}/notifications/paysafecash", rig.addresses.http);
-        let mut request = rig.http.post(url).header("x-forwarded-for", forwarded);
-        for (name, value) in &notification.headers {
-            request = request.header(name, value);
-        }
-        let reply = request.body(notification.body.clone()).send().await.unwrap();
-        assert_eq!(reply.status(), status, "{forwarded}");
+        assert_eq!(deliver_by_proxy(&rig, &notification, forwarded).await, status, "{forwarded}");
     }
 }
 

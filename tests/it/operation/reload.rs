@@ -3,6 +3,7 @@
 use futures_util::future::join_all;
 use tonic::Streaming;
 
+use super::proxies::deliver_by_proxy;
 use super::*;
 
 type Events = Streaming<v1::WatchEventsResponse>;
@@ -294,4 +295,58 @@ async fn a_secret_that_never_answers_blocks_neither_later_reloads_nor_a_stop() {
     change(&rig, &format!("proxy_url = '-'\ncallers.shop = '-'\n{renamed}"), APPLIED).await;
     assert_has(&rig.log(), "a token now belongs to another caller");
     rig.stop().await;
+}
+
+#[tokio::test]
+async fn a_callers_rate_and_the_limit_on_calls_change_at_once() {
+    let rig = Rig::with(&caller("shop", "scopes = ['read', 'write']")).await;
+    let list = async || rig.api().list_accounts(with_token("shop", Default::default())).await;
+    change(&rig, "callers.shop.requests_per_second = 1", APPLIED).await;
+    let refused = join_all((0..30).map(|_| list())).await.into_iter().find(Result::is_err);
+    refused.unwrap().refused(Code::ResourceExhausted, "RATE_LIMITED");
+
+    let settings = "callers.shop.requests_per_second = '-'\nlimits.calls = 1\n\
+        accounts.paysafecash.timeout_seconds = 120";
+    change(&rig, settings, APPLIED).await;
+    assert!(join_all((0..30).map(|_| list())).await.iter().all(Result::is_ok));
+    rig.fail("hang", "POST /v1/payments").await;
+    let meanwhile = async {
+        rig.faults_struck().await;
+        create(&rig, "shop", by_page(100)).await.refused(Code::ResourceExhausted, "TOO_MANY_CALLS");
+        rig.clear_faults().await;
+    };
+    tokio::join!(create(&rig, "shop", cash(100)), meanwhile).0.unwrap();
+}
+
+#[tokio::test]
+async fn a_raised_limit_on_connections_lets_another_client_in() {
+    let rig = Rig::with("limits.connections = 1").await;
+    let _open = rig.events("").await.unwrap();
+    let list = async || run(tillway(&["payments", "list", "--url", &rig.addresses.grpc])).await;
+    list().await.unwrap_err();
+    change(&rig, "limits.connections = 2", APPLIED).await;
+    list().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_newly_trusted_proxy_is_believed() {
+    let rig = Rig::with("accounts.paysafecash.notification_sources = '192.0.2.0/24'").await;
+    rig.drop_notifications().await;
+    rig.act(&rig.create(cash(100)).await, "pay").await;
+    let notification = rig.last_notification().await;
+    assert_eq!(deliver_by_proxy(&rig, &notification, "192.0.2.9").await, 403);
+    change(&rig, "trusted_proxies = '127.0.0.1'", APPLIED).await;
+    assert_eq!(deliver_by_proxy(&rig, &notification, "192.0.2.9").await, 200);
+}
+
+#[tokio::test]
+async fn a_shorter_retention_applies_to_the_events_that_are_stored() {
+    let rig = Rig::new().await;
+    rig.paid(100).await;
+    let first = take_events(&mut rig.events("").await.unwrap(), 1).await.remove(0);
+    rig.advance(2 * DAY).await;
+    rig.events(&first.cursor).await.unwrap();
+    change(&rig, "event_retention_days = 1", APPLIED).await;
+    let refusal = eventually("events expire", async || rig.events(&first.cursor).await.err()).await;
+    Err::<(), _>(refusal).refused(Code::OutOfRange, "CURSOR_EXPIRED");
 }
