@@ -13,7 +13,10 @@ use crate::engine::error::Result;
 use crate::v1;
 
 #[derive(Default)]
-pub(super) struct FieldParser(pub(super) Violations, pub(super) Reading);
+pub(super) struct FieldParser {
+    pub(super) violations: Violations,
+    pub(super) reading: Reading,
+}
 
 /// How a parser reads what people have typed.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -32,23 +35,23 @@ impl FieldParser {
     /// Returns `value` if no field was bad, or else all the errors. `value` may be `None` only if a
     /// field was bad.
     pub(super) fn finish<T>(self, value: Option<T>) -> Result<T> {
-        value.filter(|_| self.0.is_empty()).ok_or_else(|| self.0.into())
+        value.filter(|_| self.violations.is_empty()).ok_or_else(|| self.violations.into())
     }
 
     pub(super) fn key(&mut self, text: &str) -> Option<IdempotencyKey> {
-        self.0.check("idempotency_key", IdempotencyKey::parse(text))
+        self.violations.check("idempotency_key", IdempotencyKey::parse(text))
     }
 
     pub(super) fn payment_id(&mut self, text: &str) -> Option<PaymentId> {
-        self.0.check("payment_id", PaymentId::parse(&input::code(text)))
+        self.violations.check("payment_id", PaymentId::parse(&input::code(text)))
     }
 
     /// Chooses between the cleaned and the literal reading of one value.
     pub(super) fn choose<T: PartialEq>(&mut self, cleaned: T, literal: T) -> T {
-        if self.1 == Reading::Literal {
+        if self.reading == Reading::Literal {
             return literal;
         } else if cleaned != literal {
-            self.1 = Reading::Changed;
+            self.reading = Reading::Changed;
         }
         cleaned
     }
@@ -72,16 +75,16 @@ impl FieldParser {
     /// One line of the backend's own text, without outer white space.
     pub(super) fn line(&mut self, field: &str, text: &str, most: usize) -> String {
         if text.trim().contains(['\n', '\r', '\t']) {
-            self.0.add(field, "must be one line, without tabs");
+            self.violations.add(field, "must be one line, without tabs");
         }
         self.text(field, text, most)
     }
 
     pub(super) fn text(&mut self, field: &str, text: &str, most: usize) -> String {
         let text = text.trim();
-        self.0.max_chars(field, text, most);
+        self.violations.max_chars(field, text, most);
         if text.contains(|c: char| c.is_control() && !matches!(c, '\n' | '\r' | '\t')) {
-            self.0.add(field, "must have no control characters");
+            self.violations.add(field, "must have no control characters");
         }
         text.to_owned()
     }
@@ -94,7 +97,7 @@ impl FieldParser {
         parse: impl FnOnce(&str) -> Result<T, &'static str>,
     ) -> Option<T> {
         let text = Some(self.code(text)).filter(|text| !text.is_empty())?;
-        self.0.check(field, parse(&text))
+        self.violations.check(field, parse(&text))
     }
 
     /// If the number is bad but the currency is good, this still returns an amount, so that the
@@ -104,10 +107,10 @@ impl FieldParser {
             let hint = format!(
                 "must be from {least} to {MAX_MINOR_UNITS}, in the currency's smallest unit"
             );
-            self.0.add(&format!("{field}.minor_units"), hint);
+            self.violations.add(&format!("{field}.minor_units"), hint);
         }
         let currency = self
-            .0
+            .violations
             .check(&format!("{field}.currency"), Currency::parse(&input::code(&money.currency)))?;
         Money::new(money.minor_units.clamp(least, MAX_MINOR_UNITS), currency)
     }
@@ -116,7 +119,7 @@ impl FieldParser {
     pub(super) fn choice<T: ProtoEnum>(&mut self, field: &str, number: i32) -> Option<T> {
         let known = T::from_number(number);
         if known.is_none() && number != 0 {
-            self.0.add(field, "must be one of the values in the proto file");
+            self.violations.add(field, "must be one of the values in the proto file");
         }
         known
     }
@@ -127,7 +130,7 @@ impl FieldParser {
         duration: Option<prost_types::Duration>,
     ) -> Option<Duration> {
         let parsed = Duration::try_from(duration?).ok().filter(|duration| !duration.is_zero());
-        self.0.check(field, parsed.ok_or("must be more than zero, or absent"))
+        self.violations.check(field, parsed.ok_or("must be more than zero, or absent"))
     }
 
     pub(super) fn time(
@@ -144,11 +147,15 @@ impl FieldParser {
         let millis = parts.map(|(seconds, nanos)| {
             seconds.saturating_mul(1000).saturating_add(nanos.div_ceil(1_000_000))
         });
-        self.0.check(field, millis.map(Timestamp::from_millis).ok_or("must be a valid timestamp"))
+        self.violations
+            .check(field, millis.map(Timestamp::from_millis).ok_or("must be a valid timestamp"))
     }
 
     pub(super) fn page_size(&mut self, size: i32) -> usize {
-        match self.0.check("page_size", usize::try_from(size).map_err(|_| "must not be negative")) {
+        match self
+            .violations
+            .check("page_size", usize::try_from(size).map_err(|_| "must not be negative"))
+        {
             None | Some(0) => 50,
             Some(size) => size.min(500),
         }

@@ -19,19 +19,19 @@ impl FieldParser {
     /// Bad optional fields are left out, so that the account's own checks can still run.
     pub(super) fn order(&mut self, request: &v1::CreatePaymentRequest) -> Option<Order> {
         let mut order = self.read_order(request)?;
-        if self.1 == Reading::Changed {
-            let mut literal = Self(Default::default(), Reading::Literal);
+        if self.reading == Reading::Changed {
+            let mut literal = Self { reading: Reading::Literal, ..Self::default() };
             order.literal =
-                literal.read_order(request).filter(|_| literal.0.is_empty()).map(Box::new);
+                literal.read_order(request).filter(|_| literal.violations.is_empty()).map(Box::new);
         }
         Some(order)
     }
 
     fn read_order(&mut self, request: &v1::CreatePaymentRequest) -> Option<Order> {
         let method = request.method.as_ref().ok_or("is required: set one, such as cash_barcode");
-        let method = self.0.check("method", method).map(|method| self.method(method));
+        let method = self.violations.check("method", method).map(|method| self.method(method));
         let least = i64::from(!method.as_ref().is_some_and(Method::has_open_amount));
-        let amount = self.0.check("amount", request.amount.as_ref().ok_or("is required"));
+        let amount = self.violations.check("amount", request.amount.as_ref().ok_or("is required"));
         let amount = amount.and_then(|amount| self.money("amount", amount, least));
         let urls = request.return_urls.clone().unwrap_or_default();
         let account = self.account(&request.account);
@@ -72,7 +72,7 @@ impl FieldParser {
     fn return_url(&mut self, field: &str, text: &str) -> Option<String> {
         let text =
             Some(self.choose(input::trimmed(text), text.trim())).filter(|it| !it.is_empty())?;
-        self.0.check(field, parse_return_url(text))
+        self.violations.check(field, parse_return_url(text))
     }
 
     fn map(
@@ -82,16 +82,16 @@ impl FieldParser {
         most: usize,
     ) -> BTreeMap<String, String> {
         if map.len() > MAX_ENTRIES {
-            self.0.add(
+            self.violations.add(
                 field,
                 format!("must have at most {MAX_ENTRIES} entries, but has {}", map.len()),
             );
         }
         for (key, value) in &map {
             if !(1..=64).contains(&key.chars().count()) {
-                self.0.add(field, "must have keys of 1 to 64 characters");
+                self.violations.add(field, "must have keys of 1 to 64 characters");
             }
-            self.0.max_chars(&format!("{field}.{}", excerpt(key)), value, most);
+            self.violations.max_chars(&format!("{field}.{}", excerpt(key)), value, most);
         }
         map
     }
@@ -125,22 +125,22 @@ impl FieldParser {
     fn required_secret(&mut self, field: &str, text: &str) -> Secret {
         let text = self.code(text);
         if text.is_empty() {
-            self.0.add(field, "is required");
+            self.violations.add(field, "is required");
         }
-        self.0.max_chars(field, &text, 255);
+        self.violations.max_chars(field, &text, 255);
         Secret::new(&text)
     }
 
     fn card(&mut self, card: &v1::Card) -> Card {
         if !(1..=12).contains(&card.expiry_month) {
-            self.0.add("card.expiry_month", "must be from 1 to 12");
+            self.violations.add("card.expiry_month", "must be from 1 to 12");
         }
         if !matches!(card.expiry_year, 1..=99 | 2000..=2999) {
-            self.0.add("card.expiry_year", "must be a year of two or four digits");
+            self.violations.add("card.expiry_year", "must be a year of two or four digits");
         }
         Card {
             number: self
-                .0
+                .violations
                 .check("card.number", Secret::card_number(&input::code(&card.number)))
                 .unwrap_or_default(),
             expiry_month: card.expiry_month,
@@ -149,7 +149,10 @@ impl FieldParser {
             } else {
                 card.expiry_year
             },
-            cvc: self.0.check("card.cvc", Secret::cvc(&input::code(&card.cvc))).unwrap_or_default(),
+            cvc: self
+                .violations
+                .check("card.cvc", Secret::cvc(&input::code(&card.cvc)))
+                .unwrap_or_default(),
             holder_name: self.words("card.holder_name", &card.holder_name, 255),
             browser: card.browser.as_ref().map(|browser| self.browser("card", browser)),
             save: card.save,
@@ -159,7 +162,8 @@ impl FieldParser {
     fn browser(&mut self, method: &str, browser: &v1::Browser) -> Browser {
         let field = |name| format!("{method}.browser.{name}");
         let given = self.line(&field("language"), &browser.language, 2048);
-        let language = self.0.check(&field("language"), parse_language_tag(&input::code(&given)));
+        let language =
+            self.violations.check(&field("language"), parse_language_tag(&input::code(&given)));
         Browser {
             accept_header: self.line(&field("accept_header"), &browser.accept_header, 2048),
             user_agent: self.line(&field("user_agent"), &browser.user_agent, 2048),

@@ -73,10 +73,10 @@ impl PaymentService for PaymentsApi {
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let order = fields.order(&request);
-        if let Some(order) = order.as_ref().filter(|_| !fields.0.is_empty()) {
+        if let Some(order) = order.as_ref().filter(|_| !fields.violations.is_empty()) {
             // Some fields are bad, so this returns an error, which adds the account's own
             // violations to ours.
-            self.engine.payments.create.check(&caller, order, fields.0.clone())?;
+            self.engine.payments.create.check(&caller, order, fields.violations.clone())?;
         }
         let (key, order) = fields.finish(key.zip(order))?;
         let payment = self.engine.payments.create.run(caller, &key, order).await?;
@@ -191,7 +191,7 @@ impl PaymentService for PaymentsApi {
         let id = fields.payment_id(&request.payment_id);
         let after = u32::try_from(request.after_version)
             .map_err(|_| "must be 0 or a version of the payment");
-        let after = fields.0.check("after_version", after);
+        let after = fields.violations.check("after_version", after);
         let (id, after) = fields.finish(id.zip(after))?;
         let changes = self.engine.streams.watch_payment(&caller, id, after).await?;
         let accounts = self.engine.accounts.clone();

@@ -44,7 +44,7 @@ pub(super) fn operation_request(
         ("customer_account_id", !customer_account_id.is_empty()),
     ];
     for (field, _) in named.into_iter().filter(|(_, is_set)| *is_set).skip(1) {
-        fields.0.add(
+        fields.violations.add(
             field,
             "must be empty: only one of customer_email, customer_phone and customer_account_id \
              may name the payer's account",
@@ -69,19 +69,19 @@ pub(super) fn decision(
     let payment = fields.payment_id(&request.payment_id);
     let operation = fields.optional("operation_id", &request.operation_id, OperationId::parse);
     let outcome = fields.choice("outcome", request.outcome);
-    let outcome = fields.0.check("outcome", outcome.ok_or("is required"));
+    let outcome = fields.violations.check("outcome", outcome.ok_or("is required"));
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 1));
     if amount.is_some() && (operation.is_some() || outcome != Some(ResolutionOutcome::Succeeded)) {
-        fields.0.add("amount", "goes only with SUCCEEDED for a payment: remove it");
+        fields.violations.add("amount", "goes only with SUCCEEDED for a payment: remove it");
     }
     let note = fields.text("note", &request.note, 1000);
     if note.is_empty() {
-        fields.0.add("note", "is required: say what you checked");
+        fields.violations.add("note", "is required: say what you checked");
     }
     let expected = u32::try_from(request.expected_version)
         .map_err(|_| "must be 0 or a version of the payment");
     let expected_version =
-        fields.0.check("expected_version", expected).filter(|&version| version > 0);
+        fields.violations.check("expected_version", expected).filter(|&version| version > 0);
     let decision = payment.zip(outcome).map(|(payment, outcome)| ResolveRequest {
         payment,
         operation,
@@ -99,8 +99,9 @@ pub(super) fn code_order(
 ) -> Result<(IdempotencyKey, CodeOrder)> {
     let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
-    let generator =
-        fields.0.check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
+    let generator = fields
+        .violations
+        .check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
     let max_amount = request.max_amount.as_ref().and_then(|cap| fields.money("max_amount", cap, 1));
     let order = generator.map(|generator| CodeOrder {
         generator,
@@ -114,15 +115,17 @@ pub(super) fn code_order(
 pub(super) fn notification(request: v1::VerifyNotificationRequest) -> Result<Notification> {
     let mut fields = FieldParser::default();
     if request.account.trim().is_empty() {
-        fields.0.add("account", "is required: name the account that the notification was sent for");
+        fields
+            .violations
+            .add("account", "is required: name the account that the notification was sent for");
     }
     if !["", "GET", "POST"].iter().any(|method| method.eq_ignore_ascii_case(request.method.trim()))
     {
-        fields.0.add("method", "must be GET or POST");
+        fields.violations.add("method", "must be GET or POST");
     }
     for (field, length) in [("body", request.body.len()), ("query", request.query.len())] {
         if length > MAX_BODY_BYTES {
-            fields.0.add(field, format!("must have at most {MAX_BODY_BYTES} bytes"));
+            fields.violations.add(field, format!("must have at most {MAX_BODY_BYTES} bytes"));
         }
     }
     let headers =
@@ -149,7 +152,7 @@ pub(super) fn event_filter(
         payment: fields.optional("payment_id", &request.payment_id, PaymentId::parse),
     };
     if filter.types.len().max(filter.statuses.len()) > 32 {
-        fields.0.add("types", "and statuses must each have at most 32 values");
+        fields.violations.add("types", "and statuses must each have at most 32 values");
     }
     fields.finish(Some(filter))
 }

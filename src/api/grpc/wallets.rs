@@ -28,7 +28,7 @@ pub(super) struct WalletsApi {
 
 impl FieldParser {
     fn connection_id(&mut self, text: &str) -> Option<ConnectionId> {
-        self.0.check("connection_id", ConnectionId::parse(&input::code(text)))
+        self.violations.check("connection_id", ConnectionId::parse(&input::code(text)))
     }
 
     /// Text that goes into a header or a form as one word.
@@ -36,16 +36,17 @@ impl FieldParser {
         let text = input::trimmed(text);
         if text.len() > 1024 || !text.bytes().all(|b| b.is_ascii_graphic() && !b"\"\\".contains(&b))
         {
-            self.0.add(field, "must be at most 1024 ASCII characters, without spaces or quotes");
+            self.violations
+                .add(field, "must be at most 1024 ASCII characters, without spaces or quotes");
         } else if is_required && text.is_empty() {
-            self.0.add(field, "is required");
+            self.violations.add(field, "is required");
         }
         text.to_owned()
     }
 
     fn scopes(&mut self, scopes: &[String]) -> Vec<String> {
         if scopes.len() > 32 {
-            self.0.add("scopes", "must have at most 32 entries");
+            self.violations.add("scopes", "must have at most 32 entries");
         }
         scopes.iter().map(|scope| self.word("scopes", scope, true)).collect()
     }
@@ -61,7 +62,7 @@ fn authorisation_target(id: &str, connection_id: &str, account: &str) -> Result<
     let mut fields = FieldParser::default();
     let id = input::code(id);
     if !is_digits(&id, 1..=20) {
-        fields.0.add("authorisation_code_id", "must be the id of an authorisation code");
+        fields.violations.add("authorisation_code_id", "must be the id of an authorisation code");
     }
     let holder = fields.holder(connection_id, account);
     fields.finish(Some((holder, id)))
@@ -75,8 +76,9 @@ impl WalletService for WalletsApi {
     ) -> RpcResult<v1::GetConsentUrlResponse> {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
-        let redirect_uri =
-            fields.0.check("redirect_uri", parse_return_url(input::trimmed(&request.redirect_uri)));
+        let redirect_uri = fields
+            .violations
+            .check("redirect_uri", parse_return_url(input::trimmed(&request.redirect_uri)));
         let state =
             Some(fields.line("state", &request.state, 1024)).filter(|state| !state.is_empty());
         let state = state.unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>()));
@@ -100,7 +102,7 @@ impl WalletService for WalletsApi {
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let given = fields
-            .0
+            .violations
             .check("grant", request.grant.ok_or("is required: set authorization_code or token"));
         let grant = given.map(|given| match given {
             connect_wallet_request::Grant::AuthorizationCode(code) => Grant::Code {
@@ -145,7 +147,7 @@ impl WalletService for WalletsApi {
         let link = fields.line("link", &request.link, 1024);
         let scopes = fields.scopes(&request.scopes);
         if !link.is_empty() && !link.contains("{code}") {
-            fields.0.add("link", "must have {code} where the code goes");
+            fields.violations.add("link", "must have {code} where the code goes");
         }
         let expires = self
             .engine
@@ -183,8 +185,9 @@ impl WalletService for WalletsApi {
     ) -> RpcResult<v1::GetGeneratorResponse> {
         let (caller, request) = caller_and_message(request)?;
         let mut fields = FieldParser::default();
-        let id =
-            fields.0.check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
+        let id = fields
+            .violations
+            .check("generator_id", GeneratorId::parse(&input::code(&request.generator_id)));
         let generator =
             self.engine.wallets.generators.get(caller, fields.finish(id)?, request.refresh).await?;
         Ok(Response::new(v1::GetGeneratorResponse { generator: Some(generator.into()) }))
@@ -198,9 +201,10 @@ impl WalletService for WalletsApi {
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
         let holder = fields.holder(&request.connection_id, &request.account);
-        let amount = fields.0.check("amount", request.amount.ok_or("is required"));
+        let amount = fields.violations.check("amount", request.amount.ok_or("is required"));
         let amount = amount.and_then(|amount| fields.money("amount", &amount, 1));
-        let expires = fields.0.check("expire_time", request.expire_time.ok_or("is required"));
+        let expires =
+            fields.violations.check("expire_time", request.expire_time.ok_or("is required"));
         let expires = fields
             .time("expire_time", expires.map(|time| prost_types::Timestamp { nanos: 0, ..time }));
         let description = fields.text("description", &request.description, 255);
