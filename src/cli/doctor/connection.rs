@@ -52,10 +52,7 @@ pub(super) async fn check(
     let now = environment.clock.now();
     let unknown_payment =
         PaymentId::new(now.millis() * TICKS_PER_MILLI, environment.random.value());
-    let probed = match account.adapter.diagnosis() {
-        Some(diagnosis) => diagnosis.probe(&unknown_payment, now).await,
-        None => Vec::new(),
-    };
+    let probed = account.adapter.diagnosis().probe(&unknown_payment, now).await;
     if recorder.peek().is_empty() {
         call_base_url(account, recorder).await;
     }

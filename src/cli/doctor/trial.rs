@@ -251,8 +251,7 @@ impl<'a> Trial<'a> {
 
     /// Notes every question as open, so that those which the trial never reaches are listed too.
     fn list_questions(&mut self) {
-        let diagnosis = self.account.adapter.diagnosis();
-        let own = diagnosis.map(|diagnosis| diagnosis.payment_questions()).unwrap_or_default();
+        let own = self.account.adapter.diagnosis().payment_questions();
         let all =
             [&PAYMENT_SUCCEEDS, &NOTIFICATION_VERIFIES, &REFUND_SUCCEEDS].into_iter().chain(own);
         self.answers =
@@ -260,11 +259,8 @@ impl<'a> Trial<'a> {
     }
 
     async fn examine(&mut self, payment: &Payment) {
-        let diagnosis = self.account.adapter.diagnosis();
-        let Some((diagnosis, trial)) = diagnosis.zip(answers::trial_payment(payment)) else {
-            return;
-        };
-        for answer in diagnosis.examine(&trial, self.clock.now()).await {
+        let Some(trial) = answers::trial_payment(payment) else { return };
+        for answer in self.account.adapter.diagnosis().examine(&trial, self.clock.now()).await {
             self.note(answer);
         }
     }

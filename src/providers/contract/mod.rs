@@ -105,9 +105,8 @@ pub(crate) trait Adapter: Send + Sync {
         None
     }
 
-    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
-        None
-    }
+    /// Answers the questions of `tillway doctor`.
+    fn diagnosis(&self) -> &dyn Diagnosis;
 
     fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {
         None

@@ -183,8 +183,8 @@ impl Adapter for Payneteasy {
         true
     }
 
-    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
-        Some(&self.client)
+    fn diagnosis(&self) -> &dyn Diagnosis {
+        &self.client
     }
 
     async fn read_notification(

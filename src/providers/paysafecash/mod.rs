@@ -234,8 +234,8 @@ impl Adapter for Paysafecash {
         notification::read(&self.account.settings, request)
     }
 
-    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
-        Some(&self.account)
+    fn diagnosis(&self) -> &dyn Diagnosis {
+        &self.account
     }
 
     async fn barcodes(

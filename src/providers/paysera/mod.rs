@@ -200,8 +200,8 @@ impl Adapter for Paysera {
         self.callback_keys.update(&self.client).await
     }
 
-    fn diagnosis(&self) -> Option<&dyn Diagnosis> {
-        Some(&self.examiner)
+    fn diagnosis(&self) -> &dyn Diagnosis {
+        &self.examiner
     }
 
     fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {
