@@ -11,7 +11,7 @@ use tokio_postgres::config::SslMode;
 
 use super::parameters::Parameters;
 use crate::runtime::net::server_verifier::{Check, Verifier};
-use crate::runtime::net::tls::crypto;
+use crate::runtime::net::tls::{crypto, read_certificates};
 use crate::runtime::text_file;
 
 const MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
@@ -80,10 +80,8 @@ pub(super) fn read(
 }
 
 fn certificates(name: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let wrong = |why: &str| format!("has an {name} that is no readable PEM certificate: {why}");
-    let text = text_file::read(path).map_err(|why| wrong(&why))?;
-    let found = Vec::from_iter(CertificateDer::pem_slice_iter(text.as_bytes()).flatten());
-    if found.is_empty() { Err(wrong(&path.display().to_string())) } else { Ok(found) }
+    read_certificates(path)
+        .map_err(|why| format!("has an {name} that is no readable PEM certificate: {why}"))
 }
 
 /// Our own certificate and key. Without `key`, the certificate's file must hold both.
