@@ -36,8 +36,10 @@ async fn a_replica_is_not_ready_while_its_commits_wait_for_a_standby_that_is_gon
     standby.crash().await;
     becomes(&rig.addresses, ServingStatus::NotServing).await;
     rig.try_create(link(1)).await.refused(Code::Unavailable, "STORE_UNAVAILABLE");
+    assert_has(&rig.log(), "the service is not ready");
     standby.start().await;
     becomes(&rig.addresses, ServingStatus::Serving).await;
+    assert_has(&rig.log(), "the service is ready again");
     rig.create(link(1)).await;
 }
 
