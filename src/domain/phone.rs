@@ -10,13 +10,16 @@ use super::input::{is_digits, without_separators};
 
 const NEEDS_COUNTRY_CODE: &str = "must be a phone number with its country code, such as \
     +43 660 1234567, or a valid national number of the country in the payer's address";
+const NEEDS_PLUS: &str = "must begin with + and its country code, such as +43 660 1234567";
+const AMBIGUOUS_PREFIX: &str = "is valid both after 00 and after the international prefix of the \
+    country in the payer's address: write it with + and its country code";
 const AMBIGUOUS: &str = "is valid both as a national number of the country in the payer's address \
     and as an international one: write it with + and its country code";
 
 static NUMBERING_PLANS: Once = Once::new();
 
-/// Whether [`load_numbering_plans`] must be called before `text` is parsed. Most numbers with a
-/// country code need no plan, so a service that gets only those never spends the memory.
+/// Whether [`load_numbering_plans`] must be called before `text` is parsed. Most numbers that
+/// begin with `+` need no plan, so a service that gets only those never spends the memory.
 pub(crate) fn lacks_numbering_plans(text: &str) -> bool {
     !NUMBERING_PLANS.is_completed() && needs_numbering_plans(text)
 }
@@ -31,7 +34,7 @@ pub(crate) fn load_numbering_plans() {
 fn needs_numbering_plans(text: &str) -> bool {
     let digits = plain(text.strip_prefix("tel:").unwrap_or(text));
     let is_plain = |digits: &str| is_digits(digits, 7..=15) && !may_have_trunk_zero(digits);
-    !text.is_empty() && !after_international_prefix(&digits).is_some_and(is_plain)
+    !text.is_empty() && !digits.strip_prefix('+').is_some_and(is_plain)
 }
 
 /// The library would load its plans by itself, on whichever thread comes first.
@@ -48,9 +51,10 @@ impl Phone {
         &self.0
     }
 
-    /// Reads a number that must have its country code.
+    /// Reads a number whose country is not known otherwise. Without `+` or `00`, it could be a national
+    /// number of any country.
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
-        Self::parse_in(text, None)
+        Self::parse_in(text, None).ok().filter(|_| is_marked(text)).ok_or(NEEDS_PLUS)
     }
 
     /// `home` is the code of the payer's country, by whose rules a number without `+` may be written.
@@ -60,13 +64,26 @@ impl Phone {
         let text = text.strip_prefix("tel:").unwrap_or(text);
         let literal = Self::by_its_digits(text);
         let digits = plain(text);
+        let abroad = home.and_then(|home| after_own_international_prefix(home, &digits));
         if let Some(international) = after_international_prefix(&digits) {
-            let known = may_have_trunk_zero(international)
-                .then(|| valid(None, &format!("+{international}")));
+            // Australia's 0011, for one, begins like the 00 of most countries.
+            if let Some(abroad) = abroad.filter(|abroad| *abroad != international) {
+                return match [abroad, international].map(valid_internationally) {
+                    [Some(one), Some(other)] if one != other => Err(AMBIGUOUS_PREFIX),
+                    [one, other] => one.or(other).map(Self::from).ok_or(NEEDS_COUNTRY_CODE),
+                };
+            }
+            let known =
+                may_have_trunk_zero(international).then(|| valid_internationally(international));
             return known.flatten().map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
         }
         let has_area_code = text.starts_with('(');
-        let national = home.and_then(|home| valid_nationally(home, &digits));
+        // After an international prefix, the library would drop a digit of the foreign number if
+        // that is the trunk prefix at home.
+        let national = match abroad {
+            Some(abroad) => valid_internationally(abroad),
+            None => home.and_then(|home| valid_nationally(home, &digits)),
+        };
         let international = literal.as_ref().and_then(|phone| valid(None, phone.as_str()));
         match (national, international) {
             (Some(national), _) if has_area_code => Ok(national.into()),
@@ -82,10 +99,9 @@ impl Phone {
     /// neither way, its first digits must not pass for the code of a foreign country.
     pub(crate) fn parse_billed(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
         let phone = Self::parse_in(text, home)?;
-        let is_marked = text.contains('+') || plain(text).starts_with("00");
         let is_at_home =
-            || home.and_then(calling_code).is_none_or(|code| phone.0.starts_with(&code));
-        (is_marked || is_at_home() || valid(None, &phone.0).is_some())
+            || home.and_then(calling_code).is_some_and(|code| phone.0.starts_with(&code));
+        (is_marked(text) || is_at_home() || valid(None, &phone.0).is_some())
             .then_some(phone)
             .ok_or(NEEDS_COUNTRY_CODE)
     }
@@ -113,6 +129,22 @@ fn after_international_prefix(digits: &str) -> Option<&str> {
     digits.strip_prefix('+').or_else(|| digits.strip_prefix("00"))
 }
 
+/// Takes what the payer's own country dials for `+` off the front.
+fn after_own_international_prefix<'a>(home: &str, digits: &'a str) -> Option<&'a str> {
+    if digits.starts_with('+') {
+        return None;
+    }
+    check_plans_are_loaded();
+    let prefix = DATABASE.by_id(home)?.international_prefix()?.find(digits)?;
+    // No country code begins with a zero.
+    digits.get(prefix.end()..).filter(|rest| prefix.start() == 0 && !rest.starts_with('0'))
+}
+
+/// Whether a number says itself that it has a country code.
+fn is_marked(text: &str) -> bool {
+    after_international_prefix(&plain(text.strip_prefix("tel:").unwrap_or(text))).is_some()
+}
+
 /// Only the library knows whether a zero after the country code is dialled from abroad.
 fn may_have_trunk_zero(international: &str) -> bool {
     international.bytes().skip(1).take(3).any(|digit| digit == b'0')
@@ -124,6 +156,10 @@ fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
     let is_number = is_digits(text.strip_prefix('+').unwrap_or(text), 4..=18);
     let number = is_number.then(|| phonenumber::parse(home, text).ok())??;
     number.is_valid().then_some(number)
+}
+
+fn valid_internationally(digits: &str) -> Option<PhoneNumber> {
+    valid(None, &format!("+{digits}"))
 }
 
 /// Such as `+43` for `AT`.
@@ -194,8 +230,44 @@ mod tests {
         }
     }
 
+    /// Python's `phonenumbers` gives the same numbers.
+    #[test]
+    fn a_number_may_begin_with_the_international_prefix_of_the_payers_country() {
+        for (text, home, expected) in [
+            ("011 49 151 23456789", "US", "+4915123456789"),
+            ("011 86 138 0013 8000", "CA", "+8613800138000"),
+            ("8 10 49 89 12345678", "RU", "+498912345678"),
+            ("010 39 06 1234 5678", "JP", "+390612345678"),
+            ("0011 44 7911 123456", "AU", "+447911123456"),
+            ("001 44 7911 123456", "KR", "+447911123456"),
+            ("009 44 7911 123456", "NG", "+447911123456"),
+            ("0021 1 415 555 0123", "BR", "+14155550123"),
+        ] {
+            assert_eq!(read(text, home).as_deref(), Ok(expected), "{text} in {home}");
+        }
+    }
+
+    #[test]
+    fn two_zeros_stand_for_plus_where_the_payers_own_prefix_gives_no_number() {
+        assert_eq!(read("001 415 555 0123", "HK").as_deref(), Ok("+14155550123"));
+        assert_eq!(read("0011 44 7911", "AU"), Err(NEEDS_COUNTRY_CODE));
+    }
+
+    #[test]
+    fn a_number_without_a_known_country_must_be_marked_as_international() {
+        load_numbering_plans();
+        for text in ["+39 312 345 6789", "0039 312 345 6789", "tel:+393123456789"] {
+            assert_eq!(Phone::parse(text).map(|phone| phone.0).as_deref(), Ok("+393123456789"));
+        }
+        for text in ["312 345 6789", "479 234 5678", "0151 23456789", "+39"] {
+            assert_eq!(Phone::parse(text).err(), Some(NEEDS_PLUS), "{text}");
+        }
+    }
+
     #[test]
     fn a_number_that_could_be_two_is_refused() {
+        // Hong Kong dials 001 for +, so it is a number in the Turks and Caicos, and one in New Zealand.
+        assert_eq!(read("001 649 329 9730", "HK"), Err(AMBIGUOUS_PREFIX));
         // It is a number in Arkansas, and a mobile number in Norway.
         assert_eq!(read("479 234 5678", "US"), Err(AMBIGUOUS));
         assert_eq!(read("479 234 5678", "").as_deref(), Ok("+4792345678"));
@@ -206,6 +278,10 @@ mod tests {
         load_numbering_plans();
         for (text, home) in [("555-0123", "US"), ("415 555 012", "US"), ("612 34 56 7", "ES")] {
             assert!(Phone::parse_billed(text, Some(home)).is_err(), "{text}");
+        }
+        for home in [None, Some("AQ")] {
+            assert!(Phone::parse_billed("4155550123", home).is_err());
+            assert!(Phone::parse_billed("436601234567", home).is_ok());
         }
         for text in ["+999 1234 5678", "436601234567", "1 555 555 0123"] {
             assert!(Phone::parse_billed(text, Some("US")).is_ok(), "{text}");

@@ -34,6 +34,7 @@ async fn an_sms_goes_to_the_number_that_the_payer_meant() {
     for (typed, country, sent) in [
         ("(415) 555-0123", "US", "+14155550123"),
         ("436601234567", "US", "+436601234567"),
+        ("011 49 151 23456789", "US", "+4915123456789"),
         ("\u{202d}+43 660 1234567\u{202c}", "AT", "+436601234567"),
         ("０９０－１２３４－５６７８", "JP", "+819012345678"),
     ] {
@@ -45,12 +46,21 @@ async fn an_sms_goes_to_the_number_that_the_payer_meant() {
     assert_has(refused.message(), "customer.phone is valid both as a national number");
 }
 
+#[tokio::test]
+async fn a_refund_never_takes_a_national_number_for_a_foreign_one() {
+    let rig = Rig::new().await;
+    let refund = refund_of(&rig.paid(100).await, None);
+    let refund = v1::RefundRequest { customer_phone: "312 345 6789".into(), ..refund };
+    assert_eq!(rig.send_refund(refund).await.bad_fields(), ["customer_phone"]);
+    assert_eq!(rig.movements().await, ["payment 100"]);
+}
+
 /// A debug build panics if the library is used before the plans are loaded.
 #[tokio::test]
 async fn numbering_plans_are_loaded_once_and_only_for_a_number_that_needs_them() {
     let mut rig = Rig::new().await;
     let loads = |rig: &Rig| rig.log().matches("the numbering plans are loaded").count();
-    for typed in ["+43 660 1234567", "0043 660 1234567", "tel:+43-660-1234567"] {
+    for typed in ["+43 660 1234567", "(+43) 660/1234567", "tel:+43-660-1234567"] {
         rig.create(by_sms(typed, "US")).await;
     }
     assert_eq!(loads(&rig), 0);
