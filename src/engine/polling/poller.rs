@@ -19,6 +19,8 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
+use crate::runtime::random::Random;
+use crate::runtime::replica_count::ReplicaCount;
 use crate::store::Change;
 use crate::store::payment_record::{PaymentRecord, Priority};
 use crate::store::records::Stored;
@@ -44,6 +46,8 @@ pub(in crate::engine) struct Poller {
     dispatcher: Arc<Dispatcher>,
     tasks: Arc<Tasks>,
     clock: Clock,
+    random: Random,
+    replicas: ReplicaCount,
     in_flight: Mutex<BTreeSet<(Priority, QueueEntry)>>,
     poll_ended: Notify,
 }
@@ -69,6 +73,8 @@ impl Poller {
             dispatcher: parts.dispatcher.clone(),
             tasks: parts.tasks.clone(),
             clock: parts.clock.clone(),
+            random: parts.random.clone(),
+            replicas: parts.replicas.clone(),
             in_flight: Mutex::default(),
             poll_ended: Notify::new(),
         }
@@ -168,7 +174,13 @@ impl Poller {
         }
         let mut record = stored.value.clone();
         record.dispatch.leave_queues();
-        record.dispatch.due = Some(self.clock.now() + MINUTE);
+        // Another replica may still have the right account. After a fixed pause, this replica's own
+        // tick would come first each time.
+        let pause = match self.replicas.get() {
+            0 | 1 => MINUTE,
+            _ => Duration::from_millis(self.random.in_range(1000..=4000)),
+        };
+        record.dispatch.due = Some(self.clock.now() + pause);
         self.dispatcher.writer.save(Some(stored), record, Change::default()).await.map(drop)
     }
 }

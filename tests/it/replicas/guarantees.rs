@@ -139,3 +139,25 @@ async fn replicas_share_a_providers_rate_limit() {
     // New payments may use four fifths of the limit.
     assert!((2..=8).contains(&rig.tap.seen("POST /rest/v1/transaction").len()));
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_replica_with_another_provider_under_a_name_keeps_no_payment_from_the_right_replica() {
+    let rig = Rig::with(&format!("store = '{}'", database().await)).await;
+    let mut wrong = rig.config();
+    wrong["accounts"]["paysafecash"] = wrong["accounts"]["paysera"].clone();
+    std::fs::create_dir(rig.path("other")).unwrap();
+    std::fs::write(rig.path("other/tillway.toml"), wrong.to_string()).unwrap();
+    let mut command = tillway(&["serve", "--config"]);
+    command.arg(rig.path("other/tillway.toml")).args(Addresses::free().flags());
+    let _other = Process::start(command, &rig.path("other.log")).await;
+
+    rig.drop_notifications().await;
+    let payments = join_all((0..8).map(|_| rig.create(cash(100)))).await;
+    for payment in &payments {
+        rig.act(payment, "pay").await;
+    }
+    for payment in &payments {
+        rig.until_status(payment, PaymentStatus::Succeeded).await;
+    }
+}
