@@ -84,12 +84,13 @@ impl Tls {
         }
     }
 
-    /// Takes the files again if they have changed. If they cannot be used, the earlier certificate stays in use.
-    pub(crate) fn renew(&self) -> Result<(), String> {
+    /// Takes the files again if they have changed, and says whether it did. If they cannot be used,
+    /// the earlier certificate stays in use.
+    pub(crate) fn renew(&self) -> Result<bool, String> {
         // A new configuration would forget the sessions that clients can resume.
         let digest = self.files.digest();
         if digest == lock(&self.loaded).digest {
-            return Ok(());
+            return Ok(false);
         }
         let fresh = (self.files.load())
             .map_err(|(key, why)| format!("{}.{key} cannot be used: {why}", self.name))?;
@@ -98,7 +99,7 @@ impl Tls {
             Some(fault) if self.fault_of(&loaded).is_none() => Err(fault),
             _ => {
                 *loaded = fresh;
-                Ok(())
+                Ok(true)
             }
         }
     }
@@ -163,10 +164,10 @@ mod tests {
         let tls = Tls { name: "tls", files, clock: Clock::system(), loaded };
 
         let first = tls.current();
-        tls.renew().unwrap();
+        assert_eq!(tls.renew(), Ok(false));
         assert!(Arc::ptr_eq(&first, &tls.current()));
         install("other");
-        tls.renew().unwrap();
+        assert_eq!(tls.renew(), Ok(true));
         assert!(!Arc::ptr_eq(&first, &tls.current()));
     }
 }

@@ -104,7 +104,11 @@ pub(super) async fn renew_certificate(tls: Arc<Tls>) {
     let mut reported = None;
     loop {
         let renewing = tls.clone();
-        let refusal = threads.run(move || renewing.renew()).await.flatten().err();
+        let renewed = threads.run(move || renewing.renew()).await.flatten();
+        if renewed == Ok(true) {
+            tracing::info!(table = tls.name, "the changed TLS files are in use");
+        }
+        let refusal = renewed.err();
         let expiry = i64::try_from(tls.expiry().millis() / 1000).unwrap_or(i64::MAX);
         METRICS.certificate_expiry.get_or_create(&[("table", tls.name)]).set(expiry);
         let trouble = Some((tls.fault(), refusal));

@@ -53,6 +53,7 @@ async fn callers_need_tls_a_client_certificate_and_a_token_and_a_renewed_certifi
         list("https", "other-ca.pem", "client", "shop").await.ok()
     };
     eventually("the new certificate is served", renewed).await;
+    assert_has(&rig.log(), "the changed TLS files are in use");
 }
 
 #[tokio::test]
