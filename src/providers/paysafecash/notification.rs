@@ -43,7 +43,9 @@ fn read_capture_notice(
     };
     let id = (parameter.split_once('.'))
         .and_then(|(token, given)| PaymentId::from_token(token).filter(|id| is_signed(id, given)))
-        .ok_or_else(|| Rejection::Signature("the cue in the URL is not one of ours".to_owned()))?;
+        .ok_or_else(|| {
+            Rejection::Signature("the proof in the URL fits none of the API keys".to_owned())
+        })?;
     Ok(VerifiedNotification {
         other_merchant: None,
         event_type: "AUTHORIZED".to_owned(),
