@@ -16,7 +16,6 @@ use super::waiters::Waiters;
 use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
 use crate::runtime::cpu_pool::CpuPool;
-use crate::runtime::random::Random;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 use crate::store::tables::claims::ClaimTable;
@@ -27,7 +26,6 @@ pub(super) struct Parts {
     /// The store's clock, steadied. All work goes by it.
     pub(super) clock: Clock,
     pub(super) machine_clock: Clock,
-    pub(super) random: Random,
     pub(super) replicas: ReplicaCount,
     pub(super) cpu_pool: CpuPool,
     pub(super) accounts: Arc<Accounts>,
@@ -62,7 +60,7 @@ impl Parts {
             leases: leases.clone(),
             waiters: waiters.clone(),
             clock: clock.clone(),
-            random: random.clone(),
+            random,
         });
         let dispatcher = Arc::new(Dispatcher {
             reader: reader.clone(),
@@ -79,7 +77,6 @@ impl Parts {
             records,
             clock,
             machine_clock,
-            random,
             replicas,
             cpu_pool,
             accounts,

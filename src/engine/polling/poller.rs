@@ -10,7 +10,7 @@ use tokio::sync::Notify;
 
 use super::orphans::MAX_COUNT;
 use super::queued::load_queued;
-use crate::domain::time::MINUTE;
+use crate::domain::time::{MINUTE, Timestamp};
 use crate::engine::accounts::Account;
 use crate::engine::dispatch::{Dispatcher, schedule};
 use crate::engine::error::Result;
@@ -19,7 +19,6 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
-use crate::runtime::random::Random;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::Change;
 use crate::store::payment_record::{PaymentRecord, Priority};
@@ -29,6 +28,8 @@ use crate::store::tables::queues::{QueueEntry, Queues};
 const TICK: Duration = Duration::from_millis(200);
 /// The most entries that one read of a queue brings, besides those in flight.
 const PAGE: usize = 64;
+/// How long a poller that has met another provider's payment leaves due entries to other replicas.
+const HEAD_START: Duration = Duration::from_secs(5);
 
 /// With a provider that takes half a second, the urgent places last for 500 look-ups a second.
 fn max_in_flight(priority: Priority) -> usize {
@@ -46,7 +47,6 @@ pub(in crate::engine) struct Poller {
     dispatcher: Arc<Dispatcher>,
     tasks: Arc<Tasks>,
     clock: Clock,
-    random: Random,
     replicas: ReplicaCount,
     in_flight: Mutex<BTreeSet<(Priority, QueueEntry)>>,
     poll_ended: Notify,
@@ -73,7 +73,6 @@ impl Poller {
             dispatcher: parts.dispatcher.clone(),
             tasks: parts.tasks.clone(),
             clock: parts.clock.clone(),
-            random: parts.random.clone(),
             replicas: parts.replicas.clone(),
             in_flight: Mutex::default(),
             poll_ended: Notify::new(),
@@ -113,7 +112,7 @@ impl Poller {
         }
         let mut started = 0;
         for entry in
-            self.queues.take_due(name, priority, self.clock.now(), allowed, running).await?
+            self.queues.take_due(name, priority, self.latest_due(), allowed, running).await?
         {
             let place = (priority, entry);
             if lock(&self.in_flight).contains(&place) {
@@ -135,6 +134,13 @@ impl Poller {
             });
         }
         Ok(started == room)
+    }
+
+    /// The latest due time that this poller takes. If its account cannot follow some of the payments
+    /// in its queues, another replica may still have the right account, and must get them first.
+    fn latest_due(&self) -> Timestamp {
+        let gives_way = self.replicas.get() > 1 && !lock(&self.account.foreign_payments).is_empty();
+        if gives_way { self.clock.now() - HEAD_START } else { self.clock.now() }
     }
 
     async fn poll(&self, priority: Priority, entry: &QueueEntry) -> Result<()> {
@@ -174,13 +180,7 @@ impl Poller {
         }
         let mut record = stored.value.clone();
         record.dispatch.leave_queues();
-        // Another replica may still have the right account. After a fixed pause, this replica's own
-        // tick would come first each time.
-        let pause = match self.replicas.get() {
-            0 | 1 => MINUTE,
-            _ => Duration::from_millis(self.random.in_range(1000..=4000)),
-        };
-        record.dispatch.due = Some(self.clock.now() + pause);
+        record.dispatch.due = Some(self.clock.now() + MINUTE);
         self.dispatcher.writer.save(Some(stored), record, Change::default()).await.map(drop)
     }
 }

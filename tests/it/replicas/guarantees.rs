@@ -142,22 +142,30 @@ async fn replicas_share_a_providers_rate_limit() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn a_replica_with_another_provider_under_a_name_keeps_no_payment_from_the_right_replica() {
-    let rig = Rig::with(&format!("store = '{}'", database().await)).await;
+async fn a_replica_with_another_provider_under_a_name_leaves_the_payments_to_the_right_replica() {
+    let mut rig = Rig::with(&format!("store = '{}'", database().await)).await;
+    let first = rig.create(cash(100)).await;
+    rig.stop().await;
     let mut wrong = rig.config();
     wrong["accounts"]["paysafecash"] = wrong["accounts"]["paysera"].clone();
-    std::fs::create_dir(rig.path("other")).unwrap();
-    std::fs::write(rig.path("other/tillway.toml"), wrong.to_string()).unwrap();
+    std::fs::write(rig.path("wrong.toml"), wrong.to_string()).unwrap();
     let mut command = tillway(&["serve", "--config"]);
-    command.arg(rig.path("other/tillway.toml")).args(Addresses::free().flags());
-    let _other = Process::start(command, &rig.path("other.log")).await;
+    command.arg(rig.path("wrong.toml")).args(Addresses::free().flags());
+    let log = rig.path("wrong.log");
+    let _wrong = Process::start(command, &log).await;
+    let has_met = |payment: &Payment| std::fs::read_to_string(&log).unwrap().contains(&payment.id);
+    eventually("the wrong replica meets a payment", async || has_met(&first).then_some(())).await;
 
+    rig.start().await;
     rig.drop_notifications().await;
-    let payments = join_all((0..8).map(|_| rig.create(cash(100)))).await;
-    for payment in &payments {
-        rig.act(payment, "pay").await;
-    }
-    for payment in &payments {
-        rig.until_status(payment, PaymentStatus::Succeeded).await;
+    let payments =
+        join_all((0..12).map(async |_| rig.act(&rig.create(cash(100)).await, "pay").await));
+    // The clock is not advanced, since only one of the replicas would follow it.
+    for payment in &payments.await {
+        let is_found = async || {
+            assert!(!has_met(payment), "the wrong replica has put a payment off");
+            (rig.get(payment).await.status() == PaymentStatus::Succeeded).then_some(())
+        };
+        eventually("the right replica finds the payment", is_found).await;
     }
 }
