@@ -32,7 +32,7 @@ pub(crate) fn load_numbering_plans() {
 }
 
 fn needs_numbering_plans(text: &str) -> bool {
-    let digits = plain(text.strip_prefix("tel:").unwrap_or(text));
+    let digits = plain(without_scheme(text));
     let is_plain = |digits: &str| is_digits(digits, 7..=15) && !may_have_trunk_zero(digits);
     !text.is_empty() && !digits.strip_prefix('+').is_some_and(is_plain)
 }
@@ -61,17 +61,14 @@ impl Phone {
     /// An international number need not be one that the library knows, since new ranges are opened
     /// all the time.
     pub(crate) fn parse_in(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
-        let text = text.strip_prefix("tel:").unwrap_or(text);
+        let text = without_scheme(text);
         let literal = Self::by_its_digits(text);
         let digits = plain(text);
-        let abroad = home.and_then(|home| after_own_international_prefix(home, &digits));
-        if let Some(international) = after_international_prefix(&digits) {
+        let abroad = home.and_then(|home| after_home_prefix(home, &digits));
+        if let Some(international) = after_plus_or_00(&digits) {
             // Australia's 0011, for one, begins like the 00 of most countries.
             if let Some(abroad) = abroad.filter(|abroad| *abroad != international) {
-                return match [abroad, international].map(valid_internationally) {
-                    [Some(one), Some(other)] if one != other => Err(AMBIGUOUS_PREFIX),
-                    [one, other] => one.or(other).map(Self::from).ok_or(NEEDS_COUNTRY_CODE),
-                };
+                return Self::the_valid_one_of([abroad, international]);
             }
             let known =
                 may_have_trunk_zero(international).then(|| valid_internationally(international));
@@ -95,6 +92,14 @@ impl Phone {
         }
     }
 
+    /// Chooses between two readings of where a number's country code begins.
+    fn the_valid_one_of(readings: [&str; 2]) -> Result<Self, &'static str> {
+        match readings.map(valid_internationally) {
+            [Some(one), Some(other)] if one != other => Err(AMBIGUOUS_PREFIX),
+            [one, other] => one.or(other).map(Self::from).ok_or(NEEDS_COUNTRY_CODE),
+        }
+    }
+
     /// Like [`Phone::parse_in`], for a number that is to be billed. If it has no `+`, and is valid
     /// neither way, its first digits must not pass for the code of a foreign country.
     pub(crate) fn parse_billed(text: &str, home: Option<&str>) -> Result<Self, &'static str> {
@@ -110,7 +115,7 @@ impl Phone {
     pub(crate) fn by_its_digits(text: &str) -> Option<Self> {
         // "+43 (0) 676" shows the digit that is dialled only from inside the country.
         let plain = plain(&text.replace("(0)", ""));
-        let digits = after_international_prefix(&plain).unwrap_or(&plain);
+        let digits = after_plus_or_00(&plain).unwrap_or(&plain);
         (is_digits(digits, 7..=15) && !digits.starts_with('0')).then(|| Self(format!("+{digits}")))
     }
 }
@@ -121,16 +126,20 @@ impl From<PhoneNumber> for Phone {
     }
 }
 
+fn without_scheme(text: &str) -> &str {
+    text.strip_prefix("tel:").unwrap_or(text)
+}
+
 fn plain(text: &str) -> String {
     without_separators(text, &['.', '(', ')', '/'])
 }
 
-fn after_international_prefix(digits: &str) -> Option<&str> {
+fn after_plus_or_00(digits: &str) -> Option<&str> {
     digits.strip_prefix('+').or_else(|| digits.strip_prefix("00"))
 }
 
 /// Takes what the payer's own country dials for `+` off the front.
-fn after_own_international_prefix<'a>(home: &str, digits: &'a str) -> Option<&'a str> {
+fn after_home_prefix<'a>(home: &str, digits: &'a str) -> Option<&'a str> {
     if digits.starts_with('+') {
         return None;
     }
@@ -142,7 +151,7 @@ fn after_own_international_prefix<'a>(home: &str, digits: &'a str) -> Option<&'a
 
 /// Whether a number says itself that it has a country code.
 fn is_marked(text: &str) -> bool {
-    after_international_prefix(&plain(text.strip_prefix("tel:").unwrap_or(text))).is_some()
+    after_plus_or_00(&plain(without_scheme(text))).is_some()
 }
 
 /// Only the library knows whether a zero after the country code is dialled from abroad.
