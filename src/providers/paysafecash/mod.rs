@@ -107,8 +107,13 @@ fn capabilities(settings: &Settings) -> Capabilities {
 impl Paysafecash {
     /// The merchant id that the payment was made under.
     fn merchant_of(&self, view: &PaymentView<'_>) -> Result<Merchant, CallError> {
-        let mid = view.state::<State>()?.mid;
-        let merchant = self.account.settings.merchant_of(&mid, view.payment.capture_mode);
+        self.merchant_in(view, &view.state()?)
+    }
+
+    /// Like [`Paysafecash::merchant_of`], for a caller that has decoded the payment's state already.
+    fn merchant_in(&self, view: &PaymentView<'_>, state: &State) -> Result<Merchant, CallError> {
+        let mid = &state.mid;
+        let merchant = self.account.settings.merchant_of(mid, view.payment.capture_mode);
         let currency = view.payment.amount.currency();
         // A create under another merchant id's key would make a payment that we could not find.
         let is_new =
@@ -152,7 +157,7 @@ impl Adapter for Paysafecash {
     ) -> Result<(), String> {
         let payment = view.payment;
         let state: State = view.state().map_err(|error| error.to_string())?;
-        let merchant = self.merchant_of(view).map_err(|error| error.to_string())?;
+        let merchant = self.merchant_in(view, &state).map_err(|error| error.to_string())?;
         let objection = match asked.kind {
             OperationKind::Capture if !merchant.manual_capture => {
                 "the provider captures this payment itself"
@@ -174,7 +179,7 @@ impl Adapter for Paysafecash {
     async fn send(&self, call: OperationCall<'_>, _: &mut dyn EvidenceSink) -> CallResult {
         let sending = async {
             let state: State = call.view.state()?;
-            let merchant = self.merchant_of(call.view)?;
+            let merchant = self.merchant_in(call.view, &state)?;
             calls::send(self.account.client(&merchant), &self.account.settings, call, state).await
         };
         sending.await.unwrap_or_else(CallResult::from)
@@ -186,7 +191,7 @@ impl Adapter for Paysafecash {
         _: &mut dyn EvidenceSink,
     ) -> Result<LookupResult, CallError> {
         let state: State = view.state()?;
-        let merchant = self.merchant_of(view);
+        let merchant = self.merchant_in(view, &state);
         let client = merchant.as_ref().map(|it| self.account.client(it)).map_err(CallError::clone);
         match view.payment.method {
             MethodKind::CashLink => {
@@ -244,7 +249,7 @@ impl Adapter for Paysafecash {
         country: Option<&Country>,
     ) -> Result<(Vec<Barcode>, Option<AdapterState>), ProviderError> {
         let state: State = view.state()?;
-        let merchant = self.merchant_of(view)?;
+        let merchant = self.merchant_in(view, &state)?;
         let client = self.account.client(&merchant);
         match country {
             Some(country) => barcodes::for_country(client, view.payment, state, country).await,
