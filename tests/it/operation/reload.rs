@@ -18,6 +18,10 @@ async fn change(rig: &Rig, settings: &str, result: &str) {
     eventually("a reload", async || (rig.metric(result).await > before).then_some(())).await;
 }
 
+async fn until_applied(rig: &Rig, count: u64) {
+    eventually("a reload", async || (rig.metric(APPLIED).await == count).then_some(())).await;
+}
+
 async fn watch(rig: &Rig, token: &str, account: &str) -> Events {
     let request = v1::WatchEventsRequest { account: account.into(), ..Default::default() };
     rig.api().watch_events(with_token(token, request)).await.unwrap().into_inner()
@@ -120,7 +124,7 @@ async fn a_key_that_is_replaced_in_its_own_file_is_used_and_a_call_in_flight_end
     let meanwhile = async {
         rig.faults_struck().await;
         std::fs::write(rig.path("api.key"), "psc_another").unwrap();
-        eventually("a reload", async || (rig.metric(APPLIED).await == 1).then_some(())).await;
+        until_applied(&rig, 1).await;
         let refused = rig.create(cash(200)).await;
         rig.clear_faults().await;
         refused
@@ -160,7 +164,7 @@ async fn a_file_that_was_refused_for_a_half_renewed_certificate_is_taken_once_th
     install(&rig, "other.pem", "public.pem");
     change(&rig, "callers.leaver = '-'", REFUSED).await;
     install(&rig, "other.key", "public.key");
-    eventually("a reload", async || (rig.metric(APPLIED).await == 1).then_some(())).await;
+    until_applied(&rig, 1).await;
     create(&rig, "leaver", link(100)).await.refused(Code::Unauthenticated, "UNAUTHENTICATED");
     assert_eq!((rig.metric("config_refused").await, rig.metric(REFUSED).await), (0, 1));
 }
@@ -218,7 +222,7 @@ async fn a_name_that_passes_to_another_provider_takes_no_payment_with_it() {
     let right = rig.config();
     let swap = async |config: toml::Table, count| {
         rig.edit_config(|current| *current = config);
-        eventually("a reload", async || (rig.metric(APPLIED).await == count).then_some(())).await;
+        until_applied(&rig, count).await;
     };
     let mut wrong = right.clone();
     wrong["accounts"]["paysafecash"] = right["accounts"]["paysera"].clone();
