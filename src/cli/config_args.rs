@@ -21,7 +21,7 @@ pub(super) struct ConfigArgs {
 
 impl ConfigArgs {
     pub(super) fn source(&self) -> ConfigSource {
-        ConfigSource { path: self.config.clone(), flags: self.listen, purpose: Purpose::Production }
+        ConfigSource::new(self.config.clone(), self.listen, Purpose::Production)
     }
 
     pub(super) fn load(&self, environment: &Environment) -> Result<Config, String> {

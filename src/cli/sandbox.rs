@@ -40,7 +40,7 @@ pub(super) struct SandboxArgs {
 
 impl SandboxArgs {
     fn source(&self, path: PathBuf) -> ConfigSource {
-        ConfigSource { path, flags: self.listen, purpose: Purpose::Sandbox }
+        ConfigSource::new(path, self.listen, Purpose::Sandbox)
     }
 }
 
@@ -88,7 +88,7 @@ async fn start_providers(
         Some(listeners) => {
             let environment = Environment::system();
             let source = args.source(path.clone());
-            let config = Config::parse(&text, &path, source.flags, source.purpose, &environment)?;
+            let config = source.parse(&text, &environment)?;
             if !path.exists() {
                 // It holds the master key, with which the new store is about to be encrypted.
                 data_dir.save_config(&text)?;

@@ -97,16 +97,6 @@ impl Config {
         self.grpc_tls.iter().chain(&self.http_tls)
     }
 
-    pub(crate) fn parse(
-        text: &str,
-        path: &Path,
-        flags: ListenFlags,
-        purpose: Purpose,
-        environment: &Environment,
-    ) -> Result<Self, String> {
-        read_file(text, path, |top| Self::read(top, flags, purpose, environment))
-    }
-
     /// Reads one setting only, so that the secrets which the rest of the file names need not be
     /// available.
     pub(crate) fn peek<T>(
@@ -123,6 +113,7 @@ impl Config {
         top: &mut Section<'_>,
         flags: ListenFlags,
         purpose: Purpose,
+        certificates_in_use: &[Arc<Tls>],
         environment: &Environment,
     ) -> Option<Self> {
         let digest = top.digest();
@@ -156,8 +147,8 @@ impl Config {
         let max_connections = limit("connections").unwrap_or(4096);
         let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
         Some(Self {
-            grpc_tls: Tls::read(top, "tls", &environment.clock),
-            http_tls: Tls::read(top, "http_tls", &environment.clock),
+            grpc_tls: Tls::read(top, "tls", certificates_in_use, &environment.clock),
+            http_tls: Tls::read(top, "http_tls", certificates_in_use, &environment.clock),
             trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
             telemetry: Telemetry::read(top),
             create_store: top.flag("create_store").unwrap_or(true),

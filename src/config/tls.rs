@@ -18,6 +18,7 @@ use crate::runtime::net::tls::{self, ServerError, read_certificates};
 use crate::runtime::text_file;
 use crate::settings::{Digest, Section};
 
+#[derive(PartialEq)]
 struct TlsFiles {
     certificate: PathBuf,
     key: PathBuf,
@@ -42,10 +43,12 @@ pub(crate) struct Tls {
 
 impl Tls {
     /// A certificate that is not valid now is no error here, because that must keep neither the
-    /// rest of the service from starting nor a token from being revoked.
+    /// rest of the service from starting nor a token from being revoked. If the table names the
+    /// files of a certificate that is `in_use`, that one is returned, since it renews itself.
     pub(super) fn read(
         top: &mut Section<'_>,
         name: &'static str,
+        in_use: &[Arc<Self>],
         clock: &Clock,
     ) -> Option<Arc<Self>> {
         let mut table = top.table(name)?;
@@ -55,6 +58,9 @@ impl Tls {
             table.text(name).map(|path| table.beside(path.trim_start_matches("file:")))
         });
         let files = TlsFiles { certificate: certificate?, key: key?, client_ca };
+        if let Some(same) = in_use.iter().find(|tls| tls.name == name && tls.files == files) {
+            return Some(same.clone());
+        }
         let loaded =
             files.load().map_err(|(key, why)| table.reject(key, format!("cannot be used: {why}")));
         Some(Arc::new(Self { name, files, clock: clock.clone(), loaded: Mutex::new(loaded.ok()?) }))

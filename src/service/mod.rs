@@ -79,6 +79,7 @@ impl Service {
         let grpc_tls = config.grpc_tls.clone();
         let http_tls = config.http_tls.clone();
         let digest = config.digest;
+        let source = source.for_reloads(&config);
         let mut reloading = JoinSet::new();
         for tls in config.certificates() {
             reloading.spawn(renew_certificate(tls.clone()));

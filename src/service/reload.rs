@@ -18,8 +18,8 @@ use crate::telemetry::metrics::METRICS;
 /// The files are checked this often. A change is taken once two checks in a row have seen it,
 /// because a file that is half written can be valid, and lack an account.
 const CHECK_PAUSE: Duration = Duration::from_secs(1);
-/// A refused file is tried again this often, because the cause may be outside its digest. A
-/// certificate may have been half renewed, for one.
+/// A refused file is tried again this often, because the cause may be outside its digest. It may
+/// name a certificate that is not there yet, for one.
 const RETRY_PAUSE: Duration = Duration::from_secs(5);
 
 /// Why the latest reload was refused, and when.

@@ -1,6 +1,5 @@
 //! One replica: the real engine behind the real gRPC and notification handlers.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use axum::body::Body;
@@ -14,6 +13,7 @@ use super::network::{PEER, SERVICE_URL};
 use super::process::Process;
 use crate::api::grpc::Health;
 use crate::api::listener::Handler;
+use crate::config::source::ConfigSource;
 use crate::config::{Config, ListenFlags, Purpose};
 use crate::runtime::Environment;
 use crate::service::core::Core;
@@ -64,8 +64,8 @@ impl Replica {
 }
 
 fn parse(config: &str, environment: &Environment) -> Result<Config, String> {
-    let path = Path::new("tillway.toml");
-    Config::parse(config, path, ListenFlags::default(), Purpose::Production, environment)
+    ConfigSource::new("tillway.toml".into(), ListenFlags::default(), Purpose::Production)
+        .parse(config, environment)
 }
 
 /// When the process is killed, its calls fail and its streams end.

@@ -10,12 +10,17 @@ type Events = Streaming<v1::WatchEventsResponse>;
 
 const APPLIED: &str = "config_reloads_total{result=\"applied\"}";
 const REFUSED: &str = "config_reloads_total{result=\"refused\"}";
+const HTTP_TLS: &str = "http_tls = { certificate = 'public.pem', key = 'public.key' }";
 
 /// Changes the file, and waits until the service has noticed that by itself.
 async fn change(rig: &Rig, settings: &str, result: &str) {
     let before = rig.metric(result).await;
     rig.configure(settings);
     eventually("a reload", async || (rig.metric(result).await > before).then_some(())).await;
+}
+
+fn install(rig: &Rig, from: &str, to: &str) {
+    std::fs::copy(fixture(&format!("tls/{from}")), rig.path(to)).unwrap();
 }
 
 async fn until_applied(rig: &Rig, count: u64) {
@@ -150,20 +155,31 @@ async fn a_bad_file_is_refused_whole_and_a_mended_one_is_taken() {
 }
 
 #[tokio::test]
-async fn a_file_that_was_refused_for_a_half_renewed_certificate_is_taken_once_that_is_whole() {
+async fn a_half_renewed_certificate_keeps_no_token_from_being_revoked() {
     let mut rig = Rig::stopped().await;
-    let install = |rig: &Rig, from: &str, to: &str| {
-        std::fs::copy(fixture(&format!("tls/{from}")), rig.path(to)).unwrap();
-    };
     install(&rig, "server.pem", "public.pem");
     install(&rig, "server.key", "public.key");
-    rig.configure("http_tls = { certificate = 'public.pem', key = 'public.key' }");
+    rig.configure(HTTP_TLS);
     rig.configure(&["shop", "leaver"].map(|name| caller(name, "scopes = 'write'")).concat());
     rig.start().await;
 
     install(&rig, "other.pem", "public.pem");
-    change(&rig, "callers.leaver = '-'", REFUSED).await;
-    install(&rig, "other.key", "public.key");
+    change(&rig, "callers.leaver = '-'", APPLIED).await;
+    create(&rig, "leaver", link(100)).await.refused(Code::Unauthenticated, "UNAUTHENTICATED");
+    assert_eq!(rig.metric(REFUSED).await, 0);
+}
+
+#[tokio::test]
+async fn a_file_that_was_refused_for_a_missing_certificate_is_taken_once_that_is_there() {
+    let callers = ["shop", "leaver"].map(|name| caller(name, "scopes = 'write'"));
+    let rig = Rig::with(&callers.concat()).await;
+    install(&rig, "server.key", "public.key");
+    change(&rig, &format!("{HTTP_TLS}\ncallers.leaver = '-'"), REFUSED).await;
+    create(&rig, "leaver", link(100)).await.unwrap();
+
+    // A rename, because a retry that met half a file would be refused for another reason.
+    install(&rig, "server.pem", "new.pem");
+    std::fs::rename(rig.path("new.pem"), rig.path("public.pem")).unwrap();
     until_applied(&rig, 1).await;
     create(&rig, "leaver", link(100)).await.refused(Code::Unauthenticated, "UNAUTHENTICATED");
     assert_eq!((rig.metric("config_refused").await, rig.metric(REFUSED).await), (0, 1));
