@@ -15,6 +15,7 @@ pub(crate) struct Core {
     pub(crate) engine: Arc<Engine>,
     pub(crate) gate: Arc<grpc::Gate>,
     pub(crate) public: http::Public,
+    pub(super) identity: Identity,
     pub(super) max_connections: Arc<AtomicU32>,
     /// Stands in for `public_url` if that is not set.
     listener_url: String,
@@ -42,7 +43,8 @@ impl Core {
         let identity = Identity::new(config.master_keys.current.expose())?;
         Ok(Self {
             gate: grpc::gate(&engine, config.callers, health, cpu_pool)?,
-            public: http::public(engine.clone(), config.trusted_proxies, identity),
+            public: http::public(engine.clone(), config.trusted_proxies, identity.clone()),
+            identity,
             max_connections: Arc::new(config.max_connections.into()),
             started_with: config.restart_keys,
             listener_url,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::net::TcpListener;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -78,7 +78,7 @@ impl Service {
         _ = rlimit::increase_nofile_limit(1 << 20);
         let grpc_tls = config.grpc_tls.clone();
         let http_tls = config.http_tls.clone();
-        let digest = config.digest;
+        let in_use = watch::Sender::new(config.digest);
         let source = source.for_reloads(&config);
         let mut reloading = JoinSet::new();
         for tls in config.certificates() {
@@ -90,8 +90,10 @@ impl Service {
         let core = Arc::new(core.await?);
         health.follow(core.engine.clone()).await;
         let reload_requests = Arc::new(Notify::new());
-        let reloader = Reloader { core: core.clone(), source, environment };
-        reloading.spawn(reloader.run(digest, reload_requests.clone()));
+        let admin =
+            http::admin(core.engine.clone(), &health, core.identity.clone(), in_use.subscribe());
+        let reloader = Reloader { core: core.clone(), source, environment, in_use };
+        reloading.spawn(reloader.run(reload_requests.clone()));
 
         let servers = TaskTracker::new();
         let closing = CancellationToken::new();
@@ -109,7 +111,6 @@ impl Service {
         };
         servers.spawn(for_callers.serve(core.gate.clone()));
         servers.spawn(listener(listeners.http, http_tls).serve(core.public.clone()));
-        let admin = http::admin(core.engine.clone(), &health);
         servers.spawn(listener(listeners.admin, None).serve(admin));
         Ok(Self { core, store, servers, closing, reload_requests, reloading })
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, timeout};
 
 use super::core::Core;
@@ -32,12 +32,15 @@ pub(super) struct Reloader {
     pub(super) core: Arc<Core>,
     pub(super) source: ConfigSource,
     pub(super) environment: Environment,
+    /// The digest of the configuration that the service runs with.
+    pub(super) in_use: watch::Sender<Digest>,
 }
 
 impl Reloader {
-    /// `taken` is the digest of the configuration in use. Each notice on `requests` causes a reload
-    /// at once. It never returns.
-    pub(super) async fn run(self, mut taken: Digest, requests: Arc<Notify>) {
+    /// Each notice on `requests` causes a reload at once. It never returns.
+    pub(super) async fn run(self, requests: Arc<Notify>) {
+        // The digest of the latest file that was read, whether it was applied or refused.
+        let mut taken = *self.in_use.borrow();
         for result in ["applied", "refused"] {
             METRICS.config_reloads.get_or_create(&[("result", result)]).inc_by(0);
         }
@@ -66,6 +69,10 @@ impl Reloader {
                     refusal.is_some_and(|refusal| outcome.as_ref().err() == Some(&refusal.why));
                 if is_news || !is_reported {
                     report(&outcome);
+                }
+                if outcome.is_ok() {
+                    // After the report, so that whoever sees this digest also sees its metrics.
+                    self.in_use.send_replace(taken);
                 }
                 refusal = outcome.err().map(|why| Refusal { why, at: Instant::now() });
             }

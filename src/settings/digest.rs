@@ -6,8 +6,8 @@ use toml::de::{DeTable, DeValue};
 
 use super::source::Source;
 
-/// It covers the contents of the files that the settings name as secrets, but no comment and no
-/// layout.
+/// It covers the contents of the files and variables that the settings name as secrets, but no
+/// comment and no layout.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Digest([u8; 32]);
 
@@ -19,6 +19,10 @@ impl Digest {
     pub(crate) fn of_all(parts: impl IntoIterator<Item = Self>) -> Self {
         let hash = parts.into_iter().fold(Sha256::new(), |hash, part| hash.chain_update(part.0));
         Self(hash.finalize().into())
+    }
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
     pub(super) fn of_table(table: &DeTable<'_>, source: &Source<'_>) -> Self {
@@ -39,7 +43,8 @@ impl Digest {
                 // Reading a pipe would take the secret out of it.
                 let path = text.trim().strip_prefix("file:").map(str::trim);
                 let is_file = path.is_some_and(|path| source.directory.join(path).is_file());
-                let secret = is_file.then(|| source.secret(text.trim()).ok()).flatten();
+                let is_elsewhere = is_file || text.trim().starts_with("env:");
+                let secret = is_elsewhere.then(|| source.secret(text.trim()).ok()).flatten();
                 let content = secret.map(|secret| Self::of_text(secret.expose_secret()));
                 Self::of_all([Self::of_text(text), content.unwrap_or_default()])
             }

@@ -1,7 +1,10 @@
-//! Lets `tillway doctor` tell this service from whatever else may answer at its public address.
+//! Lets `tillway doctor` tell this service from whatever else may answer at its public address,
+//! and learn whether it runs with the doctor's configuration.
 
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
+
+use crate::settings::Digest;
 
 /// The query parameter that holds the doctor's challenge.
 pub(crate) const CHALLENGE_PARAMETER: &str = "tillway_doctor";
@@ -21,7 +24,13 @@ impl Identity {
         keyed(&derived.finalize().into_bytes()).map(Self)
     }
 
-    /// The answer to a query that is a challenge, or `None` for any other query.
+    /// An identity whose answers also depend on every setting, and reveal none.
+    pub(crate) fn with_configuration(&self, digest: Digest) -> Self {
+        Self(self.0.clone().chain_update("configuration").chain_update(digest.as_bytes()))
+    }
+
+    /// The answer to a query that is a challenge, or `None` for any other query. `account` is
+    /// empty if the challenge is about no account.
     pub(crate) fn answer(&self, account: &str, query: &str) -> Option<String> {
         let challenge = query.strip_prefix(CHALLENGE_PARAMETER)?.strip_prefix('=')?;
         let challenge = <[u8; CHALLENGE_BYTES]>::try_from(hex::decode(challenge).ok()?).ok()?;

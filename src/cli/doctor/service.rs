@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use reqwest::header::{AUTHORIZATION, HeaderMap};
+use tokio::time::{Instant, sleep};
 use url::Url;
 
 use crate::api::http::identity::{CHALLENGE_BYTES, CHALLENGE_PARAMETER, CHANGED, Identity};
@@ -16,6 +17,9 @@ use crate::runtime::net::client::local_client;
 use crate::runtime::net::http::{HttpRequest, HttpResponse, Method, Route};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// A running service takes a changed file within this time, even if its secrets are slow to read.
+const RELOAD_WAIT: Duration = Duration::from_secs(10);
+const RELOAD_CHECK_PAUSE: Duration = Duration::from_millis(250);
 
 static HAS_ACCOUNT: Question = Question {
     text: "Is an account configured?",
@@ -29,8 +33,8 @@ static IS_READY: Question = Question {
 };
 static HAS_TAKEN_THE_FILE: Question = Question {
     text: "Has the service taken its configuration as it is now?",
-    if_no: "Its log says why not. Until it has, the answers below are about settings that it does \
-            not use",
+    if_no: "Read in its log why not, and give the doctor the service's own file and variables. \
+            Until then, the answers below are about settings that the service does not use",
     must_be_yes: true,
 };
 static CERTIFICATES_ARE_VALID: Question = Question {
@@ -83,16 +87,7 @@ impl<'a> RunningService<'a> {
             Some(reply) => IS_READY.answer(false, format!("/readyz answers {}", reply.status())),
             None => IS_READY.answer(false, "Nothing answers at admin_listen"),
         });
-        if let Some(metrics) = self.metrics().await {
-            let is_set = |gauge: &str| metrics.contains(&format!("\ntillway_config_{gauge} 1\n"));
-            answers.push(if is_set("refused") {
-                HAS_TAKEN_THE_FILE.answer(false, "It refused the latest reload")
-            } else if is_set("restart_needed") {
-                HAS_TAKEN_THE_FILE.answer(false, "A changed setting waits for a restart")
-            } else {
-                HAS_TAKEN_THE_FILE.answer(true, "")
-            });
-        }
+        answers.extend(self.check_configuration().await);
         if self.config.certificates().next().is_some() {
             let faults = Vec::from_iter(self.config.certificates().filter_map(|tls| tls.fault()));
             answers.push(CERTIFICATES_ARE_VALID.answer(faults.is_empty(), faults.join("; ")));
@@ -100,11 +95,43 @@ impl<'a> RunningService<'a> {
         answers
     }
 
+    /// `None` if the service does not answer.
+    async fn check_configuration(&self) -> Option<Answer> {
+        let query = self.new_challenge();
+        let expected = self.identity.with_configuration(self.config.digest).answer("", &query)?;
+        let deadline = Instant::now() + RELOAD_WAIT;
+        let is_same = loop {
+            let reply = self.ask_admin(&format!("/doctor?{query}")).await?;
+            if reply.status() != 200 {
+                let why = "What answers at admin_listen is an earlier release, or is not Tillway";
+                return Some(HAS_TAKEN_THE_FILE.unanswered(why));
+            }
+            let is_same = reply.text().await.ok()? == expected;
+            if is_same || Instant::now() >= deadline {
+                break is_same;
+            }
+            sleep(RELOAD_CHECK_PAUSE).await;
+        };
+        let metrics = self.metrics().await?;
+        let is_set = |gauge: &str| metrics.contains(&format!("\ntillway_config_{gauge} 1\n"));
+        let why_not = if is_set("refused") {
+            Some("It refused the latest reload")
+        } else if is_set("restart_needed") {
+            Some("A changed setting waits for a restart")
+        } else {
+            (!is_same).then_some("It runs with other settings or secrets than the doctor has read")
+        };
+        Some(HAS_TAKEN_THE_FILE.answer(why_not.is_none(), why_not.unwrap_or_default()))
+    }
+
+    /// A query that only a holder of the master key can answer.
+    fn new_challenge(&self) -> String {
+        let challenge = self.environment.random.value::<[u8; CHALLENGE_BYTES]>();
+        format!("{CHALLENGE_PARAMETER}={}", hex::encode(challenge))
+    }
+
     pub(super) async fn check_notification_url(&self, account: &AccountConfig) -> Answer {
-        let query = format!(
-            "{CHALLENGE_PARAMETER}={}",
-            hex::encode(self.environment.random.value::<[u8; CHALLENGE_BYTES]>())
-        );
+        let query = self.new_challenge();
         if account.notification_url.is_some() {
             return IS_REACHED.unanswered("notification_url is set, so only a payment can show it");
         }

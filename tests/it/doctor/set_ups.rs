@@ -135,12 +135,40 @@ async fn a_service_that_does_not_use_the_file_and_a_provider_that_fails_are_name
     let rig = Rig::new().await;
     assert_eq!(doctor(&rig, &[]).await.answer("taken its configuration"), "yes");
     rig.configure("log_format = 'json'");
-    let is_noticed = async || (rig.metric("config_restart_needed").await == 1).then_some(());
-    eventually("a reload", is_noticed).await;
     rig.fault(json!({ "kind": "server_error", "account": "paysafecash", "count": 100 })).await;
     let diagnosis = doctor(&rig, &[]).await;
     assert_eq!(diagnosis.answer("taken its configuration"), "NO");
     assert_eq!(diagnosis.answers("provider answer"), ["NO", "yes", "yes"]);
+}
+
+#[tokio::test]
+async fn a_file_that_was_saved_a_moment_ago_is_judged_once_the_service_has_it() {
+    let rig = Rig::new().await;
+    rig.edit_config(|config| {
+        let accounts = config["accounts"].as_table_mut().unwrap();
+        let cash = accounts.remove("paysafecash").unwrap();
+        accounts.insert("cash".into(), cash);
+    });
+    let diagnosis = doctor(&rig, &[]).await;
+    assert!(diagnosis.is_ok, "{}", diagnosis.output);
+    assert_has(&diagnosis.output, "Account cash ");
+}
+
+#[tokio::test]
+async fn a_secret_that_is_right_only_in_the_doctors_shell_is_found() {
+    let mut rig = Rig::stopped().await;
+    let right_key = rig.config()["accounts"]["paysafecash"]["api_key"].as_str().unwrap().to_owned();
+    rig.configure("accounts.paysafecash.api_key = 'env:CASH_KEY'");
+    let mut serve = rig.serve_command();
+    serve.env("CASH_KEY", "psc_wrong");
+    rig.start_as(serve).await;
+    for (key, expected) in [(right_key.as_str(), "  NO  "), ("psc_wrong", "  yes ")] {
+        let mut command = tillway(&["doctor"]);
+        command.current_dir(rig.home.path()).env("CASH_KEY", key);
+        run(command).await.unwrap_err();
+        let transcript = std::fs::read_to_string(rig.path("tillway-doctor.txt")).unwrap();
+        assert_has(&transcript, &format!("{expected}  Has the service taken its configuration"));
+    }
 }
 
 #[tokio::test]
