@@ -21,6 +21,8 @@ use crate::runtime::net::http::{HttpRequest, Method, Route, Transport};
 const MAX_QUEUED: usize = 100_000;
 /// When the log is this long, its oldest notification is forgotten.
 const MAX_LOGGED: usize = 1000;
+/// The lists of dropped, postponed and lost notifications each stop growing at this length.
+const MAX_NOTED: usize = 500_000;
 const IN_FLIGHT: usize = 32;
 /// The timer leaves a new notification alone for this long, so that the control call that caused it
 /// can deliver it before answering.
@@ -108,6 +110,22 @@ impl Notifier {
         lock(&self.postponed).clone()
     }
 
+    /// Adds to `list` that something has just happened to a payment's notification.
+    fn note(&self, list: &Mutex<Vec<Occurrence>>, provider_payment_id: &str) {
+        let time = self.clock.now().to_string();
+        let mut list = lock(list);
+        if list.len() < MAX_NOTED {
+            list.push(Occurrence { provider_payment_id: provider_payment_id.to_owned(), time });
+        }
+    }
+
+    fn note_lost(&self, provider_payment_id: String) {
+        let mut lost = lock(&self.lost);
+        if lost.len() < MAX_NOTED {
+            lost.insert(provider_payment_id);
+        }
+    }
+
     fn push(&self, notification: OutgoingNotification, due: Timestamp, stage: DeliveryStage) {
         let mut queue = lock(&self.queue);
         if queue.len() < MAX_QUEUED {
@@ -138,9 +156,8 @@ impl Notifier {
         });
         let copies = match self.faults.for_notification(notification.account) {
             Some(FaultKind::DropNotification) => {
-                lock(&self.lost).insert(id.clone());
-                lock(&self.dropped)
-                    .push(Occurrence { provider_payment_id: id, time: now.to_string() });
+                self.note(&self.dropped, &id);
+                self.note_lost(id);
                 0
             }
             Some(FaultKind::DoubleNotification) => 2,
@@ -188,17 +205,12 @@ impl Notifier {
         match notification.retries.pop_front() {
             _ if status == Some(200) => {}
             Some(pause) => {
-                let now = self.clock.now();
                 if matches!(status, None | Some(503)) {
-                    let provider_payment_id = notification.provider_payment_id.clone();
-                    let mut postponed = lock(&self.postponed);
-                    if postponed.len() < MAX_QUEUED {
-                        postponed.push(Occurrence { provider_payment_id, time: now.to_string() });
-                    }
+                    self.note(&self.postponed, &notification.provider_payment_id);
                 }
-                self.push(notification, now + pause, DeliveryStage::Retry);
+                self.push(notification, self.clock.now() + pause, DeliveryStage::Retry);
             }
-            None => _ = lock(&self.lost).insert(notification.provider_payment_id),
+            None => self.note_lost(notification.provider_payment_id),
         }
     }
 }
