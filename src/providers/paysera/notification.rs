@@ -86,6 +86,7 @@ pub(super) fn read(
     // that the signed transaction key belongs to that payment.
     let named = transaction.payments().find_map(|payment| PaymentId::from_token(payment.our_id()?));
     let in_query = || PaymentId::from_token(&field(request.query.as_bytes(), OUR_ID)?);
+    let is_named = named.is_some();
     Ok(VerifiedNotification {
         other_merchant: None,
         identity: format!("{event_type} {}", excerpt(&key)),
@@ -93,7 +94,10 @@ pub(super) fn read(
         provider_id: excerpt(&key),
         payment: named.or_else(in_query),
         read: Box::new(move |view| {
-            let is_ours = view.payment.provider_id == key;
+            // A callback that overtakes the reply to the create finds no key yet. Only its signed
+            // event can then vouch for it.
+            let stored_key = &view.payment.provider_id;
+            let is_ours = *stored_key == key || (is_named && stored_key.is_empty());
             is_ours.then(|| NotificationEvidence { evidence: Vec::new(), needs_lookup: true })
         }),
     })

@@ -244,6 +244,16 @@ async fn the_wallet_page_pays_by_callback_or_by_polling_and_closes_at_its_deadli
 }
 
 #[tokio::test]
+async fn a_callback_that_overtakes_the_reply_to_the_create_is_matched() {
+    let rig = Rig::new().await;
+    rig.fail("notify_before_reply", "POST /rest/v1/transaction").await;
+    let payment = rig.create(by_page(1000)).await;
+    rig.until_status(&payment, PaymentStatus::Succeeded).await;
+    let metrics = rig.metrics().await;
+    assert!(!metrics.contains("result=\"unmatched\""), "{metrics}");
+}
+
+#[tokio::test]
 async fn a_callback_is_checked_with_the_fetched_key_and_is_only_a_cue() {
     let rig = Rig::with("accounts.paysera.public_key = '-'").await;
     let payment = rig.create(by_page(1000)).await;
