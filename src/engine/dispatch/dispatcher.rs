@@ -103,6 +103,7 @@ impl Dispatcher {
             token: stored.value.dispatch.lease.map_or(0, |lease| lease.token),
             stored,
             has_looked_up: false,
+            throttled_until: None,
         }
     }
 

@@ -10,6 +10,7 @@ use super::{calls, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
+use crate::domain::time::Timestamp;
 use crate::engine::accounts::Account;
 use crate::engine::error::{Error, Result};
 use crate::engine::ids::IdSource;
@@ -23,6 +24,8 @@ use crate::store::records::Stored;
 
 /// The most calls under one lease. No provider's flow has more; the poller would send the rest.
 const MAX_CALLS: usize = 8;
+/// A look-up that a rate limit has held back is not tried again sooner, however short the wait is.
+const LEAST_WAIT: Duration = Duration::from_secs(1);
 
 /// An operation whose caller is here, with the request that the caller brought.
 #[derive(Clone, Copy)]
@@ -43,6 +46,8 @@ pub(in crate::engine) struct LeaseGuard<'a> {
     pub(super) stored: Stored<PaymentRecord>,
     pub(super) token: u64,
     pub(super) has_looked_up: bool,
+    /// If a rate limit has held our look-up back, when that limit has room again.
+    pub(super) throttled_until: Option<Timestamp>,
 }
 
 /// A payment after its lease holder has finished.
@@ -91,8 +96,8 @@ impl LeaseGuard<'_> {
 
     /// Asks the provider about the payment.
     pub(in crate::engine) async fn look_up(&mut self) -> Result<LookupResult, CallError> {
-        self.has_looked_up = true;
-        self.ask(self.record(), self.account.call_limit).await
+        let result = self.ask(self.record(), self.account.call_limit).await;
+        self.note_lookup(result)
     }
 
     /// Asks about the payment as it will be once a notification's `unsaved` evidence is applied.
@@ -104,8 +109,20 @@ impl LeaseGuard<'_> {
         let mut record = self.stored.value.clone();
         record.state.apply(unsaved.iter().cloned());
         lookup_requests::request(&mut record.dispatch, self.clock.now());
+        let result = self.ask(&record, limit).await;
+        self.note_lookup(result)
+    }
+
+    fn note_lookup(
+        &mut self,
+        result: Result<LookupResult, CallError>,
+    ) -> Result<LookupResult, CallError> {
         self.has_looked_up = true;
-        self.ask(&record, limit).await
+        self.throttled_until = match &result {
+            Err(CallError::Throttled(wait)) => Some(self.clock.now() + LEAST_WAIT.max(*wait)),
+            _ => None,
+        };
+        result
     }
 
     async fn ask(
@@ -151,6 +168,11 @@ impl LeaseGuard<'_> {
         }
         if self.has_looked_up {
             lookup_requests::charge(&mut record.dispatch, now);
+        }
+        if let Some(until) = self.throttled_until {
+            // Pauses grow with each failed look-up, and would outlast the limit's wait. The
+            // schedule keeps this time only if the payment is urgent and has no earlier one.
+            record.dispatch.urgent_due = Some(until);
         }
         if let Some(found) = found.filter(|_| self.has_looked_up) {
             record.state.forget_past_states(&found.evidence);

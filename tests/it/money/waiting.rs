@@ -115,6 +115,20 @@ fn the_accounts_other_payments_keep_the_wait_after_a_429() {
 }
 
 #[test]
+fn a_look_up_that_a_rate_limit_held_back_is_made_when_the_wait_ends() {
+    with_shop(async |shop| {
+        // The pauses between look-ups are random, so one round could be on time by luck.
+        for _ in 0..3 {
+            let payment = shop.create(by_page(1000)).await;
+            shop.fault(quirk("retry_after", "GET /transaction/", 1)).await;
+            assert!(payer::act(&shop.backend, &payment, "pay", None).await);
+            let waited = shop.time_until(&payment, |now| now.captured() == 1000).await;
+            assert!((89 * SECOND..92 * SECOND).contains(&waited), "{waited:?}");
+        }
+    });
+}
+
+#[test]
 fn a_429_that_follows_wrong_codes_makes_only_its_own_payment_wait() {
     with_shop(async |mut shop| {
         let good = new_code(&mut shop).await;
