@@ -1,5 +1,7 @@
 //! A look-up: reads the order, and saves its card if that is still to be done.
 
+use std::time::Duration;
+
 use super::client::{Client, OrderRef};
 use super::order_reader::{OrderReader, Reading};
 use super::state::State;
@@ -9,6 +11,10 @@ use crate::domain::evidence::Evidence;
 use crate::domain::payment::Status;
 use crate::providers::contract::{CallProgress, EvidenceSink, LookupResult, PaymentView};
 use crate::providers::http::CallError;
+
+/// If a reply lacked the amount of a refund or a chargeback, look-ups go on for this long after the
+/// payment's last change, because a later reply may have it. That is about eight look-ups.
+const AMOUNT_WAIT: Duration = Duration::from_secs(30);
 
 /// `before` is the payment as it was when the look-up began.
 pub(super) async fn look_up(
@@ -21,8 +27,9 @@ pub(super) async fn look_up(
     let Some(Reading { latest, progress }) = reader.read().await? else {
         return Ok(not_found(before));
     };
-    // The next reply may have the amount that this one lacked, so we look once more.
-    let is_partial = sink.has_new_review_item() && lacks_an_amount(&sink.view());
+    let is_recent =
+        sink.has_new_review_item() || before.now.since(before.payment.updated) < AMOUNT_WAIT;
+    let is_partial = is_recent && lacks_an_amount(&sink.view());
     let mut result = LookupResult { progress, is_partial, ..LookupResult::default() };
     let payment = sink.view().payment;
     if state.must_save_card && matches!(payment.status, Status::Authorized | Status::Succeeded) {

@@ -129,6 +129,25 @@ fn a_look_up_that_a_rate_limit_held_back_is_made_when_the_wait_ends() {
 }
 
 #[test]
+fn an_outside_refunds_amount_is_asked_for_through_several_bare_replies_but_not_for_ever() {
+    for (bare_replies, refunded) in [(6, 300), (1000, 0)] {
+        with_shop(async |shop| {
+            let payment = shop.create(card(1000, "123")).await;
+            shop.time_until(&payment, |now| now.captured() > 0).await;
+            let fault = json!({ "kind": "terse_reply", "path": "status", "count": bare_replies });
+            shop.fault(fault).await;
+            assert!(payer::act(&shop.backend, &payment, "refund", Some(300)).await);
+            sleep(120 * SECOND).await;
+            let now = shop.get(&payment).await;
+            assert_eq!((now.refunded(), now.reasons().is_empty()), (refunded, refunded > 0));
+            let calls = shop.count_calls("/status/").await;
+            sleep(600 * SECOND).await;
+            assert_eq!(shop.count_calls("/status/").await, calls);
+        });
+    }
+}
+
+#[test]
 fn a_429_that_follows_wrong_codes_makes_only_its_own_payment_wait() {
     with_shop(async |mut shop| {
         let good = new_code(&mut shop).await;
