@@ -103,7 +103,7 @@ impl Dispatcher {
             token: stored.value.dispatch.lease.map_or(0, |lease| lease.token),
             stored,
             has_looked_up: false,
-            throttled_until: None,
+            lookup_wait: None,
         }
     }
 

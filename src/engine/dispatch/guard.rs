@@ -10,7 +10,6 @@ use super::{calls, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
-use crate::domain::time::Timestamp;
 use crate::engine::accounts::Account;
 use crate::engine::error::{Error, Result};
 use crate::engine::ids::IdSource;
@@ -24,8 +23,6 @@ use crate::store::records::Stored;
 
 /// The most calls under one lease. No provider's flow has more; the poller would send the rest.
 const MAX_CALLS: usize = 8;
-/// A look-up that a rate limit has held back is not tried again sooner, however short the wait is.
-const LEAST_WAIT: Duration = Duration::from_secs(1);
 
 /// An operation whose caller is here, with the request that the caller brought.
 #[derive(Clone, Copy)]
@@ -46,8 +43,8 @@ pub(in crate::engine) struct LeaseGuard<'a> {
     pub(super) stored: Stored<PaymentRecord>,
     pub(super) token: u64,
     pub(super) has_looked_up: bool,
-    /// If a rate limit has held our look-up back, when that limit has room again.
-    pub(super) throttled_until: Option<Timestamp>,
+    /// If a rate limit has held our look-up back, how long until that limit has room.
+    pub(super) lookup_wait: Option<Duration>,
 }
 
 /// A payment after its lease holder has finished.
@@ -118,8 +115,8 @@ impl LeaseGuard<'_> {
         result: Result<LookupResult, CallError>,
     ) -> Result<LookupResult, CallError> {
         self.has_looked_up = true;
-        self.throttled_until = match &result {
-            Err(CallError::Throttled(wait)) => Some(self.clock.now() + LEAST_WAIT.max(*wait)),
+        self.lookup_wait = match &result {
+            Err(CallError::Throttled(wait)) => Some(*wait),
             _ => None,
         };
         result
@@ -169,10 +166,8 @@ impl LeaseGuard<'_> {
         if self.has_looked_up {
             lookup_requests::charge(&mut record.dispatch, now);
         }
-        if let Some(until) = self.throttled_until {
-            // Pauses grow with each failed look-up, and would outlast the limit's wait. The
-            // schedule keeps this time only if the payment is urgent and has no earlier one.
-            record.dispatch.urgent_due = Some(until);
+        if let Some(wait) = self.lookup_wait {
+            schedule::retry_after(record, wait, now);
         }
         if let Some(found) = found.filter(|_| self.has_looked_up) {
             record.state.forget_past_states(&found.evidence);
@@ -210,6 +205,9 @@ impl LeaseGuard<'_> {
                     return None;
                 }
                 calls::apply_call_result(record, &operation, &result, self.clock.now());
+                if let CallOutcome::NotSent(CallError::Throttled(wait)) = result.outcome {
+                    schedule::retry_after(record, wait, self.clock.now());
+                }
                 record.dispatch.lease = None;
                 may_go_on.then(|| self.begin_next_call(record, retried)).flatten()
             };

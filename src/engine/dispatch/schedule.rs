@@ -9,7 +9,7 @@ use crate::engine::accounts::Account;
 use crate::providers::contract::backoff;
 use crate::runtime::clock::{PROBATION, TOLERANCE};
 use crate::runtime::random::Random;
-use crate::store::payment_record::{CallState, PaymentRecord};
+use crate::store::payment_record::{CallState, PaymentRecord, Priority, ProviderCall};
 
 /// Polling stops this long after the last activity or the payer's deadline, which is longer than
 /// any hold lasts. A notification or a refresh is still taken in afterwards.
@@ -28,6 +28,26 @@ pub(in crate::engine) fn provider_may_know_more(record: &PaymentRecord) -> bool 
         || dispatch.pending_lookups > 0
         || has_sent_call(record)
         || record.state.needs_watching()
+}
+
+/// Whether a poll must look the payment up before it sends any call. An automatic capture that has
+/// never left needs no look-up, and under a rate limit that look-up would take the capture's place.
+pub(in crate::engine) fn needs_lookup(record: &PaymentRecord, priority: Priority) -> bool {
+    let dispatch = &record.dispatch;
+    let is_unsent_capture = |call: &ProviderCall| {
+        call.automatic && call.state == CallState::Ready && !call.may_have_arrived
+    };
+    let is_only_for_capture = priority == Priority::Urgent
+        && dispatch.pending_lookups == 0
+        && dispatch.calls.len() == 1
+        && dispatch.calls.values().all(is_unsent_capture);
+    provider_may_know_more(record) && !is_only_for_capture
+}
+
+/// Makes the next poll come no later than the end of a rate limit's `wait`, though pauses grow with
+/// each try that fails. [`plan`] keeps this time only if the payment is urgent.
+pub(super) fn retry_after(record: &mut PaymentRecord, wait: Duration, now: Timestamp) {
+    record.dispatch.urgent_due = Some(now + wait.max(SECOND));
 }
 
 fn has_sent_call(record: &PaymentRecord) -> bool {

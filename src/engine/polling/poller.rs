@@ -158,7 +158,7 @@ impl Poller {
         }
         let Some(mut guard) = self.dispatcher.try_acquire(&stored).await? else { return Ok(()) };
         // A payment can also be due only because one of its timeouts has run out.
-        let needs_lookup = schedule::provider_may_know_more(guard.record());
+        let needs_lookup = schedule::needs_lookup(guard.record(), priority);
         let found = if needs_lookup { guard.look_up().await.ok() } else { None };
         guard.finish(found, None).await.map(drop)
     }

@@ -129,6 +129,29 @@ fn a_look_up_that_a_rate_limit_held_back_is_made_when_the_wait_ends() {
 }
 
 #[test]
+fn a_backlog_of_paid_pages_wastes_no_request_of_the_rate_limit() {
+    with_shop(async |shop| {
+        let mut pages = Vec::new();
+        for _ in 0..3 {
+            pages.extend(shop.create_many(30, by_page(1000)).await);
+            sleep(61 * SECOND).await;
+        }
+        sleep(600 * SECOND).await;
+        for page in &pages {
+            assert!(payer::act(&shop.backend, page, "pay", None).await);
+        }
+        // At 60 requests a minute, 90 look-ups and 90 confirms fit in three minutes, after what
+        // routine polls have used of the first.
+        sleep(190 * SECOND).await;
+        let mut paid = 0;
+        for page in &pages {
+            paid += usize::from(shop.get(page).await.captured() == 1000);
+        }
+        assert_eq!(paid, 90);
+    });
+}
+
+#[test]
 fn an_outside_refunds_amount_is_asked_for_through_several_bare_replies_but_not_for_ever() {
     for (bare_replies, refunded) in [(6, 300), (1000, 0)] {
         with_shop(async |shop| {
