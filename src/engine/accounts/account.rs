@@ -71,6 +71,8 @@ pub(crate) struct Account {
     routine_limit: RateLimit,
     /// Limits the other look-ups that no caller asked for.
     urgent_limit: RateLimit,
+    /// Limits the warnings about the provider's rate limit, which a backlog meets many times a second.
+    throttle_warnings: RateLimit,
     pub(in crate::engine) label: [(&'static str, Arc<String>); 1],
     max_calls: u32,
     /// It passes on to the account that replaces this one, with the calls that are in flight.
@@ -102,6 +104,12 @@ impl Account {
             call_limit: config.route.timeout * 3,
             routine_limit: limit(config.polls_per_minute),
             urgent_limit: limit(config.urgent_polls_per_minute),
+            throttle_warnings: RateLimit::new(
+                1,
+                MINUTE,
+                Duration::from_secs(1),
+                ReplicaCount::default(),
+            ),
             notification_lookups: Semaphore::new(MAX_NOTIFICATION_LOOKUPS),
             max_calls: config.max_calls,
             calls: Arc::default(),
@@ -161,6 +169,17 @@ impl Account {
     pub(in crate::engine) fn count_call(&self, call: &'static str, outcome: &'static str) {
         let labels = (self.label.clone(), [("call", call), ("outcome", outcome)]);
         METRICS.provider_calls.get_or_create(&labels).inc();
+    }
+
+    /// Logs that the provider's rate limit has held a request back. Only one of these lines a minute
+    /// is a warning.
+    pub(in crate::engine) fn log_throttled(&self, payment: &PaymentId, wait: Duration) {
+        let account = &self.name;
+        let seconds = wait.as_secs();
+        if self.throttle_warnings.try_take() {
+            tracing::warn!(account, seconds, "requests are waiting for the provider's rate limit");
+        }
+        tracing::debug!(account, %payment, seconds, "held back by the provider's rate limit");
     }
 
     pub(in crate::engine) fn count_notification(&self, result: &'static str) {

@@ -131,7 +131,10 @@ impl LeaseGuard<'_> {
         let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         let id = &record.payment().id;
-        result.inspect_err(|error| tracing::warn!(payment = %id, %error, "look-up failed"))
+        result.inspect_err(|error| match error {
+            CallError::Throttled(wait) => self.account.log_throttled(id, *wait),
+            error => tracing::warn!(payment = %id, %error, "look-up failed"),
+        })
     }
 
     /// Stores a look-up's result, sends whatever calls it allows, and gives the lease up.
@@ -257,14 +260,20 @@ impl LeaseGuard<'_> {
             }
         };
         self.account.count_call(operation.map_or("", |op| op.kind.name()), result.outcome.name());
-        log_outcome(record.payment(), id, &result.outcome);
+        log_outcome(&self.account, record.payment(), id, &result.outcome);
         result
     }
 }
 
-fn log_outcome(payment: &Payment, operation: &OperationId, outcome: &CallOutcome) {
+fn log_outcome(
+    account: &Account,
+    payment: &Payment,
+    operation: &OperationId,
+    outcome: &CallOutcome,
+) {
     let payment = &payment.id;
     match outcome {
+        CallOutcome::NotSent(CallError::Throttled(wait)) => account.log_throttled(payment, *wait),
         CallOutcome::NotSent(why) => tracing::warn!(%payment, %operation, %why, "not sent"),
         CallOutcome::Unknown(why) => tracing::warn!(%payment, %operation, why, "outcome unknown"),
         other => tracing::debug!(%payment, %operation, outcome = ?other, "sent"),

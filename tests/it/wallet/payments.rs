@@ -254,6 +254,20 @@ async fn a_callback_that_overtakes_the_reply_to_the_create_is_matched() {
 }
 
 #[tokio::test]
+async fn many_requests_behind_the_rate_limit_give_one_warning() {
+    let rig = Rig::with("accounts.paysera.requests_per_hour = 5").await;
+    let payment = rig.create(by_page(1000)).await;
+    for _ in 0..10 {
+        _ = rig.status(&payment.id, true).await;
+        _ = rig.api().create_payment(by_page(1000)).await;
+    }
+    let log = rig.log();
+    assert!(log.matches("held back by the provider's rate limit").count() > 10, "{log}");
+    let is_warning = |line: &&str| line.contains("WARN") && line.contains("rate limit");
+    assert_eq!(log.lines().filter(is_warning).count(), 1, "{log}");
+}
+
+#[tokio::test]
 async fn a_callback_is_checked_with_the_fetched_key_and_is_only_a_cue() {
     let rig = Rig::with("accounts.paysera.public_key = '-'").await;
     let payment = rig.create(by_page(1000)).await;
