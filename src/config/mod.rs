@@ -61,29 +61,37 @@ pub(crate) enum Purpose {
     Sandbox,
 }
 
-/// The settings that a reload cannot change.
-const RESTART_KEYS: [&str; 12] = [
-    "store",
-    "create_store",
-    "master_key",
-    "previous_master_key",
-    "grpc_listen",
-    "http_listen",
-    "admin_listen",
-    "tls",
-    "http_tls",
-    "log_format",
-    "otlp_endpoint",
-    "limits.min_free_disk_mb",
-];
-
-/// The digests of [`RESTART_KEYS`].
-pub(crate) struct RestartKeys([Digest; RESTART_KEYS.len()]);
+/// The settings that a reload cannot change, each with a digest of the value that takes effect.
+/// A default that is spelt out, or a change that a listen flag overrides, asks for no restart.
+///
+/// `create_store` and `previous_master_key` are not among them. They matter only while a store is
+/// opened, so a running service has no use for a new value.
+#[derive(Default)]
+pub(crate) struct RestartKeys(Vec<(&'static str, Digest)>);
 
 impl RestartKeys {
+    /// `config` must have been read from `top`.
+    fn of(config: &Config, top: &Section<'_>) -> Self {
+        let as_written = |key| (key, top.digest_of(key));
+        let shown = |value: &dyn ToString| Digest::of_text(&value.to_string());
+        let paths =
+            |tls: &Option<Arc<Tls>>| tls.as_deref().map(Tls::paths_digest).unwrap_or_default();
+        Self(vec![
+            as_written("store"),
+            ("master_key", Digest::of_bytes(config.master_keys.current.expose())),
+            ("grpc_listen", shown(&config.listen.grpc)),
+            ("http_listen", shown(&config.listen.http)),
+            ("admin_listen", shown(&config.listen.admin)),
+            ("tls", paths(&config.grpc_tls)),
+            ("http_tls", paths(&config.http_tls)),
+            ("log_format", shown(&config.telemetry.is_json)),
+            as_written("otlp_endpoint"),
+            as_written("limits.min_free_disk_mb"),
+        ])
+    }
+
     pub(crate) fn changed_since(&self, earlier: &Self) -> Vec<&'static str> {
-        let pairs = RESTART_KEYS.into_iter().zip(self.0.iter().zip(&earlier.0));
-        pairs.filter(|(_, (now, then))| now != then).map(|(key, _)| key).collect()
+        self.0.iter().filter(|entry| !earlier.0.contains(entry)).map(|(key, _)| *key).collect()
     }
 }
 
@@ -117,7 +125,6 @@ impl Config {
         environment: &Environment,
     ) -> Option<Self> {
         let digest = top.digest();
-        let restart_keys = RestartKeys(RESTART_KEYS.map(|key| top.digest_of(key)));
         let store = read_store(top);
         let master_keys = read_master_keys(top);
         let listen = flags.over(Listen::read(top));
@@ -146,7 +153,7 @@ impl Config {
         };
         let max_connections = limit("connections").unwrap_or(4096);
         let min_free_disk = limit("min_free_disk_mb").map(|megabytes| u64::from(megabytes) << 20);
-        Some(Self {
+        let config = Self {
             grpc_tls: Tls::read(top, "tls", certificates_in_use, &environment.clock),
             http_tls: Tls::read(top, "http_tls", certificates_in_use, &environment.clock),
             trusted_proxies: top.list("trusted_proxies", parse_network).unwrap_or_default(),
@@ -162,8 +169,9 @@ impl Config {
             engine_limits,
             callers,
             digest,
-            restart_keys,
-        })
+            restart_keys: RestartKeys::default(),
+        };
+        Some(Self { restart_keys: RestartKeys::of(&config, top), ..config })
     }
 }
 

@@ -66,6 +66,12 @@ impl Tls {
         Some(Arc::new(Self { name, files, clock: clock.clone(), loaded: Mutex::new(loaded.ok()?) }))
     }
 
+    /// Changes if the table names other files, but not if the files' contents change.
+    pub(super) fn paths_digest(&self) -> Digest {
+        let digest = |path: &PathBuf| Digest::of_bytes(path.as_os_str().as_encoded_bytes());
+        Digest::of_all(self.files.paths().map(digest))
+    }
+
     pub(crate) fn current(&self) -> Arc<ServerConfig> {
         lock(&self.loaded).config.clone()
     }
@@ -112,11 +118,14 @@ impl Tls {
 }
 
 impl TlsFiles {
+    fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.certificate, &self.key].into_iter().chain(&self.client_ca)
+    }
+
     fn digest(&self) -> Digest {
-        let paths = [&self.certificate, &self.key].into_iter().chain(&self.client_ca);
         // Reading a pipe would empty it.
         let content = |path: &PathBuf| path.is_file().then(|| text_file::read(path).ok()).flatten();
-        Digest::of_all(paths.map(|path| Digest::of_text(&content(path).unwrap_or_default())))
+        Digest::of_all(self.paths().map(|path| Digest::of_text(&content(path).unwrap_or_default())))
     }
 
     /// On failure, returns the name of the bad setting and the reason.

@@ -26,7 +26,7 @@ static TRACES: OnceLock<SdkTracerProvider> = OnceLock::new();
 
 #[derive(Default)]
 pub(crate) struct Telemetry {
-    is_json: bool,
+    pub(crate) is_json: bool,
     collector: Option<Endpoint>,
 }
 

@@ -198,6 +198,24 @@ async fn limits_change_at_once_and_a_key_that_needs_a_restart_is_named() {
 }
 
 #[tokio::test]
+async fn a_change_without_an_effect_asks_for_no_restart() {
+    let key = |value: &str| format!("master_key = '{value}'");
+    let mut rig = Rig::stopped().await;
+    rig.configure(&format!(
+        "{}\nprevious_master_key = '{}'",
+        key(&"00".repeat(32)),
+        "11".repeat(32)
+    ));
+    rig.start().await;
+    let same_in_base64 = key(&("A".repeat(43) + "="));
+    let idle = "previous_master_key = '-'\ncreate_store = false\nlog_format = 'text'";
+    change(&rig, &format!("{same_in_base64}\n{idle}"), APPLIED).await;
+    assert_eq!(rig.metric("config_restart_needed").await, 0);
+    change(&rig, &key(&"22".repeat(32)), APPLIED).await;
+    assert_has(&rig.log(), "keys=\"master_key\"");
+}
+
+#[tokio::test]
 async fn sighup_reloads_serve_under_load_and_each_payment_is_made_once() {
     let mut rig = Rig::stopped().await;
     rig.start_as(rig.serve_command()).await;
