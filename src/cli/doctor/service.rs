@@ -19,7 +19,7 @@ use crate::runtime::net::http::{HttpRequest, HttpResponse, Method, Route};
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// A running service takes a changed file within this time, even if its secrets are slow to read.
 const RELOAD_WAIT: Duration = Duration::from_secs(10);
-const RELOAD_CHECK_PAUSE: Duration = Duration::from_millis(250);
+const RELOAD_CHECK_PAUSE: Duration = Duration::from_millis(500);
 
 static HAS_ACCOUNT: Question = Question {
     text: "Is an account configured?",
@@ -33,8 +33,8 @@ static IS_READY: Question = Question {
 };
 static HAS_TAKEN_THE_FILE: Question = Question {
     text: "Has the service taken its configuration as it is now?",
-    if_no: "Read in its log why not, and give the doctor the service's own file and variables. \
-            Until then, the answers below are about settings that the service does not use",
+    if_no: "If the file and the variables are the service's own, its log says more. Until this is \
+            mended, the answers below are about settings that the service does not use",
     must_be_yes: true,
 };
 static CERTIFICATES_ARE_VALID: Question = Question {
@@ -45,7 +45,8 @@ static CERTIFICATES_ARE_VALID: Question = Question {
 static IS_REACHED: Question = Question {
     text: "Does the account's notification URL reach this service?",
     if_no: "Set public_url to the address at which providers reach http_listen, and have your \
-            proxy pass /notifications/ on with its method, query, body and Authorization header",
+            proxy pass /notifications/ on with its method, query, body and Authorization header. \
+            If the service was started with --http-listen, give the doctor the same flag",
     must_be_yes: true,
 };
 
@@ -100,28 +101,32 @@ impl<'a> RunningService<'a> {
         let query = self.new_challenge();
         let expected = self.identity.with_configuration(self.config.digest).answer("", &query)?;
         let deadline = Instant::now() + RELOAD_WAIT;
-        let is_same = loop {
+        loop {
             let reply = self.ask_admin(&format!("/doctor?{query}")).await?;
             if reply.status() != 200 {
                 let why = "What answers at admin_listen is an earlier release, or is not Tillway";
                 return Some(HAS_TAKEN_THE_FILE.unanswered(why));
             }
             let is_same = reply.text().await.ok()? == expected;
-            if is_same || Instant::now() >= deadline {
-                break is_same;
+            let metrics = self.metrics().await?;
+            let is_set = |gauge: &str| metrics.contains(&format!("\ntillway_config_{gauge} 1\n"));
+            // A refusal may be about a file that has just been put right.
+            let is_settled = is_same && !is_set("refused");
+            if is_settled || Instant::now() >= deadline {
+                let why_not = if is_set("refused") {
+                    Some("It refused the latest reload")
+                } else if is_set("restart_needed") {
+                    Some("A changed setting waits for a restart")
+                } else {
+                    (!is_same)
+                        .then_some("It has read another file or other secrets than the doctor")
+                };
+                return Some(
+                    HAS_TAKEN_THE_FILE.answer(why_not.is_none(), why_not.unwrap_or_default()),
+                );
             }
             sleep(RELOAD_CHECK_PAUSE).await;
-        };
-        let metrics = self.metrics().await?;
-        let is_set = |gauge: &str| metrics.contains(&format!("\ntillway_config_{gauge} 1\n"));
-        let why_not = if is_set("refused") {
-            Some("It refused the latest reload")
-        } else if is_set("restart_needed") {
-            Some("A changed setting waits for a restart")
-        } else {
-            (!is_same).then_some("It runs with other settings or secrets than the doctor has read")
-        };
-        Some(HAS_TAKEN_THE_FILE.answer(why_not.is_none(), why_not.unwrap_or_default()))
+        }
     }
 
     /// A query that only a holder of the master key can answer.

@@ -155,6 +155,16 @@ async fn a_file_that_was_saved_a_moment_ago_is_judged_once_the_service_has_it() 
 }
 
 #[tokio::test]
+async fn a_refused_file_that_was_put_back_a_moment_ago_gets_a_yes() {
+    let rig = Rig::new().await;
+    rig.configure("bogus = 1");
+    let is_refused = async || (rig.metric("config_refused").await == 1).then_some(());
+    eventually("a refusal", is_refused).await;
+    rig.configure("bogus = '-'");
+    assert_eq!(doctor(&rig, &[]).await.answer("taken its configuration"), "yes");
+}
+
+#[tokio::test]
 async fn a_secret_that_is_right_only_in_the_doctors_shell_is_found() {
     let mut rig = Rig::stopped().await;
     let right_key = rig.config()["accounts"]["paysafecash"]["api_key"].as_str().unwrap().to_owned();
