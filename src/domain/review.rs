@@ -8,6 +8,7 @@ use super::evidence::Evidence;
 use super::payment::{CaptureMode, Operation, OperationKind, OperationState, Status};
 use super::review_item::ReviewItem;
 use super::review_item::ReviewReason::{self, ConflictingEvidence, OutcomeUnknown};
+use super::standing::Standing;
 use super::state::PaymentState;
 use super::transaction::OWN;
 
@@ -150,10 +151,10 @@ impl PaymentState {
                 let note = format!("{name} ended unpaid, but a till has taken the payer's cash.");
                 add(ConflictingEvidence, note);
             }
-            if !transaction.has_money() {
+            if !transaction.has_money() && !self.may_keep_a_part_of(&transaction) {
                 continue;
             }
-            times_paid += 1;
+            times_paid += usize::from(transaction.has_money());
             if transaction.accepted.is_none() && amounts.is_empty() {
                 let note = format!("{name} was paid, but the provider has not said how much.");
                 add(ReviewReason::AmountUnverified, note);
@@ -165,6 +166,13 @@ impl PaymentState {
         if times_paid > 1 {
             add(ReviewReason::PaidMoreThanOnce, format!("Money arrived {times_paid} times."));
         }
+    }
+
+    /// Whether a chargeback or void is not known to have taken all that the transaction brought.
+    fn may_keep_a_part_of(&self, transaction: &Standing<'_>) -> bool {
+        transaction.facts.paid
+            && transaction.is_charged_back
+            && (transaction.brought().is_none() || self.left_of(transaction) > 0)
     }
 
     fn check_holds(&self, add: &mut impl FnMut(ReviewReason, String)) {

@@ -13,7 +13,7 @@ pub(super) struct Standing<'a> {
     pub(super) decision: MoneyDecision,
     /// The amount for which the transaction pays the payment, if it does.
     pub(super) accepted: Option<Money>,
-    is_charged_back: bool,
+    pub(super) is_charged_back: bool,
 }
 
 impl Standing<'_> {

@@ -165,3 +165,33 @@ async fn a_whole_chargeback_counts_if_its_callback_names_the_same_amount() {
     let payment = rig.refresh(&charged_back(&rig, 1000).await).await;
     assert_eq!((payment.net(), payment.reasons()), (0, vec![]));
 }
+
+#[tokio::test]
+async fn a_loss_after_a_capture_of_unknown_size_is_flagged_until_an_operator_gives_that_size() {
+    for (loss, amount) in [("chargeback", 100), ("chargeback", 1000), ("void", 1000)] {
+        let rig = Rig::new().await;
+        let held = rig.held(1000).await;
+        rig.drop_notifications().await;
+        rig.act(&held, "capture").await;
+        let payment = rig.refresh(&rig.act_with(&held, loss, of(amount)).await).await;
+        assert_eq!(
+            (payment.status(), payment.reasons()),
+            (PaymentStatus::Reversed, vec![ReviewReason::AmountUnverified]),
+            "{loss} {amount}"
+        );
+        rig.resolve(&payment, "", Outcome::Succeeded).await.unwrap();
+        let decided = rig.resolve(&payment, "", Outcome::Reversed).await.unwrap();
+        assert_eq!((decided.net(), decided.reasons()), (1000 - amount, vec![]), "{loss} {amount}");
+    }
+}
+
+#[tokio::test]
+async fn a_wrong_amount_stays_flagged_unless_a_chargeback_takes_all_of_it() {
+    for (amount, reasons) in [(100, vec![ReviewReason::AmountMismatch]), (700, vec![])] {
+        let rig = Rig::new().await;
+        let form = rig.create(by_payer(1000, Method::CardForm(Default::default()))).await;
+        rig.refresh(&rig.act_with(&form, "pay", of(700)).await).await;
+        let payment = rig.refresh(&rig.act_with(&form, "chargeback", of(amount)).await).await;
+        assert_eq!((payment.net(), payment.reasons()), (700 - amount, reasons));
+    }
+}
