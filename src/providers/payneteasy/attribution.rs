@@ -154,8 +154,8 @@ fn is_same(view: &PaymentView<'_>, previous: &PreviousTransaction, reply: &Form)
     if differs { Some(false) } else { mark.or(date) }
 }
 
-/// Drops the amount of a chargeback or void if it may be only the amount of the order. One of the
-/// gateway's pages defines the field that way.
+/// Drops the amount of a chargeback or void if it is zero, or may be only the amount of the order.
+/// One of the gateway's pages defines the field that way.
 pub(super) fn without_doubtful_amount(
     view: &PaymentView<'_>,
     state: &mut State,
@@ -166,6 +166,9 @@ pub(super) fn without_doubtful_amount(
         Void => AnnouncementKind::Void,
         _ => return reply,
     };
+    if amount_in(view, &reply).is_some_and(|shown| shown.minor() == 0) {
+        return reply.without("amount");
+    }
     let Some(shown) =
         amount_in(view, &reply).filter(|&shown| refunds::is_order_amount(view, shown))
     else {

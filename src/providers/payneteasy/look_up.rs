@@ -12,8 +12,8 @@ use crate::domain::payment::Status;
 use crate::providers::contract::{CallProgress, EvidenceSink, LookupResult, PaymentView};
 use crate::providers::http::CallError;
 
-/// If a reply lacked the amount of a refund or a chargeback, look-ups go on for this long after the
-/// payment's last change, because a later reply may have it. That is about eight look-ups.
+/// If a reply lacked the amount of a refund or a chargeback, or its refund total may lag behind,
+/// look-ups go on for this long, because a later reply may have it. That is about eight look-ups.
 const AMOUNT_WAIT: Duration = Duration::from_secs(30);
 
 /// `before` is the payment as it was when the look-up began.
@@ -29,7 +29,9 @@ pub(super) async fn look_up(
     };
     let is_recent =
         sink.has_new_review_item() || before.now.since(before.payment.updated) < AMOUNT_WAIT;
-    let is_partial = is_recent && lacks_an_amount(&sink.view());
+    state.total_awaited_since.take_if(|since| before.now.distance(*since) >= AMOUNT_WAIT);
+    let is_partial =
+        state.total_awaited_since.is_some() || (is_recent && lacks_an_amount(&sink.view()));
     let mut result = LookupResult { progress, is_partial, ..LookupResult::default() };
     let payment = sink.view().payment;
     if state.must_save_card && matches!(payment.status, Status::Authorized | Status::Succeeded) {

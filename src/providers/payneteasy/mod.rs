@@ -10,6 +10,7 @@ mod errors;
 mod fields;
 mod look_up;
 mod notification;
+mod old_total;
 mod order;
 mod order_reader;
 mod payer_step;

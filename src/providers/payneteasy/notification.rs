@@ -83,11 +83,15 @@ fn announcement(view: &PaymentView<'_>, form: &Form) -> Option<Announcement> {
     let operations = view.payment.operations.iter().map(|op| &op.provider_id);
     let mut known = operations.chain(view.summary.chargebacks.iter().map(|it| &it.provider_id));
     let is_known = !serial.is_empty() && known.any(|known| *known == serial);
+    let is_done_refund =
+        is_known && view.summary.done_refunds.iter().any(|refund| refund.provider_id == serial);
     let is_named = TYPES.iter().any(|kind| form.is(kind));
     let kind = match (TransactionType::named(form.get("type")), form.status()) {
         (Sale | Capture, TransactionStatus::Refused) if view.summary.is_paid => {
             AnnouncementKind::Decline
         }
+        // A look-up asks about our refunds only if the total has changed, and that may lag behind.
+        (Refund, TransactionStatus::Refused) if is_done_refund => AnnouncementKind::Other,
         // Every look-up asks about the transactions whose serial numbers we know.
         _ if is_known => return None,
         (Chargeback, TransactionStatus::Approved) => AnnouncementKind::Chargeback,

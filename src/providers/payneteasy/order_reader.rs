@@ -9,7 +9,7 @@ use super::reading::{self, OperationStatus};
 use super::state::State;
 use super::wire::TransactionStatus::{Approved, Refused};
 use super::wire::{Form, TransactionType};
-use super::{attribution, chargebacks, errors, refunds};
+use super::{attribution, chargebacks, errors, old_total, refunds};
 use crate::domain::chargeback::{Announcement, AnnouncementKind};
 use crate::domain::evidence::{Evidence, OperationResult, Overturn};
 use crate::domain::ids::OperationId;
@@ -61,6 +61,7 @@ impl OrderReader<'_> {
         let order = OrderRef::of(self.sink.view().payment, &self.state.endpoint);
         let reply = self.client.status(order, serial).await?;
         let view = self.sink.view();
+        let reply = reply.map(|reply| old_total::without_impossible_total(&view, reply));
         Ok(reply.map(|reply| attribution::without_doubtful_amount(&view, self.state, reply)))
     }
 
@@ -212,6 +213,12 @@ impl OrderReader<'_> {
         if announcement.kind == AnnouncementKind::Other {
             let Some(named) = named else { return Ok(true) };
             self.sink.report(reading::foreign_evidence(&self.sink.view(), serial, &named));
+            let view = self.sink.view();
+            if old_total::is_total_unchanged(&view, &named, latest) {
+                self.state.total_awaited_since = Some(view.now);
+                self.sink
+                    .report(Vec::from_iter(old_total::contrary_to_total(&view, &named, serial)));
+            }
             // Refunds are counted from the total in the latest reply, so that reply must have one too.
             return Ok(latest.has(refunds::TOTAL) || !named.has(refunds::TOTAL));
         }
@@ -267,6 +274,10 @@ impl OrderReader<'_> {
             || unanswered.iter().any(is_under_way)
         {
             return Ok(());
+        }
+        if refunds::excess(&self.sink.view(), latest).is_some_and(|excess| excess != 0) {
+            self.state.total_awaited_since = None;
+            self.sink.report(vec![Evidence::Retracted(old_total::OLD_TOTAL)]);
         }
         let mut newer = None;
         if refunds::needs_recheck(&self.sink.view(), latest) {

@@ -143,19 +143,20 @@ pub(super) fn card(reply: &Form) -> CardSummary {
     }
 }
 
+/// Whether the transaction with this serial number may come from one of our operations.
+pub(super) fn may_be_ours(view: &PaymentView<'_>, serial: &str) -> bool {
+    let mut unanswered = view.sent_operations.iter().copied().chain(view.summary.decided());
+    view.payment.operations.iter().any(|op| op.provider_id == serial)
+        || unanswered.any(|op| op.provider_id.is_empty())
+}
+
 /// What a transaction says that a callback named by `serial`, and that we did not ask for.
 pub(super) fn foreign_evidence(
     view: &PaymentView<'_>,
     serial: &str,
     reply: &Form,
 ) -> Vec<Evidence> {
-    let may_be_ours = view.payment.operations.iter().any(|op| op.provider_id == serial)
-        || view
-            .sent_operations
-            .iter()
-            .copied()
-            .chain(view.summary.decided())
-            .any(|op| op.provider_id.is_empty());
+    let may_be_ours = may_be_ours(view, serial);
     Vec::from_iter(match reply.transaction_type() {
         TransactionType::Other => Some(unrecognized_type(reply, serial)),
         TransactionType::Unnamed if !may_be_ours => Some(unrecognized_type(reply, serial)),

@@ -54,6 +54,12 @@ pub(super) fn excess(view: &PaymentView<'_>, reply: &Form) -> Option<i64> {
     Some(total.minor() - counted)
 }
 
+/// The sum of the refunds that count as done, and whose serial numbers we do not have.
+pub(super) fn untraceable(view: &PaymentView<'_>) -> i64 {
+    let ours = view.summary.done_refunds.iter().filter(|refund| refund.provider_id.is_empty());
+    sum(ours.copied()) + view.summary.refunded_elsewhere
+}
+
 /// Whether the gateway may have changed the final status of one of our refunds.
 pub(super) fn needs_recheck(view: &PaymentView<'_>, latest: &Form) -> bool {
     let has_no_refund =
@@ -203,9 +209,7 @@ fn contrary_to_operator(
 
 /// What a refund transaction means that is not one of ours, if its reply has no total to tell.
 pub(super) fn foreign(view: &PaymentView<'_>, reply: &Form, serial: &str) -> Option<Evidence> {
-    let summary = &view.summary;
-    let untraceable = summary.done_refunds.iter().filter(|refund| refund.provider_id.is_empty());
-    let at_stake = sum(untraceable.copied()) + summary.refunded_elsewhere;
+    let at_stake = untraceable(view);
     let note = match reply.status() {
         _ if excess(view, reply).is_some() => return None,
         Approved => "A refund was made at the gateway, which does not say how much.".to_owned(),

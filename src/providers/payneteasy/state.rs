@@ -35,6 +35,9 @@ pub(super) struct State {
     /// A callback has shown that `amount` in status replies is not that of their transaction.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) shows_initial_amount: bool,
+    /// When a look-up found the refund total unchanged, although a callback had announced a refund.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) total_awaited_since: Option<Timestamp>,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
 }

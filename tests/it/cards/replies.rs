@@ -7,6 +7,11 @@ fn without(reply: &str, names: &[&str]) -> String {
     Vec::from_iter(reply.split('&').filter(is_kept)).join("&")
 }
 
+/// The first of two fields with one name counts.
+fn with(reply: &str, field: &str) -> String {
+    format!("{field}\n&{reply}")
+}
+
 #[tokio::test]
 async fn a_final_status_without_a_type_or_an_amount_ends_a_first_sale_or_hold() {
     let rig = Rig::new().await;
@@ -154,6 +159,59 @@ async fn an_outside_refund_gets_its_amount_from_the_next_reply_that_has_the_tota
         rig.fault(json!({ "kind": "terse_reply", "path": "status", "count": count })).await;
         rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
         assert_eq!(rig.until(&payment, |now| now.refunded() == before + 300).await.reasons(), []);
+    }
+}
+
+#[tokio::test]
+async fn a_refund_total_that_lags_behind_is_asked_for_again_and_flagged_if_it_cannot_be_right() {
+    // Who refunded 2.00 before, what then happens to 3.00 or to those 2.00, whether the old total
+    // cannot be right, and the refunds in the end.
+    for (first, action, is_flagged, refunded) in [
+        ("nobody", "refund", true, 300),
+        ("we", "refund", true, 500),
+        ("we", "fail-refund", true, 0),
+        ("others", "refund", false, 500),
+        ("others", "fail-refund", false, 0),
+    ] {
+        let rig = Rig::new().await;
+        let payment = rig.sold(1000).await;
+        match first {
+            "we" => _ = rig.refund(&payment, Some(200)).await.unwrap(),
+            "others" => _ = rig.act_with(&payment, "refund", json!({ "minor_units": 200 })).await,
+            _ => {}
+        }
+        let before = if first == "nobody" { 0 } else { 200 };
+        rig.refresh(&rig.until(&payment, |now| now.refunded() == before).await).await;
+
+        let total = format!("total-reversal-amount={}.00", before / 100);
+        rig.tap.rewrite(STATUS, move |reply| with(&reply, &total));
+        let amount = (action == "refund").then_some(300);
+        let acted = rig.act_with(&payment, action, json!({ "minor_units": amount })).await;
+        let lagging = rig.refresh(&acted).await;
+        assert_eq!(
+            (lagging.refunded(), !lagging.reasons().is_empty()),
+            (before, is_flagged),
+            "{first} {action}"
+        );
+
+        rig.tap.reset();
+        let ended = rig.until(&payment, |now| now.refunded() == refunded).await;
+        // Only a refund that came back stays flagged, as it always does.
+        assert_eq!(ended.review_notes.len(), usize::from(refunded == 0), "{first} {action}");
+    }
+}
+
+#[tokio::test]
+async fn a_loss_of_zero_is_of_unknown_size_until_a_reply_has_its_amount() {
+    for (loss, amount) in [("chargeback", 200), ("void", 1000)] {
+        let rig = Rig::new().await;
+        let payment = rig.sold(1000).await;
+        rig.tap.rewrite(STATUS, |reply| with(&reply, "amount=0.00"));
+        rig.act_with(&payment, loss, json!({ "minor_units": amount })).await;
+        let reversed = rig.until_status(&payment, PaymentStatus::Reversed).await;
+        assert_has(&reversed.review_notes.join("\n"), "has not said how much");
+        rig.tap.reset();
+        rig.until(&payment, |now| now.net() == 1000 - amount).await;
     }
 }
 
