@@ -76,8 +76,8 @@ pub(crate) struct Dispatch {
     pub(crate) urgent_due: Option<Timestamp>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) deadline: Option<Timestamp>,
-    /// When an operation last began, a notification last came, or a create was first found missing.
-    /// Polling slows down from then on.
+    /// When an operation last began or was first sent, a notification last came, or a create was
+    /// first found missing. Polling slows down from then on.
     #[serde(rename = "stirred")]
     pub(crate) last_activity: Timestamp,
     /// How many times a look-up was asked for since the last one began.

@@ -219,6 +219,10 @@ pub(super) fn apply_call_result(
             record.state.apply(evidence);
         }
         outcome => {
+            // A call may leave long after its operation began, and is then awaited as closely as any.
+            if !is_repeat && matches!(outcome, CallOutcome::Accepted | CallOutcome::Unknown(_)) {
+                record.dispatch.last_activity = record.dispatch.last_activity.max(call.since);
+            }
             let news = advance(call, outcome, now).map(|news| result_of(id, news));
             record.state.apply(news.into_iter().chain(evidence));
         }
