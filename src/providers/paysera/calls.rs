@@ -5,10 +5,11 @@ use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::client::Client;
-use super::state::{CODE_LIFETIME, State};
+use super::state::State;
 use super::{order, reading, wire};
 use crate::domain::evidence::{Ending, Evidence};
 use crate::domain::failure::FailureCode;
+use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::payment::{NextAction, OperationKind, OperationState};
 use crate::providers::contract::{
@@ -29,11 +30,12 @@ pub(super) async fn send(
     let view = call.view;
     let state: State = view.state()?;
     match call.operation.kind {
+        OperationKind::Create if is_too_late(view) => {
+            let message = "The payer's time ran out before the request could be sent.";
+            Err(ProviderError::refused(FailureCode::Expired, message))
+        }
         OperationKind::Create if view.payment.provider_id.is_empty() => {
             make_transaction(client, view, state).await
-        }
-        OperationKind::Create if view.now.since(view.payment.created) > CODE_LIFETIME => {
-            Err(ProviderError::refused(FailureCode::Expired, "The code could not be sent in time."))
         }
         // A transaction whose key nobody has can take no money.
         OperationKind::Cancel if view.payment.provider_id.is_empty() => {
@@ -42,6 +44,15 @@ pub(super) async fn send(
             Ok(canceled.with_state(&State { code: None, ..state }))
         }
         _ => change_transaction(client, call, state, sink).await,
+    }
+}
+
+/// A code takes money at once, so it is not sent late even by a clock that is in doubt.
+fn is_too_late(view: &PaymentView<'_>) -> bool {
+    let deadline = reading::deadline(view.payment);
+    match view.payment.method {
+        MethodKind::WalletCode => view.now > deadline,
+        _ => view.has_passed(deadline),
     }
 }
 

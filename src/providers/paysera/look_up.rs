@@ -33,12 +33,20 @@ pub(super) async fn look_up(
         }
         other => other?,
     };
-    // A payer who showed a code has left by the deadline, and may have paid in some other way.
-    let is_too_late =
-        transaction.status() == "reserved" && view.payment.method == MethodKind::WalletCode;
+    // A payer who showed a code has left by the deadline, and may have paid in some other way. A
+    // hold from the wallet's page has no time, so it counts as in time unless we saw that it was not.
+    let is_too_late = transaction.status() == "reserved"
+        && (view.payment.method == MethodKind::WalletCode || state.has_missed_deadline);
     if (transaction.is_unpaid_and_open() || is_too_late) && reading::has_expired(view) {
         // Unless we delete the transaction, the provider keeps it payable for a month.
-        client.send_for_payment(view, &state, Method::DELETE, &["transaction", key], None).await?;
+        let path = ["transaction", key];
+        let deleted = client.send_for_payment(view, &state, Method::DELETE, &path, None).await;
+        if deleted.is_err() && !is_too_late && !state.has_missed_deadline {
+            // An error would not store this. The next look-up tries again, and reports its failure.
+            let state = Some(AdapterState::new(&State { has_missed_deadline: true, ..state }));
+            return Ok(LookupResult { state, is_partial: true, ..LookupResult::default() });
+        }
+        deleted?;
         transaction = client.retrieve(view, &state).await?;
     }
     let mut evidence = reading::transaction_evidence(view, &mut state, &transaction)?;

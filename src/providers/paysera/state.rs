@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::stored::NewerFields;
+use crate::domain::stored::{NewerFields, is_default};
 use crate::domain::time::{HOUR, MINUTE, Timestamp};
 
 /// A payer who showed a code has left the till after this long, so the code is no longer sent.
@@ -27,6 +27,9 @@ pub(super) struct State {
     /// When a rate limit lets the code be sent. It is stored so that every replica keeps the wait.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) reserve_at: Option<Timestamp>,
+    /// A look-up found the transaction unpaid after its deadline, and could not delete it.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) has_missed_deadline: bool,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
 }

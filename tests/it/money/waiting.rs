@@ -129,6 +129,61 @@ fn a_look_up_that_a_rate_limit_held_back_is_made_when_the_wait_ends() {
 }
 
 #[test]
+fn a_reply_that_is_lost_after_a_long_wait_is_looked_up_at_once() {
+    with_shop(async |mut shop| {
+        let request = by_code(1000, &new_code(&mut shop).await);
+        shop.fault(quirk("retry_after", "PUT /confirm", 2)).await;
+        shop.fault(json!({ "kind": "lose_reply", "path": "confirm" })).await;
+        let payment = shop.create(request).await;
+        let waited = shop.time_until(&payment, |now| now.captured() == 1000).await;
+        assert!((180 * SECOND..184 * SECOND).contains(&waited), "{waited:?}");
+    });
+}
+
+fn page_for(time: std::time::Duration) -> v1::CreatePaymentRequest {
+    v1::CreatePaymentRequest { expires_in: Some(time.try_into().unwrap()), ..by_page(1000) }
+}
+
+#[test]
+fn a_page_that_could_not_be_closed_at_its_deadline_takes_no_money_afterwards() {
+    with_shop(async |shop| {
+        let payment = shop.create(page_for(600 * SECOND)).await;
+        shop.fault(quirk("retry_after", "DELETE /transaction/", 1)).await;
+        sleep(630 * SECOND).await;
+        assert!(payer::act(&shop.backend, &payment, "pay", None).await);
+        let waited = shop.time_until(&payment, |now| now.status() == PaymentStatus::Expired).await;
+        assert!(waited < 62 * SECOND, "{waited:?}");
+        let ledger = shop.run.get("ledger").await;
+        let moved = ledger["movements"].as_array().unwrap().iter().map(|moved| &moved["kind"]);
+        assert_eq!(Vec::from_iter(moved), ["hold", "release"]);
+    });
+}
+
+#[test]
+fn a_page_that_was_paid_in_time_succeeds_though_it_is_looked_up_after_its_deadline() {
+    with_shop(async |shop| {
+        let payment = shop.create(page_for(60 * SECOND)).await;
+        shop.fault(quirk("retry_after", "GET /transaction/", 1)).await;
+        assert!(payer::act(&shop.backend, &payment, "pay", None).await);
+        assert!(shop.time_until(&payment, |now| now.captured() == 1000).await > 60 * SECOND);
+    });
+}
+
+#[test]
+fn a_create_that_is_retried_after_the_payers_time_makes_no_transaction() {
+    with_shop(async |mut shop| {
+        for request in [page_for(300 * SECOND), by_code(1000, &new_code(&mut shop).await)] {
+            shop.fault(quirk("retry_after", "POST /transaction", 1)).await;
+            let refused = shop.api().create_payment(request.clone()).await;
+            refused.refused(Code::ResourceExhausted, "RATE_LIMITED");
+            sleep(310 * SECOND).await;
+            assert_eq!(shop.create(request).await.failed_with().0, FailureCode::Expired);
+        }
+        assert_eq!(shop.run.get("ledger").await["payments"], json!([]));
+    });
+}
+
+#[test]
 fn a_backlog_of_paid_pages_wastes_no_request_of_the_rate_limit() {
     with_shop(async |shop| {
         let mut pages = Vec::new();
