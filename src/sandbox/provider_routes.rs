@@ -85,7 +85,8 @@ async fn call_api(world: &World, simulator: &dyn Simulator, mut request: SimRequ
             if let Some(id) = &response.payment {
                 // If the call did not create the payment, `pay` is refused. Then only the
                 // notification that the call itself caused comes early.
-                _ = simulator.act(id, "pay", &ActionDetails::default());
+                let details = ActionDetails { is_fault: true, ..ActionDetails::default() };
+                _ = simulator.act(id, "pay", &details);
             }
             world.notifier.deliver_new(response.payment.as_deref()).await;
             response.into_response()

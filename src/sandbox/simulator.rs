@@ -58,6 +58,9 @@ pub(super) struct ActionDetails {
     /// The amount to use instead of the one that the merchant asked for.
     pub(super) minor_units: Option<u64>,
     pub(super) url: Option<String>,
+    /// A fault acts, and nobody has asked for it. So it must do only what a real payer could.
+    #[serde(skip)]
+    pub(super) is_fault: bool,
 }
 
 /// A payment as its provider sees it.

@@ -15,12 +15,14 @@ pub(super) fn act(
     backend: &PayseraBackend,
     id: &str,
     action: &str,
-    _: &ActionDetails,
+    details: &ActionDetails,
 ) -> Result<PaymentSummary, ControlError> {
     let state = &mut *lock(&backend.state);
     let transaction = state.transactions.get_mut(id).ok_or_else(ControlError::no_payment)?;
-    // Only a payer who was sent to the wallet's page, or has shown a code, knows the transaction.
-    let is_on_page = transaction.status == "new" && !transaction.redirect_uri.is_empty();
+    // Every transaction has a page. But one without `redirect_uri` is usually made for a code, and
+    // its payer is not sent there.
+    let may_be_sent_to_page = !details.is_fault || !transaction.redirect_uri.is_empty();
+    let is_on_page = transaction.status == "new" && may_be_sent_to_page;
     let is_known_to_payer = is_on_page || transaction.status == "waiting_funds";
     match action {
         "pay" if is_known_to_payer => backend.reserve(transaction, &mut state.due),

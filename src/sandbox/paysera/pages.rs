@@ -65,10 +65,15 @@ fn confirmation(
     }
     let state = lock(&backend.state);
     let transaction = state.transactions.get(key).ok_or_else(ControlError::no_payment)?;
-    if transaction.status != "new" {
-        return Ok(SimResponse::redirect(&transaction.redirect_uri).about(key));
-    }
     let title = format!("{} {}", two_decimals(transaction.cents), transaction.currency);
+    if transaction.status != "new" {
+        let result = paragraph(&format!("The transaction's status is {}.", transaction.status));
+        let response = match transaction.redirect_uri.as_str() {
+            "" => page(200, PROVIDER, &title, &result),
+            back => SimResponse::redirect(back),
+        };
+        return Ok(response.about(key));
+    }
     let content =
         paragraph(&transaction.description) + &form("", &[("pay", "Pay"), ("decline", "Decline")]);
     Ok(page(200, PROVIDER, &title, &content))

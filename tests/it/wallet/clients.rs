@@ -60,8 +60,7 @@ impl<'a> Client<'a> {
     }
 
     /// Makes a transaction that its payer then accepts, and returns its key and its payment's id.
-    async fn accepted(&self, mut transaction: Value) -> (String, Value) {
-        transaction["redirect_uri"] = "https://shop.example/".into();
+    async fn accepted(&self, transaction: Value) -> (String, Value) {
         let made = self.ok("POST transaction", transaction).await;
         let key = made["transaction_key"].as_str().unwrap();
         self.rig.post(&format!("paysera/payments/{key}/pay"), json!({})).await;
@@ -178,4 +177,16 @@ async fn a_put_without_a_length_is_refused() {
     stream.write_all(request.as_bytes()).await.unwrap();
     let status = BufReader::new(stream).lines().next_line().await.unwrap().unwrap();
     assert_eq!(status, "HTTP/1.1 411 Length Required");
+}
+
+#[tokio::test]
+async fn a_page_without_a_redirect_uri_is_paid_and_shows_its_result() {
+    let rig = Rig::stopped().await;
+    let made = Client::merchant(&rig).ok("POST payment", frozen_payment()).await;
+    let frontend = rig.config()["accounts"]["paysera"]["frontend_url"].clone();
+    let key = made["transaction_key"].as_str().unwrap();
+    let page = format!("{}/wallet/confirm/{key}", frontend.as_str().unwrap());
+    let shown = rig.http.post(page).body("action=pay").send().await.unwrap();
+    assert_has(&shown.text().await.unwrap(), "status is reserved");
+    assert_eq!(rig.movements().await, ["hold 1299"]);
 }
