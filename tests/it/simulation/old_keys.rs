@@ -48,11 +48,11 @@ pub(super) async fn retry_and_reuse(mut backend: Backend, mix: &Mix) {
         retry(&mut backend, unknown.iter()).await;
     }
 
-    // A payment that was made by a clock that was ahead keeps its key for that much longer.
-    let made_before = run.now() / 1000 - (30 * DAY).cast_signed();
+    // A create that began or ended by a clock that was ahead keeps its key for that much longer.
+    let ended_before = run.now() / 1000 - (30 * DAY).cast_signed();
     let has_expired = |payment: &&Payment| {
         payment.states() == [OperationState::Succeeded]
-            && payment.create_time.unwrap().seconds < made_before
+            && payment.update_time.unwrap().seconds < ended_before
     };
     for old in payments.iter().filter(has_expired).take(SAMPLE) {
         backend.story = format!("{}-again", old.reference);
