@@ -26,6 +26,9 @@ pub(super) fn act(
     let is_known_to_payer = is_on_page || transaction.status == "waiting_funds";
     match action {
         "pay" if is_known_to_payer => backend.reserve(transaction, &mut state.due),
+        "add-funds" if transaction.status == "waiting_funds" => {
+            backend.reserve(transaction, &mut state.due)
+        }
         "wait-for-funds" if is_on_page => transaction.status = "waiting_funds",
         "decline" | "cancel" if is_known_to_payer => backend.end(transaction, "rejected"),
         "expire" if transaction.is_unpaid_and_open() || transaction.status == "reserved" => {
@@ -36,12 +39,12 @@ pub(super) fn act(
             backend.book(transaction, MovementKind::Refund, transaction.cents);
             return Ok(transaction.summary());
         }
-        "pay" | "wait-for-funds" | "decline" | "cancel" | "expire" | "refund" => {
+        "pay" | "wait-for-funds" | "add-funds" | "decline" | "cancel" | "expire" | "refund" => {
             return Err(ControlError::wrong_state(action, &transaction.summary().status));
         }
         _ => {
             return Err(ControlError::bad(
-                "wallets know pay, wait-for-funds, decline, cancel, expire and refund",
+                "wallets know pay, wait-for-funds, add-funds, decline, cancel, expire and refund",
             ));
         }
     }

@@ -85,6 +85,6 @@ pub(super) async fn wait_for_funds(backend: &mut Backend, payment: &Payment) {
     let most_units = if backend.chance(50) { 100 } else { 9000 };
     backend.run.latecomers.spawn(async move {
         payer.linger(most_units).await;
-        act(&payer, &payment, "pay", None).await;
+        act(&payer, &payment, "add-funds", None).await;
     });
 }
