@@ -3,6 +3,7 @@
 mod backup;
 mod config_args;
 mod doctor;
+mod finance;
 mod health;
 mod init;
 mod output;
@@ -47,6 +48,10 @@ enum Command {
     Health(health::HealthArgs),
     /// List, show, watch and resolve payments
     Payments(payments::PaymentsArgs),
+    /// Write the movements and fees of some days as CSV, for a spreadsheet or for accounting
+    Export(finance::ExportArgs),
+    /// Add up the movements and fees by day, account, currency and kind
+    Totals(finance::TotalsArgs),
     /// Take a consistent copy of the store through the running service
     Backup(backup::BackupArgs),
     /// Load a copy into an empty store of either kind
@@ -71,6 +76,8 @@ pub fn run_cli() -> ExitCode {
                         init::token(args);
                         Ok(())
                     }
+                    Command::Export(args) => finance::export(args).await,
+                    Command::Totals(args) => finance::totals(args).await,
                     Command::Backup(args) => backup::backup(args).await,
                     Command::Restore(args) => backup::restore(args).await,
                     Command::Verify(args) => verify::verify(args).await,

@@ -74,6 +74,16 @@ impl PaymentId {
         const LAST_TICK: u64 = (1 << 50) - 1;
         Self::new(time.millis().saturating_mul(TICKS_PER_MILLI).min(LAST_TICK), 0)
     }
+
+    /// The id of this payment's movement with this number.
+    pub(crate) fn movement_id(&self, number: usize) -> String {
+        format!("mov_{}_{number}", self.0)
+    }
+
+    /// The id of this payment's fee with this number.
+    pub(crate) fn fee_id(&self, number: usize) -> String {
+        format!("fee_{}_{number}", self.0)
+    }
 }
 
 /// The caller's name for one request.

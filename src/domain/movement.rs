@@ -30,6 +30,23 @@ pub(crate) struct Movement {
     pub(crate) cause: Cause,
 }
 
+/// What the provider charged for a movement. Like a movement, a fee is never edited or removed: if
+/// the provider changes it, the difference is a further fee.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Fee {
+    /// Counts from 1 among its payment's fees.
+    pub(crate) number: usize,
+    /// The number of the movement that it was charged for.
+    pub(crate) movement: usize,
+    /// Positive towards the merchant, so a charge is negative. It is never zero.
+    pub(crate) minor: i64,
+    pub(crate) currency: Currency,
+    /// When the provider charged it.
+    pub(crate) time: Timestamp,
+    /// When Tillway learnt of it.
+    pub(crate) recorded: Timestamp,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum MovementKind {
     Payment,
@@ -45,6 +62,7 @@ pub(crate) enum MovementKind {
 pub(crate) enum MovementSource {
     Provider,
     Operator,
+    Report,
 }
 
 /// What a movement belongs to. The movements of one cause add up to what it is worth now.

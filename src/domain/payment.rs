@@ -8,7 +8,7 @@ use super::failure::Failure;
 use super::ids::{OperationId, PaymentId};
 use super::method::MethodKind;
 use super::money::Money;
-use super::movement::Movement;
+use super::movement::{Fee, Movement};
 use super::resolution::Resolution;
 use super::review_item::ReviewItem;
 use super::stored::is_default;
@@ -59,6 +59,9 @@ pub(crate) struct Payment {
     /// Ordered by their times.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) movements: Vec<Movement>,
+    /// In the order in which Tillway learnt of them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) fees: Vec<Fee>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) disputes: Vec<Dispute>,
     /// A notification has said that the money is gone, and nobody has checked that yet.

@@ -47,6 +47,7 @@ impl PaymentState {
             saved_card: None,
             card: None,
             movements: Vec::new(),
+            fees: Vec::new(),
             disputes: Vec::new(),
             is_loss_unconfirmed: false,
             version: 0,

@@ -22,6 +22,7 @@ mod clock_watch;
 mod dispatch;
 pub(crate) mod error;
 pub(crate) mod events;
+pub(crate) mod finance;
 mod gauges;
 mod idempotency;
 mod ids;
@@ -47,6 +48,7 @@ pub(crate) use self::caller::Caller;
 use self::clock_watch::ClockWatch;
 use self::error::Result;
 use self::events::Streams;
+use self::finance::Finance;
 use self::gauges::Gauges;
 use self::limits::Limits;
 use self::notifications::Notifications;
@@ -74,6 +76,7 @@ pub(crate) struct Engine {
     pub(crate) wallets: Wallets,
     pub(crate) notifications: Arc<Notifications>,
     pub(crate) streams: Arc<Streams>,
+    pub(crate) finance: Finance,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
     pub(crate) reconfiguration: Reconfiguration,
@@ -98,6 +101,7 @@ impl Engine {
             payments: Payments::new(&parts),
             wallets: Wallets::new(&parts),
             notifications: Arc::new(Notifications::new(&parts)),
+            finance: Finance::new(&parts),
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone()),
             streams,

@@ -9,6 +9,7 @@ pub(crate) mod provider;
 mod public_key;
 #[cfg(test)]
 pub(crate) mod testing;
+pub(crate) mod sheet;
 pub(crate) mod wallet;
 
 mod payneteasy;

@@ -82,6 +82,8 @@ pub(crate) enum Table {
     Expiry = 11,
     Connections = 12,
     Generators = 13,
+    Books = 14,
+    Audit = 15,
 }
 
 impl Table {
@@ -99,6 +101,8 @@ impl Table {
         Self::Expiry,
         Self::Connections,
         Self::Generators,
+        Self::Books,
+        Self::Audit,
     ];
 
     pub(crate) fn number(self) -> u8 {

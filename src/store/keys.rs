@@ -15,6 +15,7 @@
 //! | Expiry | time of writing, table, key in that table | |
 //! | Connections | connection | its record, sealed |
 //! | Generators | generator | its record, sealed |
+//! | Books | see `tables::books` | |
 
 use super::contract::Table;
 use super::payment_record::{PaymentRecord, Priority};

@@ -8,6 +8,7 @@ mod cash;
 mod conformance;
 mod core;
 mod doctor;
+mod finance;
 mod harness;
 mod money;
 mod operation;

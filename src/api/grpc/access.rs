@@ -42,12 +42,19 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/CreateAuthorisationCode", Wallet),
     ("WalletService/GetAuthorisationCode", Wallet),
     ("WalletService/DeleteAuthorisationCode", Wallet),
+    ("FinanceService/ListMovements", Read),
+    ("FinanceService/GetTotals", Read),
+    ("FinanceService/ExportMovements", Read),
     ("AdminService/Backup", Backup),
 ];
 
 /// The RPCs that reply with a stream.
-pub(super) const STREAMS: [&str; 3] =
-    ["PaymentService/WatchPayment", "PaymentService/WatchEvents", "AdminService/Backup"];
+pub(super) const STREAMS: &[&str] = &[
+    "PaymentService/WatchPayment",
+    "PaymentService/WatchEvents",
+    "FinanceService/ExportMovements",
+    "AdminService/Backup",
+];
 
 /// An RPC's name and scope, by its path.
 pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {

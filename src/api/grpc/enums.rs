@@ -49,7 +49,7 @@ proto_enums! {
     movement::MovementKind = v1::MovementKind {
         Payment Refund RefundReturned Chargeback ChargebackReturned CashReturned Correction
     }
-    movement::MovementSource = v1::MovementSource { Provider Operator }
+    movement::MovementSource = v1::MovementSource { Provider Operator Report }
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
         ConflictingEvidence UnrecognizedEvidence CaptureFailed

@@ -5,6 +5,7 @@ mod admin;
 mod compression;
 mod enums;
 mod fields;
+mod finance;
 mod gate;
 mod health;
 mod order;
@@ -24,10 +25,12 @@ use tonic::codec::CompressionEncoding::Gzip;
 use self::access::Access;
 use self::admin::AdminApi;
 pub(crate) use self::enums::ProtoEnum;
+use self::finance::FinanceApi;
 pub(crate) use self::gate::Gate;
 pub(crate) use self::health::Health;
 use self::payments::PaymentsApi;
 use self::servers::admin_service_server::AdminServiceServer;
+use self::servers::finance_service_server::FinanceServiceServer;
 use self::servers::payment_service_server::PaymentServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
 pub(crate) use self::status::whole_message;
@@ -61,6 +64,7 @@ pub(crate) fn gate(
         )
         .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone(), cpu_pool }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
+        .add_service(FinanceServiceServer::new(FinanceApi { engine: engine.clone() }))
         .add_service(WalletServiceServer::new(WalletsApi { engine: engine.clone() }));
     Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))
 }

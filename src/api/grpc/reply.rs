@@ -7,7 +7,7 @@ use crate::api::images::Picture;
 use crate::domain::failure::Failure;
 use crate::domain::ids::PaymentId;
 use crate::domain::money::Money;
-use crate::domain::movement::Movement;
+use crate::domain::movement::{Fee, Movement};
 use crate::domain::payment::{Barcode, Dispute, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
@@ -84,6 +84,7 @@ pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> 
         refundable_amount: Some(money(payment.refundable())),
         operations: payment.operations.iter().map(|op| operation(&payment, op)).collect(),
         movements: payment.movements.iter().map(|moved| movement(&payment.id, moved)).collect(),
+        fees: payment.fees.iter().map(|charged| fee(&payment.id, charged)).collect(),
         net_amount: Some(net),
         disputes: payment.disputes.iter().map(|open| dispute(&payment.id, open)).collect(),
         card: payment.card.map(|card| v1::CardSummary {
@@ -116,9 +117,9 @@ pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> 
     }
 }
 
-fn movement(payment: &PaymentId, movement: &Movement) -> v1::Movement {
+pub(super) fn movement(payment: &PaymentId, movement: &Movement) -> v1::Movement {
     v1::Movement {
-        id: format!("mov_{}_{}", payment.token(), movement.number),
+        id: payment.movement_id(movement.number),
         kind: movement.kind.number(),
         amount: Some(v1::Money { minor_units: movement.minor, currency: movement.currency.into() }),
         time: Some(time(movement.time)),
@@ -127,6 +128,16 @@ fn movement(payment: &PaymentId, movement: &Movement) -> v1::Movement {
         source: movement.source.number(),
         time_estimated: movement.is_time_estimated,
         record_time: Some(time(movement.recorded)),
+    }
+}
+
+pub(super) fn fee(payment: &PaymentId, fee: &Fee) -> v1::Fee {
+    v1::Fee {
+        id: payment.fee_id(fee.number),
+        movement_id: payment.movement_id(fee.movement),
+        amount: Some(v1::Money { minor_units: fee.minor, currency: fee.currency.into() }),
+        time: Some(time(fee.time)),
+        record_time: Some(time(fee.recorded)),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Typed reads and writes, one file for each kind of record. A read goes to the store at once. A
 //! write is added to a `Change`, so that writes to several tables can be one commit.
 
+pub(crate) mod books;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;
 pub(crate) mod events;

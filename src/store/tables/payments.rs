@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::books;
 use crate::domain::event::Event;
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::{Payment, Status};
@@ -158,6 +159,7 @@ impl PaymentTable {
                 let plain = with_fields(to_plain(previous)?, newer.as_ref());
                 change.put(Table::History, &key, self.0.seal_plain(Table::History, &key, &plain)?);
             }
+            books::add(&self.0, change, previous, payment)?;
             change.add_event(encode(&Event::between(previous, payment))?);
         }
         let key = after.payment().id.token().as_bytes();

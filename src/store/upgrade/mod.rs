@@ -14,9 +14,9 @@ use super::change::Change;
 use super::contract::{Entry, Range, Table};
 use super::encoding::newer::Source;
 use super::encoding::{decode, expand, from_plain};
-use super::keys;
 use super::payment_record::{PaymentRecord, RECORD_FORMAT};
 use super::records::{Records, Result};
+use super::{indexes, keys};
 use crate::domain::payment::Payment;
 
 /// Payments in one commit, unless their histories are long.
@@ -110,6 +110,12 @@ async fn upgrade_payment(
     if was_due.is_none() && format1::needs_look_up(&record) {
         record.dispatch.due = Some(record.payment().updated);
         for (table, key) in keys::queue_entries(&record) {
+            change.put(table, &key, Vec::new());
+        }
+    }
+
+    for (table, key) in indexes::entries(&records.cipher, &record) {
+        if table == Table::Listing {
             change.put(table, &key, Vec::new());
         }
     }

@@ -78,6 +78,8 @@ impl<'a> Checker<'a> {
             Table::Notices => self.expiring.insert(whole_key.to_vec()),
             Table::Expiry => self.see_expiry(key),
             Table::Unmatched => self.unseal::<Unmatched>(table, key, value).is_some(),
+            Table::Books => true,
+            Table::Audit => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
             Table::Connections => self.see_connection(key, value),
             Table::Generators => self.see_generator(key, value),
         };

@@ -1,0 +1,1 @@
+//! Reads a table from a file, as providers send it and as people save it.

@@ -1,0 +1,1 @@
+//! The books: movements, totals and exports.
