@@ -106,8 +106,11 @@ impl PaymentState {
             return self.derive();
         }
         let kind = self.kind_of(&cause, minor, currency);
-        let is_reported = source == MovementSource::Provider;
-        let reported = self.reported_time(&cause, kind).filter(|_| is_reported);
+        let reported = match source {
+            MovementSource::Provider => self.reported_time(&cause, kind),
+            MovementSource::Report => self.line_time(&cause),
+            MovementSource::Operator => None,
+        };
         // A time from before the payment existed is not the time of this movement.
         let reported = reported.filter(|&time| time + DAY >= self.payment.created);
         let movement = Movement {

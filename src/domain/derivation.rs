@@ -2,6 +2,7 @@
 
 use super::decisions::failed_by_operator;
 use super::failure::{Failure, FailureCode};
+use super::method::MethodKind;
 use super::money::Money;
 use super::payment::{Attempt, AttemptState, Dispute, OperationKind, Status};
 use super::standing::Standing;
@@ -107,7 +108,9 @@ impl PaymentState {
 
         let payment = &mut self.payment;
         payment.captured = counted.as_ref().map_or(0, |(_, minor)| *minor);
-        if let Some((id, _)) = counted.filter(|(id, _)| id != OWN) {
+        // Any other payment has attempts only if an operator has linked a report line to it.
+        let is_link = payment.method == MethodKind::CashLink;
+        if let Some((id, _)) = counted.filter(|(id, _)| id != OWN && is_link) {
             payment.provider_id = id;
         }
         // A partial capture proves that the whole amount was held.

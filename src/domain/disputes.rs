@@ -51,7 +51,7 @@ impl PaymentState {
         }
     }
 
-    fn add_chargeback(&mut self, chargeback: Chargeback) {
+    pub(super) fn add_chargeback(&mut self, chargeback: Chargeback) {
         if self.facts.chargebacks.len() < MAX_CHARGEBACKS {
             self.facts.chargebacks.push(chargeback);
             self.end_lowered_amount("a chargeback");

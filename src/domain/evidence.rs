@@ -88,6 +88,8 @@ pub(crate) enum TransactionUpdate {
     /// A look-up that began after the return with this signed time found the transaction unpaid. So
     /// the cash that went back had not been booked.
     UnpaidAfterReturn(Timestamp),
+    /// The provider's report shows that the cash which it had booked went back to the payer.
+    ReturnedAfterBooking,
     /// This attempt ended unpaid, though another may follow.
     Closed,
 }

@@ -9,6 +9,7 @@ use super::evidence::Ending;
 use super::failure::Failure;
 use super::ids::OperationId;
 use super::payment::{NextAction, Status};
+use super::report_line::ReportFacts;
 use super::review_item::ReviewItem;
 use super::stored::is_default;
 use super::time::Timestamp;
@@ -56,6 +57,8 @@ pub(crate) struct Facts {
     /// Numbers the findings that a change of state causes, so that no two are the same.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) last_finding: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) report: ReportFacts,
 }
 
 impl Facts {

@@ -36,7 +36,7 @@ pub(crate) struct Movement {
 pub(crate) struct Fee {
     /// Counts from 1 among its payment's fees.
     pub(crate) number: usize,
-    /// The number of the movement that it was charged for.
+    /// The number of the movement that it was charged for, or [`Fee::NO_MOVEMENT`].
     pub(crate) movement: usize,
     /// Positive towards the merchant, so a charge is negative. It is never zero.
     pub(crate) minor: i64,
@@ -45,6 +45,11 @@ pub(crate) struct Fee {
     pub(crate) time: Timestamp,
     /// When Tillway learnt of it.
     pub(crate) recorded: Timestamp,
+}
+
+impl Fee {
+    /// The fee is for something that moved no money, such as a declined sale.
+    pub(crate) const NO_MOVEMENT: usize = 0;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -74,7 +74,8 @@ impl PaymentState {
     /// does. In a tie, the one chosen before wins, so that its refunds stay with it.
     pub(super) fn counted(&self) -> Option<Standing<'_>> {
         self.standings().filter(|t| t.accepted.is_some()).max_by_key(|t| {
-            (t.has_money(), t.accepted.map(Money::minor), t.key == self.payment.provider_id)
+            let was_chosen = [OWN, &self.payment.provider_id].contains(&t.key);
+            (t.has_money(), t.accepted.map(Money::minor), was_chosen)
         })
     }
 

@@ -6,6 +6,7 @@
 use super::chargeback::{Announcement, Chargeback};
 use super::decisions::{Basis, MoneyDecision};
 use super::payment::{DisputeState, Operation, OperationKind, OperationState};
+use super::report_line::LineKind;
 use super::state::PaymentState;
 use super::time::Timestamp;
 use super::transaction::{OWN, Transaction};
@@ -34,6 +35,8 @@ pub(crate) struct EvidenceSummary<'a> {
     pub(crate) attempts_without_amount: Vec<AttemptWithoutAmount<'a>>,
     /// The provider's ids of the attempts whose amount the evidence has given.
     pub(crate) attempts_with_amount: Vec<&'a str>,
+    /// Those of them that a report has shown as paid.
+    pub(crate) reported_attempts: Vec<&'a str>,
     /// Our refunds that the provider has reported as done.
     pub(crate) done_refunds: Vec<&'a Operation>,
     /// The operations that an operator has ended, and that the provider has not reported as done.
@@ -94,6 +97,10 @@ impl<'a> EvidenceSummary<'a> {
             attempts_with_amount: attempts()
                 .filter(|(_, t)| !t.amounts().is_empty())
                 .map(|(id, _)| id.as_str())
+                .collect(),
+            reported_attempts: (facts.report.lines.values())
+                .filter(|known| known.line.kind == LineKind::Payment && known.transaction != OWN)
+                .map(|known| known.transaction.as_str())
                 .collect(),
             refunded_elsewhere: facts.refunded_elsewhere,
             chargebacks: &facts.chargebacks,

@@ -48,6 +48,9 @@ pub(crate) struct Transaction {
     /// The signed time of the latest return after which a look-up found the transaction unpaid.
     #[serde(skip_serializing_if = "is_default")]
     unpaid_after: Option<Timestamp>,
+    /// A report has shown that the booked cash went back, whatever the signed times say.
+    #[serde(skip_serializing_if = "is_default")]
+    is_returned_after_booking: bool,
 }
 
 impl Transaction {
@@ -76,6 +79,7 @@ impl Transaction {
             TransactionUpdate::UnpaidAfterReturn(time) => {
                 self.unpaid_after = self.unpaid_after.max(Some(time));
             }
+            TransactionUpdate::ReturnedAfterBooking => self.is_returned_after_booking = true,
             TransactionUpdate::Held(amount) => keep(&mut self.held, amount),
             TransactionUpdate::Paid(sum) => {
                 self.paid = true;
@@ -122,7 +126,7 @@ impl Transaction {
             }
             _ => self.has_open_return(),
         };
-        self.is_paid_or_held() && is_last
+        self.is_paid_or_held() && (is_last || self.is_returned_after_booking)
     }
 
     /// Cash went back, and no look-up has shown that it had not been booked.

@@ -1,0 +1,53 @@
+//! Calendar days, and the moments at which they begin in a time zone.
+
+use jiff::Span;
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
+
+use super::input;
+use super::time::Timestamp;
+
+/// The day that is `days` later, or with a negative number earlier.
+pub(crate) fn add_days(day: Date, days: i64) -> Date {
+    Span::new().try_days(days).map_or(day, |span| day.saturating_add(span))
+}
+
+pub(crate) fn day_of(time: Timestamp, zone: &TimeZone) -> Date {
+    zone.to_datetime(time.civil()).date()
+}
+
+pub(crate) fn start_of(day: Date, zone: &TimeZone) -> Timestamp {
+    day.to_zoned(zone.clone())
+        .map_or(Timestamp::END, |start| Timestamp::from_civil(start.timestamp()))
+}
+
+/// Each day from `first` to `last`, both included.
+pub(crate) fn each_day(first: Date, last: Date) -> impl Iterator<Item = Date> {
+    std::iter::successors(Some(first), |day| day.tomorrow().ok())
+        .take_while(move |day| *day <= last)
+}
+
+pub(crate) fn parse_date(text: &str) -> Result<Date, &'static str> {
+    const FORM: &str = "must be a day with its year first, such as 2030-01-31";
+    let text = input::code(text);
+    let [year, month, day] = Vec::from_iter(text.split(['-', '/', '.']))[..] else {
+        return Err(if text.is_empty() {
+            "is required: give a day, such as 2030-01-31"
+        } else {
+            FORM
+        });
+    };
+    if !input::is_digits(year, 4..=4) || ![month, day].iter().all(|it| input::is_digits(it, 1..=2))
+    {
+        return Err(FORM);
+    }
+    let date = || Date::new(year.parse().ok()?, month.parse().ok()?, day.parse().ok()?).ok();
+    let date = date().ok_or("must be a day that the calendar has, as year, month and day")?;
+    (1970..=9998).contains(&date.year()).then_some(date).ok_or("must be in the years 1970 to 9998")
+}
+
+pub(crate) fn parse_time_zone(text: &str) -> Result<TimeZone, &'static str> {
+    TimeZone::get(&input::code(text)).map_err(
+        |_| "must be a name from the IANA time zone database, such as Europe/Vienna or UTC",
+    )
+}
