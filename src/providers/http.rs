@@ -1,15 +1,16 @@
 //! The one HTTP executor. It alone tells "not sent" from "unknown".
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
-use reqwest::header::{HeaderMap, HeaderValue};
+use reqwest::header::{DATE, HeaderMap, HeaderValue};
 use tokio::time::Instant;
 use tracing::Instrument;
 use url::Url;
 
+use crate::domain::time::Timestamp;
 pub(crate) use crate::runtime::net::http::Method;
-use crate::runtime::net::http::{HttpRequest, Transport, TransportError};
+use crate::runtime::net::http::{HttpRequest, HttpResponse, Transport, TransportError};
 use crate::runtime::replica_count::ReplicaCount;
 use crate::telemetry::metrics::METRICS;
 
@@ -56,6 +57,12 @@ impl Reply {
         self.status < 300
     }
 
+    /// The time on the provider's clock, to the second.
+    pub(crate) fn date(&self) -> Option<Timestamp> {
+        let date = httpdate::parse_http_date(self.headers.get(DATE)?.to_str().ok()?).ok()?;
+        Some(Timestamp::default() + date.duration_since(UNIX_EPOCH).ok()?)
+    }
+
     pub(crate) fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T, CallError> {
         let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.body);
         serde_json::from_slice(body).map_err(|_| CallError::unreadable())
@@ -90,6 +97,20 @@ impl Http {
         url
     }
 
+    /// Like [`Http::url`], with `segments` in place of the base URL's last one.
+    pub(crate) fn url_beside(&self, segments: &[&str]) -> Url {
+        let mut url = self.base.clone();
+        if let Ok(mut path) = url.path_segments_mut() {
+            path.pop_if_empty().pop().extend(segments);
+        }
+        url
+    }
+
+    /// Fetches a report, which may be far larger and slower than any other reply.
+    pub(crate) async fn download(&self, request: Request) -> Result<Reply, CallError> {
+        classify(self.transport.download(checked(request)?).await?)
+    }
+
     pub(crate) async fn send(&self, request: Request) -> Result<Reply, CallError> {
         // The span leaves out the URL, which may hold a secret.
         let span = tracing::info_span!(
@@ -107,21 +128,28 @@ impl Http {
     }
 
     async fn exchange(&self, request: Request) -> Result<Reply, CallError> {
-        let mut headers = HeaderMap::new();
-        for (name, value) in &request.headers {
-            let mut value = HeaderValue::from_str(value)
-                .map_err(|_| CallError::NotSent(format!("the {name} header is not valid")))?;
-            value.set_sensitive(true);
-            headers.insert(*name, value);
+        classify(self.transport.send(checked(request)?).await?)
+    }
+}
+
+fn checked(request: Request) -> Result<HttpRequest, CallError> {
+    let mut headers = HeaderMap::new();
+    for (name, value) in &request.headers {
+        let mut value = HeaderValue::from_str(value)
+            .map_err(|_| CallError::NotSent(format!("the {name} header is not valid")))?;
+        value.set_sensitive(true);
+        headers.insert(*name, value);
+    }
+    let Request { method, url, body, .. } = request;
+    Ok(HttpRequest { method, url, headers, body })
+}
+
+fn classify(response: HttpResponse) -> Result<Reply, CallError> {
+    match response.status {
+        status @ (200..300 | 400..500) => {
+            Ok(Reply { status, headers: response.headers, body: response.body? })
         }
-        let Request { method, url, body, .. } = request;
-        let response = self.transport.send(HttpRequest { method, url, headers, body }).await?;
-        match response.status {
-            status @ (200..300 | 400..500) => {
-                Ok(Reply { status, headers: response.headers, body: response.body? })
-            }
-            status => Err(CallError::Unknown(format!("the provider answered HTTP {status}"))),
-        }
+        status => Err(CallError::Unknown(format!("the provider answered HTTP {status}"))),
     }
 }
 
@@ -133,8 +161,8 @@ impl From<TransportError> for CallError {
             TransportError::NoConnection(why) => not_sent(why),
             TransportError::ConnectTimedOut => not_sent(Self::timed_out().to_string()),
             TransportError::TimedOut => Self::timed_out(),
-            TransportError::TooLarge => {
-                Self::Unknown("the provider's reply is over 256 KiB".to_owned())
+            TransportError::TooLarge(most) => {
+                Self::Unknown(format!("the provider's reply is over {} KiB", most >> 10))
             }
             TransportError::Broken(why) => Self::Unknown(why),
         }
@@ -148,7 +176,6 @@ mod tests {
     use async_trait::async_trait;
 
     use super::*;
-    use crate::runtime::net::http::HttpResponse;
 
     type Answer = Result<HttpResponse, TransportError>;
 
@@ -191,7 +218,7 @@ mod tests {
         let errors = || {
             [
                 TransportError::TimedOut,
-                TransportError::TooLarge,
+                TransportError::TooLarge(1),
                 TransportError::Broken("reset".into()),
             ]
         };

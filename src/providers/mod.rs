@@ -7,9 +7,10 @@ pub(crate) mod http;
 mod loose;
 pub(crate) mod provider;
 mod public_key;
+pub(crate) mod report;
+pub(crate) mod sheet;
 #[cfg(test)]
 pub(crate) mod testing;
-pub(crate) mod sheet;
 pub(crate) mod wallet;
 
 mod payneteasy;

@@ -19,7 +19,8 @@ use crate::api::http::Public;
 use crate::api::listener::Handler;
 use crate::runtime::mutex::lock;
 use crate::runtime::net::http::{
-    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Route, Transport, TransportError,
+    DOWNLOAD_TIMEOUT, HttpRequest, HttpResponse, MAX_BODY_BYTES, MAX_DOWNLOAD_BYTES, Network,
+    Route, Transport, TransportError,
 };
 use crate::runtime::random::Random;
 use tower::ServiceExt;
@@ -133,7 +134,11 @@ struct InProcessTransport {
 }
 
 impl InProcessTransport {
-    async fn exchange(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+    async fn exchange(
+        &self,
+        request: HttpRequest,
+        most_bytes: usize,
+    ) -> Result<HttpResponse, TransportError> {
         self.routing.travel().await;
         match self.routing.outage_for(&request) {
             Some(Outage::Refuses) => {
@@ -149,20 +154,33 @@ impl InProcessTransport {
         }
         let mut response = self.routing.deliver(request).await?;
         self.routing.travel().await;
-        if response.body.as_ref().is_ok_and(|body| body.len() > MAX_BODY_BYTES) {
-            response.body = Err(TransportError::TooLarge);
+        if response.body.as_ref().is_ok_and(|body| body.len() > most_bytes) {
+            response.body = Err(TransportError::TooLarge(most_bytes));
         }
         Ok(response)
+    }
+
+    /// A request that has left arrives even if its sender is killed meanwhile.
+    async fn send_within(
+        &self,
+        request: HttpRequest,
+        limit: Duration,
+        most_bytes: usize,
+    ) -> Result<HttpResponse, TransportError> {
+        self.process.running().await;
+        let result = timeout(limit, self.exchange(request, most_bytes)).await;
+        self.process.running().await;
+        result.unwrap_or(Err(TransportError::TimedOut))
     }
 }
 
 #[async_trait]
 impl Transport for InProcessTransport {
-    /// A request that has left arrives even if its sender is killed meanwhile.
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
-        self.process.running().await;
-        let result = timeout(self.limit, self.exchange(request)).await;
-        self.process.running().await;
-        result.unwrap_or(Err(TransportError::TimedOut))
+        self.send_within(request, self.limit, MAX_BODY_BYTES).await
+    }
+
+    async fn download(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.send_within(request, DOWNLOAD_TIMEOUT, MAX_DOWNLOAD_BYTES).await
     }
 }

@@ -4,6 +4,7 @@ mod call;
 mod capabilities;
 mod look_up;
 mod notification;
+mod reports;
 mod view;
 
 use std::collections::BTreeSet;
@@ -18,6 +19,7 @@ pub(crate) use self::look_up::{CallProgress, LookupResult, backoff};
 pub(crate) use self::notification::{
     Notification, NotificationEvidence, Rejection, VerifiedNotification,
 };
+pub(crate) use self::reports::{Completeness, FetchTools, FetchedReport, ReportError, Reports};
 pub(crate) use self::view::{EvidenceSink, PaymentView, Urls};
 use super::diagnosis::Diagnosis;
 use super::error::ProviderError;
@@ -107,6 +109,8 @@ pub(crate) trait Adapter: Send + Sync {
 
     /// Answers the questions of `tillway doctor`.
     fn diagnosis(&self) -> &dyn Diagnosis;
+
+    fn reports(&self) -> &dyn Reports;
 
     fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {
         None

@@ -12,7 +12,7 @@ use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
 use crate::providers::error::ProviderError;
-use crate::providers::http::{CallError, Http, Method, Request};
+use crate::providers::http::{CallError, Http, Method, Reply, Request};
 use crate::runtime::random::Random;
 
 /// The fields of a request that must not reach the log if an error message quotes them.
@@ -161,6 +161,36 @@ impl Client {
             _ if reply.is_error() && error.is_refusal => Ok(None),
             _ => Err(CallError::unreadable().into()),
         }
+    }
+
+    /// Downloads a transaction report. Its address is beside the base URL, and not below it.
+    pub(super) async fn report(
+        &self,
+        query: Pairs,
+        now: Timestamp,
+    ) -> Result<Reply, ProviderError> {
+        let mut url = self.http.url_beside(&["paynet-ui", "services", "transaction-report"]);
+        let oauth = OAuth {
+            login: &self.settings.login,
+            secret: self.settings.control_key.expose_secret(),
+            nonce: &self.random.word(24),
+            seconds: now.millis() / 1000,
+        };
+        let headers = vec![("authorization", oauth.authorize_get(url.as_str(), &query))];
+        url.set_query(Some(&encode(&query)));
+        let reply = self
+            .http
+            .download(Request { method: Method::GET, url, headers, body: Vec::new() })
+            .await?;
+        if reply.is_success() {
+            return Ok(reply);
+        }
+        let message = format!(
+            "The gateway answered HTTP {} for the report. Check login, control_key and this \
+             machine's clock, and that the gateway lets you fetch reports.",
+            reply.status
+        );
+        Err(ProviderError::refused(FailureCode::AccountMisconfigured, message))
     }
 
     fn url(&self, path: &str) -> Url {

@@ -27,6 +27,7 @@ pub(super) async fn look_up(
     let Some(Reading { latest, progress }) = reader.read().await? else {
         return Ok(not_found(before));
     };
+    state.has_open_transaction = !latest.is_final();
     let is_recent =
         sink.has_new_review_item() || before.now.since(before.payment.updated) < AMOUNT_WAIT;
     state.total_awaited_since.take_if(|since| before.now.distance(*since) >= AMOUNT_WAIT);

@@ -19,6 +19,8 @@ mod reading;
 #[cfg(test)]
 mod reading_tests;
 mod refunds;
+mod report;
+mod report_rows;
 mod saved_cards;
 mod settings;
 mod signing;
@@ -27,16 +29,18 @@ mod token;
 mod wire;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 
 use self::client::Client;
+use self::report::{ReportTable, TransactionReports};
 use self::settings::Settings;
 use self::state::State;
 use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
-    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
+    OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
 };
 use super::diagnosis::Diagnosis;
 use super::http::{CallError, Http};
@@ -71,13 +75,19 @@ fn build(
     http: Option<Http>,
     random: Random,
 ) -> Option<Box<dyn Adapter>> {
-    let settings = Settings::read(section)?;
-    let capabilities = capabilities(&settings);
-    Some(Box::new(Payneteasy { client: Client::new(settings, http?, random), capabilities }))
+    let settings = Settings::read(section);
+    let table = ReportTable::read(section);
+    let client = Arc::new(Client::new(settings?, http?, random));
+    Some(Box::new(Payneteasy {
+        capabilities: capabilities(&client.settings),
+        reports: TransactionReports { client: client.clone(), table },
+        client,
+    }))
 }
 
 struct Payneteasy {
-    client: Client,
+    client: Arc<Client>,
+    reports: TransactionReports,
     capabilities: Capabilities,
 }
 
@@ -185,7 +195,11 @@ impl Adapter for Payneteasy {
     }
 
     fn diagnosis(&self) -> &dyn Diagnosis {
-        &self.client
+        &*self.client
+    }
+
+    fn reports(&self) -> &dyn Reports {
+        &self.reports
     }
 
     async fn read_notification(

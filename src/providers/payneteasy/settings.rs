@@ -126,7 +126,7 @@ fn read_digits(section: &mut Section<'_>) -> BTreeMap<Currency, u32> {
     section.by_currency("currency_digits", |table, code| table.number(code, 0..=4))
 }
 
-fn parse_id(id: &str) -> Result<String, &'static str> {
+pub(super) fn parse_id(id: &str) -> Result<String, &'static str> {
     is_digits(id, 1..=20).then(|| id.to_owned()).ok_or("must be the number that the gateway gave")
 }
 

@@ -1,4 +1,4 @@
-//! The two ways to sign: a SHA-1 control value, and OAuth 1.0 for Pay365.
+//! The two ways to sign: a SHA-1 control value, and OAuth 1.0 for Pay365 and for reports.
 
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
@@ -40,6 +40,15 @@ impl OAuth<'_> {
     /// The Authorization header for a POST. The gateway wants OAuth's own parameters in the body
     /// as well, so they are added to `pairs`; they are signed once.
     pub(super) fn authorize(&self, url: &str, pairs: &mut Pairs) -> String {
+        self.header("POST", url, pairs)
+    }
+
+    /// The Authorization header for a GET. `url` is without its query.
+    pub(super) fn authorize_get(&self, url: &str, query: &Pairs) -> String {
+        self.header("GET", url, &mut query.clone())
+    }
+
+    fn header(&self, method: &str, url: &str, pairs: &mut Pairs) -> String {
         let own = [
             ("oauth_version", "1.0".to_owned()),
             ("oauth_signature_method", "HMAC-SHA1".to_owned()),
@@ -48,7 +57,7 @@ impl OAuth<'_> {
             ("oauth_nonce", self.nonce.to_owned()),
         ];
         pairs.extend(own.clone());
-        let base = format!("POST&{}&{}", escape(url), escape(&encode(pairs)));
+        let base = format!("{method}&{}&{}", escape(url), escape(&encode(pairs)));
         let signature =
             Hmac::<Sha1>::new_from_slice(format!("{}&", escape(self.secret)).as_bytes())
                 .map(|mac| BASE64_STANDARD.encode(mac.chain_update(base).finalize().into_bytes()))

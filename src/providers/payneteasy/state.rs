@@ -38,6 +38,9 @@ pub(super) struct State {
     /// When a look-up found the refund total unchanged, although a callback had announced a refund.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) total_awaited_since: Option<Timestamp>,
+    /// At the last look-up, the order's latest transaction had no final status.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) has_open_transaction: bool,
     #[serde(flatten)]
     pub(super) newer: NewerFields,
 }

@@ -76,6 +76,19 @@ pub(super) enum TransactionStatus {
     Unrecognized,
 }
 
+impl TransactionStatus {
+    pub(super) fn named(name: &str) -> Self {
+        match name.to_ascii_lowercase().as_str() {
+            "approved" => Self::Approved,
+            "declined" | "filtered" | "error" => Self::Refused,
+            // One gate of a cascade has refused, and another may yet approve.
+            "processing" | "chain_declined" => Self::Open,
+            "unknown" => Self::Unknown,
+            _ => Self::Unrecognized,
+        }
+    }
+}
+
 /// The fields of a reply or callback. Callbacks spell names with dashes or underscores, so all are
 /// converted to dashes. There is no `Debug`, because a status reply holds personal data and a
 /// callback holds its control value.
@@ -225,14 +238,7 @@ impl Form {
     }
 
     pub(super) fn status(&self) -> TransactionStatus {
-        match self.get("status").to_ascii_lowercase().as_str() {
-            "approved" => TransactionStatus::Approved,
-            "declined" | "filtered" | "error" => TransactionStatus::Refused,
-            // One gate of a cascade has refused, and another may yet approve.
-            "processing" | "chain_declined" => TransactionStatus::Open,
-            "unknown" => TransactionStatus::Unknown,
-            _ => TransactionStatus::Unrecognized,
-        }
+        TransactionStatus::named(self.get("status"))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD;
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -29,6 +29,11 @@ impl Account {
     pub(super) fn client<'a>(&'a self, merchant: &'a Merchant) -> Client<'a> {
         Client { http: &self.http, merchant }
     }
+}
+
+/// The provider wants the bare key, without the colon that basic authentication would add.
+pub(super) fn authorization(key: &SecretString) -> String {
+    format!("Basic {}", BASE64_STANDARD.encode(key.expose_secret()))
 }
 
 /// Makes requests under one merchant id.
@@ -176,10 +181,10 @@ impl Client<'_> {
         let ApiRequest { method, path, correlation_id, body, .. } = request;
         let key = (self.merchant.api_key())
             .ok_or_else(|| CallError::NotSent("the account has no api_key".to_owned()))?;
-        // The provider wants the bare key, without the colon that basic authentication would add.
-        let authorization = format!("Basic {}", BASE64_STANDARD.encode(key.expose_secret()));
-        let mut headers =
-            vec![("authorization", authorization), ("content-type", "application/json".to_owned())];
+        let mut headers = vec![
+            ("authorization", authorization(key)),
+            ("content-type", "application/json".to_owned()),
+        ];
         headers.extend(correlation_id.map(|id| ("correlation-id", id.to_owned())));
         let url = self.http.url(&[&["payments"], path].concat());
         self.http.send(Request { method, url, headers, body }).await

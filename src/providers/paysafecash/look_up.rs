@@ -159,7 +159,7 @@ pub(super) async fn link_payment(
         return Ok(LookupResult { evidence, ..LookupResult::default() });
     };
     // Start at a random attempt, so that one which cannot be retrieved does not block the others.
-    let attempts = &view.summary.attempts_without_amount;
+    let attempts = attempts_to_retrieve(view, &state);
     let start = random.in_range(0..=attempts.len());
     let count = attempts.len().min(ATTEMPTS_PER_LOOKUP);
     for &attempt in attempts.iter().cycle().skip(start).take(count) {
@@ -173,6 +173,19 @@ pub(super) async fn link_payment(
         evidence.extend(reading::refund_evidence(payment, &reply));
     }
     Ok(LookupResult { evidence, state: Some(AdapterState::new(&state)), ..LookupResult::default() })
+}
+
+/// Those whose amount is not known. A report gives the amount but not the customer id that a refund
+/// needs, so it asks for a look-up, which retrieves such an attempt too.
+fn attempts_to_retrieve<'a>(
+    view: &PaymentView<'a>,
+    state: &State,
+) -> Vec<AttemptWithoutAmount<'a>> {
+    let summary = &view.summary;
+    let reported = (summary.reported_attempts.iter())
+        .filter(|id| view.is_lookup_requested && !state.link_customers.contains_key(**id))
+        .map(|id| AttemptWithoutAmount { provider_id: id, is_paid: true, cash_returned_at: None });
+    summary.attempts_without_amount.iter().copied().chain(reported).collect()
 }
 
 /// Retrieves one attempt of a link. If it was paid, its customer id is kept for refunds.

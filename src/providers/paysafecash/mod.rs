@@ -14,22 +14,26 @@ mod order;
 mod questions;
 mod reading;
 mod replies;
+mod report;
+mod report_rows;
 mod settings;
 mod signing;
 mod state;
 mod wire;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 
 use self::client::Account;
+use self::report::{ReportTable, SettlementReports};
 use self::settings::{Merchant, Settings};
 use self::state::State;
 use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
-    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
+    OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
 };
 use super::diagnosis::Diagnosis;
 use super::error::ProviderError;
@@ -61,16 +65,20 @@ fn build(
     http: Option<Http>,
     random: Random,
 ) -> Option<Box<dyn Adapter>> {
-    let settings = Settings::read(section)?;
+    let settings = Settings::read(section);
+    let reports = ReportTable::read(section);
+    let account = Arc::new(Account { settings: settings?, http: http? });
     Some(Box::new(Paysafecash {
-        capabilities: capabilities(&settings),
-        account: Account { settings, http: http? },
+        capabilities: capabilities(&account.settings),
+        reports: SettlementReports::new(account.clone(), reports),
+        account,
         random,
     }))
 }
 
 struct Paysafecash {
-    account: Account,
+    account: Arc<Account>,
+    reports: SettlementReports,
     capabilities: Capabilities,
     random: Random,
 }
@@ -240,7 +248,11 @@ impl Adapter for Paysafecash {
     }
 
     fn diagnosis(&self) -> &dyn Diagnosis {
-        &self.account
+        &*self.account
+    }
+
+    fn reports(&self) -> &dyn Reports {
+        &self.reports
     }
 
     async fn barcodes(

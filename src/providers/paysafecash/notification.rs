@@ -3,11 +3,12 @@
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use super::link;
 use super::replies::Webhook;
 use super::settings::{Settings, is_merchant_id};
 use super::signing::{CAPTURE_NOTICE_PARAMETER, capture_notice_signature};
 use super::state::State;
-use super::{link, wire};
+use super::wire::TransactionId;
 use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::PaymentId;
@@ -146,23 +147,6 @@ fn header_field<'a>(header: &'a str, name: &str) -> Option<&'a str> {
         let is_wanted = key.split_whitespace().next_back()?.eq_ignore_ascii_case(name);
         is_wanted.then(|| value.trim().trim_matches('"'))
     })
-}
-
-/// The parts of `pay_<mid>_<ours>_<CUR>`, or of a link attempt's `pay_<mid>_<ours>_<random>_<CUR>`.
-struct TransactionId<'a> {
-    mid: &'a str,
-    payment: PaymentId,
-    is_attempt: bool,
-}
-
-impl<'a> TransactionId<'a> {
-    /// Our part never has an underscore, so the two forms cannot be confused.
-    fn parse(id: &'a str) -> Option<Self> {
-        let rest = id.strip_prefix("pay_").filter(|_| wire::is_plain(id))?;
-        let (mid, rest) = rest.split_once('_')?;
-        let (ours, rest) = rest.split_once('_')?;
-        Some(Self { mid, payment: PaymentId::from_token(ours)?, is_attempt: rest.contains('_') })
-    }
 }
 
 /// An authentic webhook, with the settings that are needed to read it.

@@ -18,6 +18,23 @@ pub(super) fn payment_id(mid: &str, payment: &PaymentId, currency: Currency) -> 
     format!("pay_{mid}_{}_{currency}", payment.token())
 }
 
+/// The parts of `pay_<mid>_<ours>_<CUR>`, or of a link attempt's `pay_<mid>_<ours>_<random>_<CUR>`.
+pub(super) struct TransactionId<'a> {
+    pub(super) mid: &'a str,
+    pub(super) payment: PaymentId,
+    pub(super) is_attempt: bool,
+}
+
+impl<'a> TransactionId<'a> {
+    /// Our part never has an underscore, so the two forms cannot be confused.
+    pub(super) fn parse(id: &'a str) -> Option<Self> {
+        let rest = id.strip_prefix("pay_").filter(|_| is_plain(id))?;
+        let (mid, rest) = rest.split_once('_')?;
+        let (ours, rest) = rest.split_once('_')?;
+        Some(Self { mid, payment: PaymentId::from_token(ours)?, is_attempt: rest.contains('_') })
+    }
+}
+
 /// A JSON number with two decimals, written from its digits.
 pub(super) struct Amount(pub(super) Money);
 

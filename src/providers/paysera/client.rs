@@ -48,6 +48,10 @@ impl UnsignedRequest<'_> {
         self.method == Method::PUT && self.url.path().ends_with("/reserve")
     }
 
+    fn is_search(&self) -> bool {
+        self.url.path().ends_with("/transactions")
+    }
+
     pub(super) fn json(self, body: &Value) -> Self {
         Self { body: body.to_string().into(), ..self }
     }
@@ -112,6 +116,20 @@ impl Client {
     /// Reads something as the merchant. `path` is below `/rest/v1`.
     pub(super) async fn get(&self, path: &[&str], now: Timestamp) -> Result<Reply, ProviderError> {
         self.send_as_merchant(&self.merchant_request(Method::GET, path, None), now).await
+    }
+
+    /// One page of the merchant's transactions. It leaves half of each rate limit to payments.
+    pub(super) async fn search(
+        &self,
+        query: &[(&str, String)],
+        now: Timestamp,
+    ) -> Result<Reply, ProviderError> {
+        let mut request = self.merchant_request(Method::GET, &["transactions"], None);
+        // A payment may name a location of its own, so the search must not be limited to one.
+        request.extra.retain(|(name, _)| *name == "project_id");
+        request.url.query_pairs_mut().extend_pairs(query).extend_pairs(&request.extra);
+        request.urgency = Urgency::Routine;
+        self.send_as_merchant(&request, now).await
     }
 
     /// Sends a request about a payment. `path` is below `/rest/v1`.
@@ -251,7 +269,11 @@ impl Client {
         }
         let signed =
             Request { method: method.clone(), url: url.clone(), headers, body: body.clone() };
-        self.http.send(signed).await
+        if request.is_search() {
+            self.http.download(signed).await
+        } else {
+            self.http.send(signed).await
+        }
     }
 
     fn to_provider_seconds(&self, now: Timestamp) -> u64 {

@@ -12,6 +12,7 @@ mod look_up;
 mod notification;
 mod order;
 mod reading;
+mod report;
 mod settings;
 mod signing;
 mod state;
@@ -28,12 +29,13 @@ use async_trait::async_trait;
 use self::client::Client;
 use self::diagnosis::Examiner;
 use self::notification::CallbackKeys;
+use self::report::{ReportTable, TransactionSearch};
 use self::settings::Settings;
 use self::state::State;
 use self::wallet::WalletApi;
 use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
-    OperationCall, PaymentView, Rejection, VerifiedNotification, backoff,
+    OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
 };
 use super::diagnosis::Diagnosis;
 use super::http::{CallError, Http};
@@ -64,13 +66,15 @@ fn build(
     http: Option<Http>,
     random: Random,
 ) -> Option<Box<dyn Adapter>> {
-    let settings = Settings::read(section)?;
-    let client = Arc::new(Client::new(settings, http?, random));
+    let settings = Settings::read(section);
+    let table = ReportTable::read(section, settings.as_ref());
+    let client = Arc::new(Client::new(settings?, http?, random));
     Some(Box::new(Paysera {
         capabilities: capabilities(&client.settings),
         callback_keys: CallbackKeys::new(client.settings.public_keys.clone()),
         wallet: Arc::new(WalletApi { client: client.clone() }),
         examiner: Examiner { client: client.clone() },
+        reports: TransactionSearch { client: client.clone(), table },
         client,
     }))
 }
@@ -81,6 +85,7 @@ struct Paysera {
     callback_keys: CallbackKeys,
     wallet: Arc<WalletApi>,
     examiner: Examiner,
+    reports: TransactionSearch,
 }
 
 fn capabilities(settings: &Settings) -> Capabilities {
@@ -202,6 +207,10 @@ impl Adapter for Paysera {
 
     fn diagnosis(&self) -> &dyn Diagnosis {
         &self.examiner
+    }
+
+    fn reports(&self) -> &dyn Reports {
+        &self.reports
     }
 
     fn wallet(self: Arc<Self>) -> Option<Arc<dyn Wallet>> {

@@ -161,6 +161,10 @@ impl TransactionPayment {
         end.or(seconds.or(hours).map(|length| start + length))
     }
 
+    pub(super) fn currency(&self) -> Option<Currency> {
+        Currency::parse(self.currency.given()?).ok()
+    }
+
     /// The price. A payment's currency never changes, so it is `ordered` unless another is named.
     pub(super) fn money(&self, ordered: Currency) -> Option<Money> {
         let currency = self.currency.given().map_or(Ok(ordered), Currency::parse).ok()?;

@@ -7,7 +7,8 @@ use async_trait::async_trait;
 
 use super::cause::root_cause;
 use super::http::{
-    HttpRequest, HttpResponse, MAX_BODY_BYTES, Network, Route, Transport, TransportError,
+    DOWNLOAD_TIMEOUT, HttpRequest, HttpResponse, MAX_BODY_BYTES, MAX_DOWNLOAD_BYTES, Network,
+    Route, Transport, TransportError,
 };
 use super::tls::{self, Trust};
 use crate::runtime::mutex::lock;
@@ -73,12 +74,18 @@ impl PooledClient {
         *current = Some((client.clone(), Instant::now()));
         Ok(client)
     }
-}
 
-#[async_trait]
-impl Transport for PooledClient {
-    async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
-        let call = self.client()?.request(request.method, request.url).headers(request.headers);
+    async fn exchange(
+        &self,
+        request: HttpRequest,
+        timeout: Duration,
+        most_bytes: usize,
+    ) -> Result<HttpResponse, TransportError> {
+        let call = self
+            .client()?
+            .request(request.method, request.url)
+            .headers(request.headers)
+            .timeout(timeout);
         let call = if request.body.is_empty() { call } else { call.body(request.body) };
         let mut response = call.send().await.map_err(|error| match error.into() {
             TransportError::NoConnection(why) if self.route.proxy.is_some() => {
@@ -92,16 +99,31 @@ impl Transport for PooledClient {
         }
         let status = response.status().as_u16();
         let headers = std::mem::take(response.headers_mut());
-        Ok(HttpResponse { status, headers, body: read_body(response).await })
+        Ok(HttpResponse { status, headers, body: read_body(response, most_bytes).await })
     }
 }
 
-async fn read_body(mut response: reqwest::Response) -> Result<Vec<u8>, TransportError> {
-    let mut body = Vec::new();
+#[async_trait]
+impl Transport for PooledClient {
+    async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.exchange(request, self.route.timeout, MAX_BODY_BYTES).await
+    }
+
+    async fn download(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.exchange(request, DOWNLOAD_TIMEOUT, MAX_DOWNLOAD_BYTES).await
+    }
+}
+
+async fn read_body(
+    mut response: reqwest::Response,
+    most_bytes: usize,
+) -> Result<Vec<u8>, TransportError> {
+    let announced = response.content_length().and_then(|length| usize::try_from(length).ok());
+    let mut body = Vec::with_capacity(announced.unwrap_or(0).min(most_bytes));
     // The request has left by now, whatever kind of error this is.
     while let Some(chunk) = response.chunk().await.map_err(after_sending)? {
-        if body.len() + chunk.len() > MAX_BODY_BYTES {
-            return Err(TransportError::TooLarge);
+        if body.len() + chunk.len() > most_bytes {
+            return Err(TransportError::TooLarge(most_bytes));
         }
         body.extend_from_slice(&chunk);
     }

@@ -11,6 +11,11 @@ use url::Url;
 /// Room for a 3-D Secure page many times over.
 pub(crate) const MAX_BODY_BYTES: usize = 256 << 10;
 
+/// Room for a report of 200,000 lines twice over.
+pub(crate) const MAX_DOWNLOAD_BYTES: usize = 160 << 20;
+/// A provider may take long to put a report together.
+pub(crate) const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(300);
+
 /// Makes transports.
 pub(crate) trait Network: Send + Sync {
     fn transport(&self, route: &Route) -> Result<Arc<dyn Transport>, String>;
@@ -48,6 +53,11 @@ impl Proxy {
 #[async_trait]
 pub(crate) trait Transport: Send + Sync {
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, TransportError>;
+
+    /// Like `send`, within [`MAX_DOWNLOAD_BYTES`] and [`DOWNLOAD_TIMEOUT`] if the transport can.
+    async fn download(&self, request: HttpRequest) -> Result<HttpResponse, TransportError> {
+        self.send(request).await
+    }
 }
 
 pub(crate) struct HttpRequest {
@@ -75,9 +85,9 @@ pub(crate) enum TransportError {
     ConnectTimedOut,
     #[error("no reply came in time")]
     TimedOut,
-    /// The body is longer than [`MAX_BODY_BYTES`].
-    #[error("the reply is over 256 KiB")]
-    TooLarge,
+    /// The body is longer than this many bytes.
+    #[error("the reply is over {} KiB", .0 >> 10)]
+    TooLarge(usize),
     /// The connection broke, or what came over it was not HTTP.
     #[error("the connection broke: {0}")]
     Broken(String),

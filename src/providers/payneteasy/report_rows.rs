@@ -1,0 +1,124 @@
+//! Turns the rows of a transaction report into neutral lines. The gateway does not document its
+//! columns, so the account's settings name them.
+
+use std::collections::BTreeMap;
+
+use super::wire::{TransactionStatus, TransactionType};
+use crate::domain::days::day_of;
+use crate::domain::ids::PaymentId;
+use crate::domain::input::is_digits;
+use crate::domain::report_line::{LineKind, LineState, ReportLine};
+use crate::domain::violation::excerpt;
+use crate::providers::report::{Field, Layout, Lines};
+use crate::providers::sheet::{self, Kind, Problem, Problems, Row, Spelling};
+
+const fn field(key: &'static str, kind: Kind, is_required: bool) -> Field {
+    Field { key, titles: &[], kind, is_required }
+}
+
+pub(super) const FIELDS: &[Field] = &[
+    field("order_id", Kind::Id, true),
+    field("type", Kind::Text, true),
+    field("status", Kind::Text, true),
+    field("amount", Kind::Amount, true),
+    field("currency", Kind::Text, true),
+    field("time", Kind::Time, true),
+    field("client_order_id", Kind::Text, false),
+    field("transaction_id", Kind::Id, false),
+    field("serial_number", Kind::Id, false),
+    field("processor_id", Kind::Id, false),
+    field("fee", Kind::Amount, false),
+];
+const ORDER_ID: usize = 0;
+const TYPE: usize = 1;
+const STATUS: usize = 2;
+const AMOUNT: usize = 3;
+const CURRENCY: usize = 4;
+const TIME: usize = 5;
+const OUR_ID: usize = 6;
+const TRANSACTION_ID: usize = 7;
+const SERIAL: usize = 8;
+const MARK: usize = 9;
+const FEE: usize = 10;
+
+pub(super) struct RowReader {
+    pub(super) layout: Layout,
+}
+
+impl RowReader {
+    /// Also returns how many rows the report has.
+    pub(super) fn read(&self, file: &[u8], spelling: Spelling) -> Result<(Lines, usize), Problems> {
+        let mut lines = Lines::default();
+        let mut alike = BTreeMap::<String, u32>::new();
+        let mut on_row = |row: &Row| {
+            let Some(mut line) = self.line(row)? else { return Ok(()) };
+            if line.id.is_empty() {
+                // Without an id, equal transactions of one day are told apart by counting them.
+                let day =
+                    line.time.map(|time| day_of(time, &self.layout.time_zone)).unwrap_or_default();
+                let id =
+                    format!("{} {:?} {} {day}", line.provider_payment_id, line.kind, line.amount);
+                let count = alike.entry(id.clone()).and_modify(|count| *count += 1).or_insert(1);
+                line.id = format!("{id} {count}");
+            }
+            lines.push(line);
+            Ok(())
+        };
+        let summary = sheet::read(file, &self.layout.columns, spelling, &mut on_row)?;
+        Ok((lines, summary.rows))
+    }
+
+    /// `None` for a row that only gives notice of something. The line's id is empty if it has none.
+    fn line(&self, row: &Row) -> Result<Option<ReportLine>, Problem> {
+        let Some(kind) = kind(row)? else { return Ok(None) };
+        let order_id = Layout::required_id(row, ORDER_ID)?;
+        if !is_digits(&order_id, 1..=20) {
+            return Err(row.problem(ORDER_ID, "must be the gateway's order id, which is a number"));
+        }
+        let state = match TransactionStatus::named(row.text(STATUS)) {
+            TransactionStatus::Approved => LineState::Done,
+            TransactionStatus::Refused => LineState::Refused,
+            TransactionStatus::Open | TransactionStatus::Unknown => LineState::Open,
+            TransactionStatus::Unrecognized => {
+                let hint = "must be approved, declined, filtered, error, processing or unknown";
+                return Err(row.problem(STATUS, hint));
+            }
+        };
+        let (amount, is_negative) = Layout::money(row, AMOUNT, CURRENCY)?;
+        if is_negative && kind == LineKind::Payment {
+            return Err(row.problem(AMOUNT, "must not be negative for a sale or a capture"));
+        }
+        let serial = Layout::id(row, SERIAL)?;
+        let own = Some(Layout::id(row, TRANSACTION_ID)?).filter(|id| !id.is_empty());
+        let own = own.or(Some(serial.clone()).filter(|id| !id.is_empty()));
+        // The id need not be unique beyond its order and type.
+        let id = own.map(|own| format!("{order_id} {kind:?} {own}")).unwrap_or_default();
+        Ok(Some(ReportLine {
+            state,
+            fee: Layout::fee(row, FEE, amount.currency())?,
+            time: self.layout.time(row, TIME)?,
+            provider_payment_id: order_id,
+            payment: PaymentId::from_token(row.text(OUR_ID)),
+            provider_id: serial,
+            mark: excerpt(&Layout::id(row, MARK)?),
+            ..ReportLine::new(id, kind, amount)
+        }))
+    }
+}
+
+fn kind(row: &Row) -> Result<Option<LineKind>, Problem> {
+    let name = row.text(TYPE);
+    Ok(Some(match TransactionType::named(name) {
+        TransactionType::Sale | TransactionType::Capture => LineKind::Payment,
+        TransactionType::Hold => LineKind::Hold,
+        TransactionType::Release => LineKind::Release,
+        TransactionType::Refund => LineKind::Refund,
+        TransactionType::Chargeback => LineKind::Chargeback,
+        TransactionType::Void => LineKind::Void,
+        TransactionType::Unnamed => return Err(row.problem(TYPE, "must be a type, such as sale")),
+        _ if ["fraud", "retrieval"].iter().any(|notice| name.eq_ignore_ascii_case(notice)) => {
+            return Ok(None);
+        }
+        TransactionType::Other => LineKind::Other,
+    }))
+}
