@@ -193,6 +193,7 @@ async fn ledger(
     if last.is_none() {
         let payments = control.simulators.iter().flat_map(|simulator| simulator.payments());
         reply["payments"] = json!(Vec::from_iter(payments));
+        reply["fees"] = json!(ledger.fees());
         reply["endings"] = json!(ledger.endings());
         reply["dropped"] = json!(notifier.dropped());
         reply["postponed"] = json!(notifier.postponed());

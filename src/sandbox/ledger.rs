@@ -38,6 +38,16 @@ pub(super) struct LedgerEntry {
     time: String,
 }
 
+/// What a provider has charged the merchant. It shows only in the provider's report.
+#[derive(Clone, Serialize)]
+pub(super) struct FeeEntry {
+    account: &'static str,
+    provider_payment_id: String,
+    reference: String,
+    minor_units: u64,
+    currency: String,
+}
+
 /// When something happened to a payment.
 #[derive(Clone, Serialize)]
 pub(super) struct Occurrence {
@@ -48,12 +58,13 @@ pub(super) struct Occurrence {
 pub(super) struct Ledger {
     clock: Clock,
     entries: Mutex<Vec<LedgerEntry>>,
+    fees: Mutex<Vec<FeeEntry>>,
     endings: Mutex<Vec<Occurrence>>,
 }
 
 impl Ledger {
     pub(super) fn new(clock: Clock) -> Self {
-        Self { clock, entries: Mutex::default(), endings: Mutex::default() }
+        Self { clock, entries: Mutex::default(), fees: Mutex::default(), endings: Mutex::default() }
     }
 
     /// All movements, or only the `last` so many, oldest first.
@@ -65,6 +76,16 @@ impl Ledger {
     /// The movements under one of the merchant's own ids, oldest first.
     pub(super) fn movements_of(&self, reference: &str) -> Vec<LedgerEntry> {
         lock(&self.entries).iter().filter(|entry| entry.reference == reference).cloned().collect()
+    }
+
+    pub(super) fn fees(&self) -> Vec<FeeEntry> {
+        lock(&self.fees).clone()
+    }
+
+    pub(super) fn record_fee(&self, payment: PaymentSummary, minor_units: u64) {
+        let PaymentSummary { account, provider_payment_id, reference, currency, .. } = payment;
+        let fee = FeeEntry { account, provider_payment_id, reference, minor_units, currency };
+        lock(&self.fees).extend((minor_units > 0).then_some(fee));
     }
 
     pub(super) fn endings(&self) -> Vec<Occurrence> {

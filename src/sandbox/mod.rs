@@ -10,6 +10,7 @@
 //! | `backend` | The changes to a payment, with their ledger entries and notifications |
 //! | `actions` | What payers, tills and banks do when the control API asks |
 //! | `pages` | The pages for the payer's browser |
+//! | `report` | The provider's report, made from what it remembers |
 //! | `api` | The API for the merchant's server |
 //! | `mod` | The `Simulator` implementation, which `registry` lists |
 

@@ -37,7 +37,12 @@ pub(super) fn act(
         .ok_or_else(|| ControlError::wrong_state(action, &order.summary().status))?;
     match change {
         Change::Add(kind, cents) => {
-            order.transactions.push(CardTransaction::new(&serial, kind, cents));
+            order.transactions.push(CardTransaction::new(
+                &serial,
+                kind,
+                cents,
+                backend.world.clock.now(),
+            ));
             backend.finish(order, APPROVED);
         }
         Change::Finish(result) => {

@@ -6,7 +6,7 @@ use super::backend::PayneteasyBackend;
 use super::checks::{self, ensure};
 use super::request::{GatewayReply, GatewayRequest, ReplyFields};
 use super::state::PayneteasyState;
-use super::{cards, orders, status, three_d_secure};
+use super::{cards, orders, report, status, three_d_secure};
 use crate::runtime::mutex::lock;
 use crate::sandbox::http::{Form, SimRequest, SimResponse};
 
@@ -22,6 +22,9 @@ pub(super) fn handle(backend: &PayneteasyBackend, request: &SimRequest) -> SimRe
         ("POST", ["paynet", "api", "v2", name, id]) => (*name, *id, false),
         ("POST", ["paynet", "api", "3ds", "v1", name, id]) if name.starts_with("upload-") => {
             (*name, *id, *id == GROUP)
+        }
+        ("GET", ["paynet-ui", "services", "transaction-report"]) => {
+            return report::transactions(backend, request);
         }
         _ => return SimResponse::new(404, "text/html", "<h1>Not Found</h1>".to_owned()),
     };

@@ -20,6 +20,8 @@ use crate::sandbox::world::World;
 const WORKING_TIME: Duration = Duration::from_millis(150);
 /// How long a payer has to finish a step.
 const SESSION_MINUTES: u32 = 30;
+/// In hundredths.
+const CHARGEBACK_FEE: u64 = 1500;
 
 pub(super) struct PayneteasyBackend {
     pub(super) world: Arc<World>,
@@ -46,7 +48,7 @@ impl PayneteasyBackend {
         cents: u64,
     ) {
         let Some(order) = state.orders.get_mut(&id) else { return };
-        order.transactions.push(CardTransaction::new(serial, kind, cents));
+        order.transactions.push(CardTransaction::new(serial, kind, cents, self.world.clock.now()));
         if !order.is_stalled {
             state.schedule(id, APPROVED, self.world.clock.now() + WORKING_TIME);
         }
@@ -116,9 +118,28 @@ impl PayneteasyBackend {
         for (kind, cents) in movements.into_iter().filter(|(_, cents)| *cents > 0) {
             self.world.ledger.record(order.summary(), kind, order.minor_units(cents));
         }
+        if result == APPROVED {
+            self.charge_fee(order, place);
+        }
         if (place == 0 || order.notifies_all) && result.0 != "chain_declined" {
             self.call_back(order, place);
         }
+    }
+
+    /// Charges once for a transaction: one per cent of a payment, rounded down, or a fixed sum for
+    /// a chargeback.
+    fn charge_fee(&self, order: &mut CardOrder, place: usize) {
+        let unit = if order.currency == "JPY" { 100 } else { 1 };
+        let Some(transaction) = order.transactions.get_mut(place).filter(|it| it.fee == 0) else {
+            return;
+        };
+        transaction.fee = match transaction.kind {
+            "sale" | "capture" => transaction.cents / 100 / unit * unit,
+            "chargeback" => CHARGEBACK_FEE,
+            _ => 0,
+        };
+        let fee = transaction.fee;
+        self.world.ledger.record_fee(order.summary(), order.minor_units(fee));
     }
 
     fn call_back(&self, order: &CardOrder, place: usize) {

@@ -96,14 +96,26 @@ fn escape(text: &str) -> String {
     text.bytes().map(escaped).collect()
 }
 
-/// Whether a Pay365 request is signed for the host that it was sent to, in time and only once.
+/// The parameters that a GET signs: its query, and OAuth's own from the header.
+fn parameters_of_get(request: &SimRequest) -> Form {
+    let header = request.header("authorization").replace('"', "").replace(',', "&");
+    let own = Form::parse(header.as_bytes())
+        .0
+        .into_iter()
+        .map(|(name, value)| (name.trim().to_owned(), value));
+    let own = own.filter(|(name, _)| OAUTH_FIELDS.contains(&name.as_str()));
+    Form(request.query().0.into_iter().chain(own).collect())
+}
+
+/// Whether a Pay365 request, or one for a report, is signed for the host that it was sent to, in time and only once.
 pub(super) fn oauth(
     request: &SimRequest,
     now_seconds: u64,
     nonces: &mut BTreeSet<(u64, String)>,
 ) -> bool {
     let header = request.header("authorization");
-    let form = request.form();
+    let method = request.method.as_str();
+    let form = if method == "GET" { parameters_of_get(request) } else { request.form() };
     let mut pairs: Vec<_> =
         form.0.iter().map(|(name, value)| (escape(name), escape(value))).collect();
     pairs.sort();
@@ -113,7 +125,7 @@ pub(super) fn oauth(
     let Ok(mac) = Hmac::<Sha1>::new_from_slice(format!("{CONTROL_KEY}&").as_bytes()) else {
         return false;
     };
-    let mac = mac.chain_update(format!("POST&{}&{}", escape(&url), escape(&joined))).finalize();
+    let mac = mac.chain_update(format!("{method}&{}&{}", escape(&url), escape(&joined))).finalize();
     let has = |name: &str, value: &str| header.contains(&format!("{name}=\"{}\"", escape(value)));
 
     let time: u64 = form.get("oauth_timestamp").parse().unwrap_or_default();

@@ -9,6 +9,7 @@ mod checks;
 mod orders;
 mod pages;
 mod quirks;
+mod report;
 mod request;
 mod state;
 mod status;

@@ -173,12 +173,29 @@ pub(super) struct CardTransaction {
     pub(super) scheduled: Option<(TransactionResult, Timestamp)>,
     /// When it last got a result.
     pub(super) processed: Option<Timestamp>,
+    pub(super) created: Timestamp,
+    /// What the gateway has charged for it, in hundredths. It stays if the result is overturned.
+    pub(super) fee: u64,
 }
 
 impl CardTransaction {
-    pub(super) fn new(serial: &str, kind: &'static str, cents: u64) -> Self {
+    pub(super) fn new(serial: &str, kind: &'static str, cents: u64, created: Timestamp) -> Self {
         let serial = serial.to_owned();
-        Self { serial, kind, cents, result: PROCESSING, scheduled: None, processed: None }
+        Self {
+            serial,
+            kind,
+            cents,
+            result: PROCESSING,
+            scheduled: None,
+            processed: None,
+            created,
+            fee: 0,
+        }
+    }
+
+    /// The acquirer's id.
+    pub(super) fn processor_id(&self) -> String {
+        format!("PNTEST-{}", self.serial.trim_start_matches(['0', '-']))
     }
 
     pub(super) fn is_open(&self) -> bool {

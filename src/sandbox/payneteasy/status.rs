@@ -32,10 +32,7 @@ pub(super) fn describe(
         ("error-code", code.to_owned()),
         ("error-message", message.to_owned()),
         ("by-request-sn", serial.to_owned()),
-        (
-            "processor-tx-id",
-            format!("PNTEST-{}", transaction.serial.trim_start_matches(['0', '-'])),
-        ),
+        ("processor-tx-id", transaction.processor_id()),
         ("paynet-processing-date", transaction.processed.map(moscow_time).unwrap_or_default()),
         ("card-type", if order.is_sms() { "SMS" } else { "VISA" }.to_owned()),
         ("merchantdata", order.merchant_data.clone()),

@@ -45,7 +45,8 @@ pub(super) fn table(world: &World) -> String {
          timeout_seconds = 10\npolls_per_minute = 60000\nlink_url = \"{url}/{ACCOUNT}/pay/\"\n\
          api_key = \"{AUTOMATIC_KEY}\"\nmerchant_ids = {{ {} }}\n\
          manual_capture = {{ api_key = \"{MANUAL_KEY}\", merchant_ids = {{ {} }} }}\n\
-         notification_keys.2 = \"\"\"\n{public_key}\"\"\"\n",
+         notification_keys.2 = \"\"\"\n{public_key}\"\"\"\n\
+         \n[accounts.{ACCOUNT}.reports]\nhour = 0\n",
         ids(AUTOMATIC_KEY),
         ids(MANUAL_KEY),
     )

@@ -51,6 +51,7 @@ pub(super) fn act(
         {
             payment.is_returned = true;
             if payment.status == "SUCCESS" {
+                payment.booked_return = Some(backend.world.clock.now());
                 backend.world.ledger.record(
                     payment.summary(),
                     MovementKind::Reversal,

@@ -10,7 +10,7 @@ use super::barcode::barcode_digits;
 use super::replies::{ApiError, ensure, error, payment_json};
 use super::request::JsonBody;
 use super::state::{CashPayment, PaysafecashState};
-use super::{initiation, quirks, refunds};
+use super::{initiation, quirks, refunds, report};
 use crate::runtime::mutex::lock;
 use crate::sandbox::http::{SimRequest, SimResponse};
 
@@ -32,6 +32,9 @@ pub(super) fn handle(
     let (name, rest) = match (method, &path[..]) {
         ("POST", ["v1", "payments"] | ["v1", "payments", ""]) => {
             return initiation::initiate(&backend.world, state, key, request);
+        }
+        ("GET", ["v3", "reports", "settlement"]) => {
+            return report::settlement(state, key, request, backend.world.clock.now());
         }
         ("GET", ["v1", "payments"] | ["v1", "payments", ""]) => {
             (request.header("correlation-id"), &[][..])

@@ -65,6 +65,8 @@ impl PaysafecashBackend {
         payment.status = "SUCCESS";
         payment.updated = self.world.clock.now();
         self.world.ledger.record(payment.summary(), MovementKind::Payment, payment.cents);
+        payment.booked = Some(payment.updated);
+        self.world.ledger.record_fee(payment.summary(), payment.fee());
         self.webhook(payment, "PAYMENT_CAPTURED");
     }
 

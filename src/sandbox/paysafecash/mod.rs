@@ -10,6 +10,7 @@ mod pages;
 mod quirks;
 mod refunds;
 mod replies;
+mod report;
 mod request;
 mod state;
 

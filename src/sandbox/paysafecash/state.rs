@@ -47,6 +47,10 @@ pub(super) struct CashPayment {
     pub(super) is_handed_over: bool,
     /// Whether the till has handed the cash back. Retrieving the payment does not show it.
     pub(super) is_returned: bool,
+    /// When the merchant got the money.
+    pub(super) booked: Option<Timestamp>,
+    /// When the till handed back cash that had been booked.
+    pub(super) booked_return: Option<Timestamp>,
     pub(super) barcodes: Vec<Value>,
     pub(super) refunds: Vec<CashRefund>,
 }
@@ -80,6 +84,8 @@ impl CashPayment {
             is_from_link: false,
             is_handed_over: false,
             is_returned: false,
+            booked: None,
+            booked_return: None,
             barcodes: Vec::new(),
             refunds: Vec::new(),
         }
@@ -87,6 +93,11 @@ impl CashPayment {
 
     pub(super) fn is_unpaid_and_open(&self) -> bool {
         matches!(self.status, "INITIATED" | "REDIRECTED")
+    }
+
+    /// The simulator charges two per cent, rounded down.
+    pub(super) fn fee(&self) -> u64 {
+        self.cents / 50
     }
 
     pub(super) fn summary(&self) -> PaymentSummary {

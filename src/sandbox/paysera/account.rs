@@ -19,7 +19,8 @@ pub(super) fn table(world: &World) -> String {
          timeout_seconds = 10\npolls_per_minute = 60000\nfrontend_url = \"{url}/{ACCOUNT}/frontend\"\n\
          client_id = \"{CLIENT_ID}\"\nmac_key = \"{CLIENT_KEY}\"\nproject_id = {PROJECT_ID}\n\
          currencies = [\"EUR\", \"USD\", \"GBP\", \"JPY\"]\nfreeze_hours = 24\n\
-         client_requests_per_minute = 1000000\nrequests_per_hour = 10000000\npublic_key = \"\"\"\n{key}\"\"\"\n"
+         client_requests_per_minute = 1000000\nrequests_per_hour = 10000000\npublic_key = \"\"\"\n{key}\"\"\"\n\
+         \n[accounts.{ACCOUNT}.reports]\nhour = 0\n"
     )
 }
 

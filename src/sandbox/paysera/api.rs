@@ -9,7 +9,7 @@ use super::auth::{self, Signer};
 use super::backend::PayseraBackend;
 use super::errors::{ApiError, ensure, error};
 use super::state::PayseraState;
-use super::{creation, owners, quirks, replies, transactions};
+use super::{creation, owners, quirks, replies, report, transactions};
 use crate::runtime::mutex::lock;
 use crate::sandbox::http::{SimRequest, SimResponse};
 
@@ -178,7 +178,7 @@ fn merchant(
             ensure(id.parse() == Ok(PROJECT_ID), 404, "not_found")?;
             Ok(ok(json!({ "id": PROJECT_ID, "title": "Sandbox shop" })))
         }
-        ("GET", ["transactions"]) => transactions::list(state, request).map(ok),
+        ("GET", ["transactions"]) => report::list(state, request).map(ok),
         ("POST", [object @ ("transaction" | "payment")]) => {
             let short_form = json!({ "payments": [body] });
             let body = if *object == "payment" { &short_form } else { body };

@@ -13,6 +13,7 @@ mod owners;
 mod pages;
 mod quirks;
 mod replies;
+mod report;
 mod state;
 mod transactions;
 

@@ -1,19 +1,17 @@
 //! The merchant's calls about transactions that exist, and about their payments.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::backend::PayseraBackend;
 use super::errors::{ApiError, ensure, error};
 use super::fields::{invalid, period, prices};
+use super::quirks;
 use super::state::{PayseraState, WalletTransaction};
-use super::{quirks, replies};
 use crate::sandbox::http::SimRequest;
 use crate::sandbox::ledger::MovementKind;
 
 /// The most that a wallet can pay in one transaction.
 const FUNDS_CENTS: u64 = 500_000;
-const DEFAULT_PAGE: u64 = 20;
-const MAX_PAGE: u64 = 200;
 
 /// Carries out the request for `/{object}/{id}/{action}`.
 pub(super) fn change<'a>(
@@ -98,32 +96,4 @@ fn lowered(transaction: &WalletTransaction, price: &Value) -> Result<u64, ApiErr
         && price["currency"] == transaction.currency
         && (1..=transaction.cents).contains(&cents);
     is_valid.then_some(cents).ok_or_else(invalid)
-}
-
-/// One page of the transactions that fit the query, oldest first.
-pub(super) fn list(state: &PayseraState, request: &SimRequest) -> Result<Value, ApiError> {
-    let query = request.query();
-    let number = |name, default: u64| match query.get(name) {
-        "" => Ok(default),
-        text => text.parse().map_err(|_| invalid()),
-    };
-    let period = number("from", 0)?..=number("to", u64::MAX)?;
-    let offset = number("offset", 0)?;
-    let limit = number("limit", DEFAULT_PAGE)?;
-    ensure((1..=MAX_PAGE).contains(&limit), 400, "invalid_parameters")?;
-    let fits = |name, value: &str| {
-        query.get(name).is_empty() || query.get(name).split(',').any(|asked| asked == value)
-    };
-    let all = state.keys.values().filter_map(|key| state.transactions.get(key));
-    let found = Vec::from_iter(all.filter(|transaction| {
-        period.contains(&(transaction.created.millis() / 1000))
-            && fits("status", transaction.status)
-            && fits("wallet", &transaction.wallet().unwrap_or_default().to_string())
-    }));
-    let size = |number: u64| usize::try_from(number).unwrap_or(usize::MAX);
-    let page = found.iter().skip(size(offset)).take(size(limit));
-    Ok(json!({
-        "transactions": Vec::from_iter(page.map(|found| replies::reply(found, "transaction", request))),
-        "_metadata": { "total": found.len(), "offset": offset, "limit": limit },
-    }))
 }
