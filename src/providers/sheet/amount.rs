@@ -7,6 +7,7 @@ use super::record::{Cell, Stored};
 use super::spelling::{DecimalMark, Reading};
 
 const MAX_AMOUNT_BYTES: usize = 100;
+const MIN_SCIENTIFIC_DECIMALS: usize = 2;
 const MINUS_SIGNS: [char; 4] = ['-', '\u{2212}', '\u{2013}', '\u{2011}'];
 const GROUP_SEPARATORS: [char; 8] =
     ['.', ',', ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
@@ -32,6 +33,8 @@ pub(super) fn read(cell: Cell<'_>) -> Reading<DecimalMark, Decimal> {
 pub(super) fn why_invalid(cell: Cell<'_>) -> &'static str {
     if cell.stored == Stored::Date {
         "a spreadsheet has turned this amount into a date; export again and import the column as text"
+    } else if cell.text.contains("E+") {
+        "a spreadsheet may have rounded this amount; export again with all its digits"
     } else {
         "this is not an amount; write it as 1234.50"
     }
@@ -88,12 +91,28 @@ fn unsigned(text: &str, mark: DecimalMark) -> Option<Decimal> {
         DecimalMark::Point => '.',
         DecimalMark::Comma => ',',
     };
+    if let Some((mantissa, exponent)) = text.split_once(['e', 'E']) {
+        return scientific(mantissa, exponent, mark);
+    }
     let (whole, fraction) = text.split_once(mark).unwrap_or((text, ""));
     let separator = whole.chars().find(|c| GROUP_SEPARATORS.contains(c));
     if separator.is_some_and(|separator| !is_grouped(whole, separator)) {
         return None;
     }
     Decimal::from_digits(whole.chars().filter(|c| Some(*c) != separator), fraction)
+}
+
+/// Accepts `1.10752E+03` but not `1.11E+03`, whose digits stop before the cents.
+fn scientific(mantissa: &str, exponent: &str, mark: char) -> Option<Decimal> {
+    let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+    let exponent = exponent.parse::<i8>().ok().filter(|_| whole.len() == 1)?;
+    let decimals = fraction.len().checked_add_signed(-isize::from(exponent))?;
+    if decimals < MIN_SCIENTIFIC_DECIMALS {
+        return None;
+    }
+    let digits = format!("{:0>decimals$}", format!("{whole}{fraction}"));
+    let (whole, fraction) = digits.split_at_checked(digits.len().checked_sub(decimals)?)?;
+    Decimal::from_digits(whole.chars(), fraction)
 }
 
 /// Accepts groups of three, and the Indian `12,34,567`.

@@ -48,11 +48,14 @@ fn is_scientific(text: &str) -> bool {
     }
 }
 
-/// Points and plain spaces occur in real ids and are kept. The exception is `12.000`, which may
-/// mean 12 or 12000.
+/// One point or plain space occurs in real ids, such as `12.345`, and is kept. The exception is
+/// `12.000`, which may mean 12 or 12000.
 fn has_thousands_separators(text: &str) -> bool {
     let whole = text.strip_suffix(".00").or_else(|| text.strip_suffix(",00")).unwrap_or(text);
     [',', '\u{a0}', '\u{202f}'].into_iter().any(|separator| is_grouped(whole, separator))
+        || ['.', ' ', '\'']
+            .into_iter()
+            .any(|it| whole.matches(it).count() > 1 && is_grouped(whole, it))
         || (text.ends_with(".000") && is_grouped(text, '.'))
 }
 

@@ -21,6 +21,8 @@ mod record;
 mod row;
 mod spelling;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod time;
 mod workbook;
 
