@@ -32,7 +32,8 @@ pub(super) fn read(cell: Cell<'_>) -> Reading<DecimalMark, Decimal> {
 
 pub(super) fn why_invalid(cell: Cell<'_>) -> &'static str {
     if cell.stored == Stored::Date {
-        "a spreadsheet has turned this amount into a date; export again and import the column as text"
+        "a spreadsheet has turned this amount into a date; \
+         export again and import the column as text"
     } else if cell.text.contains("E+") {
         "a spreadsheet may have rounded this amount; export again with all its digits"
     } else {

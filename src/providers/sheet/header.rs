@@ -175,8 +175,8 @@ impl Search {
             },
             Some(header) => header.missing(columns),
             None => Problem::of_file(format!(
-                "none of the first {MAX_SEARCHED_ROWS} rows is a header with the columns {}; export \
-                 the report with its header, and keep each title in a cell of its own",
+                "none of the first {MAX_SEARCHED_ROWS} rows is a header with the columns {}; \
+                 export the report with its header, and keep each title in a cell of its own",
                 required_names(columns.iter()).join(", ")
             )),
         };

@@ -45,7 +45,8 @@ impl<'a> Workbook<'a> {
             let search = Search::run(self, columns)?;
             if search.is_found() && best.is_found() {
                 let message = format!(
-                    "the sheets {} and {} both have the report's columns; save each as its own file",
+                    "the sheets {} and {} both have the report's columns; \
+                     save each as its own file",
                     quoted(&best_sheet),
                     quoted(&self.sheet)
                 );
