@@ -17,6 +17,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     compiler.include_imports(true).include_source_info(true).open_files([
         "tillway/v1/payment_service.proto",
         "tillway/v1/wallet_service.proto",
+        "tillway/v1/support_service.proto",
         "tillway/v1/admin_service.proto",
         "tillway/v1/finance_service.proto",
     ])?;

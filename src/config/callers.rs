@@ -23,11 +23,20 @@ pub(crate) enum Scope {
     Operate,
     /// Copies that leave the store open. `Operate` includes it.
     Backup,
+    /// Reading the audit log. `Operate` includes it.
+    Audit,
 }
 
 impl Scope {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Read, Self::Write, Self::Refund, Self::Wallet, Self::Operate, Self::Backup];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Read,
+        Self::Write,
+        Self::Refund,
+        Self::Wallet,
+        Self::Operate,
+        Self::Backup,
+        Self::Audit,
+    ];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -37,12 +46,13 @@ impl Scope {
             Self::Wallet => "wallet",
             Self::Operate => "operate",
             Self::Backup => "backup",
+            Self::Audit => "audit",
         }
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
         (Self::ALL.into_iter().find(|scope| scope.name().eq_ignore_ascii_case(text.trim())))
-            .ok_or("must be read, write, refund, wallet, operate or backup")
+            .ok_or("must be read, write, refund, wallet, operate, backup or audit")
     }
 }
 
@@ -56,7 +66,8 @@ pub(crate) struct Credential {
 
 impl Credential {
     pub(crate) fn has(&self, scope: Scope) -> bool {
-        self.scopes.contains(&scope) || (scope == Scope::Backup && self.has(Scope::Operate))
+        let is_part_of_operate = matches!(scope, Scope::Backup | Scope::Audit);
+        self.scopes.contains(&scope) || (is_part_of_operate && self.has(Scope::Operate))
     }
 }
 
@@ -80,7 +91,7 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential>
     let taken = RefCell::new(HashSet::new());
     let (names, callers) = read_named(top, "callers", |section, name| {
         section.require("token_sha256", "the hash that `tillway token` prints");
-        section.require("scopes", "some of read, write, refund, wallet, operate and backup");
+        section.require("scopes", "some of read, write, refund, wallet, operate, backup and audit");
         // An error never quotes this value, because it may be the token itself by mistake.
         let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
         let hashes = texts.and_then(|texts| {

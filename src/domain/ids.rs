@@ -67,12 +67,30 @@ id!(PaymentId, "pmt_");
 id!(OperationId, "op_");
 id!(ConnectionId, "con_");
 id!(GeneratorId, "gen_");
+id!(AuditId, "aud_");
+
+fn first_tick(time: Timestamp) -> u64 {
+    const LAST_TICK: u64 = (1 << 50) - 1;
+    time.millis().saturating_mul(TICKS_PER_MILLI).min(LAST_TICK)
+}
+
+impl AuditId {
+    /// Sorts before every entry made at or after `time`, and after all earlier ones.
+    pub(crate) fn floor(time: Timestamp) -> Self {
+        Self::new(first_tick(time), 0)
+    }
+}
 
 impl PaymentId {
     /// Sorts before every payment created at or after `time`, and after all earlier ones.
     pub(crate) fn floor(time: Timestamp) -> Self {
-        const LAST_TICK: u64 = (1 << 50) - 1;
-        Self::new(time.millis().saturating_mul(TICKS_PER_MILLI).min(LAST_TICK), 0)
+        Self::new(first_tick(time), 0)
+    }
+
+    /// The id of a new payment's create. It has the payment's token, so a search for it needs no
+    /// index entry.
+    pub(crate) fn create_id(&self) -> OperationId {
+        OperationId(self.0.clone())
     }
 
     /// The id of this payment's movement with this number.

@@ -6,6 +6,7 @@
 
 pub(crate) mod adapter_state;
 pub(crate) mod admission;
+pub(crate) mod audit;
 mod books;
 pub(crate) mod browser;
 pub(crate) mod chargeback;
@@ -31,6 +32,7 @@ pub(crate) mod resolution;
 pub(crate) mod resolving;
 mod review;
 pub(crate) mod review_item;
+pub(crate) mod search;
 mod standing;
 pub(crate) mod state;
 pub(crate) mod stored;

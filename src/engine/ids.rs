@@ -1,8 +1,10 @@
-//! Makes the ids of new payments, operations, connections and generators.
+//! Makes the ids of new payments, operations, connections, generators and audit entries.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::domain::ids::{ConnectionId, GeneratorId, OperationId, PaymentId, TICKS_PER_MILLI};
+use crate::domain::ids::{
+    AuditId, ConnectionId, GeneratorId, OperationId, PaymentId, TICKS_PER_MILLI,
+};
 use crate::domain::time::{Timestamp, millis};
 use crate::runtime::clock::{Clock, TOLERANCE};
 use crate::runtime::random::Random;
@@ -22,6 +24,12 @@ impl IdSource {
     pub(super) fn payment(&self) -> (PaymentId, Timestamp) {
         let tick = self.next_tick();
         (PaymentId::new(tick, self.random.value()), Timestamp::from_millis(tick / TICKS_PER_MILLI))
+    }
+
+    /// An audit entry's id, and the time that it encodes.
+    pub(super) fn audit_entry(&self) -> (AuditId, Timestamp) {
+        let tick = self.next_tick();
+        (AuditId::new(tick, self.random.value()), Timestamp::from_millis(tick / TICKS_PER_MILLI))
     }
 
     pub(super) fn operation(&self) -> OperationId {

@@ -8,6 +8,7 @@
 //! | [`leases`], [`dispatch`] | One process at a time calls the provider, and stores its intent first |
 //! | [`polling`] | Looks payments up when they are due, and takes over dead leases |
 //! | [`events`], [`waiters`] | Streams of changes |
+//! | [`audit`] | Records who did what, in the commit that does it |
 //! | [`retention`] | Deletes old keys and events |
 //! | [`clock_watch`] | Limits the harm of a clock that has jumped |
 //! | [`reconfiguration`] | Replaces accounts and limits while the engine runs |
@@ -16,6 +17,7 @@
 //! The use cases are in [`payments`], [`wallets`], [`notifications`], [`backup`] and [`gauges`].
 
 pub(crate) mod accounts;
+pub(crate) mod audit;
 mod backup;
 pub(crate) mod caller;
 mod clock_watch;
@@ -29,6 +31,7 @@ mod ids;
 mod leases;
 pub(crate) mod limits;
 pub(crate) mod notifications;
+pub(crate) mod page;
 mod parts;
 pub(crate) mod payments;
 mod polling;
@@ -43,6 +46,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use self::accounts::{AccountConfig, Accounts};
+use self::audit::AuditLog;
 use self::backup::Backups;
 pub(crate) use self::caller::Caller;
 use self::clock_watch::ClockWatch;
@@ -77,6 +81,7 @@ pub(crate) struct Engine {
     pub(crate) notifications: Arc<Notifications>,
     pub(crate) streams: Arc<Streams>,
     pub(crate) finance: Finance,
+    pub(crate) audit: AuditLog,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
     pub(crate) reconfiguration: Reconfiguration,
@@ -102,6 +107,7 @@ impl Engine {
             wallets: Wallets::new(&parts),
             notifications: Arc::new(Notifications::new(&parts)),
             finance: Finance::new(&parts),
+            audit: parts.audit.clone(),
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone()),
             streams,

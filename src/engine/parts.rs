@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 
 use super::accounts::Accounts;
+use super::audit::AuditLog;
 use super::dispatch::{Dispatcher, PaymentWriter};
 use super::idempotency::Idempotency;
 use super::ids::IdSource;
@@ -34,6 +35,7 @@ pub(super) struct Parts {
     pub(super) ids: Arc<IdSource>,
     pub(super) leases: Arc<Leases>,
     pub(super) idempotency: Idempotency,
+    pub(super) audit: AuditLog,
     pub(super) waiters: Waiters,
     pub(super) reader: PaymentReader,
     pub(super) writer: Arc<PaymentWriter>,
@@ -74,6 +76,7 @@ impl Parts {
         Self {
             tasks: Arc::new(Tasks::new(records.clone(), limits.clone())),
             idempotency: Idempotency(ClaimTable::new(&records)),
+            audit: AuditLog::new(&records, ids.clone()),
             records,
             clock,
             machine_clock,

@@ -1,23 +1,51 @@
 //! The entries that stand for a payment in the indexes and queues. All follow from its record.
 
+use std::collections::BTreeSet;
+
 use super::change::Change;
 use super::cipher::Cipher;
 use super::contract::Table;
 use super::keys::{self, Index};
+use super::payer_record::SearchHash;
 use super::payment_record::PaymentRecord;
+use crate::domain::ids::OperationId;
+use crate::domain::money::Money;
 use crate::domain::payment::OperationState;
+use crate::domain::search::PayerTerm;
 
 pub(super) fn by_reference(cipher: &Cipher, reference: &str) -> Index<'static> {
     Index::Reference(cipher.digest(&[b"reference", reference.as_bytes()]))
+}
+
+pub(super) fn by_provider_id(cipher: &Cipher, id: &str) -> Index<'static> {
+    Index::Text(hash(cipher, "provider id", id))
+}
+
+pub(super) fn by_amount(cipher: &Cipher, amount: Money) -> Index<'static> {
+    Index::Amount(hash(cipher, "amount", &format!("{} {}", amount.minor(), amount.currency())))
+}
+
+pub(super) fn payer_hash(cipher: &Cipher, term: &PayerTerm) -> SearchHash {
+    match term {
+        PayerTerm::Id(id) => hash(cipher, "customer id", id),
+        PayerTerm::Email(address) => hash(cipher, "e-mail", &address.to_lowercase()),
+        PayerTerm::Phone(number) => hash(cipher, "phone", number),
+    }
+}
+
+fn hash(cipher: &Cipher, kind: &str, text: &str) -> SearchHash {
+    let digest = cipher.digest(&[kind.as_bytes(), text.as_bytes()]);
+    SearchHash(std::array::from_fn(|place| digest[place]))
 }
 
 pub(super) fn entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     let payment = record.payment();
     let reference =
         (!payment.reference.is_empty()).then(|| by_reference(cipher, &payment.reference));
-    let lasting = reference.into_iter().chain([Index::Account(&payment.account)]);
-    let lasting = lasting.map(|index| (Table::Listing, index.key(payment.id.token())));
-    lasting.chain(changing_entries(record)).collect()
+    let searched = search_values(record).into_iter().map(|value| value.index(cipher));
+    let listed = reference.into_iter().chain([Index::Account(&payment.account)]).chain(searched);
+    let listed = listed.map(|index| (Table::Listing, index.key(payment.id.token())));
+    listed.chain(changing_entries(record)).collect()
 }
 
 /// Adds the writes that take the entries from those of `before` to those of `after`.
@@ -28,7 +56,9 @@ pub(super) fn update(
     after: &PaymentRecord,
 ) {
     let (old, new) = match before {
-        Some(before) => (changing_entries(before), changing_entries(after)),
+        Some(before) => {
+            (entries_beyond(cipher, before, after), entries_beyond(cipher, after, before))
+        }
         None => (Vec::new(), entries(cipher, after)),
     };
     for (table, key) in old.iter().filter(|entry| !new.contains(entry)) {
@@ -39,7 +69,53 @@ pub(super) fn update(
     }
 }
 
-/// The entries that come and go as a record changes.
+/// The entries of `record` that `other`, a version of the same payment, may lack. The values that
+/// both have are not hashed.
+fn entries_beyond(
+    cipher: &Cipher,
+    record: &PaymentRecord,
+    other: &PaymentRecord,
+) -> Vec<(Table, Vec<u8>)> {
+    let id = record.payment().id.token();
+    let mut entries = changing_entries(record);
+    for value in search_values(record).difference(&search_values(other)) {
+        entries.push((Table::Listing, value.index(cipher).key(id)));
+    }
+    entries
+}
+
+/// Something that a payment is found by, and that it can gain or lose.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum SearchValue<'a> {
+    ProviderId(&'a str),
+    Amount(Money),
+    Operation(&'a OperationId),
+    Payer(SearchHash),
+}
+
+impl<'a> SearchValue<'a> {
+    fn index(self, cipher: &Cipher) -> Index<'a> {
+        match self {
+            Self::ProviderId(id) => by_provider_id(cipher, id),
+            Self::Amount(amount) => by_amount(cipher, amount),
+            Self::Operation(id) => Index::Operation(id),
+            Self::Payer(hash) => Index::Text(hash),
+        }
+    }
+}
+
+fn search_values(record: &PaymentRecord) -> BTreeSet<SearchValue<'_>> {
+    let payment = record.payment();
+    let operations = payment.operations.iter().map(|operation| &operation.id);
+    let operations = operations.filter(|id| id.token() != payment.id.token());
+    (record.state.provider_ids().into_iter().map(SearchValue::ProviderId))
+        .chain(payment.amounts().into_iter().map(SearchValue::Amount))
+        .chain(operations.map(SearchValue::Operation))
+        .chain(record.payer.hashes.iter().copied().map(SearchValue::Payer))
+        .collect()
+}
+
+/// The entries that come and go as a record changes, and that need no hash.
 fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     let payment = record.payment();
     let id = payment.id.token();
@@ -47,11 +123,13 @@ fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
         .filter(|operation| operation.state == OperationState::Unknown)
         .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
     [
-        Some((Table::Listing, Index::Status(payment.status).key(id))),
-        (!payment.review_items.is_empty()).then(|| (Table::Listing, Index::Review.key(id))),
+        Some(Index::Status(payment.status)),
+        Some(Index::Updated(payment.updated)),
+        (!payment.review_items.is_empty()).then_some(Index::Review),
     ]
     .into_iter()
     .flatten()
+    .map(|index| (Table::Listing, index.key(id)))
     .chain(keys::queue_entries(record))
     .chain(unknown)
     .collect()

@@ -16,10 +16,12 @@
 //! | Connections | connection | its record, sealed |
 //! | Generators | generator | its record, sealed |
 //! | Books | see `tables::books` | |
+//! | Audit | see `tables::audit` | |
 
 use super::contract::Table;
+use super::payer_record::SearchHash;
 use super::payment_record::{PaymentRecord, Priority};
-use crate::domain::ids::PaymentId;
+use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::payment::Status;
 use crate::domain::time::Timestamp;
 
@@ -88,17 +90,29 @@ pub(crate) fn expiring_entry(key: &[u8]) -> Option<(Table, &[u8])> {
     Some((Table::from_number(*table)?, key))
 }
 
+/// The token of the id that a key ends in.
+pub(crate) fn last_token(key: &[u8]) -> Option<&str> {
+    std::str::from_utf8(key.last_chunk::<20>()?).ok()
+}
+
 /// The payment that an index key ends in.
 pub(crate) fn payment_of(key: &[u8]) -> Option<PaymentId> {
-    PaymentId::from_token(std::str::from_utf8(key.last_chunk::<20>()?).ok()?)
+    PaymentId::from_token(last_token(key)?)
+}
+
+/// The parts of a key of an index by time, which begins with one letter.
+pub(crate) fn time_and_payment_of(key: &[u8]) -> Option<(Timestamp, PaymentId)> {
+    Some((Timestamp::from_millis(number_of(key.get(1..)?)?), payment_of(key)?))
 }
 
 pub(crate) fn number_of(key: &[u8]) -> Option<u64> {
     key.first_chunk().copied().map(u64::from_be_bytes)
 }
 
-/// How the keys of [`Index::Reference`] begin.
+/// How the keys of [`Index::Reference`] and [`Index::Text`] begin. They arrive in random order.
 pub(crate) const REFERENCE_INDEX: u8 = b'f';
+/// How the keys of [`Index::Updated`] begin.
+pub(crate) const UPDATE_INDEX: &[u8] = b"t";
 
 /// A set of payments that can be listed in order of creation.
 pub(crate) enum Index<'a> {
@@ -106,6 +120,13 @@ pub(crate) enum Index<'a> {
     Status(Status),
     /// Hashed, since a caller's reference may be long or personal.
     Reference(Digest),
+    /// The payments with one provider's id, or of one payer.
+    Text(SearchHash),
+    Amount(SearchHash),
+    /// The payment that has this operation.
+    Operation(&'a OperationId),
+    /// The payments that last changed at this time.
+    Updated(Timestamp),
     Review,
     /// This index holds operations instead of payments, and is only counted.
     UnknownOperations,
@@ -122,6 +143,10 @@ impl Index<'_> {
             Self::Account(name) => [b"a", name.as_bytes(), &[0]].concat(),
             Self::Status(status) => vec![b's', status_letter(*status)],
             Self::Reference(digest) => [&[REFERENCE_INDEX], &digest[..]].concat(),
+            Self::Text(hash) => [&[REFERENCE_INDEX], &hash.0[..]].concat(),
+            Self::Amount(hash) => [b"n", &hash.0[..]].concat(),
+            Self::Operation(id) => [b"o", id.token().as_bytes()].concat(),
+            Self::Updated(time) => timed(UPDATE_INDEX, *time, &[]),
             Self::Review => b"r".to_vec(),
             Self::UnknownOperations => b"u".to_vec(),
         }

@@ -17,6 +17,7 @@ mod location;
 #[cfg(feature = "test-support")]
 pub(crate) mod memory;
 mod opening;
+pub(crate) mod payer_record;
 pub(crate) mod payment_record;
 pub(crate) mod postgres;
 mod queue;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::encoding::newer::Source;
 use super::lease::Lease;
+use super::payer_record::PayerRecord;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
@@ -30,6 +31,8 @@ pub(crate) struct PaymentRecord {
     /// The provider that the payment was made at. A record that comes from format 1 lacks it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) provider: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) payer: PayerRecord,
     #[serde(skip)]
     pub(super) source: Source,
 }
@@ -48,6 +51,7 @@ impl PaymentRecord {
             dispatch,
             adapter_state: AdapterState::default(),
             provider: String::new(),
+            payer: PayerRecord::default(),
             source: Source::default(),
         }
     }

@@ -85,9 +85,8 @@ impl Records {
         Ok(self.store.get(Table::Meta, keys::CLOSED).await?.is_some())
     }
 
-    /// Makes every later commit fail, on every replica and for good.
-    pub(crate) async fn close(&self) -> Result<()> {
-        let mut change = Change::default();
+    /// Commits `change`, and makes every later commit fail, on every replica and for good.
+    pub(crate) async fn close(&self, mut change: Change) -> Result<()> {
         change.put(Table::Meta, keys::CLOSED, Vec::new());
         self.commit(change).await.map(drop)
     }

@@ -9,7 +9,7 @@ use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::callers::Scope::{self, Backup, Operate, Read, Refund, Wallet, Write};
+use crate::config::callers::Scope::{self, Audit, Backup, Operate, Read, Refund, Wallet, Write};
 use crate::config::callers::{Credential, TokenHash, hash};
 use crate::engine::Caller;
 use crate::engine::error::{Error, Reason, Result};
@@ -42,6 +42,8 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/CreateAuthorisationCode", Wallet),
     ("WalletService/GetAuthorisationCode", Wallet),
     ("WalletService/DeleteAuthorisationCode", Wallet),
+    ("SupportService/FindPayments", Read),
+    ("SupportService/ListAuditEntries", Audit),
     ("FinanceService/ListMovements", Read),
     ("FinanceService/GetTotals", Read),
     ("FinanceService/ExportMovements", Read),

@@ -1,7 +1,7 @@
 //! Converts between the domain's enums and the API's, whose variants have the same names.
 
 use crate::domain::{
-    customer, event, failure, method, movement, payment, resolution, review_item, wallet,
+    audit, customer, event, failure, method, movement, payment, resolution, review_item, wallet,
 };
 use crate::v1;
 
@@ -53,6 +53,9 @@ proto_enums! {
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
         ConflictingEvidence UnrecognizedEvidence CaptureFailed
+    }
+    audit::AuditAction = v1::AuditAction {
+        Capture Refund Cancel Resolve Erase Backup Import Export LinkDiscrepancy DismissDiscrepancy
     }
     event::EventType = v1::EventType {
         PaymentCreated StatusChanged OperationChanged ReviewChanged PaymentUpdated

@@ -4,9 +4,11 @@
 use std::time::Duration;
 
 use super::enums::ProtoEnum;
+use crate::domain::customer::Email;
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::input;
 use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
+use crate::domain::search::{PayerTerm, email_in};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::Violations;
 use crate::engine::error::Result;
@@ -98,6 +100,18 @@ impl FieldParser {
     ) -> Option<T> {
         let text = Some(self.code(text)).filter(|text| !text.is_empty())?;
         self.violations.check(field, parse(&text))
+    }
+
+    /// An address to look for, as it was pasted. `None` if the text is empty or bad.
+    pub(super) fn payer_email(&mut self, text: &str) -> Option<PayerTerm> {
+        if text.is_empty() {
+            return None;
+        }
+        // A text of only blanks is refused, since a filter without it would pass every payment.
+        let plain = Email::parse(&input::code(text));
+        let email = plain.or_else(|_| Email::parse(&email_in(text).unwrap_or_default()));
+        let email = self.violations.check("customer_email", email)?;
+        Some(PayerTerm::Email(email.as_str().to_owned()))
     }
 
     /// If the number is bad but the currency is good, this still returns an amount, so that the

@@ -10,12 +10,14 @@ mod gate;
 mod health;
 mod order;
 mod payments;
+mod phones;
 mod reply;
 mod request;
 mod revocation;
 mod rpc;
 mod servers;
 mod status;
+mod support;
 mod wallets;
 
 use std::sync::Arc;
@@ -32,8 +34,10 @@ use self::payments::PaymentsApi;
 use self::servers::admin_service_server::AdminServiceServer;
 use self::servers::finance_service_server::FinanceServiceServer;
 use self::servers::payment_service_server::PaymentServiceServer;
+use self::servers::support_service_server::SupportServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
 pub(crate) use self::status::whole_message;
+use self::support::SupportApi;
 use self::wallets::WalletsApi;
 use crate::api::json::DESCRIPTOR;
 use crate::config::callers::Credential;
@@ -62,6 +66,7 @@ pub(crate) fn gate(
                 .map_err(|error| error.to_string())?
                 .accept_compressed(Gzip),
         )
+        .add_service(SupportServiceServer::new(SupportApi { engine: engine.clone(), cpu_pool }))
         .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone(), cpu_pool }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
         .add_service(FinanceServiceServer::new(FinanceApi { engine: engine.clone() }))

@@ -7,13 +7,14 @@ use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status};
 
 use super::fields::FieldParser;
+use super::phones::prepare_for_phone;
 use super::reply::{self, Images};
 use super::request;
 use super::rpc::{RpcResult, caller_and_message};
 use super::servers::payment_service_server::PaymentService;
 use crate::domain::customer::Country;
+use crate::domain::input;
 use crate::domain::payment::{Barcode, OperationKind, Payment, Symbology};
-use crate::domain::{input, phone};
 use crate::engine::error::Error;
 use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
 use crate::engine::{Caller, Engine};
@@ -32,23 +33,13 @@ impl PaymentsApi {
         reply::payment(&self.engine.accounts, payment, images)
     }
 
-    /// Must come before a request with this phone number is parsed. A busy async thread would hold
-    /// up other calls, and the heartbeat that readiness depends on.
-    async fn prepare_for_phone(&self, text: &str) -> Result<(), Error> {
-        if phone::lacks_numbering_plans(text) {
-            self.cpu_pool.run(phone::load_numbering_plans).await.ok_or_else(Error::interrupted)?;
-            tracing::debug!("the numbering plans are loaded");
-        }
-        Ok(())
-    }
-
     async fn operate(
         &self,
         caller: Caller,
         kind: OperationKind,
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
-        self.prepare_for_phone(&request.customer_phone).await?;
+        prepare_for_phone(&self.cpu_pool, &request.customer_phone).await?;
         let (key, asked) = request::operation_request(kind, request)?;
         let (payment, id) = self.engine.payments.operate.run(caller, &key, asked).await?;
         let operation =
@@ -68,7 +59,7 @@ impl PaymentService for PaymentsApi {
     ) -> RpcResult<v1::CreatePaymentResponse> {
         let (caller, request) = caller_and_message(request)?;
         if let Some(customer) = &request.customer {
-            self.prepare_for_phone(&customer.phone).await?;
+            prepare_for_phone(&self.cpu_pool, &customer.phone).await?;
         }
         let mut fields = FieldParser::default();
         let key = fields.key(&request.idempotency_key);
@@ -222,15 +213,14 @@ impl PaymentService for PaymentsApi {
     ) -> RpcResult<v1::ListPaymentsResponse> {
         let (caller, request) = caller_and_message(request)?;
         let (filter, size) = request::payment_filter(&self.engine.accounts, caller, &request)?;
-        let page = self
-            .engine
-            .payments
-            .lists
-            .payments(&filter, size, input::trimmed(&request.page_token))
-            .await?;
-        let payments =
-            page.items.into_iter().map(|payment| self.payment(payment, Images::Omit)).collect();
-        Ok(Response::new(v1::ListPaymentsResponse { payments, next_page_token: page.next_token }))
+        let token = input::trimmed(&request.page_token);
+        let listed = self.engine.payments.lists.payments(&filter, size, token).await?;
+        let payments = listed.page.items.into_iter().map(|it| self.payment(it, Images::Omit));
+        Ok(Response::new(v1::ListPaymentsResponse {
+            payments: payments.collect(),
+            next_page_token: listed.page.next_token,
+            poll_token: listed.poll_token,
+        }))
     }
 
     async fn list_accounts(

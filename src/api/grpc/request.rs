@@ -8,13 +8,14 @@ use crate::domain::order::OperationRequest;
 use crate::domain::payment::OperationKind;
 use crate::domain::phone::Phone;
 use crate::domain::resolution::ResolutionOutcome;
+use crate::domain::search::{PayerTerm, Term};
 use crate::domain::wallet::CodeOrder;
 use crate::engine::Caller;
 use crate::engine::accounts::Accounts;
 use crate::engine::error::{Error, Result};
 use crate::engine::events::EventFilter;
 use crate::engine::notifications::MAX_BODY_BYTES;
-use crate::engine::payments::list::PaymentFilter;
+use crate::engine::payments::filter::PaymentFilter;
 use crate::engine::payments::resolve::ResolveRequest;
 use crate::providers::contract::Notification;
 use crate::v1;
@@ -163,14 +164,26 @@ pub(super) fn payment_filter(
     request: &v1::ListPaymentsRequest,
 ) -> Result<(PaymentFilter, usize)> {
     let mut fields = FieldParser::default();
+    let given = |text: String| Some(text).filter(|text| !text.is_empty());
+    let provider_id = input::code(&request.provider_payment_id);
+    let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 0));
+    let terms = [
+        given(fields.line("provider_payment_id", &provider_id, 255)).map(Term::ProviderId),
+        given(fields.line("reference", &request.reference, 255)).map(Term::Reference),
+        fields.payer_email(&request.customer_email).map(Term::Payer),
+        given(fields.line("customer_id", &request.customer_id, 255))
+            .map(|id| Term::Payer(PayerTerm::Id(id))),
+        amount.map(Term::Amount),
+    ];
     let filter = PaymentFilter {
-        caller,
         status: fields.choice("status", request.status),
         account_names: accounts.stored_names(&fields.account(&request.account)),
-        reference: fields.line("reference", &request.reference, 255),
+        all_of: terms.into_iter().flatten().collect(),
         needs_review: request.needs_review,
         from: fields.time("created_after", request.created_after),
         before: fields.time("created_before", request.created_before),
+        updated_from: fields.time("updated_after", request.updated_after),
+        ..PaymentFilter::new(caller)
     };
     let size = fields.page_size(request.page_size);
     fields.finish(Some((filter, size)))

@@ -4,12 +4,12 @@
 use crate::engine::error::{Error, Reason, Result};
 use crate::store::tables::events::EventLog;
 
-pub(super) fn cursor_of(log: &EventLog, number: u64) -> String {
+pub(in crate::engine) fn cursor_of(log: &EventLog, number: u64) -> String {
     format(log.store_id_at(number), number)
 }
 
 /// The number of the cursor's event, if a stream can go on after it without a gap.
-pub(super) async fn position_of(log: &EventLog, cursor: &str) -> Result<u64> {
+pub(in crate::engine) async fn position_of(log: &EventLog, cursor: &str) -> Result<u64> {
     let foreign =
         || Error::field("cursor", "must be the cursor of an event of this store, or empty");
     let (store_id, number) =

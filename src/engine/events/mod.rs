@@ -7,6 +7,7 @@ mod places;
 mod relay;
 mod streams;
 
+pub(super) use self::cursor::{cursor_of, position_of};
 pub(crate) use self::event_stream::{DeliveredEvent, EventContent, EventFilter};
 pub(super) use self::relay::relay_other_replicas;
 pub(crate) use self::streams::Streams;

@@ -21,6 +21,7 @@ use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::tables::claims::ClaimTarget;
+use crate::store::tables::search::PaymentSearch;
 
 /// A conflict means that a duplicate claimed the key first, so the next round finds its payment.
 const MAX_ROUNDS: usize = 3;
@@ -30,6 +31,7 @@ pub(crate) struct CreatePayment {
     idempotency: Idempotency,
     dispatcher: Arc<Dispatcher>,
     writer: Arc<PaymentWriter>,
+    search: PaymentSearch,
     ids: Arc<IdSource>,
     tasks: Arc<Tasks>,
     clock: Clock,
@@ -42,6 +44,7 @@ impl CreatePayment {
             idempotency: parts.idempotency.clone(),
             dispatcher: parts.dispatcher.clone(),
             writer: parts.writer.clone(),
+            search: PaymentSearch::new(&parts.records),
             ids: parts.ids.clone(),
             tasks: parts.tasks.clone(),
             clock: parts.clock.clone(),
@@ -123,12 +126,14 @@ impl CreatePayment {
         account: Arc<Account>,
     ) -> Result<Option<Payment>> {
         let (id, now) = self.ids.payment();
-        let operation = self.ids.operation();
+        let operation = id.create_id();
         let create = Operation {
             requested_by: caller.name.to_string(),
             ..Operation::new(operation.clone(), OperationKind::Create, order.amount, now)
         };
         let mut record = new_record(&account, order, id.clone(), create);
+        record.payer.hashes =
+            order.customer.terms().iter().map(|it| self.search.hash(it)).collect();
         // A link needs no call: the adapter has made it already.
         let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {

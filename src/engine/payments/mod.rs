@@ -2,7 +2,8 @@
 
 mod barcodes;
 mod create;
-pub(crate) mod list;
+pub(crate) mod filter;
+mod list;
 mod operate;
 pub(crate) mod resolve;
 mod status;

@@ -4,12 +4,14 @@
 use std::sync::Arc;
 
 use crate::domain::admission::{AdmissionError, MAX_OPERATIONS};
+use crate::domain::audit::{Act, AuditAction};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::money::Money;
 use crate::domain::order::OperationRequest;
 use crate::domain::payment::{Operation, OperationKind, Payment, Status};
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
+use crate::engine::audit::AuditLog;
 use crate::engine::caller::Caller;
 use crate::engine::dispatch::{CallerRequest, Dispatcher, PaymentWriter, calls};
 use crate::engine::error::{Error, Reason, Result};
@@ -28,6 +30,7 @@ use crate::store::tables::claims::ClaimTarget;
 pub(crate) struct Operate {
     accounts: Arc<Accounts>,
     idempotency: Idempotency,
+    audit: AuditLog,
     dispatcher: Arc<Dispatcher>,
     writer: Arc<PaymentWriter>,
     ids: Arc<IdSource>,
@@ -40,6 +43,7 @@ impl Operate {
         Self {
             accounts: parts.accounts.clone(),
             idempotency: parts.idempotency.clone(),
+            audit: parts.audit.clone(),
             dispatcher: parts.dispatcher.clone(),
             writer: parts.writer.clone(),
             ids: parts.ids.clone(),
@@ -124,6 +128,9 @@ impl Operate {
             ClaimTarget::Operation(asked.payment_id.clone(), id.clone()),
             now,
         )?;
+        let act = Act::on(record.payment(), audit_action(asked.kind));
+        let act = Act { subject: id.to_string(), amount: Some(amount), ..act };
+        self.audit.add(&mut change, caller, act)?;
         let Some(saved) = self.writer.save(Some(stored), record, change).await? else {
             return Ok(None);
         };
@@ -132,6 +139,15 @@ impl Operate {
         let guard = self.dispatcher.guard(account, saved);
         let payment = guard.send_calls(first_call, Some(request)).await?.reply_to(&id)?;
         Ok(Some((payment, id)))
+    }
+}
+
+fn audit_action(kind: OperationKind) -> AuditAction {
+    match kind {
+        OperationKind::Capture => AuditAction::Capture,
+        OperationKind::Refund => AuditAction::Refund,
+        // Admission, too, takes a request for a create as a cancel. No RPC makes one.
+        OperationKind::Cancel | OperationKind::Create => AuditAction::Cancel,
     }
 }
 

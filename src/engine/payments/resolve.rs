@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use crate::domain::audit::{Act, AuditAction};
 use crate::domain::ids::{IdempotencyKey, OperationId, PaymentId};
 use crate::domain::money::Money;
 use crate::domain::payment::{OperationKind, Payment};
 use crate::domain::resolution::{Resolution, ResolutionOutcome};
 use crate::domain::resolving::ResolveError;
 use crate::domain::time::Timestamp;
+use crate::engine::audit::AuditLog;
 use crate::engine::caller::Caller;
 use crate::engine::dispatch::{Dispatcher, PaymentWriter, calls, lookup_requests};
 use crate::engine::error::{Error, Reason, Result};
@@ -36,6 +38,7 @@ pub(crate) struct ResolveRequest {
 
 pub(crate) struct ResolvePayment {
     idempotency: Idempotency,
+    audit: AuditLog,
     reader: PaymentReader,
     dispatcher: Arc<Dispatcher>,
     writer: Arc<PaymentWriter>,
@@ -47,6 +50,7 @@ impl ResolvePayment {
     pub(super) fn new(parts: &Parts) -> Self {
         Self {
             idempotency: parts.idempotency.clone(),
+            audit: parts.audit.clone(),
             reader: parts.reader.clone(),
             dispatcher: parts.dispatcher.clone(),
             writer: parts.writer.clone(),
@@ -86,12 +90,24 @@ impl ResolvePayment {
             let record = decide(stored.value.clone(), caller, asked, now)?;
             let mut change = Change::default();
             claim.insert(&mut change, ClaimTarget::Resolution(asked.payment.clone()), now)?;
+            self.audit.add(&mut change, caller, act_of(record.payment(), asked))?;
             if let Some(saved) = self.writer.save(Some(&stored), record, change).await? {
                 tracing::info!(payment = %asked.payment, by = &*caller.name, outcome = ?asked.outcome, "resolved");
                 return Ok(saved.value.into_payment());
             }
         }
         Err(Error::busy())
+    }
+}
+
+/// The note stays out of the audit log, because it may name the payer.
+fn act_of(payment: &Payment, asked: &ResolveRequest) -> Act {
+    let remark = if asked.overrides_provider { ", against the provider's word" } else { "" };
+    Act {
+        subject: asked.operation.as_ref().map(ToString::to_string).unwrap_or_default(),
+        amount: asked.amount,
+        detail: format!("{:?}{remark}", asked.outcome).to_lowercase(),
+        ..Act::on(payment, AuditAction::Resolve)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Typed reads and writes, one file for each kind of record. A read goes to the store at once. A
 //! write is added to a `Change`, so that writes to several tables can be one commit.
 
+pub(crate) mod audit;
 pub(crate) mod books;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;
@@ -9,6 +10,7 @@ pub(crate) mod expiry;
 pub(crate) mod notifications;
 pub(crate) mod payments;
 pub(crate) mod queues;
+pub(crate) mod search;
 #[cfg(test)]
 mod tests;
 pub(crate) mod wallets;

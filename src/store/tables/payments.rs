@@ -1,11 +1,11 @@
-//! Payments, their earlier versions, and the indexes that list them.
+//! Payments and their earlier versions. A write keeps their indexes in step, and `search` reads those.
 
 use std::sync::Arc;
 
 use super::books;
 use crate::domain::event::Event;
 use crate::domain::ids::PaymentId;
-use crate::domain::payment::{Payment, Status};
+use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Range, StoreError, Table};
@@ -16,17 +16,6 @@ use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Result, Stored};
 use crate::store::{indexes, upgrade};
 use crate::telemetry::metrics::METRICS;
-
-/// A set of payments that can be listed without reading any other.
-#[derive(Clone, Copy)]
-pub(crate) enum PaymentSet<'a> {
-    All,
-    /// Those that are stored under any of these names.
-    Accounts(&'a [String]),
-    Status(Status),
-    Reference(&'a str),
-    InReview,
-}
 
 #[derive(Clone)]
 pub(crate) struct PaymentTable(Arc<Records>);
@@ -48,14 +37,17 @@ impl PaymentTable {
             .inspect_err(|_| _ = METRICS.unreadable_records.inc())
     }
 
-    /// A payment and its stored size in bytes. A damaged one is logged and reads as absent, so that
+    /// A payment's record and its stored size in bytes. A damaged one is logged and reads as absent, so that
     /// it cannot hide the rest of a list.
-    pub(crate) async fn get_for_list(&self, id: &PaymentId) -> Result<Option<(Payment, usize)>> {
+    pub(crate) async fn get_for_list(
+        &self,
+        id: &PaymentId,
+    ) -> Result<Option<(PaymentRecord, usize)>> {
         let key = id.token().as_bytes();
         let Some(entry) = self.0.store.get(Table::Payments, key).await? else { return Ok(None) };
         let record = (self.read(key, &entry.value))
             .inspect_err(|error| tracing::error!(payment = %id, %error, "left out of a list"));
-        Ok(record.ok().map(|record| (record.into_payment(), entry.value.len())))
+        Ok(record.ok().map(|record| (record, entry.value.len())))
     }
 
     /// The payment as it was at `version`, for as long as that version is kept.
@@ -82,44 +74,6 @@ impl PaymentTable {
         let range = Range { from, ..Range::prefixed(Table::History, id.token().as_bytes(), 1) };
         let next = self.0.store.range(range).await?.pop();
         next.map(|(key, entry)| self.0.unseal(Table::History, &key, &entry.value)).transpose()
-    }
-
-    /// Up to `limit` ids of a set, newest first, with `from <= id < before`.
-    pub(crate) async fn ids(
-        &self,
-        set: PaymentSet<'_>,
-        from: Option<&PaymentId>,
-        before: Option<&PaymentId>,
-        limit: usize,
-    ) -> Result<Vec<PaymentId>> {
-        let listed = |index: Index<'_>| (Table::Listing, index.prefix());
-        let sources = match set {
-            PaymentSet::All => vec![(Table::Payments, Vec::new())],
-            PaymentSet::Accounts(names) => {
-                names.iter().map(|name| listed(Index::Account(name))).collect()
-            }
-            PaymentSet::Status(status) => vec![listed(Index::Status(status))],
-            PaymentSet::Reference(text) => {
-                vec![listed(indexes::by_reference(&self.0.cipher, text))]
-            }
-            PaymentSet::InReview => vec![listed(Index::Review)],
-        };
-        let mut ids = Vec::new();
-        for (table, prefix) in sources {
-            let key = |id: &PaymentId| [&prefix, id.token().as_bytes()].concat();
-            let all = Range::prefixed(table, &prefix, limit);
-            let range = Range {
-                from: from.map_or(all.from, key),
-                to: before.map_or(all.to, key),
-                reverse: true,
-                ..all
-            };
-            let entries = self.0.store.range(range).await?;
-            ids.extend(entries.iter().filter_map(|(key, _)| keys::payment_of(key)));
-        }
-        ids.sort_by(|one, other| other.cmp(one));
-        ids.truncate(limit);
-        Ok(ids)
     }
 
     /// The count stops at `most`.

@@ -1,0 +1,112 @@
+//! `SupportService`: each RPC parses its request, calls the engine and converts the result.
+
+use std::sync::Arc;
+
+use tonic::{Request, Response};
+
+use super::enums::ProtoEnum;
+use super::fields::FieldParser;
+use super::phones::prepare_for_phone;
+use super::reply::{self, Images};
+use super::rpc::{RpcResult, caller_and_message};
+use super::servers::support_service_server::SupportService;
+use crate::domain::audit::AuditEntry;
+use crate::domain::ids::PaymentId;
+use crate::domain::input;
+use crate::domain::phone::Phone;
+use crate::domain::search::{self, PayerTerm, Term};
+use crate::engine::Engine;
+use crate::engine::audit::AuditFilter;
+use crate::engine::error::Result;
+use crate::engine::payments::filter::PaymentFilter;
+use crate::runtime::cpu_pool::CpuPool;
+use crate::v1;
+
+const MAX_TEXT_CHARS: usize = 1000;
+
+pub(super) struct SupportApi {
+    pub(super) engine: Arc<Engine>,
+    pub(super) cpu_pool: CpuPool,
+}
+
+impl SupportApi {
+    /// The phone number that a pasted text is, if it has a `+`.
+    async fn phone_in(&self, text: &str) -> Result<Option<Term>> {
+        let text = input::code(search::unwrapped(text));
+        if !text.trim_start_matches("tel:").starts_with('+') {
+            return Ok(None);
+        }
+        prepare_for_phone(&self.cpu_pool, &text).await?;
+        Ok(Phone::parse(&text).ok().map(phone_term))
+    }
+
+    fn entry(&self, AuditEntry { id, time, by, act }: AuditEntry) -> v1::AuditEntry {
+        v1::AuditEntry {
+            id: id.to_string(),
+            create_time: Some(reply::time(time)),
+            caller: by,
+            action: act.action.number(),
+            account: self.engine.accounts.current_name(act.account),
+            payment_id: act.payment.map(|id| id.to_string()).unwrap_or_default(),
+            subject_id: act.subject,
+            amount: act.amount.map(reply::money),
+            detail: act.detail,
+        }
+    }
+}
+
+fn phone_term(phone: Phone) -> Term {
+    Term::Payer(PayerTerm::Phone(phone.as_str().to_owned()))
+}
+
+#[tonic::async_trait]
+impl SupportService for SupportApi {
+    async fn find_payments(
+        &self,
+        request: Request<v1::FindPaymentsRequest>,
+    ) -> RpcResult<v1::FindPaymentsResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let text = input::trimmed(&request.text);
+        let mut fields = FieldParser::default();
+        fields.violations.max_chars("text", text, MAX_TEXT_CHARS);
+        if text.is_empty() {
+            fields.violations.add("text", "is required: an id, an e-mail address or a reference");
+        }
+        let size = fields.page_size(request.page_size);
+        let size = fields.finish(Some(size))?;
+        let terms = search::terms_of(&request.text).into_iter().chain(self.phone_in(text).await?);
+        let filter = PaymentFilter { any_of: terms.collect(), ..PaymentFilter::new(caller) };
+        let token = input::trimmed(&request.page_token);
+        let page = self.engine.payments.lists.payments(&filter, size, token).await?.page;
+        let convert = |payment| reply::payment(&self.engine.accounts, payment, Images::Omit);
+        Ok(Response::new(v1::FindPaymentsResponse {
+            payments: page.items.into_iter().map(convert).collect(),
+            next_page_token: page.next_token,
+        }))
+    }
+
+    async fn list_audit_entries(
+        &self,
+        request: Request<v1::ListAuditEntriesRequest>,
+    ) -> RpcResult<v1::ListAuditEntriesResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
+        let filter = AuditFilter {
+            caller,
+            action: fields.choice("action", request.action),
+            by: fields.line("caller", &input::code(&request.caller), 64),
+            account_names: self.engine.accounts.stored_names(&fields.account(&request.account)),
+            payment: fields.optional("payment_id", &request.payment_id, PaymentId::parse),
+            from: fields.time("created_after", request.created_after),
+            before: fields.time("created_before", request.created_before),
+        };
+        let size = fields.page_size(request.page_size);
+        let size = fields.finish(Some(size))?;
+        let page =
+            self.engine.audit.list(&filter, size, input::trimmed(&request.page_token)).await?;
+        Ok(Response::new(v1::ListAuditEntriesResponse {
+            entries: page.items.into_iter().map(|entry| self.entry(entry)).collect(),
+            next_page_token: page.next_token,
+        }))
+    }
+}
