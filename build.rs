@@ -5,6 +5,7 @@ use std::path::PathBuf;
 /// Messages whose generated `Debug` would print a secret; `src/v1.rs` gives them a blank one.
 const SECRET_MESSAGES: &[&str] = &[
     ".tillway.v1.Card",
+    ".tillway.v1.ReconcileRequest",
     ".tillway.v1.SavedCard",
     ".tillway.v1.WalletCode",
     ".tillway.v1.Verification",
@@ -20,6 +21,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "tillway/v1/support_service.proto",
         "tillway/v1/admin_service.proto",
         "tillway/v1/finance_service.proto",
+        "tillway/v1/reconciliation_service.proto",
     ])?;
 
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
@@ -27,6 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     tonic_prost_build::configure()
         .build_server(false)
         .btree_map(".")
+        .bytes(".tillway.v1.ReconcileRequest.file")
         .enum_attribute(".", "#[non_exhaustive]")
         .skip_debug(SECRET_MESSAGES.iter().copied())
         .compile_fds(compiler.file_descriptor_set())?;

@@ -21,4 +21,4 @@ macro_rules! blank_debug {
     )*};
 }
 
-blank_debug!(Card, SavedCard, WalletCode, Verification, WalletToken);
+blank_debug!(Card, ReconcileRequest, SavedCard, WalletCode, Verification, WalletToken);

@@ -9,6 +9,7 @@ mod init;
 mod output;
 mod payments;
 mod progress;
+mod reconciliation;
 mod remote;
 mod sandbox;
 mod serve;
@@ -48,6 +49,10 @@ enum Command {
     Health(health::HealthArgs),
     /// List, show, watch and resolve payments
     Payments(payments::PaymentsArgs),
+    /// Compare an account's payments with the provider's reports, or with a file from its back office
+    Reconcile(reconciliation::ReconcileArgs),
+    /// List, link and dismiss what does not agree with the providers' reports
+    Discrepancies(reconciliation::DiscrepanciesArgs),
     /// Write the movements and fees of some days as CSV, for a spreadsheet or for accounting
     Export(finance::ExportArgs),
     /// Add up the movements and fees by day, account, currency and kind
@@ -76,6 +81,8 @@ pub fn run_cli() -> ExitCode {
                         init::token(args);
                         Ok(())
                     }
+                    Command::Reconcile(args) => reconciliation::reconcile(args).await,
+                    Command::Discrepancies(args) => reconciliation::discrepancies(args).await,
                     Command::Export(args) => finance::export(args).await,
                     Command::Totals(args) => finance::totals(args).await,
                     Command::Backup(args) => backup::backup(args).await,

@@ -17,8 +17,7 @@ pub(crate) fn day_of(time: Timestamp, zone: &TimeZone) -> Date {
 }
 
 pub(crate) fn start_of(day: Date, zone: &TimeZone) -> Timestamp {
-    day.to_zoned(zone.clone())
-        .map_or(Timestamp::END, |start| Timestamp::from_civil(start.timestamp()))
+    zone.to_timestamp(day.at(0, 0, 0, 0)).map_or(Timestamp::END, Timestamp::from_civil)
 }
 
 /// Each day from `first` to `last`, both included.

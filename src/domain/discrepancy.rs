@@ -99,6 +99,20 @@ impl Discrepancy {
     }
 }
 
+/// An authentic notification that belongs to no payment.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Unmatched {
+    /// It follows from the key that the notification is stored under.
+    #[serde(skip)]
+    pub(crate) id: String,
+    pub(crate) account: String,
+    pub(crate) event_type: String,
+    pub(crate) provider_id: String,
+    pub(crate) time: Timestamp,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) closure: Option<Closure>,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DiscrepancyState {
     Open,

@@ -22,10 +22,13 @@ const MAX_LINES: usize = 1000;
 const MAX_FEES: usize = 2 * MAX_LINES;
 
 impl PaymentState {
+    pub(crate) fn has_line(&self, id: &str) -> bool {
+        self.facts.report.lines.contains_key(id)
+    }
+
     /// Whether the payment can keep a line with this id, after `more` other new ones.
     pub(crate) fn has_room_for_line(&self, id: &str, more: usize) -> bool {
-        let lines = &self.facts.report.lines;
-        lines.len() + more < MAX_LINES || lines.contains_key(id)
+        self.facts.report.lines.len() + more < MAX_LINES || self.has_line(id)
     }
 
     /// Takes the lines in, with all that follows from them. True if a look-up could now tell more.

@@ -20,6 +20,8 @@ pub(crate) enum Reason {
     ConnectionNotFound,
     GeneratorNotFound,
     AuthorisationCodeNotFound,
+    DiscrepancyNotFound,
+    NotificationNotFound,
     ConnectionEnded,
     GeneratorInvalid,
     ClockSetBack,

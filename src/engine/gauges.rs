@@ -1,5 +1,6 @@
 //! Sets the gauges before a scrape. Most are read from the store, so all replicas report the same.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::accounts::{Account, Accounts};
@@ -9,15 +10,19 @@ use super::events::Streams;
 use super::notifications::refusal;
 use super::parts::Parts;
 use super::polling::Orphans;
+use super::reconciliation::days_behind;
 use super::tasks::Tasks;
+use crate::domain::discrepancy::DiscrepancyKind;
 use crate::domain::time::DAY;
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 use crate::store::payment_record::Priority;
 use crate::store::records::Records;
+use crate::store::tables::discrepancies::DiscrepancyTable;
 use crate::store::tables::notifications::NotificationTable;
 use crate::store::tables::payments::PaymentTable;
 use crate::store::tables::queues::Queues;
+use crate::store::tables::reports::ReportTable;
 use crate::telemetry::metrics::METRICS;
 
 /// A count stops here, so that a scrape stays quick when things are at their worst.
@@ -26,6 +31,8 @@ const MAX_COUNT: usize = 10_000;
 pub(crate) struct Gauges {
     payments: PaymentTable,
     notifications: NotificationTable,
+    discrepancies: DiscrepancyTable,
+    reports: ReportTable,
     queues: Queues,
     orphans: Orphans,
     accounts: Arc<Accounts>,
@@ -41,6 +48,8 @@ impl Gauges {
         Self {
             payments: PaymentTable::new(&parts.records),
             notifications: NotificationTable::new(&parts.records),
+            discrepancies: DiscrepancyTable::new(&parts.records),
+            reports: ReportTable::new(&parts.records),
             queues: Queues::new(&parts.records),
             orphans: Orphans::new(parts),
             accounts: parts.accounts.clone(),
@@ -88,6 +97,33 @@ impl Gauges {
             .map(|account| (account.name.clone(), lock(&account.foreign_payments).len()));
         for (name, count) in configured.chain(orphans) {
             METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
+        }
+        self.update_reconciliation(&accounts).await
+    }
+
+    async fn update_reconciliation(&self, accounts: &[Arc<Account>]) -> Result<()> {
+        let mut open = BTreeMap::new();
+        let mut lags = Vec::new();
+        for account in accounts {
+            open.extend(DiscrepancyKind::ALL.map(|kind| ((account.name.clone(), kind), 0)));
+            lags.extend(
+                days_behind(&self.reports, account, self.clock.now())
+                    .await?
+                    .map(|days| (&account.label, days)),
+            );
+        }
+        for (_, listed) in self.discrepancies.list(true, None, MAX_COUNT).await? {
+            *open.entry((self.accounts.current_name(listed.account), listed.kind)).or_default() +=
+                1;
+        }
+        METRICS.discrepancies.clear();
+        for ((account, kind), count) in open {
+            let labels = ([("account", Arc::new(account))], [("kind", kind.name())]);
+            METRICS.discrepancies.get_or_create(&labels).set(count);
+        }
+        METRICS.report_lag.clear();
+        for (label, days) in lags {
+            METRICS.report_lag.get_or_create(label).set(days.into());
         }
         Ok(())
     }

@@ -36,6 +36,7 @@ mod parts;
 pub(crate) mod payments;
 mod polling;
 mod reader;
+pub(crate) mod reconciliation;
 mod reconfiguration;
 mod retention;
 mod tasks;
@@ -59,6 +60,7 @@ use self::notifications::Notifications;
 use self::parts::Parts;
 use self::payments::Payments;
 use self::polling::{LeaseRecovery, Orphans};
+use self::reconciliation::Reconciliation;
 use self::reconfiguration::{Reconfiguration, start_account_work};
 use self::retention::Retention;
 use self::tasks::Tasks;
@@ -82,6 +84,7 @@ pub(crate) struct Engine {
     pub(crate) streams: Arc<Streams>,
     pub(crate) finance: Finance,
     pub(crate) audit: AuditLog,
+    pub(crate) reconciliation: Reconciliation,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
     pub(crate) reconfiguration: Reconfiguration,
@@ -108,6 +111,7 @@ impl Engine {
             notifications: Arc::new(Notifications::new(&parts)),
             finance: Finance::new(&parts),
             audit: parts.audit.clone(),
+            reconciliation: Reconciliation::new(&parts),
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone()),
             streams,

@@ -20,6 +20,7 @@ use crate::runtime::cpu_pool::CpuPool;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 use crate::store::tables::claims::ClaimTable;
+use crate::store::tables::discrepancies::DiscrepancyTable;
 use crate::store::tables::payments::PaymentTable;
 
 pub(super) struct Parts {
@@ -58,6 +59,7 @@ impl Parts {
         let writer = Arc::new(PaymentWriter {
             records: records.clone(),
             payments: PaymentTable::new(&records),
+            discrepancies: DiscrepancyTable::new(&records),
             accounts: accounts.clone(),
             leases: leases.clone(),
             waiters: waiters.clone(),

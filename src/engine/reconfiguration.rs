@@ -7,6 +7,7 @@ use super::accounts::{Account, AccountConfig};
 use super::limits::Limits;
 use super::parts::Parts;
 use super::polling::{Orphans, Poller};
+use super::reconciliation::DailyRuns;
 use super::tasks::Tasks;
 
 /// How soon an adapter's upkeep is tried again while the store cannot write.
@@ -33,6 +34,7 @@ impl Reconfiguration {
 /// The work ends when the account is replaced or removed, or when the engine stops.
 pub(super) fn start_account_work(parts: &Parts, account: Arc<Account>) {
     parts.tasks.spawn(Arc::new(Poller::new(parts, account.clone())).run());
+    parts.tasks.spawn(DailyRuns::new(parts, account.clone()).run());
     parts.tasks.spawn(maintain_adapter(parts.tasks.clone(), account));
 }
 

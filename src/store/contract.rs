@@ -84,6 +84,8 @@ pub(crate) enum Table {
     Generators = 13,
     Books = 14,
     Audit = 15,
+    Discrepancies = 16,
+    Reports = 17,
 }
 
 impl Table {
@@ -103,6 +105,8 @@ impl Table {
         Self::Generators,
         Self::Books,
         Self::Audit,
+        Self::Discrepancies,
+        Self::Reports,
     ];
 
     pub(crate) fn number(self) -> u8 {

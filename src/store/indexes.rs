@@ -122,6 +122,9 @@ fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     let unknown = (payment.operations.iter())
         .filter(|operation| operation.state == OperationState::Unknown)
         .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
+    let unreported = (record.state.unreported().into_iter()).map(|it| {
+        (Table::Listing, keys::unreported(&payment.account, it.earliest, it.latest, &payment.id))
+    });
     [
         Some(Index::Status(payment.status)),
         Some(Index::Updated(payment.updated)),
@@ -132,5 +135,6 @@ fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     .map(|index| (Table::Listing, index.key(id)))
     .chain(keys::queue_entries(record))
     .chain(unknown)
+    .chain(BTreeSet::from_iter(unreported))
     .collect()
 }

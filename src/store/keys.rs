@@ -17,6 +17,8 @@
 //! | Generators | generator | its record, sealed |
 //! | Books | see `tables::books` | |
 //! | Audit | see `tables::audit` | |
+//! | Discrepancies | see `tables::discrepancies` | |
+//! | Reports | see `tables::reports` | |
 
 use super::contract::Table;
 use super::payer_record::SearchHash;
@@ -74,6 +76,20 @@ pub(crate) fn queue_entries(record: &PaymentRecord) -> impl Iterator<Item = (Tab
         Some((Table::Due, timed(&due_prefix(&payment.account, priority), time, id)))
     });
     due.chain(record.dispatch.lease.map(|lease| (Table::Leases, timed(&[], lease.until, id))))
+}
+
+/// How an account's keys in the index of what no report has shown yet begin, in [`Table::Listing`].
+pub(crate) fn unreported_prefix(account: &str) -> Vec<u8> {
+    [b"m", account.as_bytes(), &[0]].concat()
+}
+
+pub(crate) fn unreported(
+    account: &str,
+    earliest: Timestamp,
+    latest: Timestamp,
+    payment: &PaymentId,
+) -> Vec<u8> {
+    timed(&timed(&unreported_prefix(account), earliest, &[]), latest, payment.token().as_bytes())
 }
 
 pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {

@@ -17,6 +17,9 @@ use crate::runtime::rate_limit::RateLimit;
 
 const SECOND: Duration = Duration::from_secs(1);
 
+/// The one RPC whose request may hold a file.
+pub(super) const UPLOAD: &str = "ReconciliationService/Reconcile";
+
 /// Every RPC of the API with the scope that it needs. An RPC that is missing here cannot be called.
 const RPCS: &[(&str, Scope)] = &[
     ("PaymentService/CreatePayment", Write),
@@ -47,6 +50,12 @@ const RPCS: &[(&str, Scope)] = &[
     ("FinanceService/ListMovements", Read),
     ("FinanceService/GetTotals", Read),
     ("FinanceService/ExportMovements", Read),
+    (UPLOAD, Operate),
+    ("ReconciliationService/ListDiscrepancies", Read),
+    ("ReconciliationService/LinkDiscrepancy", Operate),
+    ("ReconciliationService/DismissDiscrepancy", Operate),
+    ("ReconciliationService/LinkNotification", Operate),
+    ("ReconciliationService/DismissNotification", Operate),
     ("AdminService/Backup", Backup),
 ];
 
@@ -55,6 +64,7 @@ pub(super) const STREAMS: &[&str] = &[
     "PaymentService/WatchPayment",
     "PaymentService/WatchEvents",
     "FinanceService/ExportMovements",
+    UPLOAD,
     "AdminService/Backup",
 ];
 

@@ -1,8 +1,10 @@
 //! Converts between the domain's enums and the API's, whose variants have the same names.
 
 use crate::domain::{
-    audit, customer, event, failure, method, movement, payment, resolution, review_item, wallet,
+    audit, customer, discrepancy, event, failure, method, movement, payment, report_line,
+    resolution, review_item, wallet,
 };
+use crate::providers::sheet;
 use crate::v1;
 
 /// A domain enum that has a counterpart in the protos.
@@ -50,6 +52,13 @@ proto_enums! {
         Payment Refund RefundReturned Chargeback ChargebackReturned CashReturned Correction
     }
     movement::MovementSource = v1::MovementSource { Provider Operator Report }
+    discrepancy::DiscrepancyKind = v1::DiscrepancyKind { OnlyAtProvider OnlyInTillway OtherAmount }
+    discrepancy::DiscrepancyState = v1::DiscrepancyState { Open Linked Dismissed }
+    report_line::LineKind = v1::TransactionKind {
+        Payment Refund Chargeback Void CashReturn Balance Hold Release Other
+    }
+    sheet::DecimalMark = v1::DecimalMark { Point Comma }
+    sheet::DateOrder = v1::DateOrder { DayFirst MonthFirst }
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
         ConflictingEvidence UnrecognizedEvidence CaptureFailed

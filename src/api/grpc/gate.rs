@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use http_body_util::{BodyExt, Full};
@@ -31,9 +31,24 @@ const MEMORY_BYTES: usize = 128 << 20;
 const MIN_RESERVED_BYTES: usize = 4 << 10;
 const REQUEST_ID: &str = "x-request-id";
 
+/// The limit on a report's file.
+pub(crate) const MAX_FILE_BYTES: usize = 256 << 20;
+const UPLOAD_TIMEOUT: Duration = Duration::from_secs(600);
+
 pub(crate) struct Gate {
     access: Access,
     routes: Routes,
+    requests: Allowance,
+    /// Files have memory of their own, so that they keep no payment out.
+    uploads: Allowance,
+}
+
+/// The limits on reading one kind of request.
+struct Allowance {
+    most_bytes: usize,
+    /// The size that an error names.
+    size: &'static str,
+    time: Duration,
     memory: Semaphore,
 }
 
@@ -41,7 +56,7 @@ impl Handler for Arc<Gate> {
     async fn handle(self, request: Request<Body>, _: SocketAddr) -> Response<Body> {
         let path = request.uri().path();
         if path.starts_with("/grpc.health.v1.") {
-            return match self.read_body(request).await {
+            return match self.requests.read_body(request).await {
                 Ok((request, _memory)) => self.forward(request).await,
                 Err(error) => refuse(error),
             };
@@ -61,7 +76,19 @@ impl Handler for Arc<Gate> {
 
 impl Gate {
     pub(super) fn new(access: Access, routes: Routes) -> Self {
-        Self { access, routes, memory: Semaphore::new(MEMORY_BYTES) }
+        let requests = Allowance {
+            most_bytes: MAX_REQUEST_BYTES,
+            size: "512 KiB",
+            time: CLIENT_TIMEOUT,
+            memory: Semaphore::new(MEMORY_BYTES),
+        };
+        let uploads = Allowance {
+            most_bytes: MAX_FILE_BYTES + MAX_REQUEST_BYTES,
+            size: "256 MiB",
+            time: UPLOAD_TIMEOUT,
+            memory: Semaphore::new(2 * MAX_FILE_BYTES),
+        };
+        Self { access, routes, requests, uploads }
     }
 
     /// Takes the callers of a new configuration, or refuses them all.
@@ -87,7 +114,8 @@ impl Gate {
         crate::telemetry::logs::continue_trace(&span, request.headers());
         let answer = async {
             let grant = admitted?;
-            let (mut request, _memory) = self.read_body(request).await?;
+            let allowance = if name == access::UPLOAD { &self.uploads } else { &self.requests };
+            let (mut request, _memory) = allowance.read_body(request).await?;
             request.extensions_mut().insert(grant.clone());
             let response = self.forward(request).await;
             if !access::STREAMS.contains(&name) {
@@ -119,7 +147,9 @@ impl Gate {
         let Ok(response) = self.routes.clone().oneshot(request).await;
         response.map(Body::new)
     }
+}
 
+impl Allowance {
     /// Reads the whole body, within the limits on size, memory and time. That is possible because
     /// no RPC of ours takes a stream of requests.
     async fn read_body(
@@ -136,29 +166,33 @@ impl Gate {
             let mut message = Vec::new();
             while let Some(frame) = body.frame().await {
                 let data = frame.map_err(|_| Error::interrupted())?.into_data().unwrap_or_default();
-                if message.len() + data.len() > MAX_REQUEST_BYTES {
-                    return Err(too_large());
+                if message.len() + data.len() > self.most_bytes {
+                    return Err(self.too_large());
                 }
                 memory.merge(reserve(data.len())?);
                 message.extend_from_slice(&data);
             }
             Ok(message)
         };
-        let too_slow =
-            |_| Error::new(Reason::RequestTooSlow, "a request must arrive whole within 10 seconds");
-        let message = tokio::time::timeout(CLIENT_TIMEOUT, reading).await.map_err(too_slow)??;
+        let too_slow = |_| {
+            Error::new(
+                Reason::RequestTooSlow,
+                format!("a request must arrive whole within {} seconds", self.time.as_secs()),
+            )
+        };
+        let message = tokio::time::timeout(self.time, reading).await.map_err(too_slow)??;
         let packed_length = message.len();
-        let message = unpack(&mut head.headers, message, MAX_REQUEST_BYTES)?;
-        if message.len() > MAX_REQUEST_BYTES {
-            return Err(too_large());
+        let message = unpack(&mut head.headers, message, self.most_bytes)?;
+        if message.len() > self.most_bytes {
+            return Err(self.too_large());
         }
         memory.merge(reserve(message.len().saturating_sub(packed_length))?);
         Ok((Request::from_parts(head, Full::new(message.into())), memory))
     }
-}
 
-fn too_large() -> Error {
-    Error::new(Reason::RequestTooLarge, "a request may have at most 512 KiB")
+    fn too_large(&self) -> Error {
+        Error::new(Reason::RequestTooLarge, format!("a request may have at most {}", self.size))
+    }
 }
 
 fn refuse(error: Error) -> Response<Body> {

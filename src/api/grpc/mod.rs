@@ -11,6 +11,7 @@ mod health;
 mod order;
 mod payments;
 mod phones;
+mod reconciliation;
 mod reply;
 mod request;
 mod revocation;
@@ -28,12 +29,14 @@ use self::access::Access;
 use self::admin::AdminApi;
 pub(crate) use self::enums::ProtoEnum;
 use self::finance::FinanceApi;
-pub(crate) use self::gate::Gate;
+pub(crate) use self::gate::{Gate, MAX_FILE_BYTES};
 pub(crate) use self::health::Health;
 use self::payments::PaymentsApi;
+use self::reconciliation::ReconciliationApi;
 use self::servers::admin_service_server::AdminServiceServer;
 use self::servers::finance_service_server::FinanceServiceServer;
 use self::servers::payment_service_server::PaymentServiceServer;
+use self::servers::reconciliation_service_server::ReconciliationServiceServer;
 use self::servers::support_service_server::SupportServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
 pub(crate) use self::status::whole_message;
@@ -70,6 +73,11 @@ pub(crate) fn gate(
         .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone(), cpu_pool }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
         .add_service(FinanceServiceServer::new(FinanceApi { engine: engine.clone() }))
+        // The gate has limited the size of its requests.
+        .add_service(
+            ReconciliationServiceServer::new(ReconciliationApi { engine: engine.clone() })
+                .max_decoding_message_size(usize::MAX),
+        )
         .add_service(WalletServiceServer::new(WalletsApi { engine: engine.clone() }));
     Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))
 }

@@ -263,12 +263,8 @@ impl PaymentService for PaymentsApi {
             .lists
             .unmatched(&caller, fields.finish(Some(size))?, input::trimmed(&request.page_token))
             .await?;
-        let notifications = page.items.into_iter().map(|unmatched| v1::UnmatchedNotification {
-            account: self.engine.accounts.current_name(unmatched.account),
-            event_type: unmatched.event_type,
-            provider_payment_id: unmatched.provider_id,
-            receive_time: Some(reply::time(unmatched.time)),
-        });
+        let notifications =
+            page.items.into_iter().map(|it| reply::unmatched(&self.engine.accounts, it));
         Ok(Response::new(v1::ListUnmatchedNotificationsResponse {
             notifications: notifications.collect(),
             next_page_token: page.next_token,

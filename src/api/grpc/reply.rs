@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::enums::ProtoEnum;
 use crate::api::images::Picture;
+use crate::domain::discrepancy::{Closure, Unmatched};
 use crate::domain::failure::Failure;
 use crate::domain::ids::PaymentId;
 use crate::domain::money::Money;
@@ -134,10 +135,34 @@ pub(super) fn movement(payment: &PaymentId, movement: &Movement) -> v1::Movement
 pub(super) fn fee(payment: &PaymentId, fee: &Fee) -> v1::Fee {
     v1::Fee {
         id: payment.fee_id(fee.number),
-        movement_id: payment.movement_id(fee.movement),
+        movement_id: match fee.movement {
+            Fee::NO_MOVEMENT => String::new(),
+            number => payment.movement_id(number),
+        },
         amount: Some(v1::Money { minor_units: fee.minor, currency: fee.currency.into() }),
         time: Some(time(fee.time)),
         record_time: Some(time(fee.recorded)),
+    }
+}
+
+pub(super) fn unmatched(accounts: &Accounts, unmatched: Unmatched) -> v1::UnmatchedNotification {
+    v1::UnmatchedNotification {
+        id: unmatched.id,
+        account: accounts.current_name(unmatched.account),
+        event_type: unmatched.event_type,
+        provider_payment_id: unmatched.provider_id,
+        receive_time: Some(time(unmatched.time)),
+        state: Closure::state(unmatched.closure.as_ref()).number(),
+        closure: unmatched.closure.map(closure),
+    }
+}
+
+pub(super) fn closure(closure: Closure) -> v1::Closure {
+    v1::Closure {
+        payment_id: closure.payment.map(|id| id.to_string()).unwrap_or_default(),
+        note: closure.note,
+        resolved_by: closure.by,
+        create_time: Some(time(closure.time)),
     }
 }
 

@@ -77,14 +77,14 @@ pub(super) async fn list(
     Ok(())
 }
 
-fn warn_of_more(what: &str, limit: usize) {
+pub(in crate::cli) fn warn_of_more(what: &str, limit: usize) {
     warn(format_args!(
         "there are more {what} than these {limit}: raise --limit, or use --limit 0 for all"
     ));
 }
 
 /// Refuses a name that is neither an account's nor that of one whose payments are still stored.
-async fn check_account(client: &mut Client, name: &str) -> Result<(), String> {
+pub(in crate::cli) async fn check_account(client: &mut Client, name: &str) -> Result<(), String> {
     if name.is_empty() {
         return Ok(());
     }

@@ -11,7 +11,8 @@ use tonic::Code;
 
 pub(super) use self::details::describe_next_step;
 use self::lists::{ListArgs, list, unmatched};
-pub(super) use self::view::short;
+pub(super) use self::lists::{check_account, warn_of_more};
+pub(super) use self::view::{plain, short, sum, table, time};
 use super::output::{say, try_say};
 use super::remote::{Client, Remote, explain};
 use crate::api::json;

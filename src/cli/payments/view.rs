@@ -8,7 +8,7 @@ pub(super) const HEADINGS: [&str; 7] =
 
 /// Replaces control characters, so that text from callers and providers cannot control the
 /// terminal.
-pub(super) fn plain(text: &str) -> String {
+pub(in crate::cli) fn plain(text: &str) -> String {
     let is_steering =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars().map(|c| if is_steering(c) { '\u{fffd}' } else { c }).collect()
@@ -19,7 +19,7 @@ pub(in crate::cli) fn short(name: &str) -> String {
     name.splitn(3, '_').last().unwrap_or_default().to_owned()
 }
 
-pub(super) fn sum(money: &Option<v1::Money>) -> String {
+pub(in crate::cli) fn sum(money: &Option<v1::Money>) -> String {
     let text = |money: &v1::Money| {
         let size =
             Money::new(money.minor_units.checked_abs()?, Currency::parse(&money.currency).ok()?)?;
@@ -28,7 +28,7 @@ pub(super) fn sum(money: &Option<v1::Money>) -> String {
     money.as_ref().and_then(text).unwrap_or_default()
 }
 
-pub(super) fn time(time: Option<prost_types::Timestamp>) -> String {
+pub(in crate::cli) fn time(time: Option<prost_types::Timestamp>) -> String {
     time.map(|time| prost_types::Timestamp { nanos: 0, ..time }.to_string()).unwrap_or_default()
 }
 
@@ -36,7 +36,7 @@ pub(super) fn reasons(payment: &Payment) -> String {
     Vec::from_iter(payment.review_reasons().map(|reason| short(reason.as_str_name()))).join(",")
 }
 
-pub(super) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
+pub(in crate::cli) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
     let all = || [headings.map(str::to_owned)].into_iter().chain(rows.iter().cloned());
     let widths: [usize; N] = std::array::from_fn(|column| {
         all().map(|row| row[column].chars().count()).max().unwrap_or(0)
@@ -63,10 +63,18 @@ pub(super) fn row(payment: &Payment) -> [String; 7] {
 }
 
 pub(super) fn unmatched(all: Vec<v1::UnmatchedNotification>) -> String {
-    let rows = all
-        .into_iter()
-        .map(|one| [time(one.receive_time), one.account, one.event_type, one.provider_payment_id]);
-    table(["RECEIVED", "ACCOUNT", "EVENT", "PROVIDER'S ID"], &Vec::from_iter(rows))
+    let rows = all.into_iter().map(|one| {
+        let state = short(one.state().as_str_name());
+        [
+            time(one.receive_time),
+            one.account,
+            one.event_type,
+            one.provider_payment_id,
+            state,
+            one.id,
+        ]
+    });
+    table(["RECEIVED", "ACCOUNT", "EVENT", "PROVIDER'S ID", "STATE", "ID"], &Vec::from_iter(rows))
 }
 
 pub(super) fn event(event: &v1::Event) -> String {

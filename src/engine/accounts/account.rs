@@ -130,12 +130,14 @@ impl Account {
     /// Whether a stored payment is this account's. Its name may once have been that of an account at
     /// another provider, whose payments this adapter would report as missing.
     pub(in crate::engine) fn owns(&self, record: &PaymentRecord) -> bool {
-        let payment = record.payment();
-        self.has_name(&payment.account)
-            && match record.provider.as_str() {
-                "" => self.provider.methods.contains(&payment.method),
-                provider => provider == self.provider.name,
-            }
+        self.has_name(&record.payment().account) && self.has_provider_of(record)
+    }
+
+    pub(in crate::engine) fn has_provider_of(&self, record: &PaymentRecord) -> bool {
+        match record.provider.as_str() {
+            "" => self.provider.methods.contains(&record.payment().method),
+            provider => provider == self.provider.name,
+        }
     }
 
     pub(in crate::engine) fn poll_limit(&self, priority: Priority) -> &RateLimit {

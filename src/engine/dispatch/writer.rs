@@ -16,6 +16,7 @@ use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Stored};
+use crate::store::tables::discrepancies::DiscrepancyTable;
 use crate::store::tables::payments::PaymentTable;
 use crate::store::{Change, FinishedChange, StoreError, Version};
 
@@ -26,6 +27,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(100);
 pub(in crate::engine) struct PaymentWriter {
     pub(in crate::engine) records: Arc<Records>,
     pub(in crate::engine) payments: PaymentTable,
+    pub(in crate::engine) discrepancies: DiscrepancyTable,
     pub(in crate::engine) accounts: Arc<Accounts>,
     pub(in crate::engine) leases: Arc<Leases>,
     pub(in crate::engine) waiters: Waiters,
@@ -34,8 +36,10 @@ pub(in crate::engine) struct PaymentWriter {
 }
 
 impl PaymentWriter {
-    /// Commits `change` together with `record`, which replaces `before`, with its new movements and
-    /// its next poll. `None` means a conflict: something that was read has changed, and nothing was written.
+    /// Commits `change` together with `record`, which replaces `before`, with its new movements, its
+    /// discrepancies and its next poll.
+    ///
+    /// `None` means a conflict: something that was read has changed, and nothing was written.
     pub(in crate::engine) async fn save(
         &self,
         before: Option<&Stored<PaymentRecord>>,
@@ -45,6 +49,9 @@ impl PaymentWriter {
         let now = self.clock.now();
         calls::forget_ended_calls(&mut record);
         record.state.record_movements(MovementSource::Provider, now);
+        if let Some(before) = before {
+            self.discrepancies.follow(&mut change, &before.value.state, &record.state, now).await?;
+        }
         let account = self.accounts.of(&record).ok();
         schedule::plan(account.as_deref(), &mut record, now, &self.random);
         if !self.clock.is_trusted() {

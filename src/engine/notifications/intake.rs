@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use super::refusal;
+use crate::domain::discrepancy::Unmatched;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
 use crate::engine::accounts::Account;
@@ -22,7 +23,7 @@ use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Stored;
-use crate::store::tables::notifications::{NotificationKey, NotificationTable, Unmatched};
+use crate::store::tables::notifications::{NotificationKey, NotificationTable};
 use crate::store::tables::payments::PaymentTable;
 
 pub(crate) const MAX_BODY_BYTES: usize = 64 << 10;
@@ -217,6 +218,8 @@ impl Notifications {
             event_type: delivery.notification.event_type.clone(),
             provider_id: delivery.notification.provider_id.clone(),
             time: self.clock.now(),
+            id: String::new(),
+            closure: None,
         };
         let is_new = self.table.keep_unmatched(&delivery.key, &unmatched).await?;
         if is_new {

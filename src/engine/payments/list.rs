@@ -6,6 +6,7 @@
 //! goes on from that event.
 
 use super::filter::{Collector, PaymentFilter};
+use crate::domain::discrepancy::Unmatched;
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
@@ -15,7 +16,7 @@ use crate::engine::events::{cursor_of, position_of};
 use crate::engine::page::{Page, bad_token, parse_token};
 use crate::engine::parts::Parts;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::notifications::{NotificationTable, Unmatched, UnmatchedPosition};
+use crate::store::tables::notifications::{NotificationTable, UnmatchedPosition};
 use crate::store::tables::payments::PaymentTable;
 use crate::store::tables::search::PaymentSearch;
 

@@ -57,7 +57,7 @@ impl FetchTools {
         &self,
         work: impl FnOnce() -> Result<T, ReportError> + Send + 'static,
     ) -> Result<T, ReportError> {
-        let broken = || CallError::NotSent("the report could not be read".to_owned()).into();
+        let broken = || ReportError::from(CallError::NotSent("the report could not be read".to_owned()));
         self.cpu_pool.run(work).await.ok_or_else(broken)?
     }
 }

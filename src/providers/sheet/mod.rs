@@ -28,12 +28,10 @@ mod workbook;
 
 use self::body::Body;
 pub(crate) use self::column::{Column, Kind};
-pub(crate) use self::decimal::Decimal;
 pub(crate) use self::problem::{Problem, Problems};
 pub(crate) use self::row::Row;
 pub(crate) use self::spelling::{DateOrder, DecimalMark, Spelling};
 use self::survey::Survey;
-pub(crate) use self::time::Time;
 
 /// The most lines that a file may have, counting titles and blank lines.
 pub(crate) const MAX_LINES: usize = 2_000_000;

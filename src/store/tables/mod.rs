@@ -5,11 +5,13 @@ pub(crate) mod audit;
 pub(crate) mod books;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;
+pub(crate) mod discrepancies;
 pub(crate) mod events;
 pub(crate) mod expiry;
 pub(crate) mod notifications;
 pub(crate) mod payments;
 pub(crate) mod queues;
+pub(crate) mod reports;
 pub(crate) mod search;
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 
 use super::findings::Findings;
 use super::payments::KnownPayments;
+use crate::domain::discrepancy::{Discrepancy, Unmatched};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::domain::time::{DAY, Timestamp};
@@ -16,7 +17,7 @@ use crate::store::contract::Table;
 use crate::store::encoding::decode;
 use crate::store::header::{Header, MasterKeys, OpenError};
 use crate::store::tables::claims::{Claim, ClaimTarget};
-use crate::store::tables::notifications::Unmatched;
+use crate::store::tables::discrepancies;
 use crate::store::wallet_records::{ConnectionRecord, GeneratorRecord};
 use crate::store::{indexes, keys, upgrade};
 
@@ -80,6 +81,11 @@ impl<'a> Checker<'a> {
             Table::Unmatched => self.unseal::<Unmatched>(table, key, value).is_some(),
             Table::Books => true,
             Table::Audit => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
+            Table::Discrepancies if key.first() == Some(&discrepancies::RECORD) => {
+                self.unseal::<Discrepancy>(table, key, value).is_some()
+            }
+            Table::Discrepancies => decode::<discrepancies::Listed>(value).is_ok(),
+            Table::Reports => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
             Table::Connections => self.see_connection(key, value),
             Table::Generators => self.see_generator(key, value),
         };

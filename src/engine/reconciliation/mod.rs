@@ -1,0 +1,45 @@
+//! Reconciliation: the providers' reports are matched with the payments in both directions.
+//!
+//! | File | Job |
+//! |---|---|
+//! | [`run`] | One reading of some days or of a file, and what it has found so far |
+//! | [`matching`] | Takes each line to its payment, or opens a discrepancy for it |
+//! | [`coverage`], [`absence`] | What it means that the reports lack something of ours |
+//! | [`reconciler`] | The steps of a run |
+//! | [`daily`] | Has one replica fetch each day |
+//! | [`on_request`] | A run that a caller asks for |
+//! | [`discrepancies`], [`unmatched`] | What operators do with whatever is left |
+//!
+//! Every step can be repeated, so a run that is interrupted is simply made again.
+
+mod absence;
+mod coverage;
+mod daily;
+pub(crate) mod discrepancies;
+mod matching;
+pub(crate) mod on_request;
+mod reconciler;
+pub(crate) mod run;
+mod unmatched;
+
+pub(super) use self::daily::{DailyRuns, days_behind};
+use self::discrepancies::Discrepancies;
+use self::on_request::OnRequest;
+use self::unmatched::UnmatchedNotifications;
+use super::parts::Parts;
+
+pub(crate) struct Reconciliation {
+    pub(crate) runs: OnRequest,
+    pub(crate) discrepancies: Discrepancies,
+    pub(crate) unmatched: UnmatchedNotifications,
+}
+
+impl Reconciliation {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self {
+            runs: OnRequest::new(parts),
+            discrepancies: Discrepancies::new(parts),
+            unmatched: UnmatchedNotifications::new(parts),
+        }
+    }
+}
