@@ -6,6 +6,7 @@
 
 pub(crate) mod adapter_state;
 pub(crate) mod admission;
+pub(crate) mod book_entry;
 mod books;
 pub(crate) mod browser;
 pub(crate) mod chargeback;

@@ -47,7 +47,7 @@ pub(crate) struct Fee {
     pub(crate) recorded: Timestamp,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum MovementKind {
     Payment,
     Refund,

@@ -38,7 +38,12 @@ impl Timestamp {
         Duration::from_millis(self.0.abs_diff(other.0))
     }
 
-    fn civil(self) -> jiff::Timestamp {
+    /// A moment before the epoch becomes the epoch.
+    pub(crate) fn from_civil(moment: jiff::Timestamp) -> Self {
+        Self::from_millis(u64::try_from(moment.as_millisecond()).unwrap_or(0))
+    }
+
+    pub(crate) fn civil(self) -> jiff::Timestamp {
         let millis = i64::try_from(self.0).unwrap_or(i64::MAX);
         jiff::Timestamp::from_millisecond(millis).unwrap_or(jiff::Timestamp::MAX)
     }

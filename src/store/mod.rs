@@ -2,6 +2,7 @@
 //! and writes through the typed [`tables`], and never sees a key or a format.
 
 pub(crate) mod backup;
+mod books;
 mod change;
 pub(crate) mod cipher;
 pub(crate) mod contract;

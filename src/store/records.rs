@@ -7,6 +7,7 @@ use futures_util::Stream;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::books::KnownClosing;
 use super::change::{Change, FinishedChange};
 use super::cipher::Cipher;
 use super::contract::{Store, StoreError, Table, Version};
@@ -30,6 +31,7 @@ pub(crate) struct Records {
     pub(super) store: Arc<dyn Store>,
     pub(super) lineage: Lineage,
     pub(super) cipher: Cipher,
+    pub(super) closing: KnownClosing,
 }
 
 impl Records {
@@ -40,12 +42,17 @@ impl Records {
     ) -> Result<Self, OpenError> {
         let (id, key) = header::open(store.as_ref(), master, &random).await?;
         let lineage = Lineage::read(store.as_ref(), id).await?;
-        Ok(Self { store, lineage, cipher: Cipher::new(&key, random) })
+        Ok(Self { store, lineage, cipher: Cipher::new(&key, random), closing: Default::default() })
     }
 
     /// Returns once the change is durable. `Unavailable` leaves open whether it was written.
     pub(crate) async fn commit(&self, change: impl Into<FinishedChange>) -> Result<Version> {
-        self.store.commit(change.into().0).await
+        let commit = change.into().0;
+        let result = self.store.commit(commit.clone()).await;
+        if result == Err(StoreError::Conflict) {
+            self.closing.after_conflict(self.store.as_ref(), &commit).await;
+        }
+        result
     }
 
     /// Like [`Records::commit`], but a conflict is the result `false`: nothing was written.

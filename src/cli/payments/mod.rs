@@ -11,7 +11,7 @@ use tonic::Code;
 
 pub(super) use self::details::describe_next_step;
 use self::lists::{ListArgs, list, unmatched};
-pub(super) use self::view::short;
+pub(super) use self::view::{short, table};
 use super::output::{say, try_say};
 use super::remote::{Client, Remote, explain};
 use crate::api::json;

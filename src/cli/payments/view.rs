@@ -36,7 +36,7 @@ pub(super) fn reasons(payment: &Payment) -> String {
     Vec::from_iter(payment.review_reasons().map(|reason| short(reason.as_str_name()))).join(",")
 }
 
-pub(super) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
+pub(in crate::cli) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
     let all = || [headings.map(str::to_owned)].into_iter().chain(rows.iter().cloned());
     let widths: [usize; N] = std::array::from_fn(|column| {
         all().map(|row| row[column].chars().count()).max().unwrap_or(0)

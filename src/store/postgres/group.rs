@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
+use crate::store::books::is_closing;
 use crate::store::contract::{Commit, Table};
 use crate::store::keys;
 use crate::store::queue::QueuedCommit;
@@ -12,6 +13,9 @@ pub(super) const MAX_GROUP: usize = 128;
 
 /// Whether no other commit may run at the same time. That is so for one that closes the store or
 /// moves the events' numbers, and for one that needs a key to stay absent, which has no row to lock.
+///
+/// Every commit that books money needs the next closing of the books to stay absent. There the
+/// rare commit that writes the key is alone instead, so that the others share no row and no lock.
 pub(super) fn must_be_alone(commit: &Commit) -> bool {
     let inserts = |table: &Table, key: &Vec<u8>| {
         let last = commit.writes.iter().rfind(|write| write.0 == *table && write.1 == *key);
@@ -19,10 +23,10 @@ pub(super) fn must_be_alone(commit: &Commit) -> bool {
     };
     commit.writes_meta(keys::CLOSED)
         || commit.event_floor > 0
-        || commit
-            .conditions
-            .iter()
-            .any(|(table, key, version)| version.is_none() && !inserts(table, key))
+        || commit.writes.iter().any(|(table, key, _)| is_closing(*table, key))
+        || commit.conditions.iter().any(|(table, key, version)| {
+            version.is_none() && !is_closing(*table, key) && !inserts(table, key)
+        })
 }
 
 /// Takes the first commits that have no key in common. Those that do keep their order in `waiting`.
@@ -30,7 +34,9 @@ pub(super) fn take(waiting: &mut VecDeque<QueuedCommit>) -> Vec<QueuedCommit> {
     let together = waiting.iter().take(MAX_GROUP).take_while(|job| !must_be_alone(&job.request));
     let mut seen = HashSet::new();
     let mut fits = Vec::from_iter(together.map(|job| {
-        let conditions = job.request.conditions.iter().map(|(table, key, _)| (table.number(), key));
+        let conditions = (job.request.conditions.iter())
+            .filter(|(table, key, _)| !is_closing(*table, key))
+            .map(|(table, key, _)| (table.number(), key));
         let keys = conditions
             .chain(job.request.writes.iter().map(|(table, key, _)| (table.number(), key)));
         let fits = !keys.clone().any(|key| seen.contains(&key));
@@ -99,5 +105,27 @@ impl<'a> Arrays<'a> {
             arrays.condition_versions.push(version);
         }
         arrays
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::books::Closing;
+
+    #[test]
+    fn bookings_share_a_transaction_and_a_closing_is_alone() {
+        let closing = Closing::default().next_key();
+        let job = |table, key: &[u8]| {
+            let commit = Commit {
+                conditions: vec![(Table::Books, closing.clone(), None)],
+                writes: vec![(table, key.into(), Some(Vec::new()))],
+                ..Commit::default()
+            };
+            QueuedCommit { request: commit.into(), reply: tokio::sync::oneshot::channel().0 }
+        };
+        let [a, b, c] = [b"a", b"b", b"c"].map(|key| job(Table::Payments, key));
+        let mut waiting = VecDeque::from([a, b, job(Table::Books, &closing), c]);
+        assert_eq!([(); 3].map(|()| take(&mut waiting).len()), [2, 1, 1]);
     }
 }

@@ -11,6 +11,7 @@ use std::sync::{PoisonError, RwLock};
 use super::changes::{Changes, read_changes, write_change};
 use super::db::Db;
 use super::layout;
+use crate::store::books;
 use crate::store::contract::{Entry, StoreError, Table, Version};
 use crate::store::keys::REFERENCE_INDEX;
 
@@ -27,6 +28,7 @@ pub(super) fn region(key: &[u8]) -> Option<&[u8]> {
     match Table::from_number(*key.first()?)? {
         Table::Events | Table::Due | Table::Expiry => key.get(..1),
         Table::Listing => key.get(..2).filter(|start| start[1] != REFERENCE_INDEX),
+        Table::Books => key.get(..2).filter(|start| start[1] == books::ENTRY),
         _ => None,
     }
 }

@@ -2,6 +2,8 @@
 //! write is added to a `Change`, so that writes to several tables can be one commit.
 
 pub(crate) mod books;
+#[cfg(test)]
+mod books_tests;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;
 pub(crate) mod events;

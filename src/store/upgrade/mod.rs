@@ -16,7 +16,8 @@ use super::encoding::newer::Source;
 use super::encoding::{decode, expand, from_plain};
 use super::payment_record::{PaymentRecord, RECORD_FORMAT};
 use super::records::{Records, Result};
-use super::{indexes, keys};
+use super::{books, indexes, keys};
+use crate::domain::book_entry::BookEntry;
 use crate::domain::payment::Payment;
 
 /// Payments in one commit, unless their histories are long.
@@ -28,14 +29,31 @@ const MAX_HISTORY: usize = 10_000;
 
 /// Decodes a payment's decrypted record of any released format.
 pub(super) fn read_record(stored: &[u8]) -> Result<PaymentRecord> {
+    read_with_format(stored).map(|(record, _)| record)
+}
+
+/// Like [`read_record`], and also says whether the stored record still awaits its upgrade.
+pub(super) fn read_with_format(stored: &[u8]) -> Result<(PaymentRecord, bool)> {
     let plain = expand(stored)?;
     let mut record: PaymentRecord = from_plain(&plain)?;
-    if record.format < RECORD_FORMAT {
+    let is_old = record.format < RECORD_FORMAT;
+    if is_old {
         format1::convert(&mut record, from_plain(&plain)?, &mut []);
     } else {
         record.source = Source::new(plain);
     }
-    Ok(record)
+    Ok((record, is_old))
+}
+
+/// Whether a record of format 1 has this entry of an index or a queue before its upgrade.
+pub(super) fn is_entry_of_format_1(table: Table, key: &[u8]) -> bool {
+    const TOKEN_BYTES: usize = 20;
+    match key.first() {
+        _ if table != Table::Listing => true,
+        Some(&keys::REFERENCE_INDEX) => key.len() == 1 + size_of::<keys::Digest>() + TOKEN_BYTES,
+        // The indexes by account, by status, of reviews and of unknown operations.
+        letter => matches!(letter, Some(b'a' | b's' | b'r' | b'u')),
+    }
 }
 
 /// Returns once the store needs no upgrade. Replicas that start together share the work.
@@ -118,6 +136,10 @@ async fn upgrade_payment(
         if table == Table::Listing {
             change.put(table, &key, Vec::new());
         }
+    }
+    // No period can be closed yet, because no replica serves until the upgrade has ended.
+    for booked in BookEntry::all_of(record.payment()) {
+        records.put_sealed(change, Table::Books, &books::entry_key(&booked), &booked)?;
     }
 
     change.expect(Table::Payments, key, Some(entry.version));

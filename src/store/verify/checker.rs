@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use serde::de::DeserializeOwned;
 
+use super::books::BookCheck;
 use super::findings::Findings;
 use super::payments::KnownPayments;
 use crate::domain::ids::PaymentId;
@@ -18,7 +19,7 @@ use crate::store::header::{Header, MasterKeys, OpenError};
 use crate::store::tables::claims::{Claim, ClaimTarget};
 use crate::store::tables::notifications::Unmatched;
 use crate::store::wallet_records::{ConnectionRecord, GeneratorRecord};
-use crate::store::{indexes, keys, upgrade};
+use crate::store::{books, indexes, keys, upgrade};
 
 /// An idempotency key is certain to be kept for this long.
 const KEY_DAYS: u32 = 29;
@@ -28,6 +29,7 @@ pub(crate) struct Checker<'a> {
     now: Timestamp,
     cipher: Option<Cipher>,
     payments: KnownPayments,
+    books: BookCheck,
     /// The whole keys of the index entries that the payments call for, and that have not come yet.
     awaited: BTreeSet<Vec<u8>>,
     /// The whole keys of the entries that must expire, and whose place in that index has not come yet.
@@ -48,6 +50,7 @@ impl<'a> Checker<'a> {
             now,
             cipher: None,
             payments: KnownPayments::default(),
+            books: BookCheck::default(),
             awaited: BTreeSet::new(),
             expiring: BTreeSet::new(),
             oldest_expiring: None,
@@ -78,7 +81,7 @@ impl<'a> Checker<'a> {
             Table::Notices => self.expiring.insert(whole_key.to_vec()),
             Table::Expiry => self.see_expiry(key),
             Table::Unmatched => self.unseal::<Unmatched>(table, key, value).is_some(),
-            Table::Books => true,
+            Table::Books => self.see_books(key, value),
             Table::Audit => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
             Table::Connections => self.see_connection(key, value),
             Table::Generators => self.see_generator(key, value),
@@ -90,7 +93,8 @@ impl<'a> Checker<'a> {
     }
 
     pub(crate) fn finish(mut self) -> Result<Findings, String> {
-        self.cipher.ok_or(NO_HEADER)?;
+        self.findings.cipher = Some(self.cipher.ok_or(NO_HEADER)?);
+        self.books.finish(&mut self.findings);
         // Keys expire in the order of their age, so none that is younger than the oldest has.
         let kept_since =
             self.oldest_expiring.unwrap_or(Timestamp::END).max(self.now - DAY * KEY_DAYS);
@@ -137,9 +141,16 @@ impl<'a> Checker<'a> {
     fn see_payment(&mut self, key: &[u8], value: &[u8]) -> bool {
         let (Some(id), Some(cipher)) = (keys::payment_of(key), &self.cipher) else { return false };
         let stored = cipher.open_entry(Table::Payments, key, value);
-        let record = stored.and_then(|stored| upgrade::read_record(&stored)).ok();
+        let (record, is_old) = stored.and_then(|it| upgrade::read_with_format(&it)).ok().unzip();
+        // A record of format 1 gets its entries in the books and the newer indexes when it is upgraded.
+        if let (Some(record), Some(false)) = (&record, is_old) {
+            self.books.add(cipher, record.payment());
+        }
         self.payments.add(id, record.as_ref().map(|record| record.payment()));
         let entries = record.iter().flat_map(|record| indexes::entries(cipher, record));
+        let entries = entries.filter(|(table, key)| {
+            is_old == Some(false) || upgrade::is_entry_of_format_1(*table, key)
+        });
         self.awaited.extend(entries.map(|(table, key)| table.whole_key(&key)));
         record.is_some()
     }
@@ -188,6 +199,15 @@ impl<'a> Checker<'a> {
         if !is_right {
             self.findings.wrong_entries.push((table, key.to_vec(), false));
         }
+        true
+    }
+
+    fn see_books(&mut self, key: &[u8], value: &[u8]) -> bool {
+        if books::is_closing(Table::Books, key) {
+            return self.books.see_closing(key, value, &mut self.findings);
+        }
+        let Some(cipher) = &self.cipher else { return false };
+        self.books.see_entry(cipher, (key, value), &mut self.payments, &mut self.findings);
         true
     }
 

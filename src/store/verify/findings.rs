@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::store::cipher::Cipher;
 use crate::store::contract::Table;
 
 /// The most faults that are described. The rest are only counted.
@@ -16,6 +17,8 @@ pub(crate) struct Findings {
     pub(crate) described: Vec<String>,
     /// Each wrong entry of an index, and whether it is missing rather than stray.
     pub(super) wrong_entries: Vec<(Table, Vec<u8>, bool)>,
+    /// The store's cipher, with which a rebuild seals the entries of the books.
+    pub(super) cipher: Option<Cipher>,
 }
 
 impl Findings {
@@ -38,7 +41,7 @@ impl Findings {
             let count: u64 = tables.iter().filter_map(|table| self.counts.get(table)).sum();
             format!("{count} {}", if count == 1 { one } else { many })
         };
-        let indexes = [Table::Due, Table::Leases, Table::Listing, Table::Expiry];
+        let indexes = [Table::Due, Table::Leases, Table::Listing, Table::Expiry, Table::Books];
         let others = [
             Table::History,
             Table::Notices,

@@ -1,6 +1,7 @@
-//! Checks a whole store or backup: that every record can be read, and that the indexes, the
-//! idempotency keys and the event log agree with the payments.
+//! Checks a whole store or backup: that every record can be read, and that the indexes, the books,
+//! the idempotency keys and the event log agree with the payments.
 
+mod books;
 mod checker;
 mod findings;
 mod payments;

@@ -61,6 +61,11 @@ impl KnownPayments {
         known.history = start..version.saturating_add(1);
     }
 
+    /// False if the payment that the books name is lost or damaged.
+    pub(super) fn see_booking(&mut self, id: &PaymentId, findings: &mut Findings) -> bool {
+        self.find(id, "an entry of the books", findings).is_some()
+    }
+
     pub(super) fn see_event(&mut self, number: u64, event: &Event, findings: &mut Findings) {
         let Event { payment: id, version, .. } = event;
         let Some(known) = self.find(id, "an event", findings) else { return };
