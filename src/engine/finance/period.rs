@@ -31,8 +31,9 @@ impl Period {
         }
         let zone = zone?;
         // Where the clocks skip midnight, this is the first moment that the day has.
-        let start =
-            |day: Date| day.to_zoned(zone.clone()).map(|it| Timestamp::from_civil(it.timestamp()));
+        let start = |day: Date| {
+            day.to_zoned_datetime(zone.clone()).map(|it| Timestamp::from_civil(it.timestamp()))
+        };
         let times = start(first).and_then(|begins| Ok(begins..start(last.tomorrow()?)?));
         let times = bad.check("to_date", times.map_err(|_| "must be an earlier day"))?;
         Some(Self { times, first, last, zone })

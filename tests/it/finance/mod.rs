@@ -35,7 +35,7 @@ async fn export(rig: &Rig, request: v1::ExportMovementsRequest) -> Export {
 
 /// Moves the sandbox's clock to noon of the next day in UTC, far from any midnight. Returns that day.
 async fn next_noon(rig: &Rig) -> String {
-    let now = async || crate::workload::run::parse_time(&rig.read("clock").await["time"]) / 1000;
+    let now = async || crate::workload::run::parse_time(&rig.read("clock").await["now"]) / 1000;
     rig.advance(DAY + 12 * HOUR - now().await.cast_unsigned() % DAY).await;
     day_of(Some(prost_types::Timestamp { seconds: now().await, nanos: 0 }))
 }
