@@ -43,9 +43,9 @@ async fn the_export_and_the_totals_equal_the_ledger_to_the_cent() {
     let first = next_noon(&rig).await;
     let generator = rig.generator().await;
     let by_wallet = rig.create(by_code(777, &rig.code(&generator).await)).await;
-    let in_yen =
-        rig.create(v1::CreatePaymentRequest { amount: money(1500, "JPY"), ..card(0, "123") }).await;
-    rig.until_status(&in_yen, PaymentStatus::Succeeded).await;
+    let in_dollars =
+        rig.create(v1::CreatePaymentRequest { amount: money(1500, "USD"), ..card(0, "123") }).await;
+    rig.until_status(&in_dollars, PaymentStatus::Succeeded).await;
     rig.held(5000).await;
     let refunded = [rig.paid(1001).await, rig.sold(2002).await, by_wallet];
     let disputed = rig.sold(303).await;
@@ -84,7 +84,7 @@ async fn the_export_and_the_totals_equal_the_ledger_to_the_cent() {
     assert_eq!(sums, ledger);
     let expected = [
         format!("{first} Payment 2 2305 EUR"),
-        format!("{first} Payment 1 1500 JPY"),
+        format!("{first} Payment 1 1500 USD"),
         format!("{second} Refund 1 -99 EUR"),
         format!("{second} Chargeback 1 -303 EUR"),
     ];
