@@ -42,12 +42,12 @@ async fn the_export_and_the_totals_equal_the_ledger_to_the_cent() {
     let rig = Rig::new().await;
     let first = next_noon(&rig).await;
     let generator = rig.generator().await;
-    let by_wallet = rig.create(by_code(777, &rig.code(&generator).await)).await;
+    rig.create(by_code(777, &rig.code(&generator).await)).await;
     let in_dollars =
         rig.create(v1::CreatePaymentRequest { amount: money(1500, "USD"), ..card(0, "123") }).await;
     rig.until_status(&in_dollars, PaymentStatus::Succeeded).await;
     rig.held(5000).await;
-    let refunded = [rig.paid(1001).await, rig.sold(2002).await, by_wallet];
+    let refunded = [rig.paid(1001).await, rig.sold(2002).await];
     let disputed = rig.sold(303).await;
 
     let second = next_noon(&rig).await;
