@@ -2,7 +2,7 @@
 
 use jiff::Span;
 use jiff::civil::Date;
-use jiff::tz::TimeZone;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 
 use super::input;
 use super::time::Timestamp;
@@ -16,6 +16,7 @@ pub(crate) fn day_of(time: Timestamp, zone: &TimeZone) -> Date {
     zone.to_datetime(time.civil()).date()
 }
 
+/// Where the clocks skip midnight, this is the first moment that the day has.
 pub(crate) fn start_of(day: Date, zone: &TimeZone) -> Timestamp {
     zone.to_timestamp(day.at(0, 0, 0, 0)).map_or(Timestamp::END, Timestamp::from_civil)
 }
@@ -26,6 +27,7 @@ pub(crate) fn each_day(first: Date, last: Date) -> impl Iterator<Item = Date> {
         .take_while(move |day| *day <= last)
 }
 
+/// The year must come first, because 01/02/2030 is another day in Vienna than in New York.
 pub(crate) fn parse_date(text: &str) -> Result<Date, &'static str> {
     const FORM: &str = "must be a day with its year first, such as 2030-01-31";
     let text = input::code(text);
@@ -45,8 +47,13 @@ pub(crate) fn parse_date(text: &str) -> Result<Date, &'static str> {
     (1970..=9998).contains(&date.year()).then_some(date).ok_or("must be in the years 1970 to 9998")
 }
 
+/// An empty text is UTC.
 pub(crate) fn parse_time_zone(text: &str) -> Result<TimeZone, &'static str> {
-    TimeZone::get(&input::code(text)).map_err(
-        |_| "must be a name from the IANA time zone database, such as Europe/Vienna or UTC",
-    )
+    let name = input::code(text).replace(' ', "_");
+    if name.is_empty() {
+        return Ok(TimeZone::UTC);
+    }
+    // The machine's own database could differ between replicas.
+    (TimeZoneDatabase::bundled().get(&name).ok().filter(|zone| !zone.is_unknown()))
+        .ok_or("must be an IANA time zone, such as Europe/Vienna or UTC")
 }

@@ -52,7 +52,7 @@ impl Fee {
     pub(crate) const NO_MOVEMENT: usize = 0;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum MovementKind {
     Payment,
     Refund,

@@ -15,7 +15,7 @@
 //! | Expiry | time of writing, table, key in that table | |
 //! | Connections | connection | its record, sealed |
 //! | Generators | generator | its record, sealed |
-//! | Books | see `tables::books` | |
+//! | Books | see `books` | |
 //! | Audit | see `tables::audit` | |
 //! | Discrepancies | see `tables::discrepancies` | |
 //! | Reports | see `tables::reports` | |

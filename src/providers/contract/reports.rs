@@ -57,7 +57,8 @@ impl FetchTools {
         &self,
         work: impl FnOnce() -> Result<T, ReportError> + Send + 'static,
     ) -> Result<T, ReportError> {
-        let broken = || ReportError::from(CallError::NotSent("the report could not be read".to_owned()));
+        let broken =
+            || ReportError::from(CallError::NotSent("the report could not be read".to_owned()));
         self.cpu_pool.run(work).await.ok_or_else(broken)?
     }
 }

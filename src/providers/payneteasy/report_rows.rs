@@ -64,8 +64,8 @@ impl RowReader {
             lines.push(line);
             Ok(())
         };
-        let summary = sheet::read(file, &self.layout.columns, spelling, &mut on_row)?;
-        Ok((lines, summary.rows))
+        let rows = sheet::read(file, &self.layout.columns, spelling, &mut on_row)?;
+        Ok((lines, rows))
     }
 
     /// `None` for a row that only gives notice of something. The line's id is empty if it has none.

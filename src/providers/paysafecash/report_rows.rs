@@ -60,7 +60,7 @@ impl RowReader {
             self.line(row)?.into_iter().for_each(|line| lines.push(line));
             Ok(())
         };
-        Ok(sheet::read(file, &self.layout.columns, spelling, &mut on_row)?.rows)
+        sheet::read(file, &self.layout.columns, spelling, &mut on_row)
     }
 
     /// `None` for a row of another account's merchant id, which a back office exports too.

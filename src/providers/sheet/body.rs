@@ -6,7 +6,7 @@ use super::column::Column;
 use super::footer::{self, Footer};
 use super::header::Header;
 use super::problem::Problem;
-use super::record::{Ending, Record, Table};
+use super::record::{Record, Table};
 
 /// The most lines of notes and unlabelled sums after a table.
 const MAX_FOOTER_LINES: usize = 100;
@@ -32,7 +32,7 @@ impl<'a> Body<'a> {
         mut self,
         table: &mut dyn Table,
         on_line: &mut OnLine<'_>,
-    ) -> Result<Ending, Problem> {
+    ) -> Result<(), Problem> {
         table.scan(&mut |record| {
             if record.line > self.header.line
                 && let Err(problem) = self.sort(record, on_line)

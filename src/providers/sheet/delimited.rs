@@ -5,7 +5,7 @@
 
 use super::lines::{Lines, MAX_ROW_BYTES, row_too_long};
 use super::problem::Problem;
-use super::record::{Ending, Record, Stored, Table, Visit};
+use super::record::{Record, Stored, Table, Visit};
 
 const UNCLOSED_QUOTE: &str = "a quote opens in this row and does not close where a cell ends; \
     the file may be cut short, so export it again";
@@ -16,7 +16,7 @@ pub(super) struct Delimited<'a> {
 }
 
 impl Table for Delimited<'_> {
-    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<Ending, Problem> {
+    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<(), Problem> {
         let mut lines = Lines::new(self.file);
         let mut line = String::new();
         let mut splitter = Splitter::new(self.separator);
@@ -41,7 +41,7 @@ impl Table for Delimited<'_> {
                 break;
             }
         }
-        Ok(Ending { has_line_break: lines.has_line_break })
+        Ok(())
     }
 }
 

@@ -39,18 +39,8 @@ pub(crate) const MAX_LINES: usize = 2_000_000;
 /// The most bytes that a gzip or xlsx file may unpack to.
 const MAX_UNPACKED_BYTES: u64 = 2 << 30;
 
-/// What is known about a file that was read without a problem.
-#[derive(Debug)]
-pub(crate) struct Summary {
-    pub(crate) rows: usize,
-    /// A text file that ends without a line break may have been cut inside its last cell. This is
-    /// always true for xlsx.
-    pub(crate) ends_with_line_break: bool,
-    /// Whether the file has each column, in the order in which they were asked for.
-    pub(crate) has_column: Vec<bool>,
-}
-
-/// Calls `on_row` for each row of a CSV, gzip CSV or xlsx file, in the file's order.
+/// Calls `on_row` for each row of a CSV, gzip CSV or xlsx file, in the file's order, and returns
+/// how many there are.
 ///
 /// Reading goes on after a problem, so that all are counted. The caller must therefore apply
 /// nothing until this returns `Ok`. A cell is checked when `on_row` asks for its value, so a row
@@ -60,7 +50,7 @@ pub(crate) fn read(
     columns: &[Column],
     spelling: Spelling,
     on_row: &mut dyn FnMut(&Row) -> Result<(), Problem>,
-) -> Result<Summary, Problems> {
+) -> Result<usize, Problems> {
     let (mut table, header) = format::open(file, columns)?;
 
     let mut survey = Survey::new(columns, spelling);
@@ -72,7 +62,7 @@ pub(crate) fn read(
 
     let mut rows = 0;
     let mut problems = Problems::default();
-    let ending = Body::new(columns, &header).scan(table.as_mut(), &mut |line| {
+    Body::new(columns, &header).scan(table.as_mut(), &mut |line| {
         let outcome = line.and_then(|(record, header)| {
             rows += 1;
             on_row(&Row { record, header, columns, survey: &survey })
@@ -84,9 +74,5 @@ pub(crate) fn read(
     if problems.count > 0 {
         return Err(problems);
     }
-    Ok(Summary {
-        rows,
-        ends_with_line_break: ending.has_line_break,
-        has_column: header.has_column(),
-    })
+    Ok(rows)
 }

@@ -9,14 +9,10 @@ use super::time::Epoch;
 pub(super) trait Table {
     /// Visits each record that is not blank, until `visit` breaks. An error means that the rest of
     /// the file cannot be read.
-    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<Ending, Problem>;
+    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<(), Problem>;
 }
 
 pub(super) type Visit<'a> = dyn FnMut(&Record) -> ControlFlow<()> + 'a;
-
-pub(super) struct Ending {
-    pub(super) has_line_break: bool,
-}
 
 /// How the file stores a cell. Everything in a CSV file is text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use super::column::Column;
 use super::header::{Header, Search};
 use super::lines::{MAX_ROW_BYTES, row_too_long};
 use super::problem::{Problem, Problems, quoted};
-use super::record::{Ending, Record, Stored, Table, Visit};
+use super::record::{Record, Stored, Table, Visit};
 use super::time::{self, Epoch};
 
 const MAX_SHEETS: usize = 100;
@@ -63,8 +63,7 @@ impl<'a> Workbook<'a> {
 }
 
 impl Table for Workbook<'_> {
-    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<Ending, Problem> {
-        let ending = Ending { has_line_break: true };
+    fn scan(&mut self, visit: &mut Visit<'_>) -> Result<(), Problem> {
         let epoch = if self.xlsx.has_1904_epoch() { Epoch::Year1904 } else { Epoch::Year1900 };
         let mut cells = parse(|| self.xlsx.worksheet_cells_reader(&self.sheet))?;
         let mut record = Record::default();
@@ -78,7 +77,7 @@ impl Table for Workbook<'_> {
             }
             if line > record.line {
                 if !record.is_blank() && visit(&record).is_break() {
-                    return Ok(ending);
+                    return Ok(());
                 }
                 record.start(line);
             }
@@ -95,7 +94,7 @@ impl Table for Workbook<'_> {
         if !record.is_blank() {
             let _ = visit(&record);
         }
-        Ok(ending)
+        Ok(())
     }
 }
 

@@ -3,6 +3,8 @@
 
 pub(crate) mod audit;
 pub(crate) mod books;
+#[cfg(test)]
+mod books_tests;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;
 pub(crate) mod discrepancies;

@@ -5,7 +5,6 @@
 //! | Cause | It may explain |
 //! |---|---|
 //! | An `UNKNOWN` operation | That its own movement is missing from the books |
-//! | A notification that a fault dropped | That its movement is missing, if polling cannot show it |
 //! | `CONFLICTING_EVIDENCE`, where there is a real conflict | Any difference in status or amounts, but [`super::net`] is stricter |
 
 use v1::OperationKind;
@@ -15,45 +14,29 @@ use super::subject::{Checked, Subject, ensure};
 use crate::harness::*;
 use crate::workload::journal::{OperationSnapshot, Verdict};
 
-/// One reason why the books may rightly differ from the ledger.
-struct Excuse {
-    /// How the report counts it, if the payment does not show it already.
-    label: Option<&'static str>,
-    /// Places in the ledger's movements that the books may lack.
-    missing: Vec<usize>,
-}
-
-/// The labels of the excuses that were needed.
-pub(super) fn agree_with_ledger(subject: &Subject) -> Result<Vec<&'static str>, String> {
+pub(super) fn agree_with_ledger(subject: &Subject) -> Checked {
     currency_agrees(subject)?;
-    let Err(difference) = compare(subject, &subject.provider.movements) else {
-        return Ok(Vec::new());
-    };
+    let movements = &subject.provider.movements;
+    let Err(difference) = compare(subject, movements) else { return Ok(()) };
     let excuses = excuses(subject);
     // Each bit of `choice` says whether one excuse is used. There are only ever a few.
     for choice in 1..1_u32 << excuses.len() {
-        let used = || {
+        let is_excused = |place: &usize| {
             excuses
                 .iter()
                 .enumerate()
-                .filter(|(bit, _)| choice >> bit & 1 == 1)
-                .map(|(_, excuse)| excuse)
+                .any(|(bit, missing)| choice >> bit & 1 == 1 && missing.contains(place))
         };
-        let kept = subject
-            .provider
-            .movements
-            .iter()
-            .enumerate()
-            .filter(|(place, _)| !used().any(|excuse| excuse.missing.contains(place)));
-        if compare(subject, &Vec::from_iter(kept.map(|(_, moved)| moved.clone()))).is_ok() {
-            return Ok(used().filter_map(|excuse| excuse.label).collect());
+        let kept = (0..movements.len()).filter(|place| !is_excused(place));
+        if compare(subject, &Vec::from_iter(kept.map(|place| movements[place].clone()))).is_ok() {
+            return Ok(());
         }
     }
     ensure!(
         subject.is_flagged(ReviewReason::ConflictingEvidence) && subject.has_real_conflict(),
         "{difference}"
     );
-    Ok(Vec::new())
+    Ok(())
 }
 
 fn currency_agrees(subject: &Subject) -> Checked {
@@ -66,30 +49,22 @@ fn currency_agrees(subject: &Subject) -> Checked {
         .map_or(Ok(()), |other| Err(format!("{asked} was asked, but {other} moved")))
 }
 
-fn excuses(subject: &Subject) -> Vec<Excuse> {
+/// For each unknown operation, the places in the ledger's movements that the books may lack.
+fn excuses(subject: &Subject) -> Vec<Vec<usize>> {
     let movements = &subject.provider.movements;
-    let places = |is_wanted: &dyn Fn(&Movement) -> bool| {
-        Vec::from_iter((0..movements.len()).filter(|&place| is_wanted(&movements[place])))
+    let effects = |operation: &OperationSnapshot| {
+        let places =
+            (0..movements.len()).filter(|&place| is_effect_of(operation, &movements[place]));
+        let most = if operation.kind == OperationKind::Refund { 1 } else { usize::MAX };
+        places.take(most).collect()
     };
-    let unknown =
-        subject.end.operations.iter().filter(|op| op.state == OperationState::Unknown).map(|op| {
-            let mut missing = places(&|moved| is_effect_of(op, moved));
-            if op.kind == OperationKind::Refund {
-                missing.truncate(1);
-            }
-            Excuse { label: None, missing }
-        });
-    let unannounced = movements.iter().filter(|moved| moved.is_unannounced).filter_map(|moved| {
-        let label = unpollable(subject, moved)?;
-        // What follows from money that Tillway never heard of cannot be known either.
-        let is_first = matches!(moved.kind, MovementKind::Payment | MovementKind::Hold);
-        let missing = places(&|other| {
-            std::ptr::eq(other, moved)
-                || (is_first && other.transaction == moved.transaction && other.time >= moved.time)
-        });
-        Some(Excuse { label: Some(label), missing })
-    });
-    unknown.chain(unannounced).collect()
+    subject
+        .end
+        .operations
+        .iter()
+        .filter(|op| op.state == OperationState::Unknown)
+        .map(effects)
+        .collect()
 }
 
 fn is_effect_of(operation: &OperationSnapshot, moved: &Movement) -> bool {
@@ -103,28 +78,6 @@ fn is_effect_of(operation: &OperationSnapshot, moved: &Movement) -> bool {
         OperationKind::Cancel => moved.kind == MovementKind::Release,
         // A look-up can always tell what became of a create.
         _ => false,
-    }
-}
-
-/// Names a movement that providers report only by notification.
-pub(super) fn unpollable(subject: &Subject, moved: &Movement) -> Option<&'static str> {
-    match moved.kind {
-        MovementKind::Payment if subject.is_link() => Some("never announced: a link's payment"),
-        MovementKind::Payment | MovementKind::Hold
-            if moved.is_late || subject.was_never_shown_to_its_payer() =>
-        {
-            Some("never announced: money after a final status")
-        }
-        MovementKind::Reversal => Some("never announced: a reversal"),
-        MovementKind::RefundReturned => Some("never announced: a refund that failed later"),
-        MovementKind::ReversalReturned => Some("never announced: a dispute that was won"),
-        MovementKind::Refund if subject.story.was_overturned => {
-            Some("never announced: a refund that was approved later")
-        }
-        MovementKind::Refund if subject.story.outside_refunds.contains(&moved.amount) => {
-            Some("never announced: an outside refund")
-        }
-        _ => None,
     }
 }
 

@@ -59,17 +59,12 @@ fn has_cause(subject: &Subject, reason: ReviewReason) -> bool {
     }
 }
 
-/// An operator who saw a movement has dealt with it, and nobody can flag one that was never announced.
+/// An operator who saw a movement has dealt with it.
 fn needed(subject: &Subject) -> Vec<ReviewReason> {
     let is_kept = |paid: &&Movement| {
         !subject.movements(MovementKind::Reversal).any(|back| back.transaction == paid.transaction)
     };
-    let known = Vec::from_iter(
-        subject
-            .movements(MovementKind::Payment)
-            .filter(is_kept)
-            .filter(|paid| !paid.is_unannounced),
-    );
+    let known = Vec::from_iter(subject.movements(MovementKind::Payment).filter(is_kept));
     let undecided = || known.iter().filter(|paid| !subject.was_decided_on(paid));
     let is_undecided = !subject.end.has_resolution;
     let table = [

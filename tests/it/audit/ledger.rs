@@ -88,6 +88,8 @@ pub(super) fn standing(movements: &[Movement]) -> Vec<Movement> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct ProviderRecord {
     pub(super) movements: Vec<Movement>,
+    /// The sum of what the provider has charged.
+    pub(super) fees: i64,
     /// When a fault dropped one of its notifications.
     pub(super) drops: Vec<Millis>,
     /// When a crash or a store error kept one of its notifications from being taken.
@@ -133,6 +135,9 @@ pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, 
         let record = records.entry(our_id(order)).or_default();
         record.drops.extend(drops(&id));
         record.postponements.extend(postponements(&id));
+    }
+    for fee in all("fees") {
+        records.entry(our_id(fee)).or_default().fees += fee["minor_units"].as_i64().unwrap();
     }
     for moved in all("movements") {
         let transaction = text(&moved["provider_payment_id"]);

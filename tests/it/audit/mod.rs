@@ -6,6 +6,7 @@ mod flags;
 mod ledger;
 mod net;
 mod on_the_way;
+mod reports;
 mod subject;
 mod tests;
 mod timing;
@@ -16,6 +17,7 @@ use std::fmt::Write;
 use self::ledger::ProviderRecord;
 use self::subject::{Checked, Subject, ensure};
 pub(crate) use self::timing::TimeLimits;
+use crate::finance::export::exported_totals;
 use crate::harness::*;
 use crate::workload::journal::{Check, Journal, Millis, Snapshot, Story, Violation};
 use crate::workload::run::Run;
@@ -28,16 +30,24 @@ const MAX_HISTORY_LINES: usize = 40;
 pub(crate) struct Records {
     pub(crate) payments: Vec<Payment>,
     pub(crate) ledger: Value,
+    /// Those that are open.
+    discrepancies: Vec<v1::Discrepancy>,
+    /// The totals of an export of all time, with fees: one for each account and currency.
+    exported: Vec<(String, i64)>,
     pub(crate) journal: Journal,
     start_time: Millis,
 }
 
 impl Records {
-    /// The run must be over, and everything must have had time to end.
+    /// The run must be over, everything must have had time to end, and the reports must have been read.
     pub(crate) async fn collect(run: &Run) -> Self {
         let payments = run.payments_once_streamed().await;
         let ledger = run.get("ledger").await;
-        Self { payments, ledger, journal: run.journal().clone(), start_time: run.start_time }
+        let discrepancies = run.open_discrepancies().await;
+        let totals = exported_totals(run.channels[0].clone()).await.unwrap().into_iter();
+        let exported = totals.map(|((_, currency), total)| (currency, total.with_fees)).collect();
+        let journal = run.journal().clone();
+        Self { payments, ledger, discrepancies, exported, journal, start_time: run.start_time }
     }
 }
 
@@ -45,7 +55,7 @@ pub(crate) struct Audit {
     pub(crate) violations: Vec<Violation>,
     /// By story, for those with a violation.
     histories: BTreeMap<String, String>,
-    /// What is rightly left to operators, or cannot be known, by cause.
+    /// What is rightly left to operators, by cause.
     left_over: BTreeMap<String, usize>,
     /// How long each undisturbed movement took to show, in ascending order.
     delays: Vec<Millis>,
@@ -75,6 +85,9 @@ impl Audit {
                 end: Snapshot::of(payment),
                 provider: &provider,
                 story,
+                discrepancies: Vec::from_iter(
+                    records.discrepancies.iter().filter(|it| it.payment_id == payment.id),
+                ),
                 events: journal.events.get(&payment.id).map_or(&[], Vec::as_slice),
             };
             if !stories.insert(&payment.reference) {
@@ -104,6 +117,8 @@ impl Audit {
             audit.add(Check::Events, name, lost.map_or(Ok(()), Err));
         }
         audit.add(Check::AtMostOnce, "", no_index_is_skipped(journal));
+        audit.add(Check::Books, "", reports::every_line_has_a_payment(records));
+        audit.add(Check::Export, "", reports::export_agrees(records));
         audit.delays.sort();
         audit
     }
@@ -131,22 +146,23 @@ impl Audit {
         self.add(Check::Time, story, timing::is_prompt(subject, &delays, limits));
         self.delays.extend(delays);
 
-        let excuses = books::agree_with_ledger(subject);
-        let net = net::agrees_with_ledger(subject);
+        self.add(Check::Books, story, books::agree_with_ledger(subject));
+        self.add(Check::Net, story, net::agrees_with_ledger(subject));
+        self.add(Check::Fees, story, reports::fees_agree(subject));
         let unknown =
             subject.end.operations.iter().filter(|op| op.state == OperationState::Unknown);
         let unknown =
             unknown.map(|op| format!("unknown {:?} at {}", op.kind, subject.payment.account));
         let flagged =
             subject.end.reasons.iter().filter(|reason| **reason != ReviewReason::OutcomeUnknown);
-        let excused = excuses.iter().flatten().chain(net.iter().flatten()).map(ToString::to_string);
-        for cause in
-            unknown.chain(flagged.map(|reason| format!("flagged {reason:?}"))).chain(excused)
+        let open = subject
+            .discrepancies
+            .iter()
+            .map(|it| format!("discrepancy {:?} {:?}", it.kind(), it.transaction_kind()));
+        for cause in unknown.chain(flagged.map(|reason| format!("flagged {reason:?}"))).chain(open)
         {
             *self.left_over.entry(cause).or_default() += 1;
         }
-        self.add(Check::Books, story, excuses.map(drop));
-        self.add(Check::Net, story, net.map(drop));
     }
 
     fn add(&mut self, check: Check, story: &str, checked: Checked) {
@@ -255,7 +271,7 @@ fn few_operations_are_unknown(payments: &[Payment]) -> Checked {
     let states = Vec::from_iter(payments.iter().flat_map(PaymentExt::states));
     let unknown = states.iter().filter(|state| **state == OperationState::Unknown).count();
     ensure!(
-        unknown * 100 <= states.len() * 5,
+        unknown * 1000 <= states.len() * 2,
         "{unknown} of {} operations are left unknown",
         states.len()
     );

@@ -25,6 +25,8 @@ pub(super) struct Subject<'a> {
     pub(super) end: Snapshot,
     pub(super) provider: &'a ProviderRecord,
     pub(super) story: &'a Story,
+    /// Its open ones.
+    pub(super) discrepancies: Vec<&'a v1::Discrepancy>,
     pub(super) events: &'a [(Millis, v1::EventType, Snapshot)],
 }
 

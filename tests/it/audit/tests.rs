@@ -21,6 +21,8 @@ static SOUND: LazyLock<Records> = LazyLock::new(|| {
         payer::pay(&backend, &payment).await;
         let refund = backend.refund_request(&payment, eur(300));
         backend.refund(&refund).await.unwrap();
+        run.skip(DAY).await;
+        run.reconcile_every_account().await;
         Records::collect(&run).await
     })
 });
@@ -88,11 +90,11 @@ fn a_second_payment_or_refund_is_found() {
 fn another_status_or_currency_than_the_ledgers_is_found() {
     assert_eq!(
         failed_checks(|records| _ = add_movement(records, "reversal", 1000)),
-        [Check::Books, Check::Net]
+        [Check::Books, Check::Net, Check::Export]
     );
     assert_eq!(
         failed_checks(|records| movements(records)[0]["currency"] = "GBP".into()),
-        [Check::Books]
+        [Check::Books, Check::Export]
     );
     let pending = |records: &mut Records| {
         change_payment(records, |payment| payment.set_status(PaymentStatus::Pending))
@@ -119,35 +121,49 @@ fn a_flag_without_a_cause_is_found_and_excuses_nothing() {
         flag(records);
         add_movement(records, "reversal", 1000);
     };
-    assert_eq!(failed_checks(flag_and_reverse), [Check::Books, Check::Net, Check::Flags]);
+    assert_eq!(
+        failed_checks(flag_and_reverse),
+        [Check::Books, Check::Net, Check::Export, Check::Flags]
+    );
 }
 
 #[test]
-fn only_a_dropped_notification_excuses_an_unseen_reversal_and_a_refused_one_does_not() {
+fn a_dropped_notification_does_not_excuse_an_unseen_reversal() {
     let dropped = |records: &mut Records| {
         records.ledger["dropped"] = json!([add_movement(records, "reversal", 1000)])
     };
-    assert_eq!(failed_checks(dropped), []);
-    let refused = |records: &mut Records| {
-        records.ledger["unannounced"] =
-            json!([add_movement(records, "reversal", 1000)["provider_payment_id"]]);
-    };
-    assert_eq!(failed_checks(refused), [Check::Books, Check::Net]);
+    assert_eq!(failed_checks(dropped), [Check::Books, Check::Net, Check::Export]);
+}
+
+fn add_discrepancy(records: &mut Records, at_provider: i64) {
+    records.discrepancies.push(v1::Discrepancy {
+        payment_id: records.payments[0].id.clone(),
+        provider_amount: eur(at_provider),
+        tillway_amount: eur(0),
+        ..Default::default()
+    });
 }
 
 #[test]
-fn a_net_amount_that_differs_is_excused_only_by_a_flag_that_names_that_difference() {
-    let fails_with = |note: &str| {
-        let checks = failed_checks(|records| {
-            add_movement(records, "reversal", 250);
-            change_payment(records, |payment| payment.review_notes.push(note.into()));
-        });
-        checks.contains(&Check::Net)
+fn a_false_discrepancy_is_found_and_so_is_one_that_stands_for_an_unseen_movement() {
+    assert_eq!(failed_checks(|records| add_discrepancy(records, 250)), [Check::Net, Check::Export]);
+    let unseen = |records: &mut Records| {
+        add_movement(records, "reversal", 250);
+        add_discrepancy(records, -250);
     };
-    let unconfirmed = |sum| format!("A chargeback of {sum}, which no look-up has confirmed.");
-    assert!(!fails_with(&unconfirmed("2.50 EUR")));
-    assert!(fails_with(&unconfirmed("2.00 EUR")));
-    assert!(fails_with("Only 2.50 EUR was taken back."));
+    assert_eq!(failed_checks(unseen), [Check::Books, Check::Net]);
+    let stray = |records: &mut Records| {
+        add_discrepancy(records, 0);
+        records.discrepancies[0].payment_id.clear();
+    };
+    assert_eq!(failed_checks(stray), [Check::Books]);
+}
+
+#[test]
+fn a_missing_fee_and_an_export_that_is_a_cent_short_are_found() {
+    let higher_fee = |records: &mut Records| records.ledger["fees"][0]["minor_units"] = 21.into();
+    assert_eq!(failed_checks(higher_fee), [Check::Fees, Check::Export]);
+    assert_eq!(failed_checks(|records| records.exported[0].1 -= 1), [Check::Export]);
 }
 
 #[test]
@@ -164,27 +180,6 @@ fn a_movement_that_is_edited_removed_or_not_in_the_sum_is_found() {
     for edit in edits {
         assert_eq!(failed_checks(|records| change_payment(records, edit)), [Check::Net]);
     }
-}
-
-#[test]
-fn a_later_drop_excuses_a_movement_only_if_the_clock_skipped_in_between() {
-    let drop_after_a_minute = |records: &mut Records| {
-        let mut dropped = add_movement(records, "reversal", 1000);
-        let moved = parse_time(&dropped["time"]);
-        let later = moved + 60_000;
-        dropped["time"] = ledger_time(later);
-        records.ledger["dropped"] = json!([dropped]);
-        moved..later
-    };
-    assert_eq!(
-        failed_checks(|records| _ = drop_after_a_minute(records)),
-        [Check::Books, Check::Net]
-    );
-    let skipped = |records: &mut Records| {
-        let between = drop_after_a_minute(records);
-        records.journal.skips.push(between);
-    };
-    assert_eq!(failed_checks(skipped), []);
 }
 
 #[test]

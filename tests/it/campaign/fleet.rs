@@ -9,7 +9,7 @@ use tower::ServiceExt;
 
 use crate::harness::*;
 use crate::workload::faults::{self, OPERATIONS_A_FAULT};
-use crate::workload::run::{Deployment, QUIET_SKIPS, Run};
+use crate::workload::run::{Deployment, QUIET_SKIPS, REPORT_SKIPS, Run};
 
 /// Real time is scarce, so providers get little of it, and polls have almost no limit.
 const TIMEOUT_SECONDS: u32 = 2;
@@ -32,6 +32,7 @@ impl Processes {
                 account["timeout_seconds"] = TIMEOUT_SECONDS.into();
                 account["polls_per_minute"] = POLLS_PER_MINUTE.into();
             }
+            set_automatic_reports(config, true);
             cluster.iter().for_each(|cluster| config["store"] = cluster.url().into());
         });
         let mut addresses = vec![rig.addresses.clone()];
@@ -144,18 +145,19 @@ impl<'a> Fleet<'a> {
         journal.count_fault("database restart");
     }
 
-    /// Ends the faults, and lets two days pass in steps, each until the poller has caught up.
+    /// Ends the faults, and lets four days pass in steps, each until the poller has caught up. After a
+    /// whole day the reports must have been read too.
     pub(super) async fn let_everything_end(&mut self) {
         self.run.clear_faults().await;
         self.revive().await;
         self.run.wait_for_latecomers().await;
-        for seconds in QUIET_SKIPS {
+        for seconds in QUIET_SKIPS.into_iter().chain(REPORT_SKIPS) {
             self.run.skip(seconds).await;
             let mut calm_rounds = 0;
             let has_caught_up = async || {
                 self.revive().await;
                 tokio::time::sleep(Duration::from_millis(130)).await;
-                calm_rounds = if self.is_idle().await? { calm_rounds + 1 } else { 0 };
+                calm_rounds = if self.is_idle(seconds >= DAY).await? { calm_rounds + 1 } else { 0 };
                 // Long enough for dead leases, which are looked for once a second.
                 (calm_rounds > 8).then_some(())
             };
@@ -163,12 +165,14 @@ impl<'a> Fleet<'a> {
         }
     }
 
-    async fn is_idle(&self) -> Option<bool> {
+    async fn is_idle(&self, awaits_reports: bool) -> Option<bool> {
         let Processes { rig, addresses } = self.deployment;
         let reply = rig.http.get(format!("http://{}/metrics", addresses[0].admin)).send().await;
         let text = reply.ok()?.text().await.ok()?;
-        let mut lags =
-            text.lines().filter(|line| line.starts_with("tillway_reconciler_lag_seconds"));
+        let mut lags = text.lines().filter(|line| {
+            line.starts_with("tillway_reconciler_lag_seconds")
+                || (awaits_reports && line.starts_with("tillway_report_lag_days"))
+        });
         Some(lags.all(|line| line.ends_with(" 0")) && text.contains("tillway_ready 1"))
     }
 }

@@ -57,6 +57,8 @@ impl Trial {
     /// Lets two days pass, and fails unless the audit passes.
     pub(super) async fn audit(&self, what: &str) -> Records {
         self.simulated.let_everything_end(&self.backend.run, CATCH_UP_TIME).await;
+        self.simulated.let_reports_come(&self.backend.run, CATCH_UP_TIME).await;
+        self.backend.run.reconcile_every_account().await;
         let records = Records::collect(&self.backend.run).await;
         if let Some(failure) = Audit::of(&records, TIME_LIMITS).failure() {
             panic!("{what}:\n{failure}");

@@ -6,6 +6,7 @@ mod images;
 mod load;
 mod postgres;
 mod process;
+mod reports;
 mod requests;
 mod tap;
 mod wallets;
@@ -25,6 +26,7 @@ pub(crate) use self::images::*;
 pub(crate) use self::load::*;
 pub(crate) use self::postgres::*;
 pub(crate) use self::process::*;
+pub(crate) use self::reports::*;
 pub(crate) use self::requests::*;
 pub(crate) use self::tap::*;
 pub(crate) use self::wallets::*;
@@ -141,6 +143,7 @@ impl Rig {
                 let direct = account["base_url"].as_str().unwrap();
                 account["base_url"] = direct.replace(&rig.sandbox, &rig.tap.address).into();
             }
+            set_automatic_reports(config, false);
         });
         if let Some(url) = database_if_asked().await {
             rig.configure(&format!("store = '{url}'"));

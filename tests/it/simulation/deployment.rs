@@ -9,8 +9,8 @@ use rsa::pkcs8::DecodePrivateKey;
 use tillway::testing::{GrpcChannel, InProcessCluster};
 
 use crate::audit::TimeLimits;
-use crate::harness::{Value, read_fixture};
-use crate::workload::run::{Deployment, QUIET_SKIPS, Run};
+use crate::harness::{Value, read_fixture, set_automatic_reports};
+use crate::workload::run::{Deployment, QUIET_SKIPS, REPORT_SKIPS, Run};
 
 /// The default of an account's `timeout_seconds`.
 pub(crate) const TIMEOUT_SECONDS: u32 = 20;
@@ -43,12 +43,22 @@ pub(crate) struct Simulated {
 
 impl Simulated {
     pub(crate) async fn start(seed: u64, replicas: usize) -> Arc<Self> {
+        Self::start_with(seed, replicas, false).await
+    }
+
+    /// Like [`Simulated::start`], with accounts that fetch each day's reports by themselves.
+    pub(crate) async fn start_with_reports(seed: u64, replicas: usize) -> Arc<Self> {
+        Self::start_with(seed, replicas, true).await
+    }
+
+    async fn start_with(seed: u64, replicas: usize, has_reports: bool) -> Arc<Self> {
         let cluster = InProcessCluster::new(seed, replicas, SIGNING_KEY.clone()).unwrap();
         let text = format!("master_key = '{}'\n{}", "00".repeat(32), cluster.account_tables());
         let mut config: toml::Table = text.parse().unwrap();
         for (_, account) in config["accounts"].as_table_mut().unwrap() {
             account.as_table_mut().unwrap().retain(|key, _| !RAISED_LIMITS.contains(&key));
         }
+        set_automatic_reports(&mut config, has_reports);
         let simulated = Arc::new(Self {
             cluster,
             replicas,
@@ -81,6 +91,14 @@ impl Simulated {
         self.revive().await;
         run.wait_for_latecomers().await;
         for seconds in QUIET_SKIPS {
+            run.skip(seconds).await;
+            tokio::time::sleep(work_time).await;
+        }
+    }
+
+    /// Lets the days pass that the reports need in order to settle all that they can.
+    pub(crate) async fn let_reports_come(&self, run: &Run, work_time: Duration) {
+        for seconds in REPORT_SKIPS {
             run.skip(seconds).await;
             tokio::time::sleep(work_time).await;
         }

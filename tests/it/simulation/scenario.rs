@@ -12,7 +12,7 @@ use crate::audit::{Audit, Records};
 use crate::workload::backend::Backend;
 use crate::workload::mix::{Mix, Trouble};
 use crate::workload::run::Run;
-use crate::workload::{operator, stories};
+use crate::workload::{operator, reports, stories};
 
 pub(crate) const DEFAULT_OPERATIONS: u64 = 2000;
 /// At the default poll limit, this is enough for a look-up of each of some hundred open payments.
@@ -34,7 +34,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let mix = Mix::of_seed(seed);
     let mut random = StdRng::seed_from_u64(!seed);
     let replicas = if mix.has(Trouble::Replicas) { 3 } else { 1 };
-    let simulated = Simulated::start(random.random(), replicas).await;
+    let simulated = Simulated::start_with_reports(random.random(), replicas).await;
     let run = Run::begin(simulated.clone()).await;
     let filtered_reader = FilteredReader::start(run.clone());
     let mut chaos = || Chaos {
@@ -48,9 +48,12 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let workers = stories::start(&run, &mix, seed, operations);
     let faults = tokio::spawn(faults.inject_faults());
     let operator = tokio::spawn(operate(Backend::new(run.clone(), random.random()), mix.clone()));
+    let accountant =
+        tokio::spawn(reports::reconcile_now_and_then(Backend::new(run.clone(), random.random())));
     incidents.cause_incidents(|| workers.iter().all(|worker| worker.is_finished())).await;
     faults.abort();
     operator.abort();
+    accountant.abort();
     for worker in workers {
         worker.await.unwrap();
     }
@@ -69,6 +72,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         run.skip(start_error).await;
         simulated.let_everything_end(&run, catch_up_time / 10).await;
     }
+    simulated.let_reports_come(&run, catch_up_time).await;
     let master_key = simulated.config.lock().unwrap()["master_key"].as_str().unwrap().to_owned();
     let faults = simulated.cluster.store_faults(&master_key).await.unwrap();
     assert!(faults.is_empty(), "the store of seed {seed} fails `tillway verify`: {faults:#?}");

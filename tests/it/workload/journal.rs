@@ -22,8 +22,12 @@ pub(crate) enum Check {
     /// In the end, status, amounts and currency agree with the providers' ledger.
     Books,
     /// Movements are only ever added, and `net_amount` is their sum. In the end it is the ledger's,
-    /// or a flag names the difference.
+    /// or an open discrepancy names the difference.
     Net,
+    /// In the end, a payment's fees are those of the ledger.
+    Fees,
+    /// The export's totals are the ledger's, apart from the open discrepancies.
+    Export,
     /// A payment has the review reasons that fit what happened to it, and no others.
     Flags,
     /// Money shows soon after it has moved, and nothing is pending for ever.

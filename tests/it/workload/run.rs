@@ -11,11 +11,14 @@ use tokio_util::task::TaskTracker;
 use v1::payment_service_client::PaymentServiceClient;
 
 use super::journal::{Check, Journal, Millis, Snapshot};
-use crate::harness::{HOUR, MINUTE, Payment, Value, json, v1};
+use crate::harness::{DAY, HOUR, MINUTE, Payment, Value, json, v1};
 
 /// After the last fault, two days pass in these steps of seconds, so that every deadline comes.
 pub(crate) const QUIET_SKIPS: [u64; 9] =
     [30, MINUTE, 2 * MINUTE, 10 * MINUTE, 20 * MINUTE, HOUR, 2 * HOUR, 8 * HOUR, 36 * HOUR];
+
+/// Then two more days pass, after which the reports can prove that an operation never arrived.
+pub(crate) const REPORT_SKIPS: [u64; 2] = [DAY, DAY];
 
 /// A deployment, whether of real processes or in this thread.
 #[async_trait::async_trait]

@@ -1,6 +1,7 @@
 //! How amounts are spelled, and how a file settles its decimal mark.
 
-use super::super::{Decimal, DecimalMark, Kind, Spelling};
+use super::super::decimal::Decimal;
+use super::super::{DecimalMark, Kind, Spelling};
 use super::values;
 
 fn decimals(cells: &[&str], decimal_mark: Option<DecimalMark>) -> Result<Vec<Decimal>, String> {

@@ -70,12 +70,9 @@ fn gzip_that_is_cut_short_is_refused() {
 }
 
 #[test]
-fn summary_tells_whether_the_last_line_is_complete() {
-    let (_, summary) = read_all("Id,Amount,Time\na,1,2026-12-31").unwrap();
-    assert_eq!(summary.rows, 1);
-    assert_eq!(summary.has_column, [true, true, true, false]);
-    assert!(!summary.ends_with_line_break);
-    assert!(read_all("Id,Amount,Time\n").unwrap().1.ends_with_line_break);
+fn the_last_line_needs_no_line_break() {
+    assert_eq!(read_all("Id,Amount,Time\na,1,2026-12-31").unwrap().1, 1);
+    assert_eq!(read_all("Id,Amount,Time\n").unwrap().1, 0);
 }
 
 #[test]

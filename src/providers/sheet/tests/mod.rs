@@ -13,7 +13,7 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::{Column, Kind, Problem, Problems, Row, Spelling, Summary, read};
+use super::{Column, Kind, Problem, Problems, Row, Spelling, read};
 
 const HEADER: &str = "Id,Amount,Time,Note";
 
@@ -27,9 +27,9 @@ fn columns() -> [Column; 4] {
 }
 
 /// Describes each row as `line id cents time note`, and needs an id as an adapter would.
-fn read_all(file: impl AsRef<[u8]>) -> Result<(Vec<String>, Summary), Problems> {
+fn read_all(file: impl AsRef<[u8]>) -> Result<(Vec<String>, usize), Problems> {
     let mut rows = Vec::new();
-    let summary = read(file.as_ref(), &columns(), Spelling::default(), &mut |row| {
+    let count = read(file.as_ref(), &columns(), Spelling::default(), &mut |row| {
         let id = row.id(0)?.ok_or_else(|| row.problem(0, "an id is needed"))?;
         let cents = row.amount(1)?.and_then(|amount| amount.exact(2));
         let cents = cents.ok_or_else(|| row.problem(1, "whole cents are needed"))?;
@@ -38,7 +38,7 @@ fn read_all(file: impl AsRef<[u8]>) -> Result<(Vec<String>, Summary), Problems> 
         rows.push(text.trim_end().to_owned());
         Ok(())
     })?;
-    Ok((rows, summary))
+    Ok((rows, count))
 }
 
 #[track_caller]

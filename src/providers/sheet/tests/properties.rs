@@ -52,8 +52,8 @@ proptest! {
     fn cut_file_is_refused_or_keeps_every_row_that_it_starts(cut: Index) {
         let rows = "17,1.50,2026-12-31,x\n\"b\",\"2\",\"2026-12-31\",\"\"\n".repeat(2);
         let rows = &rows[..cut.index(rows.len())];
-        if let Ok((_, summary)) = read_all(format!("{HEADER}\n{rows}")) {
-            prop_assert_eq!(summary.rows, rows.lines().count());
+        if let Ok((_, count)) = read_all(format!("{HEADER}\n{rows}")) {
+            prop_assert_eq!(count, rows.lines().count());
         }
     }
 }

@@ -73,14 +73,13 @@ pub(super) fn edited(file: &[u8], edit: impl Fn(String) -> Vec<u8>) -> Vec<u8> {
 
 #[test]
 fn number_date_and_text_cells_are_read() {
-    let (rows, summary) = read_all(sample()).unwrap();
+    let (rows, _) = read_all(sample()).unwrap();
     let expected = [
         "4 12345 123400 2026-12-31T14:05:00",
         "5 0123 -1999 2026-12-30T00:00:00",
         "6 c 150 2026-12-29",
     ];
     assert_eq!(rows, expected);
-    assert!(summary.ends_with_line_break);
 }
 
 #[test]
