@@ -2,6 +2,7 @@
 
 mod backup;
 mod config_args;
+mod confirm;
 mod doctor;
 mod finance;
 mod health;
@@ -14,6 +15,7 @@ mod sandbox;
 mod serve;
 mod signal;
 mod store_args;
+mod support;
 mod verify;
 
 use std::io::Write;
@@ -46,8 +48,12 @@ enum Command {
     Doctor(Box<doctor::DoctorArgs>),
     /// Exit with 0 if the service on this machine is ready, and otherwise with 1
     Health(health::HealthArgs),
-    /// List, show, watch and resolve payments
+    /// Find, show, watch, refund, capture, cancel and resolve payments
     Payments(payments::PaymentsArgs),
+    /// List who captured, refunded, canceled, resolved, imported, exported, erased or took a backup
+    Audit(support::audit::AuditArgs),
+    /// Remove a payer's personal data from their payments; it asks first
+    Erase(support::erase::EraseArgs),
     /// Write the movements and fees of some days as CSV, for a spreadsheet or for accounting
     Export(finance::ExportArgs),
     /// Add up the movements and fees by day, account, currency and kind
@@ -86,6 +92,8 @@ pub fn run_cli() -> ExitCode {
                     Command::Doctor(args) => doctor::run(*args).await,
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,
+                    Command::Audit(args) => support::audit::run(args).await,
+                    Command::Erase(args) => support::erase::run(args).await,
                 }
             })
         });

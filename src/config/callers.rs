@@ -25,10 +25,12 @@ pub(crate) enum Scope {
     Backup,
     /// Reading the audit log. `Operate` includes it.
     Audit,
+    /// Erasing payers' data. `Operate` includes it.
+    Erase,
 }
 
 impl Scope {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 8] = [
         Self::Read,
         Self::Write,
         Self::Refund,
@@ -36,6 +38,7 @@ impl Scope {
         Self::Operate,
         Self::Backup,
         Self::Audit,
+        Self::Erase,
     ];
 
     pub(crate) fn name(self) -> &'static str {
@@ -47,12 +50,13 @@ impl Scope {
             Self::Operate => "operate",
             Self::Backup => "backup",
             Self::Audit => "audit",
+            Self::Erase => "erase",
         }
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
         (Self::ALL.into_iter().find(|scope| scope.name().eq_ignore_ascii_case(text.trim())))
-            .ok_or("must be read, write, refund, wallet, operate, backup or audit")
+            .ok_or("must be read, write, refund, wallet, operate, backup, audit or erase")
     }
 }
 
@@ -66,7 +70,7 @@ pub(crate) struct Credential {
 
 impl Credential {
     pub(crate) fn has(&self, scope: Scope) -> bool {
-        let is_part_of_operate = matches!(scope, Scope::Backup | Scope::Audit);
+        let is_part_of_operate = matches!(scope, Scope::Backup | Scope::Audit | Scope::Erase);
         self.scopes.contains(&scope) || (is_part_of_operate && self.has(Scope::Operate))
     }
 }
@@ -91,7 +95,10 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential>
     let taken = RefCell::new(HashSet::new());
     let (names, callers) = read_named(top, "callers", |section, name| {
         section.require("token_sha256", "the hash that `tillway token` prints");
-        section.require("scopes", "some of read, write, refund, wallet, operate, backup and audit");
+        section.require(
+            "scopes",
+            "some of read, write, refund, wallet, operate, backup, audit and erase",
+        );
         // An error never quotes this value, because it may be the token itself by mistake.
         let texts = section.list("token_sha256", |text| Ok::<_, &str>(text.to_owned()));
         let hashes = texts.and_then(|texts| {

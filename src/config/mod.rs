@@ -139,6 +139,9 @@ impl Config {
         }
         let event_retention =
             top.duration("event_retention_days", DAY, 1..=3650).unwrap_or(DAY * 30);
+        let contact_retention =
+            top.duration("contact_retention_days", DAY, 1..=3650).unwrap_or(DAY * 60);
+        let flags_duplicate_references = top.flag("flag_duplicate_references").unwrap_or(false);
         let (names, accounts) = accounts::read(top, purpose == Purpose::Sandbox, environment);
         let callers = callers::read(top, &names);
         let readers = callers.iter().filter(|known| known.has(Scope::Read));
@@ -147,6 +150,8 @@ impl Config {
             |key| limits.as_mut().and_then(|limits| limits.number(key, 1..=100_000_000));
         let engine_limits = Limits {
             event_retention,
+            contact_retention,
+            flags_duplicate_references,
             max_calls: limit("calls").unwrap_or(8192),
             max_streams: limit("streams").unwrap_or(20_000),
             stream_callers: readers.map(|known| known.caller.name.clone()).collect(),

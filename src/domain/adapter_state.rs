@@ -16,6 +16,13 @@ impl AdapterState {
     pub(crate) fn read<T: DeserializeOwned>(&self) -> Option<T> {
         serde_json::from_str(&self.0).ok()
     }
+
+    /// The state after `edit`, or as it is if it is not a `T`.
+    pub(crate) fn edited<T: Serialize + DeserializeOwned>(&self, edit: fn(&mut T)) -> Self {
+        let Some(mut state) = self.read() else { return self.clone() };
+        edit(&mut state);
+        Self::new(&state)
+    }
 }
 
 impl std::fmt::Debug for AdapterState {

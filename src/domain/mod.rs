@@ -14,6 +14,7 @@ pub(crate) mod customer;
 pub(crate) mod decisions;
 mod derivation;
 mod disputes;
+pub(crate) mod erasure;
 pub(crate) mod event;
 pub(crate) mod evidence;
 pub(crate) mod facts;

@@ -76,6 +76,9 @@ pub(crate) struct Payment {
     /// When the captured money arrived.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) succeeded: Option<Timestamp>,
+    /// When the payer's data was last erased.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) erased: Option<Timestamp>,
 }
 
 impl Payment {

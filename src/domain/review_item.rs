@@ -14,6 +14,7 @@ pub(crate) enum ReviewReason {
     ConflictingEvidence,
     UnrecognizedEvidence,
     CaptureFailed,
+    DuplicateReference,
 }
 
 impl ReviewReason {

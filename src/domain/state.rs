@@ -55,6 +55,7 @@ impl PaymentState {
             updated: now,
             expires: None,
             succeeded: None,
+            erased: None,
         };
         Self { payment, facts: Facts::default(), decisions: Decisions::default() }
     }

@@ -13,6 +13,9 @@ pub(super) const MAX_LEASE_WAIT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Limits {
     pub(crate) event_retention: Duration,
+    /// How long after its last change a payment that has ended keeps its payer's contact data.
+    pub(crate) contact_retention: Duration,
+    pub(crate) flags_duplicate_references: bool,
     pub(crate) max_calls: u32,
     pub(crate) max_streams: u32,
     /// The callers that may open streams, and so have a share of `max_streams`.

@@ -14,7 +14,8 @@
 //! | [`reconfiguration`] | Replaces accounts and limits while the engine runs |
 //! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
 //!
-//! The use cases are in [`payments`], [`wallets`], [`notifications`], [`backup`] and [`gauges`].
+//! The use cases are in [`payments`], [`wallets`], [`notifications`], [`support`], [`backup`] and
+//! [`gauges`].
 
 pub(crate) mod accounts;
 pub(crate) mod audit;
@@ -38,6 +39,7 @@ mod polling;
 mod reader;
 mod reconfiguration;
 mod retention;
+pub(crate) mod support;
 mod tasks;
 mod waiters;
 pub(crate) mod wallets;
@@ -61,6 +63,7 @@ use self::payments::Payments;
 use self::polling::{LeaseRecovery, Orphans};
 use self::reconfiguration::{Reconfiguration, start_account_work};
 use self::retention::Retention;
+use self::support::{ContactExpiry, DuplicateCheck, EraseCustomer};
 use self::tasks::Tasks;
 use self::wallets::Wallets;
 use crate::runtime::Environment;
@@ -82,6 +85,7 @@ pub(crate) struct Engine {
     pub(crate) streams: Arc<Streams>,
     pub(crate) finance: Finance,
     pub(crate) audit: AuditLog,
+    pub(crate) erase: Arc<EraseCustomer>,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
     pub(crate) reconfiguration: Reconfiguration,
@@ -108,6 +112,7 @@ impl Engine {
             notifications: Arc::new(Notifications::new(&parts)),
             finance: Finance::new(&parts),
             audit: parts.audit.clone(),
+            erase: Arc::new(EraseCustomer::new(&parts)),
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone()),
             streams,
@@ -153,7 +158,9 @@ async fn start_background_work(parts: &Parts) -> Result<()> {
     }
     tasks.spawn(remind_of_orphans(tasks.clone(), Orphans::new(parts)));
     let retention = Retention::new(parts);
-    tasks.spawn(keep_house(tasks.clone(), clock_watch, recovery, retention));
+    let contacts = ContactExpiry::new(parts);
+    tasks.spawn(keep_house(tasks.clone(), clock_watch, recovery, retention, contacts));
+    tasks.spawn(DuplicateCheck::new(parts).run());
     tasks.spawn(count_replicas(tasks.clone(), parts.records.clone(), parts.replicas.clone()));
     Ok(())
 }
@@ -180,6 +187,7 @@ async fn keep_house(
     mut clock_watch: ClockWatch,
     recovery: LeaseRecovery,
     retention: Retention,
+    mut contacts: ContactExpiry,
 ) {
     let mut pause = HOUSEKEEPING_PAUSE;
     while tasks.until_stopped(tokio::time::sleep(pause)).await.is_some() {
@@ -191,6 +199,7 @@ async fn keep_house(
             has_backlog = clock_watch.follow_up().await.unwrap_or(false);
             if let Some(now) = retention_time {
                 has_backlog |= retention.delete_some(now).await;
+                has_backlog |= contacts.expire_some(now).await.unwrap_or(false);
             }
         }
         pause = if has_backlog { HOUSEKEEPING_PAUSE / 100 } else { HOUSEKEEPING_PAUSE };

@@ -2,6 +2,7 @@
 
 use super::contract::Adapter;
 use super::http::Http;
+use crate::domain::adapter_state::AdapterState;
 use crate::domain::method::MethodKind;
 use crate::runtime::random::Random;
 use crate::settings::Section;
@@ -18,6 +19,10 @@ pub(crate) struct Provider {
     /// Whether its notifications come by POST, and not by GET.
     pub(crate) notifies_by_post: bool,
     pub(crate) build: Build,
+    /// A payment's state without all that is about its payer. Look-ups must still work with it, and
+    /// `check_operation` must refuse what does not. It is no method of the adapter, because it must
+    /// also work for an account that is no longer configured.
+    pub(crate) forget_payer: fn(&AdapterState) -> AdapterState,
     /// An example of an account's table, for `tillway init`.
     pub(crate) example: &'static str,
 }

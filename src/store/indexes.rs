@@ -33,6 +33,18 @@ pub(super) fn payer_hash(cipher: &Cipher, term: &PayerTerm) -> SearchHash {
     }
 }
 
+/// Format 1 kept no hashes. All that it kept of a payer's names is in these two fields of an
+/// adapter's state.
+pub(super) fn payer_hashes_of_format_1(
+    cipher: &Cipher,
+    record: &PaymentRecord,
+) -> BTreeSet<SearchHash> {
+    let state: serde_json::Value = record.adapter_state.read().unwrap_or_default();
+    let text = |name| Some(state.get(name)?.as_str()?.to_owned());
+    let terms = [text("customer_id").map(PayerTerm::Id), text("email").map(PayerTerm::Email)];
+    terms.iter().flatten().map(|term| payer_hash(cipher, term)).collect()
+}
+
 fn hash(cipher: &Cipher, kind: &str, text: &str) -> SearchHash {
     let digest = cipher.digest(&[kind.as_bytes(), text.as_bytes()]);
     SearchHash(std::array::from_fn(|place| digest[place]))

@@ -38,6 +38,9 @@ pub(crate) const RESTORING: &[u8] = b"restoring";
 pub(crate) const UPGRADING: &[u8] = b"upgrading";
 /// The latest time that the service saw; see `tables::clock_mark`.
 pub(crate) const CLOCK: &[u8] = b"clock";
+/// How far two passes of background work have got; see `tables::bookmarks`.
+pub(crate) const CONTACT_EXPIRY: &[u8] = b"contact-expiry";
+pub(crate) const DUPLICATE_CHECK: &[u8] = b"duplicate-check";
 /// Present once a replica has found that the database lost commits, until an operator accepts that.
 pub(crate) const REWOUND: &[u8] = b"rewound";
 /// Only in a backup: the number of the last event that had been numbered in the store. The backup

@@ -19,4 +19,7 @@ pub(crate) struct PayerRecord {
     /// Of the payer's id, e-mail address and phone number.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) hashes: BTreeSet<SearchHash>,
+    /// While an erasure is under way: the first version in the history that it has not reached.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) unerased_from: Option<u32>,
 }

@@ -14,6 +14,7 @@ pub use self::cluster::InProcessCluster;
 pub use self::fuzz::fuzz;
 pub use self::network::Outage;
 pub use self::replica::GrpcChannel;
+pub use crate::store::backup::decrypted::decrypted_backup;
 
 /// The name of every registered adapter, as an account's `provider` gives it.
 pub fn provider_names() -> Vec<&'static str> {

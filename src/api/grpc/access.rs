@@ -9,7 +9,9 @@ use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::callers::Scope::{self, Audit, Backup, Operate, Read, Refund, Wallet, Write};
+use crate::config::callers::Scope::{
+    self, Audit, Backup, Erase, Operate, Read, Refund, Wallet, Write,
+};
 use crate::config::callers::{Credential, TokenHash, hash};
 use crate::engine::Caller;
 use crate::engine::error::{Error, Reason, Result};
@@ -44,6 +46,7 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/DeleteAuthorisationCode", Wallet),
     ("SupportService/FindPayments", Read),
     ("SupportService/ListAuditEntries", Audit),
+    ("SupportService/EraseCustomer", Erase),
     ("FinanceService/ListMovements", Read),
     ("FinanceService/GetTotals", Read),
     ("FinanceService/ExportMovements", Read),

@@ -1,7 +1,8 @@
 //! Converts between the domain's enums and the API's, whose variants have the same names.
 
 use crate::domain::{
-    audit, customer, event, failure, method, movement, payment, resolution, review_item, wallet,
+    audit, customer, erasure, event, failure, method, movement, payment, resolution, review_item,
+    wallet,
 };
 use crate::v1;
 
@@ -52,7 +53,10 @@ proto_enums! {
     movement::MovementSource = v1::MovementSource { Provider Operator Report }
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
-        ConflictingEvidence UnrecognizedEvidence CaptureFailed
+        ConflictingEvidence UnrecognizedEvidence CaptureFailed DuplicateReference
+    }
+    erasure::ErasureOutcome = v1::ErasureOutcome {
+        Erased Erasable PaymentOpen OperationOpen Unreadable
     }
     audit::AuditAction = v1::AuditAction {
         Capture Refund Cancel Resolve Erase Backup Import Export LinkDiscrepancy DismissDiscrepancy

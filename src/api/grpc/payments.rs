@@ -40,8 +40,8 @@ impl PaymentsApi {
         request: &v1::RefundRequest,
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
         prepare_for_phone(&self.cpu_pool, &request.customer_phone).await?;
-        let (key, asked) = request::operation_request(kind, request)?;
-        let (payment, id) = self.engine.payments.operate.run(caller, &key, asked).await?;
+        let (key, asked, version) = request::operation_request(kind, request)?;
+        let (payment, id) = self.engine.payments.operate.run(caller, &key, asked, version).await?;
         let operation =
             payment.operation(&id).map(|operation| reply::operation(&payment, operation));
         Ok((Some(self.payment(payment, Images::Omit)), operation))

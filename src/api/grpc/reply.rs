@@ -91,6 +91,7 @@ pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> 
             brand: card.brand,
             last_four_digits: card.last_four_digits,
         }),
+        erase_time: payment.erased.map(time),
         succeed_time: payment.succeeded.map(time),
         attempts: attempts.collect(),
         review_reasons,

@@ -25,11 +25,11 @@ pub(super) fn payment_id(text: &str) -> Result<PaymentId> {
 }
 
 /// Parses a capture, a cancel or a refund. All three are passed as a refund request, which has
-/// every field that the other two have.
+/// every field that the other two have. The number is the version that the payment must have.
 pub(super) fn operation_request(
     kind: OperationKind,
     request: &v1::RefundRequest,
-) -> Result<(IdempotencyKey, OperationRequest)> {
+) -> Result<(IdempotencyKey, OperationRequest, Option<u32>)> {
     let mut fields = FieldParser::default();
     let key = fields.key(&request.idempotency_key);
     let payment_id = fields.payment_id(&request.payment_id);
@@ -51,7 +51,8 @@ pub(super) fn operation_request(
              may name the payer's account",
         );
     }
-    fields.finish(key.zip(payment_id.map(|payment_id| OperationRequest {
+    let version = expected_version(&mut fields, request.expected_version);
+    let asked = payment_id.map(|payment_id| OperationRequest {
         kind,
         payment_id,
         amount,
@@ -59,7 +60,13 @@ pub(super) fn operation_request(
         customer_email,
         customer_phone,
         customer_account_id,
-    })))
+    });
+    fields.finish(key.zip(asked).map(|(key, asked)| (key, asked, version)))
+}
+
+fn expected_version(fields: &mut FieldParser, version: i64) -> Option<u32> {
+    let version = u32::try_from(version).map_err(|_| "must be 0 or a version of the payment");
+    fields.violations.check("expected_version", version).filter(|&version| version > 0)
 }
 
 pub(super) fn decision(
@@ -79,10 +86,7 @@ pub(super) fn decision(
     if note.is_empty() {
         fields.violations.add("note", "is required: say what you checked");
     }
-    let expected = u32::try_from(request.expected_version)
-        .map_err(|_| "must be 0 or a version of the payment");
-    let expected_version =
-        fields.violations.check("expected_version", expected).filter(|&version| version > 0);
+    let expected_version = expected_version(&mut fields, request.expected_version);
     let decision = payment.zip(outcome).map(|(payment, outcome)| ResolveRequest {
         payment,
         operation,

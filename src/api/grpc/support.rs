@@ -17,8 +17,9 @@ use crate::domain::phone::Phone;
 use crate::domain::search::{self, PayerTerm, Term};
 use crate::engine::Engine;
 use crate::engine::audit::AuditFilter;
-use crate::engine::error::Result;
+use crate::engine::error::{Error, Result};
 use crate::engine::payments::filter::PaymentFilter;
+use crate::engine::support::ErasureRequest;
 use crate::runtime::cpu_pool::CpuPool;
 use crate::v1;
 
@@ -59,6 +60,24 @@ fn phone_term(phone: Phone) -> Term {
     Term::Payer(PayerTerm::Phone(phone.as_str().to_owned()))
 }
 
+fn erasure_request(request: &v1::EraseCustomerRequest) -> Result<ErasureRequest> {
+    let mut fields = FieldParser::default();
+    let id = fields.line("customer_id", &request.customer_id, 255);
+    let terms = [
+        (!id.is_empty()).then_some(Term::Payer(PayerTerm::Id(id))),
+        fields.payer_email(&request.customer_email).map(Term::Payer),
+        fields.optional("customer_phone", &request.customer_phone, Phone::parse).map(phone_term),
+        fields.optional("payment_id", &request.payment_id, PaymentId::parse).map(Term::Payment),
+    ];
+    let terms = fields.finish(Some(Vec::from_iter(terms.into_iter().flatten())))?;
+    if terms.is_empty() {
+        let hint = "is required, unless customer_email, customer_phone or payment_id is set";
+        return Err(Error::field("customer_id", hint));
+    }
+    let page_token = input::trimmed(&request.page_token).to_owned();
+    Ok(ErasureRequest { terms, is_dry_run: request.dry_run, page_token })
+}
+
 #[tonic::async_trait]
 impl SupportService for SupportApi {
     async fn find_payments(
@@ -81,6 +100,23 @@ impl SupportService for SupportApi {
         let convert = |payment| reply::payment(&self.engine.accounts, payment, Images::Omit);
         Ok(Response::new(v1::FindPaymentsResponse {
             payments: page.items.into_iter().map(convert).collect(),
+            next_page_token: page.next_token,
+        }))
+    }
+
+    async fn erase_customer(
+        &self,
+        request: Request<v1::EraseCustomerRequest>,
+    ) -> RpcResult<v1::EraseCustomerResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        prepare_for_phone(&self.cpu_pool, &request.customer_phone).await?;
+        let page = self.engine.erase.run(caller, erasure_request(&request)?).await?;
+        let results = page.items.into_iter().map(|(id, outcome)| v1::ErasureResult {
+            payment_id: id.to_string(),
+            outcome: outcome.number(),
+        });
+        Ok(Response::new(v1::EraseCustomerResponse {
+            results: results.collect(),
             next_page_token: page.next_token,
         }))
     }

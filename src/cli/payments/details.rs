@@ -36,6 +36,7 @@ fn facts(payment: &Payment, next_step: String) -> String {
         ("Created", time(payment.create_time)),
         ("Succeeded", time(payment.succeed_time)),
         ("Expires", time(payment.expire_time)),
+        ("Erased", time(payment.erase_time)),
         ("Next", next_step),
         ("Failure", failure(&payment.failure)),
         ("Review", reasons(payment)),

@@ -1,8 +1,10 @@
-//! `tillway payments`: lists, shows, watches and resolves payments through the running service.
+//! `tillway payments`: finds, shows and changes payments through the running service.
 
+mod amount;
 mod details;
-mod lists;
-mod view;
+pub(super) mod lists;
+mod operate;
+pub(super) mod view;
 
 use std::time::Duration;
 
@@ -10,7 +12,8 @@ use clap::{Subcommand, ValueEnum};
 use tonic::Code;
 
 pub(super) use self::details::describe_next_step;
-use self::lists::{ListArgs, list, unmatched};
+use self::lists::{FindArgs, ListArgs, find, list, unmatched};
+use self::operate::{CancelArgs, CaptureArgs, Instruction, RefundArgs};
 pub(super) use self::view::short;
 use super::output::{say, try_say};
 use super::remote::{Client, Remote, explain};
@@ -38,6 +41,14 @@ pub(super) struct PaymentsArgs {
 enum PaymentsCommand {
     /// List payments, newest first
     List(ListArgs),
+    /// Find payments by any id, an e-mail address, a phone number or a reference, as pasted
+    Find(FindArgs),
+    /// Give back part or all of a payment; it asks first, and is safe to run again
+    Refund(RefundArgs),
+    /// Take money that is on hold; it asks first, and is safe to run again
+    Capture(CaptureArgs),
+    /// Cancel an unpaid payment or release a hold; it asks first, and is safe to run again
+    Cancel(CancelArgs),
     /// Show one payment, with its QR code if it has one
     Show {
         payment_id: String,
@@ -105,9 +116,20 @@ pub(super) fn parse_amount(text: &str) -> Result<Money, &'static str> {
 }
 
 pub(super) async fn run(args: PaymentsArgs) -> Result<(), String> {
-    let mut client = PaymentServiceClient::new(args.remote.connect().await?);
+    let channel = args.remote.connect().await?;
+    let mut client = PaymentServiceClient::new(channel.clone());
     let payment = match args.command {
         PaymentsCommand::List(filter) => return list(&mut client, filter, args.json).await,
+        PaymentsCommand::Find(search) => return find(channel, search, args.json).await,
+        PaymentsCommand::Refund(it) => {
+            return Instruction::from(it).run(&mut client, args.json).await;
+        }
+        PaymentsCommand::Capture(it) => {
+            return Instruction::from(it).run(&mut client, args.json).await;
+        }
+        PaymentsCommand::Cancel(it) => {
+            return Instruction::from(it).run(&mut client, args.json).await;
+        }
         PaymentsCommand::Watch { payment_id, cursor } => {
             let payment_id = payment_id.unwrap_or_default();
             let cursor = cursor.unwrap_or_default();

@@ -19,7 +19,7 @@ pub(in crate::cli) fn short(name: &str) -> String {
     name.splitn(3, '_').last().unwrap_or_default().to_owned()
 }
 
-pub(super) fn sum(money: &Option<v1::Money>) -> String {
+pub(in crate::cli) fn sum(money: &Option<v1::Money>) -> String {
     let text = |money: &v1::Money| {
         let size =
             Money::new(money.minor_units.checked_abs()?, Currency::parse(&money.currency).ok()?)?;
@@ -28,7 +28,7 @@ pub(super) fn sum(money: &Option<v1::Money>) -> String {
     money.as_ref().and_then(text).unwrap_or_default()
 }
 
-pub(super) fn time(time: Option<prost_types::Timestamp>) -> String {
+pub(in crate::cli) fn time(time: Option<prost_types::Timestamp>) -> String {
     time.map(|time| prost_types::Timestamp { nanos: 0, ..time }.to_string()).unwrap_or_default()
 }
 
@@ -36,7 +36,7 @@ pub(super) fn reasons(payment: &Payment) -> String {
     Vec::from_iter(payment.review_reasons().map(|reason| short(reason.as_str_name()))).join(",")
 }
 
-pub(super) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
+pub(in crate::cli) fn table<const N: usize>(headings: [&str; N], rows: &[[String; N]]) -> String {
     let all = || [headings.map(str::to_owned)].into_iter().chain(rows.iter().cloned());
     let widths: [usize; N] = std::array::from_fn(|column| {
         all().map(|row| row[column].chars().count()).max().unwrap_or(0)

@@ -12,6 +12,7 @@ use crate::engine::error::{Error, Result};
 use crate::engine::leases::Leases;
 use crate::engine::limits::MAX_CONFLICTS;
 use crate::engine::waiters::Waiters;
+use crate::providers::without_payer;
 use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::payment_record::PaymentRecord;
@@ -44,6 +45,11 @@ impl PaymentWriter {
     ) -> Result<Option<Stored<PaymentRecord>>> {
         let now = self.clock.now();
         calls::forget_ended_calls(&mut record);
+        if record.payment().erased.is_some() {
+            record.state.keep_erased();
+            let method = record.payment().method;
+            record.adapter_state = without_payer(&record.provider, method, &record.adapter_state);
+        }
         record.state.record_movements(MovementSource::Provider, now);
         let account = self.accounts.of(&record).ok();
         schedule::plan(account.as_deref(), &mut record, now, &self.random);

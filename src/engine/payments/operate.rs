@@ -52,15 +52,19 @@ impl Operate {
         }
     }
 
+    /// With `expected_version`, a new operation begins only on that version of the payment.
     pub(crate) async fn run(
         self: &Arc<Self>,
         caller: Caller,
         key: &IdempotencyKey,
         asked: OperationRequest,
+        expected_version: Option<u32>,
     ) -> Result<(Payment, OperationId)> {
         let claim = self.idempotency.claim(&caller, key, "operate", &asked);
         let this = self.clone();
-        self.tasks.detach(async move { this.begin_or_resume(&caller, &claim, &asked).await }).await
+        let work =
+            async move { this.begin_or_resume(&caller, &claim, &asked, expected_version).await };
+        self.tasks.detach(work).await
     }
 
     async fn begin_or_resume(
@@ -68,6 +72,7 @@ impl Operate {
         caller: &Caller,
         claim: &IdempotencyClaim,
         asked: &OperationRequest,
+        expected_version: Option<u32>,
     ) -> Result<(Payment, OperationId)> {
         let resume = async |(payment, operation): (PaymentId, OperationId)| {
             let request =
@@ -89,6 +94,11 @@ impl Operate {
             }
             if self.dispatcher.is_leased(&stored.value) {
                 break;
+            }
+            let version = stored.value.payment().version;
+            if expected_version.is_some_and(|expected| expected != version) {
+                let message = format!("the payment has changed, and has version {version} now");
+                return Err(Error::new(Reason::VersionMismatch, message));
             }
             if let Some(begun) = self.begin(caller, claim, asked, &stored).await? {
                 return Ok(begun);

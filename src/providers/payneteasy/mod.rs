@@ -63,6 +63,7 @@ pub(super) const PROVIDER: Provider = Provider {
     ],
     notifies_by_post: false,
     build,
+    forget_payer: AdapterState::clone,
     example: settings::EXAMPLE_ACCOUNT,
 };
 

@@ -53,6 +53,7 @@ pub(super) const PROVIDER: Provider = Provider {
     methods: &[MethodKind::CashBarcode, MethodKind::CashLink],
     notifies_by_post: true,
     build,
+    forget_payer: |state| state.edited(State::forget_payer),
     example: settings::EXAMPLE_ACCOUNT,
 };
 
@@ -167,6 +168,10 @@ impl Adapter for Paysafecash {
             }
             OperationKind::Cancel if payment.status == Status::Authorized => {
                 "the payer has paid: capture and then refund, or let the capture window run out"
+            }
+            OperationKind::Refund if state.refund_customer_id(payment) == Some("") => {
+                "the payer's data, which this provider needs for a refund, was erased or has \
+                 expired, so refund it at the provider"
             }
             OperationKind::Refund if state.refund_customer_id(payment).is_none() => {
                 "this link's payment could not be retrieved by API, so refund it at the provider"

@@ -39,6 +39,13 @@ pub(super) struct State {
 }
 
 impl State {
+    /// A link's attempts stay listed, because that tells a look-up which of them can be retrieved.
+    pub(super) fn forget_payer(&mut self) {
+        self.customer_id.clear();
+        self.email = None;
+        self.link_customers.values_mut().for_each(String::clear);
+    }
+
     pub(super) fn transaction_id(&self, payment: &Payment) -> String {
         wire::payment_id(&self.mid, &payment.id, payment.amount.currency())
     }

@@ -56,6 +56,7 @@ pub(super) const PROVIDER: Provider = Provider {
     methods: &[MethodKind::WalletCode, MethodKind::WalletRedirect],
     notifies_by_post: true,
     build,
+    forget_payer: |state| state.edited(State::forget_payer),
     example: settings::EXAMPLE_ACCOUNT,
 };
 

@@ -35,6 +35,13 @@ pub(super) struct State {
 }
 
 impl State {
+    /// A shop's return address may name the payer.
+    pub(super) fn forget_payer(&mut self) {
+        self.code = None;
+        self.redirect_uri.iter_mut().for_each(String::clear);
+        self.language = None;
+    }
+
     /// How much longer the code must wait. A longer wait than any limit's comes from a wrong clock.
     pub(super) fn reserve_wait(&self, now: Timestamp) -> Option<Duration> {
         let wait = self.reserve_at?.since(now);

@@ -1,5 +1,7 @@
 //! Backups: the file format, and restoring a file into a store.
 
+#[cfg(feature = "test-support")]
+pub(crate) mod decrypted;
 mod file;
 pub(crate) mod restore;
 #[cfg(test)]

@@ -2,6 +2,7 @@
 //! write is added to a `Change`, so that writes to several tables can be one commit.
 
 pub(crate) mod audit;
+pub(crate) mod bookmarks;
 pub(crate) mod books;
 pub(crate) mod claims;
 pub(crate) mod clock_mark;

@@ -1,5 +1,6 @@
 //! Payments and their earlier versions. A write keeps their indexes in step, and `search` reads those.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::books;
@@ -10,12 +11,15 @@ use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Range, StoreError, Table};
 use crate::store::encoding::newer::{NewerFields, Source};
-use crate::store::encoding::{encode, to_plain};
+use crate::store::encoding::{encode, expand, from_plain, to_plain};
 use crate::store::keys::{self, Index};
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Result, Stored};
 use crate::store::{indexes, upgrade};
 use crate::telemetry::metrics::METRICS;
+
+/// The most earlier versions that one commit erases.
+const HISTORY_PAGE: usize = 50;
 
 #[derive(Clone)]
 pub(crate) struct PaymentTable(Arc<Records>);
@@ -37,8 +41,8 @@ impl PaymentTable {
             .inspect_err(|_| _ = METRICS.unreadable_records.inc())
     }
 
-    /// A payment's record and its stored size in bytes. A damaged one is logged and reads as absent, so that
-    /// it cannot hide the rest of a list.
+    /// A payment's record and its stored size in bytes. A damaged one is logged and reads as absent,
+    /// so that it cannot hide the rest of a list.
     pub(crate) async fn get_for_list(
         &self,
         id: &PaymentId,
@@ -76,6 +80,32 @@ impl PaymentTable {
         next.map(|(key, entry)| self.0.unseal(Table::History, &key, &entry.value)).transpose()
     }
 
+    /// Erases some of the earlier versions of an erased payment, beginning at version `from`. Returns
+    /// the version to go on from, if there are more. One that is damaged stays as it is.
+    pub(crate) async fn erase_history(
+        &self,
+        change: &mut Change,
+        payment: &Payment,
+        from: u32,
+    ) -> Result<Option<u32>> {
+        let all = Range::prefixed(Table::History, payment.id.token().as_bytes(), HISTORY_PAGE + 1);
+        let range = Range { from: keys::history(&payment.id, from), ..all };
+        let entries = self.0.store.range(range).await?;
+        for (key, entry) in entries.iter().take(HISTORY_PAGE) {
+            let stored = self.0.decrypt(Table::History, key, &entry.value);
+            let Ok(stored) = stored.and_then(|short| expand(&short)) else { continue };
+            let Ok(mut earlier) = from_plain::<Payment>(&stored) else { continue };
+            let newer = NewerFields::between(&stored, &to_plain(&earlier)?);
+            earlier.erase(payment.erased.unwrap_or_default());
+            let plain = with_fields(to_plain(&earlier)?, newer.as_ref());
+            // Retention may delete it meanwhile, and it must not come back then.
+            change.expect(Table::History, key, Some(entry.version));
+            change.put(Table::History, key, self.0.seal_plain(Table::History, key, &plain)?);
+        }
+        let next = entries.get(HISTORY_PAGE).and_then(|(key, _)| key.last_chunk());
+        Ok(next.copied().map(u32::from_be_bytes))
+    }
+
     /// The count stops at `most`.
     pub(crate) async fn count_in_review(&self, most: usize) -> Result<usize> {
         self.count(Index::Review, most).await
@@ -110,7 +140,11 @@ impl PaymentTable {
             if let Some(previous) = previous {
                 let key = keys::history(&previous.id, previous.version);
                 let newer = newer.as_ref().and_then(|all| all.within("case")?.within("payment"));
-                let plain = with_fields(to_plain(previous)?, newer.as_ref());
+                let mut kept = Cow::Borrowed(previous);
+                if let Some(time) = payment.erased.filter(|&time| previous.erased != Some(time)) {
+                    kept.to_mut().erase(time);
+                }
+                let plain = with_fields(to_plain(&kept)?, newer.as_ref());
                 change.put(Table::History, &key, self.0.seal_plain(Table::History, &key, &plain)?);
             }
             books::add(&self.0, change, previous, payment)?;

@@ -107,6 +107,7 @@ async fn upgrade_payment(
     let mut history: Vec<Payment> = kept.iter().filter_map(read).collect();
     let was_due = record.dispatch.due;
     format1::convert(&mut record, decode(&plain)?, &mut history);
+    record.payer.hashes = indexes::payer_hashes_of_format_1(&records.cipher, &record);
     if was_due.is_none() && format1::needs_look_up(&record) {
         record.dispatch.due = Some(record.payment().updated);
         for (table, key) in keys::queue_entries(&record) {
