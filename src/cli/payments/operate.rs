@@ -141,9 +141,8 @@ impl Instruction {
                 alike.len()
             ));
         }
-        let has_ended = payment.status() != PaymentStatus::Succeeded;
         let earlier = match typed {
-            None if is_refund => alike.last().filter(|_| left.minor_units == 0 && !has_ended),
+            None if is_refund => alike.last().filter(|_| is_refunded_in_full(payment)),
             _ => alike.get(number.saturating_sub(1)),
         };
         if let Some(&(place, operation)) = earlier {
@@ -284,6 +283,17 @@ impl Instruction {
         }
         Ok(())
     }
+}
+
+/// Pending and unknown refunds count as made.
+fn is_refunded_in_full(payment: &Payment) -> bool {
+    let minor = |money: &Option<v1::Money>| money.as_ref().map_or(0, |money| money.minor_units);
+    let is_open = |op: &&Operation| {
+        op.kind() == OperationKind::Refund
+            && matches!(op.state(), OperationState::Pending | OperationState::Unknown)
+    };
+    let open: i64 = payment.operations.iter().filter(is_open).map(|op| minor(&op.amount)).sum();
+    minor(&payment.refunded_amount) + open >= minor(&payment.captured_amount)
 }
 
 fn reason_of(status: &Status) -> String {

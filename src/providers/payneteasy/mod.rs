@@ -63,7 +63,7 @@ pub(super) const PROVIDER: Provider = Provider {
     ],
     notifies_by_post: false,
     build,
-    forget_payer: AdapterState::clone,
+    forget_payer: |state| state.edited(|state: &mut State| state.must_save_card = false),
     example: settings::EXAMPLE_ACCOUNT,
 };
 
