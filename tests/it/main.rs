@@ -14,6 +14,7 @@ mod money;
 mod operation;
 mod replicas;
 mod simulation;
+mod support;
 mod wallet;
 mod workload;
 

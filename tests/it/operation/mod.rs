@@ -18,7 +18,7 @@ pub(crate) fn caller(name: &str, settings: &str) -> String {
     format!("[callers.{name}]\ntoken_sha256 = '{}'\n{settings}\n", hex::encode(hash))
 }
 
-fn with_token<T>(token: &str, message: T) -> tonic::Request<T> {
+pub(crate) fn with_token<T>(token: &str, message: T) -> tonic::Request<T> {
     let mut request = tonic::Request::new(message);
     request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
     request

@@ -11,4 +11,5 @@ pub(crate) mod payer;
 pub(crate) mod run;
 mod setbacks;
 pub(crate) mod stories;
+mod support;
 pub(crate) mod wallet;

@@ -11,7 +11,7 @@ use super::journal::Check;
 use super::mix::{Mix, OrderKind, Trouble};
 use super::payer::{act, pay_link};
 use super::run::Run;
-use super::{setbacks, wallet};
+use super::{setbacks, support, wallet};
 use crate::harness::*;
 
 const WORKERS: u64 = 24;
@@ -74,8 +74,10 @@ impl Worker {
             payment =
                 self.backend.wait(payment, |now| now.status() != PaymentStatus::Authorized).await;
         }
+        support::attend(&mut self.backend, &payment).await;
         if payment.status() == PaymentStatus::Succeeded {
-            self.after_payment(payment).await;
+            self.after_payment(payment.clone()).await;
+            support::attend(&mut self.backend, &payment).await;
         }
         Some(())
     }
@@ -105,7 +107,7 @@ impl Worker {
         };
         let can_hold = !matches!(kind, OrderKind::BarcodePage | OrderKind::Link | OrderKind::Sms);
         let request = if can_hold && self.backend.chance(35) { manual(request) } else { request };
-        Some(self.backend.for_story(request))
+        Some(support::with_own_payer(&self.backend, self.backend.for_story(request)))
     }
 
     async fn code(&mut self) -> Option<String> {
