@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use serde::Serialize;
 
 use super::phone::Phone;
-use super::search::PayerTerm;
 
 /// Absent text is empty.
 #[derive(Clone, Default, Serialize)]
@@ -19,16 +18,6 @@ pub(crate) struct Customer {
     pub(crate) ip_address: Option<IpAddr>,
     pub(crate) address: Address,
     pub(crate) verification: Option<Verification>,
-}
-
-impl Customer {
-    /// What the payer's payments are found by. Only keyed hashes of these are stored.
-    pub(crate) fn terms(&self) -> Vec<PayerTerm> {
-        let id = (!self.id.is_empty()).then(|| PayerTerm::Id(self.id.clone()));
-        let email = self.email.as_ref().map(|email| PayerTerm::Email(email.as_str().to_owned()));
-        let phone = self.phone.as_ref().map(|phone| PayerTerm::Phone(phone.as_str().to_owned()));
-        [id, email, phone].into_iter().flatten().collect()
-    }
 }
 
 #[derive(Clone, Default, Serialize)]

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::customer::Customer;
 use super::ids::{OperationId, PaymentId};
 use super::input;
 use super::money::Money;
@@ -34,6 +35,16 @@ pub(crate) enum PayerTerm {
     Email(String),
     /// With `+` and its country code.
     Phone(String),
+}
+
+impl Customer {
+    /// What the payer's payments are found by. Only keyed hashes of these are stored.
+    pub(crate) fn terms(&self) -> Vec<PayerTerm> {
+        let id = (!self.id.is_empty()).then(|| PayerTerm::Id(self.id.clone()));
+        let email = self.email.as_ref().map(|email| PayerTerm::Email(email.as_str().to_owned()));
+        let phone = self.phone.as_ref().map(|phone| PayerTerm::Phone(phone.as_str().to_owned()));
+        [id, email, phone].into_iter().flatten().collect()
+    }
 }
 
 impl PaymentState {
@@ -83,7 +94,7 @@ fn spellings(text: &str) -> BTreeSet<String> {
         let spaced = Vec::from_iter(words.split_whitespace()).join(" ");
         [text.to_owned(), words, spaced, input::code(text)]
     };
-    wrappings.into_iter().flat_map(cleanings).filter(|text| !text.is_empty()).collect()
+    wrappings.into_iter().flat_map(cleanings).filter(|it| !input::trimmed(it).is_empty()).collect()
 }
 
 fn is_quote(c: char) -> bool {
