@@ -60,6 +60,21 @@ pub(super) fn entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, Ve
     listed.chain(changing_entries(record)).collect()
 }
 
+/// The entries that the store must hold for a record that has just been read. One of format 1 gets
+/// those for searches only when it is upgraded.
+pub(super) fn stored_entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
+    let mut entries = entries(cipher, record);
+    // Only a record that was stored in the present format remembers its bytes.
+    if record.source.bytes().is_none() {
+        let payment = record.payment();
+        let searched = search_values(record).into_iter().map(|value| value.index(cipher));
+        let newer = searched.chain([Index::Updated(payment.updated)]);
+        let newer = Vec::from_iter(newer.map(|it| (Table::Listing, it.key(payment.id.token()))));
+        entries.retain(|entry| !newer.contains(entry));
+    }
+    entries
+}
+
 /// Adds the writes that take the entries from those of `before` to those of `after`.
 pub(super) fn update(
     change: &mut Change,

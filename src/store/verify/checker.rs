@@ -139,7 +139,7 @@ impl<'a> Checker<'a> {
         let stored = cipher.open_entry(Table::Payments, key, value);
         let record = stored.and_then(|stored| upgrade::read_record(&stored)).ok();
         self.payments.add(id, record.as_ref().map(|record| record.payment()));
-        let entries = record.iter().flat_map(|record| indexes::entries(cipher, record));
+        let entries = record.iter().flat_map(|record| indexes::stored_entries(cipher, record));
         self.awaited.extend(entries.map(|(table, key)| table.whole_key(&key)));
         record.is_some()
     }
