@@ -7,6 +7,7 @@ mod common;
 mod load;
 mod look_ups;
 mod peers;
+mod reconciliation;
 mod replicas;
 mod report;
 mod rig;
@@ -42,7 +43,7 @@ struct BenchArgs {
     bench: bool,
 }
 
-const ROWS: [&str; 12] = [
+const ROWS: [&str; 13] = [
     "create",
     "create_latency",
     "status",
@@ -53,6 +54,7 @@ const ROWS: [&str; 12] = [
     "behind_forms",
     "card_sales",
     "streams",
+    "reconcile",
     "growth",
     "replicas",
 ];
@@ -83,6 +85,7 @@ async fn main() {
             "behind_forms" => look_ups::behind_forms(&simulated()).await,
             "card_sales" => look_ups::card_sales(&simulated()).await,
             "streams" => scale::streams(&rig().await).await,
+            "reconcile" => reconciliation::of_file(&mut rig().await).await,
             "replicas" => replicas::compare_to_one(store, time).await,
             _ => scale::growth(&mut rig().await, time).await,
         };

@@ -125,12 +125,13 @@ impl Rig {
         };
         let config = format!(
             "store = '{}'\nmaster_key = '{}'\ngrpc_listen = '127.0.0.1:0'\nhttp_listen = '127.0.0.1:0'\n\
-             admin_listen = '127.0.0.1:0'\n{}{}[accounts.wallet]\nprovider = 'paysera'\nbase_url = '{url}'\n\
+             admin_listen = '127.0.0.1:0'\n{}{}{}link_url = '{url}/pay/'\n[accounts.wallet]\nprovider = 'paysera'\nbase_url = '{url}'\n\
              client_id = 'id'\nmac_key = 'key'\npublic_key = 'file:{}'\n",
             store.unwrap_or("store"),
             "42".repeat(32),
             cash("fast"),
             cash("slow"),
+            cash("links").replace("api_key = 'key'\n", ""),
             key.display(),
         );
         std::fs::write(directory.path().join("tillway.toml"), config).unwrap();

@@ -17,6 +17,7 @@ pub(crate) mod decisions;
 mod derivation;
 pub(crate) mod discrepancy;
 mod disputes;
+pub(crate) mod erasure;
 pub(crate) mod event;
 pub(crate) mod evidence;
 pub(crate) mod facts;
@@ -52,6 +53,8 @@ pub(crate) mod wallet;
 
 #[cfg(test)]
 mod admission_tests;
+#[cfg(test)]
+mod line_tests;
 #[cfg(test)]
 mod money_tests;
 #[cfg(test)]

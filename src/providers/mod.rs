@@ -18,6 +18,22 @@ mod paysafecash;
 mod paysera;
 
 use self::provider::Provider;
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::method::MethodKind;
 
 pub(crate) const REGISTRY: &[Provider] =
     &[paysafecash::PROVIDER, payneteasy::PROVIDER, paysera::PROVIDER];
+
+/// A payment's adapter state without all that is about its payer. A payment of format 1 has no name
+/// of a `provider`, and its `method` tells.
+pub(crate) fn without_payer(
+    provider: &str,
+    method: MethodKind,
+    state: &AdapterState,
+) -> AdapterState {
+    let is_it = |known: &&Provider| match provider {
+        "" => known.methods.contains(&method),
+        name => known.name == name,
+    };
+    REGISTRY.iter().find(is_it).map_or_else(|| state.clone(), |it| (it.forget_payer)(state))
+}

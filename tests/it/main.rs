@@ -12,8 +12,10 @@ mod finance;
 mod harness;
 mod money;
 mod operation;
+mod reconciliation;
 mod replicas;
 mod simulation;
+mod support;
 mod wallet;
 mod workload;
 

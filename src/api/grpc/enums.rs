@@ -1,7 +1,7 @@
 //! Converts between the domain's enums and the API's, whose variants have the same names.
 
 use crate::domain::{
-    audit, customer, discrepancy, event, failure, method, movement, payment, report_line,
+    audit, customer, discrepancy, erasure, event, failure, method, movement, payment, report_line,
     resolution, review_item, wallet,
 };
 use crate::providers::sheet;
@@ -61,7 +61,10 @@ proto_enums! {
     sheet::DateOrder = v1::DateOrder { DayFirst MonthFirst }
     review_item::ReviewReason = v1::ReviewReason {
         OutcomeUnknown AmountMismatch AmountUnverified LatePayment PaidMoreThanOnce
-        ConflictingEvidence UnrecognizedEvidence CaptureFailed
+        ConflictingEvidence UnrecognizedEvidence CaptureFailed DuplicateReference
+    }
+    erasure::ErasureOutcome = v1::ErasureOutcome {
+        Erased Erasable PaymentOpen OperationOpen Unreadable
     }
     audit::AuditAction = v1::AuditAction {
         Capture Refund Cancel Resolve Erase Backup Import Export LinkDiscrepancy DismissDiscrepancy

@@ -67,6 +67,7 @@ pub(super) const PROVIDER: Provider = Provider {
     ],
     notifies_by_post: false,
     build,
+    forget_payer: |state| state.edited(|state: &mut State| state.must_save_card = false),
     example: settings::EXAMPLE_ACCOUNT,
 };
 

@@ -12,4 +12,5 @@ pub(crate) mod reports;
 pub(crate) mod run;
 mod setbacks;
 pub(crate) mod stories;
+mod support;
 pub(crate) mod wallet;
