@@ -138,13 +138,15 @@ impl PaymentState {
         let is_fresh = earlier().map(|known| known.minor).sum::<i64>() == 0;
         let rests_on_operator =
             earlier().next_back().is_some_and(|last| last.source == MovementSource::Operator);
-        let is_void = |place: usize| self.facts.chargebacks.get(place).is_some_and(|it| it.is_void);
+        let is_dispute = |place: usize| {
+            self.facts.chargebacks.get(place).is_some_and(|it| !it.is_void && !it.is_duplicate)
+        };
         match (cause, minor > 0) {
             (Cause::Payment(_), true) if is_fresh => MovementKind::Payment,
             (Cause::Refund(_), false) => MovementKind::Refund,
             (Cause::Refund(_), true) if !rests_on_operator => MovementKind::RefundReturned,
-            (Cause::Chargeback(place), false) if !is_void(*place) => MovementKind::Chargeback,
-            (Cause::Chargeback(place), true) if !is_void(*place) => {
+            (Cause::Chargeback(place), false) if is_dispute(*place) => MovementKind::Chargeback,
+            (Cause::Chargeback(place), true) if is_dispute(*place) => {
                 MovementKind::ChargebackReturned
             }
             (Cause::CashReturn(_), false) if is_fresh => MovementKind::CashReturned,

@@ -41,6 +41,9 @@ pub(crate) struct Chargeback {
     /// It comes from a format 1 store. Its amount is a guess, and `time` is when Tillway knew of it.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) is_reconstructed: bool,
+    /// A report has shown that it is another of the payment's chargebacks, which was counted twice.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) is_duplicate: bool,
 }
 
 impl Chargeback {

@@ -89,7 +89,7 @@ impl PaymentState {
 
     fn disputes(&self) -> Vec<Dispute> {
         (self.facts.chargebacks.iter().enumerate())
-            .filter(|(_, chargeback)| !chargeback.is_void)
+            .filter(|(_, chargeback)| !chargeback.is_void && !chargeback.is_duplicate)
             .map(|(place, chargeback)| Dispute {
                 number: place + 1,
                 state: self.dispute_state(place),

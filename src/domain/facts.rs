@@ -70,7 +70,9 @@ impl Facts {
     /// The place of the known chargeback that `reported` is about.
     pub(super) fn place_of(&self, reported: &Chargeback) -> Option<usize> {
         let id = &reported.provider_id;
-        let place = |is_it: &dyn Fn(&Chargeback) -> bool| self.chargebacks.iter().rposition(is_it);
+        let place = |is_it: &dyn Fn(&Chargeback) -> bool| {
+            self.chargebacks.iter().rposition(|known| !known.is_duplicate && is_it(known))
+        };
         let may_be_it = |known: &Chargeback| {
             (id.is_empty() || known.provider_id.is_empty()) && known.looks_like(reported)
         };

@@ -23,6 +23,8 @@ pub(crate) struct Unreported {
     /// When the money moved, if the provider has said so.
     pub(crate) time: Option<Timestamp>,
     pub(crate) latest: Timestamp,
+    /// A report has been found to lack it.
+    pub(crate) is_missed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -147,7 +149,7 @@ impl PaymentState {
         all
     }
 
-    /// What a report of the right days has yet to show or to deny.
+    /// The movements without a line, and the operations that a report could settle.
     pub(crate) fn unreported(&self) -> Vec<Unreported> {
         let payment = &self.payment;
         let unknown = (payment.operations.iter())
@@ -157,6 +159,7 @@ impl PaymentState {
             earliest: op.created,
             time: None,
             latest: op.created,
+            is_missed: false,
         }));
         if payment.movements.is_empty() {
             return all;
@@ -165,7 +168,7 @@ impl PaymentState {
             let Some((first, last)) = tally.movements.first().zip(tally.movements.last()) else {
                 continue;
             };
-            if !tally.lacks_lines(&cause) || self.facts.report.missed.contains(&last.number) {
+            if !tally.lacks_lines(&cause) {
                 continue;
             }
             let time = (!first.is_time_estimated).then_some(first.time);
@@ -176,7 +179,14 @@ impl PaymentState {
                     (None, _) => time.unwrap_or(payment.created),
                 };
             let subject = UnreportedSubject::Movement(last.number);
-            all.push(Unreported { subject, earliest, time, latest: last.time.max(earliest) });
+            let is_missed = self.facts.report.missed.contains(&last.number);
+            all.push(Unreported {
+                subject,
+                earliest,
+                time,
+                latest: last.time.max(earliest),
+                is_missed,
+            });
         }
         all
     }

@@ -3,7 +3,7 @@
 //! A report may be older than what a look-up has shown. So a line that the provider can change is
 //! believed only where the provider has said nothing else. Otherwise it is a reason to look up.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::chargeback::Chargeback;
 use super::evidence::{Evidence, OperationResult, PaidAmount, TransactionUpdate};
@@ -217,8 +217,34 @@ impl PaymentState {
                 _ => {}
             }
         }
+        self.mark_duplicate_chargebacks();
         self.derive();
         has_new_id
+    }
+
+    /// Look-ups cannot rely on a mark being unique. So they count a chargeback again if they saw it
+    /// without an id, and it was then won and reopened unnoticed. Lines that each have a mark of
+    /// their own show that the two are one.
+    fn mark_duplicate_chargebacks(&mut self) {
+        let lines = &self.facts.report.lines;
+        let marks = BTreeSet::from_iter(
+            lines.values().map(|known| &known.line.mark).filter(|mark| !mark.is_empty()),
+        );
+        if marks.len() < lines.len().max(2) {
+            return;
+        }
+        let paired = BTreeSet::from_iter(self.pairings().into_iter().filter_map(|it| it.cause));
+        let all = self.facts.chargebacks.clone();
+        let is_paired = |place| paired.contains(&Cause::Chargeback(place));
+        for (place, known) in self.facts.chargebacks.iter_mut().enumerate() {
+            let is_its_twin = |(other_place, other): (usize, &Chargeback)| {
+                is_paired(other_place) && other.mark == known.mark && other.amount == known.amount
+            };
+            known.is_duplicate |= known.provider_id.is_empty()
+                && marks.contains(&known.mark)
+                && !is_paired(place)
+                && all.iter().enumerate().any(is_its_twin);
+        }
     }
 
     /// The latest time that a line gives for the money of this cause.

@@ -89,9 +89,8 @@ impl PaymentState {
             }
             LineKind::Chargeback | LineKind::Void => {
                 let chargebacks = || self.facts.chargebacks.iter();
-                let has_mark = |it: &Chargeback| {
-                    are_same(&line.mark, &it.mark) && !differ(&line.provider_id, &it.provider_id)
-                };
+                // Several chargebacks may share a mark, so lines that add money are paired one to one.
+                let has_mark = |it: &Chargeback| !line.is_done() && has_mark_of(line, it);
                 (chargebacks().position(|it| are_same(&line.provider_id, &it.provider_id)))
                     .or_else(|| chargebacks().position(has_mark))
                     .map(Cause::Chargeback)
@@ -157,13 +156,14 @@ impl PaymentState {
 
     fn pair_chargebacks(&self, pairings: &mut [Pairing<'_>]) {
         const KINDS: &[LineKind] = &[LineKind::Chargeback, LineKind::Void];
-        let places = self.facts.chargebacks.iter().enumerate();
+        let places = self.facts.chargebacks.iter().enumerate().filter(|(_, it)| !it.is_duplicate);
         let known = Vec::from_iter(places.map(|(place, it)| (Cause::Chargeback(place), it)));
         let is_alike = |line: &ReportLine, it: &Chargeback| {
             it.is_reconstructed
                 || (it.is_void == (line.kind == LineKind::Void)
                     && agree(it.amount, Some(line.amount)))
         };
+        pair_up(pairings, KINDS, &known, |line, it| has_mark_of(line, it) && is_alike(line, it));
         pair_up(pairings, KINDS, &known, |line, it| {
             !it.is_returned && is_alike(line, it) && may_be_chargeback(line, it)
         });
@@ -177,6 +177,10 @@ impl PaymentState {
             !it.is_returned && is_alike(line, it) && is_near
         });
     }
+}
+
+fn has_mark_of(line: &ReportLine, known: &Chargeback) -> bool {
+    !known.is_duplicate && are_same(&line.mark, &known.mark) && may_be_chargeback(line, known)
 }
 
 /// Whether no id speaks against the line being about this chargeback.

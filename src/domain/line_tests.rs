@@ -119,6 +119,32 @@ fn a_line_gives_a_chargeback_its_amount_and_a_second_line_is_a_second_chargeback
 }
 
 #[test]
+fn lines_with_marks_of_their_own_correct_a_chargeback_that_was_counted_twice() {
+    for (mark_of_sale, net) in [("other", 75), ("mark", 50)] {
+        let mut state = booked(paid_payment());
+        for (provider_id, time) in [("", 2), ("serial", 3)] {
+            let seen = Chargeback {
+                provider_id: provider_id.into(),
+                mark: "mark".into(),
+                amount: Some(money(25, "EUR")),
+                time: Some(at(time)),
+                ..Chargeback::default()
+            };
+            look_up(&mut state, time, [Evidence::Chargeback(seen)]);
+        }
+        let chargeback = with(line("a", LineKind::Chargeback, 25), |line| {
+            line.provider_id = "serial".into();
+            line.mark = "mark".into();
+        });
+        state.take_in_lines(
+            &[with(sale(), |line| line.mark = mark_of_sale.into()), chargeback],
+            at(20),
+        );
+        assert_eq!(state.payment.net(), net);
+    }
+}
+
+#[test]
 fn a_changed_fee_adds_the_difference_and_a_file_without_fees_keeps_them() {
     let mut state = booked(paid_payment());
     for (time, fee) in [(10, Some(3)), (11, Some(5)), (12, None), (9, Some(1))] {

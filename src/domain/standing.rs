@@ -86,7 +86,9 @@ impl PaymentState {
 
     /// The places of the chargebacks and voids whose money has not come back.
     pub(super) fn standing_chargebacks(&self) -> impl Iterator<Item = usize> {
-        (0..self.facts.chargebacks.len())
+        let counted = self.facts.chargebacks.iter().enumerate().filter(|(_, it)| !it.is_duplicate);
+        counted
+            .map(|(place, _)| place)
             .filter(|&place| self.dispute_state(place) != DisputeState::Won)
     }
 

@@ -134,9 +134,8 @@ fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
     let unknown = (payment.operations.iter())
         .filter(|operation| operation.state == OperationState::Unknown)
         .map(|operation| (Table::Listing, Index::UnknownOperations.key(operation.id.token())));
-    let unreported = (record.state.unreported().into_iter()).map(|it| {
-        (Table::Listing, keys::unreported(&payment.account, it.earliest, it.latest, &payment.id))
-    });
+    let unreported = (record.state.unreported().into_iter())
+        .map(|it| (Table::Listing, keys::unreported(payment, &it)));
     [
         Some(Index::Status(payment.status)),
         Some(Index::Updated(payment.updated)),

@@ -24,7 +24,8 @@ use super::contract::Table;
 use super::payer_record::SearchHash;
 use super::payment_record::{PaymentRecord, Priority};
 use crate::domain::ids::{OperationId, PaymentId};
-use crate::domain::payment::Status;
+use crate::domain::line_comparison::Unreported;
+use crate::domain::payment::{Payment, Status};
 use crate::domain::time::Timestamp;
 
 pub(crate) const HEADER: &[u8] = b"header";
@@ -86,13 +87,10 @@ pub(crate) fn unreported_prefix(account: &str) -> Vec<u8> {
     [b"m", account.as_bytes(), &[0]].concat()
 }
 
-pub(crate) fn unreported(
-    account: &str,
-    earliest: Timestamp,
-    latest: Timestamp,
-    payment: &PaymentId,
-) -> Vec<u8> {
-    timed(&timed(&unreported_prefix(account), earliest, &[]), latest, payment.token().as_bytes())
+pub(crate) fn unreported(payment: &Payment, unreported: &Unreported) -> Vec<u8> {
+    let rest = [&[u8::from(unreported.is_missed)], payment.id.token().as_bytes()].concat();
+    let earliest = timed(&unreported_prefix(&payment.account), unreported.earliest, &[]);
+    timed(&earliest, unreported.latest, &rest)
 }
 
 pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {

@@ -150,8 +150,11 @@ fn explain_with_lines(status: Status) -> String {
         |text: &str| plain(text).replace("from_date", "--from").replace("to_date", "--to");
     match violations.split_first() {
         Some((first, others)) if first.field == "file" => {
-            let lines = others.iter().map(|problem| format!("\n  {}", plain(&problem.description)));
-            format!("the file {}:{}", first.description, String::from_iter(lines))
+            let lines = others.iter().map(|problem| {
+                let place = problem.field.trim_start_matches("file ");
+                plain(&format!("  {place}: {}", problem.description))
+            });
+            format!("the file {}:\n{}", first.description, Vec::from_iter(lines).join("\n"))
         }
         _ => as_flags(&explain(status)),
     }

@@ -63,10 +63,8 @@ impl Absences {
             let now = self.matcher.clock.now();
             let mut record = run.draft_of(&stored.value, now);
             let before = Tallied::of(record.payment());
-            if !judge(run, coverage, &mut record, now) {
-                return Ok(());
-            }
-            if !run.is_dry
+            if judge(run, coverage, &mut record, now)
+                && !run.is_dry
                 && self
                     .matcher
                     .writer
@@ -89,7 +87,8 @@ fn judge(run: &Run, coverage: &Coverage, record: &mut PaymentRecord, now: Timest
     for unreported in record.state.unreported() {
         match &unreported.subject {
             UnreportedSubject::Movement(number)
-                if should_have_line(run, coverage, record, &unreported, now) =>
+                if !unreported.is_missed
+                    && should_have_line(run, coverage, record, &unreported, now) =>
             {
                 record.state.note_missed(*number);
                 has_changed = true;

@@ -14,6 +14,7 @@ use crate::domain::time::{HOUR, MINUTE, Timestamp};
 use crate::engine::accounts::Account;
 use crate::engine::error::{Error, Result};
 use crate::engine::leases::Leases;
+use crate::engine::page::MAX_SCAN;
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
 use crate::providers::report::ReportSettings;
@@ -206,8 +207,8 @@ impl DailyRuns {
         let oldest = add_days(next, -i64::from(LONGEST_PAYMENT_DAYS)).max(add_days(first_day, 1));
         let times = start_of(oldest, zone)..start_of(next, zone);
         for name in run.names.iter().filter(|_| !times.is_empty()) {
-            if let Some(entry) = self.table.unreported(name, times.clone(), None, 1).await?.first()
-            {
+            let oldest = self.table.unreported(name, times.clone(), None, MAX_SCAN).await?;
+            if let Some(entry) = oldest.iter().find(|entry| !entry.is_missed) {
                 first = first.min(add_days(day_of(entry.earliest, zone), -1));
             }
         }

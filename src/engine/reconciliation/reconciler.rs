@@ -220,7 +220,13 @@ pub(super) fn explain(error: ReportError, what: &str) -> Error {
                 count => format!("{count} problems"),
             };
             violations.add("file", format!("has {count}, so nothing was applied"));
-            problems.first.iter().for_each(|problem| violations.add("file", problem.to_string()));
+            for problem in problems.first {
+                let place = match problem.line {
+                    0 => "file content".to_owned(),
+                    line => format!("file line {line}"),
+                };
+                violations.add(&place, problem.message);
+            }
             violations.into()
         }
     }

@@ -4,7 +4,7 @@ use std::io::{self, Cursor, Read};
 
 use zip::ZipArchive;
 
-use super::MAX_UNPACKED_BYTES;
+use super::limits::MAX_UNPACKED_BYTES;
 use super::problem::Problem;
 
 const MAX_PARTS: usize = 2_000;

@@ -5,8 +5,8 @@ use std::io::Read;
 use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1251, WINDOWS_1252};
 use flate2::bufread::MultiGzDecoder;
 
+use super::limits::{MAX_LINES, MAX_UNPACKED_BYTES};
 use super::problem::Problem;
-use super::{MAX_LINES, MAX_UNPACKED_BYTES};
 
 /// The most bytes in one row.
 pub(super) const MAX_ROW_BYTES: usize = 256 << 10;

@@ -15,6 +15,7 @@ mod footer;
 mod format;
 mod header;
 mod id;
+mod limits;
 mod lines;
 mod problem;
 mod record;
@@ -28,16 +29,11 @@ mod workbook;
 
 use self::body::Body;
 pub(crate) use self::column::{Column, Kind};
+pub(crate) use self::limits::MAX_LINES;
 pub(crate) use self::problem::{Problem, Problems};
 pub(crate) use self::row::Row;
 pub(crate) use self::spelling::{DateOrder, DecimalMark, Spelling};
 use self::survey::Survey;
-
-/// The most lines that a file may have, counting titles and blank lines.
-pub(crate) const MAX_LINES: usize = 2_000_000;
-
-/// The most bytes that a gzip or xlsx file may unpack to.
-const MAX_UNPACKED_BYTES: u64 = 2 << 30;
 
 /// Calls `on_row` for each row of a CSV, gzip CSV or xlsx file, in the file's order, and returns
 /// how many there are.

@@ -35,7 +35,9 @@ pub(crate) struct ReportProgress {
 pub(crate) struct UnreportedEntry {
     pub(crate) earliest: Timestamp,
     pub(crate) latest: Timestamp,
+    pub(crate) is_missed: bool,
     pub(crate) payment: PaymentId,
+    key: Vec<u8>,
 }
 
 #[derive(Clone)]
@@ -112,9 +114,7 @@ impl ReportTable {
     ) -> Result<Vec<UnreportedEntry>> {
         let prefix = keys::unreported_prefix(account);
         let from = match after {
-            Some(it) => {
-                [keys::unreported(account, it.earliest, it.latest, &it.payment), vec![0]].concat()
-            }
+            Some(entry) => [&entry.key[..], &[0]].concat(),
             None => keys::timed(&prefix, times.start, &[]),
         };
         let to = keys::timed(&prefix, times.end, &[]);
@@ -130,6 +130,8 @@ impl ReportTable {
             Some(UnreportedEntry {
                 earliest: time(0)?,
                 latest: time(size_of::<u64>())?,
+                is_missed: *key.get(prefix.len() + 2 * size_of::<u64>())? == 1,
+                key: key.to_vec(),
                 payment: keys::payment_of(key)?,
             })
         };

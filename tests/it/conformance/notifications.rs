@@ -57,7 +57,14 @@ pub(super) async fn repeat(flow: &Flow) -> usize {
     }
     let records = trial.audit(&format!("{}, with repeated notifications", flow.name())).await;
     let after = records.payments.iter().find(|payment| payment.id == before.id).unwrap();
-    assert_eq!(Snapshot::of(after), Snapshot::of(&before), "{}", flow.name());
+    // The reports have added the fees since, which makes one more version.
+    let version = after.version - i64::from(!after.fees.is_empty());
+    assert_eq!(
+        Snapshot::of(&Payment { version, ..after.clone() }),
+        Snapshot::of(&before),
+        "{}",
+        flow.name()
+    );
     notifications.len()
 }
 

@@ -71,7 +71,7 @@ async fn a_linked_line_pays_its_payment_once_and_stays_linked() {
     );
     use v1::AuditAction::{Import, LinkDiscrepancy};
     assert_eq!(audited(&rig).await, [Import, LinkDiscrepancy, Import]);
-    assert_eq!(rig.refund(&paid, None).await.unwrap().0.refunded(), 1000);
+    assert_eq!(rig.refund(&rig.refresh(&paid).await, None).await.unwrap().0.refunded(), 1000);
     rig.stop().await;
     assert_has(&rig.on_store(&["verify"]).await.unwrap(), "No fault");
 }
