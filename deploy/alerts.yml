@@ -9,7 +9,7 @@ groups:
         annotations: { summary: "Tillway is down, cannot be scraped, or cannot write to its store" }
       - alert: TillwayProviderFailing
         expr: |
-          sum by (account) (rate(tillway_provider_calls_total{outcome=~"not_sent|unknown|failed"}[5m]))
+          sum by (account) (rate(tillway_provider_calls_total{call!="report", outcome=~"not_sent|unknown|failed"}[5m]))
             / sum by (account) (rate(tillway_provider_calls_total[5m])) > 0.2
         for: 5m
         labels: { severity: page }
@@ -22,6 +22,16 @@ groups:
         expr: max(min_over_time(tillway_payments_in_review[30m])) > 0
         labels: { severity: ticket }
         annotations: { summary: "Payments are waiting for an operator to review them" }
+      - alert: TillwayDiscrepancies
+        expr: max by (account, kind) (tillway_open_discrepancies) > 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations: { summary: "Account {{ $labels.account }} does not agree with its provider's reports: {{ $labels.kind }}" }
+      - alert: TillwayReportsBehind
+        expr: max by (account) (tillway_report_lag_days) > 0
+        for: 6h
+        labels: { severity: ticket }
+        annotations: { summary: "The reports of account {{ $labels.account }} have been overdue for six hours" }
       - alert: TillwayUnmatchedNotifications
         expr: max(tillway_unmatched_notifications) > 0
         labels: { severity: ticket }

@@ -163,7 +163,7 @@ fn each_kind_of_difference_is_found_and_goes_away_when_the_two_agree() {
     let unreported = Vec::from_iter(state.unreported().into_iter().map(|it| it.subject));
     assert_eq!((unreported, kinds(&state)), (vec![UnreportedSubject::Movement(1)], vec![]));
     state.note_missed(1);
-    assert_eq!((state.unreported(), kinds(&state)), (vec![], vec![OnlyInTillway]));
+    assert_eq!((state.unreported()[0].is_missed, kinds(&state)), (true, vec![OnlyInTillway]));
     state.take_in_lines(&[line("a", LineKind::Balance, 60)], at(20));
     assert_eq!(kinds(&state), [OtherAmount]);
     look_up(&mut state, 21, [Evidence::RefundedElsewhere(40)]);

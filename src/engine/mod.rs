@@ -14,8 +14,8 @@
 //! | [`reconfiguration`] | Replaces accounts and limits while the engine runs |
 //! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
 //!
-//! The use cases are in [`payments`], [`wallets`], [`notifications`], [`support`], [`backup`] and
-//! [`gauges`].
+//! The use cases are in [`payments`], [`wallets`], [`notifications`], [`reconciliation`], [`finance`],
+//! [`support`], [`backup`] and [`gauges`].
 
 pub(crate) mod accounts;
 pub(crate) mod audit;

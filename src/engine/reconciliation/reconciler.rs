@@ -116,7 +116,7 @@ impl Reconciler {
         let mut tries = 1;
         loop {
             let result = run.reports().fetch(day, &self.tools).await;
-            run.account.count_call("report", if result.is_ok() { "done" } else { "failed" });
+            run.account.count_call("report", if result.is_ok() { "accepted" } else { "failed" });
             // What cannot be read may be the error page of a server on the way.
             let may_pass = matches!(
                 result,

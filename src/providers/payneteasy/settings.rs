@@ -22,6 +22,7 @@ base_url = "https://sandbox.payneteasy.com/paynet"
 login = "my_shop"
 control_key = "env:PAYNETEASY_CONTROL_KEY"
 endpoints = { EUR = 1234, USD = 1235 }
+# To reconcile each day, add the table reports as docs/reconciliation.md shows.
 "#;
 
 pub(super) struct Settings {

@@ -20,6 +20,8 @@ link_url = "https://test.paysafecash.com/pay/"     # live: https://paysafecash.c
 api_key = "env:PAYSAFECASH_API_KEY"
 merchant_ids = { EUR = "1000000001", GBP = "1000000002" }
 notification_keys = { 2 = "file:webhook_signer.rsa" }
+# Reconciles each day with the settlement report; see docs/reconciliation.md:
+# reports = { api_key = "env:PAYSAFECASH_REPORT_KEY" }
 "#;
 
 /// How long the provider lets a payment that was made by API stay open.

@@ -23,6 +23,8 @@ frontend_url = "https://sandbox.paysera.com/frontend"
 # frontend_url = "https://bank.paysera.com/frontend"
 client_id = "your-client-id"
 mac_key = "env:PAYSERA_MAC_KEY"
+# Reconciles each day with the provider's transactions; see docs/reconciliation.md:
+# reports = {}
 "#;
 
 pub(super) struct Settings {

@@ -3,7 +3,6 @@
 use std::ops::{ControlFlow, Range};
 
 use super::problem::Problem;
-use super::time::Epoch;
 
 /// A file, or one sheet of it, that can be streamed from its start any number of times.
 pub(super) trait Table {
@@ -103,4 +102,11 @@ fn unguarded(text: &str) -> &str {
 /// character that `copy` on Windows appends to joined files.
 fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{1a}')
+}
+
+/// The year from which a workbook counts its days.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Epoch {
+    Year1900,
+    Year1904,
 }

@@ -7,7 +7,7 @@ use jiff::civil::{self, DateTime};
 use jiff::tz::Offset;
 
 use super::decimal::Decimal;
-use super::record::{Cell, Stored};
+use super::record::{Cell, Epoch, Stored};
 use super::spelling::{DateOrder, Reading};
 use super::{clock, date};
 
@@ -31,13 +31,6 @@ impl Time {
     pub(super) fn to_iso(self) -> String {
         if self.has_time_of_day { self.civil.to_string() } else { self.civil.date().to_string() }
     }
-}
-
-/// The year from which a workbook counts its days.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Epoch {
-    Year1900,
-    Year1904,
 }
 
 pub(super) fn read(cell: Cell<'_>) -> Reading<DateOrder, Time> {

@@ -10,8 +10,8 @@ use super::column::Column;
 use super::header::{Header, Search};
 use super::lines::{MAX_ROW_BYTES, row_too_long};
 use super::problem::{Problem, Problems, quoted};
-use super::record::{Record, Stored, Table, Visit};
-use super::time::{self, Epoch};
+use super::record::{Epoch, Record, Stored, Table, Visit};
+use super::time;
 
 const MAX_SHEETS: usize = 100;
 /// Cells further to the right are ignored.

@@ -50,7 +50,8 @@ fn a_payer_who_replays_a_callback_takes_no_look_ups_from_others() {
         assert!((10..=22).contains(&shop.count_calls("status").await));
 
         let others = shop.create_many(20, card(1000, "321")).await;
-        sleep(2 * SECOND).await;
+        // The simulated store now and then stalls for two of these seconds.
+        sleep(4 * SECOND).await;
         for payment in &others {
             assert_eq!(shop.get(payment).await.status(), PaymentStatus::RequiresAction);
         }

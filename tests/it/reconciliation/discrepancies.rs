@@ -2,7 +2,11 @@
 
 use v1::DiscrepancyState::{Dismissed, Linked, Open};
 
+use v1::reconciliation_service_client::ReconciliationServiceClient;
+
 use super::*;
+use crate::simulation::deployment::{Simulated, in_paused_time};
+use crate::workload::run::Run;
 
 const NOTE: &str = "The payer showed the receipt";
 
@@ -196,4 +200,46 @@ async fn a_caller_sees_and_reconciles_only_its_accounts_and_pages_lose_nothing()
     api.dismiss_discrepancy(with_token("cards", dismissal))
         .await
         .refused(Code::NotFound, "DISCREPANCY_NOT_FOUND");
+}
+
+#[test]
+fn operators_who_race_on_three_replicas_link_a_line_to_one_payment_only() {
+    for seed in 0..20 {
+        in_paused_time(async {
+            let run = Run::begin(Simulated::start(seed, 3).await).await;
+            let api =
+                |replica: usize| ReconciliationServiceClient::new(run.channels[replica].clone());
+            let import = v1::ReconcileRequest {
+                account: CASH.into(),
+                file: "TransactionID,GrossAmount,Currency\npay_1000000001_x_EUR,10.00,EUR\n".into(),
+                ..Default::default()
+            };
+            let found = summary_of(api(0).reconcile(import.clone()).await).await.unwrap();
+            let fault =
+                json!({ "kind": "store_error", "applied": seed % 2 == 0, "after": 3 + seed % 3 });
+            run.post("faults", fault).await.unwrap();
+            let link_own_payment = async |replica: usize| {
+                let mut payments = v1::payment_service_client::PaymentServiceClient::new(
+                    run.channels[replica].clone(),
+                );
+                let request = v1::LinkDiscrepancyRequest {
+                    discrepancy_id: found.discrepancies[0].id.clone(),
+                    payment_id: payments
+                        .create_payment(link(1000))
+                        .await
+                        .ok()?
+                        .into_inner()
+                        .payment?
+                        .id,
+                    note: NOTE.into(),
+                };
+                api(replica).link_discrepancy(request).await.ok()
+            };
+            futures_util::future::join_all((0..3).map(link_own_payment)).await;
+            run.clear_faults().await;
+            summary_of(api(1).reconcile(import).await).await.unwrap();
+            let payments = run.list(Default::default()).await.unwrap();
+            assert_eq!(payments.iter().map(PaymentExt::net).sum::<i64>(), 1000, "seed {seed}");
+        });
+    }
 }
