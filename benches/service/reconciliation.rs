@@ -57,7 +57,8 @@ async fn paid_links(rig: &Rig) -> Vec<String> {
 }
 
 fn report(attempts: &[String], fee: &str) -> String {
-    let time = jiff::Timestamp::now().strftime("%Y-%m-%d %H:%M:%S%.3f").to_string();
+    // Tillway takes a time that lies ahead as the present.
+    let time = "2099-01-10 12:00:00.000";
     let mut text = format!("{HEADER}\r\n");
     for id in attempts {
         let customer = key();
@@ -75,11 +76,11 @@ fn report(attempts: &[String], fee: &str) -> String {
             "1.00000",
             "",
             "",
-            &time,
+            time,
             "10.00",
             "10.00",
             "9.80000",
-            &time,
+            time,
             "",
             "AT",
             "AT",

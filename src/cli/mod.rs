@@ -8,6 +8,7 @@ mod finance;
 mod health;
 mod init;
 mod output;
+mod paging;
 mod payments;
 mod progress;
 mod reconciliation;

@@ -4,7 +4,8 @@ use prost_types::Timestamp;
 
 use super::{amount, view};
 use crate::api::json;
-use crate::cli::output::{say, try_say, warn};
+use crate::cli::output::{say, try_say};
+use crate::cli::paging::{first_items, warn_of_more};
 use crate::cli::remote::{AuthenticatedChannel, Client, explain};
 use crate::domain::input;
 use crate::domain::money::Money;
@@ -143,12 +144,6 @@ pub(in crate::cli) async fn print_pages<T: prost::Message, const N: usize>(
     Ok(())
 }
 
-pub(in crate::cli) fn warn_of_more(what: &str, limit: usize) {
-    warn(format_args!(
-        "there are more {what} than these {limit}: raise --limit, or use --limit 0 for all"
-    ));
-}
-
 /// Refuses a name that is neither an account's nor that of one whose payments are still stored.
 pub(in crate::cli) async fn check_account(client: &mut Client, name: &str) -> Result<(), String> {
     if name.is_empty() {
@@ -172,21 +167,13 @@ pub(super) async fn unmatched(
     limit: usize,
     as_json: bool,
 ) -> Result<(), String> {
-    let mut request =
-        v1::ListUnmatchedNotificationsRequest { page_size: 500, ..Default::default() };
-    let most = if limit == 0 { usize::MAX } else { limit };
-    let mut all = Vec::new();
-    while all.len() <= most {
-        let page = client.list_unmatched_notifications(request.clone()).await;
-        let page = page.map_err(explain)?.into_inner();
-        all.extend(page.notifications);
-        request.page_token = page.next_page_token;
-        if request.page_token.is_empty() {
-            break;
-        }
-    }
-    let has_more = all.len() > most;
-    all.truncate(most);
+    let page = async |page_token| {
+        let request = v1::ListUnmatchedNotificationsRequest { page_size: 500, page_token };
+        let page =
+            client.list_unmatched_notifications(request).await.map_err(explain)?.into_inner();
+        Ok((page.notifications, page.next_page_token))
+    };
+    let (all, has_more) = first_items(limit, page).await?;
     if as_json {
         all.iter().try_for_each(|one| json::from_message("UnmatchedNotification", one).map(say))?;
     } else {

@@ -12,8 +12,8 @@ use clap::{Subcommand, ValueEnum};
 use tonic::Code;
 
 pub(super) use self::details::describe_next_step;
+pub(super) use self::lists::check_account;
 use self::lists::{FindArgs, ListArgs, find, list, unmatched};
-pub(super) use self::lists::{check_account, warn_of_more};
 use self::operate::{CancelArgs, CaptureArgs, Instruction, RefundArgs};
 pub(super) use self::view::{plain, short, sum, table, time};
 use super::output::{say, try_say};

@@ -5,7 +5,8 @@ use clap::{Subcommand, ValueEnum};
 use super::view;
 use crate::api::json;
 use crate::cli::output::{say, try_say};
-use crate::cli::payments::{check_account, warn_of_more};
+use crate::cli::paging::{first_items, warn_of_more};
+use crate::cli::payments::check_account;
 use crate::cli::remote::{AuthenticatedChannel, Remote, explain};
 use crate::domain::input;
 use crate::v1::payment_service_client::PaymentServiceClient;
@@ -97,25 +98,19 @@ async fn list(client: &mut Client, filter: ListArgs, as_json: bool) -> Result<()
         Some(KindArg::OtherAmount) => DiscrepancyKind::OtherAmount,
         None => DiscrepancyKind::Unspecified,
     };
-    let mut request = v1::ListDiscrepanciesRequest {
+    let request = v1::ListDiscrepanciesRequest {
         account: filter.account.unwrap_or_default(),
         kind: kind.into(),
         closed: filter.closed,
         page_size: 500,
         page_token: String::new(),
     };
-    let most = if filter.limit == 0 { usize::MAX } else { filter.limit };
-    let mut all = Vec::new();
-    while all.len() <= most {
-        let page = client.list_discrepancies(request.clone()).await.map_err(explain)?.into_inner();
-        all.extend(page.discrepancies);
-        request.page_token = page.next_page_token;
-        if request.page_token.is_empty() {
-            break;
-        }
-    }
-    let has_more = all.len() > most;
-    all.truncate(most);
+    let page = async |page_token| {
+        let request = v1::ListDiscrepanciesRequest { page_token, ..request.clone() };
+        let page = client.list_discrepancies(request).await.map_err(explain)?.into_inner();
+        Ok((page.discrepancies, page.next_page_token))
+    };
+    let (all, has_more) = first_items(filter.limit, page).await?;
     if as_json {
         for discrepancy in &all {
             if !try_say(json::from_message("Discrepancy", discrepancy)?) {

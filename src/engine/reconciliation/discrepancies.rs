@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::matching::{ReadLine, linked_transaction, take_in_lines};
+use super::matching::{MAX_CANDIDATES, ReadLine, linked_transaction, take_in_lines};
 use crate::domain::audit::{Act, AuditAction};
 use crate::domain::discrepancy::{Closure, Discrepancy, DiscrepancyId, DiscrepancyKind};
 use crate::domain::ids::PaymentId;
-use crate::domain::report_line::ReportLine;
+use crate::domain::report_line::{LineKind, ReportLine};
+use crate::domain::search::Term;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::audit::AuditLog;
 use crate::engine::caller::Caller;
@@ -21,6 +22,8 @@ use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Stored};
 use crate::store::tables::discrepancies::{DiscrepancyPosition, DiscrepancyTable};
+use crate::store::tables::reports::ReportTable;
+use crate::store::tables::search::{PaymentSearch, PaymentSet};
 
 /// Empty parts let every discrepancy pass.
 pub(crate) struct DiscrepancyFilter {
@@ -58,6 +61,8 @@ impl Verdict {
 pub(crate) struct Discrepancies {
     pub(super) records: Arc<Records>,
     pub(super) table: DiscrepancyTable,
+    reports: ReportTable,
+    search: PaymentSearch,
     accounts: Arc<Accounts>,
     reader: PaymentReader,
     pub(super) writer: Arc<PaymentWriter>,
@@ -70,6 +75,8 @@ impl Discrepancies {
         Self {
             records: parts.records.clone(),
             table: DiscrepancyTable::new(&parts.records),
+            reports: ReportTable::new(&parts.records),
+            search: PaymentSearch::new(&parts.records),
             accounts: parts.accounts.clone(),
             reader: parts.reader.clone(),
             writer: parts.writer.clone(),
@@ -136,6 +143,15 @@ impl Discrepancies {
                     let line = known.line.as_ref().ok_or_else(|| cannot_link(known))?;
                     let (account, before) =
                         self.payment_to_link(caller, payment, &known.account).await?;
+                    if matches!(line.kind, LineKind::Payment | LineKind::Balance) {
+                        self.link_transaction(
+                            &mut change,
+                            &account,
+                            &line.provider_payment_id,
+                            payment,
+                        )
+                        .await?;
+                    }
                     let record = self.with_line(&account, before.value.clone(), line)?;
                     self.writer.save(Some(&before), record, change).await?.is_some()
                 }
@@ -196,6 +212,35 @@ impl Discrepancies {
             ));
         }
         Ok((owner, stored))
+    }
+
+    /// Makes all later lines about the provider's transaction go to `payment`. It refuses one that
+    /// another payment has, whose money would then count twice.
+    pub(super) async fn link_transaction(
+        &self,
+        change: &mut Change,
+        account: &Account,
+        provider_id: &str,
+        payment: &PaymentId,
+    ) -> Result<()> {
+        let names = Vec::from_iter(account.names().cloned());
+        let mut owner = self.reports.linked(&names, provider_id).await?;
+        let term = Term::ProviderId(provider_id.to_owned());
+        let set = PaymentSet::Matching(std::slice::from_ref(&term));
+        for other in self.search.ids(set, None, None, MAX_CANDIDATES).await? {
+            let record = self.reader.load(&other).await?.value;
+            if other != *payment && account.owns(&record) && self.search.has(&record, &term) {
+                owner = Some(other);
+            }
+        }
+        match owner {
+            Some(owner) if owner == *payment => Ok(()),
+            Some(owner) => Err(Error::new(
+                Reason::InvalidState,
+                format!("its transaction belongs to {owner} already"),
+            )),
+            None => Ok(self.reports.link(change, &account.name, provider_id, payment)?),
+        }
     }
 
     /// Refuses a line that would only become a discrepancy of the payment.

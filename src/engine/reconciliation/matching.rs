@@ -6,9 +6,9 @@ use std::sync::Arc;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::run::{Run, Tallied};
-use crate::domain::discrepancy::{Difference, Discrepancy};
+use super::strays::Strays;
 use crate::domain::ids::PaymentId;
-use crate::domain::report_line::{KnownLine, LineKind, LineState, ReportLine};
+use crate::domain::report_line::{KnownLine, LineKind, ReportLine};
 use crate::domain::search::Term;
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
@@ -18,7 +18,7 @@ use crate::engine::limits::MAX_CONFLICTS;
 use crate::engine::parts::Parts;
 use crate::runtime::clock::Clock;
 use crate::store::payment_record::PaymentRecord;
-use crate::store::records::{Records, Stored};
+use crate::store::records::Stored;
 use crate::store::tables::discrepancies::DiscrepancyTable;
 use crate::store::tables::payments::PaymentTable;
 use crate::store::tables::reports::ReportTable;
@@ -28,7 +28,7 @@ use crate::store::{Change, StoreError};
 /// How many payments one run works on at a time. Their commits share a sync.
 pub(super) const CONCURRENCY: usize = 128;
 /// A provider's id belongs to one payment of an account, but other accounts may use it too.
-const MAX_CANDIDATES: usize = 8;
+pub(super) const MAX_CANDIDATES: usize = 8;
 
 /// A line and, if its report was fetched, when that was asked for.
 #[derive(Clone)]
@@ -60,7 +60,7 @@ enum Claim {
 
 #[derive(Clone)]
 pub(super) struct Matcher {
-    records: Arc<Records>,
+    strays: Strays,
     pub(super) payments: PaymentTable,
     search: PaymentSearch,
     pub(super) discrepancies: DiscrepancyTable,
@@ -73,7 +73,7 @@ pub(super) struct Matcher {
 impl Matcher {
     pub(super) fn new(parts: &Parts) -> Self {
         Self {
-            records: parts.records.clone(),
+            strays: Strays::new(parts),
             payments: PaymentTable::new(&parts.records),
             search: PaymentSearch::new(&parts.records),
             discrepancies: DiscrepancyTable::new(&parts.records),
@@ -142,6 +142,7 @@ impl Matcher {
             let now = self.clock.now();
             let mut known = Vec::new();
             let mut others = Vec::new();
+            let mut change = Change::default();
             for read in &lines {
                 let transaction = match claim {
                     Claim::Named => transaction_of(&run.account, &stored.value, &read.line, now),
@@ -149,15 +150,19 @@ impl Matcher {
                         Some(linked_transaction(&run.account, &stored.value, &read.line, now))
                     }
                 };
-                match transaction
-                    .filter(|_| stored.value.state.has_room_for_line(&read.line.id, known.len()))
-                {
-                    Some(transaction) => known.push(read.known_as(transaction, now)),
-                    None => others.push(read.clone()),
+                let state = &stored.value.state;
+                match transaction.filter(|_| state.has_room_for_line(&read.line.id, known.len())) {
+                    Some(transaction)
+                        if state.has_line(&read.line.id)
+                            || self.strays.hand_over(&mut change, run, &read.line, id).await? =>
+                    {
+                        known.push(read.known_as(transaction, now));
+                    }
+                    _ => others.push(read.clone()),
                 }
             }
             if (known.is_empty() && !others.is_empty())
-                || self.save_lines(run, &stored, &known, now).await?
+                || self.save_lines(run, &stored, &known, change, now).await?
             {
                 run.findings().summary.matched_lines += known.len();
                 return Ok(others);
@@ -172,6 +177,7 @@ impl Matcher {
         run: &Run,
         stored: &Stored<PaymentRecord>,
         lines: &[KnownLine],
+        change: Change,
         now: Timestamp,
     ) -> Result<bool> {
         let before = &stored.value;
@@ -183,13 +189,6 @@ impl Matcher {
         if has_changed && run.is_dry {
             run.findings().keep_unstored(&before.payment().id, lines);
         } else if has_changed {
-            let mut change = Change::default();
-            for known in lines.iter().filter(|it| !before.state.has_line(&it.line.id)) {
-                let stray = self.discrepancies.of_line(&run.names, &known.line.id).await?;
-                stray
-                    .iter()
-                    .for_each(|stray| self.discrepancies.delete_if_open(&mut change, stray));
-            }
             let Some(saved) = self.writer.save(Some(stored), record, change).await? else {
                 return Ok(false);
             };
@@ -260,56 +259,7 @@ impl Matcher {
                 return Ok(());
             }
         }
-        for _ in 0..MAX_CONFLICTS {
-            if self.try_to_keep_stray(run, line).await? {
-                return Ok(());
-            }
-        }
-        Err(Error::busy())
-    }
-
-    /// False after a conflict.
-    async fn try_to_keep_stray(&self, run: &Run, line: &ReportLine) -> Result<bool> {
-        let earlier = self.discrepancies.of_line(&run.names, &line.id).await?;
-        let difference = Difference::only_at_provider(line);
-        let is_same = |known: &Discrepancy| {
-            (known.difference.at_provider, known.difference.currency)
-                == (difference.at_provider, difference.currency)
-        };
-        let mut change = Change::default();
-        let kept = match &earlier {
-            _ if line.value() == 0 => {
-                earlier
-                    .iter()
-                    .for_each(|stored| self.discrepancies.delete_if_open(&mut change, stored));
-                None
-            }
-            Some(known) if is_same(&known.value) => Some(known.value.clone()),
-            // A dismissal covers only the amount that its operator saw.
-            _ => {
-                let id = self.discrepancies.id_of_line(&run.account.name, &line.id);
-                let discrepancy = Discrepancy {
-                    id: earlier.as_ref().map_or(id, |known| known.value.id),
-                    account: run.account.name.clone(),
-                    difference,
-                    payment: None,
-                    line: Some(line.clone()),
-                    created: self.clock.now(),
-                    closure: None,
-                };
-                self.discrepancies.put(&mut change, earlier.as_ref(), &discrepancy)?;
-                Some(discrepancy)
-            }
-        };
-        if !run.is_dry && !change.is_empty() && !self.records.try_commit(change).await? {
-            return Ok(false);
-        }
-        let mut findings = run.findings();
-        if line.state != LineState::Refused && kept.as_ref().is_none_or(|it| it.closure.is_none()) {
-            findings.strays.insert((line.kind, line.amount));
-            kept.into_iter().for_each(|open| findings.count_open(open));
-        }
-        Ok(true)
+        self.strays.keep(run, line).await
     }
 }
 

@@ -3,7 +3,7 @@
 //! | File | Job |
 //! |---|---|
 //! | [`run`] | One reading of some days or of a file, and what it has found so far |
-//! | [`matching`] | Takes each line to its payment, or opens a discrepancy for it |
+//! | [`matching`], [`strays`] | Take each line to its payment, or open a discrepancy for it |
 //! | [`coverage`], [`absence`] | What it means that the reports lack something of ours |
 //! | [`reconciler`] | The steps of a run |
 //! | [`daily`] | Has one replica fetch each day |
@@ -20,6 +20,7 @@ mod matching;
 pub(crate) mod on_request;
 mod reconciler;
 pub(crate) mod run;
+mod strays;
 mod unmatched;
 
 pub(super) use self::daily::{DailyRuns, days_behind};

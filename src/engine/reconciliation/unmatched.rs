@@ -10,11 +10,9 @@ use crate::engine::limits::MAX_CONFLICTS;
 use crate::engine::parts::Parts;
 use crate::store::Change;
 use crate::store::tables::notifications::{NotificationTable, UnmatchedPosition};
-use crate::store::tables::reports::ReportTable;
 
 pub(crate) struct UnmatchedNotifications {
     table: NotificationTable,
-    reports: ReportTable,
     discrepancies: Discrepancies,
 }
 
@@ -22,7 +20,6 @@ impl UnmatchedNotifications {
     pub(super) fn new(parts: &Parts) -> Self {
         Self {
             table: NotificationTable::new(&parts.records),
-            reports: ReportTable::new(&parts.records),
             discrepancies: Discrepancies::new(parts),
         }
     }
@@ -94,18 +91,7 @@ impl UnmatchedNotifications {
             discrepancies.payment_to_link(caller, payment, &unmatched.account).await?;
         let names = Vec::from_iter(account.names().cloned());
         let stray = discrepancies.table.of_line(&names, provider_id).await?;
-        let of_line =
-            stray.as_ref().and_then(|stray| stray.value.closure.as_ref()?.payment.clone());
-        if let Some(other) = of_line
-            .or(self.reports.linked(&names, provider_id).await?)
-            .filter(|other| other != payment)
-        {
-            return Err(Error::new(
-                Reason::InvalidState,
-                format!("its transaction is linked to {other} already"),
-            ));
-        }
-        self.reports.link(&mut change, &account.name, provider_id, payment)?;
+        discrepancies.link_transaction(&mut change, &account, provider_id, payment).await?;
 
         let mut record = before.value.clone();
         if let Some(stray) = stray.filter(|stray| stray.value.closure.is_none())

@@ -78,7 +78,8 @@ impl ReportTable {
         [b"l", &digest[..]].concat()
     }
 
-    /// Makes later lines about the provider's transaction go to `payment`.
+    /// Makes later lines about the provider's transaction go to `payment`. The commit then happens only
+    /// if the transaction has no link yet.
     pub(crate) fn link(
         &self,
         change: &mut Change,
@@ -86,7 +87,9 @@ impl ReportTable {
         provider_id: &str,
         payment: &PaymentId,
     ) -> Result<()> {
-        self.0.put_sealed(change, Table::Reports, &self.link_key(account, provider_id), payment)
+        let key = self.link_key(account, provider_id);
+        change.expect(Table::Reports, &key, None);
+        self.0.put_sealed(change, Table::Reports, &key, payment)
     }
 
     pub(crate) async fn linked(

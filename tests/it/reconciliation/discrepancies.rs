@@ -81,6 +81,29 @@ async fn a_linked_line_pays_its_payment_once_and_stays_linked() {
 }
 
 #[tokio::test]
+async fn a_linked_transaction_takes_its_later_lines_along_and_has_only_one_payment() {
+    let rig = Rig::new().await;
+    let [payment, other] = [rig.create(link(1000)).await, rig.create(link(1000)).await];
+    let id = foreign_payment(&rig, 1000).await;
+    rig.advance(DAY).await;
+    link_to(&rig, &rig.reconcile(CASH).await.discrepancies[0].id, &payment).await.unwrap();
+    let request = v1::LinkNotificationRequest {
+        notification_id: unmatched(&rig).await.remove(0).id,
+        payment_id: other.id,
+        note: NOTE.into(),
+    };
+    rig.reconciliation()
+        .link_notification(request)
+        .await
+        .refused(Code::FailedPrecondition, "INVALID_STATE");
+
+    rig.post(&format!("paysafecash/payments/{id}/return-money"), json!({})).await;
+    rig.advance(DAY).await;
+    assert_eq!(rig.reconcile(CASH).await.open_discrepancies, 0);
+    assert_eq!(rig.get(&payment).await.moved(), ["Payment 1000", "CashReturned -1000"]);
+}
+
+#[tokio::test]
 async fn a_dismissal_needs_a_note_and_covers_only_the_amount_that_was_seen() {
     let rig = Rig::new().await;
     let file = |amount| {
