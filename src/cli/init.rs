@@ -22,7 +22,7 @@ pub(super) struct TokenArgs {
     /// The caller's name
     #[arg(value_parser = parse_name)]
     name: String,
-    /// Some of read, write, refund, wallet, operate and backup
+    /// Some of read, write, refund, wallet, operate, backup, audit and erase
     #[arg(long, value_delimiter = ',', value_parser = Scope::parse, default_value = "read,write")]
     scopes: Vec<Scope>,
 }

@@ -10,6 +10,9 @@ use super::movement::MovementKind;
 use super::payment::Payment;
 use super::state::PaymentState;
 
+/// How many words of a pasted text are searched for ids and addresses.
+const MAX_WORDS: usize = 12;
+
 /// One thing to look for. It has no `Debug`, because it may name a payer.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Term {
@@ -72,12 +75,19 @@ impl Payment {
     }
 }
 
-/// Everything that a pasted text may stand for, except a phone number. There are at most 40 terms.
+/// Everything that a pasted text may stand for, except a phone number. There are fewer than 150 terms.
 pub(crate) fn terms_of(text: &str) -> BTreeSet<Term> {
-    let code = input::code(unwrapped(text));
-    let mut terms = BTreeSet::from_iter(own_ids(&code.to_ascii_lowercase()));
-    terms.extend(email_in(text).map(|email| Term::Payer(PayerTerm::Email(email))));
-    for spelling in spellings(text) {
+    // Word processors put these in place of what was typed.
+    let typed = text.replace('\u{2019}', "'").replace(['\u{2010}', '\u{2011}'], "-");
+    let is_break = |c: char| c.is_whitespace() || "()[]/".contains(c);
+    let mut terms = BTreeSet::new();
+    // Our own ids and addresses can be told from the words around them.
+    for part in typed.split(is_break).filter(|word| word.len() > 2).take(MAX_WORDS).chain([&*typed])
+    {
+        terms.extend(own_ids(&input::code(unwrapped(part)).to_ascii_lowercase()));
+        terms.extend(email_in(part).map(|email| Term::Payer(PayerTerm::Email(email))));
+    }
+    for spelling in spellings(text).into_iter().chain(spellings(&typed)) {
         terms.insert(Term::ProviderId(spelling.clone()));
         terms.insert(Term::Reference(spelling.clone()));
         terms.insert(Term::Payer(PayerTerm::Id(spelling)));
@@ -88,7 +98,12 @@ pub(crate) fn terms_of(text: &str) -> BTreeSet<Term> {
 /// A reference or a customer's id is stored as it was sent, and may itself hold quotes or odd spaces.
 /// So the text is tried at each step of its cleaning.
 fn spellings(text: &str) -> BTreeSet<String> {
-    let wrappings = [text.trim(), without_quotes(text), unwrapped(text)];
+    let wrappings = [
+        text.trim(),
+        without_quotes(text),
+        without_quotes(text).trim_matches(['(', ')', '[', ']']),
+        unwrapped(text),
+    ];
     let cleanings = |text: &str| {
         let words = input::words(text);
         let spaced = Vec::from_iter(words.split_whitespace()).join(" ");
@@ -161,6 +176,25 @@ mod tests {
             assert_eq!(email_in(text).as_deref(), Some("a+b@example.com"), "{text}");
         }
         assert_eq!(email_in("order <17>"), None);
+    }
+
+    #[test]
+    fn an_id_or_an_address_is_found_among_other_words() {
+        let id = PaymentId::new(1, 2);
+        for text in
+            [format!("ID: {id}"), format!("{id}\t12.34 EUR"), format!("https://shop.example/{id}")]
+        {
+            assert!(terms_of(&text).contains(&Term::Payment(id.clone())), "{text}");
+        }
+        let address = Term::Payer(PayerTerm::Email("o'neil@example.com".to_owned()));
+        for text in [
+            "o’neil@example.com (Zoë)",
+            "Zoë [mailto:o'neil@example.com]",
+            "Zoë o'neil@example.com",
+        ] {
+            assert!(terms_of(text).contains(&address), "{text}");
+        }
+        assert!(terms_of("(Order\u{2011}77.)").contains(&Term::Reference("Order-77.".to_owned())));
     }
 
     #[test]

@@ -171,6 +171,15 @@ pub(super) fn payment_filter(
     let given = |text: String| Some(text).filter(|text| !text.is_empty());
     let provider_id = input::code(&request.provider_payment_id);
     let amount = request.amount.as_ref().and_then(|amount| fields.money("amount", amount, 0));
+    // A filter that silently fell away would list every payer's payments.
+    for (field, text) in [
+        ("provider_payment_id", &request.provider_payment_id),
+        ("customer_id", &request.customer_id),
+    ] {
+        if !text.is_empty() && input::trimmed(text).is_empty() {
+            fields.violations.add(field, "must not be blank: give an id, or leave it empty");
+        }
+    }
     let terms = [
         given(fields.line("provider_payment_id", &provider_id, 255)).map(Term::ProviderId),
         given(fields.line("reference", &request.reference, 255)).map(Term::Reference),

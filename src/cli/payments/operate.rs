@@ -11,7 +11,7 @@ use super::amount;
 use super::view::{plain, short, sum, table, time};
 use crate::api::json;
 use crate::cli::confirm::Confirmation;
-use crate::cli::output::say;
+use crate::cli::output::{say, warn};
 use crate::cli::remote::{Client, explain};
 use crate::domain::money::Currency;
 use crate::domain::search::unwrapped;
@@ -88,9 +88,7 @@ struct Plan<'a> {
 impl Instruction {
     pub(super) async fn run(&self, client: &mut Client, as_json: bool) -> Result<(), String> {
         let target = &self.args.part.target;
-        let payment_id = unwrapped(&target.payment_id).to_owned();
-        let reply = client.get_status(v1::GetStatusRequest { payment_id, ..Default::default() });
-        let payment = reply.await.map_err(explain)?.into_inner().payment.unwrap_or_default();
+        let payment = self.read_payment(client).await?;
         let plan = self.plan(&payment)?;
         // A pending operation may not have been sent yet, and only its own request can send it.
         if let Some(earlier) = plan.earlier.filter(|it| it.state() != OperationState::Pending) {
@@ -107,11 +105,34 @@ impl Instruction {
             (Err(refusal), None) if reason_of(&refusal) == "VERSION_MISMATCH" => {
                 Err("nothing was done, since the payment has just changed: run this again".into())
             }
+            (Err(refusal), _) if reason_of(&refusal).is_empty() => Err(format!(
+                "no answer came ({}), so the {} may or may not have happened. Do not make it in \
+                 another way: it is safe to run the same command again",
+                refusal.message(),
+                self.name()
+            )),
             (Err(refusal), _) if refusal.code() == tonic::Code::Unavailable => {
                 Err(format!("{}. It is safe to run the same command again", explain(refusal)))
             }
             (Err(refusal), _) => Err(explain(refusal)),
         }
+    }
+
+    /// Before a refund it asks the provider, which may know of one from its back office.
+    async fn read_payment(&self, client: &mut Client) -> Result<Payment, String> {
+        let payment_id = unwrapped(&self.args.part.target.payment_id).to_owned();
+        let request = v1::GetStatusRequest { payment_id, ..Default::default() };
+        let mut reply = client.get_status(request.clone()).await.map_err(explain)?;
+        if self.kind == OperationKind::Refund {
+            match client.get_status(v1::GetStatusRequest { refresh: true, ..request }).await {
+                Ok(fresh) => reply = fresh,
+                Err(error) => warn(format_args!(
+                    "the provider was not asked, so a refund from its back office may not show: {}",
+                    explain(error)
+                )),
+            }
+        }
+        Ok(reply.into_inner().payment.unwrap_or_default())
     }
 
     fn name(&self) -> String {
@@ -132,18 +153,27 @@ impl Instruction {
             (op.kind() == self.kind && op.state() != OperationState::Failed)
                 && (typed.is_none() || op.amount == typed)
         }));
+        let outside =
+            typed.as_ref().filter(|_| is_refund).map_or(0, |it| count_outside_refunds(payment, it));
+        let made = alike.len() + outside;
         let number = usize::from(self.args.number.unwrap_or(1));
         // A number that skipped one would be free again when the command is repeated.
-        if number > alike.len() + 1 {
+        if number > made + 1 {
             return Err(format!(
-                "--number must be at most {}, since the payment has {} such refunds",
-                alike.len() + 1,
-                alike.len()
+                "--number must be at most {}, since the payment has {made} such refunds",
+                made + 1
+            ));
+        } else if number <= outside {
+            return Err(format!(
+                "a refund of {} was made outside Tillway, so no new one was begun. To refund this \
+                 amount once more, use --number {}",
+                sum(&typed),
+                made + 1
             ));
         }
         let earlier = match typed {
             None if is_refund => alike.last().filter(|_| is_refunded_in_full(payment)),
-            _ => alike.get(number.saturating_sub(1)),
+            _ => alike.get(number - outside - 1),
         };
         if let Some(&(place, operation)) = earlier {
             let amount = operation.amount.clone().unwrap_or_default();
@@ -275,14 +305,29 @@ impl Instruction {
                 (op.kind, &op.amount) == (operation.kind, &operation.amount)
                     && op.state() != OperationState::Failed
             };
-            let next = payment.operations.iter().filter(is_alike).count() + 1;
+            let outside =
+                operation.amount.as_ref().map_or(0, |it| count_outside_refunds(payment, it));
+            let next = payment.operations.iter().filter(is_alike).count() + outside + 1;
             text += &format!("\nTo refund this amount once more, use --number {next}.");
         }
         if !as_json {
             say(text);
+        } else if is_earlier {
+            warn(text);
         }
         Ok(())
     }
+}
+
+/// The refunds of this amount that no operation made, such as those from a back office, or from after
+/// the backup that the store was restored from.
+fn count_outside_refunds(payment: &Payment, amount: &v1::Money) -> usize {
+    let is_one = |moved: &&v1::Movement| {
+        moved.kind() == v1::MovementKind::Refund
+            && moved.operation_id.is_empty()
+            && moved.amount.as_ref().is_some_and(|it| it.minor_units == -amount.minor_units)
+    };
+    payment.movements.iter().filter(is_one).count()
 }
 
 /// Pending and unknown refunds count as made.

@@ -146,8 +146,8 @@ impl Adapter for Paysera {
             && state.frozen_until.is_none_or(|end| end <= view.now)
         {
             return Err(
-                "a wallet payment can be refunded once, and only during its freeze period, \
-                        which is over: send the money back by transfer"
+                "a wallet payment can be refunded only once, and only during its freeze period, \
+                        so this one cannot be any more: send the money back by transfer"
                     .to_owned(),
             );
         }

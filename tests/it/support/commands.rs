@@ -64,6 +64,30 @@ async fn a_repeated_refund_moves_nothing_unless_it_has_the_next_number() {
 }
 
 #[tokio::test]
+async fn an_unannounced_refund_from_the_back_office_counts_as_one_of_its_amount() {
+    let rig = Rig::new().await;
+    let sold = rig.sold(1000).await;
+    rig.drop_notifications().await;
+    rig.act_with(&sold, "refund", json!({ "minor_units": 300 })).await;
+    assert_has(&refund(&rig, &sold, &["--amount", "3"]).await.unwrap_err(), "use --number 2");
+    for _ in 0..2 {
+        refund(&rig, &sold, &["--amount", "3", "--number", "2"]).await.unwrap();
+        rig.until_ended(&sold).await;
+    }
+    assert_eq!(rig.movements().await, ["payment 1000", "refund 300", "refund 300"]);
+}
+
+#[tokio::test]
+async fn a_refund_whose_service_dies_says_that_it_may_have_happened() {
+    let rig = Rig::new().await;
+    let paid = rig.paid(1000).await;
+    // The refresh makes two commits, and the third is the refund's intent.
+    rig.fault(json!({ "kind": "crash", "after": 3 })).await;
+    assert_has(&refund(&rig, &paid, &[]).await.unwrap_err(), "may or may not have happened");
+    assert_eq!(rig.movements().await, ["payment 1000", "refund 1000"]);
+}
+
+#[tokio::test]
 async fn a_refund_without_an_answer_is_not_made_again() {
     let rig = Rig::new().await;
     let paid = rig.paid(1000).await;

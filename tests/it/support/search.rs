@@ -141,3 +141,17 @@ async fn payments_of_format_1_are_found_and_erased_after_the_upgrade() {
     cli(&rig, &["erase", "--customer-id", "customer-7", "--yes"]).await.unwrap();
     assert_eq!(find(&rig, "payer@example.com").await, []);
 }
+
+#[tokio::test]
+async fn a_blank_id_is_refused_instead_of_listing_every_payment() {
+    let rig = Rig::new().await;
+    let blank = v1::ListPaymentsRequest {
+        customer_id: " ".into(),
+        provider_payment_id: "\u{200b}".into(),
+        ..Default::default()
+    };
+    assert_eq!(
+        rig.api().list_payments(blank).await.bad_fields(),
+        ["customer_id", "provider_payment_id"]
+    );
+}
