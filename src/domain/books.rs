@@ -79,7 +79,8 @@ impl PaymentState {
     /// What is left of a transaction's money after its refunds, chargebacks and returned cash.
     pub(super) fn left_of(&self, transaction: &Standing<'_>) -> i64 {
         let brought = transaction.brought().filter(|_| !transaction.is_cash_returned());
-        let has_refunds = [OWN, &self.payment.provider_id].contains(&transaction.key);
+        let has_refunds =
+            [OWN, self.chargeable_key(), &self.payment.provider_id].contains(&transaction.key);
         let gone = if has_refunds { self.refunds_reported() + self.charged_back() } else { 0 };
         (brought.map_or(0, Money::minor) - gone).max(0)
     }

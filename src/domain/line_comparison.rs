@@ -207,6 +207,7 @@ impl PaymentState {
                 && !self.pairings().iter().any(|pairing| self.may_show(pairing, operation))
         });
         if is_absent {
+            self.facts.report.absent.insert(id.clone(), self.facts.refunded_elsewhere);
             let message = "The call was lost, and the provider's complete reports do not have it.";
             let failure = Failure::new(FailureCode::NotFound, message);
             self.apply([Evidence::Operation(id.clone(), OperationResult::Failed(failure))]);

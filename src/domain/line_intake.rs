@@ -12,7 +12,7 @@ use super::line_matching::{Pairing, may_be_chargeback};
 use super::money::Currency;
 use super::movement::{Cause, Fee, MovementSource};
 use super::payment::{OperationState, Status};
-use super::report_line::{KnownLine, LineKind, LineState};
+use super::report_line::{KnownLine, LineKind, LineState, ReportLine};
 use super::state::PaymentState;
 use super::time::Timestamp;
 use super::transaction::OWN;
@@ -60,7 +60,9 @@ impl PaymentState {
 
     /// False if the line says nothing new.
     fn keep_line(&mut self, new: &KnownLine, now: Timestamp) -> bool {
-        let id = &new.line.id;
+        let id = &self.id_for_line(new);
+        let new =
+            &KnownLine { line: ReportLine { id: id.clone(), ..new.line.clone() }, ..new.clone() };
         let Some(known) = self.facts.report.lines.get(id).cloned() else {
             self.facts.report.lines.insert(id.clone(), new.clone());
             return true;
@@ -179,7 +181,7 @@ impl PaymentState {
     /// Adds the chargebacks that only a line shows, and completes those that are known. True if one
     /// has got an id that it can be looked up by.
     fn take_in_chargebacks(&mut self) -> bool {
-        if !self.facts.is_paid() {
+        if !self.facts.transactions.get(self.chargeable_key()).is_some_and(|it| it.paid) {
             return false;
         }
         let currency = self.payment.amount.currency();

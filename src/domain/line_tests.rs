@@ -8,7 +8,7 @@ use super::evidence::{Ending, Evidence, OperationResult, Overturn};
 use super::failure::{Failure, FailureCode};
 use super::line_comparison::UnreportedSubject;
 use super::movement::MovementSource;
-use super::payment::{OperationState, Status};
+use super::payment::{Operation, OperationKind, OperationState, Status};
 use super::report_line::{KnownLine, LineKind, LineState, ReportLine};
 use super::state::PaymentState;
 use super::testing::{
@@ -183,6 +183,17 @@ fn absence_fails_a_refund_only_if_the_reports_have_its_payment_and_nothing_that_
     assert!(fails(&[sale()]) && fails(&[sale(), refund(LineState::Refused)]));
     assert!(!fails(&[]) && !fails(&[sale(), refund(LineState::Open)]));
     assert!(!fails(&[sale(), line("a", LineKind::Other, 1)]));
+}
+
+#[test]
+fn a_capture_that_failed_for_its_absence_succeeds_if_the_payment_is_paid_after_all() {
+    let mut state = held_payment();
+    let capture = Operation::new(operation(1), OperationKind::Capture, money(100, "EUR"), at(1));
+    state.payment.operations.push(Operation { state: OperationState::Unknown, ..capture });
+    state.take_in_lines(&[line("a", LineKind::Hold, 100)], at(20));
+    assert!(state.fail_if_unreported(&operation(1)));
+    state.take_in_lines(&[sale()], at(30));
+    assert_eq!(state.payment.operation(&operation(1)).unwrap().state, OperationState::Succeeded);
 }
 
 fn any_line() -> impl Strategy<Value = KnownLine> {

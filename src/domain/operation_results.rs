@@ -67,6 +67,9 @@ impl PaymentState {
             self.flag(ReviewReason::ConflictingEvidence, note);
         }
         self.decisions.operations.remove(id);
+        if has_succeeded {
+            self.facts.report.absent.remove(id);
+        }
         if let Some(operation) = self.payment.operation_mut(id) {
             operation.end(failure);
         }
@@ -90,16 +93,18 @@ impl PaymentState {
         }
     }
 
-    /// Replaces decisions on a create, capture or cancel, once the provider's word on the payment
-    /// shows how that operation ended.
+    /// Replaces decisions on a create, capture or cancel, and failures for their absence from the
+    /// reports, once the provider's word on the payment shows how that operation ended.
     pub(super) fn conclude_decided_operations(&mut self) {
         let endings = &self.facts.endings;
         let is_over = self.facts.is_paid() || endings.is_certain();
         let operations = &self.payment.operations;
         let mut results = Vec::new();
         for (place, operation) in operations.iter().enumerate() {
+            let is_presumed = self.decisions.operations.contains_key(&operation.id)
+                || self.facts.report.absent.contains_key(&operation.id);
             let is_done = match operation.kind {
-                _ if !self.decisions.operations.contains_key(&operation.id) => continue,
+                _ if !is_presumed => continue,
                 OperationKind::Refund => continue,
                 OperationKind::Create => self.has_reached_payer(),
                 OperationKind::Capture => self.facts.is_paid(),

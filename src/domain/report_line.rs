@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::ids::{OperationId, PaymentId};
+use super::line_identity::RowIdentity;
 use super::money::Money;
 use super::stored::is_default;
 use super::time::Timestamp;
@@ -12,7 +13,8 @@ use super::time::Timestamp;
 /// The provider's statement about one of its transactions.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ReportLine {
-    /// Tells the line from all others of its account, and is the same in every report that has it.
+    /// Tells the line from all others of its account, and is the same in every report that has it,
+    /// unless it has a `row`.
     pub(crate) id: String,
     pub(crate) kind: LineKind,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -41,6 +43,9 @@ pub(crate) struct ReportLine {
     /// See `Chargeback::mark`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) mark: String,
+    /// Only a line whose id depends on its report's columns has this.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) row: Option<Box<RowIdentity>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -82,6 +87,7 @@ impl ReportLine {
             operation: None,
             provider_id: String::new(),
             mark: String::new(),
+            row: None,
         }
     }
 
@@ -137,10 +143,16 @@ impl KnownLine {
         // A spreadsheet may have cut the seconds off, which is no news.
         let known_time = self.line.time.filter(|_| line.state == self.line.state);
         line.time = known_time.or(line.time);
-        for (text, other) in [
+        // A file may be from another time zone, so only a fetched report can move a row.
+        let is_from_file = other.line.row.as_ref().is_some_and(|row| row.is_from_file);
+        let [placed, rest] = if is_from_file { [self, other] } else { [other, self] };
+        line.row.clone_from(&placed.line.row);
+        let row_ids = line.row.as_mut().zip(rest.line.row.as_ref());
+        let ids = [
             (&mut line.provider_id, &earlier.line.provider_id),
             (&mut line.mark, &earlier.line.mark),
-        ] {
+        ];
+        for (text, other) in ids.into_iter().chain(row_ids.map(|(it, new)| (&mut it.id, &new.id))) {
             if text.is_empty() {
                 text.clone_from(other);
             }
@@ -159,4 +171,8 @@ pub(crate) struct ReportFacts {
     /// The numbers of the movements that a report should have had, and did not.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) missed: BTreeSet<usize>,
+    /// The operations that failed because the reports lacked them, each with what counted as refunded
+    /// outside Tillway at that time.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) absent: BTreeMap<OperationId, i64>,
 }

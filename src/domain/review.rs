@@ -51,6 +51,7 @@ impl PaymentState {
         let mut add = |reason, note| _ = found.insert(ReviewItem::new(reason, note));
         self.check_unknown_outcomes(&mut add);
         self.check_decided_operations(&mut add);
+        self.check_absent_refunds(&mut add);
         self.check_failed_capture(&mut add);
         self.check_arrivals(&mut add);
         self.check_holds(&mut add);
@@ -121,6 +122,23 @@ impl PaymentState {
     }
 
     /// No caller expects to capture an automatic payment, so its hold would run out unnoticed.
+    /// A report lacks a refund that the provider is still working on, and a look-up may not show it.
+    fn check_absent_refunds(&self, add: &mut impl FnMut(ReviewReason, String)) {
+        for (id, &before) in &self.facts.report.absent {
+            if let Some(op) = self.payment.operation(id)
+                && (op.kind, op.state) == (OperationKind::Refund, OperationState::Failed)
+                && self.facts.refunded_elsewhere - before >= op.amount.minor()
+            {
+                let note = format!(
+                    "The refund {id} of {} failed because the reports lacked it, but at least as \
+                     much has since counted as refunded outside Tillway. That may be this refund.",
+                    op.amount
+                );
+                add(ConflictingEvidence, note);
+            }
+        }
+    }
+
     fn check_failed_capture(&self, add: &mut impl FnMut(ReviewReason, String)) {
         let payment = &self.payment;
         if (payment.status, payment.capture_mode) == (Status::Authorized, CaptureMode::Automatic)

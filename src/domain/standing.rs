@@ -1,6 +1,7 @@
 //! Where each transaction stands, by the provider's word and the operators' decisions together.
 
 use super::decisions::MoneyDecision;
+use super::method::MethodKind;
 use super::money::Money;
 use super::payment::{DisputeState, Operation, OperationKind, OperationState};
 use super::state::PaymentState;
@@ -65,9 +66,18 @@ impl PaymentState {
                 facts,
                 decision,
                 accepted: decision.accepted.or(asked.filter(|_| !decision.written_off)),
-                is_charged_back: key == OWN && self.standing_chargebacks().next().is_some(),
+                is_charged_back: self.standing_chargebacks().next().is_some()
+                    && key == self.chargeable_key(),
             }
         })
+    }
+
+    /// The transaction that chargebacks take their money from. It is the payment's own, unless only
+    /// one that an operator has linked to it is paid.
+    pub(super) fn chargeable_key(&self) -> &str {
+        let may_be_linked = !self.facts.is_paid() && self.payment.method != MethodKind::CashLink;
+        let paid = self.facts.transactions.iter().find(|(_, it)| may_be_linked && it.paid);
+        paid.map_or(OWN, |(key, _)| key)
     }
 
     /// The transaction whose money counts as captured. If a link was paid several times, only one

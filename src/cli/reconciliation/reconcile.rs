@@ -1,5 +1,6 @@
 //! `tillway reconcile`: has the service read some days' reports, or a file.
 
+use std::error::Error as _;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -92,7 +93,10 @@ pub(in crate::cli) async fn reconcile(args: ReconcileArgs) -> Result<(), String>
     let bar = progress::counter("Matching", if args.file.is_some() { "lines" } else { "days" });
     let mut updates = client.reconcile(request).await.map_err(explain_with_lines)?.into_inner();
     let summary = loop {
-        let message = updates.message().await.map_err(explain_with_lines)?;
+        let message = match updates.message().await {
+            Err(lost) if lost.source().is_some() => None,
+            other => other.map_err(explain_with_lines)?,
+        };
         match message.ok_or("the run broke off; running it again is safe")?.update {
             Some(Update::Summary(summary)) => break summary,
             Some(Update::Progress(so_far)) => show(&bar, so_far),

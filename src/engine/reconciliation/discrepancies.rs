@@ -6,7 +6,7 @@ use super::matching::{MAX_CANDIDATES, ReadLine, linked_transaction, take_in_line
 use crate::domain::audit::{Act, AuditAction};
 use crate::domain::discrepancy::{Closure, Discrepancy, DiscrepancyId, DiscrepancyKind};
 use crate::domain::ids::PaymentId;
-use crate::domain::report_line::{LineKind, ReportLine};
+use crate::domain::report_line::ReportLine;
 use crate::domain::search::Term;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::audit::AuditLog;
@@ -49,7 +49,7 @@ impl Verdict {
             Some(Closure { payment: Some(linked), .. }) => Err(Error::new(
                 Reason::InvalidState,
                 format!(
-                    "it is linked to {linked} already; if that was wrong, resolve that payment"
+                    "it is linked to {linked} already; if that was wrong, resolve both payments, as docs/reconciliation.md shows"
                 ),
             )),
             _ => Ok(false),
@@ -143,7 +143,7 @@ impl Discrepancies {
                     let line = known.line.as_ref().ok_or_else(|| cannot_link(known))?;
                     let (account, before) =
                         self.payment_to_link(caller, payment, &known.account).await?;
-                    if matches!(line.kind, LineKind::Payment | LineKind::Balance) {
+                    if !line.provider_payment_id.is_empty() {
                         self.link_transaction(
                             &mut change,
                             &account,

@@ -10,7 +10,7 @@ use super::absence::Absences;
 use super::coverage::Coverage;
 use super::matching::{CONCURRENCY, Matcher, ReadLine};
 use super::run::{Progress, Run, Summary};
-use crate::domain::days::{day_of, each_day};
+use crate::domain::days::{add_days, day_of, each_day};
 use crate::domain::ids::PaymentId;
 use crate::domain::time::{HOUR, Timestamp};
 use crate::domain::violation::Violations;
@@ -108,8 +108,14 @@ impl Reconciler {
         let zone = &run.reports().settings().time_zone;
         run.findings().summary.days = days;
         self.take_in(run, lines, None).await?;
-        self.finish(run, days.map(|(first, last)| Coverage::of_file(zone, first, last)).as_ref())
-            .await
+        let today = day_of(self.tools.clock.now(), zone);
+        if days.is_some_and(|(_, last)| last >= today) {
+            let note = format!("{today} is not over, so the file need not have its movements.");
+            run.findings().note(note);
+        }
+        let over = |(first, last): (Date, Date)| (first, last.min(add_days(today, -1)));
+        let coverage = days.map(over).map(|(first, last)| Coverage::of_file(zone, first, last));
+        self.finish(run, coverage.as_ref()).await
     }
 
     async fn fetch(&self, run: &Run, day: Date) -> Result<FetchedReport, ReportError> {

@@ -102,7 +102,7 @@ impl Reports for TransactionReports {
         let spelling = self.table.spelling;
         let read = move || match reply.body.is_empty() {
             true => Ok((Lines::default(), 0)),
-            false => Ok(reader.read(&reply.body, spelling)?),
+            false => Ok(reader.read(&reply.body, spelling, false)?),
         };
         let (lines, rows) = tools.read(read).await?;
         let size = match self.table.max_lines.map(usize::try_from) {
@@ -118,7 +118,7 @@ impl Reports for TransactionReports {
     }
 
     fn read_file(&self, file: &[u8], spelling: Spelling) -> Result<Lines, ReportError> {
-        Ok(self.rows()?.read(file, spelling)?.0)
+        Ok(self.rows()?.read(file, spelling, true)?.0)
     }
 
     /// A second order under our id is no part of the payment.

@@ -3,10 +3,13 @@
 
 use std::collections::BTreeMap;
 
+use sha2::{Digest, Sha256};
+
 use super::wire::{TransactionStatus, TransactionType};
 use crate::domain::days::day_of;
 use crate::domain::ids::PaymentId;
 use crate::domain::input::is_digits;
+use crate::domain::line_identity::RowIdentity;
 use crate::domain::report_line::{LineKind, LineState, ReportLine};
 use crate::domain::violation::excerpt;
 use crate::providers::report::{Field, Layout, Lines};
@@ -47,28 +50,47 @@ pub(super) struct RowReader {
 
 impl RowReader {
     /// Also returns how many rows the report has.
-    pub(super) fn read(&self, file: &[u8], spelling: Spelling) -> Result<(Lines, usize), Problems> {
+    pub(super) fn read(
+        &self,
+        report: &[u8],
+        spelling: Spelling,
+        is_from_file: bool,
+    ) -> Result<(Lines, usize), Problems> {
         let mut lines = Lines::default();
-        let mut alike = BTreeMap::<String, u32>::new();
+        // Hashes stand for the rows, so that a large report takes little memory.
+        let mut counts = BTreeMap::<Hash, u32>::new();
+        let mut seen = BTreeMap::<Hash, usize>::new();
         let mut on_row = |row: &Row| {
             let Some(mut line) = self.line(row)? else { return Ok(()) };
-            if line.id.is_empty() {
-                // Without an id, equal transactions of one day are told apart by counting them.
-                let day =
-                    line.time.map(|time| day_of(time, &self.layout.time_zone)).unwrap_or_default();
-                let id =
-                    format!("{} {:?} {} {day}", line.provider_payment_id, line.kind, line.amount);
-                let count = alike.entry(id.clone()).and_modify(|count| *count += 1).or_insert(1);
-                line.id = format!("{id} {count}");
-            }
+            let row_id = Layout::id(row, TRANSACTION_ID)?;
+            let zone = &self.layout.time_zone;
+            let day = line.time.map(|time| day_of(time, zone)).unwrap_or_default().to_string();
+            // An id need not be unique beyond its order and type.
+            let subject = format!("{} {:?}", line.provider_payment_id, line.kind);
+            let place = format!("{subject} {} {day}", line.amount);
+            let count = counts.entry(hash(&place)).and_modify(|count| *count += 1).or_insert(1);
+            line.id = match [&line.provider_id, &row_id] {
+                [serial, _] if !serial.is_empty() => format!("{subject} serial {serial}"),
+                [_, id] if !id.is_empty() => format!("{subject} id {id}"),
+                _ => {
+                    let whole = format!("{place} {:?} {:?} {}", line.time, line.state, line.mark);
+                    let first = *seen.entry(hash(&whole)).or_insert(row.line());
+                    // The gateway repeats no row, but a person may have pasted two exports together.
+                    if is_from_file && line.is_done() && first != row.line() {
+                        return Err(Problem::on_line(row.line(), repeats(first)));
+                    }
+                    format!("{place} {count}")
+                }
+            };
+            line.row = Some(Box::new(RowIdentity { id: row_id, day, count: *count, is_from_file }));
             lines.push(line);
             Ok(())
         };
-        let rows = sheet::read(file, &self.layout.columns, spelling, &mut on_row)?;
+        let rows = sheet::read(report, &self.layout.columns, spelling, &mut on_row)?;
         Ok((lines, rows))
     }
 
-    /// `None` for a row that only gives notice of something. The line's id is empty if it has none.
+    /// `None` for a row that only gives notice of something. The line has no id yet.
     fn line(&self, row: &Row) -> Result<Option<ReportLine>, Problem> {
         let Some(kind) = kind(row)? else { return Ok(None) };
         let order_id = Layout::required_id(row, ORDER_ID)?;
@@ -88,22 +110,30 @@ impl RowReader {
         if is_negative && kind == LineKind::Payment {
             return Err(row.problem(AMOUNT, "must not be negative for a sale or a capture"));
         }
-        let serial = Layout::id(row, SERIAL)?;
-        let own = Some(Layout::id(row, TRANSACTION_ID)?).filter(|id| !id.is_empty());
-        let own = own.or(Some(serial.clone()).filter(|id| !id.is_empty()));
-        // The id need not be unique beyond its order and type.
-        let id = own.map(|own| format!("{order_id} {kind:?} {own}")).unwrap_or_default();
         Ok(Some(ReportLine {
             state,
             fee: Layout::fee(row, FEE, amount.currency())?,
             time: self.layout.time(row, TIME)?,
             provider_payment_id: order_id,
             payment: PaymentId::from_token(row.text(OUR_ID)),
-            provider_id: serial,
+            provider_id: Layout::id(row, SERIAL)?,
             mark: excerpt(&Layout::id(row, MARK)?),
-            ..ReportLine::new(id, kind, amount)
+            ..ReportLine::new(String::new(), kind, amount)
         }))
     }
+}
+
+type Hash = [u8; 16];
+
+fn hash(text: &str) -> Hash {
+    Sha256::digest(text).first_chunk().copied().unwrap_or_default()
+}
+
+fn repeats(first: usize) -> String {
+    format!(
+        "has no id and equals line {first}: delete it if it is a copy, or else export the report \
+         with the transactions' ids"
+    )
 }
 
 fn kind(row: &Row) -> Result<Option<LineKind>, Problem> {

@@ -13,7 +13,7 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
-    pub(super) fn on_line(line: usize, message: impl Into<String>) -> Self {
+    pub(crate) fn on_line(line: usize, message: impl Into<String>) -> Self {
         Self { line, message: message.into() }
     }
 

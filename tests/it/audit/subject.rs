@@ -83,7 +83,9 @@ impl Subject<'_> {
         let moved_since = |kind| self.movements(kind).any(|moved| moved.time > decision.looked);
         match decision.verdict {
             Verdict::Operation { kind: OperationKind::Refund, amount, happened } => {
+                // The back office still lists a refund that has come back.
                 has_amount(MovementKind::Refund, amount) != happened
+                    || (happened && has_amount(MovementKind::RefundReturned, amount))
             }
             Verdict::Operation { kind: OperationKind::Capture, happened, .. } => {
                 self.has(MovementKind::Payment) != happened

@@ -75,6 +75,22 @@ async fn a_refund_that_the_gateway_is_still_working_on_does_not_fail() {
 }
 
 #[tokio::test]
+async fn a_refund_that_failed_for_its_absence_is_flagged_if_its_money_moves_after_all() {
+    let rig = Rig::new().await;
+    let payment = rig.sold(1000).await;
+    rig.act(&payment, "stall").await;
+    quirk(&rig, CARDS, "previous_transaction").await;
+    unknown_refund(&rig, &payment, "lose_reply").await;
+    rig.advance(4 * DAY).await;
+    assert_eq!(rig.reconcile(CARDS).await.failed_operations, 1);
+    rig.act(&payment, "pay").await;
+    rig.reconcile(CARDS).await;
+    let payment = rig.get(&payment).await;
+    assert_eq!(payment.net(), 700);
+    assert_has(&payment.review_notes.concat(), "may be this refund");
+}
+
+#[tokio::test]
 async fn a_refund_does_not_fail_while_a_line_of_its_amount_has_no_payment() {
     let rig = Rig::new().await;
     let payment = rig.paid(1000).await;

@@ -2,12 +2,6 @@
 
 use super::*;
 
-async fn command(rig: &Rig, line: &str) -> Result<String, String> {
-    let mut command = tillway(&Vec::from_iter(line.split(' ')));
-    command.args(["--url", &rig.addresses.grpc]).current_dir(rig.home.path());
-    run(command).await
-}
-
 #[tokio::test]
 async fn reconcile_prints_what_it_found_and_discrepancies_are_listed_linked_and_dismissed() {
     let rig = Rig::new().await;

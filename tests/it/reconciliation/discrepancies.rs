@@ -104,6 +104,47 @@ async fn a_linked_transaction_takes_its_later_lines_along_and_has_only_one_payme
 }
 
 #[tokio::test]
+async fn a_card_order_is_linked_to_one_payment_with_its_chargebacks() {
+    let rig = Rig::new().await;
+    let form = || order(1000, Method::CardForm(Default::default()));
+    let [payment, other] = [rig.create(form()).await, rig.create(form()).await];
+    let header = "Order ID,Merchant order ID,Serial number,Processor ID,Type,Status,Amount,Currency,Fee,Created";
+    let file = |kind, amount| {
+        format!("{header}\n42,,n{amount},,{kind},approved,{amount},EUR,,2020-01-31\n")
+    };
+    let stray = async |file| rig.import(CARDS, file).await.unwrap().discrepancies.remove(0).id;
+    let [sale, chargeback] = [stray(file("sale", 10)).await, stray(file("chargeback", 4)).await];
+    link_to(&rig, &sale, &payment).await.unwrap();
+    link_to(&rig, &chargeback, &other).await.refused(Code::FailedPrecondition, "INVALID_STATE");
+    link_to(&rig, &chargeback, &payment).await.unwrap();
+    rig.import(CARDS, file("chargeback", 6)).await.unwrap();
+    let payment = rig.get(&payment).await;
+    assert_eq!(
+        (payment.status(), payment.net(), open_sides(&rig).await),
+        (PaymentStatus::Reversed, 0, vec![])
+    );
+}
+
+#[tokio::test]
+async fn a_wrong_link_is_repaired_by_resolving_both_payments() {
+    let rig = Rig::new().await;
+    let [wrong, right] = [rig.create(link(1000)).await, rig.create(link(1000)).await];
+    foreign_payment(&rig, 1000).await;
+    rig.advance(DAY).await;
+    link_to(&rig, &rig.reconcile(CASH).await.discrepancies[0].id, &wrong).await.unwrap();
+    for (payment, outcome) in [(&wrong, "reversed"), (&right, "succeeded")] {
+        let line = format!("payments resolve {} --outcome {outcome} --note Mixed-up", payment.id);
+        command(&rig, &line).await.unwrap();
+    }
+    rig.advance(2 * DAY).await;
+    for discrepancy in rig.reconcile(CASH).await.discrepancies {
+        dismiss(&rig, &discrepancy.id, NOTE).await.unwrap();
+    }
+    assert_eq!(rig.reconcile(CASH).await.open_discrepancies, 0);
+    assert_eq!((rig.get(&wrong).await.net(), rig.get(&right).await.net()), (0, 1000));
+}
+
+#[tokio::test]
 async fn a_dismissal_needs_a_note_and_covers_only_the_amount_that_was_seen() {
     let rig = Rig::new().await;
     let file = |amount| {

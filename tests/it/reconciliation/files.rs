@@ -113,3 +113,66 @@ async fn an_account_that_names_no_columns_is_told_which_setting_it_lacks() {
         assert_has(&said, part);
     }
 }
+
+#[tokio::test]
+async fn a_card_row_counts_once_with_any_of_its_ids_and_from_another_time_zone() {
+    let header = "Order ID,Merchant order ID,Serial number,Row,Processor ID,Type,Status,Amount,Currency,Fee,Created";
+    let spellings = [
+        ("s", "", "01 23"),
+        ("", "", "01 23"),
+        ("", "r", "01 23"),
+        ("s", "r", "01 23"),
+        ("", "", "02 02"),
+    ];
+    let mut rig = Rig::new().await;
+    rig.configure(&format!("[accounts.{CARDS}.reports.columns]\ntransaction_id = 'Row'"));
+    rig.restart().await;
+    for first in 0..spellings.len() {
+        let payment = rig.sold(1000).await;
+        let order = &payment.provider_payment_id;
+        for (serial, id, hour) in spellings.iter().cycle().skip(first).take(spellings.len()) {
+            let numbered =
+                |id: &str, n| if id.is_empty() { String::new() } else { format!("{id}{n}") };
+            let row = |(n, kind, amount)| {
+                let [serial, id] = [serial, id].map(|id| numbered(id, n));
+                format!(
+                    "{order},,{serial},{id},,{kind},approved,{amount},EUR,0.10,2020-03-{hour}:1{n}\n"
+                )
+            };
+            let rows =
+                [(1, "sale", 10), (2, "reversal", 1), (3, "chargeback", 2), (4, "chargeback", 2)];
+            rig.import(CARDS, format!("{header}\n{}", rows.map(row).concat())).await.unwrap();
+            let now = rig.get(&payment).await;
+            let fees: i64 = fees(&now).iter().sum();
+            assert_eq!(
+                (now.moved().len(), now.net(), fees),
+                (4, 500, -40),
+                "{first} {serial} {id}"
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn equal_card_rows_without_ids_are_an_error_in_a_file() {
+    let rig = Rig::new().await;
+    let payment = rig.sold(1000).await;
+    let header = "Order ID;Merchant order ID;Serial number;Processor ID;Type;Status;Amount;Currency;Fee;Created";
+    let row = format!("{};;;;chargeback;approved;4;EUR;;2020-01-31\n", payment.provider_payment_id);
+    let pasted = rig.import(CARDS, format!("{header}\n{row}{row}")).await;
+    assert_has(pasted.refused(Code::InvalidArgument, "INVALID_REQUEST").message(), "equals line 2");
+    assert_eq!(rig.get(&payment).await, payment);
+}
+
+#[tokio::test]
+async fn a_file_need_not_have_todays_movements() {
+    let rig = Rig::new().await;
+    rig.paid(1000).await;
+    let file = "TransactionID,GrossAmount,Currency\n";
+    for (days, expected) in [(0, vec![]), (1, vec![(OnlyInTillway, 0, 1000)])] {
+        rig.advance(days * DAY).await;
+        let request = v1::ReconcileRequest { file: file.into(), ..rig.last_week(CASH).await };
+        rig.send_reconcile(request).await.unwrap();
+        assert_eq!(open_sides(&rig).await, expected);
+    }
+}

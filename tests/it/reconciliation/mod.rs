@@ -17,6 +17,12 @@ const WALLET: &str = "paysera";
 const SETTLEMENT: &str = "GET /v3/reports/settlement";
 const CARD_REPORT: &str = "GET /paynet-ui/services/transaction-report";
 
+async fn command(rig: &Rig, line: &str) -> Result<String, String> {
+    let mut command = tillway(&Vec::from_iter(line.split(' ')));
+    command.args(["--url", &rig.addresses.grpc]).current_dir(rig.home.path());
+    run(command).await
+}
+
 fn fees(payment: &Payment) -> Vec<i64> {
     payment.fees.iter().map(|fee| fee.amount.as_ref().unwrap().minor_units).collect()
 }
