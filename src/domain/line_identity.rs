@@ -3,29 +3,12 @@
 //! If a report's id columns are optional, one transaction can come with an id today and without it
 //! tomorrow: the settings have changed, or an export leaves a column empty. It must still count once.
 
-use serde::{Deserialize, Serialize};
-
 use super::report_line::KnownLine;
 use super::state::PaymentState;
-use super::stored::is_default;
 use super::time::{DAY, MINUTE};
 
 /// Time zones differ by a multiple of this.
 const ZONE_STEP_MINUTES: u64 = 30;
-
-/// What tells a row from the others of its order and kind, besides its line's `provider_id`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct RowIdentity {
-    /// It is empty if the row has no further id.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(crate) id: String,
-    /// The row's day in its report.
-    pub(crate) day: String,
-    /// Its place among that day's rows of the same order, kind and amount, from 1.
-    pub(crate) count: u32,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub(crate) is_from_file: bool,
-}
 
 /// Why two lines are about one transaction. An earlier reason is a better one.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]

@@ -25,7 +25,7 @@ pub(crate) mod failure;
 pub(crate) mod ids;
 pub(crate) mod input;
 pub(crate) mod line_comparison;
-pub(crate) mod line_identity;
+mod line_identity;
 mod line_intake;
 mod line_matching;
 pub(crate) mod method;

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::ids::{OperationId, PaymentId};
-use super::line_identity::RowIdentity;
 use super::money::Money;
 use super::stored::is_default;
 use super::time::Timestamp;
@@ -46,6 +45,20 @@ pub(crate) struct ReportLine {
     /// Only a line whose id depends on its report's columns has this.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) row: Option<Box<RowIdentity>>,
+}
+
+/// What tells a row from the others of its order and kind, besides its line's `provider_id`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RowIdentity {
+    /// It is empty if the row has no further id.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) id: String,
+    /// The row's day in its report.
+    pub(crate) day: String,
+    /// Its place among that day's rows of the same order, kind and amount, from 1.
+    pub(crate) count: u32,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) is_from_file: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

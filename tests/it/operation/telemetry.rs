@@ -8,8 +8,12 @@ use super::*;
 async fn metrics_count_calls_and_show_what_needs_a_person() {
     let [certificate, key] = ["tls/server.pem", "tls/server.key"].map(fixture);
     let rig = Rig::new().await;
-    let with_tls =
-        Rig::with(&format!("[http_tls]\ncertificate = {certificate:?}\nkey = {key:?}")).await;
+    // Some metrics need these settings.
+    let with_more = Rig::with(&format!(
+        "accounts.paysafecash.reports.automatic = true\n\
+         [http_tls]\ncertificate = {certificate:?}\nkey = {key:?}"
+    ))
+    .await;
     let payment = rig.paid(100).await;
     rig.fail("lose_request", "POST /refunds").await;
     let (_, refund) = rig.refund(&payment, Some(60)).await.unwrap();
@@ -24,7 +28,7 @@ async fn metrics_count_calls_and_show_what_needs_a_person() {
         "tillway_ready 1\n",
     ];
     lines.iter().for_each(|line| assert_has(&text, line));
-    let text = text + &with_tls.metrics().await;
+    let text = text + &with_more.metrics().await;
     let rules = include_str!("../../../deploy/alerts.yml");
     let named = rules
         .split(|c: char| !c.is_ascii_lowercase() && c != '_')

@@ -79,8 +79,9 @@ async fn a_refund_that_failed_for_its_absence_is_flagged_if_its_money_moves_afte
     let rig = Rig::new().await;
     let payment = rig.sold(1000).await;
     rig.act(&payment, "stall").await;
+    rig.fail("lose_reply", crate::cards::RETURN).await;
     quirk(&rig, CARDS, "previous_transaction").await;
-    unknown_refund(&rig, &payment, "lose_reply").await;
+    rig.refund(&payment, Some(300)).await.unwrap();
     rig.advance(4 * DAY).await;
     assert_eq!(rig.reconcile(CARDS).await.failed_operations, 1);
     rig.act(&payment, "pay").await;

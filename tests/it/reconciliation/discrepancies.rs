@@ -106,7 +106,7 @@ async fn a_linked_transaction_takes_its_later_lines_along_and_has_only_one_payme
 #[tokio::test]
 async fn a_card_order_is_linked_to_one_payment_with_its_chargebacks() {
     let rig = Rig::new().await;
-    let form = || order(1000, Method::CardForm(Default::default()));
+    let form = || by_payer(1000, Method::CardForm(Default::default()));
     let [payment, other] = [rig.create(form()).await, rig.create(form()).await];
     let header = "Order ID,Merchant order ID,Serial number,Processor ID,Type,Status,Amount,Currency,Fee,Created";
     let file = |kind, amount| {

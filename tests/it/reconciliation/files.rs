@@ -75,10 +75,15 @@ async fn a_file_shows_what_it_lacks_only_for_the_days_that_are_named() {
     let [listed, _] = [rig.paid(100).await, rig.paid(200).await];
     let file =
         format!("TransactionID,GrossAmount,Currency\n{},1.00,EUR\n", listed.provider_payment_id);
+    let for_last_week = async || {
+        let request =
+            v1::ReconcileRequest { file: file.clone().into(), ..rig.last_week(CASH).await };
+        Vec::from_iter(rig.send_reconcile(request).await.unwrap().discrepancies.iter().map(sides))
+    };
+    assert_eq!(for_last_week().await, [], "an export need not have today's movements");
+    rig.advance(DAY).await;
     assert_eq!(rig.import(CASH, file.clone()).await.unwrap().open_discrepancies, 0);
-    let request = v1::ReconcileRequest { file: file.into(), ..rig.last_week(CASH).await };
-    let summary = rig.send_reconcile(request).await.unwrap();
-    assert_eq!(Vec::from_iter(summary.discrepancies.iter().map(sides)), [(OnlyInTillway, 0, 200)]);
+    assert_eq!(for_last_week().await, [(OnlyInTillway, 0, 200)]);
 }
 
 #[tokio::test]
@@ -162,17 +167,4 @@ async fn equal_card_rows_without_ids_are_an_error_in_a_file() {
     let pasted = rig.import(CARDS, format!("{header}\n{row}{row}")).await;
     assert_has(pasted.refused(Code::InvalidArgument, "INVALID_REQUEST").message(), "equals line 2");
     assert_eq!(rig.get(&payment).await, payment);
-}
-
-#[tokio::test]
-async fn a_file_need_not_have_todays_movements() {
-    let rig = Rig::new().await;
-    rig.paid(1000).await;
-    let file = "TransactionID,GrossAmount,Currency\n";
-    for (days, expected) in [(0, vec![]), (1, vec![(OnlyInTillway, 0, 1000)])] {
-        rig.advance(days * DAY).await;
-        let request = v1::ReconcileRequest { file: file.into(), ..rig.last_week(CASH).await };
-        rig.send_reconcile(request).await.unwrap();
-        assert_eq!(open_sides(&rig).await, expected);
-    }
 }

@@ -109,7 +109,7 @@ async fn a_payment_is_refunded_once_and_only_while_it_is_frozen() {
             .await
             .refused(Code::FailedPrecondition, "NOT_SUPPORTED")
             .message(),
-        "refunded once",
+        "refunded only once",
     );
     assert_eq!(rig.refresh(&rig.act(&payments[2], "refund").await).await.refunded(), 1000);
     rig.advance(DAY + 1).await;
