@@ -61,6 +61,14 @@ pub(super) async fn commit_with_fault(
     Err(StoreError::Unavailable("the sandbox made this write fail".to_owned()))
 }
 
+/// Whether a commit only notes how far some background work has got. Such a commit must not use up
+/// a fault that a person has injected for a call. The simulation does fail these commits.
+fn is_progress_note(commit: &Commit) -> bool {
+    matches!(commit.writes[..], [(Table::Reports, ..)])
+        || commit.writes_meta(keys::CONTACT_EXPIRY)
+        || commit.writes_meta(keys::DUPLICATE_CHECK)
+}
+
 #[async_trait]
 impl Store for FaultStore {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
@@ -80,7 +88,8 @@ impl Store for FaultStore {
     }
 
     async fn commit(&self, commit: Arc<Commit>) -> Result<Version, StoreError> {
-        let fault = || Fault::take_match(&mut lock(&self.faults).waiting, |_| true);
+        let fits = !is_progress_note(&commit);
+        let fault = || Fault::take_match(&mut lock(&self.faults).waiting, |_| fits);
         commit_with_fault(self.store.as_ref(), commit, fault, || std::process::exit(KILLED)).await
     }
 

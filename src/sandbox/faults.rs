@@ -164,9 +164,15 @@ impl Faults {
     }
 
     /// Logs a call, and returns the fault to inject into it, if there is one.
-    pub(super) fn for_call(&self, account: &'static str, request: &SimRequest) -> Option<Fault> {
+    pub(super) fn for_call(
+        &self,
+        account: &'static str,
+        request: &SimRequest,
+        is_report: bool,
+    ) -> Option<Fault> {
         let fault = self.take(account, |fault| {
             fault.kind.site() == FaultSite::Calls
+                && fault.is_meant_for(is_report)
                 && (fault.kind != FaultKind::NotifyBeforeReply || request.method != Method::GET)
                 && fault
                     .method
@@ -207,6 +213,15 @@ impl Fault {
                 quirks.join(", ")
             ))),
         }
+    }
+
+    /// Reports are fetched at times that nobody chooses, so they use up only a fault that is aimed
+    /// at them: one with a path, or a quirk of the report.
+    fn is_meant_for(&self, is_report: bool) -> bool {
+        if self.name.as_ref().is_some_and(|name| name.starts_with("report_")) {
+            return is_report;
+        }
+        !is_report || self.path.is_some()
     }
 
     pub(super) fn hang_time(&self) -> Duration {

@@ -63,7 +63,8 @@ async fn dispatch(
 /// Answers an API call, with the first waiting fault that fits it.
 async fn call_api(world: &World, simulator: &dyn Simulator, mut request: SimRequest) -> Response {
     let cleared = world.faults.next_clear();
-    let Some(fault) = world.faults.for_call(simulator.account(), &request) else {
+    let is_report = simulator.is_report(&request.path);
+    let Some(fault) = world.faults.for_call(simulator.account(), &request, is_report) else {
         return simulator.api(&request).into_response();
     };
     request.is_terse = fault.kind == FaultKind::TerseReply;

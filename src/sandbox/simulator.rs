@@ -21,10 +21,14 @@ pub(super) trait Simulator: Send + Sync {
     fn api(&self, request: &SimRequest) -> SimResponse;
 
     /// The names of this simulator's quirks. A quirk is a behaviour that the provider's documents
-    /// allow but do not promise, and that the fault `quirk` turns on.
+    /// allow but do not promise, and that the fault `quirk` turns on. The name of a quirk of the
+    /// report begins with `report_`.
     fn quirks(&self) -> &'static [&'static str] {
         &[]
     }
+
+    /// Whether `path` serves the provider's report.
+    fn is_report(&self, path: &str) -> bool;
 
     /// Whether `path` is a page for the payer's browser. Injected faults never apply to pages.
     fn is_page(&self, path: &str) -> bool;

@@ -242,7 +242,7 @@ def test_lost_reply_and_retry_charge_once(page: Page, sandbox: Sandbox) -> None:
     press(page, "Inject fault")
     expect(page.locator("#faults")).to_have_text("Waiting: lose reply")
     create(page, "Card")
-    expect(page.locator("#payment table")).to_contain_text("outcome unknown")
+    expect(page.locator("#payment table").last).to_contain_text("outcome unknown")
     expect(page.locator("#faults")).to_have_text("No fault is waiting.")
     with page.expect_response("**/CreatePayment") as retried:
         press(page, "Retry with the same key")

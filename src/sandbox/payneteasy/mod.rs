@@ -47,6 +47,10 @@ impl Simulator for PayneteasySimulator {
         quirks::ALL
     }
 
+    fn is_report(&self, path: &str) -> bool {
+        path == "paynet-ui/services/transaction-report"
+    }
+
     fn is_page(&self, path: &str) -> bool {
         path.starts_with("payer/")
     }

@@ -48,6 +48,10 @@ impl Simulator for PaysafecashSimulator {
         quirks::ALL
     }
 
+    fn is_report(&self, path: &str) -> bool {
+        path == "v3/reports/settlement"
+    }
+
     fn is_page(&self, path: &str) -> bool {
         path.starts_with("pay/") || path.starts_with("panel/")
     }

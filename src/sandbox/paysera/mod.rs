@@ -51,6 +51,10 @@ impl Simulator for PayseraSimulator {
         quirks::ALL
     }
 
+    fn is_report(&self, path: &str) -> bool {
+        path == "rest/v1/transactions"
+    }
+
     fn is_page(&self, path: &str) -> bool {
         path.starts_with("frontend/")
     }

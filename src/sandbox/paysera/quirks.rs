@@ -11,7 +11,7 @@ pub(super) const WHOLE_YEN: &str = "whole_yen";
 pub(super) const UNKNOWN_IS_INVALID: &str = "unknown_is_invalid";
 pub(super) const OTHER_WALLETS: &str = "other_wallets";
 pub(super) const CODE_WORKS_ONCE: &str = "code_works_once";
-pub(super) const UNSTABLE_PAGING: &str = "unstable_paging";
+pub(super) const REPORT_UNSTABLE_PAGING: &str = "report_unstable_paging";
 
 pub(super) const ALL: &[&str] = &[
     SHORT_PAYMENTS,
@@ -25,5 +25,5 @@ pub(super) const ALL: &[&str] = &[
     UNKNOWN_IS_INVALID,
     OTHER_WALLETS,
     CODE_WORKS_ONCE,
-    UNSTABLE_PAGING,
+    REPORT_UNSTABLE_PAGING,
 ];

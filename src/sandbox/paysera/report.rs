@@ -32,7 +32,7 @@ pub(super) fn list(state: &PayseraState, request: &SimRequest) -> Result<Value, 
             && fits("wallet", &transaction.wallet().unwrap_or_default().to_string())
     }));
     let size = |number: u64| usize::try_from(number).unwrap_or(usize::MAX);
-    let slip = usize::from(request.has_quirk(quirks::UNSTABLE_PAGING));
+    let slip = usize::from(request.has_quirk(quirks::REPORT_UNSTABLE_PAGING));
     let page = found.iter().skip(size(offset).saturating_add(slip)).take(size(limit));
     Ok(json!({
         "transactions": Vec::from_iter(page.map(|found| replies::reply(found, "transaction", request))),

@@ -163,7 +163,7 @@ async fn pages_are_read_to_their_end_and_prove_nothing_if_they_do_not_add_up() {
     paid_by_wallet(&rig, 100).await;
     paid_by_wallet(&rig, 200).await;
     rig.advance(3 * DAY).await;
-    quirk(&rig, WALLET, "unstable_paging").await;
+    quirk(&rig, WALLET, "report_unstable_paging").await;
     let summary = rig.reconcile(WALLET).await;
     assert_eq!(
         (summary.lines, summary.incomplete_dates.len(), open_sides(&rig).await),

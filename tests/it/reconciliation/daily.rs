@@ -68,7 +68,11 @@ async fn the_lag_shows_until_a_day_is_read_whole_and_a_restart_loses_no_day() {
     eventually("the first run", async || (rig.metric(&lag).await == 0).then_some(())).await;
     assert!(!rig.metrics().await.contains(&format!("report_lag_days{{account=\"{CARDS}\"}}")));
     let (payment, _) = unannounced_link(&rig, 1000).await;
-    quirk(&rig, CASH, "address_refused").await;
+    rig.fault(json!({
+        "kind": "quirk", "account": CASH, "name": "address_refused", "path": "settlement",
+        "count": 1000,
+    }))
+    .await;
     rig.stop().await;
     rig.advance(10 * DAY).await;
     rig.start().await;
@@ -81,4 +85,26 @@ async fn the_lag_shows_until_a_day_is_read_whole_and_a_restart_loses_no_day() {
     rig.clear_faults().await;
     rig.until_status(&payment, PaymentStatus::Succeeded).await;
     eventually("the catch-up", async || (rig.metric(&lag).await == 0).then_some(())).await;
+}
+
+#[tokio::test]
+async fn the_daily_run_leaves_the_faults_that_are_not_aimed_at_it() {
+    let automatic =
+        [CASH, CARDS, WALLET].map(|name| format!("accounts.{name}.reports.automatic = true"));
+    let rig = Rig::with(&automatic.join("\n")).await;
+    let runs = async |count| {
+        let is_done = || rig.log().matches("reconciled account=").count() >= count;
+        eventually("the daily runs", async || is_done().then_some(())).await;
+    };
+    runs(3).await;
+    rig.fault(json!({ "kind": "server_error" })).await;
+    rig.fault(json!({ "kind": "store_error", "count": 2 })).await;
+    rig.advance(DAY).await;
+    runs(6).await;
+    assert!(!rig.log().contains("the store is unavailable"));
+
+    // Both faults still wait for a caller.
+    let refused = rig.try_create(link(1000)).await.unwrap_err();
+    assert_eq!(refused.code(), tonic::Code::Unavailable);
+    assert_eq!(rig.read("faults").await[0]["kind"], "server_error");
 }

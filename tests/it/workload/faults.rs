@@ -51,7 +51,9 @@ pub(crate) async fn inject(run: &Run, random: &mut StdRng, timeout_seconds: u32)
         _ => &"crash",
     };
     let seconds = random.random_range(1..2 * timeout_seconds);
-    let mut fault = json!({ "kind": kind, "seconds": seconds, "after": random.random_range(0..3) });
+    let after = random.random_range(0..3);
+    // The empty path lets a fault hit the requests for reports too.
+    let mut fault = json!({ "kind": kind, "seconds": seconds, "after": after, "path": "" });
     if matches!(kind, "hang" | "server_error" | "garbage" | "store_error" | "crash") {
         fault["applied"] = random.random_bool(0.5).into();
     }
