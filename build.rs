@@ -22,6 +22,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "tillway/v1/admin_service.proto",
         "tillway/v1/finance_service.proto",
         "tillway/v1/reconciliation_service.proto",
+        "tillway/v1/webhook_service.proto",
     ])?;
 
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);

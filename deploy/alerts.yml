@@ -90,6 +90,23 @@ groups:
               / sum by (account) (increase(tillway_provider_calls_total{call="create"}[30m])) > 0.8
         labels: { severity: page }
         annotations: { summary: "Nearly all payments of account {{ $labels.account }} fail" }
+      - alert: TillwayWebhooksLate
+        expr: |
+          max by (endpoint) (tillway_webhook_lag_seconds) > 60
+            or max by (endpoint) (tillway_webhook_undelivered{state="waiting"}) > 0
+              and sum by (endpoint) (increase(tillway_webhook_attempts_total{result="delivered"}[15m])) == 0
+        for: 15m
+        labels: { severity: page }
+        annotations: { summary: "The endpoint {{ $labels.endpoint }} is not getting its webhooks" }
+      - alert: TillwayWebhooksRefused
+        expr: max by (endpoint) (tillway_webhook_undelivered{state="waiting"}) > 0
+        for: 3h
+        labels: { severity: ticket }
+        annotations: { summary: "The endpoint {{ $labels.endpoint }} keeps refusing some webhooks" }
+      - alert: TillwayWebhooksFailed
+        expr: max by (endpoint) (tillway_webhook_undelivered{state=~"failed|lost"}) > 0
+        labels: { severity: ticket }
+        annotations: { summary: "Tillway has given up on webhooks for the endpoint {{ $labels.endpoint }}" }
       - alert: TillwayConfigurationRefused
         expr: tillway_config_refused == 1
         for: 5m

@@ -19,13 +19,14 @@ mod signal;
 mod store_args;
 mod support;
 mod verify;
+mod webhooks;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// One gRPC API for cash, card, SMS and wallet payments, with retries that move money once.
+/// One gRPC and JSON API for cash, card, SMS and wallet payments, with retries that move money once.
 #[derive(Parser)]
 #[command(name = "tillway", version)]
 struct Cli {
@@ -52,6 +53,8 @@ enum Command {
     Health(health::HealthArgs),
     /// Find, show, watch, refund, capture, cancel and resolve payments
     Payments(payments::PaymentsArgs),
+    /// Make a secret for webhooks, and list, test, replay or discard their deliveries
+    Webhooks(webhooks::WebhooksArgs),
     /// Compare an account's payments with the provider's reports, or with a file from its back office
     Reconcile(reconciliation::ReconcileArgs),
     /// List, link and dismiss what does not agree with the providers' reports
@@ -100,6 +103,7 @@ pub fn run_cli() -> ExitCode {
                     Command::Doctor(args) => doctor::run(*args).await,
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,
+                    Command::Webhooks(args) => webhooks::run(args).await,
                     Command::Audit(args) => support::audit::run(args).await,
                     Command::Erase(args) => support::erase::run(args).await,
                 }

@@ -5,11 +5,15 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use url::Url;
+
 use super::output::say;
 use super::serve;
 use super::signal::{Signal, Signals};
 use crate::config::source::ConfigSource;
+use crate::config::webhooks::{SANDBOX_SECRET, parse_url};
 use crate::config::{Config, Listen, ListenFlags, Purpose, parse_address};
+use crate::engine::webhooks::WebhookSecret;
 use crate::runtime::Environment;
 use crate::runtime::net::address::{bind, local_url};
 use crate::sandbox::Sandbox;
@@ -34,6 +38,12 @@ pub(super) struct SandboxArgs {
     /// Where the simulated providers and the control API listen
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8099", value_parser = parse_address)]
     sandbox_listen: SocketAddr,
+    /// Send webhooks to your app at this URL
+    #[arg(long, value_name = "URL", value_parser = parse_url, conflicts_with = "service_only")]
+    webhook: Option<Url>,
+    /// Sign them with this secret [default: one that is the same in every sandbox]
+    #[arg(long, value_name = "SECRET", value_parser = parse_secret, requires = "webhook")]
+    webhook_secret: Option<String>,
     #[command(flatten)]
     listen: ListenFlags,
 }
@@ -42,6 +52,21 @@ impl SandboxArgs {
     fn source(&self, path: PathBuf) -> ConfigSource {
         ConfigSource::new(path, self.listen, Purpose::Sandbox)
     }
+
+    fn webhook_secret(&self) -> &str {
+        self.webhook_secret.as_deref().unwrap_or(SANDBOX_SECRET)
+    }
+
+    /// The table `[webhooks.sandbox]`, or nothing without `--webhook`.
+    fn webhook_table(&self) -> String {
+        let Some(url) = &self.webhook else { return String::new() };
+        let [url, secret] = [url.as_str(), self.webhook_secret()].map(toml::Value::from);
+        format!("\n[webhooks.sandbox]\nurl = {url}\nsecret = {secret}\n")
+    }
+}
+
+fn parse_secret(text: &str) -> Result<String, &'static str> {
+    WebhookSecret::parse(text.trim()).map(|_| text.trim().to_owned())
 }
 
 pub(super) async fn run(args: SandboxArgs) -> Result<(), String> {
@@ -81,7 +106,7 @@ async fn start_providers(
     let url = local_url(address);
     let sandbox = Sandbox::new(&url, listen, signing_key, Environment::system())?;
     let path = data_dir.config_path();
-    let text = data_dir.config_text(listen, &sandbox.account_tables());
+    let text = data_dir.config_text(listen, &sandbox.account_tables()) + &args.webhook_table();
     // The configuration is saved before anything answers, because scripts wait for an answer and
     // then read the file.
     let service = match listeners {
@@ -107,10 +132,13 @@ async fn start_providers(
         }
     };
 
-    let common = format!(
+    let mut common = format!(
         "  web page       {url}/\n  control API    {url}/control\n  configuration  {}",
         path.display()
     );
+    if let Some(url) = &args.webhook {
+        common += &format!("\n  webhooks to    {url}\n  their secret   {}", args.webhook_secret());
+    }
     if service.is_some() {
         say(format_args!(
             "Tillway is running with simulated providers; no real money can move.\n{}\n{common}\n\n\

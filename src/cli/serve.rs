@@ -47,7 +47,7 @@ pub(super) fn check(args: ConfigArgs) -> Result<(), String> {
         if names.is_empty() { none.to_owned() } else { names.join(", ") }
     };
     say(format_args!(
-        "The configuration is valid. The store was not opened, and no provider was called.\n  accounts  {}\n  callers   {}",
+        "The configuration is valid. The store was not opened, and no provider was called.\n  accounts  {}\n  callers   {}\n  webhooks  {}",
         listed(
             config.accounts.iter().map(|account| &*account.name).collect(),
             "none yet: add a table [accounts.NAME]"
@@ -56,6 +56,7 @@ pub(super) fn check(args: ConfigArgs) -> Result<(), String> {
             config.callers.iter().map(|known| &*known.caller.name).collect(),
             "anyone on this machine"
         ),
+        listed(config.webhooks.iter().map(|endpoint| &*endpoint.name).collect(), "none"),
     ));
     Ok(())
 }
@@ -63,6 +64,6 @@ pub(super) fn check(args: ConfigArgs) -> Result<(), String> {
 pub(super) fn describe(Listen { grpc, http, admin }: Listen) -> String {
     format!(
         "  gRPC API       {grpc}\n  notifications  {http}/notifications/{{account}}\n  \
-         health         http://{admin}/readyz"
+         health         http://{admin}/readyz\n  JSON API       on the port of the gRPC API, described at /openapi.json"
     )
 }

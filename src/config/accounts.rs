@@ -47,8 +47,20 @@ pub(super) fn read(
     (all_names.into_inner(), accounts)
 }
 
+/// Reads the key `accounts` of a caller or a webhook endpoint. The result has their former names too.
+pub(super) fn read_account_list(
+    section: &mut Section<'_>,
+    accounts: &[Names],
+) -> Option<Vec<String>> {
+    let listed = section.list("accounts", |name| {
+        let is_it = |names: &&Names| names.iter().any(|known| known == name);
+        accounts.iter().find(is_it).cloned().ok_or("must name an account")
+    });
+    listed.map(|all| all.concat())
+}
+
 /// `Some(None)` for the value `none`, with which an account does without the common proxy.
-fn read_proxy(section: &mut Section<'_>) -> Option<Option<Proxy>> {
+pub(super) fn read_proxy(section: &mut Section<'_>) -> Option<Option<Proxy>> {
     section
         .parsed_secret("proxy_url", |text| (text != "none").then(|| Proxy::parse(text)).transpose())
 }

@@ -7,7 +7,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
-use super::accounts::Names;
+use super::accounts::{Names, read_account_list};
 use super::parse::read_named;
 use crate::engine::Caller;
 use crate::settings::Section;
@@ -114,16 +114,13 @@ pub(super) fn read(top: &mut Section<'_>, accounts: &[Names]) -> Vec<Credential>
             }
             hashes
         });
-        let allowed = section.list("accounts", |name| {
-            let is_it = |names: &&Names| names.iter().any(|known| known == name);
-            accounts.iter().find(is_it).cloned().ok_or("must name an account")
-        });
+        let allowed = read_account_list(section, accounts);
         Some(Credential {
             requests_per_second: section
                 .number("requests_per_second", 1..=100_000_000)
                 .unwrap_or(10_000),
             scopes: section.list("scopes", Scope::parse)?,
-            caller: Caller::new(name, allowed.map(|all| all.concat())),
+            caller: Caller::new(name, allowed),
             hashes: hashes?,
         })
     });

@@ -7,6 +7,7 @@ mod parse;
 pub(crate) mod source;
 pub(crate) mod template;
 pub(crate) mod tls;
+pub(crate) mod webhooks;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ use self::tls::Tls;
 use crate::domain::time::DAY;
 use crate::engine::accounts::AccountConfig;
 use crate::engine::limits::Limits;
+use crate::engine::webhooks::EndpointConfig;
 use crate::runtime::Environment;
 use crate::runtime::text_file;
 use crate::settings::{self, Digest, Section};
@@ -50,6 +52,7 @@ pub(crate) struct Config {
     /// If there are no callers, the API asks nobody for a token.
     pub(crate) callers: Vec<Credential>,
     pub(crate) accounts: Vec<AccountConfig>,
+    pub(crate) webhooks: Vec<EndpointConfig>,
     pub(crate) digest: Digest,
     pub(crate) restart_keys: RestartKeys,
 }
@@ -144,6 +147,7 @@ impl Config {
         let flags_duplicate_references = top.flag("flag_duplicate_references").unwrap_or(false);
         let (names, accounts) = accounts::read(top, purpose == Purpose::Sandbox, environment);
         let callers = callers::read(top, &names);
+        let webhooks = webhooks::read(top, &names, purpose == Purpose::Sandbox, environment);
         let readers = callers.iter().filter(|known| known.has(Scope::Read));
         let mut limits = top.table("limits");
         let mut limit =
@@ -166,6 +170,7 @@ impl Config {
             create_store: top.flag("create_store").unwrap_or(true),
             master_keys: master_keys?,
             accounts: accounts?,
+            webhooks: webhooks?,
             store: store?,
             min_free_disk,
             listen,

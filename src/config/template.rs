@@ -47,6 +47,11 @@ log_format = "json"
 ## Idempotency keys belong to a caller's name, so keep the name when you replace its token.
 ## `tillway token NAME` makes further callers.
 {first_caller}
+## Sends each change of a payment to your backend. `tillway webhooks secret` makes a secret.
+# [webhooks.shop]
+# url = "https://shop.example.com/tillway-webhook"
+# secret = "env:SHOP_WEBHOOK_SECRET"
+
 ## One table for each provider account. Take out the comment marks of those that you have.
 {}"#,
         accounts.collect::<String>().trim_start()

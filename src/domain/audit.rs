@@ -21,6 +21,8 @@ pub(crate) enum AuditAction {
     Export,
     LinkDiscrepancy,
     DismissDiscrepancy,
+    ReplayWebhooks,
+    DiscardWebhooks,
 }
 
 /// What a caller did.

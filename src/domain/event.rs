@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::ids::PaymentId;
+use super::occurrence::{Occurrence, type_of_status};
 use super::payment::{OperationState, Payment, Status};
 use super::time::Timestamp;
+use super::webhook_type::WebhookType;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum EventType {
@@ -24,6 +26,9 @@ pub(crate) struct Event {
     pub(crate) account: String,
     pub(crate) status: Status,
     pub(crate) time: Timestamp,
+    /// Empty only in an event of format 1.
+    #[serde(default)]
+    pub(crate) occurrences: Vec<Occurrence>,
 }
 
 fn states(payment: &Payment) -> impl Iterator<Item = OperationState> {
@@ -46,6 +51,16 @@ impl Event {
             account: after.account.clone(),
             status: after.status,
             time: after.updated,
+            occurrences: Occurrence::between(before, after),
+        }
+    }
+
+    /// What can be told of an event without its occurrences.
+    pub(crate) fn main_webhook_type(&self) -> WebhookType {
+        match self.kind {
+            EventType::PaymentCreated => WebhookType::PaymentCreated,
+            EventType::StatusChanged => type_of_status(self.status),
+            _ => WebhookType::PaymentUpdated,
         }
     }
 }

@@ -31,6 +31,7 @@ mod line_matching;
 pub(crate) mod method;
 pub(crate) mod money;
 pub(crate) mod movement;
+pub(crate) mod occurrence;
 mod operation_results;
 pub(crate) mod order;
 mod overruling;
@@ -51,6 +52,7 @@ pub(crate) mod transaction;
 mod transition;
 pub(crate) mod violation;
 pub(crate) mod wallet;
+pub(crate) mod webhook_type;
 
 #[cfg(test)]
 mod admission_tests;

@@ -22,6 +22,8 @@ pub(crate) enum Reason {
     AuthorisationCodeNotFound,
     DiscrepancyNotFound,
     NotificationNotFound,
+    EndpointNotFound,
+    WebhookNotFound,
     ConnectionEnded,
     GeneratorInvalid,
     ClockSetBack,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::accounts::{Account, Accounts};
+use super::caller::Caller;
 use super::dispatch::change_log::begin_counting_failures;
 use super::error::Result;
 use super::events::Streams;
@@ -12,6 +13,7 @@ use super::parts::Parts;
 use super::polling::Orphans;
 use super::reconciliation::days_behind;
 use super::tasks::Tasks;
+use super::webhooks::{EndpointState, Overview};
 use crate::domain::discrepancy::DiscrepancyKind;
 use crate::domain::time::DAY;
 use crate::runtime::clock::Clock;
@@ -37,6 +39,7 @@ pub(crate) struct Gauges {
     orphans: Orphans,
     accounts: Arc<Accounts>,
     streams: Arc<Streams>,
+    webhooks: Overview,
     tasks: Arc<Tasks>,
     records: Arc<Records>,
     clock: Clock,
@@ -44,7 +47,7 @@ pub(crate) struct Gauges {
 }
 
 impl Gauges {
-    pub(super) fn new(parts: &Parts, streams: Arc<Streams>) -> Self {
+    pub(super) fn new(parts: &Parts, streams: Arc<Streams>, webhooks: Overview) -> Self {
         Self {
             payments: PaymentTable::new(&parts.records),
             notifications: NotificationTable::new(&parts.records),
@@ -54,6 +57,7 @@ impl Gauges {
             orphans: Orphans::new(parts),
             accounts: parts.accounts.clone(),
             streams,
+            webhooks,
             tasks: parts.tasks.clone(),
             records: parts.records.clone(),
             clock: parts.clock.clone(),
@@ -98,7 +102,31 @@ impl Gauges {
         for (name, count) in configured.chain(orphans) {
             METRICS.orphans.get_or_create(&[("account", Arc::new(name))]).set(gauge(count));
         }
+        self.update_webhooks().await?;
         self.update_reconciliation(&accounts).await
+    }
+
+    async fn update_webhooks(&self) -> Result<()> {
+        let endpoints = self.webhooks.endpoints(&Caller::new("metrics", None)).await?;
+        METRICS.webhook_lag.clear();
+        METRICS.webhook_undelivered.clear();
+        for endpoint in endpoints {
+            let label = [("endpoint", Arc::new(endpoint.name))];
+            // Nothing is due to an endpoint that was removed, but what it never got stays in sight.
+            if endpoint.state != EndpointState::Removed {
+                METRICS.webhook_lag.get_or_create(&label).set(gauge(endpoint.lag.as_secs()));
+            }
+            let counts = [
+                ("waiting", gauge(endpoint.waiting)),
+                ("failed", gauge(endpoint.failed)),
+                ("lost", gauge(endpoint.lost_events)),
+            ];
+            for (state, count) in counts {
+                let labels = (label.clone(), [("state", state)]);
+                METRICS.webhook_undelivered.get_or_create(&labels).set(count);
+            }
+        }
+        Ok(())
     }
 
     async fn update_reconciliation(&self, accounts: &[Arc<Account>]) -> Result<()> {

@@ -64,6 +64,11 @@ impl Leases {
             && (self.is_ours(lease) || !self.records.is_exclusive())
     }
 
+    /// Whether our lease must be renewed, if no other process is to take it within `time`.
+    pub(super) fn needs_renewal(&self, lease: Lease, time: Duration) -> bool {
+        !self.records.is_exclusive() && !self.has_time_for(lease, time)
+    }
+
     /// Whether a call that begins now is sure to end before the lease does.
     pub(super) fn has_time_for(&self, lease: Lease, call_limit: Duration) -> bool {
         let live = self.live_ends();

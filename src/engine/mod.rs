@@ -11,11 +11,11 @@
 //! | [`audit`] | Records who did what, in the commit that does it |
 //! | [`retention`] | Deletes old keys and events |
 //! | [`clock_watch`] | Limits the harm of a clock that has jumped |
-//! | [`reconfiguration`] | Replaces accounts and limits while the engine runs |
+//! | [`reconfiguration`] | Replaces accounts, endpoints and limits while the engine runs |
 //! | [`tasks`] | Keeps a call running after its caller hangs up, and stops the engine |
 //!
 //! The use cases are in [`payments`], [`wallets`], [`notifications`], [`reconciliation`], [`finance`],
-//! [`support`], [`backup`] and [`gauges`].
+//! [`support`], [`webhooks`], [`backup`] and [`gauges`].
 
 pub(crate) mod accounts;
 pub(crate) mod audit;
@@ -44,11 +44,12 @@ pub(crate) mod support;
 mod tasks;
 mod waiters;
 pub(crate) mod wallets;
+pub(crate) mod webhooks;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::accounts::{AccountConfig, Accounts};
+use self::accounts::Accounts;
 use self::audit::AuditLog;
 use self::backup::Backups;
 pub(crate) use self::caller::Caller;
@@ -57,17 +58,18 @@ use self::error::Result;
 use self::events::Streams;
 use self::finance::Finance;
 use self::gauges::Gauges;
-use self::limits::Limits;
 use self::notifications::Notifications;
 use self::parts::Parts;
 use self::payments::Payments;
 use self::polling::{LeaseRecovery, Orphans};
 use self::reconciliation::Reconciliation;
+pub(crate) use self::reconfiguration::EngineConfig;
 use self::reconfiguration::{Reconfiguration, start_account_work};
 use self::retention::Retention;
 use self::support::{ContactExpiry, DuplicateCheck, EraseCustomer};
 use self::tasks::Tasks;
 use self::wallets::Wallets;
+use self::webhooks::{Delivery, EndpointConfig, RenderBody, Webhooks};
 use crate::runtime::Environment;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
@@ -85,6 +87,7 @@ pub(crate) struct Engine {
     pub(crate) wallets: Wallets,
     pub(crate) notifications: Arc<Notifications>,
     pub(crate) streams: Arc<Streams>,
+    pub(crate) webhooks: Webhooks,
     pub(crate) finance: Finance,
     pub(crate) audit: AuditLog,
     pub(crate) reconciliation: Reconciliation,
@@ -97,17 +100,18 @@ pub(crate) struct Engine {
 
 impl Engine {
     /// Takes over what an earlier process left unfinished, and starts the background work.
-    /// `public_url` is where providers and payers reach the HTTP listener.
     pub(crate) async fn start(
         records: Records,
-        accounts: Vec<AccountConfig>,
-        public_url: &str,
-        limits: Limits,
+        config: EngineConfig,
+        render_webhook: RenderBody,
         environment: Environment,
     ) -> Result<Arc<Self>> {
+        let EngineConfig { accounts, webhooks, public_url, limits } = config;
         let parts = Parts::new(records, limits, environment);
-        parts.accounts.replace(accounts, public_url, &parts.replicas);
-        start_background_work(&parts).await?;
+        parts.accounts.replace(accounts, &public_url, &parts.replicas);
+        let delivery = Delivery::new(&parts, render_webhook);
+        start_background_work(&parts, &delivery, webhooks).await?;
+        let webhooks = Webhooks::new(&parts, &delivery);
         let streams = Arc::new(Streams::new(&parts));
         Ok(Arc::new(Self {
             payments: Payments::new(&parts),
@@ -118,11 +122,12 @@ impl Engine {
             reconciliation: Reconciliation::new(&parts),
             erase: Arc::new(EraseCustomer::new(&parts)),
             backups: Backups::new(&parts),
-            gauges: Gauges::new(&parts, streams.clone()),
+            gauges: Gauges::new(&parts, streams.clone(), webhooks.overview.clone()),
+            webhooks,
             streams,
             accounts: parts.accounts.clone(),
             tasks: parts.tasks.clone(),
-            reconfiguration: Reconfiguration(parts),
+            reconfiguration: Reconfiguration { parts, delivery },
         }))
     }
 
@@ -140,15 +145,21 @@ impl Engine {
     }
 }
 
-async fn start_background_work(parts: &Parts) -> Result<()> {
+async fn start_background_work(
+    parts: &Parts,
+    delivery: &Delivery,
+    webhooks: Vec<EndpointConfig>,
+) -> Result<()> {
     let mut clock_watch = ClockWatch::start(parts).await?;
     clock_watch.check();
+    delivery.configure(webhooks);
     let recovery = LeaseRecovery::new(parts);
     if parts.records.is_closed().await? {
         tracing::warn!("the store was closed by a final backup, and can only be read");
     } else {
         recovery.recover_at_start().await?;
         if parts.tasks.is_ready() {
+            delivery.register().await?;
             // An error was logged where it arose, and housekeeping tries again.
             _ = clock_watch.follow_up().await;
         }
@@ -161,7 +172,7 @@ async fn start_background_work(parts: &Parts) -> Result<()> {
         start_account_work(parts, account);
     }
     tasks.spawn(remind_of_orphans(tasks.clone(), Orphans::new(parts)));
-    let retention = Retention::new(parts);
+    let retention = Retention::new(parts, delivery.clone());
     let contacts = ContactExpiry::new(parts);
     tasks.spawn(keep_house(tasks.clone(), clock_watch, recovery, retention, contacts));
     tasks.spawn(DuplicateCheck::new(parts).run());

@@ -17,6 +17,7 @@ use super::waiters::Waiters;
 use crate::runtime::Environment;
 use crate::runtime::clock::Clock;
 use crate::runtime::cpu_pool::CpuPool;
+use crate::runtime::random::Random;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 use crate::store::tables::claims::ClaimTable;
@@ -30,6 +31,7 @@ pub(super) struct Parts {
     pub(super) machine_clock: Clock,
     pub(super) replicas: ReplicaCount,
     pub(super) cpu_pool: CpuPool,
+    pub(super) random: Random,
     pub(super) accounts: Arc<Accounts>,
     pub(super) limits: CurrentLimits,
     pub(super) tasks: Arc<Tasks>,
@@ -64,7 +66,7 @@ impl Parts {
             leases: leases.clone(),
             waiters: waiters.clone(),
             clock: clock.clone(),
-            random,
+            random: random.clone(),
         });
         let dispatcher = Arc::new(Dispatcher {
             reader: reader.clone(),
@@ -84,6 +86,7 @@ impl Parts {
             machine_clock,
             replicas,
             cpu_pool,
+            random,
             accounts,
             limits,
             ids,

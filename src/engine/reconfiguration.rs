@@ -1,4 +1,4 @@
-//! Replaces the accounts and the limits of a running engine, and runs each account's own work.
+//! Replaces the accounts, the webhook endpoints and the limits of a running engine, and runs each account's own work.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,20 +9,36 @@ use super::parts::Parts;
 use super::polling::{Orphans, Poller};
 use super::reconciliation::DailyRuns;
 use super::tasks::Tasks;
+use super::webhooks::{Delivery, EndpointConfig};
 
 /// How soon an adapter's upkeep is tried again while the store cannot write.
 const NOT_READY_PAUSE: Duration = Duration::from_secs(1);
 
-/// It keeps all parts, because it builds a poller for each new account.
-pub(crate) struct Reconfiguration(pub(super) Parts);
+/// What the engine takes from the configuration.
+pub(crate) struct EngineConfig {
+    pub(crate) accounts: Vec<AccountConfig>,
+    pub(crate) webhooks: Vec<EndpointConfig>,
+    /// Where providers and payers reach the HTTP listener.
+    pub(crate) public_url: String,
+    pub(crate) limits: Limits,
+}
+
+pub(crate) struct Reconfiguration {
+    /// It keeps all parts, because it builds a poller for each new account.
+    pub(super) parts: Parts,
+    pub(super) delivery: Delivery,
+}
 
 impl Reconfiguration {
     /// A call in flight ends with the account that it began with. An account whose settings are
     /// unchanged keeps its connections and its rate limits.
-    pub(crate) fn apply(&self, accounts: Vec<AccountConfig>, public_url: &str, limits: Limits) {
-        let parts = &self.0;
+    pub(crate) fn apply(&self, config: EngineConfig) {
+        let EngineConfig { accounts, webhooks, public_url, limits } = config;
+        let parts = &self.parts;
+        // Endpoints come first, so that none misses the first event of a new account.
+        self.delivery.configure(webhooks);
         parts.limits.store(Arc::new(limits));
-        for account in parts.accounts.replace(accounts, public_url, &parts.replicas) {
+        for account in parts.accounts.replace(accounts, &public_url, &parts.replicas) {
             start_account_work(parts, account);
         }
         let orphans = Orphans::new(parts);

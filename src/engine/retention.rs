@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::error::{Error, Reason, Result};
+use super::error::{Reason, Result};
 use super::limits::CurrentLimits;
 use super::parts::Parts;
 use super::reader::PaymentReader;
+use super::webhooks::Delivery;
 use crate::domain::time::{DAY, Timestamp};
 use crate::store::Change;
 use crate::store::records::Records;
@@ -23,16 +24,18 @@ pub(super) struct Retention {
     keys: ExpiryIndex,
     reader: PaymentReader,
     events: EventLog,
+    webhooks: Delivery,
     limits: CurrentLimits,
 }
 
 impl Retention {
-    pub(super) fn new(parts: &Parts) -> Self {
+    pub(super) fn new(parts: &Parts, webhooks: Delivery) -> Self {
         Self {
             records: parts.records.clone(),
             keys: ExpiryIndex::new(&parts.records),
             reader: parts.reader.clone(),
             events: EventLog::new(&parts.records),
+            webhooks,
             limits: parts.limits.clone(),
         }
     }
@@ -40,10 +43,16 @@ impl Retention {
     /// Deletes one batch of each kind. True if there may be more to delete.
     pub(super) async fn delete_some(&self, now: Timestamp) -> bool {
         let keys = self.delete_keys(now).await;
-        let cutoff = now - self.limits.load().event_retention;
-        let events = self.events.delete_before(cutoff, BATCH).await;
+        let events = self.delete_events(now).await;
         // An error is logged where it is converted. The next round tries again.
-        [keys, events.map_err(Error::from)].iter().any(|count| matches!(count, Ok(BATCH)))
+        [keys, events].iter().any(|count| matches!(count, Ok(BATCH)))
+    }
+
+    /// An event stays until every webhook endpoint has had it.
+    async fn delete_events(&self, now: Timestamp) -> Result<usize> {
+        let cutoff = now - self.limits.load().event_retention;
+        let last = self.webhooks.lowest_cursor().await?;
+        Ok(self.events.delete_before(cutoff, last, BATCH).await?)
     }
 
     /// Returns how many entries it has dealt with.

@@ -44,7 +44,11 @@ impl Tasks {
 
     /// Whether new work may begin.
     pub(super) fn is_ready(&self) -> bool {
-        self.records.is_writable() && !self.is_stopping()
+        self.is_writable() && !self.is_stopping()
+    }
+
+    pub(super) fn is_writable(&self) -> bool {
+        self.records.is_writable()
     }
 
     pub(super) fn is_stopping(&self) -> bool {

@@ -65,6 +65,7 @@ pub(super) async fn commit_with_fault(
 /// a fault that a person has injected for a call. The simulation does fail these commits.
 fn is_progress_note(commit: &Commit) -> bool {
     matches!(commit.writes[..], [(Table::Reports, ..)])
+        || matches!(commit.writes[..], [(Table::Webhooks, ..), ..])
         || commit.writes_meta(keys::CONTACT_EXPIRY)
         || commit.writes_meta(keys::DUPLICATE_CHECK)
 }

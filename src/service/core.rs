@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use crate::api::http::identity::Identity;
 use crate::api::{grpc, http};
 use crate::config::{Config, RestartKeys};
-use crate::engine::Engine;
+use crate::engine::{Engine, EngineConfig};
 use crate::runtime::Environment;
 use crate::store::records::Records;
 use crate::store::{Store, upgrade};
@@ -35,10 +35,14 @@ impl Core {
         let records = records.map_err(|error| error.to_string())?;
         (upgrade::run(&records).await)
             .map_err(|error| format!("the store was not upgraded: {error}"))?;
-        let public_url = config.public_url_or(&listener_url);
+        let engine_config = EngineConfig {
+            public_url: config.public_url_or(&listener_url),
+            accounts: config.accounts,
+            webhooks: config.webhooks,
+            limits: config.engine_limits,
+        };
         let cpu_pool = environment.cpu_pool;
-        let starting =
-            Engine::start(records, config.accounts, &public_url, config.engine_limits, environment);
+        let starting = Engine::start(records, engine_config, grpc::render_webhook, environment);
         let engine = starting.await.map_err(|error| error.message)?;
         let identity = Identity::new(config.master_keys.current.expose())?;
         Ok(Self {
@@ -58,7 +62,12 @@ impl Core {
         let public_url = config.public_url_or(&self.listener_url);
         // Callers come first, so that no stream skips an event of a new account that it may see.
         self.gate.replace_callers(config.callers)?;
-        self.engine.reconfiguration.apply(config.accounts, &public_url, config.engine_limits);
+        self.engine.reconfiguration.apply(EngineConfig {
+            public_url,
+            accounts: config.accounts,
+            webhooks: config.webhooks,
+            limits: config.engine_limits,
+        });
         self.public.replace_trusted_proxies(config.trusted_proxies);
         self.max_connections.store(config.max_connections, Ordering::Relaxed);
         Ok(config.restart_keys.changed_since(&self.started_with))

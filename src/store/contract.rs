@@ -86,6 +86,7 @@ pub(crate) enum Table {
     Audit = 15,
     Discrepancies = 16,
     Reports = 17,
+    Webhooks = 18,
 }
 
 impl Table {
@@ -107,6 +108,7 @@ impl Table {
         Self::Audit,
         Self::Discrepancies,
         Self::Reports,
+        Self::Webhooks,
     ];
 
     pub(crate) fn number(self) -> u8 {

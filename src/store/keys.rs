@@ -19,6 +19,7 @@
 //! | Audit | see `tables::audit` | |
 //! | Discrepancies | see `tables::discrepancies` | |
 //! | Reports | see `tables::reports` | |
+//! | Webhooks | see `tables::webhooks` | |
 
 use super::contract::Table;
 use super::payer_record::SearchHash;

@@ -30,6 +30,7 @@ mod testing;
 pub(crate) mod upgrade;
 pub(crate) mod verify;
 pub(crate) mod wallet_records;
+pub(crate) mod webhook_records;
 
 pub(crate) use self::change::{Change, FinishedChange};
 pub(crate) use self::contract::{Store, StoreError, Version};

@@ -9,31 +9,35 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
 type StaticLabels<const N: usize> = [(&'static str, &'static str); N];
-type AccountLabels<const N: usize> = [(&'static str, Arc<String>); N];
+/// Labels whose values are names from the configuration.
+type NameLabels<const N: usize> = [(&'static str, Arc<String>); N];
 type Histograms<L> = Family<L, Histogram, fn() -> Histogram>;
 
 pub(crate) struct Metrics {
     pub(crate) rpcs: Family<StaticLabels<2>, Counter>,
     pub(crate) rpc_seconds: Histograms<StaticLabels<1>>,
-    pub(crate) provider_calls: Family<(AccountLabels<1>, StaticLabels<2>), Counter>,
-    pub(crate) provider_seconds: Histograms<AccountLabels<1>>,
-    pub(crate) notifications: Family<(AccountLabels<1>, StaticLabels<1>), Counter>,
-    pub(crate) notification_refusals: Family<(AccountLabels<1>, StaticLabels<1>), Counter>,
+    pub(crate) provider_calls: Family<(NameLabels<1>, StaticLabels<2>), Counter>,
+    pub(crate) provider_seconds: Histograms<NameLabels<1>>,
+    pub(crate) notifications: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
+    pub(crate) notification_refusals: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) sync_seconds: Histogram,
-    pub(crate) poller_lag: Family<AccountLabels<1>, Gauge>,
-    pub(crate) urgent_lag: Family<AccountLabels<1>, Gauge>,
-    pub(crate) orphans: Family<AccountLabels<1>, Gauge>,
+    pub(crate) poller_lag: Family<NameLabels<1>, Gauge>,
+    pub(crate) urgent_lag: Family<NameLabels<1>, Gauge>,
+    pub(crate) orphans: Family<NameLabels<1>, Gauge>,
     pub(crate) unknown_operations: Gauge,
     pub(crate) in_review: Gauge,
     pub(crate) unmatched: Gauge,
-    pub(crate) discrepancies: Family<(AccountLabels<1>, StaticLabels<1>), Gauge>,
-    pub(crate) report_lag: Family<AccountLabels<1>, Gauge>,
+    pub(crate) discrepancies: Family<(NameLabels<1>, StaticLabels<1>), Gauge>,
+    pub(crate) report_lag: Family<NameLabels<1>, Gauge>,
     pub(crate) streams: Gauge,
+    pub(crate) webhook_attempts: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
+    pub(crate) webhook_lag: Family<NameLabels<1>, Gauge>,
+    pub(crate) webhook_undelivered: Family<(NameLabels<1>, StaticLabels<1>), Gauge>,
     pub(crate) ready: Gauge,
     pub(crate) replicas: Gauge,
     pub(crate) clock_error: Gauge,
     pub(crate) unreadable_records: Counter,
-    pub(crate) failures: Family<(AccountLabels<1>, StaticLabels<2>), Counter>,
+    pub(crate) failures: Family<(NameLabels<1>, StaticLabels<2>), Counter>,
     pub(crate) config_reloads: Family<StaticLabels<1>, Counter>,
     pub(crate) config_refused: Gauge,
     pub(crate) restart_needed: Gauge,
@@ -56,7 +60,7 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
     let all = &mut registry;
     let new: fn() -> Histogram = seconds;
     Metrics {
-        rpcs: add(all, Family::default(), "rpcs", "gRPC calls"),
+        rpcs: add(all, Family::default(), "rpcs", "API calls"),
         rpc_seconds: add(all, Family::new_with_constructor(new), "rpc_seconds", "Time to a reply"),
         provider_calls: add(all, Family::default(), "provider_calls", "Calls and look-ups"),
         provider_seconds: add(
@@ -123,6 +127,24 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             "Days whose report is due and has not been read whole",
         ),
         streams: add(all, Gauge::default(), "streams", "Open streams"),
+        webhook_attempts: add(
+            all,
+            Family::default(),
+            "webhook_attempts",
+            "Attempts to deliver a webhook",
+        ),
+        webhook_lag: add(
+            all,
+            Family::default(),
+            "webhook_lag_seconds",
+            "The age of the oldest event that an endpoint has had no attempt at",
+        ),
+        webhook_undelivered: add(
+            all,
+            Family::default(),
+            "webhook_undelivered",
+            "Webhooks that wait for a retry or were given up on, and events that were lost",
+        ),
         ready: add(all, Gauge::default(), "ready", "1 while payments are taken"),
         replicas: add(all, Gauge::default(), "replicas", "Replicas that share the store"),
         clock_error: add(

@@ -74,6 +74,7 @@ impl InProcessCluster {
         let routing = Arc::new(Routing {
             random: random.clone(),
             sandbox: OnceLock::new(),
+            shop: OnceLock::new(),
             replicas: Mutex::default(),
             outages: Mutex::new(BTreeMap::new()),
         });
@@ -94,6 +95,11 @@ impl InProcessCluster {
     /// The sandbox's `[accounts.*]` tables, for a configuration.
     pub fn account_tables(&self) -> String {
         self.sandbox.account_tables()
+    }
+
+    /// Serves these routes at [`SHOP_URL`](super::SHOP_URL). Only the first call has an effect.
+    pub fn set_shop(&self, routes: axum::Router) {
+        self.routing.shop.get_or_init(|| routes);
     }
 
     /// The right time, in milliseconds since the Unix epoch.

@@ -12,7 +12,7 @@ mod store;
 
 pub use self::cluster::InProcessCluster;
 pub use self::fuzz::fuzz;
-pub use self::network::Outage;
+pub use self::network::{Outage, SHOP_URL};
 pub use self::replica::GrpcChannel;
 pub use crate::store::backup::decrypted::decrypted_backup;
 

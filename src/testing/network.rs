@@ -1,4 +1,4 @@
-//! HTTP without sockets. A request goes to the sandbox's routes, or through a load balancer to the
+//! HTTP without sockets. A request goes to the sandbox's routes, to the shop's, or through a load balancer to the
 //! notification listener of one replica.
 
 use std::collections::BTreeMap;
@@ -28,6 +28,8 @@ use tower::ServiceExt;
 /// These are the sandbox's usual addresses, but nothing listens on them.
 pub(super) const SANDBOX_URL: &str = "http://127.0.0.1:8099";
 pub(super) const SERVICE_URL: &str = "http://127.0.0.1:8080";
+/// Where [`InProcessCluster::set_shop`](super::InProcessCluster::set_shop) puts its routes.
+pub const SHOP_URL: &str = "http://127.0.0.1:8000";
 pub(super) const PEER: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 1);
 
 /// How a provider's API can be out of order.
@@ -43,9 +45,10 @@ pub(super) struct Routing {
     pub(super) random: Random,
     /// Set once the sandbox is made, which itself needs the network.
     pub(super) sandbox: OnceLock<Router>,
+    pub(super) shop: OnceLock<Router>,
     /// Each replica's notification listener, by its slot.
     pub(super) replicas: Mutex<BTreeMap<usize, (Arc<Process>, Public)>>,
-    /// By the name of the simulator's account.
+    /// By the first part of a URL's path, which for a simulator is the name of its account.
     pub(super) outages: Mutex<BTreeMap<String, Outage>>,
 }
 
@@ -59,9 +62,9 @@ impl Routing {
         let origin = request.url.origin().ascii_serialization();
         let request = as_received(request)?;
         let response = match origin.as_str() {
-            SANDBOX_URL => {
-                let Ok(response) =
-                    self.sandbox.get().ok_or_else(refused)?.clone().oneshot(request).await;
+            SANDBOX_URL | SHOP_URL => {
+                let routes = if origin == SHOP_URL { &self.shop } else { &self.sandbox };
+                let Ok(response) = routes.get().ok_or_else(refused)?.clone().oneshot(request).await;
                 response
             }
             SERVICE_URL => {

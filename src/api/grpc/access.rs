@@ -59,6 +59,11 @@ const RPCS: &[(&str, Scope)] = &[
     ("ReconciliationService/DismissDiscrepancy", Operate),
     ("ReconciliationService/LinkNotification", Operate),
     ("ReconciliationService/DismissNotification", Operate),
+    ("WebhookService/ListWebhookEndpoints", Read),
+    ("WebhookService/ListUndeliveredWebhooks", Read),
+    ("WebhookService/ReplayWebhooks", Operate),
+    ("WebhookService/DiscardWebhooks", Operate),
+    ("WebhookService/TestWebhookEndpoint", Operate),
     ("AdminService/Backup", Backup),
 ];
 

@@ -4,6 +4,7 @@ use crate::domain::{
     audit, customer, discrepancy, erasure, event, failure, method, movement, payment, report_line,
     resolution, review_item, wallet,
 };
+use crate::engine::webhooks;
 use crate::providers::sheet;
 use crate::v1;
 
@@ -68,7 +69,9 @@ proto_enums! {
     }
     audit::AuditAction = v1::AuditAction {
         Capture Refund Cancel Resolve Erase Backup Import Export LinkDiscrepancy DismissDiscrepancy
+        ReplayWebhooks DiscardWebhooks
     }
+    webhooks::EndpointState = v1::WebhookEndpointState { On Off Removed }
     event::EventType = v1::EventType {
         PaymentCreated StatusChanged OperationChanged ReviewChanged PaymentUpdated
     }

@@ -20,6 +20,8 @@ mod servers;
 mod status;
 mod support;
 mod wallets;
+mod webhook_body;
+mod webhooks;
 
 use std::sync::Arc;
 
@@ -39,9 +41,12 @@ use self::servers::payment_service_server::PaymentServiceServer;
 use self::servers::reconciliation_service_server::ReconciliationServiceServer;
 use self::servers::support_service_server::SupportServiceServer;
 use self::servers::wallet_service_server::WalletServiceServer;
+use self::servers::webhook_service_server::WebhookServiceServer;
 pub(crate) use self::status::whole_message;
 use self::support::SupportApi;
 use self::wallets::WalletsApi;
+pub(crate) use self::webhook_body::render_webhook;
+use self::webhooks::WebhooksApi;
 use crate::api::json::DESCRIPTOR;
 use crate::config::callers::Credential;
 use crate::engine::Engine;
@@ -72,6 +77,7 @@ pub(crate) fn gate(
         .add_service(SupportServiceServer::new(SupportApi { engine: engine.clone(), cpu_pool }))
         .add_service(PaymentServiceServer::new(PaymentsApi { engine: engine.clone(), cpu_pool }))
         .add_service(AdminServiceServer::new(AdminApi { engine: engine.clone() }))
+        .add_service(WebhookServiceServer::new(WebhooksApi { engine: engine.clone() }))
         .add_service(FinanceServiceServer::new(FinanceApi { engine: engine.clone() }))
         // The gate has limited the size of its requests.
         .add_service(

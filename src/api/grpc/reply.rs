@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::enums::ProtoEnum;
 use crate::api::images::Picture;
 use crate::domain::discrepancy::{Closure, Unmatched};
+use crate::domain::event::Event;
 use crate::domain::failure::Failure;
 use crate::domain::ids::PaymentId;
 use crate::domain::money::Money;
@@ -41,22 +42,31 @@ pub(super) fn event(
         EventContent::Checkpoint => {
             return v1::WatchEventsResponse { event: None, checkpoint: cursor };
         }
-        EventContent::Whole(kind, whole) => {
-            let payment = Some(payment(accounts, *whole, Images::Omit));
-            v1::Event { cursor, r#type: kind.number(), payment, unreadable: false }
-        }
+        EventContent::Whole(event, whole) => v1::Event {
+            cursor,
+            r#type: event.kind.number(),
+            payment: Some(payment(accounts, *whole, Images::Omit)),
+            unreadable: false,
+            webhook_types: webhook_types(&event),
+        },
         EventContent::Unreadable(event) => {
             let r#type = event.as_ref().map_or(0, |event| event.kind.number());
+            let webhook_types = event.as_ref().map(webhook_types).unwrap_or_default();
             let known = event.map(|event| v1::Payment {
                 id: event.payment.to_string(),
                 account: accounts.current_name(event.account),
                 version: event.version.into(),
                 ..Default::default()
             });
-            v1::Event { cursor, r#type, payment: Some(known.unwrap_or_default()), unreadable: true }
+            let payment = Some(known.unwrap_or_default());
+            v1::Event { cursor, r#type, payment, unreadable: true, webhook_types }
         }
     };
     v1::WatchEventsResponse { event: Some(event), checkpoint: String::new() }
+}
+
+fn webhook_types(event: &Event) -> Vec<String> {
+    event.occurrences.iter().map(|occurrence| occurrence.kind.name().to_owned()).collect()
 }
 
 pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> v1::Payment {
@@ -167,9 +177,13 @@ pub(super) fn closure(closure: Closure) -> v1::Closure {
     }
 }
 
+pub(super) fn dispute_id(payment: &PaymentId, number: usize) -> String {
+    format!("dsp_{}_{number}", payment.token())
+}
+
 fn dispute(payment: &PaymentId, dispute: &Dispute) -> v1::Dispute {
     v1::Dispute {
-        id: format!("dsp_{}_{}", payment.token(), dispute.number),
+        id: dispute_id(payment, dispute.number),
         state: dispute.state.number(),
         amount: dispute.amount.map(money),
         deadline: dispute.deadline.map(time),

@@ -10,6 +10,7 @@ use crate::domain::phone::Phone;
 use crate::domain::resolution::ResolutionOutcome;
 use crate::domain::search::{PayerTerm, Term};
 use crate::domain::wallet::CodeOrder;
+use crate::domain::webhook_type::WebhookType;
 use crate::engine::Caller;
 use crate::engine::accounts::Accounts;
 use crate::engine::error::{Error, Result};
@@ -149,6 +150,12 @@ pub(super) fn event_filter(
         account: fields.account(&request.account),
         wants_checkpoints: request.checkpoints,
         types: request.types.iter().filter_map(|&kind| fields.choice("types", kind)).collect(),
+        webhook_types: (request.webhook_types.iter().take(32))
+            .filter_map(|name| {
+                fields.violations.check("webhook_types", WebhookType::parse_pattern(name))
+            })
+            .flatten()
+            .collect(),
         statuses: request
             .statuses
             .iter()
@@ -158,6 +165,9 @@ pub(super) fn event_filter(
     };
     if filter.types.len().max(filter.statuses.len()) > 32 {
         fields.violations.add("types", "and statuses must each have at most 32 values");
+    }
+    if request.webhook_types.len() > 32 {
+        fields.violations.add("webhook_types", "must have at most 32 values");
     }
     fields.finish(Some(filter))
 }

@@ -24,6 +24,8 @@ fn describe(reason: Reason) -> (Code, &'static str) {
         Reason::AuthorisationCodeNotFound => (Code::NotFound, "AUTHORISATION_CODE_NOT_FOUND"),
         Reason::DiscrepancyNotFound => (Code::NotFound, "DISCREPANCY_NOT_FOUND"),
         Reason::NotificationNotFound => (Code::NotFound, "NOTIFICATION_NOT_FOUND"),
+        Reason::EndpointNotFound => (Code::NotFound, "ENDPOINT_NOT_FOUND"),
+        Reason::WebhookNotFound => (Code::NotFound, "WEBHOOK_NOT_FOUND"),
         Reason::IdempotencyKeyReused => (Code::AlreadyExists, "IDEMPOTENCY_KEY_REUSED"),
         Reason::NotSupported => (Code::FailedPrecondition, "NOT_SUPPORTED"),
         Reason::InvalidState => (Code::FailedPrecondition, "INVALID_STATE"),

@@ -8,9 +8,12 @@ use tokio::sync::watch;
 use tokio::time::{Instant, timeout_at};
 
 use super::cursor::{cursor_of, expired};
+use super::earlier_events::with_occurrences;
 use crate::domain::event::{Event, EventType};
 use crate::domain::ids::PaymentId;
+use crate::domain::occurrence::Occurrence;
 use crate::domain::payment::{Payment, Status};
+use crate::domain::webhook_type::WebhookType;
 use crate::engine::accounts::Accounts;
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
@@ -31,6 +34,7 @@ pub(crate) struct EventFilter {
     pub(crate) caller: Caller,
     pub(crate) account: String,
     pub(crate) types: Vec<EventType>,
+    pub(crate) webhook_types: Vec<WebhookType>,
     pub(crate) statuses: Vec<Status>,
     pub(crate) payment: Option<PaymentId>,
     /// Whether the reader wants to be told how far the stream has got past the events that it skips.
@@ -39,9 +43,11 @@ pub(crate) struct EventFilter {
 
 impl EventFilter {
     fn passes(&self, event: &Event, accounts: &Accounts) -> bool {
+        let is_wanted = |occurrence: &Occurrence| self.webhook_types.contains(&occurrence.kind);
         self.caller.may_use(&event.account)
             && (self.account.is_empty() || accounts.are_same(&self.account, &event.account))
             && (self.types.is_empty() || self.types.contains(&event.kind))
+            && (self.webhook_types.is_empty() || event.occurrences.iter().any(is_wanted))
             && (self.statuses.is_empty() || self.statuses.contains(&event.status))
             && self.payment.as_ref().is_none_or(|id| *id == event.payment)
     }
@@ -53,7 +59,7 @@ pub(crate) struct DeliveredEvent {
 }
 
 pub(crate) enum EventContent {
-    Whole(EventType, Box<Payment>),
+    Whole(Event, Box<Payment>),
     /// The payment's record is damaged, or with `None` the event itself is.
     Unreadable(Option<Event>),
     /// No event: all that pass the filter have been delivered, up to this cursor.
@@ -140,7 +146,7 @@ impl EventStream {
         if let Some(event) = &event {
             match self.payments.at_version(&event.payment, event.version).await {
                 Ok(Some(payment)) => {
-                    return Ok(Some(EventContent::Whole(event.kind, payment.into())));
+                    return Ok(Some(EventContent::Whole(event.clone(), payment.into())));
                 }
                 Ok(None) if self.log.floor().await? >= number => return Ok(None),
                 Ok(None) | Err(StoreError::Unreadable(_)) => {}
@@ -166,11 +172,16 @@ impl EventStream {
         }
         if let Some((last, _)) = events.last() {
             self.after = *last;
-            // A damaged event may be anyone's.
-            let passes = |event: &Option<Event>| {
-                event.as_ref().is_none_or(|it| self.filter.passes(it, &self.accounts))
-            };
-            self.page.extend(events.into_iter().filter(|(_, event)| passes(event)));
+            for (number, event) in events {
+                let event = match event {
+                    Some(event) => Some(with_occurrences(&self.payments, event).await?),
+                    None => None,
+                };
+                // A damaged event may be anyone's.
+                if event.as_ref().is_none_or(|it| self.filter.passes(it, &self.accounts)) {
+                    self.page.push_back((number, event));
+                }
+            }
             return Ok(());
         }
         if before_first > self.after {

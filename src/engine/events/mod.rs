@@ -1,6 +1,7 @@
 //! Streams of changes: WatchPayment and WatchEvents.
 
 mod cursor;
+mod earlier_events;
 mod event_stream;
 mod payment_stream;
 mod places;
@@ -8,6 +9,7 @@ mod relay;
 mod streams;
 
 pub(super) use self::cursor::{cursor_of, position_of};
+pub(super) use self::earlier_events::with_occurrences;
 pub(crate) use self::event_stream::{DeliveredEvent, EventContent, EventFilter};
 pub(super) use self::relay::relay_other_replicas;
 pub(crate) use self::streams::Streams;

@@ -1,6 +1,6 @@
 //! Maps the provider's error names to neutral failures.
 
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
 use super::wire;
 use crate::domain::failure::Failure;
@@ -12,6 +12,7 @@ use crate::domain::time::{HOUR, MINUTE};
 use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Method, Reply};
 use crate::providers::wallet::WalletError;
+use crate::runtime::net::http::retry_after;
 
 const SIGNATURE: &str = "The provider refused the signature: check the id and its key.";
 const FORBIDDEN: &str = "This client may not do that; ask the provider.";
@@ -47,14 +48,8 @@ pub(super) fn wait(reply: &Reply, provider_seconds: u64) -> Option<Duration> {
     if reply.status != 429 && !is_rate_limit(reply) {
         return None;
     }
-    let seconds = |text: &str| {
-        text.trim().parse().ok().or_else(|| {
-            let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
-            Some(date.as_secs().saturating_sub(provider_seconds))
-        })
-    };
-    let asked = reply.headers.get("retry-after").and_then(|value| seconds(value.to_str().ok()?));
-    Some(asked.map_or(MINUTE, Duration::from_secs).clamp(Duration::from_secs(1), HOUR))
+    let asked = retry_after(&reply.headers, provider_seconds);
+    Some(asked.unwrap_or(MINUTE).clamp(Duration::from_secs(1), HOUR))
 }
 
 pub(super) fn unexplained(reply: &Reply) -> CallError {

@@ -1,7 +1,7 @@
 //! The interface to outgoing HTTP. A real client implements it, and so does the simulation.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use async_trait::async_trait;
 pub(crate) use reqwest::Method;
@@ -72,6 +72,15 @@ pub(crate) struct HttpResponse {
     pub(crate) headers: HeaderMap,
     /// An error if the status arrived, but the body did not.
     pub(crate) body: Result<Vec<u8>, TransportError>,
+}
+
+/// The wait that the header `Retry-After` asks for, in seconds or as a date.
+pub(crate) fn retry_after(headers: &HeaderMap, now_seconds: u64) -> Option<Duration> {
+    let text = headers.get("retry-after")?.to_str().ok()?.trim();
+    text.parse().ok().map(Duration::from_secs).or_else(|| {
+        let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
+        Some(date.saturating_sub(Duration::from_secs(now_seconds)))
+    })
 }
 
 /// Why a request failed. The texts never hold a URL, a header or a body.

@@ -41,6 +41,21 @@ impl EventLog {
         self.0.store.range(range).await?.into_iter().map(read).collect()
     }
 
+    /// The number of an event from before `time` whose successor is not, or the floor. It halves the
+    /// log up to 64 times. A damaged event counts as a later one.
+    pub(crate) async fn last_before(&self, time: Timestamp) -> Result<u64> {
+        let mut low = self.floor().await?;
+        let mut high = *self.head().borrow();
+        while low < high {
+            let middle = high - (high - low) / 2;
+            match self.after(middle - 1, 1).await?.pop() {
+                Some((_, Some(event))) if event.time < time => low = middle,
+                _ => high = middle - 1,
+            }
+        }
+        Ok(low)
+    }
+
     /// The number of the newest event that has expired, or 0.
     pub(crate) async fn floor(&self) -> Result<u64> {
         Ok(self.versioned_floor().await?.0)
@@ -62,12 +77,21 @@ impl EventLog {
     }
 
     /// Deletes up to `limit` of the oldest events from before `cutoff`, with the earlier versions
-    /// of payments that only they named. Returns how many it deleted.
-    pub(crate) async fn delete_before(&self, cutoff: Timestamp, limit: usize) -> Result<usize> {
+    /// of payments that only they named. It deletes none above the number `last`. Returns how many
+    /// it deleted.
+    pub(crate) async fn delete_before(
+        &self,
+        cutoff: Timestamp,
+        last: u64,
+        limit: usize,
+    ) -> Result<usize> {
         let (floor, floor_version) = self.versioned_floor().await?;
+        let limit = limit.min(last.saturating_sub(floor).try_into().unwrap_or(usize::MAX));
         let is_recent = |event: &Option<Event>| event.as_ref().is_some_and(|it| it.time >= cutoff);
         // Mostly nothing is old enough, and one event is enough to tell.
-        if self.after(floor, 1).await?.first().is_none_or(|(_, oldest)| is_recent(oldest)) {
+        if limit == 0
+            || self.after(floor, 1).await?.first().is_none_or(|(_, oldest)| is_recent(oldest))
+        {
             return Ok(0);
         }
         let mut old = self.after(floor, limit).await?;

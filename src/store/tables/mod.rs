@@ -19,3 +19,4 @@ pub(crate) mod search;
 #[cfg(test)]
 mod tests;
 pub(crate) mod wallets;
+pub(crate) mod webhooks;

@@ -80,6 +80,21 @@ impl PaymentTable {
         next.map(|(key, entry)| self.0.unseal(Table::History, &key, &entry.value)).transpose()
     }
 
+    /// The payment at `version`, or if that has expired, the oldest version that is kept.
+    pub(crate) async fn at_or_after_version(
+        &self,
+        id: &PaymentId,
+        version: u32,
+    ) -> Result<Option<Payment>> {
+        if let Some(exact) = self.at_version(id, version).await? {
+            return Ok(Some(exact));
+        }
+        match self.after_version(id, version).await? {
+            Some(later) => Ok(Some(later)),
+            None => Ok(self.get(id).await?.map(|current| current.value.into_payment())),
+        }
+    }
+
     /// Erases some of the earlier versions of an erased payment, beginning at version `from`. Returns
     /// the version to go on from, if there are more. One that is damaged stays as it is.
     pub(crate) async fn erase_history(

@@ -83,12 +83,13 @@ impl<'a> Checker<'a> {
             Table::Expiry => self.see_expiry(key),
             Table::Unmatched => self.unseal::<Unmatched>(table, key, value).is_some(),
             Table::Books => self.see_books(key, value),
-            Table::Audit => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
+            Table::Audit | Table::Reports | Table::Webhooks => {
+                self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some()
+            }
             Table::Discrepancies if key.first() == Some(&discrepancies::RECORD) => {
                 self.unseal::<Discrepancy>(table, key, value).is_some()
             }
             Table::Discrepancies => decode::<discrepancies::Listed>(value).is_ok(),
-            Table::Reports => self.unseal::<serde::de::IgnoredAny>(table, key, value).is_some(),
             Table::Connections => self.see_connection(key, value),
             Table::Generators => self.see_generator(key, value),
         };
