@@ -4,6 +4,7 @@
 #![allow(clippy::float_arithmetic, clippy::cast_precision_loss, reason = "statistics, not money")]
 
 mod common;
+mod json;
 mod load;
 mod look_ups;
 mod peers;
@@ -14,6 +15,7 @@ mod rig;
 mod rows;
 mod scale;
 mod simulated;
+mod webhooks;
 
 use std::time::Duration;
 
@@ -43,11 +45,14 @@ struct BenchArgs {
     bench: bool,
 }
 
-const ROWS: [&str; 13] = [
+const ROWS: [&str; 16] = [
     "create",
     "create_latency",
     "status",
     "reservation_code",
+    "create_json",
+    "webhooks",
+    "webhooks_down",
     "slow_provider",
     "notifications",
     "behind_barcodes",
@@ -79,6 +84,9 @@ async fn main() {
             "create_latency" => rows::create_latency(&rig().await, time).await,
             "status" => rows::status(&rig().await, time).await,
             "reservation_code" => rows::reservation_code(&rig().await, time).await,
+            "create_json" => json::create(&rig().await, time).await,
+            "webhooks" => webhooks::keep_up(store).await,
+            "webhooks_down" => webhooks::outages(time).await,
             "slow_provider" => rows::slow_provider(&rig().await, time).await,
             "notifications" => rows::notifications(&rig().await).await,
             "behind_barcodes" => look_ups::behind_barcodes(&simulated()).await,

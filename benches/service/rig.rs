@@ -110,6 +110,11 @@ pub(crate) struct Rig {
 
 impl Rig {
     pub(crate) async fn start(store: Option<&str>) -> Self {
+        Self::start_with(store, "").await
+    }
+
+    /// `tables` is added to the service's configuration.
+    pub(crate) async fn start_with(store: Option<&str>, tables: &str) -> Self {
         // The system's temporary directory may be in memory, where a sync costs nothing, so avoid
         // it.
         let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
@@ -134,7 +139,7 @@ impl Rig {
             cash("links").replace("api_key = 'key'\n", ""),
             key.display(),
         );
-        std::fs::write(directory.path().join("tillway.toml"), config).unwrap();
+        std::fs::write(directory.path().join("tillway.toml"), config + tables).unwrap();
         Self {
             service: Process::service(directory.path()),
             forwarder: Process::peer(&url),

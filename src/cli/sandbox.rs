@@ -142,10 +142,13 @@ async fn start_providers(
     if service.is_some() {
         say(format_args!(
             "Tillway is running with simulated providers; no real money can move.\n{}\n{common}\n\n\
-             Open the web page, or try in another terminal:\n  cargo run --example cash_checkout\n  cargo run --example card_checkout\n  \
+             Open the web page, or try in another terminal:\n  \
+             curl {}/tillway.v1.PaymentService/ListAccounts -H 'content-type: application/json' -d '{{}}'\n  \
+             cargo run --example cash_checkout\n  cargo run --example card_checkout\n  \
              cargo run --example wallet_checkout\n  curl {url}/control/ledger\n\n\
              Stop it with Ctrl-C.",
-            serve::describe(listen)
+            serve::describe(listen),
+            local_url(listen.grpc),
         ));
     } else {
         say(format_args!(

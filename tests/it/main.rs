@@ -17,6 +17,7 @@ mod replicas;
 mod simulation;
 mod support;
 mod wallet;
+mod webhooks;
 mod workload;
 
 /// The simulation runs the service in this process, so it gets the service's allocator.

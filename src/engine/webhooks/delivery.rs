@@ -48,6 +48,23 @@ impl Delivery {
             }
             self.parts.tasks.spawn(self.clone().serve(endpoint));
         }
+        let delivery = self.clone();
+        // An error was logged where it arose.
+        self.parts.tasks.spawn(async move { _ = delivery.warn_of_removed().await });
+    }
+
+    /// A table that was renamed or lost by mistake must not go unnoticed.
+    async fn warn_of_removed(&self) -> Result<()> {
+        for endpoint in self.state.table.endpoint_names().await? {
+            if self.endpoints.find(&endpoint).is_none() {
+                tracing::warn!(
+                    endpoint,
+                    "a webhook endpoint is no longer configured, and gets nothing: put its table \
+                     back, or forget it with `tillway webhooks discard NAME`"
+                );
+            }
+        }
+        Ok(())
     }
 
     /// Stores where each new endpoint begins. Call it before the first payment is taken, so that a

@@ -7,7 +7,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use crate::harness::*;
 use crate::operation::health::becomes;
 
-pub(super) async fn backup(rig: &Rig, name: &str, flags: &[&str]) -> Result<String, String> {
+pub(crate) async fn backup(rig: &Rig, name: &str, flags: &[&str]) -> Result<String, String> {
     let mut command = tillway(&["backup", "--url", &rig.addresses.grpc]);
     command.arg(rig.path(name)).args(flags);
     run(command).await
@@ -20,11 +20,11 @@ async fn restore(file: &Path, store: &str, flags: &[&str]) -> Result<String, Str
 }
 
 /// A new store, on PostgreSQL if the tests run there.
-pub(super) async fn new_store(rig: &Rig) -> String {
+pub(crate) async fn new_store(rig: &Rig) -> String {
     database_if_asked().await.unwrap_or_else(|| rig.path(&key()).to_str().unwrap().to_owned())
 }
 
-pub(super) async fn move_to(rig: &mut Rig, file: &Path, store: &str, flags: &[&str]) -> String {
+pub(crate) async fn move_to(rig: &mut Rig, file: &Path, store: &str, flags: &[&str]) -> String {
     let said = restore(file, store, flags).await.unwrap();
     rig.configure(&format!("store = '{store}'"));
     rig.restart().await;

@@ -1,6 +1,6 @@
 //! The guarantees and the API, whatever the provider.
 
-mod backup;
+pub(crate) mod backup;
 mod configuration;
 pub(crate) mod formats;
 mod fuzz;

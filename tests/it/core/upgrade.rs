@@ -79,6 +79,9 @@ async fn old_events_show_the_movements_of_their_own_time() {
     let events = take_events(&mut rig.events("").await.unwrap(), 6).await;
     let nets = Vec::from_iter(events.iter().map(|event| event.payment.as_ref().unwrap().net()));
     assert_eq!(nets, [0, 0, 0, 1000, 1000, 700]);
+    let types = Vec::from_iter(events.into_iter().flat_map(|event| event.webhook_types)).join(" ");
+    let paying = "payment.created payment.updated payment.requires_action payment.succeeded";
+    assert_eq!(types, format!("{paying} refund.created refund.succeeded"));
 }
 
 #[tokio::test]

@@ -9,7 +9,7 @@ mod longevity;
 mod movements;
 mod overturns;
 mod priorities;
-mod shop;
+pub(crate) mod shop;
 mod tills;
 mod waiting;
 

@@ -14,20 +14,20 @@ use crate::simulation::deployment::{Simulated, in_paused_time};
 use crate::workload::backend::Backend;
 use crate::workload::run::Run;
 
-pub(super) const SECOND: Duration = Duration::from_secs(1);
+pub(crate) const SECOND: Duration = Duration::from_secs(1);
 
-pub(super) struct Shop {
-    pub(super) simulated: Arc<Simulated>,
-    pub(super) run: Arc<Run>,
-    pub(super) backend: Backend,
+pub(crate) struct Shop {
+    pub(crate) simulated: Arc<Simulated>,
+    pub(crate) run: Arc<Run>,
+    pub(crate) backend: Backend,
 }
 
-pub(super) fn with_shop(test: impl AsyncFnOnce(Shop)) {
+pub(crate) fn with_shop(test: impl AsyncFnOnce(Shop)) {
     with_replicas(1, test);
 }
 
 /// The shop calls the last of the replicas.
-pub(super) fn with_replicas(count: usize, test: impl AsyncFnOnce(Shop)) {
+pub(crate) fn with_replicas(count: usize, test: impl AsyncFnOnce(Shop)) {
     in_paused_time(async {
         let simulated = Simulated::start(0, count).await;
         let run = Run::begin(simulated.clone()).await;
@@ -37,12 +37,12 @@ pub(super) fn with_replicas(count: usize, test: impl AsyncFnOnce(Shop)) {
 }
 
 impl Shop {
-    pub(super) fn api(&self) -> PaymentServiceClient<GrpcChannel> {
+    pub(crate) fn api(&self) -> PaymentServiceClient<GrpcChannel> {
         PaymentServiceClient::new(self.run.channels.last().unwrap().clone())
     }
 
     /// Makes so many payments like `request`, a hundred at a time.
-    pub(super) async fn create_many(
+    pub(crate) async fn create_many(
         &self,
         count: usize,
         request: v1::CreatePaymentRequest,
@@ -55,17 +55,17 @@ impl Shop {
         futures_util::stream::iter(0..count).map(create).buffered(100).collect().await
     }
 
-    pub(super) async fn create(&self, request: v1::CreatePaymentRequest) -> Payment {
+    pub(crate) async fn create(&self, request: v1::CreatePaymentRequest) -> Payment {
         self.api().create_payment(request).await.unwrap().into_inner().payment.unwrap()
     }
 
-    pub(super) async fn get(&self, payment: &Payment) -> Payment {
+    pub(crate) async fn get(&self, payment: &Payment) -> Payment {
         let request = v1::GetStatusRequest { payment_id: payment.id.clone(), ..Default::default() };
         self.api().get_status(request).await.unwrap().into_inner().payment.unwrap()
     }
 
     /// How long it takes until `is_done`. Gives up after ten minutes.
-    pub(super) async fn time_until(
+    pub(crate) async fn time_until(
         &self,
         payment: &Payment,
         is_done: impl Fn(&Payment) -> bool,
@@ -82,19 +82,19 @@ impl Shop {
         began.elapsed()
     }
 
-    pub(super) async fn fault(&self, fault: Value) {
+    pub(crate) async fn fault(&self, fault: Value) {
         self.run.post("faults", fault).await.unwrap();
     }
 
     /// The simulators' latest calls whose path contains `part`.
-    pub(super) async fn count_calls(&self, part: &str) -> usize {
+    pub(crate) async fn count_calls(&self, part: &str) -> usize {
         let calls = self.run.get("calls").await;
         let paths = calls.as_array().unwrap().iter().map(|call| call["path"].as_str().unwrap());
         paths.filter(|path| path.contains(part)).count()
     }
 
     /// Sends the newest notification again, so many times a second, until the task is aborted.
-    pub(super) async fn replay_last_callback(
+    pub(crate) async fn replay_last_callback(
         &self,
         times_a_second: u32,
     ) -> tokio::task::JoinHandle<()> {

@@ -9,9 +9,10 @@ async fn metrics_count_calls_and_show_what_needs_a_person() {
     let [certificate, key] = ["tls/server.pem", "tls/server.key"].map(fixture);
     let rig = Rig::new().await;
     // Some metrics need these settings.
+    let endpoint = crate::webhooks::endpoint("shop", "http://127.0.0.1:1", "");
     let with_more = Rig::with(&format!(
         "accounts.paysafecash.reports.automatic = true\n\
-         [http_tls]\ncertificate = {certificate:?}\nkey = {key:?}"
+         [http_tls]\ncertificate = {certificate:?}\nkey = {key:?}\n{endpoint}"
     ))
     .await;
     let payment = rig.paid(100).await;

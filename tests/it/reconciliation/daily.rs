@@ -26,7 +26,7 @@ async fn skip(run: &Run, seconds: u64) {
 #[test]
 fn one_of_three_replicas_fetches_each_day_with_the_days_before_it() {
     in_paused_time(async {
-        let run = Run::begin(Simulated::start_with_reports(0, 3).await).await;
+        let run = Run::begin(Simulated::start_whole(0, 3).await).await;
         sleep(WORK_TIME).await;
         assert_eq!(fetched_days(&run).await, 1);
         for days in [2, 3, 4, 5, 5] {
@@ -40,7 +40,7 @@ fn one_of_three_replicas_fetches_each_day_with_the_days_before_it() {
 #[test]
 fn a_run_that_fails_is_repeated_and_catches_up_on_every_day_since() {
     in_paused_time(async {
-        let run = Run::begin(Simulated::start_with_reports(0, 1).await).await;
+        let run = Run::begin(Simulated::start_whole(0, 1).await).await;
         let mut api = PaymentServiceClient::new(run.channels[0].clone());
         let payment = api.create_payment(link(1000)).await.unwrap().into_inner().payment.unwrap();
         let Action::Link(link) = payment.action() else { panic!() };

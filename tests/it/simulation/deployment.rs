@@ -46,19 +46,22 @@ impl Simulated {
         Self::start_with(seed, replicas, false).await
     }
 
-    /// Like [`Simulated::start`], with accounts that fetch each day's reports by themselves.
-    pub(crate) async fn start_with_reports(seed: u64, replicas: usize) -> Arc<Self> {
+    /// Like [`Simulated::start`], with a webhook endpoint, and with accounts that fetch each day's
+    /// reports by themselves.
+    pub(crate) async fn start_whole(seed: u64, replicas: usize) -> Arc<Self> {
         Self::start_with(seed, replicas, true).await
     }
 
-    async fn start_with(seed: u64, replicas: usize, has_reports: bool) -> Arc<Self> {
+    async fn start_with(seed: u64, replicas: usize, is_whole: bool) -> Arc<Self> {
         let cluster = InProcessCluster::new(seed, replicas, SIGNING_KEY.clone()).unwrap();
-        let text = format!("master_key = '{}'\n{}", "00".repeat(32), cluster.account_tables());
+        let endpoint = if is_whole { super::webhooks::table() } else { String::new() };
+        let accounts = cluster.account_tables();
+        let text = format!("master_key = '{}'\n{accounts}\n{endpoint}", "00".repeat(32));
         let mut config: toml::Table = text.parse().unwrap();
         for (_, account) in config["accounts"].as_table_mut().unwrap() {
             account.as_table_mut().unwrap().retain(|key, _| !RAISED_LIMITS.contains(&key));
         }
-        set_automatic_reports(&mut config, has_reports);
+        set_automatic_reports(&mut config, is_whole);
         let simulated = Arc::new(Self {
             cluster,
             replicas,

@@ -8,6 +8,7 @@ use super::chaos::Chaos;
 use super::deployment::{Simulated, TIME_LIMITS, in_paused_time};
 use super::filtered_reader::FilteredReader;
 use super::old_keys;
+use super::webhooks::WebhookShop;
 use crate::audit::{Audit, Records};
 use crate::workload::backend::Backend;
 use crate::workload::mix::{Mix, Trouble};
@@ -34,7 +35,8 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let mix = Mix::of_seed(seed);
     let mut random = StdRng::seed_from_u64(!seed);
     let replicas = if mix.has(Trouble::Replicas) { 3 } else { 1 };
-    let simulated = Simulated::start_with_reports(random.random(), replicas).await;
+    let simulated = Simulated::start_whole(random.random(), replicas).await;
+    let shop = WebhookShop::start(&simulated.cluster, seed);
     let run = Run::begin(simulated.clone()).await;
     let filtered_reader = FilteredReader::start(run.clone());
     let mut chaos = || Chaos {
@@ -58,6 +60,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         worker.await.unwrap();
     }
 
+    shop.stop_failing();
     let catch_up_time = CATCH_UP_TIME * if mix.has(Trouble::Backlogs) { 4 } else { 1 };
     simulated.let_everything_end(&run, catch_up_time).await;
     if mix.has(Trouble::ExpiringKeys) {
@@ -79,6 +82,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     run.payments_once_streamed().await;
     run.pause(1000).await;
     filtered_reader.check(&run);
+    shop.check(&run);
     Outcome {
         seed,
         asked_operations: operations,

@@ -15,6 +15,8 @@ pub(crate) enum Check {
     AtMostOnce,
     /// Every change has its event, and whatever a caller was told is among the events.
     Events,
+    /// Webhooks name each transition once, and the shop gets them all, in order for each payment.
+    Webhooks,
     /// Captures stay within holds, and refunds within captures.
     Sums,
     /// A final status was true when a caller was told it.
@@ -177,6 +179,8 @@ pub(crate) struct Journal {
     pub(crate) stories: BTreeMap<String, Story>,
     /// By payment id, with the time at which the stream brought each.
     pub(crate) events: BTreeMap<String, Vec<(Millis, v1::EventType, Snapshot)>>,
+    /// By payment id, with the version of the event that named each.
+    pub(crate) webhook_types: BTreeMap<String, Vec<(i64, String)>>,
     pub(crate) event_count: u64,
     /// The reservation codes, by generator and index.
     pub(crate) codes: BTreeMap<(String, i64), String>,

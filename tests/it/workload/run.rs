@@ -186,6 +186,8 @@ impl Run {
                 format!("a gap before {}", event.cursor),
             );
         }
+        let types = event.webhook_types.iter().map(|name| (payment.version, name.clone()));
+        journal.webhook_types.entry(payment.id.clone()).or_default().extend(types);
         let events = journal.events.entry(payment.id.clone()).or_default();
         events.push((self.now(), event.r#type(), Snapshot::of(payment)));
     }
