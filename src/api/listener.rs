@@ -13,6 +13,7 @@ use hyper::body::Incoming;
 use hyper::{Request, Response};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::{sleep, timeout};
@@ -103,6 +104,9 @@ impl Listener {
         handler: impl Handler,
     ) {
         _ = stream.set_nodelay(true);
+        // HTTP/1.1 has no PING, so without this a dead peer would keep its silent stream for ever.
+        let probes = TcpKeepalive::new().with_time(PING_PAUSE).with_interval(PING_PAUSE);
+        _ = SockRef::from(&stream).set_tcp_keepalive(&probes);
         let Some(tls) = &self.tls else { return self.serve_http(stream, peer, handler).await };
         match timeout(CLIENT_TIMEOUT, TlsAcceptor::from(tls.current()).accept(stream)).await {
             Ok(Ok(stream)) => self.serve_http(stream, peer, handler).await,

@@ -23,6 +23,7 @@ use super::registry::Simulators;
 use super::simulator::Simulator;
 use super::world::World;
 use super::{bridge, page};
+use crate::api::json::or_empty_object;
 
 /// One call can advance the clock by ten years at most.
 const MAX_ADVANCE_SECONDS: u64 = 3650 * 86_400;
@@ -66,14 +67,8 @@ pub(super) fn routes(control: Arc<Control>) -> Router {
 /// Parses the body as JSON whatever its content type, so that a plain `curl -d` works. An empty
 /// body counts as `{}`.
 fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, ControlError> {
-    serde_json::from_slice(or_empty(body))
+    serde_json::from_slice(or_empty_object(body))
         .map_err(|error| ControlError::bad(format!("bad JSON body: {error}")))
-}
-
-/// Drops the byte-order mark that Windows tools write, and takes no body as an empty object.
-fn or_empty(body: &[u8]) -> &[u8] {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
-    if body.trim_ascii().is_empty() { b"{}" } else { body }
 }
 
 fn simulator<'a>(control: &'a Control, account: &str) -> Result<&'a dyn Simulator, ControlError> {
@@ -166,7 +161,7 @@ async fn api(
     Path(rpc): Path<String>,
     body: Bytes,
 ) -> Result<Response, ControlError> {
-    bridge::call(control.api.clone(), &rpc, or_empty(&body)).await
+    bridge::call(control.api.clone(), &rpc, &body).await
 }
 
 async fn sync_service(State(control): ControlState, body: Bytes) -> ControlResult {

@@ -1,12 +1,12 @@
 //! Keeps other web sites from driving the sandbox through the user's browser.
 
 use axum::extract::Request;
-use axum::http::header::{HOST, ORIGIN};
 use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::Next;
 use axum::response::Response;
 
 use super::control_error::ControlError;
+use crate::api::origin::{has_no_other_origin, host_header, is_local_host};
 
 /// Middleware that applies [`check_origin`].
 pub(super) async fn own_origin_only(
@@ -17,16 +17,11 @@ pub(super) async fn own_origin_only(
     Ok(next.run(request).await)
 }
 
-/// Refuses a request from another origin. It also refuses a host name with a dot in it, because
-/// someone else's DNS could have pointed that name at this machine.
+/// Refuses a request from another origin, or to a name that someone else's DNS could have pointed
+/// at this machine. `Sec-Fetch-Site` is not checked, because a shop may link to a payer's page.
 pub(super) fn check_origin(headers: &HeaderMap) -> Result<(), ControlError> {
-    let header = |name| headers.get(name).and_then(|value| value.to_str().ok());
-    let own = url::Url::parse(&format!("http://{}", header(HOST).unwrap_or("localhost"))).ok();
-    let is_local_name =
-        own.as_ref().is_some_and(|own| own.domain().is_none_or(|name| !name.contains('.')));
-    let is_own_origin = header(ORIGIN)
-        .is_none_or(|origin| own.is_some_and(|own| own.origin().ascii_serialization() == origin));
-    if is_local_name && is_own_origin {
+    let host = host_header(headers);
+    if is_local_host(host) && has_no_other_origin(headers, host) {
         return Ok(());
     }
     Err(ControlError(

@@ -67,15 +67,6 @@ const RPCS: &[(&str, Scope)] = &[
     ("AdminService/Backup", Backup),
 ];
 
-/// The RPCs that reply with a stream.
-pub(super) const STREAMS: &[&str] = &[
-    "PaymentService/WatchPayment",
-    "PaymentService/WatchEvents",
-    "FinanceService/ExportMovements",
-    UPLOAD,
-    "AdminService/Backup",
-];
-
 /// An RPC's name and scope, by its path.
 pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
     let wanted = path.strip_prefix("/tillway.v1.")?;
@@ -164,6 +155,11 @@ impl Access {
             }
         }
         Ok(())
+    }
+
+    /// Whether no caller is configured, so that a request needs no token.
+    pub(super) fn is_open(&self) -> bool {
+        self.0.load().contains_key(&None)
     }
 
     /// Finds the caller by its token, and checks its scope and rate limit. If `scope` is `None`,

@@ -2,7 +2,6 @@
 
 mod access;
 mod admin;
-mod compression;
 mod enums;
 mod fields;
 mod finance;
@@ -85,5 +84,5 @@ pub(crate) fn gate(
                 .max_decoding_message_size(usize::MAX),
         )
         .add_service(WalletServiceServer::new(WalletsApi { engine: engine.clone() }));
-    Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare())))
+    Ok(Arc::new(Gate::new(Access::new(callers), routes.prepare(), cpu_pool)))
 }

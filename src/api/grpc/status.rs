@@ -11,7 +11,7 @@ const DOMAIN: &str = "tillway";
 /// Clients drop a reply whose trailers pass 8 KB, and details grow by a third on the wire.
 const MAX_VIOLATION_BYTES: usize = 3600;
 
-fn describe(reason: Reason) -> (Code, &'static str) {
+pub(super) fn describe(reason: Reason) -> (Code, &'static str) {
     match reason {
         Reason::InvalidRequest => (Code::InvalidArgument, "INVALID_REQUEST"),
         Reason::SignatureInvalid => (Code::InvalidArgument, "SIGNATURE_INVALID"),
@@ -43,6 +43,12 @@ fn describe(reason: Reason) -> (Code, &'static str) {
         Reason::PermissionDenied => (Code::PermissionDenied, "PERMISSION_DENIED"),
         Reason::RequestTooLarge => (Code::ResourceExhausted, "REQUEST_TOO_LARGE"),
         Reason::RequestTooSlow => (Code::ResourceExhausted, "REQUEST_TOO_SLOW"),
+        Reason::DeadlineExceeded => (Code::DeadlineExceeded, "DEADLINE_EXCEEDED"),
+        Reason::OriginRefused => (Code::PermissionDenied, "ORIGIN_REFUSED"),
+        Reason::RouteNotFound => (Code::Unimplemented, "ROUTE_NOT_FOUND"),
+        Reason::MethodNotAllowed => (Code::Unimplemented, "METHOD_NOT_ALLOWED"),
+        Reason::ContentTypeNotSupported => (Code::Unimplemented, "CONTENT_TYPE_NOT_SUPPORTED"),
+        Reason::EncodingNotSupported => (Code::Unimplemented, "ENCODING_NOT_SUPPORTED"),
         Reason::CursorExpired => (Code::OutOfRange, "CURSOR_EXPIRED"),
         Reason::TooManyCalls => (Code::ResourceExhausted, "TOO_MANY_CALLS"),
         Reason::ProviderUnavailable => (Code::Unavailable, "PROVIDER_UNAVAILABLE"),

@@ -1,13 +1,8 @@
-//! The API's messages as JSON, with the protos' own field names.
+//! Writes a message as JSON, with the protos' own field names and with default values present.
 
-use std::sync::LazyLock;
+use prost_reflect::{DynamicMessage, MessageDescriptor, SerializeOptions};
 
-use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
-
-pub(crate) const DESCRIPTOR: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptor.bin"));
-
-pub(crate) static POOL: LazyLock<DescriptorPool> =
-    LazyLock::new(|| DescriptorPool::decode(DESCRIPTOR).unwrap_or_default());
+use super::descriptors::POOL;
 
 /// Converts an encoded message to one line of JSON.
 pub(crate) fn from_encoded(kind: MessageDescriptor, encoded: &[u8]) -> Result<String, String> {
