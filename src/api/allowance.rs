@@ -14,6 +14,9 @@ use crate::engine::error::{Error, Reason, Result};
 
 /// What each request counts for, beside its body.
 const MIN_RESERVED_BYTES: usize = 4 << 10;
+/// Once this much has arrived, a body gets room for its declared length at once, because growing
+/// in steps would take twice the memory. Before that, a mere claim reserves nothing.
+const LARGE_BYTES: usize = 1 << 20;
 /// How much of a refused request's body is thrown away, and for how long.
 const MAX_DISCARDED_BYTES: usize = 16 << 20;
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(2);
@@ -51,7 +54,8 @@ impl Allowance {
             most_encoded_bytes: self.most_bytes,
             size: self.size,
         };
-        if !usize::try_from(body.size_hint().lower()).is_ok_and(|it| it <= reservation.most_bytes) {
+        let declared = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
+        if declared > reservation.most_bytes {
             return Err(reservation.too_large());
         }
         let reading = async {
@@ -59,6 +63,10 @@ impl Allowance {
             while let Some(frame) = body.frame().await {
                 let data = frame.map_err(|_| Error::interrupted())?.into_data().unwrap_or_default();
                 reservation.cover(whole.len() + data.len())?;
+                if whole.len() > LARGE_BYTES && whole.capacity() < declared {
+                    reservation.cover(declared)?;
+                    whole.reserve_exact(declared - whole.len());
+                }
                 whole.extend_from_slice(&data);
             }
             Ok::<_, Error>(whole)

@@ -6,6 +6,7 @@ const MAX_NAME_CHARS: usize = 64;
 /// A name such as `line1` has this many digits at most, and a CVC has more.
 const MAX_SHOWN_DIGITS: usize = 2;
 const MAX_LIST_BYTES: usize = 600;
+const DECIMALS: &str = "with at most 9 decimals";
 
 /// A key of the caller's, made fit for an error. A mistake can put a value where a key belongs, so
 /// digits are masked if they could be a card's.
@@ -67,10 +68,10 @@ pub(super) fn expected(kind: &Kind) -> String {
         }
         Kind::Message(message) => match message.full_name() {
             "google.protobuf.Timestamp" => {
-                "must be a time in RFC 3339, such as \"2030-01-31T12:00:00Z\"".to_owned()
+                format!("must be a time in RFC 3339, such as \"2030-01-31T12:00:00Z\", {DECIMALS}")
             }
             "google.protobuf.Duration" => {
-                "must be a string of seconds with the suffix s, such as \"900s\"".to_owned()
+                format!("must be a string of seconds, such as \"900s\", {DECIMALS}")
             }
             name if name.starts_with("google.protobuf.") => format!("must be a {name} as JSON"),
             _ if message.fields().len() == 0 => "must be an empty object".to_owned(),

@@ -156,5 +156,12 @@ fn unescape(bytes: &mut impl Iterator<Item = u8>) -> Option<u8> {
 
 /// Reads a type that has a JSON form of its own, such as a timestamp.
 fn well_known(message: &MessageDescriptor, json: &str) -> Option<DynamicMessage> {
+    // The library would silently drop whatever is finer than a nanosecond.
+    let fraction = json.split_once('.').unwrap_or_default().1;
+    if matches!(message.name(), "Timestamp" | "Duration")
+        && fraction.bytes().take_while(u8::is_ascii_digit).skip(9).any(|digit| digit != b'0')
+    {
+        return None;
+    }
     DynamicMessage::deserialize(message.clone(), &mut serde_json::Deserializer::from_str(json)).ok()
 }

@@ -17,11 +17,13 @@ pub(super) fn response() -> Value {
 }
 
 pub(super) fn schemas() -> [(String, Value); 2] {
+    let mut cause = reference("Error");
+    cause["description"] = "Why the stream failed.".into();
     let stream_error = json!({
         "type": "object",
         "description": "The last line of a stream that has failed.",
         "required": ["error"],
-        "properties": { "error": reference("Error") },
+        "properties": { "error": cause },
     });
     [("Error".to_owned(), error()), ("StreamError".to_owned(), stream_error)]
 }
