@@ -10,6 +10,7 @@ mod core;
 mod doctor;
 mod finance;
 mod harness;
+mod json;
 mod money;
 mod operation;
 mod reconciliation;
