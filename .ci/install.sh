@@ -16,7 +16,7 @@ apt_install() {
     apt-get install -qq --no-install-recommends "${missing[@]}"
 }
 
-apt_install chromium fonts-dejavu-core openssl pgbouncer postgresql strace
+apt_install chromium curl fonts-dejavu-core jq openssl pgbouncer php-cli postgresql strace
 # Debian's own Python comes without the means to make a virtual environment.
 python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
 

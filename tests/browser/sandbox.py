@@ -1,12 +1,13 @@
 """Runs `tillway sandbox` on free loopback ports, and calls its control API."""
 
+import atexit
 import json
 import os
 import socket
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.request import ProxyHandler, Request, build_opener
@@ -14,13 +15,29 @@ from urllib.request import ProxyHandler, Request, build_opener
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("TILLWAY_BINARY", ROOT / "target/debug/tillway")).resolve()
 HTTP = build_opener(ProxyHandler({}))
-START_SECONDS = 60
+WAIT_SECONDS = 60
 
 
-def free_addresses(count: int) -> list[str]:
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"127.0.0.1:{listener.getsockname()[1]}" for listener in held]
+def reserve_address() -> str:
+    """Returns a loopback address that nobody listens on, and that stays free until the tests end.
+
+    A port that was only seen to be free could go to another process before its server starts, or
+    while that restarts. Linux gives out no port that a socket is bound to. A server that sets
+    SO_REUSEADDR can still listen on it, as long as that socket does not listen.
+    """
+    holder = socket.socket()
+    atexit.register(holder.close)
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return f"127.0.0.1:{holder.getsockname()[1]}"
+
+
+def wait_until(is_done: Callable[[], object], describe: Callable[[], str]) -> None:
+    """`describe` words the failure."""
+    deadline = time.monotonic() + WAIT_SECONDS
+    while not is_done():
+        assert time.monotonic() < deadline, describe()
+        time.sleep(0.02)
 
 
 class Sandbox:
@@ -28,26 +45,27 @@ class Sandbox:
 
     def __init__(self, directory: Path) -> None:
         self.directory = directory
-        self.listen = dict(
-            zip(("sandbox", "grpc", "http", "admin"), free_addresses(4), strict=True)
-        )
+        self.listen = {name: reserve_address() for name in ("sandbox", "grpc", "http", "admin")}
+        self.listen_flags = [f"--{name}-listen={at}" for name, at in self.listen.items()]
         self.url = f"http://{self.listen['sandbox']}"
         self.grpc_url = f"http://{self.listen['grpc']}"
 
     @contextmanager
     def run(self, *flags: str) -> Iterator[subprocess.Popen[bytes]]:
-        command = [str(BINARY), "sandbox", f"--data-dir={self.directory}", *flags]
-        command += [f"--{name}-listen={address}" for name, address in self.listen.items()]
+        command = [BINARY, "sandbox", f"--data-dir={self.directory}", *flags, *self.listen_flags]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             try:
-                deadline = time.monotonic() + START_SECONDS
-                while not self.is_ready(has_service="--providers-only" not in flags):
-                    assert process.poll() is None, "the sandbox stopped as it started"
-                    assert time.monotonic() < deadline, "the sandbox did not get ready"
-                    time.sleep(0.05)
+                self.wait_until_ready(process, has_service="--providers-only" not in flags)
                 yield process
             finally:
                 process.kill()
+
+    def wait_until_ready(self, process: subprocess.Popen[bytes], has_service: bool = True) -> None:
+        wait_until(
+            lambda: process.poll() is not None or self.is_ready(has_service),
+            lambda: "the sandbox did not get ready",
+        )
+        assert process.poll() is None, "the sandbox stopped as it started"
 
     def is_ready(self, has_service: bool) -> bool:
         try:
@@ -63,6 +81,10 @@ class Sandbox:
         data = None if body is None else json.dumps(body).encode()
         with HTTP.open(f"{self.url}/control/{path}", data, timeout=30) as reply:
             return json.load(reply)
+
+    def act(self, payment: dict[str, Any], action: str = "pay") -> None:
+        """Acts as the payer or the till."""
+        self.control(f"{payment['account']}/payments/{payment['provider_payment_id']}/{action}", {})
 
     def clear_faults(self) -> None:
         HTTP.open(Request(f"{self.url}/control/faults", method="DELETE"), timeout=30).close()

@@ -13,7 +13,8 @@ from pathlib import Path
 import grpc
 import pytest
 
-from sandbox import BINARY, ROOT, Sandbox
+from harness import PAID, Service
+from sandbox import ROOT, Sandbox
 
 TYPESCRIPT = ROOT / "examples/typescript"
 COMMANDS = {
@@ -30,7 +31,6 @@ POLICY = json.loads(SERVICE_CONFIG)["methodConfig"][0]
 CHANNEL_ATTEMPTS = {"python": POLICY["retryPolicy"]["maxAttempts"], "typescript": 1}
 # The service sends a failed commit once more before it gives up on a call.
 COMMIT_ATTEMPTS = 2
-PAID = ("payment", 2500)
 
 each_language = pytest.mark.parametrize("language", COMMANDS)
 
@@ -191,25 +191,15 @@ def test_works_with_the_file_that_init_writes(
     language: str, sandbox: Sandbox, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     """That means TLS with the usual self-signed certificate, a token file, and any account name."""
-    subprocess.run([BINARY, "init"], check=True)
     with sandbox.run("--providers-only"):
-        accounts = (sandbox.directory / "tillway.toml").read_text().partition("[accounts.")
-        own = "".join(accounts[1:]).replace("[accounts.paysafecash", "[accounts.cash")
-        tls = ROOT / "tests/fixtures/tls/self-signed"
-        with Path("tillway.toml").open("a") as config:
-            config.write(f"\n{own}\n[tls]\ncertificate = '{tls}.pem'\nkey = '{tls}.key'\n")
+        service = Service(Path.cwd(), sandbox)
+        settings = service.config.read_text()
+        service.config.write_text(settings.replace("[accounts.paysafecash", "[accounts.cash"))
         monkeypatch.setenv("TILLWAY_URL", sandbox.listen["grpc"])
-        monkeypatch.setenv("TILLWAY_CA", f"{tls}.pem")
+        monkeypatch.setenv("TILLWAY_CA", str(service.certificate))
         monkeypatch.setenv("TILLWAY_TOKEN", "file:first.token")
-        flags = [f"--{name}-listen={sandbox.listen[name]}" for name in ("grpc", "http", "admin")]
-        with subprocess.Popen(
-            [BINARY, "serve", *flags], stdout=subprocess.PIPE, text=True
-        ) as serve:
-            try:
-                read_until(serve, "Tillway is serving")
-                assert "deliver the goods" in run(language)
-            finally:
-                serve.kill()
+        with service.run():
+            assert "deliver the goods" in run(language)
         assert sandbox.movements() == [PAID]
 
 
