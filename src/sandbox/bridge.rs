@@ -38,7 +38,7 @@ pub(super) async fn call(
     }
     let lines = frames::messages(Body::new(response.into_body()))
         .map_err(|status| status.message().to_owned())
-        .map(|reply| Ok::<_, String>(from_encoded(rpc.output.clone(), &reply?)? + "\n"));
+        .map(|reply| Ok::<_, String>(from_encoded(&rpc.output, &reply?)? + "\n"));
     Ok(([(CONTENT_TYPE, "application/json")], Body::from_stream(lines)).into_response())
 }
 

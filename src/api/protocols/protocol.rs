@@ -51,7 +51,7 @@ impl Protocol {
         let protocol = parts.next().and_then(Self::named).ok_or_else(|| {
             refuse(
                 "send JSON with the header `content-type: application/json`, or use the content \
-                 type of a Connect, gRPC or gRPC-Web client",
+                 type of a Connect client, or of a gRPC or gRPC-Web client in its binary format",
             )
         })?;
         if protocol.is_json() && parts.any(is_other_charset) {

@@ -87,7 +87,7 @@ fn messages(response: Response<Body>, rpc: &'static Rpc, codec: Codec) -> Messag
         return stream::iter([Err(status)]).boxed();
     }
     let encoded = frames::messages(response.into_body());
-    let to_json = |message: Bytes| match json::from_encoded(rpc.output.clone(), &message) {
+    let to_json = |message: Bytes| match json::from_encoded(&rpc.output, &message) {
         Ok(text) => Ok(text.into()),
         Err(why) => Err(Error::new(Reason::Internal, format!("a reply has no JSON: {why}")).into()),
     };
