@@ -12,6 +12,7 @@ use tracing::Instrument;
 use super::error::{Error, Result};
 use super::limits::CurrentLimits;
 use crate::runtime::capacity::Capacity;
+use crate::runtime::cpu_pool::CpuPool;
 use crate::store::records::Records;
 
 /// Notifications have places of their own, so that no other work can keep them out.
@@ -97,6 +98,15 @@ impl Tasks {
     /// Starts background work that [`Tasks::stop`] waits for.
     pub(super) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
         self.tracker.spawn(work);
+    }
+
+    /// Like [`Tasks::spawn`], on other threads than the calls.
+    pub(super) fn spawn_apart(
+        &self,
+        pool: CpuPool,
+        work: impl Future<Output = ()> + Send + 'static,
+    ) {
+        pool.spawn(self.tracker.track_future(work));
     }
 
     /// `None` if the engine began to stop before `work` was done.

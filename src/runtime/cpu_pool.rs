@@ -1,14 +1,27 @@
-//! Runs work that keeps a core busy, such as hashing, away from the async threads.
+//! Runs work away from the async threads that answer calls: computations that keep a core busy, such
+//! as hashing, and background tasks that must keep pace with any load.
 
 use std::sync::LazyLock;
 
-use tokio::runtime::{Builder, Runtime};
+use tokio::runtime::{Builder, Handle, Runtime};
 
 /// Only this runtime's blocking threads are used, and there are no more of them than cores.
 static THREADS: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    Builder::new_current_thread().thread_name("cpu-pool").max_blocking_threads(cores).build()
+    Builder::new_current_thread().thread_name("cpu-pool").max_blocking_threads(cores()).build()
 });
+
+/// It starts when it is first needed.
+static BACKGROUND: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+    Builder::new_multi_thread()
+        .thread_name("background")
+        .worker_threads(cores())
+        .enable_all()
+        .build()
+});
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
 
 #[derive(Clone, Copy)]
 pub(crate) enum CpuPool {
@@ -29,5 +42,16 @@ impl CpuPool {
             #[cfg(feature = "test-support")]
             Self::Inline => Some(work()),
         }
+    }
+
+    /// Starts a task on threads of its own, where the tasks that it starts run too. Among the calls, it
+    /// would wait behind all of them at each step, and they would wait behind it.
+    pub(crate) fn spawn(self, task: impl Future<Output = ()> + Send + 'static) {
+        let runtime = match self {
+            Self::Threads => BACKGROUND.as_ref().ok(),
+            #[cfg(feature = "test-support")]
+            Self::Inline => None,
+        };
+        runtime.map_or_else(Handle::current, |runtime| runtime.handle().clone()).spawn(task);
     }
 }

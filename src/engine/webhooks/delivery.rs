@@ -10,6 +10,7 @@ use super::state::WebhookState;
 use crate::engine::error::Result;
 use crate::engine::leases::Leases;
 use crate::engine::parts::Parts;
+use crate::runtime::cpu_pool::CpuPool;
 use crate::store::tables::events::EventLog;
 use crate::store::tables::webhooks::WebhookTable;
 use crate::telemetry::metrics::METRICS;
@@ -20,6 +21,7 @@ pub(in crate::engine) struct Delivery {
     pub(super) state: WebhookState,
     pub(super) parts: SenderParts,
     leases: Arc<Leases>,
+    cpu_pool: CpuPool,
 }
 
 impl Delivery {
@@ -35,6 +37,7 @@ impl Delivery {
                 clock: parts.clock.clone(),
             },
             leases: parts.leases.clone(),
+            cpu_pool: parts.cpu_pool,
         }
     }
 
@@ -46,7 +49,7 @@ impl Delivery {
                 let labels = (endpoint.label.clone(), [("result", result)]);
                 METRICS.webhook_attempts.get_or_create(&labels).inc_by(0);
             }
-            self.parts.tasks.spawn(self.clone().serve(endpoint));
+            self.parts.tasks.spawn_apart(self.cpu_pool, self.clone().serve(endpoint));
         }
         let delivery = self.clone();
         // An error was logged where it arose.

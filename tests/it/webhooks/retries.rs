@@ -65,7 +65,7 @@ impl Scene {
         sleep(3 * SECOND).await;
     }
 
-    /// A link's one event makes `payment.created` and `payment.requires_action`. It does not expire here.
+    /// A link's one event makes `payment.created` and `payment.requires_action`. It lasts 300 days.
     async fn create(&self, count: usize, minor_units: i64) -> Vec<Payment> {
         let request =
             v1::CreatePaymentRequest { expires_in: seconds(300 * DAY), ..link(minor_units) };
@@ -86,7 +86,7 @@ fn is_poisoned(delivery: &Delivery) -> bool {
 fn retries_back_off_over_three_days_and_what_is_given_up_on_outlives_its_event() {
     with_scene(1, async |scene| {
         scene.answer(|_| Answer::Status(500));
-        let payment_id = scene.create(1, 13).await.remove(0).id;
+        let link = scene.create(1, 13).await.remove(0);
         sleep(300 * SECOND).await;
         let attempts = scene.attempts();
         assert_eq!(attempts.len(), 6);
@@ -105,10 +105,9 @@ fn retries_back_off_over_three_days_and_what_is_given_up_on_outlives_its_event()
         assert_eq!((scene.attempts().len(), scene.status().await.waiting), (16 + 1, 0));
 
         scene.answer(|_| OK);
-        let cancel = v1::CancelRequest { idempotency_key: key(), payment_id };
-        let canceled = scene.shop.api().cancel(cancel).await.unwrap().into_inner().payment.unwrap();
-        sleep(3 * SECOND).await;
-        assert_eq!(scene.attempts().last().unwrap().kind(), "payment.canceled");
+        scene.skip(300 * DAY).await;
+        assert_eq!(scene.attempts().last().unwrap().kind(), "payment.expired");
+        let expired = scene.shop.get(&link).await;
         scene.skip(40 * DAY).await;
         assert_eq!(scene.status().await.failed, 2);
         let before = scene.attempts().len();
@@ -118,7 +117,7 @@ fn retries_back_off_over_three_days_and_what_is_given_up_on_outlives_its_event()
         // The first version has expired with its event.
         assert_eq!(
             told,
-            ["payment.created", "payment.requires_action"].map(|it| (it, canceled.version))
+            ["payment.created", "payment.requires_action"].map(|it| (it, expired.version))
         );
         assert_eq!((replayed[0].id(), scene.status().await.failed), (attempts[0].id(), 0));
     });
