@@ -53,7 +53,9 @@ fn comparable(name: &str) -> String {
 
 /// For a value that is not of its field's kind.
 pub(super) fn expected(kind: &Kind) -> String {
-    let whole = |range| format!("must be a whole number {range}, or a string of its digits");
+    let whole = |range| {
+        format!("must be a whole number {range}, without decimal places, or a string of its digits")
+    };
     match kind {
         Kind::Int32 | Kind::Sint32 | Kind::Sfixed32 => whole("that fits in 32 bits"),
         Kind::Int64 | Kind::Sint64 | Kind::Sfixed64 => whole("that fits in 64 bits"),

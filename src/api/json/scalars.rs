@@ -100,6 +100,10 @@ fn integer<T: TryFrom<i128>>(json: &str) -> Option<T> {
 fn whole_number(json: &str) -> Option<i128> {
     let (mantissa, exponent) = json.split_once(['e', 'E']).unwrap_or((json, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    // `25.00` is a price in major units. A program writes a whole float as `25.0`.
+    if fraction.starts_with("00") && mantissa == json {
+        return None;
+    }
     let fraction = fraction.trim_end_matches('0');
     let digits: i128 = format!("{whole}{fraction}").parse().ok()?;
     let shift = exponent.parse::<i32>().ok()?.checked_sub(fraction.len().try_into().ok()?)?;

@@ -51,7 +51,7 @@ async fn every_kind_of_field_means_what_it_means_in_grpc() {
 #[tokio::test]
 async fn an_amount_is_read_exactly_or_refused() {
     let rig = Rig::new().await;
-    let inexact = "10.5 1050.0000000000000001 0.99999999999999999999 1e-1 1e400 1e9999999999 \
+    let inexact = "10.5 25.00 1050.0000000000000001 0.99999999999999999999 1e-1 1e400 1e9999999999 \
                    9223372036854775808 \"10.00\" \"1,050\" \"\" true [1050] {}";
     for number in inexact.split(' ') {
         let error = with_amount(&rig, number).refused(400, "INVALID_REQUEST").await;
