@@ -104,7 +104,7 @@ groups:
         labels: { severity: ticket }
         annotations: { summary: "The endpoint {{ $labels.endpoint }} keeps refusing some webhooks" }
       - alert: TillwayWebhooksFailed
-        expr: max by (endpoint) (tillway_webhook_undelivered{state=~"failed|lost"}) > 0
+        expr: max by (endpoint) (tillway_webhook_undelivered{state=~"failed|abandoned|lost"}) > 0
         labels: { severity: ticket }
         annotations: { summary: "Tillway has given up on webhooks for the endpoint {{ $labels.endpoint }}" }
       - alert: TillwayConfigurationRefused

@@ -38,6 +38,10 @@ pub(super) fn read(
 
 /// An error never quotes the URL, because it may hold a password or a secret path.
 pub(crate) fn parse_url(text: &str) -> Result<Url, &'static str> {
+    // The parser would drop a line break, and so join two URLs into one.
+    if text.trim().contains(char::is_whitespace) {
+        return Err("must be one URL, without blanks or line breaks");
+    }
     (Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https")))
         .ok_or("must be a URL that begins with https:// or http://")
 }

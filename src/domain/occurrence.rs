@@ -21,6 +21,8 @@ pub(crate) enum Subject {
     Operation(OperationId),
     /// The dispute with this number.
     Dispute(usize),
+    /// The movement with this number.
+    Movement(usize),
 }
 
 impl From<WebhookType> for Occurrence {
@@ -31,13 +33,17 @@ impl From<WebhookType> for Occurrence {
 
 impl Occurrence {
     /// The result is never empty. Causes come before their effects, so a dispute comes before the
-    /// status that follows from it.
+    /// status that follows from it, and a hold before the capture that it allows.
     pub(crate) fn between(before: Option<&Payment>, after: &Payment) -> Vec<Self> {
         let mut all = Vec::from_iter(before.is_none().then(|| PaymentCreated.into()));
-        all.extend(of_operations(before, after));
-        all.extend(of_outside_refunds(before, after).map(Self::from));
+        let is_begun =
+            |it: &Self| matches!(it.kind, CaptureCreated | CancelCreated | RefundCreated);
+        let (begun, ended): (Vec<_>, Vec<_>) = of_operations(before, after).partition(is_begun);
+        all.extend(ended);
+        all.extend(of_outside_refunds(before, after));
         all.extend(of_disputes(before, after));
         all.extend(of_status_change(before, after).map(Self::from));
+        all.extend(begun);
         all.extend(of_review(before, after).map(Self::from));
         if all.is_empty() {
             all.push(PaymentUpdated.into());
@@ -90,13 +96,16 @@ fn of_operations(before: Option<&Payment>, after: &Payment) -> impl Iterator<Ite
 fn of_outside_refunds(
     before: Option<&Payment>,
     after: &Payment,
-) -> impl Iterator<Item = WebhookType> {
+) -> impl Iterator<Item = Occurrence> {
     let known = before.map_or(0, |before| before.movements.len());
     let new = after.movements.iter().filter(move |movement| movement.number > known);
-    new.filter_map(|movement| match (&movement.cause, movement.kind) {
-        (Cause::Refund(None), MovementKind::Refund) => Some(RefundSucceeded),
-        (Cause::Refund(None), MovementKind::RefundReturned) => Some(RefundFailed),
-        _ => None,
+    new.filter_map(|movement| {
+        let kind = match (&movement.cause, movement.kind) {
+            (Cause::Refund(None), MovementKind::Refund) => RefundSucceeded,
+            (Cause::Refund(None), MovementKind::RefundReturned) => RefundFailed,
+            _ => return None,
+        };
+        Some(Occurrence { kind, subject: Some(Subject::Movement(movement.number)) })
     })
 }
 

@@ -113,12 +113,14 @@ impl Gauges {
         for endpoint in endpoints {
             let label = [("endpoint", Arc::new(endpoint.name))];
             // Nothing is due to an endpoint that was removed, but what it never got stays in sight.
-            if endpoint.state != EndpointState::Removed {
+            let is_removed = endpoint.state == EndpointState::Removed;
+            if !is_removed {
                 METRICS.webhook_lag.get_or_create(&label).set(gauge(endpoint.lag.as_secs()));
             }
             let counts = [
                 ("waiting", gauge(endpoint.waiting)),
                 ("failed", gauge(endpoint.failed)),
+                ("abandoned", if is_removed { gauge(endpoint.events_behind) } else { 0 }),
                 ("lost", gauge(endpoint.lost_events)),
             ];
             for (state, count) in counts {

@@ -143,7 +143,7 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             all,
             Family::default(),
             "webhook_undelivered",
-            "Webhooks that wait for a retry or were given up on, and events that were lost",
+            "Webhooks that wait for a retry or were given up on, and events that are abandoned or lost",
         ),
         ready: add(all, Gauge::default(), "ready", "1 while payments are taken"),
         replicas: add(all, Gauge::default(), "replicas", "Replicas that share the store"),

@@ -1,7 +1,5 @@
 //! The body of a webhook.
 
-use serde_json::Value;
-
 use super::reply::{self, Images};
 use crate::api::json;
 use crate::domain::occurrence::Subject;
@@ -14,17 +12,18 @@ pub(crate) fn render_webhook(
     content: WebhookContent,
 ) -> Result<Vec<u8>, String> {
     let WebhookContent { kind, time, subject, payment } = content;
-    let subject = match subject.zip(payment.as_ref()) {
-        Some((Subject::Operation(id), _)) => {
-            format!(r#""operation_id":{},"#, Value::from(id.to_string()))
+    let subject = subject.zip(payment.as_ref()).map(|(subject, payment)| match subject {
+        Subject::Operation(id) => format!(r#""operation_id":"{id}","#),
+        Subject::Dispute(number) => {
+            format!(r#""dispute_id":"{}","#, reply::dispute_id(&payment.id, number))
         }
-        Some((Subject::Dispute(number), payment)) => {
-            format!(r#""dispute_id":{},"#, Value::from(reply::dispute_id(&payment.id, number)))
+        Subject::Movement(number) => {
+            format!(r#""movement_id":"{}","#, payment.id.movement_id(number))
         }
-        None => String::new(),
-    };
+    });
+    let subject = subject.unwrap_or_default();
     let payment = payment.map(|payment| reply::payment(accounts, payment, Images::Omit));
     let data = json::from_message("Payment", &payment.unwrap_or_default())?;
-    // The type and the time are our own plain text, which needs no escapes.
+    // The type, the time and the ids are our own plain text, which needs no escapes.
     Ok(format!(r#"{{"type":"{kind}","timestamp":"{time}",{subject}"data":{data}}}"#).into_bytes())
 }

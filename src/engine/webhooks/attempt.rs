@@ -41,7 +41,7 @@ impl Failure {
     fn of_status(status: u16, wait: Duration) -> Self {
         let (kind, hint) = match status {
             300..400 => (FailureKind::Other, ", and Tillway follows no redirect"),
-            410 => (FailureKind::Gone, ", which turns it off"),
+            410 => (FailureKind::Gone, ", which asks for no more webhooks"),
             429 => (FailureKind::RateLimited, ""),
             502..=504 => (FailureKind::Overloaded, ""),
             _ => (FailureKind::Other, ""),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use futures_util::future::{join, join_all};
+
 use super::attempt::{Failure, post};
 use super::endpoint::{Batch, Endpoint};
 use super::id::WebhookId;
@@ -24,6 +26,13 @@ use crate::telemetry::metrics::METRICS;
 
 /// The most by which a pause is lengthened, in thousandths.
 const MAX_JITTER: u32 = 100;
+
+/// The versions of this many webhooks are read at once, since a database's answer takes longer than
+/// a quick endpoint's.
+const READ_AHEAD: usize = 4;
+
+/// The payment that a webhook is about, as the store gave it.
+type ReadVersion = Result<Option<Payment>, StoreError>;
 
 /// What a webhook's body says.
 pub(crate) struct WebhookContent {
@@ -71,9 +80,14 @@ impl Courier {
     /// Sends new webhooks, unless earlier ones of their payment are waiting. When this returns, each
     /// is either delivered or stored.
     pub(super) async fn send_new(&self, endpoint: &Endpoint, batch: &Batch) -> Result<Round> {
-        let found = self.state.table.backlog(&endpoint.config.name, &batch.payment).await?;
-        let to_send = if found.value.waiting.is_empty() { &batch.webhooks[..] } else { &[] };
-        self.send(endpoint, &batch.payment, found, Some(batch), to_send).await
+        let Batch { payment, webhooks, .. } = batch;
+        let backlog = self.state.table.backlog(&endpoint.config.name, payment);
+        let (found, versions) = join(backlog, self.read_versions(payment, webhooks)).await;
+        let found = found?;
+        let to_send = if found.value.waiting.is_empty() { &webhooks[..] } else { &[] };
+        let round = self.send(endpoint, payment, to_send, versions).await?;
+        self.record(endpoint, payment, found, Some(batch), to_send, &round).await?;
+        Ok(round)
     }
 
     /// Sends the waiting webhooks of a backlog that is due.
@@ -89,7 +103,9 @@ impl Courier {
             self.state.drop_stray(name, entry, &found).await?;
             return Ok(Round::default());
         }
-        self.send(endpoint, &entry.payment, found, None, &waiting).await
+        let round = self.send(endpoint, &entry.payment, &waiting, Vec::new()).await?;
+        self.record(endpoint, &entry.payment, found, None, &waiting, &round).await?;
+        Ok(round)
     }
 
     /// Posts a webhook that is about no payment. Returns its id, and the status if that is 2xx.
@@ -101,22 +117,48 @@ impl Courier {
         (id, result)
     }
 
+    /// The versions for the first few of these webhooks.
+    async fn read_versions(&self, payment: &PaymentId, webhooks: &[Webhook]) -> Vec<ReadVersion> {
+        let newest = webhooks.last().map_or(0, |last| last.version);
+        let read = |webhook: &Webhook| {
+            self.payments.at_or_after_version(payment, webhook.version, webhook.version < newest)
+        };
+        join_all(webhooks.iter().take(READ_AHEAD).map(read)).await
+    }
+
+    /// `versions` are those of the first webhooks, if any have been read already.
     async fn send(
+        &self,
+        endpoint: &Endpoint,
+        payment: &PaymentId,
+        webhooks: &[Webhook],
+        mut versions: Vec<ReadVersion>,
+    ) -> Result<Round> {
+        let mut round = Round::default();
+        while let rest @ [_, ..] = &webhooks[round.delivered..] {
+            if versions.is_empty() {
+                versions = self.read_versions(payment, rest).await;
+            }
+            round.failure =
+                self.attempt(endpoint, payment, &rest[0], versions.remove(0)).await?.err();
+            if round.failure.is_some() {
+                break;
+            }
+            round.delivered += 1;
+        }
+        Ok(round)
+    }
+
+    /// Stores what a round has left of `webhooks`, and all of the `new` ones that it has not tried.
+    async fn record(
         &self,
         endpoint: &Endpoint,
         payment: &PaymentId,
         found: Found<Backlog>,
         new: Option<&Batch>,
         webhooks: &[Webhook],
-    ) -> Result<Round> {
-        let mut round = Round::default();
-        for webhook in webhooks {
-            round.failure = self.attempt(endpoint, payment, webhook).await?.err();
-            if round.failure.is_some() {
-                break;
-            }
-            round.delivered += 1;
-        }
+        round: &Round,
+    ) -> Result<()> {
         let (delivered, rest) = webhooks.split_at(round.delivered);
         let failed = rest.first().zip(round.failure.as_ref());
         let record = |backlog: &mut Backlog| {
@@ -137,7 +179,7 @@ impl Courier {
                 "a webhook was given up on, and is kept for `tillway webhooks replay`"
             );
         }
-        Ok(round)
+        Ok(())
     }
 
     /// The outer error is the store's, and counts as no attempt.
@@ -146,10 +188,11 @@ impl Courier {
         endpoint: &Endpoint,
         payment: &PaymentId,
         webhook: &Webhook,
+        version: ReadVersion,
     ) -> Result<Result<u16, Failure>> {
         let id = WebhookId::new(&self.log, payment, webhook.place).to_string();
         let kind = webhook.occurrence.kind.name();
-        let result = match self.payments.at_or_after_version(payment, webhook.version).await {
+        let result = match version {
             Ok(Some(payment)) => {
                 let subject = webhook.occurrence.subject.clone();
                 let content =

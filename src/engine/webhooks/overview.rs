@@ -140,8 +140,10 @@ impl Overview {
         let unregistered = configured.as_deref().filter(|_| !found.exists());
         let record = unregistered.map_or(found.value, first_record);
         let head = *parts.log.head().borrow();
-        let next_event =
-            parts.log.after(record.cursor, 1).await?.pop().and_then(|(_, event)| event);
+        // A removed endpoint has no sender to count the events that expire.
+        let cursor = record.cursor.max(parts.log.floor().await?);
+        let expired = if configured.is_none() { cursor - record.cursor } else { 0 };
+        let next_event = parts.log.after(cursor, 1).await?.pop().and_then(|(_, event)| event);
         let [waiting, failed] =
             state.table.tallies(&name, MAX_COUNTED).await?.map(|tallies: Vec<Tally>| {
                 tallies.iter().filter(|it| caller.may_use(&it.account)).map(|it| it.count).sum()
@@ -157,9 +159,9 @@ impl Overview {
             },
             types: config.map(|config| config.types.clone()).unwrap_or_default(),
             accounts: accounts.filter(|account| caller.may_use(account)).cloned().collect(),
-            events_behind: head.saturating_sub(record.cursor),
+            events_behind: head.saturating_sub(cursor),
             lag: next_event.map(|event| parts.clock.now().since(event.time)).unwrap_or_default(),
-            lost_events: record.lost_events,
+            lost_events: record.lost_events + expired,
             last_error: record.last_error,
             name,
             waiting,

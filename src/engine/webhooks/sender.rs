@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep_until, timeout_at};
 
 use super::courier::{Courier, Round};
 use super::endpoint::Endpoint;
-use super::pace::{InFlight, Pace};
+use super::pace::{Lane, Pace};
 use super::pending::Pending;
 use super::progress::Progress;
 use crate::domain::ids::PaymentId;
@@ -57,7 +57,6 @@ pub(super) struct Sender {
     pace: Pace,
     pending: Pending,
     rounds: JoinSet<Finished>,
-    in_flight: InFlight,
     head: watch::Receiver<u64>,
     /// The number of the last event that was read.
     read: u64,
@@ -72,7 +71,6 @@ impl Sender {
             pace: Pace::new(endpoint.config.max_in_flight),
             pending: Pending::default(),
             rounds: JoinSet::new(),
-            in_flight: InFlight::default(),
             head: parts.log.head(),
             read: progress.cursor(),
             has_more_events: true,
@@ -130,7 +128,7 @@ impl Sender {
     }
 
     fn wants_events(&self) -> bool {
-        self.has_more_events && self.pending.len() < self.in_flight.first_attempts + MAX_QUEUED
+        self.has_more_events && self.pending.len() < self.pace.in_flight() + MAX_QUEUED
     }
 
     fn wants_due(&self) -> bool {
@@ -176,7 +174,7 @@ impl Sender {
 
     async fn read_due(&mut self) -> Result<()> {
         // The backlogs that are being retried are still in the index, and are read again.
-        let limit = self.in_flight.retries + self.in_flight.first_attempts + PAGE;
+        let limit = self.pace.in_flight() + PAGE;
         let now = self.parts.clock.now();
         self.due = self.parts.table.due(&self.endpoint.config.name, now, limit).await?.into();
         self.has_more_due = self.due.len() == limit;
@@ -189,10 +187,10 @@ impl Sender {
         if self.progress.is_off() {
             return;
         }
-        while self.pace.has_room_for_first_attempt(self.in_flight)
+        while self.pace.has_room(Lane::First)
             && let Some(batch) = self.pending.take()
         {
-            self.in_flight.first_attempts += 1;
+            self.pace.begin(Lane::First);
             let courier = self.parts.courier.clone();
             let endpoint = self.endpoint.clone();
             self.rounds.spawn(async move {
@@ -201,11 +199,11 @@ impl Sender {
                 Finished { payment: batch.payment, first_event, round }
             });
         }
-        while self.pace.has_room_for_retry(self.in_flight)
+        while self.pace.has_room(Lane::Retry)
             && let Some(entry) = self.due.pop_front()
         {
             if self.pending.occupy(&entry.payment) {
-                self.in_flight.retries += 1;
+                self.pace.begin(Lane::Retry);
                 let courier = self.parts.courier.clone();
                 let endpoint = self.endpoint.clone();
                 self.rounds.spawn(async move {
@@ -220,13 +218,9 @@ impl Sender {
         let Finished { payment, first_event, round } =
             finished.map_err(|_| Error::interrupted())?;
         let Round { delivered, failure } = round?;
-        match first_event {
-            Some(_) => self.in_flight.first_attempts -= 1,
-            None => self.in_flight.retries -= 1,
-        }
+        let lane = if first_event.is_some() { Lane::First } else { Lane::Retry };
         self.pending.finish(payment, first_event);
-        self.pace.note_successes(delivered);
-        failure.iter().for_each(|failure| self.pace.note_failure(failure));
+        self.pace.end(lane, delivered, failure.as_ref());
         if delivered > 0 || failure.is_some() {
             self.progress.note(failure.as_ref());
         }

@@ -62,10 +62,15 @@ impl PaymentTable {
             Err(error @ StoreError::Unreadable(_)) => Some(error),
             other => return other,
         };
-        match self.0.get_sealed(Table::History, &keys::history(id, version)).await? {
-            Some(earlier) => Ok(Some(earlier.value)),
+        match self.earlier(id, version).await? {
+            Some(earlier) => Ok(Some(earlier)),
             None => damage.map_or(Ok(None), Err),
         }
+    }
+
+    async fn earlier(&self, id: &PaymentId, version: u32) -> Result<Option<Payment>> {
+        let stored = self.0.get_sealed(Table::History, &keys::history(id, version)).await?;
+        Ok(stored.map(|stored| stored.value))
     }
 
     /// The oldest kept version after `version`, unless that is the current one.
@@ -80,14 +85,21 @@ impl PaymentTable {
         next.map(|(key, entry)| self.0.unseal(Table::History, &key, &entry.value)).transpose()
     }
 
-    /// The payment at `version`, or if that has expired, the oldest version that is kept.
+    /// The payment at `version`, or if that has expired, the oldest version that is kept. If it
+    /// `is_earlier` than the current one for sure, that saves a read.
     pub(crate) async fn at_or_after_version(
         &self,
         id: &PaymentId,
         version: u32,
+        is_earlier: bool,
     ) -> Result<Option<Payment>> {
-        if let Some(exact) = self.at_version(id, version).await? {
-            return Ok(Some(exact));
+        let exact = if is_earlier {
+            self.earlier(id, version).await?
+        } else {
+            self.at_version(id, version).await?
+        };
+        if exact.is_some() {
+            return Ok(exact);
         }
         match self.after_version(id, version).await? {
             Some(later) => Ok(Some(later)),

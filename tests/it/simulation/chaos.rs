@@ -8,8 +8,8 @@ use rand::prelude::*;
 use tillway::testing::Outage;
 use tokio::time::sleep;
 
-use super::deployment::{Simulated, TIMEOUT_SECONDS};
-use super::{crowds, reconfiguration, webhooks};
+use super::deployment::{SHOP, Simulated, TIMEOUT_SECONDS};
+use super::{crowds, reconfiguration};
 use crate::harness::*;
 use crate::workload::faults::{self, OPERATIONS_A_FAULT};
 use crate::workload::mix::{Mix, Trouble};
@@ -135,9 +135,9 @@ impl Chaos {
             *[Outage::Hangs, Outage::Hangs, Outage::Refuses].choose(&mut self.random).unwrap();
         let seconds = self.random.random_range(MINUTE..8 * MINUTE);
         // The shop's endpoint is out of reach for the same time.
-        self.simulated.cluster.set_outage(webhooks::SHOP, Some(Outage::Refuses));
+        self.simulated.cluster.set_outage(SHOP, Some(Outage::Refuses));
         self.endure_outage(&account, outage, seconds).await;
-        self.simulated.cluster.set_outage(webhooks::SHOP, None);
+        self.simulated.cluster.set_outage(SHOP, None);
     }
 
     async fn endure_outage(&self, account: &str, outage: Outage, seconds: u64) {

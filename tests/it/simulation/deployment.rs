@@ -6,15 +6,19 @@ use std::time::Duration;
 
 use axum::http::{Method, Request};
 use rsa::pkcs8::DecodePrivateKey;
-use tillway::testing::{GrpcChannel, InProcessCluster};
+use tillway::testing::{GrpcChannel, InProcessCluster, SHOP_URL};
 
 use crate::audit::TimeLimits;
 use crate::harness::{Value, read_fixture, set_automatic_reports};
+use crate::webhooks::endpoint;
 use crate::workload::run::{Deployment, QUIET_SKIPS, REPORT_SKIPS, Run};
 
 /// The default of an account's `timeout_seconds`.
 pub(crate) const TIMEOUT_SECONDS: u32 = 20;
 pub(crate) const TIME_LIMITS: TimeLimits = TimeLimits { usual: 5_000, longest: 120_000 };
+
+/// The name of the webhook endpoint, which is also the name of its outages.
+pub(super) const SHOP: &str = "shop";
 
 /// The sandbox's accounts raise these, so that it can take a load. Here they keep their defaults.
 const RAISED_LIMITS: [&str; 4] =
@@ -54,7 +58,7 @@ impl Simulated {
 
     async fn start_with(seed: u64, replicas: usize, is_whole: bool) -> Arc<Self> {
         let cluster = InProcessCluster::new(seed, replicas, SIGNING_KEY.clone()).unwrap();
-        let endpoint = if is_whole { super::webhooks::table() } else { String::new() };
+        let endpoint = if is_whole { endpoint(SHOP, SHOP_URL, "") } else { String::new() };
         let accounts = cluster.account_tables();
         let text = format!("master_key = '{}'\n{accounts}\n{endpoint}", "00".repeat(32));
         let mut config: toml::Table = text.parse().unwrap();

@@ -4,20 +4,14 @@
 use std::collections::BTreeMap;
 
 use rand::prelude::*;
-use tillway::testing::{InProcessCluster, SHOP_URL};
+use tillway::testing::InProcessCluster;
+use v1::payment_service_client::PaymentServiceClient;
 
+use super::deployment::{Simulated, in_paused_time};
 use crate::harness::*;
-use crate::webhooks::endpoint;
 use crate::webhooks::receiver::{Answer, Delivery, OK, Receiver, SECRET};
 use crate::workload::journal::{Check, Journal, Snapshot};
 use crate::workload::run::Run;
-
-/// The endpoint's name, which is also the name of its outages.
-pub(super) const SHOP: &str = "shop";
-
-pub(super) fn table() -> String {
-    endpoint(SHOP, SHOP_URL, "")
-}
 
 pub(super) struct WebhookShop(Receiver);
 
@@ -60,8 +54,8 @@ impl WebhookShop {
         }
         for id in journal.events.keys() {
             let attempts = attempts.remove(id).unwrap_or_default();
-            let checked =
-                check_types(&journal, id).and_then(|()| check_attempts(&journal, id, &attempts));
+            let checked = check_types(&journal, id)
+                .and_then(|()| check_attempts(&journal.webhook_types[id], &attempts));
             faults.extend(checked.err().map(|fault| format!("{id}: {fault}")));
         }
         faults.extend(attempts.keys().map(|id| format!("{id} has webhooks, but no events")));
@@ -71,8 +65,7 @@ impl WebhookShop {
 
 /// A webhook that comes for the first time must be the next one of the log, and the one before it
 /// must have been taken. Any other attempt must repeat an earlier id, and say the same.
-fn check_attempts(journal: &Journal, id: &str, attempts: &[Delivery]) -> Result<(), String> {
-    let expected = &journal.webhook_types[id];
+fn check_attempts(expected: &[(i64, String)], attempts: &[Delivery]) -> Result<(), String> {
     let mut known: Vec<(&str, bool)> = Vec::new();
     for attempt in attempts {
         let place =
@@ -145,4 +138,42 @@ fn check_types(journal: &Journal, id: &str) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+#[test]
+fn the_checks_object_to_a_lost_early_renamed_or_forged_webhook_and_to_a_repeated_success() {
+    in_paused_time(async {
+        let simulated = Simulated::start_whole(0, 1).await;
+        let receiver = Receiver::new();
+        simulated.cluster.set_shop(receiver.routes());
+        let run = Run::begin(simulated).await;
+        let mut api = PaymentServiceClient::new(run.channels[0].clone());
+        let id =
+            api.create_payment(card(100, "123")).await.unwrap().into_inner().payment.unwrap().id;
+        run.pause(200).await;
+        let mut journal = run.journal();
+        let expected = journal.webhook_types[&id].clone();
+        assert_eq!(check_attempts(&expected, &receiver.attempts()), Ok(()));
+        let spoilers: [fn(&mut Vec<Delivery>); 5] = [
+            |all| _ = all.pop(),
+            |all| all.swap(0, 1),
+            |all| {
+                all.push(all[0].clone());
+                all[0].answer = Answer::Status(500);
+            },
+            |all| {
+                all.push(all[0].clone());
+                all.last_mut().unwrap().headers.insert("webhook-id", "msg_other".parse().unwrap());
+            },
+            |all| all[0].text.push(' '),
+        ];
+        for spoil in spoilers {
+            let mut attempts = receiver.attempts();
+            spoil(&mut attempts);
+            assert!(check_attempts(&expected, &attempts).is_err());
+        }
+        assert_eq!(check_types(&journal, &id), Ok(()));
+        journal.webhook_types.get_mut(&id).unwrap().push((9, "payment.succeeded".into()));
+        assert!(check_types(&journal, &id).is_err());
+    });
 }

@@ -150,7 +150,8 @@ async fn bad_settings_are_named_without_their_secrets() {
     rig.configure(
         "[webhooks.a]\nurl = 'http://user:hunter2@shop.example/'\nsecret = 'hunter2'\ntypes = ['payment.cancelled']\n\
          [webhooks.b]\nurl = 'https://shop.example/'\nsecret = 'whsec_dGlsbHdheS1zYW5kYm94LW9ubHktMDAwMDAwMDA='\n\
-         accounts = ['nobody']\n[webhooks.c]\nurl = 'shop.example/hunter2'",
+         accounts = ['nobody']\n[webhooks.c]\nurl = 'shop.example/hunter2'\n\
+         [webhooks.d]\nurl = \"https://a.example/\\nhttps://b.example/\"",
     );
     let error = rig.on_store(&["check"]).await.unwrap_err();
     let faults = [
@@ -161,6 +162,7 @@ async fn bad_settings_are_named_without_their_secrets() {
         "webhooks.b.accounts has \"nobody\"",
         "webhooks.c.url must be a URL",
         "webhooks.c.secret is missing",
+        "webhooks.d.url must be one URL",
     ];
     faults.iter().for_each(|fault| assert_has(&error, fault));
     assert!(!error.contains("hunter2"), "{error}");

@@ -66,6 +66,7 @@ async fn a_new_endpoint_starts_from_now_and_one_that_comes_back_goes_on() {
         it.state() == v1::WebhookEndpointState::Removed && it.events_behind > 0
     })
     .await;
+    assert_eq!(rig.metric(r#"webhook_undelivered{endpoint="shop",state="abandoned"}"#).await, 1);
     assert_has(&rig.log(), "no longer configured");
     rig.configure(&table);
     receiver.until_taken(&missed, "payment.created").await;

@@ -125,9 +125,12 @@ fn retries_back_off_over_three_days_and_what_is_given_up_on_outlives_its_event()
 
 #[test]
 fn payments_that_are_refused_or_hang_hold_up_no_other() {
-    for (answer, count) in
-        [(Answer::Status(500), 200), (Answer::Status(503), 20), (Answer::Hang, 50)]
-    {
+    for (answer, count) in [
+        (Answer::Status(500), 200),
+        (Answer::Status(503), 20),
+        (Answer::Later(429, 5), 1),
+        (Answer::Hang, 50),
+    ] {
         with_scene(1, async |scene| {
             scene.answer(move |it| if is_poisoned(it) { answer } else { OK });
             scene.create(count, 13).await;
@@ -169,7 +172,9 @@ fn events_that_expire_while_an_endpoint_is_removed_are_counted_until_discarded()
         scene.configure(&["other"]).await;
         scene.create(2, 100).await;
         sleep(2 * SECOND).await;
+        assert_eq!((scene.status().await.events_behind, scene.status().await.lost_events), (2, 0));
         scene.skip(40 * DAY).await;
+        assert_eq!((scene.status().await.events_behind, scene.status().await.lost_events), (0, 2));
         scene.configure(&["shop"]).await;
         sleep(3 * SECOND).await;
         assert_eq!(scene.status().await.lost_events, 2);
@@ -208,17 +213,17 @@ fn a_410_turns_the_endpoint_off_through_a_restart_until_a_replay() {
 }
 
 #[test]
-fn a_429_pauses_the_whole_endpoint_for_as_long_as_it_asks() {
+fn a_second_429_in_a_row_pauses_new_webhooks_for_as_long_as_it_asks() {
     with_scene(1, async |scene| {
         scene.answer(|_| Answer::Later(429, 30));
-        scene.create(1, 100).await;
+        scene.create(2, 100).await;
         sleep(SECOND).await;
         scene.answer(|_| OK);
         scene.create(1, 100).await;
         sleep(28 * SECOND).await;
-        assert_eq!(scene.taken(), [0, 4]);
-        sleep(4 * SECOND).await;
-        assert_eq!(scene.taken(), [4, 4]);
+        assert_eq!(scene.taken(), [0, 6]);
+        sleep(5 * SECOND).await;
+        assert_eq!(scene.taken(), [6, 6]);
     });
 }
 

@@ -62,10 +62,9 @@ async fn a_card_names_its_capture_outside_refund_dispute_and_review() {
     assert_eq!(kinds.join(" "), expected);
     let opened = receiver.until_taken(&payment, "dispute.opened").await;
     assert_eq!(opened.body["dispute_id"], reversed.disputes[0].id);
-    assert_eq!(
-        receiver.until_taken(&payment, "refund.succeeded").await.body.get("operation_id"),
-        None
-    );
+    let refunded = receiver.until_taken(&payment, "refund.succeeded").await.body;
+    assert_eq!(refunded["movement_id"], reversed.movements[1].id);
+    assert_eq!(refunded.get("operation_id"), None);
 }
 
 #[tokio::test]
