@@ -54,7 +54,10 @@ async fn init_writes_what_serve_needs_and_overwrites_nothing() {
         ["PAYSAFECASH_API_KEY", "PAYNETEASY_CONTROL_KEY", "PAYSERA_MAC_KEY"]
             .map(|name| (name, "secret")),
     );
-    assert_has(&run(check).await.unwrap(), "cash, cards, wallet");
+    check.env("SHOP_WEBHOOK_SECRET", crate::webhooks::receiver::SECRET);
+    let report = run(check).await.unwrap();
+    assert_has(&report, "cash, cards, wallet");
+    assert_has(&report, "webhooks  shop");
 }
 
 async fn payments(rig: &Rig, args: &[&str]) -> Result<String, String> {
