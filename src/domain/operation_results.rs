@@ -97,7 +97,10 @@ impl PaymentState {
     /// reports, once the provider's word on the payment shows how that operation ended.
     pub(super) fn conclude_decided_operations(&mut self) {
         let endings = &self.facts.endings;
-        let is_over = self.facts.is_paid() || endings.is_certain();
+        // A hold that came after a failure stands until it is released.
+        let has_ended =
+            if self.hold().is_some() { endings.release().is_some() } else { endings.is_certain() };
+        let is_over = self.facts.is_paid() || has_ended;
         let operations = &self.payment.operations;
         let mut results = Vec::new();
         for (place, operation) in operations.iter().enumerate() {

@@ -1,8 +1,9 @@
 //! What an operator may decide, and what follows from it.
 
-use super::evidence::{Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use super::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use super::failure::{Failure, FailureCode};
 use super::ids::OperationId;
-use super::payment::Status;
+use super::payment::{Operation, OperationKind, OperationState, Status};
 use super::resolution::Resolution;
 use super::resolution::ResolutionOutcome::{
     self, Acknowledged, Canceled, Failed, Reversed, Succeeded,
@@ -63,4 +64,17 @@ fn money_that_arrives_after_a_hold_was_written_off_still_counts() {
     let paid = TransactionUpdate::Paid(PaidAmount::Stated(money(100, "EUR")));
     state.apply([Evidence::Transaction(paid)]);
     assert_eq!((state.payment.status, state.payment.captured), (Status::Succeeded, 100));
+}
+
+#[test]
+fn an_earlier_failure_does_not_overrule_a_decision_on_the_capture_of_a_late_hold() {
+    let amount = money(100, "EUR");
+    let mut state = new_payment();
+    state.apply([Evidence::Ended(Ending::Failed(Failure::new(FailureCode::Declined, "No.")))]);
+    state.apply([Evidence::Transaction(TransactionUpdate::Held(amount))]);
+    state.begin(Operation::new(operation(1), OperationKind::Capture, amount, Timestamp::default()));
+    state.apply([Evidence::Operation(operation(1), OperationResult::Unknown)]);
+    state.resolve(decision(Succeeded, Some(operation(1)))).unwrap();
+    assert_eq!(state.payment.operations[1].state, OperationState::Succeeded);
+    assert_eq!(state.payment.status, Status::Succeeded);
 }
