@@ -1,6 +1,7 @@
 //! The service's APIs: conversion, authentication and limits. There are no payment rules here.
 
 mod allowance;
+pub(crate) mod console;
 pub(crate) mod grpc;
 pub(crate) mod http;
 pub(crate) mod images;

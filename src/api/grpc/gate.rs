@@ -21,7 +21,7 @@ use super::revocation::{deadline_exceeded, until_deadline, until_revoked};
 use crate::api::allowance::{Allowance, discard};
 use crate::api::listener::{CLIENT_TIMEOUT, Handler};
 use crate::api::protocols::{Protocol, Rpc, reply, request};
-use crate::api::{openapi, origin};
+use crate::api::{console, openapi, origin};
 use crate::config::callers::{Credential, Scope};
 use crate::engine::error::{Error, Reason, Result};
 use crate::runtime::cpu_pool::CpuPool;
@@ -168,12 +168,17 @@ impl Gate {
         self.call(arrival, protocol, rpc, false).await
     }
 
-    /// Answers what is never translated: the OpenAPI document and reflection.
+    /// Answers what is never translated: the console, the OpenAPI document and reflection.
     async fn answer_other(&self, arrival: &mut Arrival) -> Result<Response<Body>> {
-        self.check_origin(arrival)?;
         let path = arrival.head.uri.path();
+        let is_read = [Method::GET, Method::HEAD].contains(&arrival.head.method);
+        if let Some(file) = console::get(path) {
+            let refusal = || wrong_method("GET, HEAD", "open the console in a browser");
+            return is_read.then_some(file).ok_or_else(refusal);
+        }
+        self.check_origin(arrival)?;
         if path == "/openapi.json" {
-            if ![Method::GET, Method::HEAD].contains(&arrival.head.method) {
+            if !is_read {
                 return Err(wrong_method("GET, HEAD", "read /openapi.json with GET"));
             }
             return Ok(([(CONTENT_TYPE, "application/json")], OPENAPI.as_str()).into_response());
@@ -250,7 +255,8 @@ impl Gate {
 
 fn no_route() -> Error {
     let message = "there is no such RPC; a path looks like \
-                   /tillway.v1.PaymentService/CreatePayment, and GET /openapi.json lists them all";
+                   /tillway.v1.PaymentService/CreatePayment, and GET /openapi.json lists them all. \
+                   The console is at /console/";
     Error::new(Reason::RouteNotFound, message)
 }
 

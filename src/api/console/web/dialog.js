@@ -1,0 +1,136 @@
+// Asks for confirmation, and sends the request once however often the user clicks.
+
+import { ApiError, hasReason } from "./api.js";
+import { refresh } from "./live.js";
+import { actions, announce, explain, field, notice } from "./ui/components.js";
+import { element, redraw } from "./ui/dom.js";
+
+/** After these, the request may or may not have been carried out. */
+const DOUBTFUL = [
+  "NO_ANSWER",
+  "STORE_UNAVAILABLE",
+  "INTERNAL",
+  "DEADLINE_EXCEEDED",
+  "SHUTTING_DOWN",
+];
+/** After these, the dialog is about a payment that no longer is as the user saw it. */
+const OUTDATED = ["VERSION_MISMATCH", "IDEMPOTENCY_KEY_REUSED"];
+
+/** A mistake in one field, which then gets the focus. */
+export class FieldError extends Error {
+  /**
+   * @param {HTMLElement} control
+   * @param {string} message
+   */
+  constructor(control, message) {
+    super(message);
+    this.control = control;
+  }
+}
+
+/**
+ * @typedef {object} Question
+ * @property {string} title
+ * @property {import("./ui/dom.js").Child[]} body
+ * @property {() => string} confirmLabel It is asked for again after each input.
+ * @property {() => Promise<import("./ui/components.js").Label>} submit It must be safe to repeat.
+ */
+
+/**
+ * @param {unknown} error
+ * @returns {string}
+ */
+function advise(error) {
+  if (hasReason(error, ...OUTDATED)) {
+    return "The payment has changed since you opened this, so this request was not carried out. Go back, and look at the payment again.";
+  }
+  if (hasReason(error, ...DOUBTFUL)) {
+    return `${explain(error)} The request may have gone through. You can send it again from here, and it will not be carried out twice.`;
+  }
+  if (hasReason(error, "PROVIDER_UNAVAILABLE")) {
+    return "The provider could not be reached, and nothing was sent. Send it again from here within five minutes. After that it fails, and you can start over.";
+  }
+  return explain(error);
+}
+
+/**
+ * @param {Question} question
+ * @returns {void}
+ */
+export function ask({ title, body, confirmLabel, submit }) {
+  if (document.querySelector("dialog")) return;
+  const problem = element("div", { role: "alert", hidden: true });
+  const confirm = element("button", { type: "submit", class: "primary" }, confirmLabel());
+  const back = element("button", { type: "button" }, "Go back");
+  const form = element(
+    "form",
+    { class: "stack", novalidate: true },
+    element("h2", { id: "dialog-title" }, title),
+    ...body,
+    problem,
+    actions(confirm, back),
+  );
+  const dialog = element("dialog", { "aria-labelledby": "dialog-title" }, form);
+
+  /** @param {unknown} error */
+  function showProblem(error) {
+    if (!dialog.open) return announce(explain(error), "bad");
+    problem.hidden = false;
+    redraw(problem, notice("bad", element("p", {}, advise(error))));
+    if (error instanceof FieldError) {
+      error.control.ariaInvalid = "true";
+      error.control.focus();
+    } else if (error instanceof ApiError && OUTDATED.includes(error.reason)) {
+      confirm.hidden = true;
+      back.focus();
+    }
+  }
+
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    if (confirm.ariaDisabled || confirm.hidden) return;
+    confirm.ariaDisabled = "true";
+    confirm.textContent = "Sending…";
+    for (const control of form.elements) control.ariaInvalid = null;
+    try {
+      announce(...(await submit()));
+      dialog.close();
+    } catch (error) {
+      showProblem(error);
+    }
+    confirm.ariaDisabled = null;
+    confirm.textContent = confirmLabel();
+    refresh();
+  };
+  form.oninput = () => {
+    if (!confirm.ariaDisabled) confirm.textContent = confirmLabel();
+  };
+  // The second half of the double click, or the held key, that opened the dialog confirms nothing.
+  const openedAt = performance.now();
+  confirm.onclick = (event) => event.detail < 2 || performance.now() - openedAt > 1000;
+  form.onkeydown = (event) => !(event.key === "Enter" && event.repeat);
+  back.onclick = () => dialog.close();
+  dialog.onclose = () => dialog.remove();
+
+  announce("");
+  document.body.append(dialog);
+  dialog.showModal();
+  const missing = form.querySelector("[required]:invalid");
+  (missing instanceof HTMLElement ? missing : back).focus();
+}
+
+/**
+ * The note that every decision needs.
+ * @param {string} label
+ * @returns {{ field: HTMLElement, read: () => string }}
+ */
+export function noteField(label) {
+  const note = element("textarea", { rows: 2, required: true });
+  return {
+    field: field(label, note, "It is kept with your name. Do not name the payer."),
+    read() {
+      if (!note.value.trim()) throw new FieldError(note, "Write a short note first.");
+      return note.value.trim();
+    },
+  };
+}
