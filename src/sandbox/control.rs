@@ -1,5 +1,6 @@
 //! The control API: act as payer or till, inject faults, move the clock, read the ledger.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,6 +36,7 @@ pub(super) struct Control {
     pub(super) clock_sync: ClockSync,
     /// The connection to the service's gRPC API.
     pub(super) api: Channel,
+    pub(super) api_address: SocketAddr,
 }
 
 type ControlState = State<Arc<Control>>;
@@ -59,7 +61,7 @@ pub(super) fn routes(control: Arc<Control>) -> Router {
             get(async |State(s): ControlState| Json(s.world.notifier.log())),
         )
         .route("/control/api/{rpc}", post(api))
-        .merge(page::routes())
+        .merge(page::routes(control.api_address))
         .route_layer(from_fn(own_origin_only))
         .with_state(control)
 }

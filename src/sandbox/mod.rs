@@ -84,6 +84,7 @@ impl Sandbox {
             simulators: simulators.clone(),
             clock_sync: ClockSync::new(environment.clock, world.faults.clone()),
             api: api.connect_lazy(),
+            api_address: service.grpc,
         });
         Ok(Self { world, simulators, control })
     }

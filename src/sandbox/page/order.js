@@ -1,9 +1,13 @@
-// The form that makes payments, and the wallet that makes codes for it.
+// The form that makes payments.
 
-import { attempt, byId, control, element, euros, image, newKey, rpc } from "./common.js";
+import { actions, announce, attempt, button, field, select } from "/console/ui/components.js";
+import { byId, element, redraw } from "/console/ui/dom.js";
+import { METHODS } from "/console/ui/labels.js";
+import { parseMoney } from "/console/ui/money.js";
+import { codeImage } from "./payer.js";
+import { newKey, rpc } from "./requests.js";
+import { issueCode, openConsent } from "./wallet.js";
 
-const form = byId("order");
-const fields = form.elements;
 const PAYER = {
   id: "customer-42",
   email: "payer@example.com",
@@ -14,90 +18,124 @@ const PAYER = {
   address: { line1: "Example Street 1", city: "Vienna", postal_code: "1010", country: "AT" },
 };
 const CARD = { number: "4444555566661111", expiry_month: 12, expiry_year: 2099, save: true };
+const WITHOUT_HOLDS = ["cash_link", "mobile_sms"];
+
+/** Each value is the name of the method's field in the request. */
+const method = select(
+  Object.entries(METHODS).map(([name, label]) => [
+    name.replace("PAYMENT_METHOD_", "").toLowerCase(),
+    label,
+  ]),
+);
+const amount = element("input", { value: "25.00", inputmode: "decimal" });
+const reference = element("input", { value: "order-1" });
+const country = select(
+  [
+    ["AT", "Code 128 (Austria)"],
+    ["GB", "QR code (United Kingdom)"],
+    ["", "The provider's own page"],
+  ],
+  "AT",
+);
+const cvc = select([
+  ["123", "Approved"],
+  ["321", "Asks for 3-D Secure"],
+  ["116", "Has no funds"],
+  ["217", "Outcome unknown"],
+]);
+const token = element("input", { placeholder: "Pay by card first" });
+const code = element("input", { placeholder: "Issue one first" });
+const hold = element("input", { type: "checkbox" });
+
+/** @type {Record<string, () => object>} */
 const DETAILS = {
-  cash_barcode: () => ({ country: fields.country.value }),
+  cash_barcode: () => ({ country: country.value }),
   cash_link: () => ({ recipient_name: "Sandbox shop" }),
-  card: () => ({ ...CARD, holder_name: "TEST CARD", cvc: fields.cvc.value }),
-  saved_card: () => ({ token: fields.token.value }),
-  wallet_code: () => ({ code: fields.code.value }),
+  card: () => ({ ...CARD, holder_name: "TEST CARD", cvc: cvc.value }),
+  saved_card: () => ({ token: token.value }),
+  wallet_code: () => ({ code: code.value }),
 };
 
-function showFields() {
-  for (const part of form.querySelectorAll("[data-for]")) {
-    const isUsed = part.dataset.for.split(" ").includes(fields.method.value);
-    part.style.display = isUsed ? "" : "none";
-  }
-}
-
+/** @returns {object} */
 function request() {
-  const method = fields.method.value;
-  const isHeld = fields.manual.checked && fields.manual.parentElement.style.display === "";
+  const money = parseMoney(amount.value, "EUR");
+  if (!money) throw new Error("Write the amount like 12.50.");
+  const isHeld = hold.checked && !WITHOUT_HOLDS.includes(method.value);
   return {
     idempotency_key: newKey(),
-    amount: euros(fields.amount.value),
-    reference: fields.reference.value,
+    amount: money,
+    [method.value]: DETAILS[method.value]?.() ?? {},
+    reference: reference.value,
+    ...(isHeld && { capture_mode: "CAPTURE_MODE_MANUAL" }),
     customer: PAYER,
-    capture_mode: isHeld ? "CAPTURE_MODE_MANUAL" : "CAPTURE_MODE_AUTOMATIC",
-    [method]: DETAILS[method]?.() ?? {},
   };
 }
 
-/** Plays a new owner: connects a wallet, enrols a generator with the SMS, and issues a code. */
-async function issueCode() {
-  const { access_token, mac_key, refresh_token, phone } = await control("paysera/wallet-users", {});
-  const token = { access_token, mac_key, refresh_token };
-  const { connection } = await rpc("ConnectWallet", { idempotency_key: newKey(), token });
-  const owner = { connection_id: connection.id };
-  await rpc("RequestGeneratorCode", owner);
-  const { code } = (await control("messages")).findLast((message) => message.to === phone);
-  const { generator } = await rpc("CreateGenerator", { ...owner, idempotency_key: newKey(), code });
-  const issued = await rpc("IssueReservationCode", {
-    idempotency_key: newKey(),
-    generator_id: generator.id,
-    wallet_id: generator.wallet_ids[0],
-    max_amount: euros("100"),
-  });
-  fields.code.value = issued.qr.text;
-  byId("issued").replaceChildren(image(issued.qr, "The wallet's code, good for 100.00 EUR"));
+/** @returns {HTMLElement} */
+function walletFields() {
+  const issued = element("div", { id: "issued" });
+  const issue = async () => {
+    const qr = await issueCode();
+    code.value = qr?.text ?? "";
+    redraw(issued, codeImage(qr, "The wallet's code, good for 100.00 EUR"));
+  };
+  const buttons = actions(button("Issue a code", issue), button("Consent page", openConsent));
+  return element("div", { class: "stack" }, field("Code", code), buttons, issued);
 }
 
-async function openConsent() {
-  const { url } = await rpc("GetConsentUrl", { redirect_uri: location.origin, scopes: ["email"] });
-  window.open(url, "_blank", "noopener");
-}
-
-/** The consent page sends the wallet's owner back here, with a code or a refusal. */
-async function finishConsent() {
-  const query = new URLSearchParams(location.search);
-  const [code, error] = [query.get("code"), query.get("error")];
-  if (!code && !error) return;
-  history.replaceState(null, "", "/");
-  if (error) throw new Error(`The wallet was not connected: ${error}`);
-  const { connection } = await rpc("ConnectWallet", {
-    idempotency_key: newKey(),
-    authorization_code: code,
-    redirect_uri: location.origin,
-  });
-  const text = `The wallet is connected, as ${connection.id}.`;
-  byId("problem").after(element("p", { id: "notice", role: "status" }, text));
-}
-
+/**
+ * @param {Api.CardOnFile} card
+ * @returns {void}
+ */
 export function offerSavedCard(card) {
-  fields.token.value = card.token;
+  token.value ||= card.token;
 }
 
-export function setUpOrders(select) {
-  let last;
-  const create = async () => select((await rpc("CreatePayment", last)).payment.id);
-  form.onsubmit = attempt(() => {
-    last = request();
-    byId("retry").disabled = false;
-    return create();
-  });
-  byId("retry").onclick = attempt(create);
-  byId("issue").onclick = attempt(issueCode);
-  byId("consent").onclick = attempt(openConsent);
-  fields.method.onchange = showFields;
+/**
+ * @param {(id: string) => Promise<void>} onCreated
+ * @returns {void}
+ */
+export function setUpOrders(onCreated) {
+  const ownFields = {
+    cash_barcode: field("Shown as", country),
+    card: field("Test card", cvc),
+    saved_card: field("Token", token),
+    wallet_code: walletFields(),
+  };
+  const holdField = field("Hold now, capture later", hold);
+  const showFields = () => {
+    for (const [name, part] of Object.entries(ownFields)) part.hidden = name !== method.value;
+    holdField.hidden = WITHOUT_HOLDS.includes(method.value);
+  };
+  let last = {};
+  const create = async () => {
+    announce("");
+    const { payment } = await rpc("PaymentService/CreatePayment", last);
+    if (payment) await onCreated(payment.id);
+  };
+  const retry = button("Retry with the same key", create, { disabled: true });
+  const form = byId("order");
+  redraw(
+    form,
+    field("Method", method),
+    element(
+      "div",
+      { class: "pair" },
+      field("Amount in EUR", amount),
+      field("Reference", reference),
+    ),
+    Object.values(ownFields),
+    holdField,
+    actions(element("button", { type: "submit", class: "primary" }, "Create payment"), retry),
+  );
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    attempt(() => {
+      last = request();
+      retry.disabled = false;
+      return create();
+    });
+  };
+  method.onchange = showFields;
   showFields();
-  attempt(finishConsent)();
 }
