@@ -23,6 +23,6 @@ python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
 python3 -m venv target/venv
 target/venv/bin/pip install --quiet --disable-pip-version-check -r .ci/requirements.txt
 npm install --silent --no-audit --no-fund --prefix target/tools \
-  @bufbuild/buf@1.76.0 @biomejs/biome@2.6.11
+  @bufbuild/buf@1.76.0 @biomejs/biome@2.6.11 axe-core@4.14.1
 npm ci --silent --no-audit --no-fund --prefix examples/typescript
 export PATH="$PWD/target/venv/bin:$PWD/target/tools/node_modules/.bin:$PATH"
