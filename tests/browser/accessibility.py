@@ -1,12 +1,14 @@
-"""Checks a page with axe-core."""
+"""Checks a page with axe-core, and names the screens that pages must fit."""
 
 import os
 from pathlib import Path
 
-from playwright.sync_api import Page
+from playwright.sync_api import Page, ViewportSize
 
 from sandbox import ROOT
 
+DESKTOP: ViewportSize = {"width": 1400, "height": 900}
+PHONE: ViewportSize = {"width": 360, "height": 740}
 AXE = Path(os.environ.get("AXE_CORE", ROOT / "target/tools/node_modules/axe-core/axe.min.js"))
 
 

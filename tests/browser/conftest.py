@@ -1,13 +1,24 @@
-"""Gives each test a new sandbox and its page, and fails it on an error or an outside request."""
+"""Gives each test a new sandbox and browser, and fails it on an error or an outside request."""
 
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pytest
-from playwright.sync_api import Browser, ConsoleMessage, Page, Request, expect, sync_playwright
+from playwright.sync_api import (
+    Browser,
+    BrowserContext,
+    ConsoleMessage,
+    Page,
+    Request,
+    expect,
+    sync_playwright,
+)
 
+from accessibility import DESKTOP
+from console import Console
 from sandbox import Sandbox
 
 expect.set_options(timeout=20_000)
@@ -37,26 +48,45 @@ def errors() -> list[str]:
 
 
 @pytest.fixture
-def page(browser: Browser, sandbox: Sandbox, errors: list[str]) -> Iterator[Page]:
-    return_url = f"http://{sandbox.listen['http']}/return"
+def user_settings() -> dict[str, Any]:
+    """A test for another kind of user replaces these by parametrising this name."""
+    return {}
+
+
+@pytest.fixture
+def context(
+    browser: Browser, sandbox: Sandbox, errors: list[str], user_settings: dict[str, Any]
+) -> Iterator[BrowserContext]:
+    own = tuple(f"http://{sandbox.listen[name]}/" for name in ("sandbox", "grpc", "http"))
 
     def on_console(message: ConsoleMessage) -> None:
-        if message.type == "error":
+        # The console shows the API's errors itself, and its tests look for them there.
+        is_api_error = "/tillway.v1." in message.location["url"]
+        if message.type == "error" and not is_api_error:
             errors.append(f"{message.text} at {message.location['url']}")
 
     def on_request(request: Request) -> None:
-        # A provider's page ends by sending the payer to the service's own return page.
-        if request.is_navigation_request() and request.url == return_url:
-            return
-        if not request.url.removeprefix("blob:").startswith((f"{sandbox.url}/", "data:")):
+        if not request.url.removeprefix("blob:").startswith((*own, "data:")):
             errors.append(f"a request left the sandbox: {request.url}")
 
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+    settings = {"viewport": DESKTOP, "locale": "en-US", "timezone_id": "UTC"} | user_settings
+    with browser.new_context(**settings) as context:
         context.on("request", on_request)
         context.on("console", on_console)
         context.on("weberror", lambda error: errors.append(str(error.error)))
-        page = context.new_page()
-        page.goto(sandbox.url)
-        expect(page.locator("#live")).to_have_text("Live")
-        yield page
+        yield context
         assert errors == []
+
+
+@pytest.fixture
+def page(context: BrowserContext, sandbox: Sandbox) -> Page:
+    """The sandbox's own page."""
+    page = context.new_page()
+    page.goto(sandbox.url)
+    expect(page.locator("#live")).to_have_text("Live")
+    return page
+
+
+@pytest.fixture
+def console(context: BrowserContext, sandbox: Sandbox) -> Console:
+    return Console(context.new_page(), sandbox)

@@ -60,6 +60,17 @@ class Sandbox:
             finally:
                 process.kill()
 
+    @contextmanager
+    def run_demo(self) -> Iterator[None]:
+        """The demo answers while it is still filling, so this waits for the end of its banner."""
+        command = [BINARY, "sandbox", "--demo", f"--data-dir={self.directory}", *self.listen_flags]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            try:
+                assert any("The demo is ready" in line for line in process.stdout), "it stopped"
+                yield
+            finally:
+                process.kill()
+
     def wait_until_ready(self, process: subprocess.Popen[bytes], has_service: bool = True) -> None:
         wait_until(
             lambda: process.poll() is not None or self.is_ready(has_service),

@@ -3,6 +3,7 @@
 mod access;
 mod browsers;
 mod client;
+mod console;
 mod errors;
 mod fuzz;
 mod idempotency;

@@ -1,4 +1,4 @@
-// Who is signed in, and what they may do. The token lasts only as long as a console tab is open.
+// Who is signed in, and what they may do. The token is kept in the tab's own storage.
 
 import { call, useToken } from "./api.js";
 import { pause } from "./ui/dom.js";

@@ -26,7 +26,7 @@ export function signInView(message, onSignedIn) {
     "form",
     { class: "card sign-in" },
     element("h1", { tabindex: -1 }, "Sign in to Tillway"),
-    field("Your token", token, "It is forgotten when you close the console's last tab."),
+    field("Your token", token, "On a shared computer, sign out when you are done."),
     problem,
     element("button", { type: "submit", class: "primary" }, "Sign in"),
     quiet("Whoever runs Tillway can make you one with ", element("code", {}, "tillway token"), "."),

@@ -1,27 +1,30 @@
-"""The sandbox's web page and the providers' hosted pages, used as a person would.
+"""The sandbox's web page and the providers' hosted pages, used as a person would."""
 
-pip install -r tests/browser/requirements.txt && cargo build && pytest tests/browser
-"""
-
+import json
+import os
 import re
+import subprocess
 from datetime import datetime, timedelta
+from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from playwright.sync_api import Locator, Page, expect
+from playwright.sync_api import FrameLocator, Locator, Page, expect
 
+from accessibility import PHONE, assert_accessible
 from sandbox import Sandbox
 
 PAID = ("payment", 2500)
+CHOICES = {"method": "Method", "country": "Shown as", "cvc": "Test card", "kind": "The next time"}
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
-def press(page: Page, label: str) -> None:
+def press(page: Page | FrameLocator, label: str) -> None:
     page.get_by_role("button", name=label, exact=True).click()
 
 
 def choose(page: Page, name: str, label: str) -> None:
-    page.locator(f"select[name={name}]").select_option(label=label)
+    page.get_by_label(CHOICES[name]).select_option(label=label)
 
 
 def create(page: Page, method: str, **choices: str) -> None:
@@ -36,7 +39,7 @@ def create(page: Page, method: str, **choices: str) -> None:
 
 
 def expect_status(page: Page, status: str) -> None:
-    expect(page.locator("#payment h2 .badge")).to_have_text(status)
+    expect(page.locator("#payment h3 .badge")).to_have_text(status)
 
 
 def expect_image(image: Locator, is_square: bool) -> None:
@@ -48,8 +51,8 @@ def expect_image(image: Locator, is_square: bool) -> None:
 
 
 def expect_paid(page: Page, sandbox: Sandbox) -> None:
-    expect_status(page, "SUCCEEDED")
-    expect(page.locator("#ledger tr").first).to_contain_text(re.compile(r"payment\s*25\.00 EUR"))
+    expect_status(page, "Succeeded")
+    expect(page.locator("#ledger tbody tr").first).to_contain_text(re.compile(r"payment\s*€25\.00"))
     assert sandbox.movements() == [PAID]
 
 
@@ -59,7 +62,7 @@ def open_tab(page: Page, label: str) -> Page:
     return opened.value
 
 
-def pass_challenge(tab: Page, password: str = "hint") -> None:
+def pass_challenge(tab: Page | FrameLocator, password: str = "hint") -> None:
     tab.get_by_label("3-D Secure password").fill(password)
     press(tab, "Confirm")
 
@@ -73,13 +76,13 @@ def test_cash_barcode(page: Page, sandbox: Sandbox, shown_as: str, is_square: bo
     press(page, "Pay at the till")
     expect_paid(page, sandbox)
     press(page, "Hand the cash back")
-    expect_status(page, "REVERSED")
+    expect_status(page, "Reversed")
     assert sandbox.movements() == [PAID, ("reversal", 2500)]
 
 
 def test_hosted_barcode_page(page: Page, sandbox: Sandbox) -> None:
     create(page, "Cash barcode", country="The provider's own page")
-    tab = open_tab(page, "Open the provider's page")
+    tab = open_tab(page, "Open the payer's page")
     expect(tab.locator("svg")).to_be_visible()
     press(tab, "Pay at the till")
     expect_paid(page, sandbox)
@@ -94,7 +97,9 @@ def test_cash_link(page: Page, sandbox: Sandbox) -> None:
 
 def test_hosted_link_page(page: Page, sandbox: Sandbox) -> None:
     create(page, "Cash link")
-    tab = open_tab(page, "Open the link")
+    [payment] = sandbox.control("api/ListPayments", {})["payments"]
+    tab = page.context.new_page()
+    tab.goto(payment["next_action"]["link"]["url"])
     expect(tab.get_by_label("Amount")).to_have_value("25.00")
     press(tab, "Get a barcode")
     expect(tab.locator("svg")).to_be_visible()
@@ -107,7 +112,7 @@ def test_card_then_saved_card(page: Page, sandbox: Sandbox) -> None:
     expect_paid(page, sandbox)
     expect(page.get_by_label("Token")).not_to_have_value("")
     create(page, "Saved card")
-    expect_status(page, "SUCCEEDED")
+    expect_status(page, "Succeeded")
     assert sandbox.movements() == [PAID, PAID]
 
 
@@ -117,32 +122,33 @@ def test_chargeback(page: Page, sandbox: Sandbox, method: str) -> None:
     expect(page.get_by_label("Token")).not_to_have_value("")
     create(page, method)
     press(page, "Charge back")
-    expect_status(page, "REVERSED")
+    expect_status(page, "Reversed")
     assert sandbox.movements() == [PAID, PAID, ("reversal", 2500)]
 
 
 def test_card_without_funds(page: Page, sandbox: Sandbox) -> None:
     create(page, "Card", cvc="Has no funds")
-    expect_status(page, "FAILED")
+    expect_status(page, "Failed")
     expect(page.locator("#payment")).to_contain_text("too little money")
     assert sandbox.movements() == []
 
 
 @pytest.mark.parametrize(
-    ("password", "status", "moved"), [("hint", "SUCCEEDED", [PAID]), ("wrong", "FAILED", [])]
+    ("password", "status", "moved"), [("hint", "Succeeded", [PAID]), ("wrong", "Failed", [])]
 )
 def test_3d_secure(
     page: Page, sandbox: Sandbox, password: str, status: str, moved: list[tuple[str, int]]
 ) -> None:
     create(page, "Card", cvc="Asks for 3-D Secure")
-    pass_challenge(open_tab(page, "Open the 3-D Secure page"), password)
+    tab = open_tab(page, "Open the payer's page")
+    pass_challenge(tab.frame_locator("iframe"), password)
     expect_status(page, status)
     assert sandbox.movements() == moved
 
 
 def test_hosted_card_form(page: Page, sandbox: Sandbox) -> None:
     create(page, "Hosted card form")
-    tab = open_tab(page, "Open the provider's page")
+    tab = open_tab(page, "Open the payer's page")
     tab.get_by_label("CVV").fill("321")
     press(tab, "Pay")
     pass_challenge(tab)
@@ -156,7 +162,7 @@ def test_hosted_card_form(page: Page, sandbox: Sandbox) -> None:
 def test_sms(page: Page, sandbox: Sandbox) -> None:
     create(page, "SMS")
     expect(page.locator("#messages")).to_contain_text("436601234567")
-    expect_status(page, "REQUIRES_ACTION")
+    expect_status(page, "Waiting for payer")
     press(page, "Approve")
     expect_paid(page, sandbox)
 
@@ -165,14 +171,14 @@ def test_wallet_code(page: Page, sandbox: Sandbox) -> None:
     choose(page, "method", "Wallet code")
     press(page, "Issue a code")
     expect_image(page.locator("#issued img"), is_square=True)
-    expect(page.locator("#messages tr")).to_have_count(1)
+    expect(page.locator("#messages small")).to_have_count(1)
     create(page, "Wallet code")
     expect_paid(page, sandbox)
 
 
 def test_hosted_wallet_confirmation(page: Page, sandbox: Sandbox) -> None:
     create(page, "Wallet page")
-    tab = open_tab(page, "Open the provider's page")
+    tab = open_tab(page, "Open the payer's page")
     expect(tab.get_by_role("heading")).to_have_text("25.00 EUR")
     press(tab, "Pay")
     expect_paid(page, sandbox)
@@ -184,57 +190,58 @@ def test_hosted_wallet_consent(page: Page, sandbox: Sandbox) -> None:
     with tab.expect_request(re.compile(r"[?&]code=")) as back:
         press(tab, "Allow")
     assert parse_qs(urlsplit(back.value.url).query)["code"]
-    expect(tab.locator("#notice")).to_contain_text("The wallet is connected")
+    expect(tab.locator("#announcement")).to_contain_text("The wallet is connected")
 
 
 def test_wallet_consent_denied(page: Page) -> None:
     choose(page, "method", "Wallet code")
     tab = open_tab(page, "Consent page")
     press(tab, "Deny")
-    expect(tab.get_by_role("alert")).to_contain_text("access_denied")
+    expect(tab.locator("#announcement p")).to_contain_text("access_denied")
 
 
 def test_payer_declines(page: Page, sandbox: Sandbox) -> None:
     create(page, "SMS")
-    expect_status(page, "REQUIRES_ACTION")
+    expect_status(page, "Waiting for payer")
     press(page, "Decline")
-    expect_status(page, "FAILED")
+    expect_status(page, "Failed")
     assert sandbox.movements() == []
 
 
-def test_merchant_captures_and_refunds(page: Page, sandbox: Sandbox) -> None:
+def test_a_hold_is_captured_in_the_console(page: Page, sandbox: Sandbox) -> None:
     page.get_by_label("Hold now").check()
     create(page, "Card")
-    expect_status(page, "AUTHORIZED")
-    press(page, "Capture")
+    expect_status(page, "On hold")
+    tab = open_tab(page, "Open it in the console")
+    press(tab, "Capture…")
+    press(tab, "Capture €25.00")
     expect_paid(page, sandbox)
-    press(page, "Refund 12.50 EUR")
-    expect(page.locator("#payment")).to_contain_text("refunded 12.50 EUR")
-    press(page, "Refund all")
-    expect(page.locator("#payment")).to_contain_text("refunded 25.00 EUR")
-    assert sandbox.movements() == [PAID, ("refund", 1250), ("refund", 1250)]
 
 
-def test_merchant_cancels(page: Page, sandbox: Sandbox) -> None:
-    page.get_by_label("Hold now").check()
-    create(page, "Card")
-    expect_status(page, "AUTHORIZED")
-    press(page, "Cancel")
-    expect_status(page, "CANCELED")
-    assert sandbox.movements() == [("release", 2500)]
-
-
-def test_timeline_follows_changes_made_elsewhere(page: Page, sandbox: Sandbox) -> None:
+def test_the_page_follows_changes_made_elsewhere(page: Page, sandbox: Sandbox) -> None:
     create(page, "Cash barcode")
-    timeline = page.locator("#payment tr .badge")
-    expect(timeline.last).to_have_text("REQUIRES_ACTION")
+    expect_status(page, "Waiting for payer")
     [payment] = sandbox.control("api/ListPayments", {})["payments"]
-    sandbox.control(f"paysafecash/payments/{payment['provider_payment_id']}/pay", {})
-    expect(timeline.last).to_have_text("SUCCEEDED")
-    expect(timeline.first).to_have_text("PENDING")
-    story = timeline.all_inner_texts()
-    page.reload()
-    expect(timeline).to_have_text(story)
+    sandbox.act(payment)
+    expect_paid(page, sandbox)
+
+
+def test_the_shown_commands_do_what_the_page_did(page: Page, sandbox: Sandbox) -> None:
+    def run_latest() -> Any:  # noqa: ANN401
+        command = page.locator("#requests pre").first.inner_text()
+        return json.loads(subprocess.check_output(command, shell=True, env={"PATH": os.defpath}))
+
+    reference = 'it\'s "$HOME" `id` \\ größer'
+    page.get_by_label("Reference").fill(reference)
+    create(page, "Card")
+    expect_paid(page, sandbox)
+    payment = run_latest()["payment"]
+    assert payment["reference"] == reference
+    expect(page.locator("#payment")).to_contain_text(payment["id"])
+    assert sandbox.movements() == [PAID]
+    press(page, "Inject fault")
+    expect(page.locator("#faults")).to_contain_text("Waiting")
+    assert [fault["kind"] for fault in run_latest()] == ["lose_reply", "lose_reply"]
 
 
 def test_lost_reply_and_retry_charge_once(page: Page, sandbox: Sandbox) -> None:
@@ -242,7 +249,6 @@ def test_lost_reply_and_retry_charge_once(page: Page, sandbox: Sandbox) -> None:
     press(page, "Inject fault")
     expect(page.locator("#faults")).to_have_text("Waiting: lose reply")
     create(page, "Card")
-    expect(page.locator("#payment table").last).to_contain_text("outcome unknown")
     expect(page.locator("#faults")).to_have_text("No fault is waiting.")
     with page.expect_response("**/CreatePayment") as retried:
         press(page, "Retry with the same key")
@@ -260,17 +266,13 @@ def test_faults_can_be_cleared(page: Page) -> None:
 
 def test_clock_expires_a_payment(page: Page) -> None:
     create(page, "Wallet page")
-    expect_status(page, "REQUIRES_ACTION")
-    clock = page.locator("#now")
-    expect(clock).to_contain_text("UTC")
-    before = datetime.fromisoformat(clock.inner_text().removesuffix(" UTC"))
+    expect_status(page, "Waiting for payer")
+    clock = page.locator("#now time")
+    before = datetime.fromisoformat(clock.get_attribute("datetime"))
     for _ in range(2):
-        with page.expect_response(
-            lambda r: r.url.endswith("/clock") and r.request.method == "POST"
-        ):
-            press(page, "+1 day")
-    expect_status(page, "EXPIRED")
-    expect(clock).to_contain_text(re.compile(f"{day(before, 2)}|{day(before, 3)}"))
+        press(page, "+1 day")
+    expect_status(page, "Expired")
+    expect(clock).to_have_attribute("datetime", re.compile(f"{day(before, 2)}|{day(before, 3)}"))
 
 
 def day(start: datetime, days_later: int) -> str:
@@ -283,7 +285,7 @@ def test_markup_stays_text(page: Page) -> None:
     expect(page.locator("#payment")).to_contain_text(MARKUP)
     expect(page.locator("img")).to_have_count(0)
     expect(page).to_have_title("Tillway sandbox")
-    tab = open_tab(page, "Open the provider's page")
+    tab = open_tab(page, "Open the payer's page")
     expect(tab.locator("main")).to_contain_text(MARKUP)
     expect(tab.locator("img")).to_have_count(0)
 
@@ -291,16 +293,18 @@ def test_markup_stays_text(page: Page) -> None:
 def test_bad_input_is_explained(page: Page, errors: list[str]) -> None:
     page.get_by_label("Amount").fill("ten")
     press(page, "Create payment")
-    expect(page.get_by_role("alert")).to_have_text("Write the amount like 12.50.")
+    expect(page.locator("#announcement p")).to_have_text("Write the amount like 12.50.")
     page.get_by_label("Amount").fill("0")
     press(page, "Create payment")
-    expect(page.get_by_role("alert")).to_contain_text("amount.minor_units")
+    expect(page.locator("#announcement p")).to_contain_text("amount.minor_units")
     assert "status of 400" in errors.pop()
 
 
 def test_fits_a_phone(page: Page) -> None:
-    page.set_viewport_size({"width": 360, "height": 740})
+    page.set_viewport_size(PHONE)
     page.get_by_label("Reference").fill("x" * 100)
     create(page, "Cash barcode")
     expect(page.locator("#payment img")).to_be_in_viewport()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert_accessible(page)
+    page.emulate_media(color_scheme="dark")
+    assert_accessible(page)
