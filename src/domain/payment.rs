@@ -69,6 +69,10 @@ pub(crate) struct Payment {
     pub(crate) is_loss_unconfirmed: bool,
 
     pub(crate) version: u32,
+    /// This version's event has a number above this one, and mostly close to it. A version from
+    /// format 1 lacks it.
+    #[serde(default, rename = "mark", skip_serializing_if = "is_default")]
+    pub(crate) event_after: Option<u64>,
     pub(crate) created: Timestamp,
     pub(crate) updated: Timestamp,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -130,7 +134,7 @@ impl Payment {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Status {
     Pending,
     RequiresAction,

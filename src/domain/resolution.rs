@@ -17,6 +17,17 @@ pub(crate) enum ResolutionOutcome {
     Withdrawn,
 }
 
+impl ResolutionOutcome {
+    pub(crate) const ALL: [Self; 6] = [
+        Self::Succeeded,
+        Self::Failed,
+        Self::Canceled,
+        Self::Reversed,
+        Self::Acknowledged,
+        Self::Withdrawn,
+    ];
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Resolution {
     pub(crate) outcome: ResolutionOutcome,

@@ -225,11 +225,8 @@ impl PaymentState {
         self.derive();
     }
 
-    /// Records that the transaction with the strongest evidence of money pays this payment, and
-    /// that nothing of it has gone back except by refunds.
-    fn accept(&mut self, resolution: &Resolution) -> Result {
-        let asked = self.payment.amount;
-        let given = resolution.amount;
+    /// The transaction with the strongest evidence of money, and of the amount `given`.
+    fn strongest_transaction(&self, given: Option<Money>) -> &str {
         let strength = |t: &Standing<'_>| {
             let amounts = t.facts.amounts();
             let fits = given.is_some_and(|given| amounts.contains(&given));
@@ -237,8 +234,22 @@ impl PaymentState {
             (t.decision.accepted.is_some(), !t.is_reversed(), fits, may_fit, t.reported())
         };
         let has_evidence = |t: &Standing<'_>| t.facts.paid || t.facts.returned || t.is_reversed();
-        let chosen = self.standings().filter(has_evidence).max_by_key(strength);
-        let key = chosen.map_or(OWN, |t| t.key).to_owned();
+        self.standings().filter(has_evidence).max_by_key(strength).map_or(OWN, |t| t.key)
+    }
+
+    /// What the provider has stated, in the payment's currency, for the transaction that the
+    /// decision SUCCEEDED would accept.
+    pub(crate) fn stated_amount(&self) -> Option<Money> {
+        let stated = &self.facts.transactions.get(self.strongest_transaction(None))?.stated;
+        stated.iter().copied().find(|it| it.currency() == self.payment.amount.currency())
+    }
+
+    /// Records that the transaction with the strongest evidence of money pays this payment, and
+    /// that nothing of it has gone back except by refunds.
+    fn accept(&mut self, resolution: &Resolution) -> Result {
+        let asked = self.payment.amount;
+        let given = resolution.amount;
+        let key = self.strongest_transaction(given).to_owned();
         let kept = self.standings().filter(|t| !t.is_reversed()).filter_map(|t| t.reported());
         let total = asked.with_minor(kept.map(Money::minor).sum());
 

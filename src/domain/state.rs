@@ -51,6 +51,7 @@ impl PaymentState {
             disputes: Vec::new(),
             is_loss_unconfirmed: false,
             version: 0,
+            event_after: None,
             created: now,
             updated: now,
             expires: None,

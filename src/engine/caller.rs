@@ -27,6 +27,11 @@ impl Caller {
         self.accounts.load().is_none()
     }
 
+    /// The names and former names of the accounts that it is limited to, if it is.
+    pub(crate) fn account_names(&self) -> Option<Vec<String>> {
+        self.accounts.load().as_deref().cloned()
+    }
+
     /// Gives this caller, and all its clones, the accounts that `newer` may use.
     pub(crate) fn take_accounts_of(&self, newer: &Self) {
         self.accounts.store(newer.accounts.load_full());

@@ -66,11 +66,13 @@ use self::reconciliation::Reconciliation;
 pub(crate) use self::reconfiguration::EngineConfig;
 use self::reconfiguration::{Reconfiguration, start_account_work};
 use self::retention::Retention;
-use self::support::{ContactExpiry, DuplicateCheck, EraseCustomer};
+use self::support::{ContactExpiry, DuplicateCheck, EraseCustomer, GetStatistics, InspectPayment};
 use self::tasks::Tasks;
 use self::wallets::Wallets;
 use self::webhooks::{Delivery, EndpointConfig, RenderBody, Webhooks};
+use crate::domain::time::Timestamp;
 use crate::runtime::Environment;
+use crate::runtime::clock::Clock;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::records::Records;
 
@@ -92,10 +94,13 @@ pub(crate) struct Engine {
     pub(crate) audit: AuditLog,
     pub(crate) reconciliation: Reconciliation,
     pub(crate) erase: Arc<EraseCustomer>,
+    pub(crate) inspect: InspectPayment,
+    pub(crate) statistics: GetStatistics,
     pub(crate) backups: Backups,
     pub(crate) gauges: Gauges,
     pub(crate) reconfiguration: Reconfiguration,
     tasks: Arc<Tasks>,
+    clock: Clock,
 }
 
 impl Engine {
@@ -121,14 +126,22 @@ impl Engine {
             audit: parts.audit.clone(),
             reconciliation: Reconciliation::new(&parts),
             erase: Arc::new(EraseCustomer::new(&parts)),
+            inspect: InspectPayment::new(&parts, webhooks.overview.clone()),
+            statistics: GetStatistics::new(&parts),
             backups: Backups::new(&parts),
             gauges: Gauges::new(&parts, streams.clone(), webhooks.overview.clone()),
             webhooks,
             streams,
             accounts: parts.accounts.clone(),
             tasks: parts.tasks.clone(),
+            clock: parts.clock.clone(),
             reconfiguration: Reconfiguration { parts, delivery },
         }))
+    }
+
+    /// The time by which all work goes.
+    pub(crate) fn now(&self) -> Timestamp {
+        self.clock.now()
     }
 
     pub(crate) fn is_ready(&self) -> bool {

@@ -1,5 +1,6 @@
 //! The one HTTP executor. It alone tells "not sent" from "unknown".
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -13,6 +14,17 @@ pub(crate) use crate::runtime::net::http::Method;
 use crate::runtime::net::http::{HttpRequest, HttpResponse, Transport, TransportError};
 use crate::runtime::replica_count::ReplicaCount;
 use crate::telemetry::metrics::METRICS;
+
+tokio::task_local! {
+    /// Whether the work of [`noting_requests`] has tried to send a request.
+    static HAS_TRIED: Cell<bool>;
+}
+
+/// Runs an adapter's `work`, and also says whether it tried to send a request. An adapter can end
+/// some calls and look-ups by itself, and those say nothing about its provider.
+pub(crate) async fn noting_requests<T>(work: impl Future<Output = T>) -> (T, bool) {
+    HAS_TRIED.scope(Cell::new(false), async { (work.await, HAS_TRIED.with(Cell::get)) }).await
+}
 
 /// The texts are safe to log and to show: they hold no URL, header or body.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -118,6 +130,8 @@ impl Http {
             account = &**self.label[0].1,
             method = request.method.as_str()
         );
+        // Outside `noting_requests`, nobody asks.
+        _ = HAS_TRIED.try_with(|has_tried| has_tried.set(true));
         let started = Instant::now();
         let reply = self.exchange(request).instrument(span).await;
         METRICS

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::lease::Lease;
 use crate::domain::occurrence::Occurrence;
 use crate::domain::time::Timestamp;
+use crate::domain::webhook_type::WebhookType;
 
 /// How far delivery to one endpoint has got.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,6 +25,32 @@ pub(crate) struct EndpointRecord {
     pub(crate) settings: Vec<u8>,
     /// The latest time by which they got them.
     pub(crate) time: Timestamp,
+    /// The latest filters under which the cursor has moved, oldest first. Each holds until the next
+    /// one begins, and the last up to the cursor.
+    #[serde(default)]
+    pub(crate) filters: Vec<AppliedFilter>,
+}
+
+/// Which webhooks an endpoint gets. An empty list lets all pass.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct WebhookFilter {
+    pub(crate) types: Vec<WebhookType>,
+    /// With their former names.
+    pub(crate) accounts: Vec<String>,
+}
+
+/// A filter that the sender applied to the events above the number `after`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct AppliedFilter {
+    pub(crate) after: u64,
+    pub(crate) filter: WebhookFilter,
+}
+
+/// What an operator last did to a webhook.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Mark {
+    Replayed,
+    Discarded,
 }
 
 /// One occurrence of one event, on its way to one endpoint.

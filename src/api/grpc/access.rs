@@ -22,7 +22,10 @@ const SECOND: Duration = Duration::from_secs(1);
 /// The one RPC whose request may hold a file.
 pub(super) const UPLOAD: &str = "ReconciliationService/Reconcile";
 
-/// Every RPC of the API with the scope that it needs. An RPC that is missing here cannot be called.
+/// The one RPC that any known caller may call. It is not a stream, since only a scope can be revoked.
+const UNSCOPED: &str = "SupportService/GetCaller";
+
+/// Every other RPC with the scope that it needs. An RPC that is missing here cannot be called.
 const RPCS: &[(&str, Scope)] = &[
     ("PaymentService/CreatePayment", Write),
     ("PaymentService/GetStatus", Read),
@@ -48,12 +51,15 @@ const RPCS: &[(&str, Scope)] = &[
     ("WalletService/GetAuthorisationCode", Wallet),
     ("WalletService/DeleteAuthorisationCode", Wallet),
     ("SupportService/FindPayments", Read),
+    ("SupportService/InspectPayment", Read),
+    ("SupportService/GetStatistics", Read),
     ("SupportService/ListAuditEntries", Audit),
     ("SupportService/EraseCustomer", Erase),
     ("FinanceService/ListMovements", Read),
     ("FinanceService/GetTotals", Read),
     ("FinanceService/ExportMovements", Read),
     (UPLOAD, Operate),
+    ("ReconciliationService/ListReportDays", Read),
     ("ReconciliationService/ListDiscrepancies", Read),
     ("ReconciliationService/LinkDiscrepancy", Operate),
     ("ReconciliationService/DismissDiscrepancy", Operate),
@@ -67,10 +73,11 @@ const RPCS: &[(&str, Scope)] = &[
     ("AdminService/Backup", Backup),
 ];
 
-/// An RPC's name and scope, by its path.
-pub(super) fn rpc(path: &str) -> Option<(&'static str, Scope)> {
+/// An RPC's name and the scope that it needs, if any, by its path.
+pub(super) fn rpc(path: &str) -> Option<(&'static str, Option<Scope>)> {
     let wanted = path.strip_prefix("/tillway.v1.")?;
-    RPCS.iter().copied().find(|(name, _)| *name == wanted)
+    let scoped = RPCS.iter().map(|&(name, scope)| (name, Some(scope)));
+    scoped.chain([(UNSCOPED, None)]).find(|(name, _)| *name == wanted)
 }
 
 /// What one token allows.
@@ -84,6 +91,16 @@ pub(super) struct Grant {
 impl Grant {
     pub(super) fn caller(&self) -> &Caller {
         &self.credential.caller
+    }
+
+    /// The scopes that it holds, with those that they include.
+    pub(super) fn scopes(&self) -> impl Iterator<Item = Scope> {
+        self.scopes.iter().map(|(scope, _)| *scope)
+    }
+
+    /// Whether it is the grant for requests without a token.
+    pub(super) fn is_anonymous(&self) -> bool {
+        self.credential.hashes.is_empty()
     }
 
     fn revocation(&self, scope: Scope) -> Option<&CancellationToken> {

@@ -4,6 +4,8 @@ use crate::domain::{
     audit, customer, discrepancy, erasure, event, failure, method, movement, payment, report_line,
     resolution, review_item, wallet,
 };
+use crate::engine::accounts::health;
+use crate::engine::reconciliation::report_days;
 use crate::engine::webhooks;
 use crate::providers::sheet;
 use crate::v1;
@@ -72,6 +74,11 @@ proto_enums! {
         ReplayWebhooks DiscardWebhooks
     }
     webhooks::EndpointState = v1::WebhookEndpointState { On Off Removed }
+    webhooks::DeliveryState = v1::WebhookDeliveryState { Queued Delivered Waiting Failed Discarded }
+    health::HealthState = v1::HealthState { Idle Healthy Degraded Failing }
+    report_days::DayState = v1::ReportDayState {
+        Differs Agrees AgreesSoFar Uncounted NotDue Overdue NotRead
+    }
     event::EventType = v1::EventType {
         PaymentCreated StatusChanged OperationChanged ReviewChanged PaymentUpdated
     }

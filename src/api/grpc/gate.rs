@@ -39,8 +39,9 @@ pub(crate) const MAX_FILE_BYTES: usize = 256 << 20;
 const MAX_FILE_TEXT_BYTES: usize = 384 << 20;
 const UPLOAD_TIMEOUT: Duration = Duration::from_secs(600);
 
-static OPENAPI: LazyLock<String> =
-    LazyLock::new(|| openapi::document(|path| Some(access::rpc(path)?.1.name())).to_string());
+static OPENAPI: LazyLock<String> = LazyLock::new(|| {
+    openapi::document(|path| Some(access::rpc(path)?.1.map(Scope::name))).to_string()
+});
 
 pub(crate) struct Gate {
     access: Access,
@@ -115,13 +116,13 @@ impl Gate {
         arrival: &mut Arrival,
         rpc: &'static Rpc,
         name: &'static str,
-        scope: Scope,
+        scope: Option<Scope>,
         id: &HeaderValue,
     ) -> Result<Response<Body>> {
         let began = Instant::now();
-        let admitted = self.check_call(arrival).and_then(|protocol| {
-            Ok((protocol, self.access.admit(&arrival.head.headers, Some(scope))?))
-        });
+        let admitted = self
+            .check_call(arrival)
+            .and_then(|protocol| Ok((protocol, self.access.admit(&arrival.head.headers, scope)?)));
         let span = tracing::info_span!(
             "rpc",
             rpc = name,
@@ -133,9 +134,9 @@ impl Gate {
             let (protocol, grant) = admitted?;
             arrival.head.extensions.insert(grant.clone());
             let response = self.call(arrival, protocol, rpc, name == access::UPLOAD).await?;
-            if !rpc.is_stream() {
+            let Some(scope) = scope.filter(|_| rpc.is_stream()) else {
                 return Ok::<_, Error>(response);
-            }
+            };
             let revoked = grant.require(scope)?.clone();
             Ok(response.map(|body| until_revoked(body, revoked)))
         };
@@ -155,7 +156,7 @@ impl Gate {
         answer
     }
 
-    /// Answers a health check, as gRPC. No other RPC can be called without a scope.
+    /// Answers a health check, as gRPC. No other RPC can be called without a token.
     async fn answer_health(
         &self,
         arrival: &mut Arrival,

@@ -7,6 +7,7 @@ mod fields;
 mod finance;
 mod gate;
 mod health;
+mod inspection;
 mod order;
 mod payments;
 mod phones;

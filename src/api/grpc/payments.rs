@@ -197,11 +197,9 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::WatchEventsRequest>,
     ) -> RpcResult<Self::WatchEventsStream> {
         let (caller, request) = caller_and_message(request)?;
-        let events = self
-            .engine
-            .streams
-            .watch_events(&input::code(&request.cursor), request::event_filter(caller, &request)?)
-            .await?;
+        let cursor = input::code(&request.cursor);
+        let filter = request::event_filter(caller, &request)?;
+        let events = self.engine.streams.watch_events(&cursor, request.from_now, filter).await?;
         let accounts = self.engine.accounts.clone();
         let events = events.map_ok(move |event| reply::event(&accounts, event));
         Ok(Response::new(events.err_into().boxed()))
@@ -233,7 +231,7 @@ impl PaymentService for PaymentsApi {
             .accounts
             .all_for(&caller)
             .iter()
-            .map(|account| reply::account(account))
+            .map(|account| reply::account(account, self.engine.now()))
             .collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
     }

@@ -19,6 +19,7 @@ use crate::engine::accounts::Accounts;
 use crate::engine::error::Result;
 use crate::engine::reconciliation::discrepancies::{DiscrepancyFilter, Verdict};
 use crate::engine::reconciliation::on_request::{ReconcileRequest, Source, Update};
+use crate::engine::reconciliation::report_days::ReportDay;
 use crate::engine::reconciliation::run::{Progress, Summary};
 use crate::engine::{Caller, Engine};
 use crate::providers::sheet::Spelling;
@@ -96,6 +97,23 @@ impl ReconciliationService for ReconciliationApi {
         Ok(Response::new(updates.err_into().boxed()))
     }
 
+    async fn list_report_days(
+        &self,
+        request: Request<v1::ListReportDaysRequest>,
+    ) -> RpcResult<v1::ListReportDaysResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let mut fields = FieldParser::default();
+        let first = fields.violations.check("from_date", parse_date(&request.from_date));
+        let last = fields.violations.check("to_date", parse_date(&request.to_date));
+        let account = fields.account(&request.account);
+        let (first, last) = fields.finish(first.zip(last))?;
+        let list = self.engine.reconciliation.days.list(&caller, &account, first, last).await?;
+        Ok(Response::new(v1::ListReportDaysResponse {
+            days: list.days.into_iter().map(report_day).collect(),
+            has_uncounted: list.has_uncounted,
+        }))
+    }
+
     async fn list_discrepancies(
         &self,
         request: Request<v1::ListDiscrepanciesRequest>,
@@ -106,6 +124,7 @@ impl ReconciliationService for ReconciliationApi {
             is_open: !request.closed,
             account: fields.account(&request.account),
             kind: fields.choice("kind", request.kind),
+            date: fields.optional("date", &request.date, parse_date),
         };
         let size = fields.page_size(request.page_size);
         let size = fields.finish(Some(size))?;
@@ -239,11 +258,24 @@ fn summary(accounts: &Accounts, summary: Summary, dry_run: bool) -> v1::Reconcil
     }
 }
 
-fn discrepancy(accounts: &Accounts, discrepancy: Discrepancy) -> v1::Discrepancy {
+fn report_day(day: ReportDay) -> v1::ReportDay {
+    v1::ReportDay {
+        date: day.date.to_string(),
+        account: day.account,
+        state: day.state.number(),
+        open_discrepancies: count(day.open_discrepancies),
+        problem: day.problem,
+        time_zone: day.zone.iana_name().unwrap_or("UTC").to_owned(),
+    }
+}
+
+pub(super) fn discrepancy(accounts: &Accounts, discrepancy: Discrepancy) -> v1::Discrepancy {
     let state = discrepancy.state().number();
     let difference = discrepancy.difference;
     let money = |minor_units| Some(v1::Money { minor_units, currency: difference.currency.into() });
+    let time = difference.time.unwrap_or(discrepancy.created);
     v1::Discrepancy {
+        date: accounts.report_day(&discrepancy.account, time).to_string(),
         id: discrepancy.id.to_string(),
         account: accounts.current_name(discrepancy.account),
         kind: difference.kind.number(),

@@ -13,6 +13,7 @@ use crate::domain::movement::{Fee, Movement};
 use crate::domain::payment::{Barcode, Dispute, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
+use crate::engine::accounts::health::HealthReport;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::events::{DeliveredEvent, EventContent};
 use crate::v1::{self, next_action::Action};
@@ -260,7 +261,7 @@ pub(super) fn barcode(code: Barcode, images: Images) -> v1::Barcode {
     }
 }
 
-pub(super) fn account(account: &Account) -> v1::Account {
+pub(super) fn account(account: &Account, now: Timestamp) -> v1::Account {
     fn distinct<T: Ord>(values: impl Iterator<Item = T>) -> Vec<T> {
         values.collect::<BTreeSet<_>>().into_iter().collect()
     }
@@ -280,5 +281,18 @@ pub(super) fn account(account: &Account) -> v1::Account {
             .iter()
             .map(|&key| key.to_owned())
             .collect(),
+        health: Some(health(account.health.report(now))),
+    }
+}
+
+fn health(report: HealthReport) -> v1::AccountHealth {
+    let (failed_at, last_failure) = report.last_failure.unzip();
+    v1::AccountHealth {
+        state: report.state.number(),
+        recent_calls: report.recent_calls.try_into().unwrap_or(i64::MAX),
+        recent_failures: report.recent_failures.try_into().unwrap_or(i64::MAX),
+        last_answer_time: report.last_answer.map(time),
+        last_failure_time: failed_at.map(time),
+        last_failure: last_failure.unwrap_or_default(),
     }
 }

@@ -1,14 +1,17 @@
 //! `SupportService`: each RPC parses its request, calls the engine and converts the result.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use tonic::{Request, Response};
 
 use super::enums::ProtoEnum;
 use super::fields::FieldParser;
+use super::inspection::inspection;
 use super::phones::prepare_for_phone;
 use super::reply::{self, Images};
-use super::rpc::{RpcResult, caller_and_message};
+use super::request::payment_id;
+use super::rpc::{RpcResult, caller_and_message, grant};
 use super::servers::support_service_server::SupportService;
 use crate::domain::audit::AuditEntry;
 use crate::domain::ids::PaymentId;
@@ -18,8 +21,9 @@ use crate::domain::search::{self, PayerTerm, Term};
 use crate::engine::Engine;
 use crate::engine::audit::AuditFilter;
 use crate::engine::error::{Error, Result};
+use crate::engine::finance::period::Period;
 use crate::engine::payments::filter::PaymentFilter;
-use crate::engine::support::ErasureRequest;
+use crate::engine::support::{ErasureRequest, Statistics};
 use crate::runtime::cpu_pool::CpuPool;
 use crate::v1;
 
@@ -78,8 +82,68 @@ fn erasure_request(request: &v1::EraseCustomerRequest) -> Result<ErasureRequest>
     Ok(ErasureRequest { terms, is_dry_run: request.dry_run, page_token })
 }
 
+fn statistics(page: Statistics) -> v1::GetStatisticsResponse {
+    let counts = page.counts.into_iter().map(|(key, count)| v1::PaymentCount {
+        date: key.date.to_string(),
+        account: key.account,
+        status: key.status.number(),
+        failure_code: key.failure.map_or(0, ProtoEnum::number),
+        count: count.payments,
+        captured_amount: Some(v1::Money {
+            minor_units: count.captured,
+            currency: key.currency.into(),
+        }),
+    });
+    v1::GetStatisticsResponse {
+        counts: counts.collect(),
+        next_page_token: page.next_token,
+        unreadable_payments: page.unreadable,
+    }
+}
+
 #[tonic::async_trait]
 impl SupportService for SupportApi {
+    async fn get_caller(
+        &self,
+        request: Request<v1::GetCallerRequest>,
+    ) -> RpcResult<v1::GetCallerResponse> {
+        let grant = grant(&request)?;
+        let names = grant.caller().account_names().unwrap_or_default().into_iter();
+        let accounts = BTreeSet::from_iter(names.map(|it| self.engine.accounts.current_name(it)));
+        Ok(Response::new(v1::GetCallerResponse {
+            name: grant.caller().name.to_string(),
+            scopes: grant.scopes().map(|scope| scope.name().to_owned()).collect(),
+            accounts: accounts.into_iter().collect(),
+            anonymous: grant.is_anonymous(),
+            time: Some(reply::time(self.engine.now())),
+        }))
+    }
+
+    async fn inspect_payment(
+        &self,
+        request: Request<v1::InspectPaymentRequest>,
+    ) -> RpcResult<v1::InspectPaymentResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let found = self.engine.inspect.run(&caller, &payment_id(&request.payment_id)?).await?;
+        Ok(Response::new(inspection(&self.engine.accounts, found)))
+    }
+
+    async fn get_statistics(
+        &self,
+        request: Request<v1::GetStatisticsRequest>,
+    ) -> RpcResult<v1::GetStatisticsResponse> {
+        let (caller, request) = caller_and_message(request)?;
+        let v1::GetStatisticsRequest { from_date, to_date, time_zone, account, page_token } =
+            request;
+        let mut fields = FieldParser::default();
+        let period = Period::parse(&from_date, &to_date, &time_zone, &mut fields.violations);
+        let account = fields.account(&account);
+        let period = fields.finish(period)?;
+        let token = input::trimmed(&page_token);
+        let page = self.engine.statistics.page(&caller, &account, &period, token).await?;
+        Ok(Response::new(statistics(page)))
+    }
+
     async fn find_payments(
         &self,
         request: Request<v1::FindPaymentsRequest>,

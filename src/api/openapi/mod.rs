@@ -21,8 +21,9 @@ const INTRODUCTION: &str = "Every RPC of Tillway's gRPC API, as a POST with JSON
 const STREAM: &str = "A stream with one JSON object on each line. The schema describes one line. If \
     the stream fails after it has begun, its last line is a `StreamError`.";
 
-/// `scope_of` gives the scope that the RPC at a path needs. An RPC without one cannot be called.
-pub(super) fn document(scope_of: impl Fn(&str) -> Option<&'static str>) -> Value {
+/// `scope_of` gives the scope that the RPC at a path needs, if any. It gives `None` for an RPC that
+/// cannot be called.
+pub(super) fn document(scope_of: impl Fn(&str) -> Option<Option<&'static str>>) -> Value {
     let mut schemas = Schemas::default();
     let mut paths = BTreeMap::new();
     let mut services = BTreeMap::new();
@@ -59,7 +60,7 @@ pub(super) fn document(scope_of: impl Fn(&str) -> Option<&'static str>) -> Value
     })
 }
 
-fn operation(rpc: &Rpc, scope: &str, schemas: &mut Schemas) -> Value {
+fn operation(rpc: &Rpc, scope: Option<&str>, schemas: &mut Schemas) -> Value {
     let service = rpc.method.parent_service();
     let about = comment(&service.parent_file(), rpc.method.path());
     let reply = schemas.of_message(&rpc.output);
@@ -75,12 +76,16 @@ fn operation(rpc: &Rpc, scope: &str, schemas: &mut Schemas) -> Value {
     let headers =
         rpc.key_field.map(|_| "IdempotencyKey").into_iter().chain(["RequestId", "Timeout"]);
     let headers = headers.map(|name| json!({ "$ref": format!("#/components/parameters/{name}") }));
+    let needs = match scope {
+        Some(scope) => format!("The caller needs the scope `{scope}`."),
+        None => "Any known caller may call it.".to_owned(),
+    };
     json!({
         "operationId": format!("{}_{}", service.name(), rpc.method.name()),
         "tags": [service.name()],
         "summary": rpc.method.name(),
-        "description": format!("{about}\n\nThe caller needs the scope `{scope}`."),
-        "security": [{ "bearer": [scope] }],
+        "description": format!("{about}\n\n{needs}"),
+        "security": [{ "bearer": scope.as_slice() }],
         "parameters": Vec::from_iter(headers),
         "requestBody": {
             // Generated clients send no content type with a body that they leave out.

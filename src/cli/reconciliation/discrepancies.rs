@@ -103,7 +103,7 @@ async fn list(client: &mut Client, filter: ListArgs, as_json: bool) -> Result<()
         kind: kind.into(),
         closed: filter.closed,
         page_size: 500,
-        page_token: String::new(),
+        ..Default::default()
     };
     let page = async |page_token| {
         let request = v1::ListDiscrepanciesRequest { page_token, ..request.clone() };

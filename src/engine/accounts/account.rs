@@ -10,6 +10,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
+use super::health::Health;
 use super::view::{EvidenceBuffer, payment_view};
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
@@ -62,6 +63,7 @@ pub(crate) struct Account {
     former_names: Vec<String>,
     pub(crate) provider: &'static Provider,
     pub(crate) adapter: Arc<dyn Adapter>,
+    pub(crate) health: Health,
     pub(super) digest: Digest,
     /// Is cancelled when a reload replaces or removes the account.
     pub(in crate::engine) retired: CancellationToken,
@@ -99,6 +101,7 @@ impl Account {
             former_names: config.former_names,
             provider: config.provider,
             adapter: config.adapter.into(),
+            health: Health::default(),
             digest: config.digest,
             retired: CancellationToken::new(),
             call_limit: config.route.timeout * 3,

@@ -1,6 +1,7 @@
 //! The configured provider accounts, and the choice of one for an order.
 
 mod account;
+pub(crate) mod health;
 mod registry;
 mod routing;
 mod view;

@@ -3,8 +3,11 @@
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use jiff::civil::Date;
 
 use super::account::{Account, AccountConfig};
+use crate::domain::days::day_of;
+use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
@@ -81,6 +84,12 @@ impl Accounts {
         self.find(&stored).map_or(stored, |account| account.name.clone())
     }
 
+    /// The day of `time` in the time zone of an account's reports, or in UTC if it is not configured.
+    pub(crate) fn report_day(&self, name: &str, time: Timestamp) -> Date {
+        let in_zone = |it: Arc<Account>| day_of(time, &it.adapter.reports().settings().time_zone);
+        self.find(name).map_or_else(|| time.date(), in_zone)
+    }
+
     /// Whether two names are, or were, names of one account.
     pub(in crate::engine) fn are_same(&self, name: &str, other: &str) -> bool {
         name == other || self.find(name).is_some_and(|account| account.has_name(other))
@@ -104,7 +113,11 @@ impl Accounts {
     }
 
     /// The accounts that a request may use: the one that it names, or with an empty name all.
-    pub(super) fn candidates(&self, caller: &Caller, name: &str) -> Result<Vec<Arc<Account>>> {
+    pub(in crate::engine) fn candidates(
+        &self,
+        caller: &Caller,
+        name: &str,
+    ) -> Result<Vec<Arc<Account>>> {
         Ok(match name {
             "" => self.all_for(caller),
             name => vec![self.get_for(caller, name)?],

@@ -1,5 +1,6 @@
 //! What the holder of a payment's lease can do: look the payment up, and send its calls.
 
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use super::{calls, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::payment::Payment;
-use crate::engine::accounts::Account;
+use crate::engine::accounts::{Account, health};
 use crate::engine::error::{Error, Result};
 use crate::engine::ids::IdSource;
 use crate::engine::leases::Leases;
@@ -127,8 +128,12 @@ impl LeaseGuard<'_> {
         record: &PaymentRecord,
         limit: Duration,
     ) -> Result<LookupResult, CallError> {
-        let result = timeout(limit, self.account.look_up(record, self.clock)).await;
-        let result = result.unwrap_or_else(|_| Err(CallError::timed_out()));
+        let asking = pin!(async {
+            let result = timeout(limit, self.account.look_up(record, self.clock)).await;
+            result.unwrap_or_else(|_| Err(CallError::timed_out()))
+        });
+        let failure_of = |result: &Result<_, CallError>| Some(result.as_ref().err()?.to_string());
+        let result = self.account.health.observe(self.clock, asking, failure_of).await;
         self.account.count_call("look_up", if result.is_ok() { "accepted" } else { "failed" });
         let id = &record.payment().id;
         result.inspect_err(|error| match error {
@@ -251,9 +256,13 @@ impl LeaseGuard<'_> {
             record.dispatch.lease.is_some_and(|lease| self.leases.has_time_for(lease, limit));
         let result = match operation.filter(|_| has_time) {
             Some(operation) => {
-                let sending = self.account.send(record, operation, input, self.clock.now());
-                let sent = timeout(limit, sending).await;
-                sent.unwrap_or_else(|_| ProviderError::Call(CallError::timed_out()).into())
+                let sending = pin!(async {
+                    let sending = self.account.send(record, operation, input, self.clock.now());
+                    let sent = timeout(limit, sending).await;
+                    sent.unwrap_or_else(|_| ProviderError::Call(CallError::timed_out()).into())
+                });
+                let failure_of = |result: &CallResult| health::failure_of_call(&result.outcome);
+                self.account.health.observe(self.clock, sending, failure_of).await
             }
             None => {
                 ProviderError::Call(CallError::NotSent("the store was too slow".to_owned())).into()

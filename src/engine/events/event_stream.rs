@@ -78,6 +78,8 @@ pub(super) struct EventStream {
     has_cursor: bool,
     /// The number in the reader's latest cursor, and when it got that.
     last_sent: (u64, Instant),
+    /// The reader does not know yet where the stream begins.
+    owes_checkpoint: bool,
     page: VecDeque<(u64, Option<Event>)>,
     head: watch::Receiver<u64>,
 }
@@ -102,12 +104,21 @@ impl EventStream {
             after: after.unwrap_or(0),
             has_cursor: after.is_some(),
             last_sent: (after.unwrap_or(0), Instant::now()),
+            owes_checkpoint: false,
             page: VecDeque::new(),
             head,
         }
     }
 
+    /// Makes the first message a checkpoint of the stream's start, if the reader wants checkpoints.
+    pub(super) fn begin_with_checkpoint(&mut self) {
+        self.owes_checkpoint = self.filter.wants_checkpoints;
+    }
+
     pub(super) async fn next(&mut self) -> Result<DeliveredEvent> {
+        if std::mem::take(&mut self.owes_checkpoint) {
+            return Ok(self.deliver(self.after, EventContent::Checkpoint));
+        }
         while !self.tasks.is_stopping() {
             let Some((number, event)) = self.page.pop_front() else {
                 self.fill().await?;

@@ -77,18 +77,23 @@ impl Streams {
         Ok(try_unfold((stream, place), |mut open| async { Ok(Some((open.0.next().await?, open))) }))
     }
 
+    /// Without a cursor, the stream begins at the oldest event, or `from_now` after the newest.
     pub(crate) async fn watch_events(
         &self,
         cursor: &str,
+        from_now: bool,
         filter: EventFilter,
     ) -> Result<impl Stream<Item = Result<DeliveredEvent>> + use<>> {
         if !filter.account.is_empty() {
             self.accounts.get_for(&filter.caller, &filter.account)?;
         }
         let place = self.places.take(&filter.caller.name, &self.limits.load())?;
-        let after =
-            if cursor.is_empty() { None } else { Some(position_of(&self.log, cursor).await?) };
-        let stream = EventStream::new(
+        let after = match cursor {
+            "" if from_now => Some(self.log.newest().await?),
+            "" => None,
+            cursor => Some(position_of(&self.log, cursor).await?),
+        };
+        let mut stream = EventStream::new(
             self.log.clone(),
             self.payments.clone(),
             self.accounts.clone(),
@@ -96,6 +101,9 @@ impl Streams {
             filter,
             after,
         );
+        if from_now && cursor.is_empty() {
+            stream.begin_with_checkpoint();
+        }
         Ok(try_unfold((stream, place), |mut open| async { Ok(Some((open.0.next().await?, open))) }))
     }
 }

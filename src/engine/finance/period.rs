@@ -38,12 +38,12 @@ impl Period {
         self.zone.iana_name().unwrap_or("UTC")
     }
 
-    pub(super) fn day_count(&self) -> i32 {
+    pub(in crate::engine) fn day_count(&self) -> i32 {
         (self.last - self.first).get_days() + 1
     }
 
     /// What the clocks of the period's time zone show at `time`.
-    pub(super) fn local(&self, time: Timestamp) -> DateTime {
+    pub(in crate::engine) fn local(&self, time: Timestamp) -> DateTime {
         self.zone.to_datetime(time.civil())
     }
 }

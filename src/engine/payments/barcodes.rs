@@ -6,7 +6,7 @@ use crate::domain::customer::Country;
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, NextAction, Payment, Status};
-use crate::engine::accounts::Accounts;
+use crate::engine::accounts::{Accounts, health};
 use crate::engine::caller::Caller;
 use crate::engine::dispatch::Dispatcher;
 use crate::engine::error::{Error, Reason, Result};
@@ -70,9 +70,13 @@ impl GenerateBarcodes {
         let guard = self.dispatcher.acquire(&payment.id).await?;
         let account = guard.account();
         let view = account.view(guard.record(), self.clock.now());
-        let asking = account.adapter.barcodes(&view, country);
-        let result = tokio::time::timeout(account.call_limit, asking).await;
-        let result = result.unwrap_or_else(|_| Err(CallError::timed_out().into()));
+        let asking = async {
+            let asking = account.adapter.barcodes(&view, country);
+            let result = tokio::time::timeout(account.call_limit, asking).await;
+            result.unwrap_or_else(|_| Err(CallError::timed_out().into()))
+        };
+        let failure_of = |result: &Result<_, _>| health::failure_of_error(result.as_ref().err()?);
+        let result = account.health.observe(&self.clock, asking, failure_of).await;
 
         let state = result.as_ref().ok().and_then(|(_, state)| state.clone());
         guard.finish(Some(LookupResult { state, ..LookupResult::default() }), None).await?;

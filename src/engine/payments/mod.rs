@@ -4,7 +4,7 @@ mod barcodes;
 mod create;
 pub(crate) mod filter;
 mod list;
-mod operate;
+pub(super) mod operate;
 pub(crate) mod resolve;
 mod status;
 

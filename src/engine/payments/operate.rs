@@ -162,7 +162,7 @@ fn audit_action(kind: OperationKind) -> AuditAction {
 }
 
 /// The operation's amount, if the account, the payment and the adapter all allow the operation.
-fn admit(
+pub(in crate::engine) fn admit(
     account: &Account,
     record: &mut PaymentRecord,
     asked: &OperationRequest,

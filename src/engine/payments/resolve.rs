@@ -111,8 +111,8 @@ fn act_of(payment: &Payment, asked: &ResolveRequest) -> Act {
     }
 }
 
-/// `record` has no live lease.
-fn decide(
+/// Returns the record as the decision leaves it. `record` has no live lease.
+pub(in crate::engine) fn decide(
     mut record: PaymentRecord,
     caller: &Caller,
     asked: &ResolveRequest,

@@ -44,6 +44,10 @@ impl Coverage {
         }
     }
 
+    pub(super) fn whole(&self) -> &[Range<Timestamp>] {
+        &self.whole
+    }
+
     /// From the beginning of the first whole day to the end of the last.
     pub(super) fn extent(&self) -> Option<Range<Timestamp>> {
         Some(self.whole.first()?.start..self.whole.last()?.end)

@@ -60,6 +60,7 @@ fn adjusted(
         lease: None,
         failures: 0,
         failed_at: Timestamp::default(),
+        problem: String::new(),
     });
     // A day that seems to lie ahead was stored by a wrong clock.
     if progress.next_day > stored_day(add_days(due, 2)) {
@@ -91,19 +92,39 @@ async fn read_progress(
     Ok((adjusted(None, settings, due), None))
 }
 
+/// Where an account's daily run stands.
+pub(super) struct Schedule {
+    /// The first day that it has still to read.
+    pub(super) next: Date,
+    /// The latest day that it should have read.
+    pub(super) due: Date,
+    /// Why the latest run fell short. It is empty if it did not.
+    pub(super) problem: String,
+}
+
+/// `None` if the account has no daily run.
+pub(super) async fn schedule(
+    table: &ReportTable,
+    account: &Account,
+    now: Timestamp,
+) -> Result<Option<Schedule>> {
+    let settings = account.adapter.reports().settings();
+    if !settings.is_automatic {
+        return Ok(None);
+    }
+    let due = due_day(settings, now);
+    let (progress, _) = read_progress(table, account, due).await?;
+    Ok(Some(Schedule { next: progress.next_day.date(), due, problem: progress.problem }))
+}
+
 /// How many days are due and have not been read whole. `None` if the account has no daily run.
 pub(in crate::engine) async fn days_behind(
     table: &ReportTable,
     account: &Account,
     now: Timestamp,
 ) -> Result<Option<i32>> {
-    let settings = account.adapter.reports().settings();
-    if !settings.is_automatic {
-        return Ok(None);
-    }
-    let due = due_day(settings, now);
-    let next = read_progress(table, account, due).await?.0.next_day.date();
-    Ok(Some((add_days(due, 1) - next).get_days().max(0)))
+    let behind = |Schedule { next, due, .. }| (add_days(due, 1) - next).get_days().max(0);
+    Ok(schedule(table, account, now).await?.map(behind))
 }
 
 impl DailyRuns {
@@ -158,18 +179,18 @@ impl DailyRuns {
         };
         let last = add_days(next, MAX_NEW_DAYS - 1).min(due);
         let mut work = std::pin::pin!(self.reconcile(progress.first_day.date(), next, last));
-        let reached = loop {
-            if let Ok(reached) = tokio::time::timeout(LEASE_TIME / 3, &mut work).await {
-                break reached;
+        let (reached, problem) = loop {
+            if let Ok(ended) = tokio::time::timeout(LEASE_TIME / 3, &mut work).await {
+                break ended;
             }
             progress.lease = progress.lease.map(|lease| self.leases.renew(lease.token, LEASE_TIME));
             let renewed =
                 self.table.save_progress(&self.account.name, Some(version), &progress).await?;
             version = renewed.ok_or_else(Error::busy)?;
         };
-        progress.next_day = stored_day(reached.unwrap_or(next));
-        progress.failures =
-            if reached > Some(last) { 0 } else { progress.failures.saturating_add(1) };
+        progress.next_day = stored_day(reached);
+        progress.problem = problem;
+        progress.failures = if reached > last { 0 } else { progress.failures.saturating_add(1) };
         progress.failed_at = self.clock.now();
         progress.lease = None;
         self.table.save_progress(&self.account.name, Some(version), &progress).await?;
@@ -177,17 +198,21 @@ impl DailyRuns {
     }
 
     /// Reads the days from `next` to `last`, and the earlier ones that may have changed. Returns the
-    /// first day that is still not read whole, or `None` after an error.
-    async fn reconcile(&self, first_day: Date, next: Date, last: Date) -> Option<Date> {
+    /// first day that is still not read whole, and why the run fell short, if it did.
+    async fn reconcile(&self, first_day: Date, next: Date, last: Date) -> (Date, String) {
         let account = &self.account.name;
         let run = Run::new(self.account.clone());
         let result = async {
             let first = self.first_day_to_read(&run, first_day, next).await?;
             self.reconciler.reconcile_days(&run, first, last).await
         };
-        let summary = (result.await)
-            .inspect_err(|error| tracing::warn!(account, %error, "the reports were not reconciled"))
-            .ok()?;
+        let summary = match result.await {
+            Ok(summary) => summary,
+            Err(error) => {
+                tracing::warn!(account, %error, "the reports were not reconciled");
+                return (next, format!("The run failed: {}.", error.message.trim_end_matches('.')));
+            }
+        };
         tracing::info!(
             account,
             through = %last,
@@ -197,7 +222,8 @@ impl DailyRuns {
             "reconciled"
         );
         summary.notes.iter().for_each(|note| tracing::warn!(account, "{note}"));
-        Some(summary.incomplete_days.first().map_or(add_days(last, 1), |&day| day.max(next)))
+        let reached = summary.incomplete_days.first().map_or(add_days(last, 1), |&it| it.max(next));
+        (reached, summary.shortfall.unwrap_or_default())
     }
 
     /// Goes back beyond the overlap for a movement or an operation that no run could judge yet.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use super::matching::{MAX_CANDIDATES, ReadLine, linked_transaction, take_in_lines};
 use crate::domain::audit::{Act, AuditAction};
 use crate::domain::discrepancy::{Closure, Discrepancy, DiscrepancyId, DiscrepancyKind};
@@ -31,6 +33,8 @@ pub(crate) struct DiscrepancyFilter {
     pub(crate) is_open: bool,
     pub(crate) account: String,
     pub(crate) kind: Option<DiscrepancyKind>,
+    /// In the time zone of each account's reports.
+    pub(crate) date: Option<Date>,
 }
 
 /// What an operator has decided.
@@ -99,9 +103,13 @@ impl Discrepancies {
         let mut has_more = scanned.len() == MAX_SCAN;
         let mut items = Vec::new();
         for (position, listed) in scanned {
+            let time = listed.time.unwrap_or(position.created);
             let passes = caller.may_use(&listed.account)
                 && (names.is_empty() || names.contains(&listed.account))
-                && filter.kind.is_none_or(|kind| kind == listed.kind);
+                && filter.kind.is_none_or(|kind| kind == listed.kind)
+                && filter
+                    .date
+                    .is_none_or(|day| day == self.accounts.report_day(&listed.account, time));
             if passes && items.len() == size {
                 has_more = true;
                 break;

@@ -9,6 +9,7 @@ use tokio::time::Instant;
 use super::absence::Absences;
 use super::coverage::Coverage;
 use super::matching::{CONCURRENCY, Matcher, ReadLine};
+use super::read_days;
 use super::run::{Progress, Run, Summary};
 use crate::domain::days::{add_days, day_of, each_day};
 use crate::domain::ids::PaymentId;
@@ -19,6 +20,7 @@ use crate::engine::parts::Parts;
 use crate::providers::contract::{Completeness, FetchTools, FetchedReport, ReportError};
 use crate::providers::error::ProviderError;
 use crate::providers::report::Lines;
+use crate::store::tables::read_days::ReadDaysTable;
 
 /// How often the request for one day's report is made before the run gives up.
 const FETCH_TRIES: u32 = 3;
@@ -32,6 +34,7 @@ const MAX_CLOCK_DIFFERENCE: Duration = HOUR;
 pub(super) struct Reconciler {
     matcher: Matcher,
     absences: Absences,
+    read_days: ReadDaysTable,
     pub(super) tools: FetchTools,
 }
 
@@ -41,6 +44,7 @@ impl Reconciler {
         Self {
             absences: Absences { matcher: matcher.clone(), dispatcher: parts.dispatcher.clone() },
             matcher,
+            read_days: ReadDaysTable::new(&parts.records),
             tools: FetchTools { clock: parts.clock.clone(), cpu_pool: parts.cpu_pool },
         }
     }
@@ -176,6 +180,9 @@ impl Reconciler {
         settling.buffer_unordered(CONCURRENCY).try_collect::<()>().await?;
         if let Some(coverage) = coverage {
             self.absences.find(run, coverage).await?;
+            if !run.is_dry {
+                read_days::add(&self.read_days, &run.account, coverage.whole()).await?;
+            }
         }
         Ok(std::mem::take(&mut run.findings().summary))
     }
@@ -208,7 +215,9 @@ impl Reconciler {
 fn note_incomplete(run: &Run, day: Date, why: &str) {
     let mut findings = run.findings();
     findings.summary.incomplete_days.push(day);
-    findings.note(format!("The report of {day} is incomplete and proves no absence: {why}."));
+    let note = format!("The report of {day} is incomplete and proves no absence: {why}.");
+    findings.summary.shortfall.get_or_insert_with(|| note.clone());
+    findings.note(note);
 }
 
 /// `what` begins the message of an error from the provider.

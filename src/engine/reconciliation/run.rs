@@ -42,6 +42,8 @@ pub(crate) struct Summary {
     pub(crate) discrepancies: Vec<Discrepancy>,
     /// The days that are over, and of which it could not read the whole report.
     pub(crate) incomplete_days: Vec<Date>,
+    /// The note on the first of those days.
+    pub(super) shortfall: Option<String>,
     /// Whatever limits the result, in whole sentences.
     pub(crate) notes: Vec<String>,
 }

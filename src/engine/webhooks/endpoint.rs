@@ -13,7 +13,7 @@ use crate::domain::ids::PaymentId;
 use crate::domain::webhook_type::WebhookType;
 use crate::runtime::net::http::Transport;
 use crate::settings::Digest;
-use crate::store::webhook_records::{Place, Webhook};
+use crate::store::webhook_records::{Place, Webhook, WebhookFilter};
 
 pub(crate) struct EndpointConfig {
     pub(crate) name: String,
@@ -37,15 +37,27 @@ pub(super) struct Batch {
     pub(super) webhooks: Vec<Webhook>,
 }
 
+fn passes(types: &[WebhookType], accounts: &[String], kind: WebhookType, account: &str) -> bool {
+    (types.is_empty() || types.contains(&kind))
+        && (accounts.is_empty() || accounts.iter().any(|name| name == account))
+}
+
+impl WebhookFilter {
+    pub(super) fn passes(&self, kind: WebhookType, account: &str) -> bool {
+        passes(&self.types, &self.accounts, kind, account)
+    }
+}
+
 impl EndpointConfig {
+    pub(super) fn filter(&self) -> WebhookFilter {
+        WebhookFilter { types: self.types.clone(), accounts: self.accounts.clone() }
+    }
+
     /// The webhooks that an event makes for this endpoint, if any pass its filters.
     pub(super) fn webhooks_of(&self, number: u64, event: Event) -> Option<Batch> {
         let Event { payment, account, version, time, occurrences, .. } = event;
-        if !self.accounts.is_empty() && !self.accounts.contains(&account) {
-            return None;
-        }
         let wanted = (occurrences.into_iter().enumerate())
-            .filter(|(_, it)| self.types.is_empty() || self.types.contains(&it.kind));
+            .filter(|(_, it)| passes(&self.types, &self.accounts, it.kind, &account));
         let webhooks = Vec::from_iter(wanted.map(|(index, occurrence)| Webhook {
             place: Place { event: number, index },
             occurrence,

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod courier;
+mod deliveries;
 mod delivery;
 mod endpoint;
 mod id;
@@ -16,6 +17,7 @@ mod sender;
 mod state;
 
 pub(crate) use self::courier::{RenderBody, WebhookContent};
+pub(crate) use self::deliveries::{DeliveryState, WebhookDelivery};
 pub(super) use self::delivery::Delivery;
 pub(crate) use self::endpoint::EndpointConfig;
 pub(crate) use self::id::WebhookId;

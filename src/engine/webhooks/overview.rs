@@ -82,7 +82,7 @@ pub(crate) struct Overview(pub(super) Delivery);
 
 impl Overview {
     /// The endpoints that a caller may see, in the order of their names.
-    async fn targets(&self, caller: &Caller) -> Result<Vec<Target>> {
+    pub(super) async fn targets(&self, caller: &Caller) -> Result<Vec<Target>> {
         let Delivery { endpoints, state, .. } = &self.0;
         let mut names = BTreeSet::from_iter(state.table.endpoint_names().await?);
         names.extend(endpoints.all().iter().map(|endpoint| endpoint.config.name.clone()));

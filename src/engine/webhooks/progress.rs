@@ -11,10 +11,13 @@ use crate::domain::time::{MINUTE, Timestamp};
 use crate::engine::error::Result;
 use crate::engine::leases::Leases;
 use crate::runtime::clock::Clock;
-use crate::store::webhook_records::{Backlog, EndpointRecord};
+use crate::store::webhook_records::{AppliedFilter, Backlog, EndpointRecord};
 
 /// The lease is renewed once it has less time left than this.
 const RENEWAL: Duration = Duration::from_secs(10);
+/// An endpoint's record keeps this many of its filters. Nothing tells which webhooks were sent under
+/// an earlier one.
+const MAX_FILTERS: usize = 16;
 
 /// The lease only saves repeats. Each holder sends a payment's webhooks in order, from a cursor that
 /// was stored, so two holders at once lose nothing and send no webhook before its turn.
@@ -138,6 +141,11 @@ impl Progress {
         now: Timestamp,
         is_last: bool,
     ) -> EndpointRecord {
+        let filter = self.endpoint.config.filter();
+        if cursor > record.cursor && record.filters.last().is_none_or(|it| it.filter != filter) {
+            record.filters.push(AppliedFilter { after: record.cursor, filter });
+            record.filters.drain(..record.filters.len().saturating_sub(MAX_FILTERS));
+        }
         record.cursor = cursor;
         record.is_off |= self.news.is_gone;
         record.lost_events += self.news.lost_events;
@@ -178,7 +186,7 @@ impl Progress {
         let (payments, last) = self.state.next_payments(name, after.as_ref()).await?;
         let make_due = |_: &PaymentId, backlog: &mut Backlog| {
             backlog.due = Timestamp::default();
-            backlog.waiting.len()
+            Vec::new()
         };
         self.state.edit_backlogs(name, &payments, make_due, |_, _| Ok(())).await?;
         if last.is_none() {

@@ -21,7 +21,7 @@ use crate::engine::page::parse_token;
 use crate::engine::parts::Parts;
 use crate::store::Change;
 use crate::store::tables::payments::PaymentTable;
-use crate::store::webhook_records::{Backlog, EndpointRecord, Webhook};
+use crate::store::webhook_records::{Backlog, EndpointRecord, Mark, Place, Webhook};
 
 /// How often a replay looks whether the sender has stored its cursor, and how many times.
 const CURSOR_PAUSE: Duration = Duration::from_millis(100);
@@ -103,10 +103,9 @@ impl Replay {
             let waiting = backlog.waiting.iter().filter(|_| !keeps_waiting);
             let chosen = selection.among(&backlog.account, backlog.failed.iter().chain(waiting));
             chosen.iter().for_each(|webhook| backlog.remove(webhook.place));
-            chosen.len()
+            places(&chosen)
         };
-        let count =
-            self.apply(&selection, AuditAction::DiscardWebhooks, &name, &payments, discard).await?;
+        let count = self.apply(&selection, Mark::Discarded, &name, &payments, discard).await?;
         if count == 0 && selection.id.is_some() {
             return Err(no_webhook("no undelivered webhook of this endpoint has that id"));
         }
@@ -143,12 +142,11 @@ impl Replay {
         let (payments, next_token) = self.payments_with_backlogs(selection, name).await?;
         let replay = |_: &PaymentId, backlog: &mut Backlog| {
             let chosen = selection.among(&backlog.account, backlog.all());
-            let count = chosen.len();
+            let places = places(&chosen);
             backlog.replay(chosen);
-            count
+            places
         };
-        let mut count =
-            self.apply(selection, AuditAction::ReplayWebhooks, name, &payments, replay).await?;
+        let mut count = self.apply(selection, Mark::Replayed, name, &payments, replay).await?;
         if let Some(id) = selection.id.as_ref().filter(|_| count == 0) {
             let event = id.place.event;
             if self.settled_cursor(name, event).await? >= event {
@@ -219,14 +217,13 @@ impl Replay {
             }
         }
         let replay = |payment: &PaymentId, backlog: &mut Backlog| {
-            let Some(batch) = batches.get(payment) else { return 0 };
+            let Some(batch) = batches.get(payment) else { return Vec::new() };
             backlog.add(batch);
             backlog.replay(batch.webhooks.clone());
-            batch.webhooks.len()
+            places(&batch.webhooks)
         };
         let payments = Vec::from_iter(batches.keys().cloned());
-        self.apply(selection, AuditAction::ReplayWebhooks, &endpoint.config.name, &payments, replay)
-            .await
+        self.apply(selection, Mark::Replayed, &endpoint.config.name, &payments, replay).await
     }
 
     /// The endpoint's cursor. The sender stores it once a second, so this gives it time to reach `wanted`.
@@ -256,15 +253,24 @@ impl Replay {
         Ok((payments, last.map(|last| last.token().to_owned()).unwrap_or_default()))
     }
 
+    /// `edit` returns the webhooks that it has replayed or discarded, which then get the `mark`.
     async fn apply(
         &self,
         selection: &Selection,
-        action: AuditAction,
+        mark: Mark,
         name: &str,
         payments: &[PaymentId],
-        edit: impl Fn(&PaymentId, &mut Backlog) -> usize,
+        edit: impl Fn(&PaymentId, &mut Backlog) -> Vec<Place>,
     ) -> Result<usize> {
-        let add_audit_entry = |change: &mut Change, count: usize| {
+        let action = match mark {
+            Mark::Replayed => AuditAction::ReplayWebhooks,
+            Mark::Discarded => AuditAction::DiscardWebhooks,
+        };
+        let record = |change: &mut Change, places: &[Place]| {
+            for &place in places {
+                self.delivery.state.marks.put(change, name, place, mark)?;
+            }
+            let count = places.len();
             let act = Act {
                 payment: selection.only_payment().cloned(),
                 subject: name.to_owned(),
@@ -273,8 +279,12 @@ impl Replay {
             };
             if count == 0 { Ok(()) } else { self.audit.add(change, &selection.caller, act) }
         };
-        self.delivery.state.edit_backlogs(name, payments, edit, add_audit_entry).await
+        self.delivery.state.edit_backlogs(name, payments, edit, record).await
     }
+}
+
+fn places(webhooks: &[Webhook]) -> Vec<Place> {
+    webhooks.iter().map(|webhook| webhook.place).collect()
 }
 
 fn no_webhook(message: &str) -> Error {

@@ -10,8 +10,9 @@ use crate::engine::error::{Error, Result};
 use crate::engine::limits::MAX_CONFLICTS;
 use crate::store::Change;
 use crate::store::records::Records;
+use crate::store::tables::webhook_marks::WebhookMarks;
 use crate::store::tables::webhooks::{DueEntry, Found, WebhookTable};
-use crate::store::webhook_records::{Backlog, EndpointRecord};
+use crate::store::webhook_records::{Backlog, EndpointRecord, Place};
 
 /// The most backlogs that one commit changes.
 pub(super) const PAGE: usize = 128;
@@ -20,11 +21,16 @@ pub(super) const PAGE: usize = 128;
 pub(super) struct WebhookState {
     records: Arc<Records>,
     pub(super) table: WebhookTable,
+    pub(super) marks: WebhookMarks,
 }
 
 impl WebhookState {
     pub(super) fn new(records: &Arc<Records>) -> Self {
-        Self { records: records.clone(), table: WebhookTable::new(records) }
+        Self {
+            records: records.clone(),
+            table: WebhookTable::new(records),
+            marks: WebhookMarks::new(records),
+        }
     }
 
     /// Stores what `edit` makes of an endpoint's record, and returns that. `None` stands for no record.
@@ -68,26 +74,27 @@ impl WebhookState {
         Err(Error::busy())
     }
 
-    /// Edits the backlogs of up to [`PAGE`] payments in one commit. `edit` returns a count of webhooks.
-    /// `finish` gets their sum, and may add to the commit. The result is that sum.
+    /// Edits the backlogs of up to [`PAGE`] payments in one commit. `edit` returns the webhooks that
+    /// it has chosen. `finish` gets them all, and may add to the commit. The result is their number.
     pub(super) async fn edit_backlogs(
         &self,
         name: &str,
         payments: &[PaymentId],
-        edit: impl Fn(&PaymentId, &mut Backlog) -> usize,
-        finish: impl Fn(&mut Change, usize) -> Result<()>,
+        edit: impl Fn(&PaymentId, &mut Backlog) -> Vec<Place>,
+        finish: impl Fn(&mut Change, &[Place]) -> Result<()>,
     ) -> Result<usize> {
         for _ in 0..MAX_CONFLICTS {
             let reads = payments.iter().map(|payment| self.table.backlog(name, payment));
             let all = try_join_all(reads).await?;
             let mut change = Change::default();
-            let mut count = 0;
+            let mut chosen = Vec::new();
             for (payment, found) in payments.iter().zip(&all) {
-                count += self.stage(&mut change, name, payment, found, |it| edit(payment, it))?;
+                chosen
+                    .extend(self.stage(&mut change, name, payment, found, |it| edit(payment, it))?);
             }
-            finish(&mut change, count)?;
+            finish(&mut change, &chosen)?;
             if change.is_empty() || self.records.try_commit(change).await? {
-                return Ok(count);
+                return Ok(chosen.len());
             }
         }
         Err(Error::busy())

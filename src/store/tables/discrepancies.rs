@@ -3,7 +3,7 @@
 //! | Key | Value |
 //! |---|---|
 //! | `d`, the id | the discrepancy, sealed |
-//! | `o` while it is open and then `c`, when it was found, the id | its kind and its account |
+//! | `o` while it is open and then `c`, when it was found, the id | its kind, its account and its time |
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -28,12 +28,15 @@ pub(in crate::store) const RECORD: u8 = b'd';
 pub(crate) struct Listed {
     pub(crate) kind: DiscrepancyKind,
     pub(crate) account: String,
+    /// When the money moved, if that is known.
+    #[serde(default)]
+    pub(crate) time: Option<Timestamp>,
 }
 
 /// A place in a list of discrepancies.
 #[derive(Clone, Copy)]
 pub(crate) struct DiscrepancyPosition {
-    created: Timestamp,
+    pub(crate) created: Timestamp,
     pub(crate) id: DiscrepancyId,
 }
 
@@ -128,7 +131,8 @@ impl DiscrepancyTable {
         {
             change.delete(Table::Discrepancies, &old_key);
         }
-        let listed = Listed { kind: after.difference.kind, account: after.account.clone() };
+        let Difference { kind, time, .. } = after.difference;
+        let listed = Listed { kind, account: after.account.clone(), time };
         change.put(Table::Discrepancies, &new_key, encode(&listed)?);
         Ok(())
     }

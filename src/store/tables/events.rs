@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
+use super::webhook_marks;
 use crate::domain::event::Event;
 use crate::domain::time::Timestamp;
 use crate::store::change::Change;
@@ -23,6 +24,15 @@ impl EventLog {
     /// The number of the newest event. It may lag, but changes soon after an event is added.
     pub(crate) fn head(&self) -> watch::Receiver<u64> {
         self.0.store.event_head()
+    }
+
+    /// The number of the newest event, from the store itself, so that it does not lag.
+    pub(crate) async fn newest(&self) -> Result<u64> {
+        let range = Range { reverse: true, ..Range::prefixed(Table::Events, &[], 1) };
+        match self.0.store.range(range).await?.first().and_then(|(key, _)| keys::number_of(key)) {
+            Some(number) => Ok(number),
+            None => self.floor().await,
+        }
     }
 
     /// Up to `limit` events whose numbers are above `after`, with those numbers. A damaged event
@@ -77,8 +87,8 @@ impl EventLog {
     }
 
     /// Deletes up to `limit` of the oldest events from before `cutoff`, with the earlier versions
-    /// of payments that only they named. It deletes none above the number `last`. Returns how many
-    /// it deleted.
+    /// of payments that only they named, and the marks of their webhooks. It deletes none above the
+    /// number `last`. Returns how many it deleted.
     pub(crate) async fn delete_before(
         &self,
         cutoff: Timestamp,
@@ -110,6 +120,7 @@ impl EventLog {
                 change.delete(Table::History, &keys::history(&event.payment, version));
             }
         }
+        webhook_marks::delete_through(&self.0, &mut change, *newest).await?;
         self.0.commit(change).await?;
         Ok(old.len())
     }

@@ -12,11 +12,14 @@ pub(crate) mod discrepancies;
 pub(crate) mod events;
 pub(crate) mod expiry;
 pub(crate) mod notifications;
+pub(crate) mod payment_batches;
 pub(crate) mod payments;
 pub(crate) mod queues;
+pub(crate) mod read_days;
 pub(crate) mod reports;
 pub(crate) mod search;
 #[cfg(test)]
 mod tests;
 pub(crate) mod wallets;
+pub(crate) mod webhook_marks;
 pub(crate) mod webhooks;

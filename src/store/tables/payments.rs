@@ -35,7 +35,7 @@ impl PaymentTable {
         Ok(Some(Stored { value: self.read(key, &entry.value)?, version: entry.version }))
     }
 
-    fn read(&self, key: &[u8], sealed: &[u8]) -> Result<PaymentRecord> {
+    pub(super) fn read(&self, key: &[u8], sealed: &[u8]) -> Result<PaymentRecord> {
         (self.0.decrypt(Table::Payments, key, sealed))
             .and_then(|stored| upgrade::read_record(&stored))
             .inspect_err(|_| _ = METRICS.unreadable_records.inc())
@@ -162,6 +162,7 @@ impl PaymentTable {
         let payment = &mut after.state.payment;
         if previous != Some(payment) {
             payment.version += 1;
+            payment.event_after = Some(*self.0.store.event_head().borrow());
             payment.updated = payment.updated.max(now);
             // The newest version is read from the record, so only the one before goes to history.
             if let Some(previous) = previous {

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `p`, account | its progress, sealed |
 //! | `l`, keyed hash of account and provider's id | the payment that an operator linked it to, sealed |
+//! | `r` | see `read_days` |
 
 use std::sync::Arc;
 
@@ -28,6 +29,9 @@ pub(crate) struct ReportProgress {
     /// How many runs in a row have fallen short, and when the last of them ended.
     pub(crate) failures: u32,
     pub(crate) failed_at: Timestamp,
+    /// Why the latest run fell short. It is empty if it did not.
+    #[serde(default)]
+    pub(crate) problem: String,
 }
 
 /// An entry of the index of what no report has shown yet.

@@ -6,6 +6,8 @@
 //! | `b`, endpoint, 0, payment | a [`Backlog`] |
 //! | `w`, endpoint, 0, due time, payment | a [`Tally`] of its waiting webhooks, if there are any |
 //! | `f`, endpoint, 0, payment | a [`Tally`] of its failed webhooks, if there are any |
+//! | `l`, endpoint, 0, payment | the newest event when a damaged backlog was replaced, if one was |
+//! | `m` | see `webhook_marks` |
 
 use std::sync::Arc;
 
@@ -24,6 +26,7 @@ const ENDPOINTS: &[u8] = b"e";
 const BACKLOGS: &[u8] = b"b";
 const WAITING: &[u8] = b"w";
 const FAILED: &[u8] = b"f";
+const LOST: &[u8] = b"l";
 /// The most endpoints that are listed, configured or removed.
 const MAX_ENDPOINTS: usize = 1000;
 
@@ -38,6 +41,13 @@ pub(crate) struct Found<T> {
 impl<T> Found<T> {
     pub(crate) fn exists(&self) -> bool {
         self.version.is_some()
+    }
+}
+
+impl Found<Backlog> {
+    /// An empty backlog is never stored.
+    pub(crate) fn is_damaged(&self) -> bool {
+        self.exists() && self.value.waiting.is_empty() && self.value.failed.is_empty()
     }
 }
 
@@ -89,6 +99,12 @@ impl WebhookTable {
         self.get(&payment_key(BACKLOGS, name, payment)).await
     }
 
+    /// The number of the last event whose webhooks may have been lost with a damaged backlog, or 0.
+    pub(crate) async fn lost_through(&self, name: &str, payment: &PaymentId) -> Result<u64> {
+        let found: Found<Option<u64>> = self.get(&payment_key(LOST, name, payment)).await?;
+        Ok(found.value.unwrap_or(if found.exists() { u64::MAX } else { 0 }))
+    }
+
     /// Up to `limit` backlogs, in the order of their payments.
     pub(crate) async fn backlogs(
         &self,
@@ -119,6 +135,15 @@ impl WebhookTable {
         let key = payment_key(BACKLOGS, name, payment);
         let failed_key = payment_key(FAILED, name, payment);
         change.expect(Table::Webhooks, &key, before.version);
+        if before.is_damaged() {
+            let newest = *self.0.store.event_head().borrow();
+            self.0.put_sealed(
+                change,
+                Table::Webhooks,
+                &payment_key(LOST, name, payment),
+                &newest,
+            )?;
+        }
         if !before.value.waiting.is_empty() {
             change.delete(Table::Webhooks, &waiting_key(name, before.value.due, payment));
         }
