@@ -33,7 +33,7 @@ pub(super) struct SyncUpdate {
     #[serde(rename = "edition")]
     pub(super) revision: u64,
     /// How far the sandbox has advanced its clock.
-    pub(super) ahead_millis: u64,
+    pub(super) ahead_millis: i64,
     /// How often the faults have been cleared.
     #[serde(rename = "clearings")]
     pub(super) clear_count: u64,

@@ -127,7 +127,7 @@ impl DailyRuns {
         let days = async {
             let mut done = None;
             while self.settings().is_automatic {
-                tokio::time::sleep(TICK).await;
+                tokio::time::sleep(self.clock.tick(TICK)).await;
                 let due = due_day(self.settings(), self.clock.now());
                 if done != Some(due) && self.tasks.is_ready() && self.clock.is_trusted() {
                     // An error of the store was logged where it arose.

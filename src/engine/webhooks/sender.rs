@@ -102,7 +102,7 @@ impl Sender {
                 if !self.progress.save(self.cursor(), false).await? {
                     break;
                 }
-                next_tick = Instant::now() + TICK;
+                next_tick = Instant::now() + self.parts.clock.tick(TICK);
                 self.has_more_due = true;
             }
             self.progress.replan_some().await?;

@@ -2,7 +2,7 @@
 
 mod steady;
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -11,7 +11,10 @@ use tokio::time::Instant;
 use self::steady::SteadyTime;
 pub(crate) use self::steady::{PROBATION, TOLERANCE};
 use super::mutex::lock;
-use crate::domain::time::{Timestamp, millis};
+use crate::domain::time::Timestamp;
+
+/// How often background work looks at a clock that is behind.
+const CATCH_UP_TICK: Duration = Duration::from_millis(10);
 
 /// The time of its source, plus however far the sandbox has advanced it. Clones share the advance.
 #[derive(Clone)]
@@ -20,7 +23,12 @@ pub(crate) struct Clock {
     /// If this is present, a jump of the source is followed only once it has lasted.
     steady: Option<Arc<Mutex<SteadyTime>>>,
     doubted_until: Arc<Mutex<Option<Instant>>>,
-    ahead_millis: Arc<AtomicU64>,
+    /// It is negative while the sandbox makes the history of its demo.
+    ahead_millis: Arc<AtomicI64>,
+}
+
+fn signed_millis(duration: Duration) -> i64 {
+    i64::try_from(duration.as_millis()).unwrap_or(i64::MAX)
 }
 
 #[expect(clippy::disallowed_methods, reason = "this is the clock")]
@@ -40,6 +48,11 @@ impl Clock {
             doubted_until: Arc::default(),
             ahead_millis: Arc::default(),
         }
+    }
+
+    /// A clock that begins in the past, and has to be advanced `by` this much to tell the right time.
+    pub(crate) fn set_back(self, by: Duration) -> Self {
+        Self { ahead_millis: Arc::new(AtomicI64::new(-signed_millis(by))), ..self }
     }
 
     /// A clock that reads another source, and advances with this one.
@@ -69,7 +82,7 @@ impl Clock {
 
     /// `time` with what the sandbox has added.
     pub(crate) fn advanced(&self, time: Timestamp) -> Timestamp {
-        time + Duration::from_millis(self.ahead_millis())
+        Timestamp::from_millis(time.millis().saturating_add_signed(self.ahead_millis()))
     }
 
     /// Says what the time was when the last process ended. If the source jumps to about that, it has
@@ -91,19 +104,51 @@ impl Clock {
 
     /// The monotonic time with what the sandbox has added, so that advancing also ends a probation.
     fn advanced_instant(&self) -> Instant {
-        Instant::now() + Duration::from_millis(self.ahead_millis())
+        Instant::now() + Duration::from_millis(u64::try_from(self.ahead_millis()).unwrap_or(0))
     }
 
     pub(crate) fn advance(&self, by: Duration) {
-        self.ahead_millis.fetch_add(millis(by), Ordering::Relaxed);
+        self.ahead_millis.fetch_add(signed_millis(by), Ordering::Relaxed);
     }
 
-    pub(crate) fn ahead_millis(&self) -> u64 {
+    /// Advances a clock that was set back, but never beyond the right time.
+    pub(crate) fn advance_toward_present(&self, by: Duration) {
+        self.catch_up(self.ahead_millis().saturating_add(signed_millis(by)).min(0));
+    }
+
+    /// How long background work may pause before it looks at the clock again. That is the `usual`
+    /// time, unless the clock is behind, because days then pass within a second.
+    pub(crate) fn tick(&self, usual: Duration) -> Duration {
+        if self.ahead_millis() < 0 { usual.min(CATCH_UP_TICK) } else { usual }
+    }
+
+    pub(crate) fn ahead_millis(&self) -> i64 {
         self.ahead_millis.load(Ordering::Relaxed)
     }
 
     /// Advances as far as another clock has. It never goes back.
-    pub(crate) fn catch_up(&self, ahead_millis: u64) {
+    pub(crate) fn catch_up(&self, ahead_millis: i64) {
         self.ahead_millis.fetch_max(ahead_millis, Ordering::Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::time::{DAY, HOUR};
+
+    #[test]
+    fn a_clock_that_was_set_back_stops_at_the_present_and_then_ticks_as_usual() {
+        let present = Timestamp::default() + DAY * 1000;
+        let clock = Clock::new(move || present).set_back(DAY);
+        clock.advance_toward_present(HOUR);
+        assert_eq!((clock.now(), clock.unadvanced()), (present - HOUR * 23, present));
+        assert_eq!(clock.tick(HOUR), CATCH_UP_TICK);
+
+        clock.advance_toward_present(DAY);
+        assert_eq!((clock.now(), clock.tick(HOUR)), (present, HOUR));
+        clock.advance(HOUR);
+        clock.advance_toward_present(DAY);
+        assert_eq!(clock.now(), present + HOUR);
     }
 }
