@@ -14,6 +14,7 @@ mod progress;
 mod reconciliation;
 mod remote;
 mod sandbox;
+mod sandbox_demo;
 mod serve;
 mod signal;
 mod store_args;

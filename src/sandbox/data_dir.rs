@@ -49,6 +49,10 @@ impl DataDir {
         self.directory.join(CONFIG_FILE)
     }
 
+    pub(crate) fn store_path(&self) -> PathBuf {
+        self.directory.join("store")
+    }
+
     /// Reads the master key of an earlier run, which the existing store is encrypted with.
     fn earlier_master_key(&self) -> Result<String, String> {
         let path = self.config_path();
@@ -72,7 +76,7 @@ impl DataDir {
         format!(
             "{MARK}\nstore = {}\nmaster_key = {}\ngrpc_listen = \"{grpc}\"\nhttp_listen = \"{http}\"\n\
              admin_listen = \"{admin}\"\n\n{accounts}",
-            quoted(&self.directory.join("store").to_string_lossy()),
+            quoted(&self.store_path().to_string_lossy()),
             quoted(&self.master_key),
         )
     }

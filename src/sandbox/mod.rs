@@ -21,6 +21,7 @@ pub(crate) mod clock_sync_client;
 mod control;
 mod control_error;
 pub(crate) mod data_dir;
+pub(crate) mod demo;
 pub(crate) mod fault_store;
 mod faults;
 mod html;
@@ -52,6 +53,7 @@ use tonic::transport::Channel;
 
 use self::clock_sync::ClockSync;
 use self::control::Control;
+use self::demo::{Demo, WebhookReceiver};
 use self::registry::Simulators;
 use self::world::World;
 use crate::config::Listen;
@@ -65,6 +67,7 @@ pub(crate) struct Sandbox {
     world: Arc<World>,
     simulators: Simulators,
     control: Arc<Control>,
+    receiver: Arc<WebhookReceiver>,
 }
 
 impl Sandbox {
@@ -85,7 +88,12 @@ impl Sandbox {
             clock_sync: ClockSync::new(environment.clock, world.faults.clone()),
             api: api.connect_lazy(),
         });
-        Ok(Self { world, simulators, control })
+        Ok(Self { world, simulators, control, receiver: Arc::default() })
+    }
+
+    /// What fills this sandbox with demo data. The sandbox's clock must be [`Demo::clock`].
+    pub(crate) fn demo(&self, service: Listen) -> Result<Demo, String> {
+        Demo::new(self.control.clone(), self.receiver.clone(), &local_url(service.admin))
     }
 
     /// The `[accounts.*]` tables of a configuration that uses these simulators.
@@ -96,6 +104,7 @@ impl Sandbox {
     /// All routes: the control API, the web page and the simulators.
     pub(crate) fn router(self: &Arc<Self>) -> Router {
         control::routes(self.control.clone())
+            .merge(self.receiver.routes())
             .merge(provider_routes::routes(self.world.clone(), self.simulators.clone()))
             .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
     }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io::IsTerminal;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::TracerProvider;
@@ -14,6 +15,7 @@ use tonic::transport::{ClientTlsConfig, Endpoint};
 use tracing::level_filters::LevelFilter;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::filter::{FilterExt, Targets};
+use tracing_subscriber::fmt::writer::MakeWriterExt;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
@@ -23,6 +25,26 @@ use crate::settings::Section;
 const COLLECTOR: &str = "OTEL_EXPORTER_OTLP_ENDPOINT";
 
 static TRACES: OnceLock<SdkTracerProvider> = OnceLock::new();
+static IS_MUTED: AtomicBool = AtomicBool::new(false);
+
+/// No log line is written until this is dropped.
+pub(crate) struct Muted(());
+
+impl Muted {
+    /// `None` if `RUST_LOG` is set, because someone then wants to read the log.
+    pub(crate) fn unless_asked_for() -> Option<Self> {
+        std::env::var_os(EnvFilter::DEFAULT_ENV).is_none().then(|| {
+            IS_MUTED.store(true, Ordering::Relaxed);
+            Self(())
+        })
+    }
+}
+
+impl Drop for Muted {
+    fn drop(&mut self) {
+        IS_MUTED.store(false, Ordering::Relaxed);
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Telemetry {
@@ -64,7 +86,8 @@ impl Telemetry {
             EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
         let ours = |level| Targets::new().with_target("tillway", level);
         let allowed = ours(LevelFilter::TRACE).with_default(LevelFilter::WARN);
-        let logs = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+        let writer = std::io::stderr.with_filter(|_| !IS_MUTED.load(Ordering::Relaxed));
+        let logs = tracing_subscriber::fmt::layer().with_writer(writer).with_target(false);
         let logs = if self.is_json {
             logs.json().flatten_event(true).with_span_list(false).boxed()
         } else {
