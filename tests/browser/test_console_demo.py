@@ -87,7 +87,7 @@ def settle_the_mismatch(console: Console) -> None:
 
 def explain_yesterday(console: Console) -> None:
     console.follow("Reconciliation")
-    expect(console.main).to_contain_text(re.compile("Yesterday.*paysafecash, does not agree"))
+    expect(console.main).to_contain_text(re.compile("paysafecash: Yesterday.* does not agree"))
     found = console.card("Open discrepancies")
     expect(found).to_contain_text(re.compile("report has a payment of €.* that Tillway does not"))
     found.get_by_role("button", name="Link to a payment…").first.click()
@@ -97,6 +97,7 @@ def explain_yesterday(console: Console) -> None:
     console.press("Link them")
     expect(found).to_contain_text("There are none.")
     expect(console.main).not_to_contain_text("does not agree")
+    expect(console.card("Notifications without a payment")).to_have_count(0)
 
 
 def export_last_month(console: Console) -> None:

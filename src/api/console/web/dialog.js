@@ -110,7 +110,11 @@ export function ask({ title, body, confirmLabel, submit }) {
   confirm.onclick = (event) => event.detail < 2 || performance.now() - openedAt > 1000;
   form.onkeydown = (event) => !(event.key === "Enter" && event.repeat);
   back.onclick = () => dialog.close();
-  dialog.onclose = () => dialog.remove();
+  dialog.onclose = () => {
+    dialog.remove();
+    // A live update may have replaced the button that the focus would go back to.
+    if (document.activeElement === document.body) document.querySelector("h1")?.focus();
+  };
 
   announce("");
   document.body.append(dialog);

@@ -1,19 +1,32 @@
 // What needs a person: reviews, discrepancies, overdue reports, webhooks and holds.
 
 import { call } from "../api.js";
-import { listDiscrepancies, listOpenNotifications } from "../reconciliation/view.js";
+import { listDiscrepancies, listOpenNotifications, listPayments } from "../lists.js";
 import { address } from "../route.js";
 import { today } from "../session.js";
 import { emptyState } from "../ui/components.js";
 import { element } from "../ui/dom.js";
 import { counted } from "../ui/locale.js";
 import { addDays } from "../ui/time.js";
-import { listPayments } from "../views/payments.js";
 
 /** @typedef {{ text: string, href: string, tone: import("../ui/components.js").Tone }} Task */
 
 const MAX_COUNTED = 50;
 const REPORT_DAYS = 31;
+
+/**
+ * @param {Task["tone"]} tone
+ * @param {string} href
+ * @param {number | import("../api.js").Listing<unknown>} found
+ * @param {string} one
+ * @param {string} [many]
+ * @returns {Task[]} None if nothing was found.
+ */
+function task(tone, href, found, one, many) {
+  const count = typeof found === "number" ? found : found.rows.length;
+  const lead = typeof found !== "number" && found.hasMore ? "At least " : "";
+  return count > 0 ? [{ tone, href, text: lead + counted(count, one, many) }] : [];
+}
 
 /**
  * @param {string} account Empty means all.
@@ -32,59 +45,30 @@ export async function loadTasks(account) {
     ],
   );
   const overdue = days.filter(({ state }) => state === "REPORT_DAY_STATE_OVERDUE");
-  const sum = (/** @type {"failed" | "waiting"} */ key) => ({
-    rows: { length: endpoints.reduce((count, endpoint) => count + Number(endpoint[key]), 0) },
-  });
-  const reconciliation = address("reconciliation", { account });
+  const off = endpoints.filter(({ state }) => state !== "WEBHOOK_ENDPOINT_STATE_ON");
+  const sum = (/** @type {"failed" | "waiting"} */ key) =>
+    endpoints.reduce((count, endpoint) => count + Number(endpoint[key]), 0);
+  const review = address("review", { account });
+  const books = address("reconciliation", { account });
+  const overdueDay = address("reconciliation", { account, date: overdue[0]?.date });
   const webhooks = address("webhooks");
-  /** @type {[{ rows: { length: number }, hasMore?: boolean }, string, string, string, Task["tone"]][]} */
-  const kinds = [
-    [reviews, "payment in review", "payments in review", address("review", { account }), "warning"],
-    [discrepancies, "open discrepancy", "open discrepancies", reconciliation, "bad"],
-    [
+  const onHold = address("payments", { account, status: "PAYMENT_STATUS_AUTHORIZED" });
+  return [
+    task("warning", review, reviews, "payment in review", "payments in review"),
+    task("bad", books, discrepancies, "open discrepancy", "open discrepancies"),
+    task(
+      "warning",
+      books,
       notifications,
       "notification without a payment",
       "notifications without a payment",
-      reconciliation,
-      "warning",
-    ],
-    [
-      { rows: overdue },
-      "overdue report",
-      "overdue reports",
-      address("reconciliation", { account, date: overdue[0]?.date }),
-      "warning",
-    ],
-    [sum("failed"), "failed webhook", "failed webhooks", webhooks, "bad"],
-    [
-      sum("waiting"),
-      "webhook waiting for a retry",
-      "webhooks waiting for a retry",
-      webhooks,
-      "warning",
-    ],
-    [
-      { rows: endpoints.filter(({ state }) => state !== "WEBHOOK_ENDPOINT_STATE_ON") },
-      "webhook endpoint that is off",
-      "webhook endpoints that are off",
-      webhooks,
-      "bad",
-    ],
-    [
-      holds,
-      "hold to capture or cancel",
-      "holds to capture or cancel",
-      address("payments", { account, status: "PAYMENT_STATUS_AUTHORIZED" }),
-      "info",
-    ],
-  ];
-  return kinds
-    .filter(([{ rows }]) => rows.length > 0)
-    .map(([{ rows, hasMore }, one, many, href, tone]) => ({
-      text: `${hasMore ? "At least " : ""}${counted(rows.length, one, many)}`,
-      href,
-      tone,
-    }));
+    ),
+    task("warning", overdueDay, overdue.length, "overdue report"),
+    task("bad", webhooks, sum("failed"), "failed webhook"),
+    task("warning", webhooks, sum("waiting"), "delayed webhook"),
+    task("bad", webhooks, off.length, "stopped webhook endpoint"),
+    task("info", onHold, holds, "hold to capture or cancel", "holds to capture or cancel"),
+  ].flat();
 }
 
 /**

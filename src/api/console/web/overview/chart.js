@@ -6,7 +6,7 @@ import { formatDay, formatShortDay } from "../ui/time.js";
 
 /** The plot is stretched to fit. Its labels are HTML, so they keep their size at any width. */
 const HEIGHT = 100;
-const COLOURS = 6;
+const COLOURS = 9;
 
 /**
  * @typedef {object} Series
@@ -21,7 +21,6 @@ const COLOURS = 6;
  * @property {string} description
  * @property {string[]} days
  * @property {Series[]} series
- * @property {(value: number) => string} formatTick
  */
 
 /**
@@ -41,40 +40,32 @@ function roundUp(most) {
 }
 
 /**
+ * @param {string} axis
+ * @param {string[]} texts
+ * @returns {HTMLElement}
+ */
+const labels = (axis, texts) =>
+  element(
+    "div",
+    { class: axis, "aria-hidden": "true" },
+    texts.map((text) => element("span", {}, text)),
+  );
+
+/**
  * @param {Chart} chart
- * @param {number} top
+ * @param {HTMLElement} yAxis
  * @param {SVGElement[]} marks
  * @returns {HTMLElement}
  */
-function frame({ description, days, series, formatTick }, top, marks) {
+function frame({ description, days, series }, yAxis, marks) {
   const tooltips = days.map((day, x) => {
     const lines = [formatDay(day), ...series.map(({ name, texts }) => `${name}: ${texts[x]}`)];
-    return shape(
-      "rect",
-      { class: "hover", x, width: 1, height: HEIGHT },
-      shape("title", {}, lines.join("\n")),
-    );
+    const title = shape("title", {}, lines.join("\n"));
+    return shape("rect", { class: "hover", x, width: 1, height: HEIGHT }, title);
   });
-  const plot = shape(
-    "svg",
-    {
-      viewBox: `0 0 ${days.length} ${HEIGHT}`,
-      preserveAspectRatio: "none",
-      role: "img",
-      "aria-label": description,
-    },
-    [0, HEIGHT / 2, HEIGHT].map((y) =>
-      shape("path", { class: "rule", d: `M0 ${y}H${days.length}` }),
-    ),
-    marks,
-    tooltips,
-  );
-  const labels = (/** @type {string} */ axis, /** @type {string[]} */ texts) =>
-    element(
-      "div",
-      { class: axis, "aria-hidden": "true" },
-      texts.map((text) => element("span", {}, text)),
-    );
+  const viewBox = `0 0 ${days.length} ${HEIGHT}`;
+  const attributes = { viewBox, preserveAspectRatio: "none", role: "img" };
+  const plot = shape("svg", { ...attributes, "aria-label": description }, marks, tooltips);
   const someDays = [0, Math.floor(days.length / 2), days.length - 1].flatMap(
     (index) => days[index] ?? [],
   );
@@ -85,13 +76,7 @@ function frame({ description, days, series, formatTick }, top, marks) {
   return element(
     "figure",
     {},
-    element(
-      "div",
-      { class: "chart" },
-      labels("y-axis", [top, top / 2, 0].map(formatTick)),
-      plot,
-      labels("x-axis", someDays.map(formatShortDay)),
-    ),
+    element("div", { class: "chart" }, yAxis, plot, labels("x-axis", someDays.map(formatShortDay))),
     element(
       "ul",
       { class: "legend" },
@@ -110,9 +95,10 @@ function frame({ description, days, series, formatTick }, top, marks) {
 
 /**
  * @param {Chart} chart
+ * @param {(value: number) => string} formatTick
  * @returns {HTMLElement} One bar for each day, with the series stacked.
  */
-export function barChart(chart) {
+export function barChart(chart, formatTick) {
   const sumUpTo = (/** @type {number} */ x, /** @type {number} */ count) =>
     chart.series.slice(0, count).reduce((sum, { values }) => sum + (values[x] ?? 0), 0);
   const top = roundUp(Math.max(...chart.days.map((_, x) => sumUpTo(x, chart.series.length))));
@@ -129,26 +115,29 @@ export function barChart(chart) {
       });
     }),
   );
-  return frame(chart, top, bars);
+  const rules = [0, HEIGHT / 2, HEIGHT].map((y) =>
+    shape("path", { class: "rule", d: `M0 ${y}H${chart.days.length}` }),
+  );
+  return frame(chart, labels("y-axis", [top, top / 2, 0].map(formatTick)), [...rules, ...bars]);
 }
 
 /**
+ * Lines would cross each other all the time where a day has only a few payments.
  * @param {Chart} chart Its values run from 0 to 1.
- * @returns {HTMLElement} One line for each series, with a dot for each day that has a value.
+ * @param {string[]} totals The rate of each series over all days.
+ * @returns {HTMLElement} One row of bars for each series.
  */
-export function rateChart(chart) {
-  const lines = chart.series.flatMap((series) => {
-    const points = series.values.flatMap((value, x) =>
-      value === undefined ? [] : `${x + 0.5} ${HEIGHT * (1 - value)}`,
-    );
-    if (points.length === 0) return [];
-    return [
-      shape("path", { class: `line ${colourOf(series)}`, d: `M${points.join("L")}` }),
-      shape("path", {
-        class: `line dots ${colourOf(series)}`,
-        d: points.map((point) => `M${point}h0`).join(""),
-      }),
-    ];
-  });
-  return frame(chart, 1, lines);
+export function rateChart(chart, totals) {
+  const row = HEIGHT / chart.series.length;
+  const full = 0.8 * row;
+  const bars = chart.series.flatMap((series, index) =>
+    series.values.flatMap((value, x) => {
+      if (value === undefined) return [];
+      const bottom = (index + 0.9) * row;
+      const bar = (/** @type {string} */ kind, /** @type {number} */ height) =>
+        shape("rect", { class: kind, x: x + 0.15, y: bottom - height, width: 0.7, height });
+      return [bar("track", full), bar(`bar ${colourOf(series)}`, full * value)];
+    }),
+  );
+  return frame(chart, labels("y-axis rows", totals), bars);
 }

@@ -16,6 +16,8 @@ import { barChart, rateChart } from "./chart.js";
 /** A page counts up to 20,000 payments, so the overview covers up to a million. */
 const MAX_PAGES = 50;
 const MAX_CAUSES = 5;
+/** The colours before this one stand for the first accounts. */
+const FIRST_CAUSE_COLOUR = 3;
 const PAID = ["PAYMENT_STATUS_SUCCEEDED", "PAYMENT_STATUS_REVERSED"];
 const UNPAID = ["PAYMENT_STATUS_FAILED", "PAYMENT_STATUS_CANCELED", "PAYMENT_STATUS_EXPIRED"];
 
@@ -138,7 +140,7 @@ function volumeChart(counts, days, currency) {
     return { name, colour, values, texts: sums.map(formatMoney) };
   });
   const description = `Volume in ${currency} by day and account`;
-  return barChart({ description, days, series, formatTick: (value) => short.format(value) });
+  return barChart({ description, days, series }, (value) => short.format(value));
 }
 
 /**
@@ -151,12 +153,14 @@ function successChart(counts, days) {
     const values = byDay(own, days).map(successRate);
     return { name, colour, values, texts: values.map(formatRate) };
   });
-  return rateChart({
-    description: "Success rate by day and account",
-    days,
-    series,
-    formatTick: formatPercent,
-  });
+  return rateChart(
+    {
+      description: "Success rate by day and account",
+      days,
+      series,
+    },
+    byAccount(counts).map(({ own }) => formatRate(successRate(own))),
+  );
 }
 
 /**
@@ -171,16 +175,18 @@ function causeChart(unpaid, days) {
   const groups = ranked(unpaid, (count) =>
     common.includes(causeOf(count)) ? causeOf(count) : "Other causes",
   );
-  const series = groups.map(([name, own], colour) => {
+  const series = groups.map(([name, own], index) => {
     const values = byDay(own, days).map((some) => total(some));
-    return { name, colour, values, texts: values.map(formatNumber) };
+    return { name, colour: FIRST_CAUSE_COLOUR + index, values, texts: values.map(formatNumber) };
   });
-  return barChart({
-    description: "Unpaid payments by day and cause",
-    days,
-    series,
-    formatTick: formatNumber,
-  });
+  return barChart(
+    {
+      description: "Unpaid payments by day and cause",
+      days,
+      series,
+    },
+    formatNumber,
+  );
 }
 
 /**
@@ -248,8 +254,8 @@ export function drawStatistics({ counts, stoppedAt }, days, route) {
   const currency = currencies.find((code) => code === route.get("currency")) ?? currencies[0] ?? "";
   const others = currencies
     .filter((code) => code !== currency)
-    .flatMap((code) => [
-      " + ",
+    .flatMap((code, index) => [
+      index === 0 ? ". Also " : " · ",
       element("a", { href: route.with({ currency: code }) }, formatMoney(volume(counts, code))),
     ]);
   const unpaid = counts.filter(({ status }) => UNPAID.includes(status));

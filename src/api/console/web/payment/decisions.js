@@ -179,8 +179,8 @@ export function reviewCard(payment, possible) {
     ]);
   const made = card(
     "Needs review",
-    payment.review_notes.map((note) => notice("warning", element("p", {}, quoted(note)))),
     reasons,
+    payment.review_notes.map((note) => notice("warning", element("p", {}, quoted(note)))),
     may("operate")
       ? decisionButtons(payment, fittingDecisions(payment, possible))
       : quiet("To record a decision, you need a token with the scope “operate”."),

@@ -117,8 +117,11 @@ function setbackSteps(operation, time) {
 function changeSteps(payment, { time, status, review_reasons, webhook_types, operations }, before) {
   const steps = operations.flatMap((operation) => setbackSteps(operation, time));
   const name = `payment.${status.replace("PAYMENT_STATUS_", "").toLowerCase()}`;
-  const isCreation = webhook_types.includes("payment.created") && name === "payment.pending";
-  if (webhook_types.includes(name) && !isCreation && status !== "PAYMENT_STATUS_UNSPECIFIED") {
+  // The step of the creation or of the review says why the payment is pending.
+  const isExplained =
+    name === "payment.pending" &&
+    (webhook_types.includes("payment.created") || review_reasons.length > 0);
+  if (webhook_types.includes(name) && !isExplained && status !== "PAYMENT_STATUS_UNSPECIFIED") {
     const failure = status === payment.status ? payment.failure : undefined;
     steps.push({
       ...STATUS_STEPS[status],

@@ -43,7 +43,7 @@ const EXPLANATIONS = {
  * @returns {string}
  */
 const nameOfDay = (date) =>
-  date === addDays(today(), -1) ? `Yesterday, ${formatDay(date)}` : formatDay(date);
+  date === addDays(today(), -1) ? `Yesterday (${formatDay(date)})` : formatDay(date);
 
 /**
  * @param {Api.ReportDay} day
@@ -75,7 +75,7 @@ export function dayVerdict(day, signal) {
   const text = element(
     "p",
     {},
-    element("strong", {}, `${nameOfDay(date)}, at ${account}, `),
+    element("strong", {}, `${account}: ${nameOfDay(date)} `),
     state !== "REPORT_DAY_STATE_UNSPECIFIED" && EXPLANATIONS[state],
     open_discrepancies > 0 && ` It has ${count}, explained below.`,
     problem && `\nThe cause: ${problem}`,

@@ -1,6 +1,7 @@
 // Discrepancies and unmatched notifications in plain words, with what can be done about them.
 
 import { call } from "../api.js";
+import { listOpenNotifications } from "../lists.js";
 import { paymentLink } from "../route.js";
 import { may } from "../session.js";
 import { actions, button, facts, quiet, quoted } from "../ui/components.js";
@@ -74,6 +75,24 @@ const closureLine = ({ payment_id, resolved_by, create_time, note }) =>
     quoted(note),
   );
 
+/** How many of the latest open notifications are searched for that of a linked line. */
+const MAX_NOTIFICATIONS = 500;
+
+/**
+ * Links a report's line, and with it any notification of the same transaction.
+ * @param {Api.Discrepancy} discrepancy
+ * @param {{ payment_id: string, note: string }} request
+ * @returns {Promise<void>}
+ */
+async function linkDiscrepancy({ id, account, provider_id }, request) {
+  await call("ReconciliationService/LinkDiscrepancy", { discrepancy_id: id, ...request });
+  const { rows } = await listOpenNotifications(MAX_NOTIFICATIONS, account);
+  for (const { id: notification_id, provider_payment_id } of rows) {
+    if (!provider_id || provider_payment_id !== provider_id) continue;
+    await call("ReconciliationService/LinkNotification", { notification_id, ...request });
+  }
+}
+
 /**
  * @param {Api.Discrepancy} discrepancy
  * @returns {HTMLElement}
@@ -86,8 +105,7 @@ function discrepancyButtons(discrepancy) {
       account,
       amount,
       description: `The report's line of ${formatMoney(provider_amount)}`,
-      link: (request) =>
-        call("ReconciliationService/LinkDiscrepancy", { discrepancy_id, ...request }),
+      link: (request) => linkDiscrepancy(discrepancy, request),
     });
   const dismiss = () =>
     askToDismiss(describe(discrepancy).finding, (note) =>

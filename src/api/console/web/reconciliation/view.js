@@ -1,7 +1,8 @@
 // Whether the books agree with the providers' reports.
 
-import { call, collect } from "../api.js";
+import { call } from "../api.js";
 import { accountFilter, choiceFilter, dayFilter, filterBar, heading } from "../filters.js";
+import { listDiscrepancies, listOpenNotifications } from "../lists.js";
 import { liveList, liveRegion } from "../live.js";
 import { address } from "../route.js";
 import { may, today } from "../session.js";
@@ -12,33 +13,6 @@ import { dayTable, dayVerdict } from "./days.js";
 import { discrepancyList, notificationList } from "./discrepancies.js";
 
 const DAYS_SHOWN = 31;
-
-/**
- * @param {number} wanted
- * @param {Partial<Api.ListDiscrepanciesRequest>} [filters]
- * @returns {Promise<import("../api.js").Listing<Api.Discrepancy>>}
- */
-export const listDiscrepancies = (wanted, filters) =>
-  collect(
-    wanted,
-    (page) => call("ReconciliationService/ListDiscrepancies", { ...filters, ...page }),
-    (reply) => reply.discrepancies,
-  );
-
-/**
- * @param {number} wanted
- * @param {string} account Empty means all.
- * @returns {Promise<import("../api.js").Listing<Api.UnmatchedNotification>>}
- */
-export const listOpenNotifications = (wanted, account) =>
-  collect(
-    wanted,
-    (page) => call("PaymentService/ListUnmatchedNotifications", page),
-    ({ notifications }) =>
-      notifications.filter(
-        (it) => it.state === "DISCREPANCY_STATE_OPEN" && (!account || it.account === account),
-      ),
-  );
 
 /**
  * @param {Api.ReportDay[]} days Those of one date.

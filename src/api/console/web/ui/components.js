@@ -161,7 +161,11 @@ export function table(titles, rows) {
 export function facts(pairs) {
   const items = pairs
     .filter(([, value]) => value)
-    .map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
+    .map(([name, value]) => {
+      const definition = element("dd", {}, value);
+      const isLong = definition.textContent.length > 22;
+      return element("div", { class: isLong && "wide" }, element("dt", {}, name), definition);
+    });
   return element("dl", { class: "facts" }, items);
 }
 

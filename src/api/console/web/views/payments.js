@@ -2,6 +2,7 @@
 
 import { call, collect } from "../api.js";
 import { accountFilter, choiceFilter, dayFilter, filterBar, heading } from "../filters.js";
+import { listPayments } from "../lists.js";
 import { liveList } from "../live.js";
 import { paymentName, statusBadges } from "../payment/summary.js";
 import { address, paymentLink } from "../route.js";
@@ -17,18 +18,6 @@ import { createdBetween, timeElement } from "../ui/time.js";
 
 /** A number without a currency is looked for in this many of the accounts' currencies. */
 const MAX_CURRENCIES = 12;
-
-/**
- * @param {number} wanted
- * @param {Filters} filters
- * @returns {Promise<Listing>}
- */
-export const listPayments = (wanted, filters) =>
-  collect(
-    wanted,
-    (page) => call("PaymentService/ListPayments", { ...filters, ...page }),
-    (reply) => reply.payments,
-  );
 
 /**
  * @param {string} text

@@ -1,6 +1,7 @@
 // The queue of payments that a person should look at.
 
 import { accountFilter, filterBar, heading } from "../filters.js";
+import { listPayments } from "../lists.js";
 import { liveList } from "../live.js";
 import { reasonOf } from "../payment/reasons.js";
 import { paymentName } from "../payment/summary.js";
@@ -8,7 +9,6 @@ import { paymentLink } from "../route.js";
 import { amount, emptyState, quoted, table } from "../ui/components.js";
 import { element } from "../ui/dom.js";
 import { timeElement } from "../ui/time.js";
-import { listPayments } from "./payments.js";
 
 /**
  * @param {Api.Payment} payment
