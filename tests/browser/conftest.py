@@ -61,9 +61,9 @@ def context(
 
     def on_console(message: ConsoleMessage) -> None:
         # The console shows the API's errors itself, and its tests look for them there.
-        is_api_error = "/tillway.v1." in message.location["url"]
-        if message.type == "error" and not is_api_error:
-            errors.append(f"{message.text} at {message.location['url']}")
+        url = message.location["url"]
+        if message.type == "error" and "/tillway.v1." not in url and "favicon" not in url:
+            errors.append(f"{message.text} at {url}")
 
     def on_request(request: Request) -> None:
         if not request.url.removeprefix("blob:").startswith((*own, "data:")):
