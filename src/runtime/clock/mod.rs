@@ -14,7 +14,7 @@ use super::mutex::lock;
 use crate::domain::time::Timestamp;
 
 /// How often background work looks at a clock that is behind.
-const CATCH_UP_TICK: Duration = Duration::from_millis(10);
+const CATCH_UP_TICK: Duration = Duration::from_millis(20);
 
 /// The time of its source, plus however far the sandbox has advanced it. Clones share the advance.
 #[derive(Clone)]

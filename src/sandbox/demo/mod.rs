@@ -73,7 +73,10 @@ impl Demo {
     /// The table for `tillway.toml` that sends webhooks to the demo's own handler.
     pub(crate) fn webhook_table(&self) -> String {
         let url = format!("{}{}", self.control.world.url, receiver::PATH);
-        format!("\n[webhooks.demo-shop]\nurl = \"{url}\"\nsecret = \"{SANDBOX_SECRET}\"\n")
+        let types = toml::Value::from(receiver::TYPES.to_vec());
+        format!(
+            "\n[webhooks.demo-shop]\nurl = \"{url}\"\nsecret = \"{SANDBOX_SECRET}\"\ntypes = {types}\n"
+        )
     }
 
     /// Makes the history, and leaves the clock at the present. `has_endpoint` tells whether the service

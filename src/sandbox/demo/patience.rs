@@ -7,7 +7,7 @@ use tonic::{Code, Response, Status};
 
 /// Only a demo that has gone wrong waits this long for one thing, even on a busy machine.
 const PATIENCE: Duration = Duration::from_secs(90);
-const FIRST_PAUSE: Duration = Duration::from_millis(2);
+const FIRST_PAUSE: Duration = Duration::from_millis(8);
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 
 /// Repeats `check` until it gives something or fails. `what` is a noun for what is awaited.
@@ -22,7 +22,7 @@ pub(super) async fn wait_for<T>(
                 return Ok(found);
             }
             sleep(pause).await;
-            pause = (pause * 5 / 4).min(LONGEST_PAUSE);
+            pause = (pause * 4 / 3).min(LONGEST_PAUSE);
         }
     };
     let too_late = |_| format!("waited {} seconds for {what}", PATIENCE.as_secs());

@@ -12,6 +12,9 @@ use super::story::reference;
 use crate::runtime::mutex::lock;
 
 pub(super) const PATH: &str = "/demo-shop/webhook";
+/// The webhooks that a shop acts on. Sending all the others too would only slow the demo's start.
+pub(super) const TYPES: [&str; 5] =
+    ["payment.succeeded", "payment.failed", "payment.reversed", "refund.*", "dispute.*"];
 
 #[derive(Default)]
 pub(in crate::sandbox) struct WebhookReceiver {
