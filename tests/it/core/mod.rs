@@ -2,6 +2,7 @@
 
 pub(crate) mod backup;
 mod configuration;
+mod demo;
 pub(crate) mod formats;
 mod fuzz;
 mod idempotency;

@@ -38,6 +38,7 @@ async fn the_sandbox_needs_no_set_up_runs_the_examples_and_leaves_nothing_behind
     let mut sandbox = Sandbox::start(directory.path(), &[]).await;
     assert_has(&sandbox.process.banner, &sandbox.addresses.grpc);
     assert_has(&sandbox.process.banner, "cargo run --example cash_checkout");
+    assert_has(&sandbox.process.banner, &format!("http://{}/console/", sandbox.addresses.grpc));
 
     let output = sandbox.example("cash_checkout", directory.path()).await;
     assert_has(&output, "PAYMENT_STATUS_SUCCEEDED");
