@@ -100,7 +100,9 @@ impl Demo {
                 Task::Step(story, step) => player.play(story, &agenda.stories[story], step).await?,
                 Task::EndOfDay => {
                     self.background.wait_for_reports().await?;
-                    self.background.wait_for_due_webhooks().await?;
+                    if has_endpoint {
+                        self.background.wait_for_due_webhooks().await?;
+                    }
                 }
             }
             on_progress(time.since(start).as_secs() / DAY.as_secs());

@@ -8,6 +8,7 @@ use std::process::Command;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::harness::*;
+use crate::webhooks::receiver::Receiver;
 
 /// The command, with the URL of its simulators and the addresses of its service.
 fn sandbox(directory: &Path, flags: &[&str]) -> (Command, String, Addresses) {
@@ -249,6 +250,22 @@ async fn has_webhooks_to_replay(demo: &Demo) {
     assert_eq!(replayed["count"], "3");
     let is_delivered = async || list(&undelivered().await["webhooks"]).is_empty().then_some(());
     eventually("the replayed webhooks are taken", is_delivered).await;
+}
+
+#[tokio::test]
+async fn the_users_own_endpoint_gets_what_happens_after_the_demos_history() {
+    let directory = tempfile::tempdir().unwrap();
+    let app = Receiver::new();
+    let (command, _, addresses) =
+        sandbox(directory.path(), &["--demo", "--webhook", &app.listen()]);
+    let process = Process::start(command, &directory.path().join("log")).await;
+    assert!(!process.banner.contains("Replay"), "{}", process.banner);
+
+    let mut api = v1::payment_service_client::PaymentServiceClient::new(addresses.channel());
+    let payment = api.create_payment(cash(1000)).await.unwrap().into_inner().payment.unwrap();
+    app.until_taken(&payment, "payment.requires_action").await;
+    let created = app.attempts().into_iter().filter(|it| it.kind() == "payment.created");
+    assert_eq!(Vec::from_iter(created.map(|it| it.payment().to_owned())), [payment.id]);
 }
 
 #[tokio::test]
