@@ -73,7 +73,10 @@ impl Demo {
     /// The table for `tillway.toml` that sends webhooks to the demo's own handler.
     pub(crate) fn webhook_table(&self) -> String {
         let url = format!("{}{}", self.control.world.url, receiver::PATH);
-        format!("\n[webhooks.demo-shop]\nurl = \"{url}\"\nsecret = \"{SANDBOX_SECRET}\"\n")
+        let types = toml::Value::from(receiver::TYPES.to_vec());
+        format!(
+            "\n[webhooks.demo-shop]\nurl = \"{url}\"\nsecret = \"{SANDBOX_SECRET}\"\ntypes = {types}\n"
+        )
     }
 
     /// Makes the history, and leaves the clock at the present. `has_endpoint` tells whether the service
@@ -97,7 +100,9 @@ impl Demo {
                 Task::Step(story, step) => player.play(story, &agenda.stories[story], step).await?,
                 Task::EndOfDay => {
                     self.background.wait_for_reports().await?;
-                    self.background.wait_for_due_webhooks().await?;
+                    if has_endpoint {
+                        self.background.wait_for_due_webhooks().await?;
+                    }
                 }
             }
             on_progress(time.since(start).as_secs() / DAY.as_secs());
