@@ -84,7 +84,7 @@ fn try_decision(
         // A correction must change the amount, so one above and one below stand for all others.
         let others = [payment.captured + 1, payment.captured - 1];
         let others = others.map(|minor| payment.amount.with_minor(minor));
-        amounts.extend(stated_amount.into_iter().chain([payment.amount]).chain(others).map(Some));
+        amounts.extend(stated_amount.into_iter().chain(others).map(Some));
     }
     let attempt = |amount: Option<Money>, overrides_provider| {
         let asked = ResolveRequest {

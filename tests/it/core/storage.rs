@@ -40,6 +40,16 @@ async fn one_damaged_record_blocks_neither_the_poller_nor_lists_nor_events_and_v
     rig.status(&damaged.id, false).await.refused(Code::DataLoss, "RECORD_UNREADABLE");
     assert_eq!(rig.payments().await, std::slice::from_ref(&sound));
 
+    for account in ["", "paysafecash"] {
+        let [from_date, to_date] = [rig.day(-1).await, rig.day(0).await];
+        let account = account.to_owned();
+        let request =
+            v1::GetStatisticsRequest { from_date, to_date, account, ..Default::default() };
+        let mut support = v1::support_service_client::SupportServiceClient::new(rig.channel());
+        let page = support.get_statistics(request).await.unwrap().into_inner();
+        assert_eq!((page.counts.len(), page.counts[0].count, page.unreadable_payments), (1, 1, 1));
+    }
+
     let count = usize::try_from(damaged.version + sound.version).unwrap();
     let events = take_events(&mut rig.events("").await.unwrap(), count).await;
     let unreadable =

@@ -134,3 +134,30 @@ async fn a_cursor_that_is_foreign_or_expired_is_refused_rather_than_skipped_past
         );
     }
 }
+
+#[tokio::test]
+async fn a_stream_from_now_begins_with_its_checkpoint_and_skips_only_the_past() {
+    let rig = Rig::new().await;
+    let watch = async |cursor: &str, checkpoints| {
+        let cursor = cursor.to_owned();
+        let request =
+            v1::WatchEventsRequest { cursor, checkpoints, from_now: true, ..Default::default() };
+        rig.api().watch_events(request).await.unwrap().into_inner()
+    };
+    let start = async || {
+        let first = async { next(&mut watch("", true).await).await.unwrap() };
+        // A checkpoint after silence would take 15 seconds.
+        let first = tokio::time::timeout(std::time::Duration::from_secs(10), first).await.unwrap();
+        assert_eq!(first.event, None);
+        first.checkpoint
+    };
+    let of_empty_store = start().await;
+    let old = rig.create(link(100)).await;
+    let event = take_events(&mut watch(&of_empty_store, false).await, 1).await.remove(0);
+    assert_eq!(event.payment.unwrap().id, old.id);
+    assert_eq!(start().await, event.cursor);
+
+    let mut plain = watch("", false).await;
+    let new = rig.create(link(200)).await;
+    assert_eq!(take_events(&mut plain, 1).await[0].payment.as_ref().unwrap().id, new.id);
+}

@@ -138,6 +138,12 @@ impl Rig {
         Ok(self.api().resolve_payment(request).await?.into_inner().payment.unwrap())
     }
 
+    pub(crate) async fn inspect(&self, payment: &Payment) -> v1::InspectPaymentResponse {
+        let request = v1::InspectPaymentRequest { payment_id: payment.id.clone() };
+        let mut api = v1::support_service_client::SupportServiceClient::new(self.channel());
+        api.inspect_payment(request).await.unwrap().into_inner()
+    }
+
     pub(crate) async fn verify(
         &self,
         request: v1::VerifyNotificationRequest,

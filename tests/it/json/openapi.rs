@@ -44,9 +44,13 @@ async fn every_rpc_and_field_is_there_with_its_comment() {
     assert_eq!(document["paths"].as_object().unwrap().len(), rpcs().len());
     for (path, rpc) in rpcs() {
         let operation = &document["paths"][&path]["post"];
-        let scope = operation["security"][0]["bearer"][0].as_str().unwrap();
-        let description = operation["description"].as_str().unwrap();
-        assert_has(description, &format!(".\n\nThe caller needs the scope `{scope}`."));
+        let scope = operation["security"][0]["bearer"][0].as_str();
+        assert_eq!(scope.is_none(), rpc.name() == "GetCaller", "{path}");
+        let needs = match scope {
+            Some(scope) => format!("The caller needs the scope `{scope}`."),
+            None => "Any known caller may call it.".to_owned(),
+        };
+        assert_has(operation["description"].as_str().unwrap(), &format!(".\n\n{needs}"));
         assert_eq!(
             operation["parameters"].to_string().contains("IdempotencyKey"),
             rpc.input().get_field_by_name("idempotency_key").is_some(),

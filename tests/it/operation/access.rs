@@ -17,7 +17,7 @@ async fn code(rig: &Rig, path: &str, token: &str) -> Code {
 }
 
 #[tokio::test]
-async fn every_rpc_in_the_protos_needs_a_token_and_exactly_one_scope() {
+async fn every_rpc_in_the_protos_needs_a_token_and_all_but_one_need_exactly_one_scope() {
     let rig =
         Rig::with(&SCOPES.map(|scope| caller(scope, &format!("scopes = ['{scope}']"))).concat())
             .await;
@@ -37,7 +37,8 @@ async fn every_rpc_in_the_protos_needs_a_token_and_exactly_one_scope() {
                     allowed.push(scope);
                 }
             }
-            assert_eq!(allowed.len(), 1, "{path}");
+            let expected = if method.name() == "GetCaller" { SCOPES.len() } else { 1 };
+            assert_eq!(allowed.len(), expected, "{path}");
             found.insert(method.name().to_owned(), allowed[0]);
         }
     }

@@ -1,6 +1,7 @@
 //! Security, limits, health, telemetry and the operator's commands.
 
 mod access;
+mod account_health;
 mod commands;
 pub(crate) mod health;
 mod limits;

@@ -3,6 +3,7 @@
 mod absence;
 mod commands;
 mod daily;
+mod days;
 mod discrepancies;
 mod evidence;
 mod files;

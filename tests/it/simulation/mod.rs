@@ -9,6 +9,7 @@ mod hard_seeds;
 mod old_keys;
 mod reconfiguration;
 pub(crate) mod scenario;
+mod statistics;
 mod webhooks;
 
 use std::collections::BTreeSet;

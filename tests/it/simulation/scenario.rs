@@ -7,8 +7,8 @@ use rand::prelude::*;
 use super::chaos::Chaos;
 use super::deployment::{Simulated, TIME_LIMITS, in_paused_time};
 use super::filtered_reader::FilteredReader;
-use super::old_keys;
 use super::webhooks::WebhookShop;
+use super::{old_keys, statistics};
 use crate::audit::{Audit, Records};
 use crate::workload::backend::Backend;
 use crate::workload::mix::{Mix, Trouble};
@@ -83,6 +83,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     run.pause(1000).await;
     filtered_reader.check(&run);
     shop.check(&run);
+    statistics::check(&run, &run.list(Default::default()).await.unwrap()).await;
     Outcome {
         seed,
         asked_operations: operations,

@@ -1,10 +1,14 @@
-//! Search, the commands that move money, the audit log and erasure.
+//! Search, inspection, statistics, the commands that move money, the audit log and erasure.
 
 mod audit_log;
+mod callers;
 mod commands;
 mod duplicates;
 mod erasure;
+mod inspection;
+mod possibilities;
 mod search;
+mod statistics;
 
 use tonic::transport::Channel;
 use v1::support_service_client::SupportServiceClient;
@@ -38,6 +42,18 @@ async fn cli(rig: &Rig, args: &[&str]) -> Result<String, String> {
 /// A cash payment of the usual payer that has succeeded.
 async fn paid_by_payer(rig: &Rig, minor_units: i64) -> Payment {
     rig.act(&rig.create(by_payer(minor_units, barcode_in("AT"))).await, "pay").await
+}
+
+/// Restarts with the cash account under the name `cash`, and with these further settings.
+pub(crate) async fn rename_cash_account(rig: &mut Rig, settings: &str) {
+    rig.edit_config(|config| {
+        let accounts = config["accounts"].as_table_mut().unwrap();
+        let mut account = accounts.remove("paysafecash").unwrap();
+        account.as_table_mut().unwrap().insert("former_names".into(), "paysafecash".into());
+        accounts.insert("cash".into(), account);
+    });
+    rig.configure(settings);
+    rig.restart().await;
 }
 
 /// Restarts with the callers `boss`, who may do everything, and `cards`, who is limited to one account.

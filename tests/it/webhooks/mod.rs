@@ -2,6 +2,7 @@
 
 mod commands;
 mod delivery;
+mod inspection;
 pub(crate) mod receiver;
 mod retries;
 mod types;

@@ -1,10 +1,11 @@
 //! An operator who works through the payments in review, with the provider's back office open.
 
 use rand::prelude::*;
+use v1::support_service_client::SupportServiceClient as Support;
 use v1::{OperationKind, ResolutionOutcome};
 
-use super::backend::Backend;
-use super::journal::{Decision, Snapshot, Verdict};
+use super::backend::{Backend, rpc};
+use super::journal::{Check, Decision, Snapshot, Verdict};
 use super::mix::{Mix, Trouble};
 use crate::harness::*;
 
@@ -29,7 +30,7 @@ pub(crate) async fn work_through_queue(operator: &mut Backend, mix: &Mix) {
             .note(&deciding.story, format!("an operator looks, and will decide {verdict:?}"));
         operator.run.latecomers.spawn(async move {
             deciding.run.pause(delay).await;
-            if deciding.resolve(request).await.is_ok() {
+            if inspect_and_resolve(&mut deciding, request).await {
                 deciding
                     .run
                     .journal()
@@ -39,6 +40,35 @@ pub(crate) async fn work_through_queue(operator: &mut Backend, mix: &Mix) {
             }
         });
     }
+}
+
+/// True if the decision was accepted. If InspectPayment saw the version that it is made on, the offer
+/// and the answer must agree.
+async fn inspect_and_resolve(operator: &mut Backend, request: v1::ResolvePaymentRequest) -> bool {
+    let mut reader = Backend { is_counted: false, ..operator.fork() };
+    let asked = v1::InspectPaymentRequest { payment_id: request.payment_id.clone() };
+    let found = reader.retried("inspect", rpc!(Support.inspect_payment(asked))).await;
+    let answer = operator.resolve(request.clone()).await;
+    let is_current = |found: &v1::InspectPaymentResponse| {
+        found.payment.as_ref().unwrap().version == request.expected_version
+    };
+    if let Some(found) = found.ok().filter(is_current) {
+        let offer = (found.possible_decisions.iter())
+            .find(|it| (it.outcome, &it.operation_id) == (request.outcome, &request.operation_id));
+        let agrees = match &answer {
+            Ok(_) => offer.is_some(),
+            // An offer does not promise that every amount fits.
+            Err(reason) if reason == "VERSION_MISMATCH" || request.amount.is_some() => true,
+            Err(_) => offer.is_none_or(|offer| offer.needs_override || offer.needs_amount),
+        };
+        if !agrees {
+            let answer = answer.as_ref().map(Payment::status);
+            let text =
+                format!("{:?} got {answer:?}, but the offer was {offer:?}", request.outcome());
+            operator.violation(Check::Answers, text);
+        }
+    }
+    answer.is_ok()
 }
 
 /// `is_lenient` chooses between two decisions that are equally right, or equally wrong.
