@@ -5,11 +5,16 @@ use sha2::{Digest, Sha256};
 
 use super::backup::{backup, move_to, new_store};
 use crate::harness::*;
+use crate::webhooks::receiver::{Answer, OK, Receiver};
+use crate::webhooks::{endpoint, until_endpoint};
 
-/// Replaces one payment's record in a backup file with garbage, and corrects the checksum.
-fn damage_record(backup: &mut [u8], payment: &Payment) {
-    const PAYMENTS_TABLE: u8 = 2;
-    let key = [&[PAYMENTS_TABLE], &payment.id.as_bytes()["pmt_".len()..]].concat();
+/// How the keys of payments begin, and those of the backlogs of the endpoint `shop`.
+const PAYMENTS: &[u8] = b"\x02";
+const BACKLOGS: &[u8] = b"\x12bshop\0";
+
+/// Replaces a record about one payment in a backup file with garbage, and corrects the checksum.
+fn damage_record(backup: &mut [u8], prefix: &[u8], payment: &Payment) {
+    let key = [prefix, &payment.id.as_bytes()["pmt_".len()..]].concat();
     // An entry is its key's length (1 byte), its value's length (4), the key and the value.
     let is_entry = |bytes: &[u8]| usize::from(bytes[0]) == key.len() && bytes[5..] == key;
     let start = backup.windows(5 + key.len()).position(is_entry).unwrap();
@@ -19,6 +24,36 @@ fn damage_record(backup: &mut [u8], payment: &Payment) {
     *checksum = Sha256::digest(contents).into();
 }
 
+/// Moves the service to a copy of its store in which that record is damaged.
+async fn move_to_damaged_copy(rig: &mut Rig, prefix: &[u8], payment: &Payment) {
+    backup(rig, "copy", &["--final"]).await.unwrap();
+    let file = rig.path("copy");
+    let mut bytes = std::fs::read(&file).unwrap();
+    damage_record(&mut bytes, prefix, payment);
+    std::fs::write(&file, bytes).unwrap();
+    let store = rig.path("damaged");
+    move_to(rig, &file, store.to_str().unwrap(), &[]).await;
+}
+
+#[tokio::test]
+async fn webhooks_that_were_lost_with_their_backlog_never_pass_for_delivered() {
+    let receiver = Receiver::new();
+    receiver.answer(|_| Answer::Later(500, 3600));
+    let settings = format!("store = 'store'\n{}", endpoint("shop", &receiver.listen(), ""));
+    let mut rig = Rig::with(&settings).await;
+    let payment = rig.create(link(100)).await;
+    until_endpoint(&rig, |it| it.waiting == 2 && it.events_behind == 0).await;
+    move_to_damaged_copy(&mut rig, BACKLOGS, &payment).await;
+    assert_eq!(rig.inspect(&payment).await.webhooks, []);
+
+    // The payment's next webhook replaces the damaged backlog.
+    receiver.answer(|_| OK);
+    rig.resolve(&payment, "", v1::ResolutionOutcome::Succeeded).await.unwrap();
+    receiver.until_taken(&payment, "payment.succeeded").await;
+    until_endpoint(&rig, |it| it.events_behind == 0).await;
+    assert!(rig.inspect(&payment).await.webhooks.iter().all(|it| it.r#type == "payment.succeeded"));
+}
+
 #[tokio::test]
 async fn one_damaged_record_blocks_neither_the_poller_nor_lists_nor_events_and_verify_names_it() {
     let mut rig = Rig::stopped().await;
@@ -26,13 +61,7 @@ async fn one_damaged_record_blocks_neither_the_poller_nor_lists_nor_events_and_v
     rig.start().await;
     let damaged = rig.create(cash(1)).await;
     let sound = rig.create(cash(2)).await;
-    backup(&rig, "copy", &["--final"]).await.unwrap();
-    let file = rig.path("copy");
-    let mut bytes = std::fs::read(&file).unwrap();
-    damage_record(&mut bytes, &damaged);
-    std::fs::write(&file, bytes).unwrap();
-    let store = rig.path("damaged");
-    move_to(&mut rig, &file, store.to_str().unwrap(), &[]).await;
+    move_to_damaged_copy(&mut rig, PAYMENTS, &damaged).await;
 
     rig.drop_notifications().await;
     rig.act(&sound, "pay").await;

@@ -68,6 +68,13 @@ impl Rig {
         eventually("the faults strike", is_spent).await;
     }
 
+    /// The sandbox's time, in seconds since the epoch.
+    pub(crate) async fn now(&self) -> u64 {
+        let now: jiff::Timestamp =
+            self.read("clock").await["now"].as_str().unwrap().parse().unwrap();
+        now.as_second().unsigned_abs()
+    }
+
     pub(crate) async fn advance(&self, seconds: u64) {
         self.post("clock", json!({ "seconds": seconds })).await;
     }

@@ -27,8 +27,7 @@ async fn request_for(rig: &Rig, first: i64, last: i64) -> v1::ReconcileRequest {
 /// A service whose clock shows this hour in UTC, so that no test meets midnight.
 async fn rig_at(hour: u64, settings: &str) -> Rig {
     let mut rig = Rig::stopped().await;
-    let now = jiff::Timestamp::now().as_second().unsigned_abs();
-    rig.advance(DAY + hour * HOUR - now % DAY).await;
+    rig.advance(DAY + hour * HOUR - rig.now().await % DAY).await;
     rig.configure(settings);
     rig.start().await;
     rig

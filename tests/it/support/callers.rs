@@ -12,8 +12,7 @@ async fn a_caller_learns_its_effective_scopes_its_accounts_and_the_services_time
     rig.advance(10 * DAY).await;
     let open = ask(&rig, "").await.unwrap();
     assert_eq!((open.anonymous, open.scopes.len(), open.accounts.len()), (true, 8, 0));
-    let ahead = open.time.unwrap().seconds - jiff::Timestamp::now().as_second();
-    assert!(ahead.unsigned_abs().abs_diff(10 * DAY) < HOUR, "{ahead}");
+    assert!(open.time.unwrap().seconds.unsigned_abs().abs_diff(rig.now().await) < HOUR);
 
     let till = caller("till", "scopes = 'wallet'\naccounts = ['paysafecash']");
     rename_cash_account(&mut rig, &(till + &caller("maria", "scopes = 'operate'"))).await;

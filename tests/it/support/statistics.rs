@@ -22,8 +22,7 @@ async fn ask(rig: &Rig, token: &str, request: v1::GetStatisticsRequest) -> Reply
 
 /// Moves the clock to 22:00 in UTC of the next day, and returns that day.
 async fn next_evening(rig: &Rig) -> String {
-    let now: jiff::Timestamp = rig.read("clock").await["now"].as_str().unwrap().parse().unwrap();
-    rig.advance(DAY + 22 * HOUR - now.as_second().unsigned_abs() % DAY).await;
+    rig.advance(DAY + 22 * HOUR - rig.now().await % DAY).await;
     rig.day(0).await
 }
 

@@ -29,7 +29,7 @@ fn webhooks(rig: &Rig) -> WebhookServiceClient<Channel> {
 }
 
 /// Waits until the first endpoint is as wanted.
-async fn until_endpoint(
+pub(crate) async fn until_endpoint(
     rig: &Rig,
     is_wanted: impl Fn(&v1::WebhookEndpoint) -> bool,
 ) -> v1::WebhookEndpoint {
