@@ -1,36 +1,31 @@
 //! Draws Code 128 barcodes and QR codes as SVG and PNG, quiet zones included.
 
+mod digits;
+
 use barcoders::sym::code128::Code128;
 use qrcode::canvas::{Canvas, MaskPattern};
 use qrcode::{Color, EcLevel};
 
+use self::digits::Digit;
 use crate::domain::payment::Symbology;
 
 /// The quiet zones that the standards ask for, in modules.
 const BAR_MARGIN: usize = 10;
 const QR_MARGIN: usize = 4;
 const BAR_HEIGHT: usize = 40;
-
-/// The digits 0 to 9, five modules wide and seven high. The text under the bars is drawn with
-/// them, so the images need no font.
-const DIGITS: [[u8; 7]; 10] = [
-    [14, 17, 17, 17, 17, 17, 14],
-    [4, 12, 4, 4, 4, 4, 14],
-    [14, 17, 1, 2, 4, 8, 31],
-    [30, 1, 1, 14, 1, 1, 30],
-    [2, 6, 10, 18, 31, 2, 2],
-    [31, 16, 30, 1, 1, 17, 14],
-    [6, 8, 16, 30, 17, 17, 14],
-    [31, 1, 2, 4, 8, 8, 8],
-    [14, 17, 17, 14, 17, 17, 14],
-    [14, 17, 17, 15, 1, 2, 12],
-];
+/// The white above and below the bars.
+const BAR_PADDING: usize = 5;
+const CAPTION_TOP: usize = BAR_PADDING + BAR_HEIGHT + 2;
+/// The space between two groups of digits.
+const GROUP_GAP: usize = 3;
 
 /// A black-and-white picture, as bands of equal rows of modules.
 pub(crate) struct Picture {
     width: usize,
     /// Each band's height, and which of its modules are dark.
     bands: Vec<(usize, Vec<bool>)>,
+    /// The digits under the bars, each with the module at which it begins.
+    caption: Vec<(usize, &'static Digit)>,
     /// The width of one module, in pixels.
     scale: usize,
 }
@@ -38,6 +33,11 @@ pub(crate) struct Picture {
 impl Picture {
     /// `None` if the symbology cannot hold the text.
     pub(crate) fn new(symbology: Symbology, text: &str) -> Option<Self> {
+        let picture = Self::without_caption(symbology, text)?;
+        Some(if symbology == Symbology::Code128 { picture.with_caption(text) } else { picture })
+    }
+
+    pub(crate) fn without_caption(symbology: Symbology, text: &str) -> Option<Self> {
         match symbology {
             Symbology::Code128 => Self::code128(text),
             Symbology::Qr => Self::qr(text),
@@ -56,7 +56,7 @@ impl Picture {
         // reservation code.
         canvas.apply_mask(MaskPattern::Checkerboard);
         let width = usize::try_from(version.width()).ok()?;
-        let mut picture = Self { width: width + 2 * QR_MARGIN, bands: Vec::new(), scale: 6 };
+        let mut picture = Self::blank(width + 2 * QR_MARGIN, 6);
         picture.add(QR_MARGIN, &[]);
         let modules: Vec<bool> =
             canvas.into_colors().iter().map(|&color| color == Color::Dark).collect();
@@ -80,16 +80,34 @@ impl Picture {
         };
         let bars: Vec<bool> =
             Code128::new(marked).ok()?.encode().iter().map(|&bar| bar == 1).collect();
-        let caption: Vec<_> =
-            (0..7).filter(|_| is_number).map(|row| caption_row(text, row)).collect();
-        let widest = caption.first().map_or(0, Vec::len).max(bars.len());
-        let mut picture = Self { width: widest + 2 * BAR_MARGIN, bands: Vec::new(), scale: 3 };
-        picture.add(5, &[]);
+        let mut picture = Self::blank(bars.len() + 2 * BAR_MARGIN, digits::PIXELS);
+        picture.add(BAR_PADDING, &[]);
         picture.add(BAR_HEIGHT, &bars);
-        picture.add(3, &[]);
-        caption.iter().for_each(|row| picture.add(1, row));
-        picture.add(4, &[]);
+        picture.add(BAR_PADDING, &[]);
         Some(picture)
+    }
+
+    fn blank(width: usize, scale: usize) -> Self {
+        Self { width, bands: Vec::new(), caption: Vec::new(), scale }
+    }
+
+    /// Writes `text` under the bars, in threes, for a cashier to type when the scanner fails. Only a
+    /// number is written.
+    fn with_caption(mut self, text: &str) -> Self {
+        let place = |(index, character): (usize, u8)| {
+            Some((index * digits::WIDTH + index / 3 * GROUP_GAP, digits::get(character)?))
+        };
+        let caption = Option::<Vec<_>>::from_iter(text.bytes().enumerate().map(place));
+        let caption = caption.unwrap_or_default();
+        let Some(length) = caption.last().map(|(x, _)| x + digits::WIDTH) else { return self };
+        self.width = self.width.max(length + 2 * BAR_MARGIN);
+        for (height, row) in std::mem::take(&mut self.bands) {
+            self.add(height, &row);
+        }
+        self.add(digits::HEIGHT, &[]);
+        let left = (self.width - length) / 2;
+        self.caption = caption.into_iter().map(|(x, digit)| (left + x, digit)).collect();
+        self
     }
 
     /// Adds a band with `modules` in its middle.
@@ -100,22 +118,30 @@ impl Picture {
         self.bands.push((height, row));
     }
 
-    fn height(&self) -> usize {
-        self.bands.iter().map(|(height, _)| height).sum()
+    /// The width and the height, in modules.
+    pub(crate) fn size(&self) -> (usize, usize) {
+        (self.width, self.bands.iter().map(|(height, _)| height).sum())
     }
 
     /// The picture as SVG. It holds only numbers, so no text from a user or a provider can become
     /// markup.
     pub(crate) fn svg(&self) -> String {
-        let width = self.width;
-        let height = self.height();
-        let mut svg = format!(
+        let (width, height) = self.size();
+        format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{}\" height=\"{}\" \
              viewBox=\"0 0 {width} {height}\" shape-rendering=\"crispEdges\">\
-             <rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/><path fill=\"#000\" d=\"",
+             <rect width=\"{width}\" height=\"{height}\" fill=\"#fff\"/>\
+             <path fill=\"#000\" d=\"{}\"/>{}</svg>",
             width * self.scale,
             height * self.scale,
-        );
+            self.path(),
+            self.caption_svg(),
+        )
+    }
+
+    /// The dark modules, as the commands of an SVG path in which a module is one unit.
+    pub(crate) fn path(&self) -> String {
+        let mut path = String::new();
         let mut y = 0;
         let mut digits = itoa::Buffer::new();
         for (tall, row) in &self.bands {
@@ -126,16 +152,34 @@ impl Picture {
                     for (command, number) in
                         [("M", x), (" ", y), ("h", wide), ("v", *tall), ("H", x)]
                     {
-                        svg.push_str(command);
-                        svg.push_str(digits.format(number));
+                        path.push_str(command);
+                        path.push_str(digits.format(number));
                     }
-                    svg.push('z');
+                    path.push('z');
                 }
                 x += wide;
             }
             y += tall;
         }
-        svg + "\"/></svg>"
+        path
+    }
+
+    fn caption_svg(&self) -> String {
+        if self.caption.is_empty() {
+            return String::new();
+        }
+        let units = digits::OUTLINE_UNITS;
+        let (width, height) = self.size();
+        let outline = |(x, digit): &(usize, &Digit)| {
+            format!("M{} {}{}", x * units, CAPTION_TOP * units, digit.outline)
+        };
+        format!(
+            "<svg width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {} {}\">\
+             <path fill=\"#000\" shape-rendering=\"geometricPrecision\" d=\"{}\"/></svg>",
+            width * units,
+            height * units,
+            self.caption.iter().map(outline).collect::<String>(),
+        )
     }
 
     /// The picture for a terminal: two rows of modules on each line, black on white whatever the
@@ -155,22 +199,17 @@ impl Picture {
     }
 
     pub(crate) fn png(&self) -> Option<Vec<u8>> {
-        let width = self.width * self.scale;
-        let height = self.height() * self.scale;
-        let mut pixels = Vec::with_capacity(width.div_ceil(8) * height);
-        for (tall, row) in &self.bands {
-            let mut line = vec![0xff_u8; width.div_ceil(8)];
-            let dark = (0..self.width).filter(|&module| row[module]);
-            for x in dark.flat_map(|module| module * self.scale..(module + 1) * self.scale) {
-                line[x / 8] &= !(0x80 >> (x % 8));
-            }
-            (0..tall * self.scale).for_each(|_| pixels.extend(&line));
-        }
+        let (width, height) = self.size();
+        let width = width * self.scale;
+        let height = height * self.scale;
+        // Only the edges of digits need shades of grey.
+        let depth = if self.caption.is_empty() { png::BitDepth::One } else { png::BitDepth::Four };
+        let pixels = self.pixels(if depth == png::BitDepth::One { 1 } else { 4 });
         let mut file = Vec::new();
         let mut encoder =
             png::Encoder::new(&mut file, width.try_into().ok()?, height.try_into().ok()?);
         encoder.set_color(png::ColorType::Grayscale);
-        encoder.set_depth(png::BitDepth::One);
+        encoder.set_depth(depth);
         encoder.set_compression(png::Compression::Fast);
         // Most rows repeat the row above, which this filter compresses best.
         encoder.set_filter(png::Filter::Up);
@@ -178,20 +217,29 @@ impl Picture {
         writer.write_image_data(&pixels).and_then(|()| writer.finish()).ok()?;
         Some(file)
     }
-}
 
-/// One row of the digits, in threes, for a cashier to type when the scanner fails.
-fn caption_row(digits: &str, row: usize) -> Vec<bool> {
-    let mut modules = Vec::new();
-    for (index, digit) in digits.bytes().enumerate() {
-        let gap = match index {
-            0 => 0,
-            _ if index % 3 == 0 => 5,
-            _ => 1,
+    /// The rows of grey pixels, each pixel of so many `bits`.
+    fn pixels(&self, bits: usize) -> Vec<u8> {
+        let darken = |line: &mut [u8], x: usize, ink: u8| {
+            line[x * bits / 8] &= !(ink << (8 - bits - x * bits % 8));
         };
-        modules.extend(std::iter::repeat_n(false, gap));
-        let bits = DIGITS[usize::from(digit - b'0')][row];
-        modules.extend((0..5).rev().map(|bit| bits >> bit & 1 == 1));
+        let black = u8::MAX >> (8 - bits);
+        let line_bytes = (self.width * self.scale * bits).div_ceil(8);
+        let mut pixels = Vec::with_capacity(line_bytes * self.size().1 * self.scale);
+        for (tall, row) in &self.bands {
+            let mut line = vec![u8::MAX; line_bytes];
+            let dark = (0..self.width).filter(|&module| row[module]);
+            for x in dark.flat_map(|module| module * self.scale..(module + 1) * self.scale) {
+                darken(&mut line, x, black);
+            }
+            (0..tall * self.scale).for_each(|_| pixels.extend(&line));
+        }
+        for (left, digit) in &self.caption {
+            for &(x, y, ink) in &digit.pixels {
+                let line = &mut pixels[(CAPTION_TOP * self.scale + y) * line_bytes..];
+                darken(line, left * self.scale + x, ink);
+            }
+        }
+        pixels
     }
-    modules
 }
