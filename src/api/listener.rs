@@ -10,12 +10,14 @@ use std::time::Duration;
 
 use axum::body::Body;
 use hyper::body::Incoming;
-use hyper::{Request, Response};
+use hyper::header::{CONNECTION, HeaderValue};
+use hyper::{Request, Response, Version};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
@@ -51,6 +53,11 @@ pub(crate) struct Listener {
     pub(crate) closing: CancellationToken,
 }
 
+/// Marks a response whose connection is closed if more than half of the listener's connections are
+/// in use. Browsers keep idle connections open, and would otherwise leave none for providers.
+#[derive(Clone)]
+pub(crate) struct LowPriority;
+
 /// Answers a request from a peer.
 pub(crate) trait Handler: Clone + Send + Sync + 'static {
     fn handle(
@@ -66,7 +73,7 @@ pub(crate) trait Handler: Clone + Send + Sync + 'static {
 impl Listener {
     /// Serves connections until `closing` is cancelled, and then waits for the open ones to finish.
     pub(crate) async fn serve(self, handler: impl Handler) {
-        let places = Capacity::default();
+        let places = Arc::new(Capacity::default());
         let listener = Arc::new(self);
         let connections = TaskTracker::new();
         while let Some(accepted) =
@@ -76,8 +83,9 @@ impl Listener {
                 (Ok((stream, peer)), Some(place)) => {
                     let listener = listener.clone();
                     let handler = handler.clone();
+                    let places = places.clone();
                     connections.spawn(async move {
-                        listener.handshake_and_serve(stream, peer, handler).await;
+                        listener.handshake_and_serve(stream, peer, handler, &places).await;
                         drop(place);
                     });
                 }
@@ -102,21 +110,29 @@ impl Listener {
         stream: TcpStream,
         peer: SocketAddr,
         handler: impl Handler,
+        places: &Capacity,
     ) {
         _ = stream.set_nodelay(true);
         // HTTP/1.1 has no PING, so without this a dead peer would keep its silent stream for ever.
         let probes = TcpKeepalive::new().with_time(PING_PAUSE).with_interval(PING_PAUSE);
         _ = SockRef::from(&stream).set_tcp_keepalive(&probes);
-        let Some(tls) = &self.tls else { return self.serve_http(stream, peer, handler).await };
+        let Some(tls) = &self.tls else {
+            return self.serve_http(stream, peer, handler, places).await;
+        };
         match timeout(CLIENT_TIMEOUT, TlsAcceptor::from(tls.current()).accept(stream)).await {
-            Ok(Ok(stream)) => self.serve_http(stream, peer, handler).await,
+            Ok(Ok(stream)) => self.serve_http(stream, peer, handler, places).await,
             Ok(Err(error)) => tracing::debug!(%peer, %error, "a TLS handshake failed"),
             Err(_) => {}
         }
     }
 
-    async fn serve_http<S>(&self, stream: S, peer: SocketAddr, handler: impl Handler)
-    where
+    async fn serve_http<S>(
+        &self,
+        stream: S,
+        peer: SocketAddr,
+        handler: impl Handler,
+        places: &Capacity,
+    ) where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
         let mut builder = Builder::new(TokioExecutor::new());
@@ -137,10 +153,21 @@ impl Listener {
             .keep_alive_interval(PING_PAUSE)
             .keep_alive_timeout(PING_TIMEOUT);
         let is_used = AtomicBool::new(false);
+        let giving_way = Arc::new(Notify::new());
         let service = hyper::service::service_fn(|request: Request<Incoming>| {
             is_used.store(true, Ordering::Relaxed);
+            let version = request.version();
+            let half = usize::try_from(self.max_connections.load(Ordering::Relaxed) / 2);
+            let is_crowded = half.is_ok_and(|half| places.taken() > half);
+            let giving_way = is_crowded.then(|| giving_way.clone());
             let reply = handler.clone().handle(request.map(Body::new), peer);
-            async { Ok::<_, Infallible>(reply.await) }
+            async move {
+                let mut response = reply.await;
+                if let Some(giving_way) = giving_way {
+                    give_way(&mut response, version, &giving_way);
+                }
+                Ok::<_, Infallible>(response)
+            }
         });
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
         let unused = async {
@@ -152,6 +179,7 @@ impl Listener {
         tokio::select! {
             _ = connection.as_mut() => return,
             () = unused => {}
+            () = giving_way.notified() => {}
             () = self.closing.cancelled() => {}
         }
         // A request may be arriving just now. A graceful shutdown answers it, and disconnects an
@@ -162,5 +190,18 @@ impl Listener {
         {
             _ = connection.await;
         }
+    }
+}
+
+/// Ends the connection of a response that has [`LowPriority`]. HTTP/2 has no header for that, so
+/// `shutdown` is told instead.
+fn give_way(response: &mut Response<Body>, version: Version, shutdown: &Notify) {
+    if response.extensions().get::<LowPriority>().is_none() {
+        return;
+    }
+    if version == Version::HTTP_2 {
+        shutdown.notify_one();
+    } else {
+        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     }
 }

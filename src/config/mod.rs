@@ -4,6 +4,7 @@ mod accounts;
 pub(crate) mod callers;
 mod listen;
 mod parse;
+pub(crate) mod payer_page;
 pub(crate) mod source;
 pub(crate) mod template;
 pub(crate) mod tls;
@@ -19,10 +20,12 @@ use self::callers::{Credential, Scope};
 pub(crate) use self::listen::{Listen, ListenFlags, parse_address};
 pub(crate) use self::parse::parse_name;
 use self::parse::parse_network;
+use self::payer_page::Shop;
 use self::tls::Tls;
 use crate::domain::time::DAY;
 use crate::engine::accounts::AccountConfig;
 use crate::engine::limits::Limits;
+use crate::engine::payer_links::LinkSettings;
 use crate::engine::webhooks::EndpointConfig;
 use crate::runtime::Environment;
 use crate::runtime::text_file;
@@ -45,6 +48,8 @@ pub(crate) struct Config {
     /// Where providers and payers reach the HTTP listener. If it is absent, the listener's own
     /// address is used.
     pub(crate) public_url: Option<Url>,
+    pub(crate) shop: Shop,
+    pub(crate) payer_links: LinkSettings,
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) max_connections: u32,
     pub(crate) telemetry: Telemetry,
@@ -148,6 +153,7 @@ impl Config {
         let (names, accounts) = accounts::read(top, purpose == Purpose::Sandbox, environment);
         let callers = callers::read(top, &names);
         let webhooks = webhooks::read(top, &names, purpose == Purpose::Sandbox, environment);
+        let (shop, payer_links) = payer_page::read(top);
         let readers = callers.iter().filter(|known| known.has(Scope::Read));
         let mut limits = top.table("limits");
         let mut limit =
@@ -175,6 +181,8 @@ impl Config {
             min_free_disk,
             listen,
             public_url,
+            shop,
+            payer_links,
             max_connections,
             engine_limits,
             callers,

@@ -52,6 +52,14 @@ log_format = "json"
 # url = "https://shop.example.com/tillway-webhook"
 # secret = "env:SHOP_WEBHOOK_SECRET"
 
+## The page at each payment's payer_url. With this table, card payers return through /pay/ too, so
+## your proxy must pass that path on.
+[payer_page]
+# shop_name = "Example Shop"
+# help_url = "https://shop.example.com/help"
+# time_zone = "Europe/Vienna"
+# hours_after_end = 24
+
 ## One table for each provider account. Take out the comment marks of those that you have.
 {}"#,
         accounts.collect::<String>().trim_start()

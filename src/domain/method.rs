@@ -32,6 +32,11 @@ impl MethodKind {
             Self::WalletRedirect => "wallet_redirect",
         }
     }
+
+    /// Whether the provider sends the payer to the return URL with a POST.
+    pub(crate) fn returns_by_post(self) -> bool {
+        matches!(self, Self::Card | Self::SavedCard | Self::CardForm)
+    }
 }
 
 /// Serialised only into the keyed hash that recognises a repeated request. That leaves the CVC

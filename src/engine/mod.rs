@@ -9,6 +9,7 @@
 //! | [`polling`] | Looks payments up when they are due, and takes over dead leases |
 //! | [`events`], [`waiters`] | Streams of changes |
 //! | [`audit`] | Records who did what, in the commit that does it |
+//! | [`payer_links`] | Makes and checks the addresses of the payer's page |
 //! | [`retention`] | Deletes old keys and events |
 //! | [`clock_watch`] | Limits the harm of a clock that has jumped |
 //! | [`reconfiguration`] | Replaces accounts, endpoints and limits while the engine runs |
@@ -34,6 +35,7 @@ pub(crate) mod limits;
 pub(crate) mod notifications;
 pub(crate) mod page;
 mod parts;
+pub(crate) mod payer_links;
 pub(crate) mod payments;
 mod polling;
 mod reader;
@@ -60,6 +62,7 @@ use self::finance::Finance;
 use self::gauges::Gauges;
 use self::notifications::Notifications;
 use self::parts::Parts;
+use self::payer_links::PayerLinks;
 use self::payments::Payments;
 use self::polling::{LeaseRecovery, Orphans};
 use self::reconciliation::Reconciliation;
@@ -83,6 +86,7 @@ const ORPHAN_REMINDER: Duration = Duration::from_secs(600);
 /// All use cases of one running service.
 pub(crate) struct Engine {
     pub(crate) accounts: Arc<Accounts>,
+    pub(crate) payer_links: Arc<PayerLinks>,
     pub(crate) payments: Payments,
     pub(crate) wallets: Wallets,
     pub(crate) notifications: Arc<Notifications>,
@@ -106,8 +110,9 @@ impl Engine {
         render_webhook: RenderBody,
         environment: Environment,
     ) -> Result<Arc<Self>> {
-        let EngineConfig { accounts, webhooks, public_url, limits } = config;
+        let EngineConfig { accounts, webhooks, public_url, payer_links, limits } = config;
         let parts = Parts::new(records, limits, environment);
+        parts.payer_links.configure(&public_url, payer_links);
         parts.accounts.replace(accounts, &public_url, &parts.replicas);
         let delivery = Delivery::new(&parts, render_webhook);
         start_background_work(&parts, &delivery, webhooks).await?;
@@ -126,6 +131,7 @@ impl Engine {
             webhooks,
             streams,
             accounts: parts.accounts.clone(),
+            payer_links: parts.payer_links.clone(),
             tasks: parts.tasks.clone(),
             reconfiguration: Reconfiguration { parts, delivery },
         }))

@@ -11,6 +11,7 @@ use super::idempotency::Idempotency;
 use super::ids::IdSource;
 use super::leases::Leases;
 use super::limits::{CurrentLimits, Limits};
+use super::payer_links::PayerLinks;
 use super::reader::PaymentReader;
 use super::tasks::Tasks;
 use super::waiters::Waiters;
@@ -33,6 +34,7 @@ pub(super) struct Parts {
     pub(super) cpu_pool: CpuPool,
     pub(super) random: Random,
     pub(super) accounts: Arc<Accounts>,
+    pub(super) payer_links: Arc<PayerLinks>,
     pub(super) limits: CurrentLimits,
     pub(super) tasks: Arc<Tasks>,
     pub(super) ids: Arc<IdSource>,
@@ -80,6 +82,7 @@ impl Parts {
         Self {
             tasks: Arc::new(Tasks::new(records.clone(), limits.clone())),
             idempotency: Idempotency(ClaimTable::new(&records)),
+            payer_links: Arc::new(PayerLinks::new(PaymentTable::new(&records))),
             audit: AuditLog::new(&records, ids.clone()),
             records,
             clock,

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::accounts::{Account, AccountConfig};
 use super::limits::Limits;
 use super::parts::Parts;
+use super::payer_links::LinkSettings;
 use super::polling::{Orphans, Poller};
 use super::reconciliation::DailyRuns;
 use super::tasks::Tasks;
@@ -20,6 +21,7 @@ pub(crate) struct EngineConfig {
     pub(crate) webhooks: Vec<EndpointConfig>,
     /// Where providers and payers reach the HTTP listener.
     pub(crate) public_url: String,
+    pub(crate) payer_links: LinkSettings,
     pub(crate) limits: Limits,
 }
 
@@ -33,11 +35,12 @@ impl Reconfiguration {
     /// A call in flight ends with the account that it began with. An account whose settings are
     /// unchanged keeps its connections and its rate limits.
     pub(crate) fn apply(&self, config: EngineConfig) {
-        let EngineConfig { accounts, webhooks, public_url, limits } = config;
+        let EngineConfig { accounts, webhooks, public_url, payer_links, limits } = config;
         let parts = &self.parts;
         // Endpoints come first, so that none misses the first event of a new account.
         self.delivery.configure(webhooks);
         parts.limits.store(Arc::new(limits));
+        parts.payer_links.configure(&public_url, payer_links);
         for account in parts.accounts.replace(accounts, &public_url, &parts.replicas) {
             start_account_work(parts, account);
         }

@@ -12,6 +12,8 @@ use crate::store::cipher::Key;
 pub(crate) const CONFIG_FILE: &str = "tillway.toml";
 /// The first line of a configuration that the sandbox may overwrite.
 const MARK: &str = "# Written by `tillway sandbox`, and written again at each of its starts.";
+const PAYER_PAGE: &str =
+    "[payer_page]\nshop_name = \"Sandbox Shop\"\nhelp_url = \"mailto:help@shop.example\"\n";
 
 pub(crate) struct DataDir {
     directory: PathBuf,
@@ -71,7 +73,7 @@ impl DataDir {
         let quoted = |text: &str| toml::Value::from(text);
         format!(
             "{MARK}\nstore = {}\nmaster_key = {}\ngrpc_listen = \"{grpc}\"\nhttp_listen = \"{http}\"\n\
-             admin_listen = \"{admin}\"\n\n{accounts}",
+             admin_listen = \"{admin}\"\n\n{PAYER_PAGE}\n{accounts}",
             quoted(&self.directory.join("store").to_string_lossy()),
             quoted(&self.master_key),
         )

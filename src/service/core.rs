@@ -39,6 +39,7 @@ impl Core {
             public_url: config.public_url_or(&listener_url),
             accounts: config.accounts,
             webhooks: config.webhooks,
+            payer_links: config.payer_links,
             limits: config.engine_limits,
         };
         let cpu_pool = environment.cpu_pool;
@@ -47,7 +48,12 @@ impl Core {
         let identity = Identity::new(config.master_keys.current.expose())?;
         Ok(Self {
             gate: grpc::gate(&engine, config.callers, health, cpu_pool)?,
-            public: http::public(engine.clone(), config.trusted_proxies, identity.clone()),
+            public: http::public(
+                engine.clone(),
+                config.trusted_proxies,
+                config.shop,
+                identity.clone(),
+            ),
             identity,
             max_connections: Arc::new(config.max_connections.into()),
             started_with: config.restart_keys,
@@ -66,9 +72,11 @@ impl Core {
             public_url,
             accounts: config.accounts,
             webhooks: config.webhooks,
+            payer_links: config.payer_links,
             limits: config.engine_limits,
         });
         self.public.replace_trusted_proxies(config.trusted_proxies);
+        self.public.replace_shop(config.shop);
         self.max_connections.store(config.max_connections, Ordering::Relaxed);
         Ok(config.restart_keys.changed_since(&self.started_with))
     }

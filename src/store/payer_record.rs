@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use crate::domain::return_urls::ReturnUrls;
 use crate::domain::stored::is_default;
+use crate::domain::time::Timestamp;
 
 /// A keyed hash of something that payments are found by. It is shorter than other hashes in keys,
 /// because a payment has several. Among a billion, the chance that one matches by accident is 2⁻³⁴.
@@ -22,4 +24,13 @@ pub(crate) struct PayerRecord {
     /// While an erasure is under way: the first version in the history that it has not reached.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) unerased_from: Option<u32>,
+    /// They can name the payer, so they are deleted with the contact data.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) return_urls: ReturnUrls,
+    /// It is kept only for a payment whose provider sends the payer back with a POST.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) has_opened_page: bool,
+    /// Read it through `PaymentRecord::end_time`, since earlier releases did not store it.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) ended: Option<Timestamp>,
 }

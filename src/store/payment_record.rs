@@ -9,7 +9,7 @@ use super::lease::Lease;
 use super::payer_record::PayerRecord;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::ids::OperationId;
-use crate::domain::payment::Payment;
+use crate::domain::payment::{Payment, Status};
 use crate::domain::state::PaymentState;
 use crate::domain::stored::is_default;
 use crate::domain::time::Timestamp;
@@ -62,6 +62,24 @@ impl PaymentRecord {
 
     pub(crate) fn into_payment(self) -> Payment {
         self.state.payment
+    }
+
+    /// When the payer got their result. `None` while the payment is open.
+    pub(crate) fn end_time(&self) -> Option<Timestamp> {
+        let payment = self.payment();
+        let end = self.payer.ended.or(payment.succeeded).unwrap_or(payment.updated);
+        (!payment.status.is_open()).then_some(end)
+    }
+
+    /// Keeps [`PaymentRecord::end_time`] right when this record replaces `before`. Money that comes
+    /// after an unpaid end is a new result for the payer. A refund or a chargeback is not.
+    pub(crate) fn track_end(&mut self, before: Option<&Self>, now: Timestamp) {
+        let status = self.payment().status;
+        let is_same_result = |before: &&Self| {
+            !(before.payment().status.is_unpaid_end() && status == Status::Succeeded)
+        };
+        let earlier = before.filter(is_same_result).and_then(Self::end_time);
+        self.payer.ended = (!status.is_open()).then(|| earlier.unwrap_or(now));
     }
 }
 

@@ -20,6 +20,7 @@ pub(crate) struct Metrics {
     pub(crate) provider_seconds: Histograms<NameLabels<1>>,
     pub(crate) notifications: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) notification_refusals: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
+    pub(crate) payer_requests: Family<StaticLabels<1>, Counter>,
     pub(crate) sync_seconds: Histogram,
     pub(crate) poller_lag: Family<NameLabels<1>, Gauge>,
     pub(crate) urgent_lag: Family<NameLabels<1>, Gauge>,
@@ -76,6 +77,7 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             "notification_refusals",
             "Notifications that were not acknowledged",
         ),
+        payer_requests: add(all, Family::default(), "payer_requests", "Requests for payers' pages"),
         sync_seconds: add(
             all,
             seconds(),

@@ -13,6 +13,7 @@ mod harness;
 mod json;
 mod money;
 mod operation;
+mod payer;
 mod reconciliation;
 mod replicas;
 mod simulation;

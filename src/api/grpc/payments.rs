@@ -30,7 +30,7 @@ pub(super) struct PaymentsApi {
 
 impl PaymentsApi {
     fn payment(&self, payment: Payment, images: Images) -> v1::Payment {
-        reply::payment(&self.engine.accounts, payment, images)
+        reply::payment(&self.engine.accounts, &self.engine.payer_links, payment, images)
     }
 
     async fn operate(
@@ -186,8 +186,9 @@ impl PaymentService for PaymentsApi {
         let (id, after) = fields.finish(id.zip(after))?;
         let changes = self.engine.streams.watch_payment(&caller, id, after).await?;
         let accounts = self.engine.accounts.clone();
+        let links = self.engine.payer_links.clone();
         let convert = move |payment| v1::WatchPaymentResponse {
-            payment: Some(reply::payment(&accounts, payment, Images::Omit)),
+            payment: Some(reply::payment(&accounts, &links, payment, Images::Omit)),
         };
         Ok(Response::new(changes.map_ok(convert).err_into().boxed()))
     }
@@ -203,7 +204,8 @@ impl PaymentService for PaymentsApi {
             .watch_events(&input::code(&request.cursor), request::event_filter(caller, &request)?)
             .await?;
         let accounts = self.engine.accounts.clone();
-        let events = events.map_ok(move |event| reply::event(&accounts, event));
+        let links = self.engine.payer_links.clone();
+        let events = events.map_ok(move |event| reply::event(&accounts, &links, event));
         Ok(Response::new(events.err_into().boxed()))
     }
 

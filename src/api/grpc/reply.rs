@@ -15,6 +15,7 @@ use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::events::{DeliveredEvent, EventContent};
+use crate::engine::payer_links::PayerLinks;
 use crate::v1::{self, next_action::Action};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,6 +37,7 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
 
 pub(super) fn event(
     accounts: &Accounts,
+    links: &PayerLinks,
     DeliveredEvent { cursor, content }: DeliveredEvent,
 ) -> v1::WatchEventsResponse {
     let event = match content {
@@ -45,7 +47,7 @@ pub(super) fn event(
         EventContent::Whole(event, whole) => v1::Event {
             cursor,
             r#type: event.kind.number(),
-            payment: Some(payment(accounts, *whole, Images::Omit)),
+            payment: Some(payment(accounts, links, *whole, Images::Omit)),
             unreadable: false,
             webhook_types: webhook_types(&event),
         },
@@ -69,7 +71,12 @@ fn webhook_types(event: &Event) -> Vec<String> {
     event.occurrences.iter().map(|occurrence| occurrence.kind.name().to_owned()).collect()
 }
 
-pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> v1::Payment {
+pub(super) fn payment(
+    accounts: &Accounts,
+    links: &PayerLinks,
+    payment: Payment,
+    images: Images,
+) -> v1::Payment {
     let part = |minor| Some(money(payment.amount.with_minor(minor)));
     let mut review_reasons: Vec<_> =
         payment.review_items.iter().map(|item| item.reason.number()).collect();
@@ -85,6 +92,7 @@ pub(super) fn payment(accounts: &Accounts, payment: Payment, images: Images) -> 
     });
     v1::Payment {
         id: payment.id.to_string(),
+        payer_url: links.url(&payment),
         status: payment.status.number(),
         method: payment.method.number(),
         capture_mode: payment.capture_mode.number(),

@@ -97,7 +97,8 @@ impl SupportService for SupportApi {
         let filter = PaymentFilter { any_of: terms.collect(), ..PaymentFilter::new(caller) };
         let token = input::trimmed(&request.page_token);
         let page = self.engine.payments.lists.payments(&filter, size, token).await?.page;
-        let convert = |payment| reply::payment(&self.engine.accounts, payment, Images::Omit);
+        let links = &self.engine.payer_links;
+        let convert = |payment| reply::payment(&self.engine.accounts, links, payment, Images::Omit);
         Ok(Response::new(v1::FindPaymentsResponse {
             payments: page.items.into_iter().map(convert).collect(),
             next_page_token: page.next_token,

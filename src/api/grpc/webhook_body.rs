@@ -4,11 +4,13 @@ use super::reply::{self, Images};
 use crate::api::json;
 use crate::domain::occurrence::Subject;
 use crate::engine::accounts::Accounts;
+use crate::engine::payer_links::PayerLinks;
 use crate::engine::webhooks::WebhookContent;
 
 /// `data` is what the JSON API gives for the same payment.
 pub(crate) fn render_webhook(
     accounts: &Accounts,
+    links: &PayerLinks,
     content: WebhookContent,
 ) -> Result<Vec<u8>, String> {
     let WebhookContent { kind, time, subject, payment } = content;
@@ -22,7 +24,7 @@ pub(crate) fn render_webhook(
         }
     });
     let subject = subject.unwrap_or_default();
-    let payment = payment.map(|payment| reply::payment(accounts, payment, Images::Omit));
+    let payment = payment.map(|payment| reply::payment(accounts, links, payment, Images::Omit));
     let data = json::from_message("Payment", &payment.unwrap_or_default())?;
     // The type, the time and the ids are our own plain text, which needs no escapes.
     Ok(format!(r#"{{"type":"{kind}","timestamp":"{time}",{subject}"data":{data}}}"#).into_bytes())

@@ -2,6 +2,7 @@
 
 mod admin;
 pub(crate) mod identity;
+mod payer;
 mod public;
 
 use std::net::SocketAddr;

@@ -1,4 +1,4 @@
-//! What providers and payers reach: notifications, and a page to return to.
+//! What providers and payers reach: notifications, and the payer's page.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -9,24 +9,19 @@ use axum::body::{Body, Bytes};
 use axum::extract::{Extension, Path, RawQuery, State};
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, Method, Request, StatusCode};
-use axum::response::{Html, IntoResponse, Response};
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use ipnet::IpNet;
 
 use super::identity::{CHANGED, Identity};
+use super::payer::PayerPages;
 use crate::api::listener::Handler;
+use crate::config::payer_page::Shop;
 use crate::domain::input::parse_ip;
 use crate::engine::Engine;
 use crate::engine::error::Reason;
 use crate::engine::notifications::{ACKNOWLEDGEMENT, refusal};
 use crate::providers::contract::Notification;
-
-const RETURN_PAGE: Html<&str> = Html(
-    "<!doctype html><html lang=\"en\"><meta charset=\"utf-8\">\
-     <meta name=\"viewport\" content=\"width=device-width\"><title>Payment</title>\
-     <link rel=\"icon\" href=\"data:,\">\
-     <p>You can close this page and go back to the shop.</p></html>",
-);
 
 /// The routes, behind a count of the notifications that never get as far as their account.
 #[derive(Clone)]
@@ -34,6 +29,7 @@ pub(crate) struct Public {
     routes: Router,
     engine: Arc<Engine>,
     trusted_proxies: TrustedProxies,
+    pages: Arc<PayerPages>,
 }
 
 type TrustedProxies = Arc<ArcSwap<Vec<IpNet>>>;
@@ -42,20 +38,26 @@ impl Public {
     pub(crate) fn replace_trusted_proxies(&self, proxies: Vec<IpNet>) {
         self.trusted_proxies.store(Arc::new(proxies));
     }
+
+    pub(crate) fn replace_shop(&self, shop: Shop) {
+        self.pages.replace_shop(shop);
+    }
 }
 
 pub(crate) fn public(
     engine: Arc<Engine>,
     trusted_proxies: Vec<IpNet>,
+    shop: Shop,
     identity: Identity,
 ) -> Public {
     let trusted_proxies = Arc::new(ArcSwap::from_pointee(trusted_proxies));
+    let pages = Arc::new(PayerPages::new(engine.clone(), shop));
     let routes = Router::new()
         .route("/notifications/{account}", get(notify).post(notify))
         .route("/notifications/{account}/", get(notify).post(notify))
-        .route("/return", get(RETURN_PAGE).post(RETURN_PAGE))
-        .with_state((engine.clone(), trusted_proxies.clone(), identity));
-    Public { routes, engine, trusted_proxies }
+        .with_state((engine.clone(), trusted_proxies.clone(), identity))
+        .merge(pages.routes());
+    Public { routes, engine, trusted_proxies, pages }
 }
 
 /// Marks a response whose request has been counted, or is no notification.

@@ -51,10 +51,12 @@ impl PaymentWriter {
         calls::forget_ended_calls(&mut record);
         if record.payment().erased.is_some() {
             record.state.keep_erased();
+            record.payer.return_urls = Default::default();
             let method = record.payment().method;
             record.adapter_state = without_payer(&record.provider, method, &record.adapter_state);
         }
         record.state.record_movements(MovementSource::Provider, now);
+        record.track_end(before.map(|before| &before.value), now);
         if let Some(before) = before {
             self.discrepancies.follow(&mut change, &before.value.state, &record.state, now).await?;
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::domain::ids::{IdempotencyKey, PaymentId};
 use crate::domain::order::Order;
 use crate::domain::payment::{Operation, OperationKind, Payment};
+use crate::domain::return_urls::ReturnUrls;
 use crate::domain::state::PaymentState;
 use crate::domain::violation::Violations;
 use crate::engine::accounts::{Account, Accounts, route};
@@ -14,6 +15,8 @@ use crate::engine::error::{Error, Result};
 use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
 use crate::engine::ids::IdSource;
 use crate::engine::parts::Parts;
+use crate::engine::payer_links::PayerLinks;
+use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::providers::contract::Input;
 use crate::runtime::capacity::Place;
@@ -31,6 +34,8 @@ pub(crate) struct CreatePayment {
     idempotency: Idempotency,
     dispatcher: Arc<Dispatcher>,
     writer: Arc<PaymentWriter>,
+    reader: PaymentReader,
+    links: Arc<PayerLinks>,
     search: PaymentSearch,
     ids: Arc<IdSource>,
     tasks: Arc<Tasks>,
@@ -44,6 +49,8 @@ impl CreatePayment {
             idempotency: parts.idempotency.clone(),
             dispatcher: parts.dispatcher.clone(),
             writer: parts.writer.clone(),
+            reader: parts.reader.clone(),
+            links: parts.payer_links.clone(),
             search: PaymentSearch::new(&parts.records),
             ids: parts.ids.clone(),
             tasks: parts.tasks.clone(),
@@ -79,14 +86,16 @@ impl CreatePayment {
         }
         order.account = named;
         let this = self.clone();
-        self.tasks.detach(async move { this.create_or_resume(&caller, &claim, &order).await }).await
+        self.tasks
+            .detach(async move { this.create_or_resume(&caller, &claim, &mut order).await })
+            .await
     }
 
     async fn create_or_resume(
         &self,
         caller: &Caller,
         claim: &IdempotencyClaim,
-        order: &Order,
+        order: &mut Order,
     ) -> Result<Payment> {
         // Nearly every key is new, and the commit tells if it is not. So the first try reads nothing.
         if let Ok((account, _permit)) = self.admit(caller, order)
@@ -98,6 +107,10 @@ impl CreatePayment {
             // This comes before validation: a retry must find its payment even if the rules have
             // changed since.
             if let Some((payment, operation)) = claim.earlier_operation().await? {
+                if self.links.may_relay(order) {
+                    self.links
+                        .relay_return(&self.reader.load_claimed(&payment).await?.value, order);
+                }
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
                 return self.dispatcher.resume(caller, &payment, request).await;
             }
@@ -117,12 +130,12 @@ impl CreatePayment {
         Ok((account, permit))
     }
 
-    /// `None` if the key has been claimed already.
+    /// `None` if the key has been claimed already, and `order` is then unchanged.
     async fn create(
         &self,
         caller: &Caller,
         claim: &IdempotencyClaim,
-        order: &Order,
+        order: &mut Order,
         account: Arc<Account>,
     ) -> Result<Option<Payment>> {
         let (id, now) = self.ids.payment();
@@ -134,6 +147,7 @@ impl CreatePayment {
         let mut record = new_record(&account, order, id.clone(), create);
         record.payer.hashes =
             order.customer.terms().iter().map(|it| self.search.hash(it)).collect();
+        record.payer.return_urls = ReturnUrls::of(order);
         // A link needs no call: the adapter has made it already.
         let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {
@@ -147,6 +161,7 @@ impl CreatePayment {
         )?;
         let Some(stored) = self.writer.save(None, record, change).await? else { return Ok(None) };
 
+        self.links.relay_return(&stored.value, order);
         let request = CallerRequest { operation: &operation, input: Input::Order(order) };
         let guard = self.dispatcher.guard(account, stored);
         guard.send_calls(first_call, Some(request)).await?.reply_to(&operation).map(Some)

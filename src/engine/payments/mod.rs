@@ -7,6 +7,7 @@ mod list;
 mod operate;
 pub(crate) mod resolve;
 mod status;
+pub(crate) mod visits;
 
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ use self::list::Lists;
 use self::operate::Operate;
 use self::resolve::ResolvePayment;
 use self::status::GetStatus;
+use self::visits::Visits;
 use super::parts::Parts;
 
 pub(crate) struct Payments {
@@ -25,6 +27,7 @@ pub(crate) struct Payments {
     pub(crate) barcodes: Arc<GenerateBarcodes>,
     pub(crate) resolve: Arc<ResolvePayment>,
     pub(crate) lists: Lists,
+    pub(crate) visits: Visits,
 }
 
 impl Payments {
@@ -36,6 +39,7 @@ impl Payments {
             barcodes: Arc::new(GenerateBarcodes::new(parts)),
             resolve: Arc::new(ResolvePayment::new(parts)),
             lists: Lists::new(parts),
+            visits: Visits::new(parts),
         }
     }
 }

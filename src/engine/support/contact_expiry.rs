@@ -94,6 +94,7 @@ impl ContactExpiry {
         record.adapter_state =
             without_payer(&record.provider, payment.method, &record.adapter_state);
         record.state.forget_payer_page();
+        record.payer.return_urls = Default::default();
         if record == stored.value {
             return Ok(true);
         }

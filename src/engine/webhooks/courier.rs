@@ -15,6 +15,7 @@ use crate::domain::time::Timestamp;
 use crate::engine::accounts::Accounts;
 use crate::engine::error::Result;
 use crate::engine::parts::Parts;
+use crate::engine::payer_links::PayerLinks;
 use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::StoreError;
@@ -44,7 +45,7 @@ pub(crate) struct WebhookContent {
 }
 
 /// Makes a webhook's body. It comes from the API, which alone knows the JSON form of a payment.
-pub(crate) type RenderBody = fn(&Accounts, WebhookContent) -> Result<Vec<u8>, String>;
+pub(crate) type RenderBody = fn(&Accounts, &PayerLinks, WebhookContent) -> Result<Vec<u8>, String>;
 
 /// What became of the attempts at one payment's webhooks.
 #[derive(Default)]
@@ -59,6 +60,7 @@ pub(super) struct Courier {
     log: EventLog,
     payments: PaymentTable,
     accounts: Arc<Accounts>,
+    links: Arc<PayerLinks>,
     render: RenderBody,
     clock: Clock,
     random: Random,
@@ -71,6 +73,7 @@ impl Courier {
             log: EventLog::new(&parts.records),
             payments: PaymentTable::new(&parts.records),
             accounts: parts.accounts.clone(),
+            links: parts.payer_links.clone(),
             render,
             clock: parts.clock.clone(),
             random: parts.random.clone(),
@@ -227,7 +230,7 @@ impl Courier {
         id: &str,
         content: WebhookContent,
     ) -> Result<u16, Failure> {
-        let body = (self.render)(&self.accounts, content).map_err(Failure::new)?;
+        let body = (self.render)(&self.accounts, &self.links, content).map_err(Failure::new)?;
         post(endpoint, id, body, self.clock.unadvanced()).await
     }
 }

@@ -29,6 +29,11 @@ impl PaymentTable {
         Self(records.clone())
     }
 
+    /// A keyed hash of `id`, which only a process that has opened this store can make.
+    pub(crate) fn sign(&self, purpose: &str, id: &PaymentId) -> keys::Digest {
+        self.0.cipher.digest(&[b"signature", purpose.as_bytes(), id.token().as_bytes()])
+    }
+
     pub(crate) async fn get(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
         let key = id.token().as_bytes();
         let Some(entry) = self.0.store.get(Table::Payments, key).await? else { return Ok(None) };

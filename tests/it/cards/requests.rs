@@ -6,7 +6,7 @@ use super::*;
 
 #[tokio::test]
 async fn a_preauth_carries_every_documented_field() {
-    let rig = Rig::new().await;
+    let rig = Rig::with("payer_page = '-'").await;
     let browser = v1::Browser {
         accept_header: "text/html".into(),
         user_agent: "Agent/1.0 (X; Y)".into(),

@@ -88,6 +88,7 @@ pub(super) fn as_in_format_1(mut payment: Payment) -> Payment {
     for resolution in &mut payment.resolutions {
         resolution.amount = None;
     }
+    payment.payer_url.clear();
     let (movements, disputes) = (Vec::new(), Vec::new());
     Payment { movements, disputes, net_amount: None, succeed_time: None, card: None, ..payment }
 }

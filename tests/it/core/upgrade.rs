@@ -49,6 +49,15 @@ async fn restored() -> Rig {
 }
 
 #[tokio::test]
+async fn a_payment_of_the_earlier_release_has_a_payers_page() {
+    let rig = restored().await;
+    let payments = rig.payments().await;
+    let open = payments.iter().find(|it| it.status() == PaymentStatus::Pending).unwrap();
+    let page = rig.http.get(&open.payer_url).send().await.unwrap();
+    assert_has(&page.text().await.unwrap(), &open.id);
+}
+
+#[tokio::test]
 async fn every_payment_gets_its_movements_and_keeps_what_callers_saw() {
     let mut rig = restored().await;
     let payments = upgraded_payments(&rig).await;

@@ -26,7 +26,11 @@ pub(crate) async fn replica(rig: &Rig) -> Replica {
 }
 
 async fn pair() -> (Rig, Replica) {
-    let rig = Rig::with(&format!("store = '{}'", database().await)).await;
+    let mut rig = Rig::stopped().await;
+    // Replicas share one public URL, which is part of every payment.
+    let public_url = format!("http://{}", rig.addresses.http);
+    rig.configure(&format!("store = '{}'\npublic_url = '{public_url}'", database().await));
+    rig.start().await;
     let other = replica(&rig).await;
     (rig, other)
 }

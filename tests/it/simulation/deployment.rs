@@ -60,7 +60,8 @@ impl Simulated {
         let cluster = InProcessCluster::new(seed, replicas, SIGNING_KEY.clone()).unwrap();
         let endpoint = if is_whole { endpoint(SHOP, SHOP_URL, "") } else { String::new() };
         let accounts = cluster.account_tables();
-        let text = format!("master_key = '{}'\n{accounts}\n{endpoint}", "00".repeat(32));
+        let text =
+            format!("master_key = '{}'\n[payer_page]\n{accounts}\n{endpoint}", "00".repeat(32));
         let mut config: toml::Table = text.parse().unwrap();
         for (_, account) in config["accounts"].as_table_mut().unwrap() {
             account.as_table_mut().unwrap().retain(|key, _| !RAISED_LIMITS.contains(&key));
@@ -122,6 +123,11 @@ impl Deployment for Simulated {
         let request = Request::builder().method(method).uri(format!("/control/{path}"));
         let response = self.cluster.http(request.body(body.to_string().into()).unwrap()).await?;
         response.status().is_success().then(|| serde_json::from_slice(response.body()).unwrap())
+    }
+
+    async fn payer_page(&self, url: &str) -> Option<String> {
+        let response = self.cluster.http(Request::get(url).body(Vec::new()).unwrap()).await?;
+        Some(String::from_utf8(response.into_body()).unwrap())
     }
 
     fn pace(&self) -> Duration {

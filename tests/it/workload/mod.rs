@@ -8,6 +8,7 @@ pub(crate) mod journal;
 pub(crate) mod mix;
 pub(crate) mod operator;
 pub(crate) mod payer;
+mod payer_page;
 pub(crate) mod reports;
 pub(crate) mod run;
 mod setbacks;

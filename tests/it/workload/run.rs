@@ -29,6 +29,11 @@ pub(crate) trait Deployment: Send + Sync {
     /// A call to the sandbox's control API. `None` if it was refused.
     async fn control(&self, method: Method, path: &str, body: Value) -> Option<Value>;
 
+    /// The HTML at a payer's URL. `None` if none came, or if this deployment's payers load no pages.
+    async fn payer_page(&self, _url: &str) -> Option<String> {
+        None
+    }
+
     /// The unit of every pause of a caller or payer. Real processes get a short one, since their
     /// time is real.
     fn pace(&self) -> Duration;

@@ -11,7 +11,7 @@ use super::journal::Check;
 use super::mix::{Mix, OrderKind, Trouble};
 use super::payer::{act, pay_link};
 use super::run::Run;
-use super::{setbacks, support, wallet};
+use super::{payer_page, setbacks, support, wallet};
 use crate::harness::*;
 
 const WORKERS: u64 = 24;
@@ -63,11 +63,13 @@ impl Worker {
         }
         payment = self.backend.wait(payment, |now| now.status() != PaymentStatus::Pending).await;
         if payment.status() == PaymentStatus::RequiresAction {
+            payer_page::look(&self.backend, &payment).await;
             self.play_payer(&payment).await?;
             let is_answered = |now: &Payment| {
                 !matches!(now.status(), PaymentStatus::Pending | PaymentStatus::RequiresAction)
             };
             payment = self.backend.wait(payment, is_answered).await;
+            payer_page::look(&self.backend, &payment).await;
         }
         if payment.status() == PaymentStatus::Authorized {
             payment = self.end_hold(&payment).await?;
@@ -107,6 +109,9 @@ impl Worker {
         };
         let can_hold = !matches!(kind, OrderKind::BarcodePage | OrderKind::Link | OrderKind::Sms);
         let request = if can_hold && self.backend.chance(35) { manual(request) } else { request };
+        let success = "https://shop.example/done".to_owned();
+        let return_urls = Some(v1::ReturnUrls { success, ..Default::default() });
+        let request = v1::CreatePaymentRequest { return_urls, ..request };
         Some(support::with_own_payer(&self.backend, self.backend.for_story(request)))
     }
 

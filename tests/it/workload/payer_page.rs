@@ -1,0 +1,44 @@
+//! A payer loads the payer's page, and what it shows is checked against the payment's status.
+
+use tokio::time::timeout;
+use v1::payment_service_client::PaymentServiceClient;
+
+use super::backend::Backend;
+use super::journal::Check;
+use crate::harness::*;
+
+/// The payer gives up on a replica that is paused after so many units of time.
+const PATIENCE_UNITS: u32 = 200;
+
+/// Nothing is judged if the payment has changed since `before`, or a replica does not answer.
+pub(super) async fn look(backend: &Backend, before: &Payment) -> Option<()> {
+    let run = &backend.run;
+    let loading = async {
+        let html = run.deployment.payer_page(&format!("{}?returned", before.payer_url)).await?;
+        let request = v1::GetStatusRequest { payment_id: before.id.clone(), ..Default::default() };
+        let reply = PaymentServiceClient::new(run.channels[0].clone()).get_status(request).await;
+        (reply.ok()?.into_inner().payment?.version == before.version).then_some(html)
+    };
+    let html = timeout(run.deployment.pace() * PATIENCE_UNITS, loading).await.ok()??;
+    let stage = html.split_once("<body data-stage=\"")?.1.split('"').next()?;
+    // A skip of the clocks can end the link of a payment that has ended.
+    let fitting: &[&str] = match before.status() {
+        PaymentStatus::RequiresAction => {
+            &["barcode", "link", "at-provider", "sms", "overdue", "processing"]
+        }
+        PaymentStatus::Pending => &["processing", "at-till", "in-review"],
+        PaymentStatus::Authorized => &["held"],
+        PaymentStatus::Succeeded => &["paid", "not-found"],
+        PaymentStatus::Failed => &["failed", "not-found"],
+        PaymentStatus::Canceled => &["canceled", "not-found"],
+        PaymentStatus::Expired => &["expired", "not-found"],
+        PaymentStatus::Reversed => &["reversed", "not-found"],
+        _ => &[],
+    };
+    let line = format!("the payer's page shows {stage} for {:?}", before.status());
+    if !fitting.contains(&stage) && stage != "unavailable" {
+        backend.violation(Check::Told, line.clone());
+    }
+    run.note(&backend.story, line);
+    Some(())
+}
