@@ -73,10 +73,17 @@ pub(crate) async fn rig_for_fixture() -> Rig {
     rig
 }
 
+/// The token must outlast a release, but each rig has another port.
+fn with_payer_token_only(payment: Payment) -> Payment {
+    let payer_url = payment.payer_url.rsplit('/').next().unwrap().to_owned();
+    Payment { payer_url, ..payment }
+}
+
 /// The payments as the release that wrote the fixture listed them.
 pub(super) fn released_payments(folder: &Path) -> Vec<Payment> {
     let bytes = std::fs::read(folder.join("payments.binpb")).unwrap();
-    v1::ListPaymentsResponse::decode(&bytes[..]).unwrap().payments
+    let payments = v1::ListPaymentsResponse::decode(&bytes[..]).unwrap().payments;
+    payments.into_iter().map(with_payer_token_only).collect()
 }
 
 /// The payment without the fields that the release of format 1 did not have.
@@ -100,7 +107,8 @@ pub(crate) async fn assert_is_whole(rig: &Rig, folder: &Path) {
     let payments = released_payments(folder);
     // What a later release has added to a payment cannot be in the fixture.
     let is_old = payments[0].net_amount.is_none();
-    let as_released = |payment| if is_old { as_in_format_1(payment) } else { payment };
+    let as_released =
+        |payment| if is_old { as_in_format_1(payment) } else { with_payer_token_only(payment) };
     assert_eq!(Vec::from_iter(rig.payments().await.into_iter().map(as_released)), payments);
     assert_eq!(
         rig.list(v1::ListPaymentsRequest { needs_review: true, ..Default::default() }).await[0]

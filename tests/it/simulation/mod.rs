@@ -91,4 +91,5 @@ fn one_seed_gives_one_history() {
         first.lines().zip(second.lines()).enumerate().find(|(_, (one, two))| one != two);
     assert_eq!(difference, None);
     assert!(first == second && first != other);
+    assert!(first.contains("page shows paid"), "no payer's page was checked");
 }

@@ -25,6 +25,7 @@ async fn a_cash_payment_and_its_refunds_name_each_transition_once() {
     assert_eq!(succeeded.header("content-type"), "application/json");
     let data = &succeeded.body["data"];
     assert_eq!(data["status"], "PAYMENT_STATUS_SUCCEEDED");
+    assert_has(data["payer_url"].as_str().unwrap(), &format!("{}/pay/", rig.addresses.http));
     assert_eq!(data["refunded_amount"]["minor_units"], "0");
     let time = crate::workload::run::parse_time;
     assert_eq!(time(&succeeded.body["timestamp"]), time(&data["update_time"]));
