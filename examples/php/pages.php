@@ -50,16 +50,10 @@ function orderForm(string $text = '', string $email = '', array $problems = []):
 /** @param array<string, mixed> $payment */
 function instructions(array $payment): string
 {
-    $action = $payment['next_action'] ?? [];
-    if (isset($action['barcode'])) {
-        $png = escape($action['barcode']['png']);
-        $digits = escape($action['barcode']['text']);
-        return "<p>Show this barcode at a till.</p><img src=\"data:image/png;base64,$png\" alt=\"$digits\">";
-    }
-    if (isset($action['redirect'])) {
-        return '<p><a href="' . escape($action['redirect']['url']) . '">Go on to pay</a></p>';
-    }
     return match ($payment['status']) {
+        // Tillway's own page shows the barcode or leads to the wallet, and then comes back here.
+        'PAYMENT_STATUS_REQUIRES_ACTION'
+            => '<p><a href="' . escape($payment['payer_url']) . '">Go on to pay</a></p>',
         'PAYMENT_STATUS_FAILED', 'PAYMENT_STATUS_CANCELED', 'PAYMENT_STATUS_EXPIRED'
             => '<p>The order was not paid. <a href="/">Order again</a></p>',
         default => '<p>We are waiting for the result of your payment.</p>',

@@ -35,7 +35,7 @@ function placeOrder(Tillway $tillway, Orders $orders): void
     $howToPay = match ($method) {
         'cash' => ['cash_barcode' => ['country' => 'AT']],
         // An empty array would be encoded as [], and Tillway expects {}.
-        'wallet' => ['wallet_redirect' => new stdClass(), 'return_urls' => ['success' => "$shopUrl/orders/$id"]],
+        'wallet' => ['wallet_redirect' => new stdClass()],
     };
     // The order is stored before the call, so that a webhook finds it even if the reply is lost.
     $order = $orders->add(new Order($id, "A mug that says: $text", PRICE));
@@ -47,6 +47,7 @@ function placeOrder(Tillway $tillway, Orders $orders): void
             'amount' => $order->price,
             'description' => $order->description,
             'customer' => ['email' => $email],
+            'return_urls' => ['success' => "$shopUrl/orders/$id"],
             ...$howToPay,
         ])['payment'];
     } catch (TillwayError $error) {
@@ -75,7 +76,7 @@ function showOrder(Tillway $tillway, ?Order $order): void
     } elseif ($order->paymentStatus === 'PAYMENT_STATUS_REVERSED') {
         $html .= '<p>Your money went back to you, so the order is canceled.</p>';
     } else {
-        $reply = $tillway->call('GetStatus', ['payment_id' => $order->paymentId, 'include_images' => true]);
+        $reply = $tillway->call('GetStatus', ['payment_id' => $order->paymentId]);
         $html .= instructions($reply['payment']);
         header('Refresh: 3');
     }

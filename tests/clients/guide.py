@@ -108,6 +108,7 @@ class Reader:
         addresses = {
             "50051": self.sandbox.listen["grpc"],
             "8099": self.sandbox.listen["sandbox"],
+            "8080": self.sandbox.listen["http"],
             "8000": reserve_address(),
         }
         page = re.sub(

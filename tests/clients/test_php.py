@@ -74,6 +74,10 @@ class Shop:
         assert reply.status == 200, self.log.read_text()
         return reply.text
 
+    def link_to_pay(self, order: str) -> str:
+        [url] = re.findall(r'<a href="([^"]+)">Go on to pay', self.page(order))
+        return url
+
     def wait_for(self, order: str, text: str) -> None:
         wait_until(lambda: text in self.page(order), lambda: self.page(order))
 
@@ -126,12 +130,13 @@ def test_a_cash_order_is_paid_and_reversed(shop: Shop, sandbox: Sandbox) -> None
         form = shop.form()
         order = shop.order(form)
         assert shop.order(form) == order
-        [png] = re.findall(r'src="data:image/png;base64,([^"]+)"', shop.page(order))
-        assert base64.b64decode(png).startswith(b"\x89PNG")
+        payer_url = shop.link_to_pay(order)
+        assert "Pay in cash" in fetch(payer_url).text
         assert shop.deliveries() == []
 
         sandbox.act(only_payment(sandbox))
         shop.wait_for(order, "Paid.")
+        assert f'href="{shop.url}/orders/{order}"' in fetch(payer_url).text
         sandbox.act(only_payment(sandbox), "return-money")
         shop.wait_for(order, "the order is canceled")
         assert shop.deliveries() == [order]
@@ -144,7 +149,8 @@ def test_a_wallet_order_leads_to_the_wallet(
 ) -> None:
     with shop.run(), sandbox.run(f"--webhook={shop.url}/webhook"):
         order = shop.order(shop.form(method="wallet"))
-        assert f'<a href="{sandbox.url}/paysera/' in shop.page(order)
+        forward = fetch(shop.link_to_pay(order))
+        assert forward.headers["location"].startswith(f"{sandbox.url}/paysera/")
         sandbox.act(only_payment(sandbox), action)
         shop.wait_for(order, result)
         assert shop.deliveries() == ([order] if action == "pay" else [])
