@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from playwright.sync_api import FrameLocator, Locator, Page, expect
+from playwright.sync_api import Locator, Page, expect
 
 from accessibility import PHONE, assert_accessible
 from sandbox import Sandbox
@@ -19,7 +19,7 @@ CHOICES = {"method": "Method", "country": "Shown as", "cvc": "Test card", "kind"
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
-def press(page: Page | FrameLocator, label: str) -> None:
+def press(page: Page, label: str) -> None:
     page.get_by_role("button", name=label, exact=True).click()
 
 
@@ -62,7 +62,7 @@ def open_tab(page: Page, label: str) -> Page:
     return opened.value
 
 
-def pass_challenge(tab: Page | FrameLocator, password: str = "hint") -> None:
+def pass_challenge(tab: Page, password: str = "hint") -> None:
     tab.get_by_label("3-D Secure password").fill(password)
     press(tab, "Confirm")
 
@@ -141,7 +141,7 @@ def test_3d_secure(
 ) -> None:
     create(page, "Card", cvc="Asks for 3-D Secure")
     tab = open_tab(page, "Open the payer's page")
-    pass_challenge(tab.frame_locator("iframe"), password)
+    pass_challenge(tab, password)
     expect_status(page, status)
     assert sandbox.movements() == moved
 

@@ -4,14 +4,19 @@ use super::enums::ProtoEnum;
 use super::reconciliation::discrepancy;
 use super::reply::{self, Images};
 use crate::engine::accounts::Accounts;
+use crate::engine::payer_links::PayerLinks;
 use crate::engine::support::{Inspection, PaymentChange, PossibleDecision};
 use crate::engine::webhooks::WebhookDelivery;
 use crate::v1;
 
-pub(super) fn inspection(accounts: &Accounts, found: Inspection) -> v1::InspectPaymentResponse {
+pub(super) fn inspection(
+    accounts: &Accounts,
+    links: &PayerLinks,
+    found: Inspection,
+) -> v1::InspectPaymentResponse {
     let discrepancies = found.discrepancies.into_iter().map(|it| discrepancy(accounts, it));
     v1::InspectPaymentResponse {
-        payment: Some(reply::payment(accounts, found.payment, Images::Omit)),
+        payment: Some(reply::payment(accounts, links, found.payment, Images::Omit)),
         changes: found.changes.iter().map(change).collect(),
         possible_operations: found.operations.into_iter().map(ProtoEnum::number).collect(),
         possible_decisions: found.decisions.into_iter().map(decision).collect(),

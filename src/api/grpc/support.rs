@@ -125,7 +125,7 @@ impl SupportService for SupportApi {
     ) -> RpcResult<v1::InspectPaymentResponse> {
         let (caller, request) = caller_and_message(request)?;
         let found = self.engine.inspect.run(&caller, &payment_id(&request.payment_id)?).await?;
-        Ok(Response::new(inspection(&self.engine.accounts, found)))
+        Ok(Response::new(inspection(&self.engine.accounts, &self.engine.payer_links, found)))
     }
 
     async fn get_statistics(
@@ -161,7 +161,8 @@ impl SupportService for SupportApi {
         let filter = PaymentFilter { any_of: terms.collect(), ..PaymentFilter::new(caller) };
         let token = input::trimmed(&request.page_token);
         let page = self.engine.payments.lists.payments(&filter, size, token).await?.page;
-        let convert = |payment| reply::payment(&self.engine.accounts, payment, Images::Omit);
+        let links = &self.engine.payer_links;
+        let convert = |payment| reply::payment(&self.engine.accounts, links, payment, Images::Omit);
         Ok(Response::new(v1::FindPaymentsResponse {
             payments: page.items.into_iter().map(convert).collect(),
             next_page_token: page.next_token,
