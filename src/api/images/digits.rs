@@ -15,8 +15,10 @@ use ab_glyph::{Font, FontRef, OutlineCurve, OutlinedGlyph, Point, PxScaleFactor,
 /// The size of each digit's cell, in modules.
 pub(super) const WIDTH: usize = 7;
 pub(super) const HEIGHT: usize = 9;
-/// The units of an outline in one module. Whole numbers of them are finer than any printer.
-pub(super) const OUTLINE_UNITS: usize = 30;
+/// The units of an outline in one module. They are so small that whole numbers will do.
+pub(super) const OUTLINE_UNITS: usize = 25;
+/// The modules in one unit of an outline, as SVG writes it.
+pub(super) const OUTLINE_SCALE: &str = "0.04";
 /// The pixels in one module.
 pub(super) const PIXELS: usize = 3;
 /// The darkest of the 16 shades that a pixel can have.

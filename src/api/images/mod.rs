@@ -169,15 +169,13 @@ impl Picture {
             return String::new();
         }
         let units = digits::OUTLINE_UNITS;
-        let (width, height) = self.size();
         let outline = |(x, digit): &(usize, &Digit)| {
             format!("M{} {}{}", x * units, CAPTION_TOP * units, digit.outline)
         };
         format!(
-            "<svg width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {} {}\">\
-             <path fill=\"#000\" shape-rendering=\"geometricPrecision\" d=\"{}\"/></svg>",
-            width * units,
-            height * units,
+            "<path fill=\"#000\" shape-rendering=\"geometricPrecision\" transform=\"scale({})\" \
+             d=\"{}\"/>",
+            digits::OUTLINE_SCALE,
             self.caption.iter().map(outline).collect::<String>(),
         )
     }
