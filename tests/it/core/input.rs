@@ -144,7 +144,7 @@ async fn every_typed_field_loses_its_invisible_marks_but_the_backends_own_text_k
 
 #[tokio::test]
 async fn a_return_url_may_open_an_app_but_not_run_code() {
-    let rig = Rig::new().await;
+    let rig = Rig::with("payer_page = '-'").await;
     let returning_to = |url: &str| v1::CreatePaymentRequest {
         return_urls: Some(v1::ReturnUrls { success: url.into(), ..Default::default() }),
         ..by_payer(100, Method::CardForm(Default::default()))
