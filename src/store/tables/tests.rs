@@ -55,12 +55,14 @@ async fn a_payment_and_its_history_keep_a_newer_releases_fields_through_several_
         let mut after = before.value.clone();
         after.state.payment.operations[0].state = state;
         let mut change = Change::default();
+        let newest_event = *records.store.event_head().borrow();
         table.put(&mut change, Some(&before), &mut after, Timestamp::default()).unwrap();
         before = Stored { value: after, version: records.commit(change).await.unwrap() };
 
         let payment = &mut expected["case"]["payment"];
         assert_eq!(stored(&records, Table::History, &keys::history(&id, version)).await, *payment);
         payment["version"] = json!(version + 1);
+        payment["mark"] = json!(newest_event);
         payment["operations"][0]["state"] = json!(state);
         assert_eq!(stored(&records, Table::Payments, id.token().as_bytes()).await, expected);
     }
