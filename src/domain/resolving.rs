@@ -251,6 +251,7 @@ impl PaymentState {
         let given = resolution.amount;
         let key = self.strongest_transaction(given).to_owned();
         let kept = self.standings().filter(|t| !t.is_reversed()).filter_map(|t| t.reported());
+        let kept = kept.filter(|amount| amount.currency() == asked.currency());
         let total = asked.with_minor(kept.map(Money::minor).sum());
 
         let facts = self.facts.transactions.entry(key.clone()).or_default().clone();

@@ -8,6 +8,7 @@ use super::resolution::Resolution;
 use super::resolution::ResolutionOutcome::{
     self, Acknowledged, Canceled, Failed, Reversed, Succeeded,
 };
+use super::resolving::ResolveError;
 use super::testing::{
     held_payment, money, new_payment, operation, paid_payment, payment_with_unknown_refund,
 };
@@ -77,4 +78,16 @@ fn an_earlier_failure_does_not_overrule_a_decision_on_the_capture_of_a_late_hold
     state.resolve(decision(Succeeded, Some(operation(1)))).unwrap();
     assert_eq!(state.payment.operations[1].state, OperationState::Succeeded);
     assert_eq!(state.payment.status, Status::Succeeded);
+}
+
+#[test]
+fn the_same_number_in_another_currency_is_not_what_the_provider_stated() {
+    let mut state = new_payment();
+    let paid = TransactionUpdate::Paid(PaidAmount::Stated(money(100, "GBP")));
+    state.apply([Evidence::Transaction(paid)]);
+    let accept = Resolution { amount: Some(money(100, "EUR")), ..decision(Succeeded, None) };
+    let refusal = state.clone().resolve(accept.clone());
+    assert!(matches!(refusal, Err(ResolveError::ContradictsProvider(_))), "{refusal:?}");
+    state.resolve(Resolution { overrides_provider: true, ..accept }).unwrap();
+    assert_eq!((state.payment.status, state.payment.captured), (Status::Succeeded, 100));
 }
