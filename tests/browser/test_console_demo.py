@@ -135,5 +135,5 @@ def test_the_staffs_jobs(console: Console) -> None:
     export_last_month(console)
     replay_the_failed_webhooks(console)
     console.follow("Audit log")
-    latest = ["Replayed", "Replayed", "export", "Linked", "decision", "refund"]
-    expect(console.main.locator("tbody tr:nth-child(-n + 6)")).to_contain_text(latest)
+    latest = ["Replayed", "Replayed", "export", "Linked", "Linked", "decision", "refund"]
+    expect(console.main.locator("tbody tr:nth-child(-n + 7)")).to_contain_text(latest)

@@ -83,7 +83,7 @@ def test_cash_barcode(page: Page, sandbox: Sandbox, shown_as: str, is_square: bo
 def test_hosted_barcode_page(page: Page, sandbox: Sandbox) -> None:
     create(page, "Cash barcode", country="The provider's own page")
     tab = open_tab(page, "Open the payer's page")
-    expect(tab.locator("svg")).to_be_visible()
+    expect(tab.locator("svg").first).to_be_visible()
     press(tab, "Pay at the till")
     expect_paid(page, sandbox)
 
@@ -102,7 +102,7 @@ def test_hosted_link_page(page: Page, sandbox: Sandbox) -> None:
     tab.goto(payment["next_action"]["link"]["url"])
     expect(tab.get_by_label("Amount")).to_have_value("25.00")
     press(tab, "Get a barcode")
-    expect(tab.locator("svg")).to_be_visible()
+    expect(tab.locator("svg").first).to_be_visible()
     press(tab, "Pay at the till")
     expect_paid(page, sandbox)
 

@@ -5,13 +5,13 @@ import { accounts } from "../session.js";
 import { card, emptyState, notice, quiet, table } from "../ui/components.js";
 import { element } from "../ui/dom.js";
 import { FAILURES, textOf } from "../ui/labels.js";
-import { formatNumber, formatPercent, LOCALE, TIME_ZONE } from "../ui/locale.js";
+import { counted, formatNumber, formatPercent, LOCALE, TIME_ZONE } from "../ui/locale.js";
 import { exponentOf, formatMoney, minorUnits, toMoney } from "../ui/money.js";
 import { formatDay } from "../ui/time.js";
 import { barChart, rateChart } from "./chart.js";
 
 /** @typedef {Api.PaymentCount[]} Counts */
-/** @typedef {{ counts: Counts, stoppedAt: string }} Statistics */
+/** @typedef {{ counts: Counts, stoppedAt: string, unreadable: number }} Statistics */
 
 /** A page counts up to 20,000 payments, so the overview covers up to a million. */
 const MAX_PAGES = 50;
@@ -30,15 +30,18 @@ const UNPAID = ["PAYMENT_STATUS_FAILED", "PAYMENT_STATUS_CANCELED", "PAYMENT_STA
 export async function loadStatistics(days, account, signal) {
   const request = { from_date: days[0], to_date: days.at(-1), time_zone: TIME_ZONE, account };
   const counts = [];
+  let unreadable = 0;
   let page_token = "";
   for (let page = 0; page < MAX_PAGES && !signal.aborted; page++) {
     const reply = await call("SupportService/GetStatistics", { ...request, page_token });
     counts.push(...reply.counts);
+    unreadable += Number(reply.unreadable_payments);
     page_token = reply.next_page_token;
     if (!page_token) break;
   }
   return {
     counts,
+    unreadable,
     stoppedAt: page_token && (counts.map(({ date }) => date).sort()[0] ?? request.to_date ?? ""),
   };
 }
@@ -228,25 +231,19 @@ const tile = (name, value, detail) =>
  * @param {import("../route.js").Route} route
  * @returns {import("../ui/dom.js").Child}
  */
-export function drawStatistics({ counts, stoppedAt }, days, route) {
-  const partial =
+export function drawStatistics({ counts, stoppedAt, unreadable }, days, route) {
+  const gaps = [
     stoppedAt &&
-    notice(
-      "warning",
-      element(
-        "p",
-        {},
-        `Only the newest million payments are counted. Those of ${formatDay(stoppedAt)} and before are missing.`,
-      ),
-    );
+      `Only the newest million payments are counted. Those of ${formatDay(stoppedAt)} and before are missing.`,
+    unreadable > 0 &&
+      `The figures lack ${counted(unreadable, "damaged payment")}. Tell whoever runs Tillway.`,
+  ].flatMap((gap) => (gap ? notice("warning", element("p", {}, gap)) : []));
   if (counts.length === 0) {
-    return (
-      partial ||
-      card(
-        "Statistics",
-        emptyState("No payment was created on these days.", "Charts appear with the first one."),
-      )
+    const none = emptyState(
+      "No payment was created on these days.",
+      "Charts appear with the first one.",
     );
+    return gaps.length > 0 ? gaps : card("Statistics", none);
   }
   const currencies = ranked(counts, (count) => count.captured_amount?.currency ?? "").map(
     ([code]) => code,
@@ -261,7 +258,7 @@ export function drawStatistics({ counts, stoppedAt }, days, route) {
   const unpaid = counts.filter(({ status }) => UNPAID.includes(status));
   const open = total(counts) - total(counts, [...PAID, ...UNPAID]);
   return [
-    partial,
+    ...gaps,
     element(
       "div",
       { class: "tiles" },

@@ -29,7 +29,8 @@ const EXPLANATIONS = {
   REPORT_DAY_STATE_AGREES: "agrees with the provider's report.",
   REPORT_DAY_STATE_AGREES_SO_FAR:
     "agrees so far. Whether its report lacks anything shows with the next day's report.",
-  REPORT_DAY_STATE_UNCOUNTED: "was read, but too many discrepancies are open to count them all.",
+  REPORT_DAY_STATE_UNCOUNTED:
+    "was read, but some open discrepancies could not be given to a day, and may be of this one.",
   REPORT_DAY_STATE_NOT_DUE:
     "is not reconciled yet. Tillway fetches a day's report on the next morning.",
   REPORT_DAY_STATE_OVERDUE:
