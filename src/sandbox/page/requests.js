@@ -17,6 +17,12 @@ let apiUrl;
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 /**
+ * @param {unknown} value
+ * @returns {string} JSON with spaces, at which a narrow screen can break the line.
+ */
+const oneLine = (value) => JSON.stringify(value, null, 1).replace(/\n */g, " ");
+
+/**
  * @param {string[]} lines
  * @returns {void}
  */
@@ -80,9 +86,7 @@ export const read = (name, request) => send(`api/${name.split("/")[1]}`, request
  */
 export async function rpc(name, request) {
   apiUrl ??= await (await fetch("/api-url")).text();
-  const fields = Object.entries(request).map(
-    ([key, value]) => `"${key}": ${JSON.stringify(value)}`,
-  );
+  const fields = Object.entries(request).map(([key, value]) => `"${key}": ${oneLine(value)}`);
   show([
     `curl ${shellWord(`${apiUrl}/tillway.v1.${name}`)}`,
     "-H 'content-type: application/json'",

@@ -11,6 +11,7 @@ const WAIT_FOR_OTHER_TABS = 150;
 
 /** A link that opens in a new tab gets the token from a tab that is signed in. */
 const otherTabs = new BroadcastChannel("tillway-console");
+let isWaitingForOtherTabs = false;
 let token = readStored();
 /** @type {Api.GetCallerResponse | undefined} */
 let caller;
@@ -23,7 +24,11 @@ let onSignedOut = () => {};
 
 otherTabs.onmessage = ({ data }) => {
   if (data.kind === "ask" && caller && token) otherTabs.postMessage({ kind: "token", token });
-  if (data.kind === "token" && !token) token = data.token;
+  if (data.kind === "token" && !token && !caller) {
+    store(data.token);
+    // The answer came too late, and the page is asking for a token already.
+    if (!isWaitingForOtherTabs) location.reload();
+  }
   if (data.kind === "sign-out") forget("");
 };
 
@@ -91,7 +96,7 @@ export async function signIn(value) {
   useToken(value);
   await refreshCaller();
   store(value);
-  useToken(value, () => forget("Your token is no longer valid. Sign in with a new one."));
+  useToken(value, () => forget(value && "Your token is no longer valid. Sign in with a new one."));
 }
 
 /**
@@ -101,7 +106,9 @@ export async function signIn(value) {
 export async function resume() {
   if (!token) {
     otherTabs.postMessage({ kind: "ask" });
+    isWaitingForOtherTabs = true;
     await pause(WAIT_FOR_OTHER_TABS);
+    isWaitingForOtherTabs = false;
   }
   await signIn(token);
 }
