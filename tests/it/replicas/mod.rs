@@ -27,10 +27,15 @@ pub(crate) async fn replica(rig: &Rig) -> Replica {
 
 async fn pair() -> (Rig, Replica) {
     let mut rig = Rig::stopped().await;
-    // Replicas share one public URL, which is part of every payment.
-    let public_url = format!("http://{}", rig.addresses.http);
-    rig.configure(&format!("store = '{}'\npublic_url = '{public_url}'", database().await));
-    rig.start().await;
-    let other = replica(&rig).await;
+    let other = start_pair(&mut rig, &database().await).await;
     (rig, other)
+}
+
+/// Starts the rig's service and a second one. They share a public URL, as replicas behind a load
+/// balancer do, since it is part of every payment.
+async fn start_pair(rig: &mut Rig, store: &str) -> Replica {
+    let public_url = format!("http://{}", rig.addresses.http);
+    rig.configure(&format!("store = '{store}'\npublic_url = '{public_url}'"));
+    rig.start().await;
+    replica(rig).await
 }

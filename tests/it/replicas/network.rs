@@ -97,9 +97,8 @@ async fn pooler(url: &str, home: &std::path::Path) -> (Process, String) {
 async fn everything_works_through_pgbouncer_in_transaction_mode() {
     let mut rig = Rig::stopped().await;
     let (_pooler, url) = pooler(&database().await, rig.home.path()).await;
-    rig.configure(&format!("store = '{url}'"));
-    rig.start().await;
-    assert_streams_follow(&rig, replica(&rig).await).await;
+    let other = start_pair(&mut rig, &url).await;
+    assert_streams_follow(&rig, other).await;
     join_all((0..150).map(|_| rig.create(cash(100)))).await;
     assert_has(
         &rig.on_store(&["backup", "--url", &rig.addresses.grpc, "copy"]).await.unwrap(),
