@@ -54,8 +54,30 @@ def test_a_new_tab_shares_the_token_and_the_sign_out(console: Console, sandbox: 
     second.open("review")
     second.press("Sign out")
     expect(console.page.get_by_label("Your token")).to_be_visible()
+    expect(console.page.get_by_role("navigation")).to_have_count(0)
+    expect(console.page.get_by_role("searchbox")).to_have_count(0)
     console.page.reload()
     expect(console.page.get_by_label("Your token")).to_be_visible()
+
+
+def test_a_new_tab_takes_a_token_that_comes_late(console: Console, sandbox: Sandbox) -> None:
+    token = console.add_caller("support", ["read"])
+    console.open()
+    console.sign_in(token)
+    expect(console.button("Sign out")).to_be_visible()
+    console.page.evaluate(
+        """() => {
+            const post = BroadcastChannel.prototype.postMessage;
+            BroadcastChannel.prototype.postMessage = function (message) {
+                window.answer = () => post.call(this, message);
+            };
+        }"""
+    )
+    second = Console(console.page.context.new_page(), sandbox)
+    second.open("review")
+    expect(second.page.get_by_label("Your token")).to_be_visible()
+    console.page.evaluate("answer()")
+    expect(second.main).to_contain_text("Nothing needs review.")
 
 
 def test_only_what_the_token_may_do_is_offered(console: Console) -> None:

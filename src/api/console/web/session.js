@@ -26,8 +26,9 @@ otherTabs.onmessage = ({ data }) => {
   if (data.kind === "ask" && caller && token) otherTabs.postMessage({ kind: "token", token });
   if (data.kind === "token" && !token && !caller) {
     store(data.token);
-    // The answer came too late, and the page is asking for a token already.
-    if (!isWaitingForOtherTabs) location.reload();
+    // If the answer came too late, the page is asking for a token already. Without storage, a
+    // reload would lose the token again.
+    if (!isWaitingForOtherTabs && readStored()) location.reload();
   }
   if (data.kind === "sign-out") forget("");
 };
