@@ -90,10 +90,12 @@ pub(super) async fn run(args: SandboxArgs) -> Result<(), String> {
         let data_dir = DataDir::open(args.data_dir.clone())?;
         (start_providers(&args, &data_dir).await?, Some(data_dir))
     };
+    let mut is_ready = false;
     let get_ready = async {
         if let (Some(demo), Some(service), Some(data_dir)) = (demo, &service, &data_dir) {
             demo.fill(service, data_dir).await?;
         }
+        is_ready = true;
         say(banner);
         Ok(())
     };
@@ -112,6 +114,9 @@ pub(super) async fn run(args: SandboxArgs) -> Result<(), String> {
     };
     if let Some(service) = service {
         service.stop().await;
+    }
+    if let Some(directory) = args.data_dir.filter(|_| args.demo && !is_ready) {
+        sandbox_demo::warn_of_part(&directory);
     }
     outcome
 }

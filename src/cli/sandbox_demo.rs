@@ -1,6 +1,7 @@
 //! `tillway sandbox --demo`: fills a sandbox that has just started, and says what to try.
 
 use std::io::Write;
+use std::path::Path;
 
 use super::progress;
 use crate::sandbox::data_dir::DataDir;
@@ -20,6 +21,14 @@ pub(super) fn check_has_no_store(data_dir: &DataDir) -> Result<(), String> {
         ));
     }
     Ok(())
+}
+
+pub(super) fn warn_of_part(directory: &Path) {
+    let name = directory.display();
+    _ = writeln!(
+        std::io::stderr(),
+        "{name} holds only a part of the demo. Begin again in a new one."
+    );
 }
 
 /// A demo whose history has not been made yet.

@@ -273,7 +273,8 @@ async fn an_interrupted_demo_stops_cleanly_and_its_store_is_never_filled_again()
     let directory = tempfile::tempdir().unwrap();
     let output = directory.path().join("output");
     let (mut command, url, _) = sandbox(directory.path(), &["--demo"]);
-    command.stdout(File::create(&output).unwrap()).stderr(std::process::Stdio::null());
+    let errors = directory.path().join("errors");
+    command.stdout(File::create(&output).unwrap()).stderr(File::create(&errors).unwrap());
     let mut process = Process::spawn(&mut command);
     eventually("the first money moves", async || {
         let reply = http().get(format!("{url}/control/ledger")).send().await.ok()?;
@@ -283,6 +284,7 @@ async fn an_interrupted_demo_stops_cleanly_and_its_store_is_never_filled_again()
     process.signal("INT");
     assert!(process.exit().await.success());
     assert_eq!(std::fs::read_to_string(output).unwrap(), "");
+    assert_has(&std::fs::read_to_string(errors).unwrap(), "holds only a part of the demo");
 
     let config = || std::fs::read_to_string(directory.path().join("tillway.toml")).unwrap();
     let before = config();
