@@ -147,6 +147,29 @@ def test_empty_loading_and_error_states(console: Console) -> None:
     expect(console.main).to_contain_text("The console has no such page.")
 
 
+def test_a_page_that_failed_to_load_comes_back_by_itself(console: Console) -> None:
+    console.open()
+    console.wait_until_loaded()
+    console.page.route("**/GetCaller", lambda route: route.abort(), times=1)
+    console.follow("Review")
+    expect(console.main).to_contain_text("This could not be loaded.")
+    expect(console.main).to_contain_text("Nothing needs review.")
+
+
+def test_filters_leave_typing_alone(console: Console) -> None:
+    payment = console.charge_card("order-1")
+    console.open("audit")
+    console.page.get_by_label("Caller").press_sequentially("anonymous")
+    console.page.get_by_label("Payment id").click()
+    console.page.keyboard.type(payment["id"], delay=30)
+    console.page.keyboard.press("Enter")
+    expect(console.page).to_have_url(
+        f"{console.url}#/audit?caller=anonymous&payment={payment['id']}"
+    )
+    expect(console.main).to_contain_text("No entry matches")
+    expect(console.page.get_by_label("Payment id")).to_be_focused()
+
+
 def test_the_policy_refuses_markup_and_other_origins(
     console: Console, sandbox: Sandbox, errors: list[str]
 ) -> None:

@@ -112,6 +112,47 @@ def test_a_refund_whose_reply_is_lost_is_made_once(console: Console, sandbox: Sa
     expect(console.dialog).to_contain_text("A refund of €5.00 was already made")
 
 
+def test_no_message_invites_a_second_refund(console: Console, sandbox: Sandbox) -> None:
+    payment = console.charge_card("order-1")
+    path = f"payneteasy/payments/{payment['provider_payment_id']}/refund"
+    sandbox.control(path, {"minor_units": 300})
+    console.open_payment(payment)
+    expect(console.card("Movements")).to_contain_text("-€3.00")
+    held = []
+    console.page.route("**/Refund", lambda route: held.append(route), times=1)
+    begin_refund(console, "5")
+    expect(console.dialog).to_contain_text("€3.00 was already refunded outside Tillway")
+    console.press("Refund €5.00")
+    expect(console.button("Go back")).to_be_disabled()
+    held[0].fetch()
+    held[0].abort()
+    expect(console.dialog).to_contain_text("may have gone through")
+    console.dialog.get_by_label("Reason").fill("Added afterwards")
+    console.press("Refund €5.00")
+    expect(console.dialog).to_contain_text("Your first request has probably gone through")
+    expect(console.card("Movements")).to_contain_text("-€5.00")
+    assert sandbox.movements() == [PAID, ("refund", 300), ("refund", 500)]
+
+
+def test_many_windows_leave_room_for_a_refund(console: Console, sandbox: Sandbox) -> None:
+    payment = console.charge_card("order-1")
+    others = [Console(console.page.context.new_page(), sandbox) for _ in range(6)]
+    for window in [console, *others]:
+        window.open_payment(payment)
+        expect(window.page.locator("#live")).to_have_text("Live")
+    begin_refund(console, "5")
+    console.press("Refund €5.00")
+    expect(others[-1].card("Movements")).to_contain_text("-€5.00")
+
+
+def test_counting_money_as_unpaid_warns_that_it_stays(console: Console) -> None:
+    link = console.create("order-1", cash_link={})
+    console.pay_link(link, 4000)
+    console.open_payment(link)
+    console.press("Count it as unpaid…")
+    expect(console.dialog).to_contain_text("You still have €40.00 of the payer's")
+
+
 def test_a_reload_before_the_request_arrives_refunds_once(
     console: Console, sandbox: Sandbox
 ) -> None:
@@ -278,7 +319,7 @@ def test_markup_stays_text(console: Console, sandbox: Sandbox) -> None:
     expect(console.card("Timeline")).to_contain_text(MARKUP)
     wait_until(lambda: len(sandbox.movements()) == 2, lambda: str(console.read(payment)))
     expect(console.page.locator("img")).to_have_count(0)
-    expect(console.page).to_have_title("Payment · Tillway")
+    expect(console.page).to_have_title(f"{MARKUP} · Tillway")
 
 
 @pytest.mark.parametrize("user_settings", [{"locale": "de-DE", "timezone_id": "Asia/Kathmandu"}])
@@ -303,3 +344,20 @@ def test_amounts_and_times_follow_the_locale(console: Console) -> None:
     texts = [["1,250", "IQD"], ["1.250", "IQD"], ["1.250", "JPY"], ["1,5", "JPY"]]
     expected = ["999.999.999.999,999\xa0IQD", "1250", None, "1250", None]
     assert console.page.evaluate(script, [largest, texts]) == expected
+
+
+@pytest.mark.parametrize(
+    ("user_settings", "text", "currency"),
+    [
+        ({"locale": "ar-EG"}, "\u200f١٬٢٣٤٫٥٠\xa0€", "EUR"),  # noqa: RUF001
+        ({"locale": "bn-BD"}, "১,২৩৪.৫০€", "EUR"),
+        ({"locale": "ja-JP"}, "123450円", "JPY"),
+    ],
+)
+def test_amounts_are_read_in_the_locales_own_signs(
+    console: Console, text: str, currency: str
+) -> None:
+    console.open()
+    console.wait_until_loaded()
+    script = 'async (it) => (await import("./ui/money.js")).parseMoney(...it)?.minor_units'
+    assert console.page.evaluate(script, [text, currency]) == "123450"

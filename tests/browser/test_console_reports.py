@@ -75,6 +75,36 @@ def test_a_notification_without_a_payment_can_be_linked(console: Console) -> Non
     assert notification["closure"]["payment_id"] == link["id"]
 
 
+def test_the_focus_stays_with_its_notification(console: Console) -> None:
+    link = console.create("order-1", cash_link={})
+    for reference in ("first", "second"):
+        console.pay_link(link, 2500, reference=reference)
+    console.open("reconciliation")
+    entries = console.card("Notifications without a payment").get_by_role("listitem")
+    entries.filter(has_text="first").get_by_role("button", name="Dismiss…").focus()
+    console.pay_link(link, 2500, reference="third")
+    expect(entries).to_have_count(3)
+    console.page.keyboard.press("Enter")
+    expect(console.dialog).to_contain_text("_first_")
+
+
+def test_a_refused_report_names_the_pages_own_fields(console: Console) -> None:
+    console.open("reconciliation/upload")
+    preview(console, report("pay_1000000001_edited_EUR;1.250;EUR"))
+    expect(console.main.get_by_role("alert")).to_contain_text("set “Amounts” under")
+
+
+def test_an_export_has_the_day_that_was_just_typed(console: Console) -> None:
+    console.open("exports?from=2026-03-01&to=2026-03-31")
+    console.page.get_by_label("Decimal commas").check()
+    console.page.get_by_label("First day").press_sequentially("0315")
+    with console.page.expect_download() as download:
+        console.button("Download CSV").click(delay=150)
+    assert download.value.suggested_filename == "tillway_2026-03-15_2026-03-31.csv"
+    expect(console.main).to_contain_text("Totals from Mar 15, 2026")
+    expect(console.page.get_by_label("Decimal commas")).to_be_checked()
+
+
 @pytest.mark.parametrize("user_settings", [{"locale": "fr-FR"}])
 def test_an_export_is_saved_whole_or_not_at_all(console: Console) -> None:
     console.charge_card("größe-1")

@@ -38,14 +38,18 @@ export class FieldError extends Error {
 
 /**
  * @param {unknown} error
+ * @param {boolean} wasInDoubt Whether an earlier request from this dialog may have gone through.
  * @returns {string}
  */
-function advise(error) {
+function advise(error, wasInDoubt) {
+  if (wasInDoubt && hasReason(error, ...OUTDATED)) {
+    return "Your first request has probably gone through, so this changed one was not carried out. Go back, and look at the payment again.";
+  }
   if (hasReason(error, ...OUTDATED)) {
     return "The payment has changed since you opened this, so this request was not carried out. Go back, and look at the payment again.";
   }
   if (hasReason(error, ...DOUBTFUL)) {
-    return `${explain(error)} The request may have gone through. You can send it again from here, and it will not be carried out twice.`;
+    return "Tillway did not answer with a result, so the request may have gone through. You can send it again from here, unchanged, and it will not be carried out twice.";
   }
   if (hasReason(error, "PROVIDER_UNAVAILABLE")) {
     return "The provider could not be reached, and nothing was sent. Send it again from here within five minutes. After that it fails, and you can start over.";
@@ -72,11 +76,18 @@ export function ask({ title, body, confirmLabel, submit }) {
   );
   const dialog = element("dialog", { "aria-labelledby": "dialog-title" }, form);
 
+  let wasInDoubt = false;
+
   /** @param {unknown} error */
   function showProblem(error) {
-    if (!dialog.open) return announce(explain(error), "bad");
+    const advice = advise(error, wasInDoubt);
+    wasInDoubt ||= hasReason(error, ...DOUBTFUL);
+    if (!dialog.open) {
+      const doubt = "Your request may have gone through. Look at its result before you repeat it.";
+      return announce(wasInDoubt ? doubt : explain(error), "bad");
+    }
     problem.hidden = false;
-    redraw(problem, notice("bad", element("p", {}, advise(error))));
+    redraw(problem, notice("bad", element("p", {}, advice)));
     if (error instanceof FieldError) {
       error.control.ariaInvalid = "true";
       error.control.focus();
@@ -91,11 +102,14 @@ export function ask({ title, body, confirmLabel, submit }) {
     if (confirm.ariaDisabled || confirm.hidden) return;
     confirm.ariaDisabled = "true";
     confirm.textContent = "Sending…";
+    // Going back would look as if it called the request off.
+    back.disabled = true;
     for (const control of form.elements) control.ariaInvalid = null;
     try {
       announce(...(await submit()));
       dialog.close();
     } catch (error) {
+      back.disabled = false;
       showProblem(error);
     }
     confirm.ariaDisabled = null;
@@ -105,10 +119,16 @@ export function ask({ title, body, confirmLabel, submit }) {
   form.oninput = () => {
     if (!confirm.ariaDisabled) confirm.textContent = confirmLabel();
   };
-  // The second half of the double click, or the held key, that opened the dialog confirms nothing.
+  // The second half of the double click, or the held key, that opened the dialog does nothing in it.
   const openedAt = performance.now();
-  confirm.onclick = (event) => event.detail < 2 || performance.now() - openedAt > 1000;
+  const ignoreEcho = (/** @type {MouseEvent} */ event) => {
+    if (event.detail < 2 || performance.now() - openedAt > 1000) return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  dialog.addEventListener("click", ignoreEcho, { capture: true });
   form.onkeydown = (event) => !(event.key === "Enter" && event.repeat);
+  dialog.oncancel = () => !back.disabled;
   back.onclick = () => dialog.close();
   dialog.onclose = () => {
     dialog.remove();

@@ -1,5 +1,6 @@
 // The head of a view, and the controls that put its filters into the address.
 
+import { currentRoute } from "./route.js";
 import { accounts } from "./session.js";
 import { attempt, field, quiet, select } from "./ui/components.js";
 import { element } from "./ui/dom.js";
@@ -24,38 +25,69 @@ export function heading(title, summary, ...controls) {
   return element("div", { class: "heading" }, text, ...controls);
 }
 
+let isMouseDown = false;
+for (const name of ["mousedown", "mouseup"]) {
+  addEventListener(name, () => {
+    isMouseDown = name === "mousedown";
+  });
+}
+
 /**
+ * @param {HTMLElement} bar
+ * @returns {Record<string, string>} The filters that the user has changed, by name.
+ */
+export function changedFilters(bar) {
+  const changed = [...bar.querySelectorAll("input"), ...bar.querySelectorAll("select")].filter(
+    (control) => control.name && control.checkValidity() && control.value !== control.dataset.drawn,
+  );
+  return Object.fromEntries(changed.map(({ name, value }) => [name, value.trim()]));
+}
+
+/**
+ * Applying a filter draws the view again, which would disturb typing or swallow a click. So what is
+ * typed applies only on Enter, or once the user has left the bar and let go of the mouse.
  * @param {Child[]} fields
  * @returns {HTMLElement}
  */
-export const filterBar = (...fields) => element("div", { class: "filters" }, ...fields);
+export function filterBar(...fields) {
+  const bar = element("div", { class: "filters" }, ...fields);
+  const drawnFor = location.hash;
+  const apply = () =>
+    attempt(() => {
+      const changes = changedFilters(bar);
+      if (!bar.isConnected || location.hash !== drawnFor) return;
+      if (Object.keys(changes).length > 0) location.hash = currentRoute().with(changes);
+    });
+  // A date field reports a change for each digit that is typed, long before the date is whole.
+  let isTyping = false;
+  bar.onkeydown = (event) => {
+    isTyping = event.key !== "Enter" && event.key !== " ";
+    if (event.key === "Enter") apply();
+  };
+  bar.onpointerdown = () => {
+    isTyping = false;
+  };
+  bar.onchange = ({ target }) => {
+    const isPickedDay = target instanceof HTMLInputElement && target.type === "date" && !isTyping;
+    if (isPickedDay || target instanceof HTMLSelectElement) apply();
+  };
+  bar.addEventListener("focusout", ({ relatedTarget }) => {
+    if (relatedTarget instanceof Node && bar.contains(relatedTarget)) return;
+    if (isMouseDown) addEventListener("mouseup", () => setTimeout(apply), { once: true });
+    else setTimeout(apply);
+  });
+  return bar;
+}
 
 /**
- * @param {Route} route
- * @param {string} name
+ * @param {string} name Its parameter in the address.
  * @param {string} label
  * @param {HTMLInputElement | HTMLSelectElement} control
  * @returns {HTMLElement}
  */
-function filter(route, name, label, control) {
-  const apply = () =>
-    attempt(() => {
-      if (control.checkValidity()) location.hash = route.with({ [name]: control.value.trim() });
-    });
+function filter(name, label, control) {
   control.name = name;
-  // A date field reports a change for each digit that is typed, long before the date is whole.
-  let isTyping = false;
-  if (control.type === "date") {
-    control.onkeydown = (event) => {
-      isTyping = event.key !== "Enter" && event.key !== " ";
-      if (event.key === "Enter") apply();
-    };
-    control.onpointerdown = () => {
-      isTyping = false;
-    };
-    control.onblur = () => isTyping && control.value !== control.getAttribute("value") && apply();
-  }
-  control.onchange = () => isTyping || apply();
+  control.dataset.drawn = control.value;
   return field(label, control);
 }
 
@@ -68,7 +100,7 @@ function filter(route, name, label, control) {
  * @returns {HTMLElement}
  */
 export const choiceFilter = (route, name, label, choices, chosen = route.get(name)) =>
-  filter(route, name, label, select(choices, chosen));
+  filter(name, label, select(choices, chosen));
 
 /**
  * @param {Route} route
@@ -79,7 +111,6 @@ export const choiceFilter = (route, name, label, choices, chosen = route.get(nam
  */
 export const dayFilter = (route, name, label, value = route.getDay(name)) =>
   filter(
-    route,
     name,
     label,
     element("input", { type: "date", value, min: "2000-01-01", max: "9998-12-31" }),
@@ -92,7 +123,7 @@ export const dayFilter = (route, name, label, value = route.getDay(name)) =>
  * @returns {HTMLElement}
  */
 export const textFilter = (route, name, label) =>
-  filter(route, name, label, element("input", { value: route.get(name), autocomplete: "off" }));
+  filter(name, label, element("input", { value: route.get(name), autocomplete: "off" }));
 
 /** @returns {[string, string][]} */
 export const accountChoices = () => accounts().map(({ name }) => [name, name]);

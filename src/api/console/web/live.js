@@ -15,6 +15,8 @@ const PAUSE_AFTER_ERROR = 3000;
 const MAX_SILENCE = 45_000;
 /** Data that took a second to load rests for this many, so open tabs cannot keep Tillway busy. */
 const REST_FACTOR = 5;
+/** Over HTTP/1.1 a browser has only six connections for a host, and each stream takes one. */
+const MAX_STREAMING_TABS = 3;
 const FIRST_ROWS = 50;
 const MAX_ROWS = 800;
 
@@ -31,6 +33,28 @@ const noteChange = () => void changes.dispatchEvent(new Event("change"));
 
 setInterval(() => document.hidden || noteChange(), REFRESH_INTERVAL);
 
+const tabs = new BroadcastChannel("tillway-console-streams");
+const thisTab = Math.random();
+/** The tabs that were used after this one. */
+const newerTabs = new Set();
+
+/** @returns {boolean} Whether this tab may have a stream. Other tabs rely on the interval. */
+const mayStream = () => !document.hidden && newerTabs.size < MAX_STREAMING_TABS;
+
+/** @returns {void} */
+function claimStream() {
+  newerTabs.clear();
+  tabs.postMessage(thisTab);
+}
+
+const yieldStream = () => mayStream() || changes.dispatchEvent(new Event("yield"));
+tabs.onmessage = ({ data }) => {
+  if (newerTabs.size < MAX_STREAMING_TABS) newerTabs.add(data);
+  yieldStream();
+};
+document.addEventListener("visibilitychange", yieldStream);
+addEventListener("focus", claimStream);
+
 /**
  * Waits for one event, and then hangs up, since a busy service sends thousands a second.
  * @param {string} payment_id
@@ -44,8 +68,7 @@ async function nextEvent(payment_id, signal, onConnected) {
   const hangUp = () => end.abort();
   let silence = setTimeout(hangUp, MAX_SILENCE);
   let isFirst = true;
-  // A browser has only six connections for a host, so hidden tabs must not keep one each.
-  document.addEventListener("visibilitychange", hangUp, { signal: end.signal });
+  changes.addEventListener("yield", hangUp, { signal: end.signal });
   try {
     const messages = stream(
       "PaymentService/WatchEvents",
@@ -76,9 +99,10 @@ async function nextEvent(payment_id, signal, onConnected) {
  * @returns {Promise<void>}
  */
 export async function followEvents(paymentId, signal, onState) {
+  claimStream();
   while (!signal.aborted) {
     try {
-      if (!document.hidden) await nextEvent(paymentId, signal, () => onState(true));
+      if (mayStream()) await nextEvent(paymentId, signal, () => onState(true));
       await pause(PAUSE_AFTER_EVENT, signal);
     } catch (error) {
       if (signal.aborted || hasReason(error, "INVALID_REQUEST", "PAYMENT_NOT_FOUND")) return;

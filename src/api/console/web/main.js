@@ -10,7 +10,7 @@ import { reconciliationView } from "./reconciliation/view.js";
 import { address, currentRoute } from "./route.js";
 import { isSignedIn, may, refreshCaller, resume, signOut, whenSignedOut } from "./session.js";
 import { announce, attempt, badge, button, emptyState, quoted } from "./ui/components.js";
-import { byId, element, redraw } from "./ui/dom.js";
+import { byId, element, pause, redraw } from "./ui/dom.js";
 import { loadCurrencies } from "./ui/money.js";
 import { auditView } from "./views/audit.js";
 import { exportView } from "./views/export.js";
@@ -33,11 +33,14 @@ const SECTIONS = [
   { name: "audit", title: "Audit log", scope: "audit", view: auditView },
 ];
 
+const PAUSE_AFTER_FAILURE = 5000;
+
 const view = byId("view");
 const searchText = /** @type {HTMLInputElement} */ (byId("search-text"));
 /** Aborted when the user leaves the view. */
 let visit = new AbortController();
 let shownPath = "";
+let hasShownView = false;
 
 const allowedSections = () => SECTIONS.filter(({ scope }) => may(scope));
 
@@ -98,37 +101,48 @@ function leaveView() {
   return visit.signal;
 }
 
+/**
+ * Shows why the page could not be loaded, and tries again until the user leaves it.
+ * @param {unknown} error
+ * @param {AbortSignal} signal
+ * @param {() => unknown} retry
+ * @returns {Promise<void>}
+ */
+async function showFailure(error, signal, retry) {
+  if (signal.aborted) return;
+  redraw(view, heading("Tillway console"), errorState(error, retry));
+  await pause(PAUSE_AFTER_FAILURE, signal);
+  if (!signal.aborted) retry();
+}
+
 /** @returns {Promise<void>} */
 async function showView() {
   const signal = leaveView();
   const route = currentRoute();
   const path = `${route.section}/${route.id}`;
-  const isFirst = shownPath === "";
+  const isFirst = !hasShownView;
   const isNewPage = path !== shownPath;
-  shownPath = path;
   searchText.value = route.get("q");
-  if (isNewPage) {
-    announce("");
-    view.replaceChildren(loadingState());
-  }
   try {
-    const caller = await refreshCaller();
-    if (signal.aborted) return;
-    drawFrame(route, caller);
-    const active = document.activeElement;
-    const hadFocus = view.contains(active);
-    const filterName = active?.getAttribute("name");
-    view.replaceChildren();
+    // Other filters on the same page are drawn at once, before the user types anything more.
+    if (isNewPage) {
+      shownPath = "";
+      announce("");
+      view.replaceChildren(loadingState());
+      const caller = await refreshCaller();
+      if (signal.aborted) return;
+      drawFrame(route, caller);
+      scrollTo(0, 0);
+    }
     redraw(view, ...contentAt(route, signal));
+    shownPath = path;
+    hasShownView = true;
     const title = view.querySelector("h1");
     document.title = `${title?.textContent} · Tillway`;
-    const controls = [...view.querySelectorAll("input"), ...view.querySelectorAll("select")];
-    const filter = controls.find(({ name }) => name === filterName);
-    if (isNewPage) scrollTo(0, 0);
-    if (!isFirst && (isNewPage || hadFocus)) (filter ?? title)?.focus({ preventScroll: true });
+    const hasLostFocus = document.activeElement === view;
+    if (!isFirst && (isNewPage || hasLostFocus)) title?.focus({ preventScroll: true });
   } catch (error) {
-    if (!signal.aborted) redraw(view, heading("Tillway console"), errorState(error, showView));
-    return;
+    return showFailure(error, signal, showView);
   }
   if (!may("read")) return;
   followEvents(route.section === "payments" ? route.id : "", signal, (isLive) => {
@@ -146,6 +160,7 @@ function showSignIn(message) {
   leaveView();
   announce("");
   shownPath = "";
+  hasShownView = false;
   byId("sidebar").hidden = true;
   byId("search").hidden = true;
   document.title = "Sign in · Tillway";
@@ -155,6 +170,7 @@ function showSignIn(message) {
 
 /** @returns {Promise<void>} */
 async function start() {
+  const signal = leaveView();
   view.replaceChildren(loadingState());
   try {
     await loadCurrencies();
@@ -162,7 +178,7 @@ async function start() {
     await showView();
   } catch (error) {
     if (hasReason(error, "UNAUTHENTICATED")) showSignIn("");
-    else redraw(view, heading("Tillway console"), errorState(error, start));
+    else showFailure(error, signal, start);
   }
 }
 

@@ -41,7 +41,8 @@ export function amountField(label, currency, { initial, most, hint }) {
       const money = parseMoney(input.value, currency);
       if (!money || minorUnits(money) === 0n) {
         const example = typedAmount(toMoney(1250n, currency));
-        throw new FieldError(input, `Enter an amount above zero, written like ${example}.`);
+        const hint = /[.,]\d{3}/.test(input.value) ? ", with no mark between the thousands" : "";
+        throw new FieldError(input, `Enter an amount above zero, written like ${example}${hint}.`);
       }
       if (most && minorUnits(money) > minorUnits(most)) {
         throw new FieldError(input, `Enter at most ${formatMoney(most)}.`);

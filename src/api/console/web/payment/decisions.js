@@ -15,7 +15,7 @@ import {
 } from "../ui/components.js";
 import { element } from "../ui/dom.js";
 import { labelOf, OPERATIONS, STATUSES, textOf } from "../ui/labels.js";
-import { formatMoney } from "../ui/money.js";
+import { formatMoney, minorUnits } from "../ui/money.js";
 import { formatTime } from "../ui/time.js";
 import { amountField } from "./amount-field.js";
 import { reasonOf } from "./reasons.js";
@@ -76,6 +76,21 @@ function consequence(payment, { resulting_status }) {
 /**
  * @param {Api.Payment} payment
  * @param {Api.PossibleDecision} decision
+ * @returns {HTMLElement | undefined} A warning for a decision that ends the payment as unpaid.
+ */
+function moneyLeftBehind({ net_amount }, { operation_id, outcome }) {
+  const endsUnpaid = ["RESOLUTION_OUTCOME_FAILED", "RESOLUTION_OUTCOME_CANCELED"].includes(outcome);
+  if (operation_id || !endsUnpaid) return undefined;
+  const text =
+    minorUnits(net_amount) > 0n
+      ? `You still have ${formatMoney(net_amount)} of the payer's. Give it back in the provider's back office.`
+      : "If any of the payer's money is on hold, release it in the provider's back office.";
+  return notice("warning", element("p", {}, `${text} This decision does not do that.`));
+}
+
+/**
+ * @param {Api.Payment} payment
+ * @param {Api.PossibleDecision} decision
  * @returns {void}
  */
 function askToDecide(payment, decision) {
@@ -101,6 +116,7 @@ function askToDecide(payment, decision) {
         {},
         `${consequence(payment, decision)} A decision calls no provider and moves no money, and a later one can correct it.`,
       ),
+      moneyLeftBehind(payment, decision),
       amount?.field,
       note.field,
       overrideField,

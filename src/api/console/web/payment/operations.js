@@ -51,12 +51,14 @@ function result({ operation }) {
  * @param {Api.Payment} payment
  * @returns {HTMLElement | undefined}
  */
-function earlierRefund({ operations }) {
+function earlierRefund({ operations, refunded_amount }) {
   const last = operations.findLast(
     ({ kind, state }) => kind === "OPERATION_KIND_REFUND" && state !== "OPERATION_STATE_FAILED",
   );
-  if (!last) return undefined;
-  const text = `A refund of ${formatMoney(last.amount)} was already made by ${last.requested_by} (${formatTime(last.create_time)}). This would be a further one.`;
+  if (!last && minorUnits(refunded_amount) === 0n) return undefined;
+  const text = last
+    ? `A refund of ${formatMoney(last.amount)} was already made by ${last.requested_by} (${formatTime(last.create_time)}). This would be a further one.`
+    : `${formatMoney(refunded_amount)} was already refunded outside Tillway. This would be a further refund.`;
   return notice("warning", element("p", {}, text));
 }
 
@@ -171,6 +173,20 @@ async function askProvider(payment) {
   );
   refresh();
 }
+
+/**
+ * @param {Api.Payment} payment
+ * @returns {HTMLElement[]} Why the sums have not changed yet, and why a button may be missing.
+ */
+export const operationsUnderWay = ({ operations }) =>
+  operations
+    .filter(
+      ({ kind, state }) => kind !== "OPERATION_KIND_CREATE" && state === "OPERATION_STATE_PENDING",
+    )
+    .map(({ kind, amount }) => {
+      const subject = `The ${textOf(OPERATIONS, kind).toLowerCase()} of ${formatMoney(amount)}`;
+      return notice("info", element("p", {}, `${subject} is waiting for the provider's result.`));
+    });
 
 /**
  * @param {Api.Payment} payment

@@ -29,7 +29,7 @@ const REASONS = {
     happened:
       "The money that arrived, or that is on hold, is not the amount or the currency that you asked for.",
     check:
-      "Confirm the amount in the provider's back office. Then either accept it and refund any excess, or give all of it back there and count the payment as unpaid.",
+      "Confirm the amount in the provider's back office. If it is only on hold, capture or release it there first. Then either accept the amount, or give all of it back there and count the payment as unpaid. Once you have accepted too much, you can refund the excess here.",
     outcomes: [ACKNOWLEDGED, SUCCEEDED, FAILED],
   },
   REVIEW_REASON_AMOUNT_UNVERIFIED: {

@@ -21,7 +21,7 @@ import { FAILURES, METHODS, textOf } from "../ui/labels.js";
 import { formatMoney, minorUnits } from "../ui/money.js";
 import { timeElement } from "../ui/time.js";
 import { correctionCard, reviewCard } from "./decisions.js";
-import { operationButtons } from "./operations.js";
+import { operationButtons, operationsUnderWay } from "./operations.js";
 import {
   attemptsCard,
   disputesCard,
@@ -76,6 +76,7 @@ function summaryCard(payment, possible) {
           code,
         ),
       ),
+    operationsUnderWay(payment),
     facts([
       ["On hold", isHeld && amount(payment.authorized_amount)],
       ["Captured", amount(payment.captured_amount)],
@@ -152,6 +153,7 @@ function draw(inspection) {
       "The link may be cut short, or the payment may belong to an account that your token may not see.",
     );
   }
+  document.title = `${payment.reference.trim() || payment.id} · Tillway`;
   const { changes, discrepancies, possible_decisions, possible_operations, webhooks } = inspection;
   if (webhooks.some(({ state }) => state === "WEBHOOK_DELIVERY_STATE_QUEUED")) {
     setTimeout(refresh, DELIVERY_TIME);

@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 import { ask, FieldError, noteField } from "../dialog.js";
 import { paymentName } from "../payment/summary.js";
-import { actions, button, explain, field, quiet } from "../ui/components.js";
+import { actions, badge, button, explain, field, quiet } from "../ui/components.js";
 import { element, redraw } from "../ui/dom.js";
 import { labelOf, STATUSES } from "../ui/labels.js";
 import { formatMoney } from "../ui/money.js";
@@ -36,16 +36,19 @@ async function candidates({ account, amount }, text) {
 
 /**
  * @param {Api.Payment} payment
+ * @param {Stray} stray
  * @returns {HTMLElement}
  */
-function choice(payment) {
+function choice(payment, { amount }) {
+  const isOtherAmount = amount && formatMoney(amount) !== formatMoney(payment.amount);
+  const warning = isOtherAmount && badge([`Not ${formatMoney(amount)}`, "warning"]);
   const [status] = labelOf(STATUSES, payment.status);
   const details = `${formatMoney(payment.amount)} · ${status} · ${formatTime(payment.create_time)}`;
   return element(
     "label",
     { class: "choice" },
     element("input", { type: "radio", name: "payment", value: payment.id }),
-    element("span", {}, paymentName(payment), element("small", {}, details)),
+    element("span", {}, paymentName(payment), " ", warning, element("small", {}, details)),
   );
 }
 
@@ -70,7 +73,13 @@ export function askToLink(stray) {
       const none = found.length === 0 && quiet(`There are none at ${stray.account}.`);
       const more =
         found.length > MAX_CANDIDATES && quiet("There are more. Search for the reference.");
-      redraw(choices, legend, found.slice(0, MAX_CANDIDATES).map(choice), none, more);
+      redraw(
+        choices,
+        legend,
+        found.slice(0, MAX_CANDIDATES).map((it) => choice(it, stray)),
+        none,
+        more,
+      );
     } catch (error) {
       redraw(choices, legend, quiet(explain(error)));
     }

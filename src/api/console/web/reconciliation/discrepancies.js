@@ -8,7 +8,7 @@ import { actions, button, facts, quiet, quoted } from "../ui/components.js";
 import { element } from "../ui/dom.js";
 import { textOf } from "../ui/labels.js";
 import { formatMoney, minorUnits, toMoney } from "../ui/money.js";
-import { timeElement } from "../ui/time.js";
+import { formatTime, timeElement } from "../ui/time.js";
 import { askToDismiss, askToLink } from "./closing.js";
 
 /** @type {import("../ui/labels.js").Labels<Api.TransactionKind>} */
@@ -100,6 +100,7 @@ async function linkDiscrepancy({ id, account, provider_id }, request) {
 function discrepancyButtons(discrepancy) {
   const { id: discrepancy_id, account, payment_id, provider_amount, state } = discrepancy;
   const amount = unsigned(provider_amount);
+  const itsId = discrepancy.provider_id && ` The provider's id is ${discrepancy.provider_id}.`;
   const link = () =>
     askToLink({
       account,
@@ -108,7 +109,7 @@ function discrepancyButtons(discrepancy) {
       link: (request) => linkDiscrepancy(discrepancy, request),
     });
   const dismiss = () =>
-    askToDismiss(describe(discrepancy).finding, (note) =>
+    askToDismiss(`${describe(discrepancy).finding}${itsId}`, (note) =>
       call("ReconciliationService/DismissDiscrepancy", { discrepancy_id, note }),
     );
   return actions(
@@ -129,7 +130,7 @@ export function discrepancyList(discrepancies, { isPreview } = {}) {
     const paymentId = discrepancy.payment_id || closure?.payment_id;
     return element(
       "li",
-      { class: "stack" },
+      { class: "stack", "data-key": discrepancy.id },
       element(
         "div",
         {},
@@ -155,20 +156,21 @@ export function discrepancyList(discrepancies, { isPreview } = {}) {
 export function notificationList(notifications) {
   const items = notifications.map(
     ({ id: notification_id, account, event_type, provider_payment_id, receive_time }) => {
+      const subject = `${provider_payment_id} (${formatTime(receive_time)})`;
       const link = () =>
         askToLink({
           account,
-          description: "The notification's transaction",
+          description: `The transaction ${subject}`,
           link: (request) =>
             call("ReconciliationService/LinkNotification", { notification_id, ...request }),
         });
       const dismiss = () =>
-        askToDismiss("The notification leaves this list.", (note) =>
+        askToDismiss(`The notification of ${subject} leaves this list.`, (note) =>
           call("ReconciliationService/DismissNotification", { notification_id, note }),
         );
       return element(
         "li",
-        { class: "stack" },
+        { class: "stack", "data-key": notification_id },
         facts([
           ["Account", account],
           ["Received", timeElement(receive_time)],

@@ -40,6 +40,17 @@ async function encode(file) {
   });
 }
 
+/**
+ * @param {unknown} error
+ * @returns {string} Its message, with this page's fields in place of the command's options.
+ */
+const explainRefusal = (error) =>
+  explain(error)
+    .replace(/^File content the /, "The ")
+    .replace(/pass (--[a-z-]+) [a-z|-]+/g, "set $1")
+    .replaceAll("--decimal-mark", "“Amounts” under “Days and formats”")
+    .replaceAll("--date-order", "“Dates” under “Days and formats”");
+
 /** @type {import("../filters.js").View} */
 export function uploadView(route, signal) {
   const account = select([["", "Choose an account"], ...accountChoices()], route.get("account"));
@@ -98,7 +109,7 @@ export function uploadView(route, signal) {
       );
     } catch (error) {
       if (!until.aborted)
-        redraw(result, notice("bad", element("p", { role: "alert" }, explain(error))));
+        redraw(result, notice("bad", element("p", { role: "alert" }, explainRefusal(error))));
     }
     fields.disabled = false;
     if (!until.aborted) result.focus();

@@ -96,7 +96,7 @@ export function reconciliationView(route, signal) {
           card(
             "Notifications without a payment",
             quiet(
-              "The provider has told of a transaction that Tillway did not start. Money may have arrived through a link whose reference the payer edited.",
+              "The provider has told of a transaction that Tillway did not start. Money may have arrived through a link whose reference the payer edited. If a discrepancy above has the same id, linking that links both.",
             ),
             notificationList(notifications),
           ),

@@ -64,6 +64,17 @@ export function byId(id) {
 }
 
 /**
+ * @param {Element} control
+ * @returns {string} What it has in common with its successor alone. If several entries of a list
+ *   have the same controls, each entry needs a `data-key`.
+ */
+function identify(control) {
+  const names = ["name", "href", "aria-label"].map((name) => control.getAttribute(name));
+  const key = control.closest("[data-key]")?.getAttribute("data-key");
+  return `${key} ${control.tagName} ${names.find(Boolean) ?? control.textContent}`;
+}
+
+/**
  * Replaces what `parent` holds. The keyboard's focus and any open disclosures stay where they were,
  * so that a live update does not disturb the reader.
  * @param {HTMLElement} parent
@@ -71,8 +82,6 @@ export function byId(id) {
  * @returns {void}
  */
 export function redraw(parent, ...children) {
-  const identify = (/** @type {Element} */ part) =>
-    `${part.tagName} ${part.getAttribute("href") ?? part.getAttribute("aria-label") ?? part.textContent}`;
   const disclosures = () => [...parent.querySelectorAll("details")];
   const wereOpen = disclosures().map((details) => details.open);
   const active = document.activeElement;
@@ -83,7 +92,7 @@ export function redraw(parent, ...children) {
     details.open = wereOpen[index] ?? false;
   });
   if (!focused) return;
-  const controls = [...parent.querySelectorAll("a, button, summary, [tabindex]")];
+  const controls = [...parent.querySelectorAll("a, button, input, select, summary, [tabindex]")];
   const successor = controls.find((control) => identify(control) === focused);
   if (!successor) parent.tabIndex = -1;
   (successor instanceof HTMLElement ? successor : parent).focus({ preventScroll: true });

@@ -30,6 +30,19 @@ const PERCENT = new Intl.NumberFormat(LOCALE, { style: "percent", maximumFractio
  */
 export const formatNumber = (count) => NUMBER.format(Number(count));
 
+/** The locale's own digits, and the Arabic marks for decimals and thousands. */
+const LATIN = new Map([
+  ...[..."0123456789"].map((digit) => /** @type {const} */ ([formatNumber(digit), digit])),
+  ["٫", DECIMAL_MARK],
+  ["٬", " "],
+]);
+
+/**
+ * @param {string} text
+ * @returns {string}
+ */
+export const inLatinDigits = (text) => [...text].map((sign) => LATIN.get(sign) ?? sign).join("");
+
 /**
  * @param {number} fraction
  * @returns {string}

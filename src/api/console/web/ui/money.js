@@ -1,6 +1,6 @@
 // Writes and reads amounts exactly, without floating point.
 
-import { DECIMAL_MARK, LOCALE } from "./locale.js";
+import { DECIMAL_MARK, inLatinDigits, LOCALE } from "./locale.js";
 
 /**
  * The decimals of each currency by ISO 4217. A browser's own table differs for some, such as IQD.
@@ -81,10 +81,10 @@ export const typedAmount = (money) => decimal(money).replace(".", DECIMAL_MARK);
 
 /**
  * @param {string} currency
- * @returns {string[]} Its code and its symbols, in capitals.
+ * @returns {string[]} Its code, symbols and name, in capitals.
  */
 function marksOf(currency) {
-  const displays = /** @type {const} */ (["symbol", "narrowSymbol"]);
+  const displays = /** @type {const} */ (["symbol", "narrowSymbol", "name"]);
   const symbols = displays.flatMap((currencyDisplay) =>
     new Intl.NumberFormat(LOCALE, { style: "currency", currency, currencyDisplay })
       .formatToParts(0)
@@ -116,10 +116,12 @@ function split(number, exponent) {
  * @returns {Api.Money | undefined}
  */
 export function parseMoney(text, currency) {
-  const clean = text
-    .normalize("NFKC")
-    .replace(/\p{Cf}/gu, "")
-    .trim();
+  const clean = inLatinDigits(
+    text
+      .normalize("NFKC")
+      .replace(/\p{Cf}/gu, "")
+      .trim(),
+  );
   const [, before = "", number, after = ""] = /^([^\d.,]*)([\d.,'’ ]*\d)(\D*)$/.exec(clean) ?? [];
   const marks = [before, after].map((mark) => mark.trim().toUpperCase()).filter(Boolean);
   if (!number || !marks.every((mark) => marksOf(currency).includes(mark))) return undefined;

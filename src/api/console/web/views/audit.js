@@ -39,11 +39,16 @@ const ACTIONS = {
  */
 const row = ({ create_time, caller, action, detail, amount: sum, account, payment_id }) => [
   timeElement(create_time, { withSeconds: true }),
-  quoted(caller),
+  element("span", { class: "short" }, quoted(caller)),
   [textOf(ACTIONS, action), detail && element("small", {}, quoted(detail))],
   sum && amount(sum),
   account,
-  payment_id && (may("read") ? paymentLink(payment_id) : element("code", {}, payment_id)),
+  payment_id &&
+    element(
+      "span",
+      { class: "short" },
+      may("read") ? paymentLink(payment_id) : element("code", {}, payment_id),
+    ),
 ];
 
 /** @type {import("../filters.js").View} */

@@ -1,7 +1,14 @@
 // The books of some days: their totals, and the CSV file with every movement.
 
 import { call, stream } from "../api.js";
-import { accountFilter, choiceFilter, dayFilter, filterBar, heading } from "../filters.js";
+import {
+  accountFilter,
+  changedFilters,
+  choiceFilter,
+  dayFilter,
+  filterBar,
+  heading,
+} from "../filters.js";
 import { liveRegion } from "../live.js";
 import { today } from "../session.js";
 import {
@@ -27,6 +34,10 @@ import { addDays, formatDay } from "../ui/time.js";
 /** The file is put together in the browser's memory. */
 const MAX_FILE_BYTES = 512 << 20;
 const MAX_DAYS_OF_TOTALS = 366;
+/** A download goes on if the user leaves the page, but not for longer than this. */
+const MAX_DOWNLOAD_TIME = 3_600_000;
+
+let wantsDecimalComma = DECIMAL_MARK === ",";
 
 /** @returns {Record<"lastMonth" | "thisMonth" | "yesterday", { label: string, from: string, to: string }>} */
 function presets() {
@@ -43,16 +54,15 @@ function presets() {
 /**
  * Saves nothing unless the whole file has come, since a part could pass for the whole.
  * @param {Partial<Api.ExportMovementsRequest>} request
- * @param {AbortSignal} signal
  * @returns {Promise<void>}
  */
-async function download(request, signal) {
+async function download(request) {
   const pieces = [];
   let size = 0;
   for await (const { data, row_count, complete } of stream(
     "FinanceService/ExportMovements",
     request,
-    signal,
+    AbortSignal.timeout(MAX_DOWNLOAD_TIME),
   )) {
     const piece = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
     pieces.push(piece);
@@ -122,13 +132,14 @@ function drawTotals({ totals, period }) {
 /** @type {import("../filters.js").View} */
 export function exportView(route, signal) {
   const known = presets();
-  /** @type {Period} */
-  const period = {
-    from_date: route.getDay("from") || known.lastMonth.from,
-    to_date: route.getDay("to") || known.lastMonth.to,
+  /** @type {(days: Record<string, string | undefined>) => Period} */
+  const periodOf = ({ from = route.getDay("from"), to = route.getDay("to") }) => ({
+    from_date: from || known.lastMonth.from,
+    to_date: to || known.lastMonth.to,
     time_zone: route.get("zone") || TIME_ZONE,
     account: route.get("account"),
-  };
+  });
+  const period = periodOf({});
   const { from_date, to_date } = period;
   const shortcuts = Object.values(known).map(({ label, from, to }) => {
     const isChosen = from === from_date && to === to_date;
@@ -139,8 +150,25 @@ export function exportView(route, signal) {
     );
   });
   const zones = new Set([TIME_ZONE, "UTC", ...Intl.supportedValuesOf("timeZone")]);
-  const comma = element("input", { type: "checkbox", checked: DECIMAL_MARK === "," });
-  const save = () => download({ ...period, decimal_comma: comma.checked }, signal);
+  const comma = element("input", { type: "checkbox", name: "comma", checked: wantsDecimalComma });
+  comma.onchange = () => {
+    wantsDecimalComma = comma.checked;
+  };
+  const filters = filterBar(
+    dayFilter(route, "from", "First day", from_date),
+    dayFilter(route, "to", "Last day", to_date),
+    accountFilter(route),
+    choiceFilter(
+      route,
+      "zone",
+      "Time zone",
+      [...zones].map((zone) => [zone, zone]),
+      period.time_zone,
+    ),
+  );
+  // A day that was just typed is not in the address yet.
+  const save = () =>
+    download({ ...periodOf(changedFilters(filters)), decimal_comma: comma.checked });
   const isInOrder = from_date <= to_date;
   const totals =
     addDays(from_date, MAX_DAYS_OF_TOTALS) > to_date
@@ -150,23 +178,12 @@ export function exportView(route, signal) {
   return [
     heading(
       "Exports",
-      "A CSV file with every movement of money and every fee, by the day of its booking.",
+      "A CSV file with every movement of money and every fee, by the day of its booking. Past days never change once they are shown here: what Tillway learns later is booked on the day that it learns it.",
     ),
     card(
       "Days to export",
       actions(shortcuts),
-      filterBar(
-        dayFilter(route, "from", "First day", from_date),
-        dayFilter(route, "to", "Last day", to_date),
-        accountFilter(route),
-        choiceFilter(
-          route,
-          "zone",
-          "Time zone",
-          [...zones].map((zone) => [zone, zone]),
-          period.time_zone,
-        ),
-      ),
+      filters,
       field(
         "Decimal commas and semicolons",
         comma,
