@@ -52,7 +52,7 @@ log_format = "json"
 # url = "https://shop.example.com/tillway-webhook"
 # secret = "env:SHOP_WEBHOOK_SECRET"
 
-## The page at each payment's payer_url. With this table, card payers return through /pay/ too, so
+## The page at each payment's payer_url. With this table, payers return through /pay/ too, so
 ## your proxy must pass that path on.
 [payer_page]
 # shop_name = "Example Shop"

@@ -33,9 +33,9 @@ impl MethodKind {
         }
     }
 
-    /// Whether the provider sends the payer to the return URL with a POST.
-    pub(crate) fn returns_by_post(self) -> bool {
-        matches!(self, Self::Card | Self::SavedCard | Self::CardForm)
+    /// Whether the payer may visit a page of the provider's, which then leads to a return URL.
+    pub(crate) fn may_visit_provider(self) -> bool {
+        !matches!(self, Self::CashLink | Self::MobileSms | Self::WalletCode)
     }
 }
 

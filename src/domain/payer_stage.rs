@@ -64,6 +64,18 @@ impl PayerStage {
 impl PaymentState {
     pub(crate) fn payer_stage(&self, now: Timestamp) -> PayerStage {
         let payment = &self.payment;
+        let has_money = self.standings().any(|t| t.has_money());
+        // A payer whose money is somewhere must not be told to pay again.
+        if matches!(payment.status, Status::Failed | Status::Canceled | Status::Expired)
+            && !payment.review_items.is_empty()
+        {
+            if has_money {
+                return PayerStage::InReview;
+            }
+            if self.standings().any(|t| t.facts.is_at_till()) {
+                return PayerStage::AtTill;
+            }
+        }
         match payment.status {
             Status::Succeeded => PayerStage::Paid,
             Status::Authorized => PayerStage::Held,
@@ -71,9 +83,7 @@ impl PaymentState {
             Status::Canceled => PayerStage::Canceled,
             Status::Expired => PayerStage::Expired,
             Status::Reversed => PayerStage::Reversed,
-            Status::Pending if self.standings().any(|t| t.has_money()) || self.hold().is_some() => {
-                PayerStage::InReview
-            }
+            Status::Pending if has_money || self.hold().is_some() => PayerStage::InReview,
             Status::Pending if self.is_cash_at_till() => PayerStage::AtTill,
             Status::Pending => PayerStage::Processing,
             // Nobody should be asked for money that the shop no longer wants.

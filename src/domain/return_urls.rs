@@ -27,8 +27,8 @@ impl ReturnUrls {
         Self { success: order.success_url.clone(), failure: order.failure_url.clone() }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        is_default(self)
+    pub(crate) fn put_into(self, order: &mut Order) {
+        (order.success_url, order.failure_url) = (self.success, self.failure);
     }
 
     /// The success URL stands in for a missing failure URL, but not the other way round.

@@ -10,18 +10,18 @@ use arc_swap::ArcSwap;
 use subtle::ConstantTimeEq;
 
 use crate::domain::ids::PaymentId;
+use crate::domain::method::Method;
 use crate::domain::order::Order;
 use crate::domain::payment::Payment;
 use crate::domain::return_urls::ReturnKind;
-use crate::store::payment_record::PaymentRecord;
 use crate::store::tables::payments::PaymentTable;
 
 const SIGNATURE_BYTES: usize = 16;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct LinkSettings {
-    /// Whether card payers return through our page. That is only safe once the operator has said
-    /// that payers can reach it.
+    /// Whether payers return from the provider through our page. That is only safe once the
+    /// operator has said that payers can reach it.
     pub(crate) relays_returns: bool,
     /// How long a link works after its payment has ended.
     pub(crate) time_after_end: Duration,
@@ -90,23 +90,23 @@ impl PayerLinks {
         self.payments.sign(purpose, id)
     }
 
-    /// Whether [`PayerLinks::relay_return`] may change this order.
-    pub(super) fn may_relay(&self, order: &Order) -> bool {
-        self.settings().relays_returns
-            && order.method.kind().returns_by_post()
-            && (order.success_url.is_some() || order.failure_url.is_some())
+    /// Whether [`PayerLinks::relay_return`] changes this order.
+    pub(super) fn relays(&self, order: &Order) -> bool {
+        // Our own page shows such a barcode, so its payer never leaves.
+        let is_drawn = matches!(order.method, Method::CashBarcode { country: Some(_) });
+        self.settings().relays_returns && order.method.kind().may_visit_provider() && !is_drawn
     }
 
     /// Puts our own addresses in place of the shop's, so that a payer who came by our page returns
-    /// to it. A record that an earlier release stored lacks the shop's addresses, and gets no relay.
-    pub(super) fn relay_return(&self, record: &PaymentRecord, order: &mut Order) {
-        if !self.may_relay(order) || record.payer.return_urls.is_empty() {
+    /// to it, even if the shop gave none. The payment's record must hold the shop's addresses.
+    pub(super) fn relay_return(&self, id: &PaymentId, order: &mut Order) {
+        if !self.relays(order) {
             return;
         }
         let base = &self.configured.load().base;
-        let token = self.token(Audience::Provider, &record.payment().id);
+        let token = self.token(Audience::Provider, id);
         let ours = |kind: ReturnKind| format!("{base}return/{token}/{}", kind.name());
-        order.success_url = order.success_url.take().map(|_| ours(ReturnKind::Success));
+        order.success_url = Some(ours(ReturnKind::Success));
         order.failure_url = order.failure_url.take().map(|_| ours(ReturnKind::Failure));
     }
 }

@@ -27,7 +27,7 @@ pub(crate) struct PayerRecord {
     /// They can name the payer, so they are deleted with the contact data.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) return_urls: ReturnUrls,
-    /// It is kept only for a payment whose provider sends the payer back with a POST.
+    /// It is kept only for a payment whose payer may come back from the provider's page.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) has_opened_page: bool,
     /// Read it through `PaymentRecord::end_time`, since earlier releases did not store it.

@@ -285,8 +285,7 @@ def test_a_providers_page_and_the_back_button(
     expect(tab).to_have_url(f"{shop.outside.url}/shop/cart")
     tab.goto(payment["payer_url"])
     press(tab, button)
-    expect(tab).to_have_url(f"{shop.outside.url}/shop/done")
-    assert shop.outside.arrivals[-1].method == "GET"
+    shop.leave_result(tab, "Payment received")
 
 
 @with_and_without_scripts

@@ -107,9 +107,12 @@ impl CreatePayment {
             // This comes before validation: a retry must find its payment even if the rules have
             // changed since.
             if let Some((payment, operation)) = claim.earlier_operation().await? {
-                if self.links.may_relay(order) {
-                    self.links
-                        .relay_return(&self.reader.load_claimed(&payment).await?.value, order);
+                // A record that an earlier release stored lacks the shop's addresses.
+                if self.links.relays(order)
+                    && self.reader.load_claimed(&payment).await?.value.payer.return_urls
+                        == ReturnUrls::of(order)
+                {
+                    self.links.relay_return(&payment, order);
                 }
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
                 return self.dispatcher.resume(caller, &payment, request).await;
@@ -144,10 +147,12 @@ impl CreatePayment {
             requested_by: caller.name.to_string(),
             ..Operation::new(operation.clone(), OperationKind::Create, order.amount, now)
         };
+        let return_urls = ReturnUrls::of(order);
+        self.links.relay_return(&id, order);
         let mut record = new_record(&account, order, id.clone(), create);
         record.payer.hashes =
             order.customer.terms().iter().map(|it| self.search.hash(it)).collect();
-        record.payer.return_urls = ReturnUrls::of(order);
+        record.payer.return_urls = return_urls.clone();
         // A link needs no call: the adapter has made it already.
         let first_call = calls::begin_next_call(&mut record, Some(&operation), now);
         if first_call.is_some() {
@@ -159,9 +164,11 @@ impl CreatePayment {
             ClaimTarget::Operation(id, operation.clone()),
             self.clock.now(),
         )?;
-        let Some(stored) = self.writer.save(None, record, change).await? else { return Ok(None) };
+        let Some(stored) = self.writer.save(None, record, change).await? else {
+            return_urls.put_into(order);
+            return Ok(None);
+        };
 
-        self.links.relay_return(&stored.value, order);
         let request = CallerRequest { operation: &operation, input: Input::Order(order) };
         let guard = self.dispatcher.guard(account, stored);
         guard.send_calls(first_call, Some(request)).await?.reply_to(&operation).map(Some)

@@ -1,6 +1,7 @@
 //! A payer's visit to the payer's page. It reads the store, and has no way to call a provider.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tokio::sync::Semaphore;
@@ -10,6 +11,7 @@ use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Money;
 use crate::domain::payer_stage::PayerStage;
+use crate::domain::payment::NextAction;
 use crate::domain::return_urls::ReturnKind;
 use crate::domain::time::Timestamp;
 use crate::engine::accounts::Accounts;
@@ -26,6 +28,8 @@ use crate::store::tables::payments::PaymentTable;
 /// How many visits may read the store at one time. The store's other readers are left to callers
 /// and notifications.
 const MAX_READS: usize = 4;
+/// A provider that is well has answered a new payment by then.
+const USUAL_WAIT: Duration = Duration::from_secs(30);
 /// The provider of cash barcodes puts its own id in place of this in a return URL.
 const ID_PLACEHOLDER: &str = "{payment_id}";
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
@@ -36,6 +40,8 @@ pub(crate) struct Visit {
     pub(crate) id: PaymentId,
     pub(crate) version: u32,
     pub(crate) stage: PayerStage,
+    /// The payment is still being processed, though it is no longer new.
+    pub(crate) is_slow: bool,
     /// What was taken, or else what was asked for.
     pub(crate) amount: Money,
     /// The payer chooses the amount, and `amount` is the least that will do.
@@ -52,6 +58,8 @@ pub(crate) enum WayBack {
     Page,
     /// The payer never opened our page, so the shop expects the provider's own request.
     Shop(Url),
+    /// The payer never opened our page, and the payment has no return URL.
+    Nowhere,
 }
 
 pub(crate) struct Visits {
@@ -75,27 +83,30 @@ impl Visits {
         }
     }
 
-    /// `None` if the payment has no page, or no longer has one.
-    ///
-    /// The first visit to an open card payment is stored, since it decides the payer's way back. A
-    /// cookie would not do: the payer may block it, or return in the browser of their bank's app.
+    /// `None` if the payment has no page, or no longer has one. It leaves no trace.
+    pub(crate) async fn peek(&self, id: &PaymentId) -> Result<Option<Visit>> {
+        Ok(self.read(id).await?.and_then(|stored| self.describe(&stored.value)))
+    }
+
+    /// Like [`Visits::peek`], but a first visit is stored if it decides the payer's way back. A cookie
+    /// would not do: the payer may block it, or return in the browser of their bank's app.
     pub(crate) async fn open(&self, id: &PaymentId) -> Result<Option<Visit>> {
         for _ in 0..MAX_CONFLICTS {
             let Some(stored) = self.read(id).await? else { return Ok(None) };
             let record = &stored.value;
             let payment = record.payment();
             let must_be_noted = payment.status.is_open()
-                && payment.method.returns_by_post()
-                && !record.payer.return_urls.is_empty()
+                && payment.method.may_visit_provider()
+                && !matches!(payment.next_action, Some(NextAction::Barcode(_)))
                 && !record.payer.has_opened_page;
             if !must_be_noted || self.note_visit(&stored).await? {
-                return Ok(self.has_page(record).then(|| self.describe(record)));
+                return Ok(self.describe(record));
             }
         }
         Err(Error::busy())
     }
 
-    /// `None` if the payment has no return URL, or no longer has one.
+    /// `None` if the payment is missing, or its payer came by a page that has ended.
     pub(crate) async fn way_back(
         &self,
         id: &PaymentId,
@@ -105,7 +116,7 @@ impl Visits {
         if record.payer.has_opened_page {
             return Ok(self.has_page(&record).then_some(WayBack::Page));
         }
-        Ok(shop_url(&record, kind).map(WayBack::Shop))
+        Ok(Some(shop_url(&record, kind).map_or(WayBack::Nowhere, WayBack::Shop)))
     }
 
     /// An erased payment counts as missing.
@@ -128,11 +139,12 @@ impl Visits {
         record.end_time().is_none_or(|end| self.clock.now() < end + time_after_end)
     }
 
-    fn describe(&self, record: &PaymentRecord) -> Visit {
+    fn describe(&self, record: &PaymentRecord) -> Option<Visit> {
         let payment = record.payment();
-        let stage = record.state.payer_stage(self.clock.now());
+        let now = self.clock.now();
+        let stage = record.state.payer_stage(now);
         let is_taken = payment.captured > 0;
-        Visit {
+        self.has_page(record).then(|| Visit {
             id: payment.id.clone(),
             version: payment.version,
             amount: if is_taken {
@@ -144,8 +156,9 @@ impl Visits {
             deadline: payment.payer_deadline(),
             provider: self.accounts.of(record).ok().map(|account| account.provider.name),
             shop_url: shop_url(record, stage.result().unwrap_or(ReturnKind::Success)),
+            is_slow: stage == PayerStage::Processing && now >= payment.created + USUAL_WAIT,
             stage,
-        }
+        })
     }
 }
 

@@ -73,7 +73,7 @@ async fn a_token_of_an_earlier_release_pays_with_and_without_a_cvc() {
         [&with_cvc["cardrefid"], &with_cvc["cvv2"], &with_cvc["purpose"]],
         [CARD_REF, "123", "top-up"]
     );
-    assert!(with_cvc["redirect_url"].ends_with("/return"));
+    assert_has(&with_cvc["redirect_url"], "/pay/return/");
     assert!(!pay(&rig, charge(CARD_REF, "", &[]), REBILL).await.contains_key("cvv2"));
     let declined = rig.until_ended(&rig.create(charge(CARD_REF, "116", &[])).await).await;
     assert_eq!(declined.failed_with().0, FailureCode::InsufficientFunds);

@@ -56,7 +56,7 @@ async fn each_step_reaches_a_merchant_that_runs_three_d_secure_itself() {
 
 #[tokio::test]
 async fn the_payer_returns_by_post_and_tillways_own_page_takes_that() {
-    let rig = Rig::new().await;
+    let rig = Rig::with("payer_page = '-'").await;
     let payment = rig.create(by_payer(100, Method::CardForm(v1::CardForm::default()))).await;
     assert_eq!(step(&payment), None);
     let Action::Redirect(form) = payment.action() else { panic!("no redirect") };

@@ -73,6 +73,7 @@ async fn forged_expired_and_erased_links_all_look_alike() {
     for url in [
         erased.payer_url.clone(),
         format!("{}?state", expired.payer_url),
+        format!("{base}/"),
         format!("{base}/{id}"),
         format!("{base}/{}", open.id),
         format!("{base}/{id}{}{other_digit}", &signature[..31]),
@@ -88,7 +89,7 @@ async fn forged_expired_and_erased_links_all_look_alike() {
         assert_eq!((refused.status, &refused.html), (404, &of_expired.html), "{url}");
         assert!(refused.headers.keys().eq(of_expired.headers.keys()), "{url}");
     }
-    assert_eq!(rig.metric("payer_requests_total{result=\"not_found\"}").await, 13);
+    assert_eq!(rig.metric("payer_requests_total{result=\"not_found\"}").await, 14);
 }
 
 #[tokio::test]

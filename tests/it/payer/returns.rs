@@ -47,6 +47,43 @@ async fn a_payer_who_never_opened_our_page_is_passed_on_with_the_providers_reque
 }
 
 #[tokio::test]
+async fn every_providers_page_leads_back_to_the_result_whatever_the_return_urls() {
+    let rig = Rig::new().await;
+    let given_url = |payment: &Payment| match payment.account.as_str() {
+        "paysera" => {
+            rig.tap.last("POST /transaction").json()["redirect_uri"].as_str().unwrap().to_owned()
+        }
+        "paysafecash" => rig.tap.last("POST /payments").json()["redirect"]["success_url"]
+            .as_str()
+            .unwrap()
+            .to_owned(),
+        _ => {
+            let form = rig.tap.last(FORM).form();
+            form.get("redirect_url").or(form.get("redirect_success_url")).unwrap().clone()
+        }
+    };
+    let goodbye = format!("http://{}/return", rig.addresses.http);
+    for (success, failure) in [(SUCCESS_URL, FAILURE_URL), ("", FAILURE_URL), ("", "")] {
+        for request in [by_page(100), order(100, barcode_in("")), card_form(100)] {
+            let payment = rig.create(returning_to(success, failure, request)).await;
+            let back = given_url(&payment);
+            // A program that checks links is not the payer.
+            Page::of(rig.http.head(&payment.payer_url)).await.redirect(303);
+            match success {
+                "" => assert_eq!(load(&rig, &back).await.redirect(303), goodbye),
+                _ => assert_eq!(load(&rig, &back).await.redirect(307), success),
+            }
+
+            page(&rig, &payment).await.redirect(303);
+            rig.act(&payment, "decline").await;
+            let result = load(&rig, &load(&rig, &back).await.redirect(303)).await;
+            assert!(["failed", "canceled"].contains(&result.stage()), "{result:?}");
+            assert_eq!(result.leaves_for().unwrap_or_default(), failure);
+        }
+    }
+}
+
+#[tokio::test]
 async fn without_the_table_providers_get_the_shops_urls_and_retries_match_either_way() {
     let mut rig = Rig::new().await;
     let relayed = returning(card_form(100));

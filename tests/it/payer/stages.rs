@@ -63,6 +63,34 @@ async fn a_wrong_amount_shows_as_neither_paid_nor_failed() {
 }
 
 #[tokio::test]
+async fn a_payer_whose_cash_is_in_the_till_at_the_deadline_is_not_asked_to_pay_again() {
+    let rig = Rig::new().await;
+    let request = v1::CreatePaymentRequest { expires_in: seconds(10 * MINUTE), ..cash(100) };
+    let payment = rig.create(returning(request)).await;
+    rig.act(&payment, "hand-over").await;
+    rig.advance(11 * MINUTE).await;
+    rig.until_status(&payment, PaymentStatus::Expired).await;
+    let shown = page(&rig, &payment).await;
+    assert_eq!((shown.stage(), shown.leaves_for()), ("at-till", None));
+    rig.act(&payment, "pay").await;
+    assert_eq!(page(&rig, &payment).await.leaves_for(), Some(SUCCESS_URL));
+}
+
+#[tokio::test]
+async fn a_long_wait_offers_the_way_back_to_the_shop() {
+    let rig = Rig::new().await;
+    rig.fail("server_error", "POST /sale-form/").await;
+    let payment = rig.create(returning(card_form(100))).await;
+    let early = page(&rig, &payment).await;
+    rig.advance(MINUTE).await;
+    let late = page(&rig, &payment).await;
+    let summary =
+        |shown: &Page| (shown.stage() == "processing", shown.html.contains("id=\"shop\""));
+    assert_eq!([summary(&early), summary(&late)], [(true, false), (true, true)]);
+    assert_ne!(early.between("data-state=\"", "\""), late.between("data-state=\"", "\""));
+}
+
+#[tokio::test]
 async fn a_link_with_an_open_amount_shows_the_least_and_then_what_was_paid() {
     let rig = Rig::new().await;
     let open = || Method::CashLink(v1::CashLink { open_amount: true, ..Default::default() });

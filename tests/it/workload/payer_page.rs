@@ -35,8 +35,14 @@ pub(super) async fn look(backend: &Backend, before: &Payment) -> Option<()> {
         PaymentStatus::Reversed => &["reversed", "not-found"],
         _ => &[],
     };
+    let is_in_doubt =
+        !before.review_reasons.is_empty() && ["at-till", "in-review"].contains(&stage);
+    let has_ended_unpaid = matches!(
+        before.status(),
+        PaymentStatus::Failed | PaymentStatus::Canceled | PaymentStatus::Expired
+    );
     let line = format!("the payer's page shows {stage} for {:?}", before.status());
-    if !fitting.contains(&stage) && stage != "unavailable" {
+    if !(fitting.contains(&stage) || stage == "unavailable" || has_ended_unpaid && is_in_doubt) {
         backend.violation(Check::Told, line.clone());
     }
     run.note(&backend.story, line);

@@ -55,7 +55,7 @@ pub(super) fn of_notice(notice: Notice, frame: Frame<'_>) -> Content {
 
 /// It changes whenever the page does.
 pub(super) fn state_of(visit: &Visit) -> String {
-    format!("{}.{}", visit.stage.name(), visit.version)
+    format!("{}.{}.{}", visit.stage.name(), visit.version, u8::from(visit.is_slow))
 }
 
 pub(super) fn of_visit(visit: &Visit, view: View, frame: Frame<'_>) -> Content {
@@ -181,8 +181,13 @@ fn actions(visit: &Visit, view: View, texts: &Texts) -> String {
             link("class=\"button\" href=\"?open\"", texts.go_on)
                 + &to_shop("button").unwrap_or_default()
         }
-        PayerStage::InReview => to_shop("button").unwrap_or_default(),
-        PayerStage::Processing if view == View::Returned => to_shop("button").unwrap_or_default(),
+        // These may last for days, so the payer needs a way out.
+        PayerStage::InReview | PayerStage::Overdue | PayerStage::AtTill => {
+            to_shop("button").unwrap_or_default()
+        }
+        PayerStage::Processing if view == View::Returned || visit.is_slow => {
+            to_shop("button").unwrap_or_default()
+        }
         stage if stage.result().is_none() => String::new(),
         _ => {
             let is_leaving = visit.shop_url.is_some() && view != View::Still;

@@ -4,8 +4,8 @@
 //! |---|---|
 //! | `/pay/{token}` | The page. Its query chooses a [`View`], and `?state` is what its script polls |
 //! | `/pay/step/{token}` | The provider's HTML for 3-D Secure, in an origin of its own |
-//! | `/pay/return/{token}/{kind}` | Where providers send a card payer back to |
-//! | `/return` | Where providers send a payer whose payment has no return URL |
+//! | `/pay/return/{token}/{kind}` | Where providers send a payer back to |
+//! | `/return` | Where a payer ends who has neither opened the page nor a return URL |
 //!
 //! Every link between these is relative, so they work below any prefix that a proxy adds.
 
@@ -31,12 +31,13 @@ use self::content::{Notice, View};
 use self::document::Frame;
 use self::language::Language;
 use crate::config::payer_page::Shop;
+use crate::domain::ids::PaymentId;
 use crate::domain::payer_stage::PayerStage;
 use crate::domain::return_urls::ReturnKind;
 use crate::engine::Engine;
 use crate::engine::error::{Error, Result};
 use crate::engine::payer_links::Audience;
-use crate::engine::payments::visits::WayBack;
+use crate::engine::payments::visits::{Visit, WayBack};
 use crate::runtime::capacity::Capacity;
 use crate::telemetry::metrics::METRICS;
 
@@ -64,6 +65,7 @@ impl PayerPages {
     pub(super) fn routes(self: &Arc<Self>) -> Router {
         Router::new()
             .route("/pay/{*rest}", get(serve).post(serve))
+            .route("/pay/", get(serve))
             .route("/return", get(say_goodbye).post(say_goodbye))
             .with_state(self.clone())
     }
@@ -80,16 +82,28 @@ impl PayerPages {
         match Vec::from_iter(uri.path().splitn(5, '/').skip(2))[..] {
             ["return", token, kind] => self.lead_back(token, kind, query).await,
             _ if method == Method::POST => Ok(None),
-            ["step", token] => self.run_step(token).await,
-            [token] => self.show(token, query, frame).await,
+            ["step", token] => self.run_step(method, token).await,
+            [token] => self.show(method, token, query, frame).await,
             _ => Ok(None),
         }
     }
 
-    async fn show(&self, token: &str, query: &str, frame: Frame<'_>) -> Result<Option<Response>> {
+    /// A HEAD comes from a program that checks links, and not from the payer.
+    async fn visit(&self, method: &Method, id: &PaymentId) -> Result<Option<Visit>> {
+        let visits = &self.engine.payments.visits;
+        if method == Method::HEAD { visits.peek(id).await } else { visits.open(id).await }
+    }
+
+    async fn show(
+        &self,
+        method: &Method,
+        token: &str,
+        query: &str,
+        frame: Frame<'_>,
+    ) -> Result<Option<Response>> {
         let links = &self.engine.payer_links;
         let Some(id) = links.check(Audience::Payer, token) else { return Ok(None) };
-        let Some(visit) = self.engine.payments.visits.open(&id).await? else { return Ok(None) };
+        let Some(visit) = self.visit(method, &id).await? else { return Ok(None) };
         if query == "state" {
             return Ok(Some(reply::text(content::state_of(&visit))));
         }
@@ -107,10 +121,10 @@ impl PayerPages {
         }))
     }
 
-    async fn run_step(&self, token: &str) -> Result<Option<Response>> {
+    async fn run_step(&self, method: &Method, token: &str) -> Result<Option<Response>> {
         let links = &self.engine.payer_links;
         let Some(id) = links.check(Audience::Provider, token) else { return Ok(None) };
-        let Some(visit) = self.engine.payments.visits.open(&id).await? else { return Ok(None) };
+        let Some(visit) = self.visit(method, &id).await? else { return Ok(None) };
         Ok(Some(match visit.stage {
             PayerStage::ProviderHtml(html) => reply::isolated(html),
             _ => reply::see_other(&format!("../{}?returned", links.token(Audience::Payer, &id))),
@@ -128,6 +142,7 @@ impl PayerPages {
                 reply::see_other(&format!("../../{}?returned", links.token(Audience::Payer, &id)))
             }
             WayBack::Shop(url) => reply::pass_on(url, query),
+            WayBack::Nowhere => reply::see_other("../../../return"),
         }))
     }
 }

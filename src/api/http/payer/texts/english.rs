@@ -17,7 +17,7 @@ pub(super) const TEXTS: Texts = Texts {
     step_store: "Go to a store that accepts {}.",
     step_show: "Show the code at the till, on your phone or on paper.",
     step_type: "Ask the cashier to type in the code.",
-    step_pay: "Pay in cash, and keep the receipt.",
+    step_pay: "Pay in cash only once, and keep the receipt. The confirmation can take some time.",
     get_barcode: "Get the barcode",
     print: "Print",
     print_hint: "This view does not update. Print it from your browser’s menu.",
@@ -56,10 +56,15 @@ pub(super) const TEXTS: Texts = Texts {
     held: ("Payment approved", "The amount is reserved, and the shop will complete the payment."),
     paid: ("Payment received", "Thank you."),
     failed: ("Payment failed", "The payment did not go through. You can try again at the shop."),
-    canceled: ("Payment canceled", "You can start a new payment at the shop."),
+    canceled: (
+        "Payment canceled",
+        "If you have already paid, do not pay again, and ask the shop. Otherwise you can start a \
+         new payment there.",
+    ),
     expired: (
         "Payment expired",
-        "The payment was not completed in time. You can start a new one at the shop.",
+        "No payment has reached us in time. If you have already paid, do not pay again, and ask \
+         the shop. Otherwise you can start a new payment there.",
     ),
     reversed: (
         "Payment reversed",

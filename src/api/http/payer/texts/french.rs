@@ -18,7 +18,8 @@ pub(super) const TEXTS: Texts = Texts {
     step_store: "Rendez-vous dans un point de vente qui accepte {}.",
     step_show: "Présentez le code en caisse, sur votre téléphone ou sur papier.",
     step_type: "Demandez en caisse que le code soit saisi à la main.",
-    step_pay: "Payez en espèces et conservez le reçu.",
+    step_pay: "Payez en espèces une seule fois et conservez le reçu. La confirmation peut \
+               prendre du temps.",
     get_barcode: "Obtenir le code-barres",
     print: "Imprimer",
     print_hint: "Cette vue ne s’actualise pas. Imprimez-la depuis le menu de votre \
@@ -65,11 +66,15 @@ pub(super) const TEXTS: Texts = Texts {
         "Échec du paiement",
         "Le paiement n’a pas abouti. Vous pouvez réessayer dans la boutique.",
     ),
-    canceled: ("Paiement annulé", "Vous pouvez lancer un nouveau paiement dans la boutique."),
+    canceled: (
+        "Paiement annulé",
+        "Si vous avez déjà payé, ne payez pas à nouveau et contactez la boutique. Sinon, vous \
+         pouvez y lancer un nouveau paiement.",
+    ),
     expired: (
         "Paiement expiré",
-        "Le paiement n’a pas été finalisé à temps. Vous pouvez en lancer un nouveau dans la \
-         boutique.",
+        "Aucun paiement ne nous est parvenu à temps. Si vous avez déjà payé, ne payez pas à \
+         nouveau et contactez la boutique. Sinon, vous pouvez y lancer un nouveau paiement.",
     ),
     reversed: (
         "Paiement restitué",

@@ -18,7 +18,8 @@ pub(super) const TEXTS: Texts = Texts {
     step_store: "Gehen Sie zu einer Verkaufsstelle, die {} annimmt.",
     step_show: "Zeigen Sie den Code an der Kasse, auf dem Handy oder auf Papier.",
     step_type: "Lassen Sie den Code an der Kasse eintippen.",
-    step_pay: "Bezahlen Sie bar und bewahren Sie den Beleg auf.",
+    step_pay: "Bezahlen Sie nur einmal bar und bewahren Sie den Beleg auf. Die Bestätigung kann \
+               etwas dauern.",
     get_barcode: "Barcode abrufen",
     print: "Drucken",
     print_hint: "Diese Ansicht wird nicht aktualisiert. Drucken Sie sie über das Menü Ihres \
@@ -63,11 +64,16 @@ pub(super) const TEXTS: Texts = Texts {
         "Zahlung fehlgeschlagen",
         "Die Zahlung wurde nicht ausgeführt. Sie können es im Shop erneut versuchen.",
     ),
-    canceled: ("Zahlung abgebrochen", "Sie können im Shop eine neue Zahlung starten."),
+    canceled: (
+        "Zahlung abgebrochen",
+        "Wenn Sie bereits bezahlt haben, zahlen Sie nicht erneut und wenden Sie sich an den \
+         Shop. Andernfalls können Sie dort eine neue Zahlung starten.",
+    ),
     expired: (
         "Zahlung abgelaufen",
-        "Die Zahlung wurde nicht rechtzeitig abgeschlossen. Sie können im Shop eine neue \
-         starten.",
+        "Bei uns ist keine Zahlung rechtzeitig eingegangen. Wenn Sie bereits bezahlt haben, \
+         zahlen Sie nicht erneut und wenden Sie sich an den Shop. Andernfalls können Sie dort \
+         eine neue Zahlung starten.",
     ),
     reversed: (
         "Zahlung rückgängig gemacht",

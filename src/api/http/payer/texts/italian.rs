@@ -18,7 +18,8 @@ pub(super) const TEXTS: Texts = Texts {
     step_store: "Vai in un punto vendita che accetta {}.",
     step_show: "Mostra il codice alla cassa, sul telefono o su carta.",
     step_type: "Chiedi alla cassa di digitare il codice.",
-    step_pay: "Paga in contanti e conserva la ricevuta.",
+    step_pay: "Paga in contanti una sola volta e conserva la ricevuta. La conferma può \
+               richiedere tempo.",
     get_barcode: "Ottieni il codice a barre",
     print: "Stampa",
     print_hint: "Questa vista non si aggiorna. Stampala dal menu del browser.",
@@ -58,10 +59,15 @@ pub(super) const TEXTS: Texts = Texts {
         "Pagamento non riuscito",
         "Il pagamento non è andato a buon fine. Puoi riprovare nel negozio.",
     ),
-    canceled: ("Pagamento annullato", "Puoi avviare un nuovo pagamento nel negozio."),
+    canceled: (
+        "Pagamento annullato",
+        "Se hai già pagato, non pagare di nuovo e contatta il negozio. Altrimenti puoi avviare \
+         lì un nuovo pagamento.",
+    ),
     expired: (
         "Pagamento scaduto",
-        "Il pagamento non è stato completato in tempo. Puoi avviarne uno nuovo nel negozio.",
+        "Non abbiamo ricevuto alcun pagamento in tempo. Se hai già pagato, non pagare di nuovo e \
+         contatta il negozio. Altrimenti puoi avviare lì un nuovo pagamento.",
     ),
     reversed: (
         "Pagamento stornato",

@@ -18,7 +18,7 @@ pub(super) const TEXTS: Texts = Texts {
     step_store: "Vaya a un establecimiento que acepte {}.",
     step_show: "Muestre el código en caja, en el móvil o en papel.",
     step_type: "Pida en caja que introduzcan el código a mano.",
-    step_pay: "Pague en efectivo y guarde el recibo.",
+    step_pay: "Pague en efectivo una sola vez y guarde el recibo. La confirmación puede tardar.",
     get_barcode: "Obtener el código de barras",
     print: "Imprimir",
     print_hint: "Esta vista no se actualiza. Imprímala desde el menú de su navegador.",
@@ -54,10 +54,15 @@ pub(super) const TEXTS: Texts = Texts {
         "Pago no realizado",
         "El pago no se ha completado. Puede volver a intentarlo en la tienda.",
     ),
-    canceled: ("Pago cancelado", "Puede iniciar un nuevo pago en la tienda."),
+    canceled: (
+        "Pago cancelado",
+        "Si ya ha pagado, no vuelva a pagar y consulte a la tienda. Si no, puede iniciar allí un \
+         nuevo pago.",
+    ),
     expired: (
         "Pago caducado",
-        "El pago no se completó a tiempo. Puede iniciar uno nuevo en la tienda.",
+        "No hemos recibido ningún pago a tiempo. Si ya ha pagado, no vuelva a pagar y consulte a \
+         la tienda. Si no, puede iniciar allí un nuevo pago.",
     ),
     reversed: ("Pago revertido", "El dinero se ha devuelto. Si tiene dudas, consulte a la tienda."),
     not_found: (
