@@ -63,6 +63,8 @@ async fn the_hosted_page_is_a_redirect_that_returns_the_payer() {
     let Action::Redirect(page) = payment.action() else { panic!("no redirect") };
     assert_has(&rig.http.get(&page.url).send().await.unwrap().text().await.unwrap(), "<svg");
     let back = rig.http.post(&page.url).body("action=pay").send().await.unwrap();
+    let relay = back.headers()["location"].to_str().unwrap();
+    let back = rig.http.get(relay).send().await.unwrap();
     assert_eq!(
         back.headers()["location"],
         format!("https://shop.example/ok?p={}", payment.provider_payment_id)

@@ -225,6 +225,8 @@ async fn the_wallet_page_pays_by_callback_or_by_polling_and_closes_at_its_deadli
         page.url.ends_with(&format!("/frontend/en/wallet/confirm/{}", payment.provider_payment_id))
     );
     let back = rig.http.post(page.url).body("action=pay").send().await.unwrap();
+    let relay = back.headers()["location"].to_str().unwrap();
+    let back = rig.http.get(relay).send().await.unwrap();
     assert_eq!(back.headers()["location"], "https://shop.example/done");
     assert_eq!(rig.get(&payment).await.status(), PaymentStatus::Succeeded);
 
