@@ -62,7 +62,8 @@ function advise(error, wasInDoubt) {
  * @returns {void}
  */
 export function ask({ title, body, confirmLabel, submit }) {
-  if (document.querySelector("dialog")) return;
+  // A dialog that has just closed stays in the page for a moment.
+  if (document.querySelector("dialog[open]")) return;
   const problem = element("div", { role: "alert", hidden: true });
   const confirm = element("button", { type: "submit", class: "primary" }, confirmLabel());
   const back = element("button", { type: "button" }, "Go back");

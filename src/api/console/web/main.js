@@ -97,7 +97,7 @@ function drawFrame(route, caller) {
 function leaveView() {
   visit.abort();
   visit = new AbortController();
-  document.querySelector("dialog")?.close();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   return visit.signal;
 }
 
