@@ -1,8 +1,9 @@
 //! Where a payment stands for its payer: what they must do, what they wait for, or the result.
 
 use super::method::MethodKind;
-use super::payment::{Barcode, NextAction, OperationKind, Payment, Status};
+use super::payment::{Barcode, CaptureMode, NextAction, OperationKind, Payment, Status};
 use super::return_urls::ReturnKind;
+use super::review_item::ReviewReason;
 use super::state::PaymentState;
 use super::time::Timestamp;
 
@@ -66,9 +67,7 @@ impl PaymentState {
         let payment = &self.payment;
         let has_money = self.standings().any(|t| t.has_money());
         // A payer whose money is somewhere must not be told to pay again.
-        if matches!(payment.status, Status::Failed | Status::Canceled | Status::Expired)
-            && !payment.review_items.is_empty()
-        {
+        if payment.status.is_unpaid_end() && !payment.review_items.is_empty() {
             if has_money {
                 return PayerStage::InReview;
             }
@@ -78,7 +77,10 @@ impl PaymentState {
         }
         match payment.status {
             Status::Succeeded => PayerStage::Paid,
-            Status::Authorized => PayerStage::Held,
+            Status::Authorized if payment.capture_mode == CaptureMode::Manual => PayerStage::Held,
+            Status::Authorized if payment.has_failed_capture() => PayerStage::InReview,
+            // The capture can still fail, so the payer waits for its result.
+            Status::Authorized => PayerStage::Processing,
             Status::Failed => PayerStage::Failed,
             Status::Canceled => PayerStage::Canceled,
             Status::Expired => PayerStage::Expired,
@@ -114,6 +116,10 @@ fn stage_of(action: Option<&NextAction>, method: MethodKind) -> PayerStage {
 }
 
 impl Payment {
+    fn has_failed_capture(&self) -> bool {
+        self.review_items.iter().any(|item| item.reason == ReviewReason::CaptureFailed)
+    }
+
     /// A barcode may stop working before its payment ends. One that is said to have stopped before
     /// the payment began has a wrong time.
     pub(crate) fn payer_deadline(&self) -> Option<Timestamp> {

@@ -140,6 +140,7 @@ def answer_challenge(tab: Page, password: str = "hint") -> None:
 def screenshot(tab: Page, name: str, is_whole: bool = False) -> Image.Image:
     png = tab.screenshot(full_page=is_whole)
     if directory := os.environ.get("SCREENSHOTS"):
+        Path(directory).mkdir(parents=True, exist_ok=True)
         Path(directory, f"payer-{name}.png").write_bytes(png)
     return Image.open(io.BytesIO(png))
 
@@ -283,6 +284,7 @@ def test_a_providers_page_and_the_back_button(
     assert tab.url == payment["next_action"]["redirect"]["url"]
     tab.go_back()
     expect(tab).to_have_url(f"{shop.outside.url}/shop/cart")
+    shop.outside.arrivals.clear()
     tab.goto(payment["payer_url"])
     press(tab, button)
     shop.leave_result(tab, "Payment received")

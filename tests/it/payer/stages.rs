@@ -54,6 +54,29 @@ async fn each_result_leads_to_its_own_return_url() {
 }
 
 #[tokio::test]
+async fn a_hold_that_tillway_has_yet_to_capture_is_no_result() {
+    let rig = Rig::new().await;
+    rig.tap.answer("PUT /confirm", 503, "");
+    let payment = rig.act(&rig.create(returning(by_page(100))).await, "pay").await;
+    assert_eq!(payment.status(), PaymentStatus::Authorized);
+    let shown = page(&rig, &payment).await;
+    assert_eq!((shown.stage(), shown.leaves_for()), ("processing", None));
+    rig.tap.reset();
+    rig.until_status(&payment, PaymentStatus::Succeeded).await;
+    assert_eq!(page(&rig, &payment).await.leaves_for(), Some(SUCCESS_URL));
+}
+
+#[tokio::test]
+async fn a_refused_automatic_capture_shows_as_neither_paid_nor_failed() {
+    let rig = Rig::with("[accounts.paysafecash]\napi_key = '-'\nmerchant_ids = '-'").await;
+    rig.tap.answer("POST /capture", 403, "");
+    let payment = rig.act(&rig.create(returning(cash(100))).await, "pay").await;
+    rig.until(&payment, |now| now.reasons() == [ReviewReason::CaptureFailed]).await;
+    let shown = page(&rig, &payment).await;
+    assert_eq!((shown.stage(), shown.leaves_for()), ("in-review", None));
+}
+
+#[tokio::test]
 async fn a_wrong_amount_shows_as_neither_paid_nor_failed() {
     let rig = Rig::new().await;
     let payment = rig.create(returning(link(1000))).await;

@@ -27,7 +27,8 @@ pub(super) async fn look(backend: &Backend, before: &Payment) -> Option<()> {
             &["barcode", "link", "at-provider", "sms", "overdue", "processing"]
         }
         PaymentStatus::Pending => &["processing", "at-till", "in-review"],
-        PaymentStatus::Authorized => &["held"],
+        PaymentStatus::Authorized if before.capture_mode() == v1::CaptureMode::Manual => &["held"],
+        PaymentStatus::Authorized => &["processing", "in-review"],
         PaymentStatus::Succeeded => &["paid", "not-found"],
         PaymentStatus::Failed => &["failed", "not-found"],
         PaymentStatus::Canceled => &["canceled", "not-found"],
