@@ -26,12 +26,18 @@ const nextOperation = ({ id, operations }) => ({
 });
 
 /**
+ * @param {Api.Operation | undefined} operation
+ * @returns {string} Such as "The refund of €5.00".
+ */
+const subjectOf = (operation) =>
+  `The ${textOf(OPERATIONS, operation?.kind ?? "").toLowerCase()} of ${formatMoney(operation?.amount)}`;
+
+/**
  * @param {{ operation?: Api.Operation }} reply
  * @returns {Label}
  */
 function result({ operation }) {
-  const kind = textOf(OPERATIONS, operation?.kind ?? "").toLowerCase();
-  const subject = `The ${kind} of ${formatMoney(operation?.amount)}`;
+  const subject = subjectOf(operation);
   switch (operation?.state) {
     case "OPERATION_STATE_SUCCEEDED":
       return [`${subject} is done.`, "good"];
@@ -183,10 +189,8 @@ export const operationsUnderWay = ({ operations }) =>
     .filter(
       ({ kind, state }) => kind !== "OPERATION_KIND_CREATE" && state === "OPERATION_STATE_PENDING",
     )
-    .map(({ kind, amount }) => {
-      const subject = `The ${textOf(OPERATIONS, kind).toLowerCase()} of ${formatMoney(amount)}`;
-      return notice("info", element("p", {}, `${subject} is waiting for the provider's result.`));
-    });
+    .map((operation) => `${subjectOf(operation)} is waiting for the provider's result.`)
+    .map((text) => notice("info", element("p", {}, text)));
 
 /**
  * @param {Api.Payment} payment
