@@ -148,6 +148,7 @@ impl CreatePayment {
             ..Operation::new(operation.clone(), OperationKind::Create, order.amount, now)
         };
         let return_urls = ReturnUrls::of(order);
+        // This comes first, because an adapter may keep the order's addresses in the new record.
         self.links.relay_return(&id, order);
         let mut record = new_record(&account, order, id.clone(), create);
         record.payer.hashes =
