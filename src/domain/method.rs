@@ -16,6 +16,7 @@ pub(crate) enum MethodKind {
     MobileSms,
     WalletCode,
     WalletRedirect,
+    CardToken,
 }
 
 impl MethodKind {
@@ -30,6 +31,7 @@ impl MethodKind {
             Self::MobileSms => "mobile_sms",
             Self::WalletCode => "wallet_code",
             Self::WalletRedirect => "wallet_redirect",
+            Self::CardToken => "card_token",
         }
     }
 
@@ -62,6 +64,10 @@ pub(crate) enum Method {
         code: Secret,
     },
     WalletRedirect,
+    CardToken {
+        token: Secret,
+        save: bool,
+    },
 }
 
 impl Method {
@@ -75,6 +81,15 @@ impl Method {
             Self::MobileSms => MethodKind::MobileSms,
             Self::WalletCode { .. } => MethodKind::WalletCode,
             Self::WalletRedirect => MethodKind::WalletRedirect,
+            Self::CardToken { .. } => MethodKind::CardToken,
+        }
+    }
+
+    pub(crate) fn saves_card(&self) -> bool {
+        match self {
+            Self::Card(card) => card.save,
+            Self::CardForm { save } | Self::CardToken { save, .. } => *save,
+            _ => false,
         }
     }
 

@@ -35,6 +35,13 @@ pub(crate) struct Order {
     pub(crate) literal: Option<Box<Order>>,
 }
 
+impl Order {
+    /// Whether it asks to save a card, and to charge nothing.
+    pub(crate) fn only_saves_card(&self) -> bool {
+        self.amount.minor() == 0 && self.method.saves_card()
+    }
+}
+
 /// A request to capture, cancel or refund.
 #[derive(Serialize)]
 pub(crate) struct OperationRequest {

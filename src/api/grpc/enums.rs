@@ -44,7 +44,7 @@ proto_enums! {
     payment::OperationState = v1::OperationState { Pending Succeeded Failed Unknown }
     payment::AttemptState = v1::AttemptState { Open Paid Closed Returned }
     method::MethodKind = v1::PaymentMethod {
-        CashBarcode CashLink Card SavedCard CardForm MobileSms WalletCode WalletRedirect
+        CashBarcode CashLink Card SavedCard CardForm MobileSms WalletCode WalletRedirect CardToken
     }
     wallet::ConnectionStatus = v1::ConnectionStatus { Active Expired Disconnected }
     wallet::AuthorisationStatus = v1::AuthorisationCodeStatus { New Used Expired }

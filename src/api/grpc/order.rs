@@ -30,7 +30,8 @@ impl FieldParser {
     fn read_order(&mut self, request: &v1::CreatePaymentRequest) -> Option<Order> {
         let method = request.method.as_ref().ok_or("is required: set one, such as cash_barcode");
         let method = self.violations.check("method", method).map(|method| self.method(method));
-        let least = i64::from(!method.as_ref().is_some_and(Method::has_open_amount));
+        let may_be_zero = |method: &Method| method.has_open_amount() || method.saves_card();
+        let least = i64::from(!method.as_ref().is_some_and(may_be_zero));
         let amount = self.violations.check("amount", request.amount.as_ref().ok_or("is required"));
         let amount = amount.and_then(|amount| self.money("amount", amount, least));
         let urls = request.return_urls.clone().unwrap_or_default();
@@ -51,7 +52,7 @@ impl FieldParser {
         for value in provider_options.values_mut() {
             *value = self.choose(input::trimmed(value), value.trim()).to_owned();
         }
-        Some(Order {
+        let order = Order {
             amount: amount?,
             method: method?,
             account,
@@ -65,7 +66,11 @@ impl FieldParser {
             metadata,
             provider_options,
             literal: None,
-        })
+        };
+        if order.only_saves_card() && capture_mode == CaptureMode::Manual {
+            self.violations.add("capture_mode", "must be automatic: an amount of 0 holds nothing");
+        }
+        Some(order)
     }
 
     /// `None` if the text is empty or bad. Within a URL, every character may count.
@@ -114,6 +119,10 @@ impl FieldParser {
                 browser: saved.browser.as_ref().map(|browser| self.browser("saved_card", browser)),
             },
             Given::CardForm(form) => Method::CardForm { save: form.save },
+            Given::CardToken(card) => Method::CardToken {
+                token: self.required_secret("card_token.token", &card.token),
+                save: card.save,
+            },
             Given::MobileSms(_) => Method::MobileSms,
             Given::WalletCode(wallet) => {
                 Method::WalletCode { code: self.required_secret("wallet_code.code", &wallet.code) }

@@ -290,6 +290,7 @@ pub(super) fn account(account: &Account, now: Timestamp) -> v1::Account {
             .map(|&key| key.to_owned())
             .collect(),
         health: Some(health(account.health.report(now))),
+        saves_cards_without_charge: account.adapter.capabilities().saves_cards_without_charge,
     }
 }
 

@@ -239,6 +239,9 @@ impl Account {
     }
 
     pub(super) fn takes(&self, order: &Order) -> bool {
+        if order.only_saves_card() && !self.adapter.capabilities().saves_cards_without_charge {
+            return false;
+        }
         self.offer(order.method.kind(), order.amount.currency()).is_some_and(|offer| {
             order.capture_mode == CaptureMode::Automatic
                 || offer.operations.contains(&OperationKind::Capture)

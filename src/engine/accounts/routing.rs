@@ -48,13 +48,20 @@ fn not_on_offer(candidates: &[Arc<Account>], order: &Order, violations: &mut Vio
     let currency = order.amount.currency();
     let offers = || candidates.iter().flat_map(|account| account.offers());
     let currencies = listed(offers().filter(|o| o.method == method).map(|o| o.currency.code()));
+    let is_offered = offers().any(|offer| offer.method == method && offer.currency == currency);
+    if is_offered && order.only_saves_card() {
+        violations.add(
+            "amount.minor_units",
+            "must be at least 1: this account saves a card only with a payment",
+        );
+    }
     let name = method.name();
     let message = if candidates.is_empty() {
         "no account is configured that this caller may use".to_owned()
     } else if currencies.is_empty() {
         let methods = listed(offers().map(|offer| offer.method.name()));
         format!("{name} is not on offer; the methods are: {methods}")
-    } else if offers().any(|offer| offer.method == method && offer.currency == currency) {
+    } else if is_offered {
         format!("{name} in {currency} is on offer with automatic capture only")
     } else {
         format!("{name} is not on offer in {currency}; the currencies are: {currencies}")

@@ -198,6 +198,9 @@ pub(super) fn apply_call_result(
     if let Some(state) = &result.state {
         record.adapter_state = state.clone();
     }
+    if result.needs_lookup {
+        lookup_requests::request(&mut record.dispatch, now);
+    }
     let is_create = kind_of(record, id) == Some(OperationKind::Create);
     // A notification may have ended the operation while its call was in flight.
     let mut forgotten = ProviderCall::ready(now);

@@ -30,6 +30,7 @@ struct Subject {
 fn capabilities() -> Capabilities {
     Capabilities {
         offers: Vec::new(),
+        saves_cards_without_charge: false,
         options: &[],
         overlaps: Default::default(),
         result_timeout: HOUR,

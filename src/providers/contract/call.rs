@@ -53,11 +53,13 @@ pub(crate) struct CallResult {
     pub(crate) evidence: Vec<Evidence>,
     /// The adapter's new state. `None` keeps the old one.
     pub(crate) state: Option<AdapterState>,
+    /// A look-up must follow soon, even if the payment has ended.
+    pub(crate) needs_lookup: bool,
 }
 
 impl CallResult {
     pub(crate) fn new(outcome: CallOutcome, evidence: Vec<Evidence>) -> Self {
-        Self { outcome, evidence, state: None }
+        Self { outcome, evidence, state: None, needs_lookup: false }
     }
 
     pub(crate) fn with_state(self, state: &impl serde::Serialize) -> Self {

@@ -10,6 +10,8 @@ use crate::domain::payment::OperationKind;
 
 pub(crate) struct Capabilities {
     pub(crate) offers: Vec<Offer>,
+    /// It takes an order that only saves a card, with each of its methods that can save one.
+    pub(crate) saves_cards_without_charge: bool,
     /// The keys that `provider_options` may have.
     pub(crate) options: &'static [&'static str],
     pub(crate) overlaps: Overlaps,

@@ -112,6 +112,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
     });
     Capabilities {
         offers: cards.chain(sms).collect(),
+        saves_cards_without_charge: false,
         options: fields::OPTIONS,
         overlaps: Overlaps::default(),
         result_timeout: HOUR,

@@ -106,6 +106,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
     }
     Capabilities {
         offers,
+        saves_cards_without_charge: false,
         options: order::OPTIONS,
         overlaps: Overlaps { refunds: true, ..Overlaps::default() },
         result_timeout: HOUR,

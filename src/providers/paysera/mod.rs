@@ -101,6 +101,7 @@ fn capabilities(settings: &Settings) -> Capabilities {
     });
     Capabilities {
         offers: offers.collect(),
+        saves_cards_without_charge: false,
         options: order::OPTIONS,
         overlaps: Overlaps { cancel_and_create: true, ..Overlaps::default() },
         result_timeout: 15 * MINUTE,
