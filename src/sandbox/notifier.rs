@@ -41,6 +41,18 @@ pub(super) struct OutgoingNotification {
     /// The pauses before the retries that are left.
     #[serde(skip)]
     pub(super) retries: VecDeque<Duration>,
+    /// Set if the signature covers the time of sending, so that each try needs its own.
+    #[serde(skip)]
+    pub(super) signer: Option<Signer>,
+}
+
+/// Makes the name and value of the header that signs a body at a given time.
+pub(super) type Signer = fn(&str, Timestamp) -> (&'static str, String);
+
+impl OutgoingNotification {
+    fn sign(&mut self, now: Timestamp) {
+        self.headers.extend(self.signer.map(|signer| signer(&self.body, now)));
+    }
 }
 
 struct QueuedNotification {
@@ -141,8 +153,9 @@ impl Notifier {
     }
 
     /// Logs a notification and queues it for delivery, unless a fault drops it.
-    pub(super) fn enqueue(&self, notification: OutgoingNotification) {
+    pub(super) fn enqueue(&self, mut notification: OutgoingNotification) {
         let now = self.clock.now();
+        notification.sign(now);
         {
             let mut log = lock(&self.log);
             if log.len() == MAX_LOGGED {
@@ -188,14 +201,17 @@ impl Notifier {
         due.for_each_concurrent(IN_FLIGHT, |notification| self.deliver(notification)).await;
     }
 
+    /// Whether notifications may go to `url`. A caller of the simulator chooses it, and the sandbox
+    /// must stay offline.
+    pub(super) fn may_reach(&self, url: &Url) -> bool {
+        is_loopback(url) || url.origin().ascii_serialization() == self.service_url
+    }
+
     async fn deliver(&self, mut notification: OutgoingNotification) {
-        // A caller of the simulator chose this URL. Check it, because the sandbox must stay
-        // offline.
-        let is_ours =
-            |url: &Url| is_loopback(url) || url.origin().ascii_serialization() == self.service_url;
-        let Some(url) = Url::parse(&notification.url).ok().filter(is_ours) else {
+        let Some(url) = Url::parse(&notification.url).ok().filter(|url| self.may_reach(url)) else {
             return tracing::warn!("the sandbox sends notifications only to this machine");
         };
+        notification.sign(self.clock.now());
         let method = if notification.method == "GET" { Method::GET } else { Method::POST };
         let headers = (notification.headers.iter())
             .filter_map(|(name, value)| Some((name.parse().ok()?, value.parse().ok()?)))

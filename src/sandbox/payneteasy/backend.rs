@@ -155,6 +155,7 @@ impl PayneteasyBackend {
             body: String::new(),
             // The gateway tries thirty times in about fourteen days.
             retries: (1..30).map(|n| MINUTE * (2 * n * n + n)).collect::<VecDeque<_>>(),
+            signer: None,
         });
     }
 

@@ -38,6 +38,7 @@ impl PaysafecashBackend {
             headers: headers.iter().map(|&(name, value)| (name, value.to_owned())).collect(),
             body,
             retries: [MINUTE; 5].into(),
+            signer: None,
         });
     }
 

@@ -101,6 +101,7 @@ impl PayseraBackend {
             headers: [("Content-Type", "application/x-www-form-urlencoded".to_owned())].into(),
             body: form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish(),
             retries: [MINUTE, 5 * MINUTE, 30 * MINUTE].into(),
+            signer: None,
         });
     }
 
