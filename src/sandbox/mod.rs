@@ -41,6 +41,7 @@ mod world;
 mod payneteasy;
 mod paysafecash;
 mod paysera;
+mod stripe;
 
 use std::sync::Arc;
 use std::time::Duration;

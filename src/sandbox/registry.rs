@@ -13,6 +13,7 @@ const SIMULATORS: &[Constructor] = &[
     super::paysafecash::simulator,
     super::payneteasy::simulator,
     super::paysera::simulator,
+    super::stripe::simulator,
 ];
 
 /// A running instance of every simulator. Clones share the instances.
