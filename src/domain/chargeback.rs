@@ -38,6 +38,9 @@ pub(crate) struct Chargeback {
     /// The provider has given the money back.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) is_returned: bool,
+    /// The bank has decided for the payer.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) is_lost: bool,
     /// It comes from a format 1 store. Its amount is a guess, and `time` is when Tillway knew of it.
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) is_reconstructed: bool,
@@ -93,6 +96,7 @@ impl Chargeback {
         self.is_reconstructed = false;
         self.deadline = later.deadline.or(self.deadline);
         self.is_returned = later.is_returned;
+        self.is_lost = later.is_lost;
     }
 }
 

@@ -37,8 +37,9 @@ impl PaymentState {
         let is_later = known.time.or(decided).zip(reported.time).is_some_and(|(was, is)| is > was);
         let has_changed = known.is_returned != reported.is_returned;
         let is_won = has_changed && reported.is_returned;
+        let is_newly_lost = reported.is_lost && !known.is_lost;
         known.update(reported);
-        if has_changed || is_later {
+        if has_changed || is_later || is_newly_lost {
             self.decisions.disputes.remove(&place);
         }
         if is_won {

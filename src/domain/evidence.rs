@@ -51,6 +51,8 @@ pub(crate) enum Evidence {
     Retracted(&'static str),
     /// *Later word*: the state of one chargeback or void.
     Chargeback(Chargeback),
+    /// *Later word*: the payer has done what the latest `Action` asked, and the result is yet to come.
+    ActionUsed,
     /// *Later word*: whether the provider itself is unsure of the payment's outcome.
     OutcomeInDoubt(bool),
     /// *Later word*: the provider's total of refunds is this many minor units above ours, and we

@@ -9,7 +9,7 @@ use super::customer::{Customer, Email};
 use super::ids::PaymentId;
 use super::method::Method;
 use super::money::Money;
-use super::payment::{CaptureMode, OperationKind};
+use super::payment::{CaptureMode, CardSummary, OperationKind};
 use super::phone::Phone;
 
 /// A request for a new payment.
@@ -36,6 +36,14 @@ pub(crate) struct Order {
 }
 
 impl Order {
+    /// What may be shown of a card whose number the order has. Its brand comes from the provider.
+    pub(crate) fn card(&self) -> Option<CardSummary> {
+        let Method::Card(card) = &self.method else { return None };
+        let number = card.number.expose();
+        let last_four_digits = number.get(number.len().checked_sub(4)?..)?.to_owned();
+        Some(CardSummary { brand: String::new(), last_four_digits })
+    }
+
     /// Whether it asks to save a card, and to charge nothing.
     pub(crate) fn only_saves_card(&self) -> bool {
         self.amount.minor() == 0 && self.method.saves_card()

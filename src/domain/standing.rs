@@ -103,8 +103,11 @@ impl PaymentState {
     }
 
     pub(super) fn dispute_state(&self, place: usize) -> DisputeState {
-        let is_returned = self.facts.chargebacks.get(place).is_some_and(|known| known.is_returned);
-        let reported = if is_returned { DisputeState::Won } else { DisputeState::Open };
+        let reported = match self.facts.chargebacks.get(place) {
+            Some(known) if known.is_returned => DisputeState::Won,
+            Some(known) if known.is_lost => DisputeState::Lost,
+            _ => DisputeState::Open,
+        };
         self.decisions.disputes.get(&place).copied().unwrap_or(reported)
     }
 

@@ -71,6 +71,7 @@ impl PaymentState {
                 facts.findings.retain(|item| !item.evidence.starts_with(source))
             }
             Evidence::Chargeback(chargeback) => self.merge_chargeback(chargeback),
+            Evidence::ActionUsed => facts.is_action_used = facts.action.is_some(),
             Evidence::OutcomeInDoubt(is_in_doubt) => {
                 facts.is_outcome_in_doubt = is_in_doubt;
                 facts.is_action_used |= is_in_doubt && facts.action.is_some();

@@ -8,6 +8,8 @@ use arc_swap::ArcSwap;
 /// How often a write is tried again after a conflict. Each conflict means that another write to
 /// the same record won, and those are few.
 pub(super) const MAX_CONFLICTS: usize = 100;
+/// A provider's id belongs to one payment of an account, but other accounts may use it too.
+pub(super) const MAX_CANDIDATES: usize = 8;
 /// The longest that a caller waits for somebody else's lease to end.
 pub(super) const MAX_LEASE_WAIT: Duration = Duration::from_secs(60);
 

@@ -16,13 +16,14 @@ pub(crate) mod wallet;
 mod payneteasy;
 mod paysafecash;
 mod paysera;
+mod stripe;
 
 use self::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::method::MethodKind;
 
 pub(crate) const REGISTRY: &[Provider] =
-    &[paysafecash::PROVIDER, payneteasy::PROVIDER, paysera::PROVIDER];
+    &[paysafecash::PROVIDER, payneteasy::PROVIDER, paysera::PROVIDER, stripe::PROVIDER];
 
 /// A payment's adapter state without all that is about its payer. A payment of format 1 has no name
 /// of a `provider`, and its `method` tells.

@@ -8,12 +8,13 @@ use tokio::sync::oneshot;
 
 use super::refusal;
 use crate::domain::discrepancy::Unmatched;
-use crate::domain::ids::OperationId;
+use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::payment::Payment;
+use crate::domain::search::Term;
 use crate::engine::accounts::Account;
 use crate::engine::dispatch::{Dispatcher, LeaseGuard, PaymentWriter, lookup_requests};
 use crate::engine::error::{Error, Result};
-use crate::engine::limits::MAX_CONFLICTS;
+use crate::engine::limits::{MAX_CANDIDATES, MAX_CONFLICTS};
 use crate::engine::parts::Parts;
 use crate::engine::tasks::Tasks;
 use crate::providers::contract::{
@@ -25,6 +26,7 @@ use crate::store::payment_record::PaymentRecord;
 use crate::store::records::Stored;
 use crate::store::tables::notifications::{NotificationKey, NotificationTable};
 use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::search::{PaymentSearch, PaymentSet};
 
 pub(crate) const MAX_BODY_BYTES: usize = 64 << 10;
 /// What every provider takes as an acknowledgement.
@@ -43,6 +45,7 @@ pub(crate) struct Receipt {
 pub(crate) struct Notifications {
     table: NotificationTable,
     payments: PaymentTable,
+    search: PaymentSearch,
     writer: Arc<PaymentWriter>,
     dispatcher: Arc<Dispatcher>,
     tasks: Arc<Tasks>,
@@ -75,6 +78,7 @@ impl Notifications {
         Self {
             table: NotificationTable::new(&parts.records),
             payments: PaymentTable::new(&parts.records),
+            search: PaymentSearch::new(&parts.records),
             writer: parts.writer.clone(),
             dispatcher: parts.dispatcher.clone(),
             tasks: parts.tasks.clone(),
@@ -104,7 +108,7 @@ impl Notifications {
         request: &Notification,
         verify_only: bool,
     ) -> Result<Receipt> {
-        let notification = account.adapter.read_notification(request).await?;
+        let notification = account.adapter.read_notification(request, self.clock.now()).await?;
         let key = self.table.key(&account.name, &notification.identity);
         let delivery = Delivery { account: account.clone(), notification, key };
         let this = self.clone();
@@ -132,7 +136,8 @@ impl Notifications {
             if let Some(why) = &delivery.notification.other_merchant {
                 return Err(Rejection::OtherMerchant(why.clone()).into());
             }
-            let is_duplicate = is_seen || (!verify_only && !self.keep_unmatched(delivery).await?);
+            let must_keep = !verify_only && delivery.notification.is_kept_if_unmatched;
+            let is_duplicate = is_seen || (must_keep && !self.keep_unmatched(delivery).await?);
             return Ok(delivery.receipt(None, is_duplicate));
         };
         let now = self.clock.now();
@@ -171,14 +176,25 @@ impl Notifications {
         &self,
         delivery: &Delivery,
     ) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
-        let Some(id) = &delivery.notification.payment else { return Ok(None) };
-        let Some(stored) = self.payments.get(id).await? else { return Ok(None) };
-        if !delivery.account.owns(&stored.value) {
-            return Ok(None);
+        for id in self.candidates(&delivery.notification).await? {
+            let stored = self.payments.get(&id).await?;
+            let Some(stored) = stored.filter(|it| delivery.account.owns(&it.value)) else {
+                continue;
+            };
+            let view = delivery.account.view(&stored.value, self.clock.now());
+            if let Some(said) = (delivery.notification.read)(&view) {
+                return Ok(Some((stored, said)));
+            }
         }
-        let said =
-            (delivery.notification.read)(&delivery.account.view(&stored.value, self.clock.now()));
-        Ok(said.map(|said| (stored, said)))
+        Ok(None)
+    }
+
+    async fn candidates(&self, notification: &VerifiedNotification) -> Result<Vec<PaymentId>> {
+        if notification.payment.is_some() || !notification.is_found_by_provider_id {
+            return Ok(Vec::from_iter(notification.payment.clone()));
+        }
+        let terms = [Term::ProviderId(notification.provider_id.clone())];
+        Ok(self.search.ids(PaymentSet::Matching(&terms), None, None, MAX_CANDIDATES).await?)
     }
 
     async fn store(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::matching::{MAX_CANDIDATES, ReadLine, linked_transaction, take_in_lines};
+use super::matching::{ReadLine, linked_transaction, take_in_lines};
 use crate::domain::audit::{Act, AuditAction};
 use crate::domain::discrepancy::{Closure, Discrepancy, DiscrepancyId, DiscrepancyKind};
 use crate::domain::ids::PaymentId;
@@ -15,7 +15,7 @@ use crate::engine::audit::AuditLog;
 use crate::engine::caller::Caller;
 use crate::engine::dispatch::PaymentWriter;
 use crate::engine::error::{Error, Reason, Result};
-use crate::engine::limits::MAX_CONFLICTS;
+use crate::engine::limits::{MAX_CANDIDATES, MAX_CONFLICTS};
 use crate::engine::page::{MAX_SCAN, Page, parse_token};
 use crate::engine::parts::Parts;
 use crate::engine::reader::PaymentReader;

@@ -14,7 +14,7 @@ use crate::domain::time::Timestamp;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::dispatch::{PaymentWriter, lookup_requests};
 use crate::engine::error::{Error, Result};
-use crate::engine::limits::MAX_CONFLICTS;
+use crate::engine::limits::{MAX_CANDIDATES, MAX_CONFLICTS};
 use crate::engine::parts::Parts;
 use crate::runtime::clock::Clock;
 use crate::store::payment_record::PaymentRecord;
@@ -27,8 +27,6 @@ use crate::store::{Change, StoreError};
 
 /// How many payments one run works on at a time. Their commits share a sync.
 pub(super) const CONCURRENCY: usize = 128;
-/// A provider's id belongs to one payment of an account, but other accounts may use it too.
-pub(super) const MAX_CANDIDATES: usize = 8;
 
 /// A line and, if its report was fetched, when that was asked for.
 #[derive(Clone)]

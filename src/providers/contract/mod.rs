@@ -99,6 +99,7 @@ pub(crate) trait Adapter: Send + Sync {
     async fn read_notification(
         &self,
         request: &Notification,
+        now: Timestamp,
     ) -> Result<VerifiedNotification, Rejection>;
 
     /// Does periodic work, such as fetching a key. The engine calls it at start, and again after

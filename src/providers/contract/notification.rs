@@ -21,6 +21,10 @@ pub(crate) struct VerifiedNotification {
     pub(crate) identity: String,
     /// The payment that the notification names by our reference.
     pub(crate) payment: Option<PaymentId>,
+    /// If it names none, its payment is the one that has `provider_id`.
+    pub(crate) is_found_by_provider_id: bool,
+    /// False for one that tells of no money, and so needs no operator if it matches no payment.
+    pub(crate) is_kept_if_unmatched: bool,
     /// Set if the notification names a merchant that the account does not have, or no longer has.
     /// It is then refused with this text, unless `read` finds that it is about the payment.
     pub(crate) other_merchant: Option<String>,

@@ -132,7 +132,7 @@ impl Adapter for Payneteasy {
 
     fn prepare(&self, _: &PaymentView<'_>, order: &Order) -> (AdapterState, Vec<Evidence>) {
         let state = order::first_state(&self.client.settings, order);
-        (AdapterState::new(&state), Vec::from_iter(order::card(order).map(Evidence::Card)))
+        (AdapterState::new(&state), Vec::from_iter(order.card().map(Evidence::Card)))
     }
 
     /// An order stays with the endpoint that made it, so its currency need not be on offer any more.
@@ -207,6 +207,7 @@ impl Adapter for Payneteasy {
     async fn read_notification(
         &self,
         request: &Notification,
+        _: Timestamp,
     ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.client.settings, request)
     }

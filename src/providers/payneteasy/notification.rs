@@ -58,6 +58,8 @@ pub(super) fn read(
     let event_type = excerpt(&kind.map_or(status.to_owned(), |kind| format!("{kind}_{status}")));
     let order_id = order_id.to_owned();
     Ok(VerifiedNotification {
+        is_found_by_provider_id: false,
+        is_kept_if_unmatched: true,
         other_merchant: None,
         identity: format!("{event_type} {order_id}"),
         event_type,

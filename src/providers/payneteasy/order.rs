@@ -13,7 +13,7 @@ use crate::domain::input::is_digits;
 use crate::domain::method::Method;
 use crate::domain::money::Money;
 use crate::domain::order::Order;
-use crate::domain::payment::{CaptureMode, CardSummary};
+use crate::domain::payment::CaptureMode;
 use crate::domain::time::{HOUR, Timestamp};
 use crate::domain::violation::Violations;
 use crate::providers::contract::{PaymentView, Urls};
@@ -90,14 +90,6 @@ pub(super) fn first_state(settings: &Settings, order: &Order) -> State {
         other => matches!(other, Method::CardForm { save: true }),
     };
     State { endpoint: settings.endpoint_for(order), must_save_card, ..State::default() }
-}
-
-/// What may be shown of the order's card. Its brand comes from the gateway.
-pub(super) fn card(order: &Order) -> Option<CardSummary> {
-    let Method::Card(card) = &order.method else { return None };
-    let number = card.number.expose();
-    let last_four_digits = number.get(number.len().checked_sub(4)?..)?.to_owned();
-    Some(CardSummary { brand: String::new(), last_four_digits })
 }
 
 /// The request that makes an order.

@@ -249,6 +249,7 @@ impl Adapter for Paysafecash {
     async fn read_notification(
         &self,
         request: &Notification,
+        _: Timestamp,
     ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.account.settings, request)
     }

@@ -48,6 +48,8 @@ fn read_capture_notice(
             Rejection::Signature("the proof in the URL fits none of the API keys".to_owned())
         })?;
     Ok(VerifiedNotification {
+        is_found_by_provider_id: false,
+        is_kept_if_unmatched: true,
         other_merchant: None,
         event_type: "AUTHORIZED".to_owned(),
         provider_id: String::new(),
@@ -96,6 +98,8 @@ fn read_webhook(
     let subject =
         if id.is_empty() { hex::encode(Sha256::digest(&request.body)) } else { id.clone() };
     Ok(VerifiedNotification {
+        is_found_by_provider_id: false,
+        is_kept_if_unmatched: true,
         other_merchant,
         identity: format!("{event_type} {subject}"),
         event_type,

@@ -199,6 +199,7 @@ impl Adapter for Paysera {
     async fn read_notification(
         &self,
         request: &Notification,
+        _: Timestamp,
     ) -> Result<VerifiedNotification, Rejection> {
         notification::read(&self.callback_keys, request)
     }

@@ -88,6 +88,8 @@ pub(super) fn read(
     let in_query = || PaymentId::from_token(&field(request.query.as_bytes(), OUR_ID)?);
     let is_named = named.is_some();
     Ok(VerifiedNotification {
+        is_found_by_provider_id: false,
+        is_kept_if_unmatched: true,
         other_merchant: None,
         identity: format!("{event_type} {}", excerpt(&key)),
         event_type,

@@ -1,0 +1,169 @@
+//! Asks Stripe about a payment: its intent or session first, and then its refunds and disputes.
+
+use super::client::Client;
+use super::state::{Draft, State, Step, is_setup};
+use super::wire::{Form, Intent, Transaction};
+use super::{closing, disputes, reading, refunds, windows};
+use crate::domain::adapter_state::AdapterState;
+use crate::domain::evidence::{Ending, Evidence, OperationResult};
+use crate::domain::payment::{Operation, OperationKind};
+use crate::providers::contract::{CallProgress, LookupResult, PaymentView};
+use crate::providers::error::ProviderError;
+use crate::providers::http::CallError;
+
+pub(super) async fn look_up(
+    client: &Client,
+    view: &PaymentView<'_>,
+) -> Result<LookupResult, ProviderError> {
+    let before: State = view.state()?;
+    let mut state = before.clone();
+    let mut found = LookupResult::default();
+    match (&before.session, &before.intent) {
+        (Some(id), _) => {
+            let session = closing::current_session(client, view, &state, id).await?;
+            found.evidence = reading::session(view, &state, &session);
+            let intent = reading::intent_of(&session);
+            if let Some(intent) = intent {
+                state.intent = Some(intent.id.as_str().to_owned());
+                after_payment(client, view, intent, &mut found).await;
+            }
+            let is_open = session.status.as_str() == "open";
+            if is_open || intent.is_some_and(is_held) {
+                note_no_trace(view, &mut found, is_capture_or_cancel);
+            }
+        }
+        (None, Some(id)) => {
+            let intent = closing::current_intent(client, view, &state, id).await?;
+            found.evidence = reading::intent(view, &state, &intent);
+            note_progress(view, &intent, &mut found);
+            after_payment(client, view, &intent, &mut found).await;
+            if intent.status.as_str() != "requires_confirmation" {
+                state.draft = Draft::default();
+            }
+        }
+        (None, None) => before_any_id(client, view, &mut state, &mut found).await?,
+    }
+    found.state = (state != before).then(|| AdapterState::new(&state));
+    Ok(found)
+}
+
+fn is_held(intent: &Intent) -> bool {
+    intent.status.as_str() == "requires_capture"
+}
+
+fn is_capture_or_cancel(operation: &Operation) -> bool {
+    matches!(operation.kind, OperationKind::Capture | OperationKind::Cancel)
+}
+
+/// Notes that Stripe shows nothing of the operations that `is_absent` picks.
+fn note_no_trace(
+    view: &PaymentView<'_>,
+    found: &mut LookupResult,
+    is_absent: impl Fn(&Operation) -> bool,
+) {
+    for operation in view.sent_operations.iter().filter(|operation| is_absent(operation)) {
+        let progress = if windows::is_key_alive(view, operation) {
+            CallProgress::Repeatable { needs_caller: false }
+        } else {
+            CallProgress::Missing
+        };
+        found.progress.push((operation.id.clone(), progress));
+    }
+    let decided = view.summary.decided().filter(|operation| is_absent(operation));
+    let untraced = decided.map(|it| Evidence::Operation(it.id.clone(), OperationResult::NoTrace));
+    found.evidence.extend(untraced);
+}
+
+/// What an intent that Tillway made says of the operations which its evidence does not end.
+fn note_progress(view: &PaymentView<'_>, intent: &Intent, found: &mut LookupResult) {
+    match intent.status.as_str() {
+        "requires_confirmation" => note_no_trace(view, found, |_| true),
+        "requires_action" | "requires_capture" => note_no_trace(view, found, is_capture_or_cancel),
+        // The next look-up closes the declined intent.
+        "requires_payment_method" => found.is_partial = !view.payment.status.is_unpaid_end(),
+        "processing" => {
+            note_no_trace(view, found, |operation| operation.kind == OperationKind::Cancel);
+            let working = view.sent_operations.iter().filter(|op| op.kind != OperationKind::Cancel);
+            found.progress.extend(working.map(|op| (op.id.clone(), CallProgress::Working)));
+        }
+        _ => {}
+    }
+}
+
+/// Without the id of an intent or a session, no confirm has left and no payer has a page. So it is
+/// certain that no money has moved, whatever became of the calls so far.
+async fn before_any_id(
+    client: &Client,
+    view: &PaymentView<'_>,
+    state: &mut State,
+    found: &mut LookupResult,
+) -> Result<(), ProviderError> {
+    let payment = view.payment;
+    let step = state.step(payment);
+    if payment.status.is_unpaid_end() {
+        found.evidence.extend(payment.failure.clone().map(Ending::Failed).map(Evidence::Ended));
+        if step == Step::Intent {
+            state.intent = closing::find_lost_intent(client, view, state).await?;
+            found.evidence.extend(state.intent.clone().map(Evidence::Registered));
+            found.is_partial = state.intent.is_some();
+        }
+        state.draft = Draft::default();
+    } else if view.has_passed(windows::create_ends(payment, state)) {
+        found.evidence.push(Evidence::Ended(Ending::Failed(reading::never_confirmed())));
+        found.is_partial = true;
+    } else {
+        let repeat = |operation: &&Operation| {
+            let needs_caller =
+                operation.kind == OperationKind::Create && step == Step::PaymentMethod;
+            (operation.id.clone(), CallProgress::Repeatable { needs_caller })
+        };
+        found.progress.extend(view.sent_operations.iter().map(repeat));
+    }
+    Ok(())
+}
+
+/// Adds the refunds and disputes of a paid intent. If they cannot be read, the payment itself still
+/// counts, and the engine looks again.
+async fn after_payment(
+    client: &Client,
+    view: &PaymentView<'_>,
+    intent: &Intent,
+    found: &mut LookupResult,
+) {
+    if intent.status.as_str() == "succeeded"
+        && !is_setup(view.payment)
+        && let Err(error) = refunds_and_disputes(client, view, intent, found).await
+    {
+        let error = CallError::from(error);
+        tracing::warn!(payment = %view.payment.id, %error, "refunds or disputes were not read");
+        found.is_partial = true;
+    }
+}
+
+async fn refunds_and_disputes(
+    client: &Client,
+    view: &PaymentView<'_>,
+    intent: &Intent,
+    found: &mut LookupResult,
+) -> Result<(), ProviderError> {
+    let filter = Form::default().with("payment_intent", intent.id.as_str());
+    let list = |collection| client.list(collection, &filter, |listed: &Transaction| &listed.id);
+    // Stripe rations reads, so a list is skipped if both sides say that it is empty.
+    let charge = intent.latest_charge.object.as_ref();
+    let is_refund = |operation: &Operation| operation.kind == OperationKind::Refund;
+    let may_have_refunds = view.payment.operations.iter().any(is_refund)
+        || view.summary.refunded_elsewhere > 0
+        || charge.is_none_or(|charge| charge.amount_refunded.whole() != Some(0_i64));
+    if may_have_refunds {
+        let (refunds, is_whole) = list("refunds").await?;
+        let seen = refunds::read(view, &refunds, is_whole, found);
+        note_no_trace(view, found, |op| is_whole && is_refund(op) && !seen.contains(&op.id));
+    }
+    let may_have_disputes = !view.summary.chargebacks.is_empty()
+        || charge.is_none_or(|charge| charge.disputed.as_str() != "false");
+    if may_have_disputes {
+        let (all, _) = list("disputes").await?;
+        found.evidence.extend(all.iter().rev().flat_map(|it| disputes::evidence(view, it)));
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+//! Turns Stripe's refunds into evidence. No I/O.
+
+use std::collections::BTreeSet;
+
+use super::wire::{self, Transaction};
+use crate::domain::evidence::{Evidence, OperationResult, Overturn};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
+use crate::domain::payment::{Operation, OperationKind, Payment};
+use crate::domain::report_line::LineState;
+use crate::providers::contract::{CallProgress, LookupResult, PaymentView};
+
+/// A status that Tillway does not know is taken as no result yet.
+pub(super) fn state_of(refund: &Transaction) -> LineState {
+    match refund.status.as_str() {
+        "succeeded" => LineState::Done,
+        "failed" | "canceled" => LineState::Refused,
+        _ => LineState::Open,
+    }
+}
+
+pub(super) fn failure(refund: &Transaction) -> Failure {
+    let message = "The refund did not reach the payer, and you have its money again.";
+    Failure::new(FailureCode::Declined, message)
+        .with_provider_code(refund.failure_reason.given().unwrap_or(refund.status.as_str()))
+}
+
+/// What a refund says about its operation, besides its result.
+pub(super) fn details(
+    view: &PaymentView<'_>,
+    operation: &Operation,
+    refund: &Transaction,
+) -> Vec<Evidence> {
+    let id = &operation.id;
+    let mut evidence =
+        vec![Evidence::OperationRegistered(id.clone(), refund.id.as_str().to_owned())];
+    // A refund that had to wait moved its money later than it was made.
+    let is_prompt = state_of(refund) == LineState::Done && !view.accepted_operations.contains(&id);
+    let time = wire::time(&refund.created).filter(|_| is_prompt);
+    evidence.extend(time.map(|time| Evidence::RefundTime(Some(id.clone()), time)));
+    if let Some(other) = refund.money().filter(|&amount| amount != operation.amount) {
+        let note =
+            format!("The provider shows the refund {id} of {} as {other}.", operation.amount);
+        evidence.push(Evidence::conflict(note, refund.id.as_str()));
+    }
+    evidence
+}
+
+/// The operation that made a refund. Its metadata can be edited in the dashboard, so a known id wins.
+fn operation_of<'a>(payment: &'a Payment, refund: &Transaction) -> Option<&'a Operation> {
+    let ours = || payment.operations.iter().filter(|op| op.kind == OperationKind::Refund);
+    let named = refund.metadata.operation();
+    (ours().find(|op| op.provider_id == refund.id.as_str()))
+        .or_else(|| ours().find(|op| op.provider_id.is_empty() && Some(&op.id) == named.as_ref()))
+}
+
+/// Adds what a payment's refunds say to `found`, and returns the operations that are among them.
+/// `is_whole` says that the payment has no others.
+pub(super) fn read(
+    view: &PaymentView<'_>,
+    refunds: &[Transaction],
+    is_whole: bool,
+    found: &mut LookupResult,
+) -> BTreeSet<OperationId> {
+    let mut seen = BTreeSet::new();
+    let mut elsewhere = Vec::new();
+    // Stripe lists the newest first.
+    for refund in refunds.iter().rev() {
+        let ours = operation_of(view.payment, refund).filter(|op| seen.insert(op.id.clone()));
+        let Some(operation) = ours else {
+            elsewhere.extend((state_of(refund) == LineState::Done).then_some(refund));
+            continue;
+        };
+        let id = operation.id.clone();
+        found.evidence.extend(details(view, operation, refund));
+        match state_of(refund) {
+            LineState::Open => found.progress.push((id, CallProgress::Working)),
+            LineState::Done => {
+                found.evidence.push(Evidence::Operation(id, OperationResult::Succeeded))
+            }
+            LineState::Refused => {
+                found.evidence.push(Evidence::Overturned(Overturn::Refund(id, failure(refund))));
+            }
+        }
+    }
+    found.evidence.extend(outside_tillway(view, &elsewhere, is_whole));
+    seen
+}
+
+/// `refunds` have succeeded, and are ordered from the oldest.
+fn outside_tillway(
+    view: &PaymentView<'_>,
+    refunds: &[&Transaction],
+    is_whole: bool,
+) -> Vec<Evidence> {
+    let currency = view.payment.amount.currency();
+    let add = |sum: i64, refund: &&Transaction| {
+        sum.checked_add(refund.money().filter(|it| it.currency() == currency)?.minor())
+    };
+    let Some(total) = refunds.iter().try_fold(0, add) else {
+        let note = "The provider shows a refund that was made outside Tillway, but not its amount.";
+        return vec![Evidence::unrecognized(note, "")];
+    };
+    let known = view.summary.refunded_elsewhere;
+    if total > known {
+        let time = refunds.last().and_then(|latest| wire::time(&latest.created));
+        let time = time.map(|time| Evidence::RefundTime(None, time));
+        return time.into_iter().chain([Evidence::RefundedElsewhere(total)]).collect();
+    }
+    let has_come_back = is_whole && total < known;
+    Vec::from_iter(has_come_back.then_some(Evidence::Overturned(Overturn::RefundsElsewhere(total))))
+}
