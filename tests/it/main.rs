@@ -17,6 +17,7 @@ mod payer;
 mod reconciliation;
 mod replicas;
 mod simulation;
+mod stripe;
 mod support;
 mod wallet;
 mod webhooks;

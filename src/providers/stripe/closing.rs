@@ -12,8 +12,6 @@ use crate::providers::contract::PaymentView;
 use crate::providers::error::ProviderError;
 use crate::providers::http::Reply;
 
-/// A decline is closed only by the look-up after the one that stores it, because closing erases its
-/// reason at Stripe.
 fn is_over(view: &PaymentView<'_>, deadline: Timestamp) -> bool {
     view.payment.status.is_unpaid_end() || view.has_passed(deadline)
 }
@@ -37,7 +35,8 @@ async fn close(
     }
 }
 
-/// The payment's intent, after closing it if that is due.
+/// The payment's intent, after closing it if its time is up. A declined one is returned as it is,
+/// because closing erases the reason.
 pub(super) async fn current_intent(
     client: &Client,
     view: &PaymentView<'_>,
@@ -47,7 +46,6 @@ pub(super) async fn current_intent(
     let payment = view.payment;
     let intent = client.intent(payment, id).await?;
     let is_due = match intent.status.as_str() {
-        "requires_payment_method" => payment.status.is_unpaid_end(),
         "requires_confirmation" => is_over(view, windows::create_ends(payment, state)),
         "requires_action" => is_over(view, state.deadline),
         _ => false,
@@ -55,12 +53,27 @@ pub(super) async fn current_intent(
     if !is_due {
         return Ok(intent);
     }
-    let (collection, expanded) = intents(payment);
-    let form = Form::default().with("cancellation_reason", ABANDONED).expanding(expanded);
-    match close(client, view, &[collection, id, "cancel"], &form).await? {
+    match close_intent(client, view, id).await? {
         Some(reply) => Ok(intent_in(&reply, id)?),
         None => client.intent(payment, id).await,
     }
+}
+
+async fn close_intent(
+    client: &Client,
+    view: &PaymentView<'_>,
+    id: &str,
+) -> Result<Option<Reply>, ProviderError> {
+    let (collection, expanded) = intents(view.payment);
+    let form = Form::default().with("cancellation_reason", ABANDONED).expanding(expanded);
+    close(client, view, &[collection, id, "cancel"], &form).await
+}
+
+/// Closes the intent of a payment that has failed either way. False if it must be tried again.
+pub(super) async fn close_failed(client: &Client, view: &PaymentView<'_>, id: &str) -> bool {
+    let reply = close_intent(client, view, id).await.ok().flatten();
+    let intent = reply.and_then(|reply| intent_in(&reply, id).ok());
+    intent.is_some_and(|intent| intent.status.as_str() == "canceled")
 }
 
 /// The payment's session, after closing it if that is due.

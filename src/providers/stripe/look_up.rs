@@ -36,12 +36,15 @@ pub(super) async fn look_up(
             let intent = closing::current_intent(client, view, &state, id).await?;
             found.evidence = reading::intent(view, &state, &intent);
             note_progress(view, &intent, &mut found);
+            if intent.status.as_str() == "requires_payment_method" {
+                found.is_partial = !closing::close_failed(client, view, id).await;
+            }
             after_payment(client, view, &intent, &mut found).await;
             if intent.status.as_str() != "requires_confirmation" {
                 state.draft = Draft::default();
             }
         }
-        (None, None) => before_any_id(client, view, &mut state, &mut found).await?,
+        (None, None) => before_any_id(client, view, &mut state, &mut found).await,
     }
     found.state = (state != before).then(|| AdapterState::new(&state));
     Ok(found)
@@ -79,8 +82,6 @@ fn note_progress(view: &PaymentView<'_>, intent: &Intent, found: &mut LookupResu
     match intent.status.as_str() {
         "requires_confirmation" => note_no_trace(view, found, |_| true),
         "requires_action" | "requires_capture" => note_no_trace(view, found, is_capture_or_cancel),
-        // The next look-up closes the declined intent.
-        "requires_payment_method" => found.is_partial = !view.payment.status.is_unpaid_end(),
         "processing" => {
             note_no_trace(view, found, |operation| operation.kind == OperationKind::Cancel);
             let working = view.sent_operations.iter().filter(|op| op.kind != OperationKind::Cancel);
@@ -97,29 +98,34 @@ async fn before_any_id(
     view: &PaymentView<'_>,
     state: &mut State,
     found: &mut LookupResult,
-) -> Result<(), ProviderError> {
+) {
     let payment = view.payment;
     let step = state.step(payment);
-    if payment.status.is_unpaid_end() {
-        found.evidence.extend(payment.failure.clone().map(Ending::Failed).map(Evidence::Ended));
-        if step == Step::Intent {
-            state.intent = closing::find_lost_intent(client, view, state).await?;
-            found.evidence.extend(state.intent.clone().map(Evidence::Registered));
-            found.is_partial = state.intent.is_some();
-        }
-        state.draft = Draft::default();
-    } else if view.has_passed(windows::create_ends(payment, state)) {
-        found.evidence.push(Evidence::Ended(Ending::Failed(reading::never_confirmed())));
-        found.is_partial = true;
-    } else {
+    let has_ended = payment.status.is_unpaid_end();
+    if !has_ended && !view.has_passed(windows::create_ends(payment, state)) {
         let repeat = |operation: &&Operation| {
             let needs_caller =
-                operation.kind == OperationKind::Create && step == Step::PaymentMethod;
+                (operation.kind, step) == (OperationKind::Create, Step::PaymentMethod);
             (operation.id.clone(), CallProgress::Repeatable { needs_caller })
         };
-        found.progress.extend(view.sent_operations.iter().map(repeat));
+        return found.progress.extend(view.sent_operations.iter().map(repeat));
     }
-    Ok(())
+    // This also makes certain a failure that the engine had only presumed.
+    let failure =
+        if has_ended { payment.failure.clone() } else { Some(reading::never_confirmed()) };
+    found.evidence.extend(failure.map(Ending::Failed).map(Evidence::Ended));
+    if step == Step::Intent {
+        let Ok(lost) = closing::find_lost_intent(client, view, state).await else {
+            found.is_partial = true;
+            return;
+        };
+        if let Some(id) = lost {
+            found.is_partial = !closing::close_failed(client, view, &id).await;
+            found.evidence.push(Evidence::Registered(id.clone()));
+            state.intent = Some(id);
+        }
+    }
+    state.draft = Draft::default();
 }
 
 /// Adds the refunds and disputes of a paid intent. If they cannot be read, the payment itself still

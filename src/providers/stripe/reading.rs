@@ -8,7 +8,7 @@ use crate::domain::evidence::{Ending, Evidence, PaidAmount, TransactionUpdate};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::input::is_digits;
 use crate::domain::payment::{
-    CaptureMode, CardOnFile, CardSummary, NextAction, OperationKind, Payment,
+    CaptureMode, CardOnFile, CardSummary, NextAction, OperationKind, Payment, Status,
 };
 use crate::domain::violation::excerpt;
 use crate::providers::contract::PaymentView;
@@ -135,7 +135,9 @@ fn paid(payment: &Payment, intent: &Intent) -> Vec<TransactionUpdate> {
 
 fn cancellation(view: &PaymentView<'_>, intent: &Intent) -> Ending {
     match intent.cancellation_reason.as_str() {
-        ABANDONED if view.summary.is_approved => Ending::Canceled,
+        ABANDONED if view.summary.is_approved || view.payment.status == Status::Canceled => {
+            Ending::Canceled
+        }
         ABANDONED if !view.summary.was_payer_instructed => Ending::Failed(never_confirmed()),
         ABANDONED | "expired" | "automatic" => Ending::Expired,
         _ => Ending::Canceled,

@@ -83,7 +83,13 @@ pub(super) fn read(
             }
         }
     }
-    found.evidence.extend(outside_tillway(view, &elsewhere, is_whole));
+    // A refund that is shown without its metadata may be one of ours whose reply was lost.
+    let is_unseen = |op: &&Operation| op.kind == OperationKind::Refund && !seen.contains(&op.id);
+    let may_be_ours = view.sent_operations.iter().any(is_unseen)
+        && elsewhere.iter().any(|refund| refund.metadata.0.is_none());
+    if !may_be_ours {
+        found.evidence.extend(outside_tillway(view, &elsewhere, is_whole));
+    }
     seen
 }
 

@@ -151,6 +151,7 @@ impl Flow {
             PaymentMethod::Card => Method::Card(test_card("123")),
             PaymentMethod::SavedCard => self.save_card(backend, story).await,
             PaymentMethod::CardForm => Method::CardForm(Default::default()),
+            PaymentMethod::CardToken => token_method("pm_card_visa", false),
             PaymentMethod::MobileSms => Method::MobileSms(Default::default()),
             PaymentMethod::WalletCode => {
                 let generator = wallet::enrol(backend, &self.account.name).await.unwrap();

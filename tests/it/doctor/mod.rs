@@ -4,6 +4,7 @@ mod payneteasy;
 mod paysafecash;
 mod paysera;
 mod set_ups;
+mod stripe;
 mod trial;
 
 use std::fs::File;

@@ -119,6 +119,15 @@ pub(crate) fn card(minor_units: i64, cvc: &str) -> CreatePaymentRequest {
     by_payer(minor_units, Method::Card(test_card(cvc)))
 }
 
+/// The simulator's test tokens choose the outcome: `pm_card_visa` is approved.
+pub(crate) fn token_method(token: &str, save: bool) -> Method {
+    Method::CardToken(v1::CardToken { token: token.into(), save })
+}
+
+pub(crate) fn at(account: &str, request: CreatePaymentRequest) -> CreatePaymentRequest {
+    CreatePaymentRequest { account: account.into(), ..request }
+}
+
 pub(crate) fn sms(minor_units: i64) -> CreatePaymentRequest {
     by_payer(minor_units, Method::MobileSms(v1::MobileSms {}))
 }

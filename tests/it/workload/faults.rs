@@ -22,7 +22,7 @@ const IN_CALLS: [&str; 8] = [
 ];
 const IN_NOTIFICATIONS: [&str; 3] =
     ["drop_notification", "double_notification", "reorder_notifications"];
-const CALLS_THAT_CHANGE: [&str; 13] = [
+const CALLS_THAT_CHANGE: [&str; 18] = [
     "POST /v1/payments/",
     "POST /refunds",
     "POST /capture",
@@ -36,13 +36,25 @@ const CALLS_THAT_CHANGE: [&str; 13] = [
     "PUT /finalize",
     "POST /pay365",
     "POST /generator",
+    "POST /payment_methods",
+    "POST /payment_intents",
+    "POST /confirm",
+    "POST /cancel",
+    "POST /checkout",
 ];
+const STRIPE_QUIRKS: [&str; 4] = ["saved_500", "saved_500_undone", "rate_limited", "key_in_use"];
 
 /// `timeout_seconds` is the accounts' own. About half of the hangs last longer than that.
 pub(crate) async fn inject(run: &Run, random: &mut StdRng, timeout_seconds: u32) {
     if random.random_ratio(1, 80) && !run.holds_skips.load(Ordering::Relaxed) {
         run.journal().count_fault("clock skip");
         return run.skip(random.random_range(60..1200)).await;
+    }
+    if random.random_ratio(1, 25) {
+        let name = STRIPE_QUIRKS.choose(random).unwrap();
+        let fault = json!({ "kind": "quirk", "account": "stripe", "name": name, "method": "POST" });
+        run.post("faults", fault).await;
+        return run.journal().count_fault("quirk");
     }
     let kind = *match random.random_range(0..100) {
         0..60 => IN_CALLS.choose(random).unwrap(),

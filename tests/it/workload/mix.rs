@@ -88,6 +88,11 @@ pub(crate) enum OrderKind {
     Link,
     Card,
     CardForm,
+    CardToken,
+    StripeCard,
+    StripeCheckout,
+    /// A card is saved for an amount of zero, and then charged.
+    SavedCard,
     Sms,
     WalletPage,
     WalletCode,
@@ -98,7 +103,7 @@ pub(crate) enum OrderKind {
 pub(crate) struct Mix {
     pub(crate) troubles: BTreeSet<Trouble>,
     /// How often each kind of order is made.
-    pub(crate) weights: [(OrderKind, u32); 9],
+    pub(crate) weights: [(OrderKind, u32); 13],
 }
 
 impl Mix {
@@ -109,6 +114,10 @@ impl Mix {
             (OrderKind::Link, 8),
             (OrderKind::Card, 26),
             (OrderKind::CardForm, 4),
+            (OrderKind::CardToken, 12),
+            (OrderKind::StripeCard, 6),
+            (OrderKind::StripeCheckout, 6),
+            (OrderKind::SavedCard, 3),
             (OrderKind::Sms, 5),
             (OrderKind::WalletPage, 7),
             (OrderKind::WalletCode, 14),

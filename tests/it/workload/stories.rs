@@ -15,6 +15,14 @@ use super::{payer_page, setbacks, support, wallet};
 use crate::harness::*;
 
 const WORKERS: u64 = 24;
+const TOKENS: [&str; 6] = [
+    "pm_card_visa",
+    "pm_card_visa",
+    "pm_card_visa",
+    "pm_card_pendingRefund",
+    "pm_card_threeDSecure2Required",
+    "pm_card_visa_chargeDeclinedInsufficientFunds",
+];
 
 /// Starts backends that tell one story after another, until the run has had so many operations.
 pub(crate) fn start(run: &Arc<Run>, mix: &Mix, seed: u64, operations: u64) -> Vec<JoinHandle<()>> {
@@ -90,15 +98,22 @@ impl Worker {
         let (kind, _) = *self.mix.weights.choose_weighted(random, |(_, weight)| *weight).unwrap();
         let expiring =
             |request| v1::CreatePaymentRequest { expires_in: seconds(30 * MINUTE), ..request };
+        // The CVC chooses approval, 3-D Secure or a decline.
+        let cvc = ["123", "123", "123", "321", "116"].choose(random).unwrap();
+        let form = by_payer(amount, Method::CardForm(v1::CardForm { save: true }));
         let request = match kind {
             OrderKind::Barcode => expiring(cash(amount)),
             OrderKind::BarcodePage => expiring(order(amount, barcode_in(""))),
             OrderKind::Link => expiring(link(amount)),
-            // The CVC chooses approval, 3-D Secure or a decline.
-            OrderKind::Card => {
-                card(amount, ["123", "123", "123", "321", "116"].choose(random).unwrap())
+            OrderKind::Card => card(amount, cvc),
+            OrderKind::StripeCard => at("stripe", card(amount, cvc)),
+            OrderKind::CardForm => form,
+            OrderKind::StripeCheckout => expiring(at("stripe", form)),
+            OrderKind::CardToken => {
+                let token = TOKENS.choose(random).unwrap();
+                expiring(by_payer(amount, token_method(token, random.random_ratio(1, 4))))
             }
-            OrderKind::CardForm => by_payer(amount, Method::CardForm(v1::CardForm { save: true })),
+            OrderKind::SavedCard => by_payer(amount, self.save_card().await?),
             OrderKind::Sms => sms(amount),
             OrderKind::WalletPage => expiring(by_page(amount)),
             OrderKind::WalletCode => by_code(amount, &self.code().await?),
@@ -113,6 +128,19 @@ impl Worker {
         let return_urls = Some(v1::ReturnUrls { success, ..Default::default() });
         let request = v1::CreatePaymentRequest { return_urls, ..request };
         Some(support::with_own_payer(&self.backend, self.backend.for_story(request)))
+    }
+
+    /// Saving the card is a story of its own.
+    async fn save_card(&mut self) -> Option<Method> {
+        let mut saver = self.backend.fork();
+        saver.story = format!("card-for-{}", self.backend.story);
+        let request = saver.for_story(by_payer(0, token_method("pm_card_visa", true)));
+        let payment = saver.create(&request).await.ok()?;
+        let saved = saver.wait(payment, |now| now.status() != PaymentStatus::Pending).await;
+        Some(Method::SavedCard(v1::SavedCard {
+            token: saved.saved_card?.token,
+            ..Default::default()
+        }))
     }
 
     async fn code(&mut self) -> Option<String> {
@@ -219,7 +247,8 @@ impl Worker {
     }
 
     async fn after_payment(&mut self, payment: Payment) {
-        let is_card = payment.method() == v1::PaymentMethod::Card;
+        let is_card =
+            payment.method() == v1::PaymentMethod::Card || payment.account.starts_with("stripe");
         if is_card && self.sometimes(Trouble::Disputes, 40) {
             return setbacks::dispute(&mut self.backend, payment).await;
         }

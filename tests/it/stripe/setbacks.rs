@@ -1,0 +1,82 @@
+//! Refunds that wait or come back, and disputes.
+
+use super::*;
+
+#[tokio::test]
+async fn a_refund_that_fails_weeks_later_becomes_a_further_movement() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    rig.refund(&payment, Some(400)).await.unwrap();
+    rig.advance(20 * DAY).await;
+    rig.act(&payment, "fail-refund").await;
+    let payment = rig.until(&payment, |now| now.refunded() == 0).await;
+    assert_eq!(payment.moved(), ["Payment 1000", "Refund -400", "RefundReturned 400"]);
+    assert_eq!((payment.states()[1], payment.refundable()), (OperationState::Failed, 1000));
+    assert_eq!(payment.reasons(), [ReviewReason::ConflictingEvidence]);
+}
+
+#[tokio::test]
+async fn a_pending_refund_keeps_its_amount_until_it_succeeds() {
+    let rig = Rig::new().await;
+    let payment = rig.create(by_token(1000, "pendingRefund")).await;
+    let (payment, refund) = rig.refund(&payment, Some(400)).await.unwrap();
+    assert_eq!(
+        (refund.state(), payment.refunded(), payment.refundable()),
+        (OperationState::Pending, 0, 600)
+    );
+    assert_eq!(rig.until(&payment, |now| now.refunded() == 400).await.reasons(), []);
+    assert_eq!(rig.tap.seen(REFUND).len(), 1);
+}
+
+#[tokio::test]
+async fn a_refund_from_the_dashboard_shows_and_so_does_its_return() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    rig.refund(&payment, Some(250)).await.unwrap();
+    rig.act_with(&payment, "refund", json!({ "minor_units": 250 })).await;
+    assert_eq!(rig.until(&payment, |now| now.refunded() == 500).await.reasons(), []);
+    rig.act(&payment, "fail-refund").await;
+    let payment = rig.until(&payment, |now| now.refunded() == 250).await;
+    assert_eq!(
+        payment.moved(),
+        ["Payment 1000", "Refund -250", "Refund -250", "RefundReturned 250"]
+    );
+    assert_eq!(payment.states()[1], OperationState::Succeeded);
+}
+
+#[tokio::test]
+async fn a_dispute_is_followed_from_its_inquiry_through_a_loss_to_a_late_win() {
+    use v1::DisputeState::{Lost, Open, Won};
+    let rig = Rig::new().await;
+    // A dispute names only the intent, whose id a card form does not begin with.
+    let payment = rig.act(&rig.create(by_form(1000, false)).await, "pay").await;
+    rig.until_status(&payment, PaymentStatus::Succeeded).await;
+    let inquired = rig.refresh(&rig.act(&payment, "inquiry").await).await;
+    assert_eq!((inquired.status(), inquired.disputes.len()), (PaymentStatus::Succeeded, 0));
+
+    for (action, state, net) in
+        [("chargeback", Open, 0), ("lose-dispute", Lost, 0), ("win-dispute", Won, 1000)]
+    {
+        rig.act(&payment, action).await;
+        let now = rig
+            .until(&payment, |now| now.disputes.first().is_some_and(|it| it.state() == state))
+            .await;
+        assert_eq!((now.net(), now.disputes.len()), (net, 1), "{action}");
+    }
+    let payment = rig.get(&payment).await;
+    assert_eq!(payment.moved(), ["Payment 1000", "Chargeback -1000", "ChargebackReturned 1000"]);
+    assert_eq!((payment.status(), payment.reasons()), (PaymentStatus::Succeeded, vec![]));
+}
+
+#[tokio::test]
+async fn a_dispute_that_was_won_before_tillway_heard_of_it_is_listed() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    rig.drop_notifications().await;
+    rig.act(&payment, "chargeback").await;
+    rig.act(&payment, "win-dispute").await;
+    rig.advance(DAY).await;
+    rig.reconcile("stripe").await;
+    let payment = rig.until(&payment, |now| !now.disputes.is_empty()).await;
+    assert_eq!((payment.disputes[0].state(), payment.net()), (v1::DisputeState::Won, 1000));
+}
