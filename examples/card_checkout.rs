@@ -1,8 +1,9 @@
 //! A card payment: hold, pass 3-D Secure, capture part, refund part. Start `tillway sandbox` first.
+//! Set `TILLWAY_ACCOUNT` to `payneteasy` or `stripe` to choose the provider.
 
 mod common;
 
-use common::{Result, cents, connect, euros, follow, order_id, pay};
+use common::{Result, account, cents, connect, euros, follow, order_id, pay};
 use tillway::v1::create_payment_request::Method;
 use tillway::v1::next_action::Action;
 use tillway::v1::payment_service_client::PaymentServiceClient;
@@ -18,6 +19,7 @@ async fn main() -> Result {
 
     let request = CreatePaymentRequest {
         idempotency_key: format!("{order}-attempt-1"),
+        account: account(),
         reference: order.clone(),
         amount: euros(5000),
         capture_mode: CaptureMode::Manual.into(),
@@ -36,7 +38,7 @@ async fn main() -> Result {
     let payment = client.create_payment(request).await?.into_inner().payment.unwrap_or_default();
     println!("Created {} to hold 50.00 EUR.", payment.id);
 
-    // The gateway answers later, so each result arrives on the payment's stream.
+    // A provider may answer later. Then the result arrives on the payment's stream.
     let payment = follow(&mut client, &payment, |p| p.next_action.is_some()).await?;
     match payment.next_action.clone().and_then(|next| next.action) {
         Some(Action::Html(page)) => println!("Serve the payer a page of {} bytes.", page.len()),

@@ -20,6 +20,11 @@ fn setting(name: &str, default: &str) -> String {
     std::env::var(name).unwrap_or_else(|_| default.to_owned())
 }
 
+/// The account to pay through. If it is empty, Tillway chooses one.
+pub(crate) fn account() -> String {
+    setting("TILLWAY_ACCOUNT", "")
+}
+
 /// A channel that sends the caller's token with each request.
 pub(crate) type Connection = InterceptedService<Channel, Bearer>;
 

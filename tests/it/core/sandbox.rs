@@ -24,10 +24,16 @@ impl Sandbox {
 
     /// Runs a Rust example, which `cargo test` builds beside the binary.
     async fn example(&self, name: &str, directory: &std::path::Path) -> String {
+        self.example_at("", name, directory).await
+    }
+
+    /// The same, through this account.
+    async fn example_at(&self, account: &str, name: &str, directory: &std::path::Path) -> String {
         let binary = std::path::Path::new(env!("CARGO_BIN_EXE_tillway"));
         let mut command = Command::new(binary.with_file_name("examples").join(name));
         command.env("TILLWAY_URL", format!("http://{}", self.addresses.grpc));
         command.env("TILLWAY_SANDBOX_URL", &self.url).env("TMPDIR", directory);
+        command.env("TILLWAY_ACCOUNT", account);
         run(command).await.unwrap()
     }
 }
@@ -44,9 +50,12 @@ async fn the_sandbox_needs_no_set_up_runs_the_examples_and_leaves_nothing_behind
     assert_has(&output, "PAYMENT_STATUS_SUCCEEDED");
     assert_has(&output, "Refunded 500 of 2500 cents");
 
-    let output = sandbox.example("card_checkout", directory.path()).await;
-    assert_has(&output, "PAYMENT_STATUS_AUTHORIZED");
-    assert_has(&output, "Refunded 1000 of 4000 cents");
+    for (account, step) in [("", "Serve the payer a page"), ("stripe", "/stripe/payer/pi_")] {
+        let output = sandbox.example_at(account, "card_checkout", directory.path()).await;
+        assert_has(&output, step);
+        assert_has(&output, "PAYMENT_STATUS_AUTHORIZED");
+        assert_has(&output, "Refunded 1000 of 4000 cents");
+    }
     assert_has(
         &sandbox.example("sms_checkout", directory.path()).await,
         "PAYMENT_STATUS_SUCCEEDED",
