@@ -15,7 +15,14 @@ from accessibility import PHONE, assert_accessible
 from sandbox import Sandbox
 
 PAID = ("payment", 2500)
-CHOICES = {"method": "Method", "country": "Shown as", "cvc": "Test card", "kind": "The next time"}
+CHOICES = {
+    "method": "Method",
+    "country": "Shown as",
+    "cvc": "Test card",
+    "kind": "The next time",
+    "account": "Account",
+    "token": "Stripe's card",
+}
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
@@ -156,6 +163,46 @@ def test_hosted_card_form(page: Page, sandbox: Sandbox) -> None:
     with tab.expect_navigation() as back:
         press(tab, "Back to the shop")
     assert back.value.ok
+    expect_paid(page, sandbox)
+
+
+def test_card_token_with_a_dispute_that_is_lost_and_then_won(page: Page, sandbox: Sandbox) -> None:
+    create(page, "Card token")
+    expect_paid(page, sandbox)
+    press(page, "Charge back")
+    expect_status(page, "Reversed")
+    press(page, "Let the merchant lose it")
+    press(page, "Let the merchant win the dispute")
+    expect_status(page, "Succeeded")
+    assert sandbox.movements() == [PAID, ("reversal", 2500), ("reversal_returned", 2500)]
+
+
+def test_3d_secure_at_stripe(page: Page, sandbox: Sandbox) -> None:
+    create(page, "Card token", token="Asks for 3-D Secure")
+    pass_challenge(open_tab(page, "Open the payer's page"))
+    expect_paid(page, sandbox)
+
+
+def test_checkout_takes_another_card_after_a_decline(page: Page, sandbox: Sandbox) -> None:
+    page.get_by_label("Reference").fill(MARKUP)
+    create(page, "Hosted card form", account="stripe")
+    tab = open_tab(page, "Open the payer's page")
+    tab.get_by_label("CVC").fill("116")
+    expect(tab.locator("img")).to_have_count(0)
+    press(tab, "Pay")
+    expect(tab.locator("main")).to_contain_text("Try another card")
+    press(tab, "Pay")
+    expect_paid(page, sandbox)
+
+
+def test_a_card_is_saved_for_nothing_and_charged_later(page: Page, sandbox: Sandbox) -> None:
+    choose(page, "method", "Card token")
+    page.get_by_label("Only save the card").check()
+    create(page, "Card token")
+    expect_status(page, "Succeeded")
+    expect(page.get_by_label("Token")).not_to_have_value("")
+    assert sandbox.movements() == []
+    create(page, "Saved card")
     expect_paid(page, sandbox)
 
 

@@ -4,7 +4,7 @@ import { attempt, badge, emptyState, quiet, quoted } from "/console/ui/component
 import { byId, element, pause } from "/console/ui/dom.js";
 import { labelOf, METHODS, STATUSES, textOf } from "/console/ui/labels.js";
 import { formatMoney, loadCurrencies } from "/console/ui/money.js";
-import { offerSavedCard, setUpOrders } from "./order.js";
+import { loadAccounts, offerSavedCard, setUpOrders } from "./order.js";
 import { payerView } from "./payer.js";
 import { read } from "./requests.js";
 import { drawSimulators, setUpSimulators, update } from "./simulators.js";
@@ -43,8 +43,7 @@ async function drawPayments() {
     : {};
   if (reading < drawn) return;
   drawn = reading;
-  const card = payments.find(({ saved_card }) => saved_card)?.saved_card;
-  if (card) offerSavedCard(card);
+  for (const payment of payments.toReversed()) offerSavedCard(payment);
   update("payments", [payment_id, payments], () => [
     payments.map((payment) => listItem(payment, payment.id === payment_id)),
     payments.length === 0 && quiet("None yet."),
@@ -71,7 +70,7 @@ async function choose(id) {
 /** @returns {Promise<never>} */
 async function follow() {
   for (;;) {
-    const results = await Promise.allSettled([drawPayments(), drawSimulators()]);
+    const results = await Promise.allSettled([drawPayments(), drawSimulators(), loadAccounts()]);
     const isLive = results.every(({ status }) => status === "fulfilled");
     update("live", isLive, () => [
       badge(isLive ? ["Live", "good"] : ["Waiting for the service", "warning"]),

@@ -6,22 +6,66 @@ import { labelOf, METHODS, STATUSES, textOf } from "/console/ui/labels.js";
 import { formatMoney } from "/console/ui/money.js";
 import { control, rpc } from "./requests.js";
 
+const STRIPE = "stripe";
+
+/**
+ * @param {Api.Payment} payment
+ * @returns {boolean}
+ */
+const isRefunded = ({ operations }) =>
+  operations.some(
+    ({ kind, state }) => kind === "OPERATION_KIND_REFUND" && state === "OPERATION_STATE_SUCCEEDED",
+  );
+
+/**
+ * @param {Api.Payment} payment
+ * @returns {Record<string, string>} The labels of the Stripe simulator's actions that fit.
+ */
+function stripeActions(payment) {
+  const { method, status, amount, disputes } = payment;
+  const decision = { pay: "Approve", decline: "Decline" };
+  if (status === "PAYMENT_STATUS_PENDING") return decision;
+  if (status === "PAYMENT_STATUS_REQUIRES_ACTION") {
+    // A Checkout session expires, but a 3-D Secure step never does.
+    return method === "PAYMENT_METHOD_CARD_FORM"
+      ? { ...decision, expire: "Let it expire" }
+      : { ...decision, cancel: "Cancel it at Stripe" };
+  }
+  if (status === "PAYMENT_STATUS_AUTHORIZED") {
+    return { capture: "Capture it at Stripe", expire: "Let the hold expire" };
+  }
+  const states = disputes.map(({ state }) => state);
+  const isOpen = states.includes("DISPUTE_STATE_OPEN");
+  if (isOpen || states.includes("DISPUTE_STATE_LOST")) {
+    return {
+      "win-dispute": "Let the merchant win the dispute",
+      ...(isOpen && { "lose-dispute": "Let the merchant lose it" }),
+    };
+  }
+  if (status !== "PAYMENT_STATUS_SUCCEEDED" || !Number(amount?.minor_units)) return {};
+  return {
+    chargeback: "Charge back",
+    inquiry: "Open an inquiry",
+    refund: "Refund it at Stripe",
+    ...(isRefunded(payment) && { "fail-refund": "Fail the refund after all" }),
+    ...(disputes.length > 0 && { "reopen-dispute": "Reopen the dispute" }),
+  };
+}
+
 /**
  * @param {Api.Payment} payment
  * @returns {Record<string, string>} The labels of the simulators' actions that fit.
  */
-function payerActions({ method, status, operations, disputes }) {
+function payerActions(payment) {
+  const { account, method, status, disputes } = payment;
+  if (account === STRIPE) return stripeActions(payment);
   const isCash = method.startsWith("PAYMENT_METHOD_CASH");
   if (status === "PAYMENT_STATUS_SUCCEEDED") {
     if (isCash) return { "return-money": "Hand the cash back" };
     if (method.startsWith("PAYMENT_METHOD_WALLET")) return {};
-    const isRefunded = operations.some(
-      ({ kind, state }) =>
-        kind === "OPERATION_KIND_REFUND" && state === "OPERATION_STATE_SUCCEEDED",
-    );
     return {
       chargeback: "Charge back",
-      ...(isRefunded && { "fail-refund": "Fail the refund after all" }),
+      ...(isRefunded(payment) && { "fail-refund": "Fail the refund after all" }),
       ...(disputes.length > 0 && { "reopen-dispute": "Reopen the dispute" }),
     };
   }
@@ -50,7 +94,8 @@ async function act(payment, action) {
     `${payment.account}/payments/${encodeURIComponent(use.provider_payment_id)}/${action}`,
     {},
   );
-  // Unless it is set up to, the provider announces only the first transaction of these methods.
+  if (payment.account === STRIPE) return;
+  // Unless it is set up to, Payneteasy announces only the first transaction of these methods.
   if (
     payment.method === "PAYMENT_METHOD_SAVED_CARD" ||
     payment.method === "PAYMENT_METHOD_MOBILE_SMS"
