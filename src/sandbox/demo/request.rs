@@ -18,6 +18,7 @@ pub(super) fn create(order: &Order, credential: String) -> v1::CreatePaymentRequ
         Method::CardToSave | Method::SavedCard => "subscription",
         Method::Link(_) => "invoice",
         Method::WalletCode => "counter",
+        _ if !order.account.is_empty() => "app",
         _ => "web",
     };
     let warehouse = WAREHOUSES[usize::from(order.payer) % WAREHOUSES.len()];
@@ -27,6 +28,7 @@ pub(super) fn create(order: &Order, credential: String) -> v1::CreatePaymentRequ
         idempotency_key: idempotency_key(order, 0),
         amount: Some(money(order, order.minor_units)),
         method: Some(details(order, credential)),
+        account: order.account.to_owned(),
         reference: reference(order.number),
         description: order.description.to_owned(),
         customer: Some(customer(order.payer)),
@@ -69,6 +71,9 @@ fn details(order: &Order, credential: String) -> Details {
         }),
         Method::Card(cvc) => card(cvc, false),
         Method::CardToSave => card(APPROVED_CVC, true),
+        Method::CardToken(token) => {
+            Details::CardToken(v1::CardToken { token: token.to_owned(), save: false })
+        }
         Method::SavedCard => {
             Details::SavedCard(v1::SavedCard { token: credential, ..Default::default() })
         }

@@ -42,6 +42,7 @@ fn order(number: u32, payer: u8, method: Method, cents: i64, description: &'stat
         currency: "EUR",
         method,
         is_hold: false,
+        account: "",
     }
 }
 

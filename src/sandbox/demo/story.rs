@@ -19,6 +19,8 @@ pub(super) enum Method {
     Card(&'static str),
     /// A card that is approved, and saved for the payer's later orders.
     CardToSave,
+    /// One of Stripe's test tokens.
+    CardToken(&'static str),
     SavedCard,
     CardForm,
     Sms,
@@ -38,6 +40,8 @@ pub(super) struct Order {
     pub(super) method: Method,
     /// Whether the money is only held until the shop captures it.
     pub(super) is_hold: bool,
+    /// If it is empty, the service chooses the account.
+    pub(super) account: &'static str,
 }
 
 pub(super) fn reference(number: u32) -> String {

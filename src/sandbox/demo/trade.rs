@@ -56,8 +56,15 @@ const DECLINED_CVCS: Weighted<&str> = &[(4, "116"), (3, "500"), (2, "101"), (1, 
 const REFUND_REASONS: Weighted<&str> =
     &[(3, "Returned unopened"), (2, "Damaged in transit"), (1, "Out of stock")];
 
-/// These payers have a box of coffee sent each week. They begin on the history's first days.
-const SUBSCRIBERS: [u8; 3] = [3, 12, 21];
+/// These payers have a box of coffee sent each week, and pay through these accounts. They begin on
+/// the history's first days.
+const SUBSCRIBERS: [(u8, &str); 4] = [(3, ""), (12, ""), (21, ""), (18, APP_ACCOUNT)];
+
+/// The shop's app takes its cards through this account.
+const APP_ACCOUNT: &str = "stripe";
+const APPROVED_TOKEN: Method = Method::CardToken("pm_card_visa");
+const CHALLENGED_TOKEN: Method = Method::CardToken("pm_card_threeDSecure2Required");
+const DECLINED_TOKEN: Method = Method::CardToken("pm_card_visa_chargeDeclinedInsufficientFunds");
 
 #[derive(Clone, Copy)]
 enum Plot {
@@ -71,11 +78,12 @@ enum Plot {
     Link,
     WalletCode,
     WalletRedirect,
+    App,
 }
 
 const PLOTS: Weighted<Plot> = &[
-    (24, Plot::Card),
-    (8, Plot::DeclinedCard),
+    (18, Plot::Card),
+    (7, Plot::DeclinedCard),
     (7, Plot::ThreeDSecure),
     (8, Plot::CardForm),
     (6, Plot::Hold),
@@ -84,6 +92,7 @@ const PLOTS: Weighted<Plot> = &[
     (7, Plot::Link),
     (5, Plot::WalletCode),
     (15, Plot::WalletRedirect),
+    (14, Plot::App),
 ];
 
 /// It must not be empty.
@@ -111,17 +120,20 @@ pub(super) fn stories(start: Timestamp, days: u32) -> Vec<Story> {
 
 /// The weekly order that is due on the history's `day`, if there is one.
 fn subscription(day: u32, midnight: Timestamp) -> Option<Story> {
-    let payer = *SUBSCRIBERS.get(usize::try_from(day % 7).ok()?)?;
+    let (payer, account) = *SUBSCRIBERS.get(usize::try_from(day % 7).ok()?)?;
     let (method, outcome) =
         if day < 7 { (Method::CardToSave, CardSaved) } else { (Method::SavedCard, PAID) };
+    // In the app, the first box is free, so the card is only saved.
+    let is_free = day < 7 && account == APP_ACCOUNT;
     let order = Order {
         number: 0,
         payer,
         description: "Weekly coffee box",
-        minor_units: 1590,
+        minor_units: if is_free { 0 } else { 1590 },
         currency: "EUR",
         method,
         is_hold: false,
+        account,
     };
     Some(Story::new(midnight + HOUR * 7, order, outcome))
 }
@@ -160,6 +172,7 @@ impl Trade {
             currency,
             method,
             is_hold: false,
+            account: "",
         }
     }
 
@@ -183,7 +196,23 @@ impl Trade {
             Plot::Link => self.link(time),
             Plot::WalletCode => Story::new(time, self.order(Method::WalletCode, EUROS), PAID),
             Plot::WalletRedirect => self.confirmed(time, Method::WalletRedirect, "cancel"),
+            Plot::App => self.in_app(time),
         }
+    }
+
+    fn in_app(&mut self, time: Timestamp) -> Story {
+        let mut story = match self.percent() {
+            0..10 => Story::new(time, self.order(DECLINED_TOKEN, CARD_CURRENCIES), Unpaid),
+            10..25 => self.confirmed(time, CHALLENGED_TOKEN, "decline"),
+            25..50 => self.confirmed(time, Method::CardForm, "expire"),
+            50..60 => self.hold(time),
+            _ => {
+                let order = self.order(APPROVED_TOKEN, CARD_CURRENCIES);
+                self.maybe_refunded(Story::new(time, order, PAID), DAY * 6)
+            }
+        };
+        story.order.account = APP_ACCOUNT;
+        story
     }
 
     /// The payer confirms within minutes, or now and then takes the action `refusal`.

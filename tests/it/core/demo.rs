@@ -134,8 +134,8 @@ fn has_a_varied_month(demo: &Demo, now: Timestamp) {
     assert!(BTreeSet::from_iter(times.iter().map(|it| date_of(it.as_millisecond()))).len() >= 38);
 
     assert_eq!(demo.values("/reference").len(), total);
-    assert_eq!(demo.values("/account").len(), 3);
-    assert_eq!(demo.values("/method").len(), 8);
+    assert_eq!(demo.values("/account").len(), 4);
+    assert_eq!(demo.values("/method").len(), 9);
     assert_eq!(demo.values("/status").len(), 8);
     assert!(demo.values("/amount/currency").is_superset(&["EUR", "USD", "JPY"].into()));
     assert!(demo.values("/failure/code").len() >= 4);
@@ -152,6 +152,7 @@ fn has_a_varied_month(demo: &Demo, now: Timestamp) {
         it["capture_mode"] == "CAPTURE_MODE_MANUAL" && units(&it["captured_amount"]) > 0
     };
     assert!(demo.count(is_captured_hold) > 2);
+    assert_eq!(demo.count(|it| units(&it["amount"]) == 0 && it["saved_card"].is_object()), 1);
     assert!(demo.count(|it| !list(&it["fees"]).is_empty()) > total / 2);
     assert_eq!(demo.order(2007)["status"], "PAYMENT_STATUS_AUTHORIZED");
     assert!(demo.order(2008)["next_action"]["barcode"].is_object());
@@ -183,7 +184,7 @@ async fn has_read_every_report(demo: &Demo) {
     eventually("no report is due", async || {
         let metrics = http().get(&url).send().await.unwrap().text().await.unwrap();
         let lags = metrics.lines().filter(|line| line.starts_with("tillway_report_lag_days{"));
-        (lags.filter(|line| line.ends_with(" 0")).count() == 3).then_some(())
+        (lags.filter(|line| line.ends_with(" 0")).count() == 4).then_some(())
     })
     .await;
     let entries = demo.call("ListAuditEntries", json!({ "page_size": 100 })).await;
