@@ -427,6 +427,16 @@ def test_paging_through_the_balance_gives_the_ledger(shop: Shop) -> None:
     assert [it.id for it in shop.api.payment_intents.list({"created": {"gte": end}})] == [late.id]
 
 
+PROMISED_IF_THEY_APPLY = {
+    "status",
+    "url",
+    "next_action",
+    "payment_intent",
+    "payment_method",
+    "customer",
+}
+
+
 def promised_fields(resource: type) -> set[str]:
     """The fields that the SDK's types give as always present and never null."""
     return {
@@ -436,7 +446,7 @@ def promised_fields(resource: type) -> set[str]:
     }
 
 
-def test_a_terse_reply_has_exactly_what_the_sdks_types_promise(shop: Shop) -> None:
+def test_a_terse_reply_has_only_what_is_promised(shop: Shop) -> None:
     intent = shop.pay()
     shop.act(intent.id, "refund", minor_units=100)
     shop.act(intent.id, "chargeback")
@@ -453,7 +463,9 @@ def test_a_terse_reply_has_exactly_what_the_sdks_types_promise(shop: Shop) -> No
         api.disputes.list().data[0],
         api.balance_transactions.list().data[0],
     ]:
-        assert set(found.to_dict()) == promised_fields(type(found)), found.object
+        given = set(found.to_dict())
+        promised = promised_fields(type(found))
+        assert promised <= given <= promised | PROMISED_IF_THEY_APPLY, found.object
     assert shop.intent(intent.id).latest_charge.amount_refunded == 100
 
 

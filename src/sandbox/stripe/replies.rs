@@ -74,9 +74,11 @@ pub(super) fn list(
     let limit = (limit.filter(|limit| (1..=100).contains(limit)))
         .ok_or_else(|| ApiError::invalid("limit", "The limit must be from 1 to 100."))?;
     let mut owner = "";
-    for (param, owner_kind) in
-        [("payment_intent", ObjectKind::PaymentIntent), ("customer", ObjectKind::Customer)]
-    {
+    for (param, owner_kind) in [
+        ("payment_intent", ObjectKind::PaymentIntent),
+        ("customer", ObjectKind::Customer),
+        ("source", ObjectKind::Charge),
+    ] {
         if let Some(id) = params.get(param) {
             state.find(owner_kind, param, id)?;
             owner = id;
@@ -134,6 +136,10 @@ fn promised(object: &str) -> Option<&'static str> {
 
 const ALWAYS_PROMISED: [&str; 4] = ["id", "object", "created", "livemode"];
 
+/// The fields that may be null by their types, but that the documents promise whenever they apply.
+const PROMISED_IF_THEY_APPLY: [&str; 6] =
+    ["status", "url", "next_action", "payment_intent", "payment_method", "customer"];
+
 /// Removes every field that is neither promised nor an expanded object. `name` is that of the field
 /// that holds `value`.
 pub(super) fn make_terse(name: &str, value: &mut Value) {
@@ -145,6 +151,7 @@ pub(super) fn make_terse(name: &str, value: &mut Value) {
             {
                 fields.retain(|field, value| {
                     promised.split(' ').chain(ALWAYS_PROMISED).any(|kept| kept == field)
+                        || (PROMISED_IF_THEY_APPLY.contains(&field.as_str()) && !value.is_null())
                         || (field != "metadata" && value.get("object").is_some())
                 });
             }

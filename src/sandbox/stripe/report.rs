@@ -33,8 +33,9 @@ pub(super) fn book(
 
 fn add(state: &mut StripeState, transaction: BalanceTransaction) -> String {
     *state.balances.entry(transaction.currency).or_default() += transaction.net();
+    let source = transaction.source.clone();
     state.transactions.push(transaction);
-    state.register(ObjectKind::BalanceTransaction, state.transactions.len() - 1, None)
+    state.register(ObjectKind::BalanceTransaction, state.transactions.len() - 1, source)
 }
 
 /// Pays out each balance that is large enough, less a fee. Neither row is about any payment.

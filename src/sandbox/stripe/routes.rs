@@ -57,7 +57,7 @@ pub(super) fn find<'a>(method: &str, path: &'a str) -> Option<Route<'a>> {
         ("GET", PaymentIntent | SetupIntent, [""]) => (List(kind), &[EXPAND, PAGE, CUSTOMER]),
         ("GET", Refund | Dispute, [""]) => (List(kind), &[EXPAND, PAGE, INTENT]),
         ("GET", BalanceTransaction | Session | Charge | Customer, [""]) => {
-            (List(kind), &[EXPAND, PAGE])
+            (List(kind), &[EXPAND, PAGE, SOURCE])
         }
         ("POST", PaymentIntent, [""]) => (
             Create(kind, intents::create_payment),
@@ -109,6 +109,7 @@ const USAGE: ParamType = OneOf(&["off_session", "on_session"]);
 const EXPAND: &[Param] = &[("expand[]", ID)];
 const CUSTOMER: &[Param] = &[("customer", ID)];
 const INTENT: &[Param] = &[("payment_intent", ID)];
+const SOURCE: &[Param] = &[("source", ID)];
 const NOTES: &[Param] = &[("description", Text(1000)), ("metadata", Map)];
 const PAGE: &[Param] = &[
     ("limit", Integer),
