@@ -1,5 +1,7 @@
 //! Asks Stripe about a payment: its intent or session first, and then its refunds and disputes.
 
+use std::time::Duration;
+
 use super::client::Client;
 use super::state::{Draft, State, Step, is_setup};
 use super::wire::{Form, Intent, Transaction};
@@ -10,6 +12,9 @@ use crate::domain::payment::{Operation, OperationKind};
 use crate::providers::contract::{CallProgress, LookupResult, PaymentView};
 use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
+
+/// For this long, a lost create is only sent again, which is cheaper than listing.
+const REPEATS_TIME: Duration = Duration::from_secs(10);
 
 pub(super) async fn look_up(
     client: &Client,
@@ -103,12 +108,7 @@ async fn before_any_id(
     let step = state.step(payment);
     let has_ended = payment.status.is_unpaid_end();
     if !has_ended && !view.has_passed(windows::create_ends(payment, state)) {
-        let repeat = |operation: &&Operation| {
-            let needs_caller =
-                (operation.kind, step) == (OperationKind::Create, Step::PaymentMethod);
-            (operation.id.clone(), CallProgress::Repeatable { needs_caller })
-        };
-        return found.progress.extend(view.sent_operations.iter().map(repeat));
+        return go_on(client, view, state, found).await;
     }
     // This also makes certain a failure that the engine had only presumed.
     let failure =
@@ -126,6 +126,31 @@ async fn before_any_id(
         }
     }
     state.draft = Draft::default();
+}
+
+/// Lets the create's lost call be sent again. If Stripe has saved an error under that call's key, every
+/// repeat gets the error, so after a while the list is searched too.
+async fn go_on(
+    client: &Client,
+    view: &PaymentView<'_>,
+    state: &mut State,
+    found: &mut LookupResult,
+) {
+    let step = state.step(view.payment);
+    let is_stuck = step == Step::Intent && view.now.since(view.payment.created) >= REPEATS_TIME;
+    if is_stuck {
+        state.intent = closing::find_lost_intent(client, view, state).await.ok().flatten();
+        found.evidence.extend(state.intent.clone().map(Evidence::Registered));
+    }
+    for operation in &view.sent_operations {
+        let progress = match operation.kind {
+            OperationKind::Create if state.intent.is_some() => CallProgress::Next,
+            kind => CallProgress::Repeatable {
+                needs_caller: (kind, step) == (OperationKind::Create, Step::PaymentMethod),
+            },
+        };
+        found.progress.push((operation.id.clone(), progress));
+    }
 }
 
 /// Adds the refunds and disputes of a paid intent. If they cannot be read, the payment itself still

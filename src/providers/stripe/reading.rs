@@ -40,7 +40,9 @@ pub(super) fn intent(view: &PaymentView<'_>, state: &State, intent: &Intent) -> 
 }
 
 fn three_d_secure(state: &State, intent: &Intent) -> Vec<Evidence> {
-    let redirect = intent.next_action.0.as_ref().and_then(|next| next.redirect_to_url.0.as_ref());
+    // The next look-up may show it.
+    let Some(next) = &intent.next_action.0 else { return Vec::new() };
+    let redirect = next.redirect_to_url.0.as_ref();
     match redirect.and_then(|redirect| NextAction::redirect(redirect.url.as_str())) {
         Some(action) => vec![Evidence::Deadline(state.deadline), Evidence::Action(action)],
         None => {
@@ -114,8 +116,8 @@ fn result(
     };
     let saved = state.saves_card.then(|| saved_card(intent, customer)).flatten();
     if is_setup(view.payment) && state.saves_card && saved.is_none() {
-        let note = "The provider has approved the card, but has not named it and its customer.";
-        return vec![Evidence::unrecognized(note, "")];
+        // Without a token, the caller would have nothing. The next look-up may show it.
+        return Vec::new();
     }
     approval.into_iter().map(Evidence::Transaction).chain(saved.map(Evidence::CardSaved)).collect()
 }

@@ -10,7 +10,7 @@ use crate::providers::contract::PaymentView;
 /// Stripe may forget an idempotency key after 24 hours, and would then run its call again.
 const KEY_LIFE: Duration = HOUR.saturating_mul(23);
 /// A card is not charged long after its payer has asked, even if Stripe was out of reach until then.
-const CREATE_TIME: Duration = MINUTE.saturating_mul(30);
+const CREATE_TIME: Duration = MINUTE.saturating_mul(10);
 
 /// The calls of the create are sent only before this time.
 pub(super) fn create_ends(payment: &Payment, state: &State) -> Timestamp {

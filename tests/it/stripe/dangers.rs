@@ -39,6 +39,15 @@ async fn a_create_that_was_lost_long_ago_is_found_in_the_list_and_closed() {
 }
 
 #[tokio::test]
+async fn an_intent_that_was_made_behind_a_saved_500_is_found_in_the_list_and_paid() {
+    let rig = Rig::new().await;
+    quirk(&rig, "saved_500", CREATE, 1).await;
+    let payment = rig.create(by_token(1000, "visa")).await;
+    assert_eq!(rig.until_status(&payment, PaymentStatus::Succeeded).await.reasons(), []);
+    assert_eq!((rig.orders().await.len(), rig.movements().await), (1, vec!["payment 1000".into()]));
+}
+
+#[tokio::test]
 async fn a_lost_confirm_reply_is_looked_up_and_not_sent_again() {
     let rig = Rig::new().await;
     rig.drop_notifications().await;
