@@ -24,6 +24,8 @@ pub(crate) enum PayerStage {
     Overdue,
     Held,
     Paid,
+    /// The payment was only to save a card.
+    CardSaved,
     Failed,
     Canceled,
     Expired,
@@ -43,6 +45,7 @@ impl PayerStage {
             Self::Overdue => "overdue",
             Self::Held => "held",
             Self::Paid => "paid",
+            Self::CardSaved => "card-saved",
             Self::Failed => "failed",
             Self::Canceled => "canceled",
             Self::Expired => "expired",
@@ -53,7 +56,7 @@ impl PayerStage {
     /// Which way the payer goes back to the shop. `None` until they have a result.
     pub(crate) fn result(&self) -> Option<ReturnKind> {
         match self {
-            Self::Held | Self::Paid => Some(ReturnKind::Success),
+            Self::Held | Self::Paid | Self::CardSaved => Some(ReturnKind::Success),
             Self::Failed | Self::Canceled | Self::Expired | Self::Reversed => {
                 Some(ReturnKind::Failure)
             }
@@ -76,6 +79,7 @@ impl PaymentState {
             }
         }
         match payment.status {
+            Status::Succeeded if payment.captured == 0 => PayerStage::CardSaved,
             Status::Succeeded => PayerStage::Paid,
             Status::Authorized if payment.capture_mode == CaptureMode::Manual => PayerStage::Held,
             Status::Authorized if payment.has_failed_capture() => PayerStage::InReview,

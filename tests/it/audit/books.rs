@@ -159,7 +159,7 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
         statuses: statuses.to_vec(),
         captured: if captured.is_empty() { vec![0] } else { captured },
     };
-    Ok(if !accepted(&kept).is_empty() {
+    Ok(if !accepted(&kept).is_empty() || subject.provider.has_saved_card_alone {
         expected(&[PaymentStatus::Succeeded], accepted(&kept))
     } else if !kept.is_empty() {
         expected(&[PaymentStatus::Pending], Vec::new())

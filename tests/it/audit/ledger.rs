@@ -88,6 +88,8 @@ pub(super) fn standing(movements: &[Movement]) -> Vec<Movement> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct ProviderRecord {
     pub(super) movements: Vec<Movement>,
+    /// The provider has saved a card for an amount of zero.
+    pub(super) has_saved_card_alone: bool,
     /// The sum of what the provider has charged.
     pub(super) fees: i64,
     /// When a fault dropped one of its notifications.
@@ -133,6 +135,7 @@ pub(super) fn read(ledger: &Value, skips: &[Range<Millis>]) -> BTreeMap<String, 
     for order in all("payments") {
         let id = text(&order["provider_payment_id"]);
         let record = records.entry(our_id(order)).or_default();
+        record.has_saved_card_alone |= order["minor_units"] == 0 && order["status"] == "succeeded";
         record.drops.extend(drops(&id));
         record.postponements.extend(postponements(&id));
     }

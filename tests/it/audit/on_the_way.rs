@@ -116,6 +116,7 @@ fn is_true(subject: &Subject, time: Millis, told: &Snapshot) -> Checked {
         subject.movements(kind).any(|moved| moved.amount == amount && moved.time <= time)
     };
     match told.status {
+        PaymentStatus::Succeeded if subject.provider.has_saved_card_alone => {}
         PaymentStatus::Succeeded => {
             let is_paid =
                 had_moved(MovementKind::Payment, told.captured) && subject.was_asked(told.captured);

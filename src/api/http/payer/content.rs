@@ -94,6 +94,7 @@ fn message(stage: &PayerStage, texts: &Texts) -> Message {
         PayerStage::Overdue => texts.overdue,
         PayerStage::Held => texts.held,
         PayerStage::Paid => texts.paid,
+        PayerStage::CardSaved => texts.card_saved,
         PayerStage::Failed => texts.failed,
         PayerStage::Canceled => texts.canceled,
         PayerStage::Expired => texts.expired,
@@ -121,6 +122,8 @@ fn amount(visit: &Visit, frame: Frame<'_>) -> String {
     match (visit.is_amount_open, visit.amount.minor()) {
         // Another amount has arrived, and this one would look like a receipt for it.
         _ if visit.stage == PayerStage::InReview => String::new(),
+        // The payment only saves a card.
+        (false, 0) => String::new(),
         (false, _) => format!("<p class=\"amount\">{amount}</p>"),
         (true, _) if !is_payable => String::new(),
         (true, 0) => format!("<p class=\"open-amount\">{}</p>", texts.any_amount),

@@ -55,6 +55,7 @@ pub(super) const TEXTS: Texts = Texts {
     ),
     held: ("Payment approved", "The amount is reserved, and the shop will complete the payment."),
     paid: ("Payment received", "Thank you."),
+    card_saved: ("Card saved", "Nothing was charged."),
     failed: ("Payment failed", "The payment did not go through. You can try again at the shop."),
     canceled: (
         "Payment canceled",

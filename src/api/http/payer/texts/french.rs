@@ -62,6 +62,7 @@ pub(super) const TEXTS: Texts = Texts {
     ),
     held: ("Paiement autorisé", "Le montant est réservé et la boutique finalisera le paiement."),
     paid: ("Paiement reçu", "Merci."),
+    card_saved: ("Carte enregistrée", "Aucun montant n’a été débité."),
     failed: (
         "Échec du paiement",
         "Le paiement n’a pas abouti. Vous pouvez réessayer dans la boutique.",

@@ -60,6 +60,7 @@ pub(super) const TEXTS: Texts = Texts {
     ),
     held: ("Zahlung genehmigt", "Der Betrag ist reserviert. Der Shop schließt die Zahlung ab."),
     paid: ("Zahlung erhalten", "Vielen Dank."),
+    card_saved: ("Karte gespeichert", "Es wurde nichts abgebucht."),
     failed: (
         "Zahlung fehlgeschlagen",
         "Die Zahlung wurde nicht ausgeführt. Sie können es im Shop erneut versuchen.",

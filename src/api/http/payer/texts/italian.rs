@@ -55,6 +55,7 @@ pub(super) const TEXTS: Texts = Texts {
     overdue: ("Il termine di pagamento è scaduto", "Se hai già pagato, la conferma apparirà qui."),
     held: ("Pagamento autorizzato", "L’importo è riservato e il negozio completerà il pagamento."),
     paid: ("Pagamento ricevuto", "Grazie."),
+    card_saved: ("Carta salvata", "Non è stato addebitato alcun importo."),
     failed: (
         "Pagamento non riuscito",
         "Il pagamento non è andato a buon fine. Puoi riprovare nel negozio.",

@@ -50,6 +50,7 @@ pub(super) const TEXTS: Texts = Texts {
     overdue: ("El plazo de pago ha terminado", "Si ya ha pagado, la confirmación aparecerá aquí."),
     held: ("Pago autorizado", "El importe está reservado y la tienda completará el pago."),
     paid: ("Pago recibido", "Gracias."),
+    card_saved: ("Tarjeta guardada", "No se ha cobrado nada."),
     failed: (
         "Pago no realizado",
         "El pago no se ha completado. Puede volver a intentarlo en la tienda.",

@@ -43,6 +43,7 @@ pub(crate) struct Texts {
     pub(crate) overdue: Message,
     pub(crate) held: Message,
     pub(crate) paid: Message,
+    pub(crate) card_saved: Message,
     pub(crate) failed: Message,
     pub(crate) canceled: Message,
     pub(crate) expired: Message,
