@@ -14,6 +14,10 @@ groups:
         for: 5m
         labels: { severity: page }
         annotations: { summary: "Over 20% of the provider calls for account {{ $labels.account }} get no usable answer" }
+      - alert: TillwayAccountPaused
+        expr: max by (account) (avg_over_time(tillway_account_paused[10m])) > 0.5
+        labels: { severity: ticket }
+        annotations: { summary: "Routes have skipped account {{ $labels.account }} for most of ten minutes, because its calls keep failing" }
       - alert: TillwayUnknownOperations
         expr: max(min_over_time(tillway_unknown_operations[30m])) > 0
         labels: { severity: ticket }

@@ -1,6 +1,6 @@
 //! The flags of the commands that read the whole configuration.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::store_args::parse_store;
 use crate::config::source::ConfigSource;
@@ -25,14 +25,26 @@ impl ConfigArgs {
     }
 
     pub(super) fn load(&self, environment: &Environment) -> Result<Config, String> {
-        if !self.config.exists() {
-            return Err(format!(
-                "there is no {}: name another with --config, or write one with `tillway init`",
-                self.config.display()
-            ));
-        }
+        check_exists(&self.config)?;
         let config = self.source().load(environment)?;
         let store = self.store.as_deref().map_or(Ok(config.store), parse_store)?;
         Ok(Config { store, ..config })
     }
+}
+
+/// Reads a configuration for a command that has no flags to override it.
+pub(super) fn load_file(path: &Path, environment: &Environment) -> Result<Config, String> {
+    check_exists(path)?;
+    ConfigSource::new(path.to_owned(), ListenFlags::default(), Purpose::Production)
+        .load(environment)
+}
+
+fn check_exists(path: &Path) -> Result<(), String> {
+    if path.exists() {
+        return Ok(());
+    }
+    Err(format!(
+        "there is no {}: name another with --config, or write one with `tillway init`",
+        path.display()
+    ))
 }

@@ -13,6 +13,7 @@ mod payments;
 mod progress;
 mod reconciliation;
 mod remote;
+mod route;
 mod sandbox;
 mod sandbox_demo;
 mod serve;
@@ -47,6 +48,8 @@ enum Command {
     Token(init::TokenArgs),
     /// Report every error in a configuration
     Check(config_args::ConfigArgs),
+    /// Explain which account a request would go to; it calls no provider
+    Route(route::RouteArgs),
     /// Check a configuration against the providers and the running service; this moves no money
     /// unless you add --payment
     Doctor(Box<doctor::DoctorArgs>),
@@ -101,6 +104,7 @@ pub fn run_cli() -> ExitCode {
                     Command::Verify(args) => verify::verify(args).await,
                     Command::AcceptLoss(args) => verify::accept_loss(args).await,
                     Command::Check(args) => serve::check(args),
+                    Command::Route(args) => route::run(args),
                     Command::Doctor(args) => doctor::run(*args).await,
                     Command::Health(args) => health::run(args).await,
                     Command::Payments(args) => payments::run(args).await,

@@ -5,6 +5,8 @@ use super::output::{say, warn};
 use super::signal::{Signal, Signals};
 use crate::config::Listen;
 use crate::domain::time::DAY;
+use crate::engine::accounts::RoutingTable;
+use crate::engine::routing::review;
 use crate::runtime::Environment;
 use crate::service::{self, Listeners, Service};
 
@@ -58,6 +60,12 @@ pub(super) fn check(args: ConfigArgs) -> Result<(), String> {
         ),
         listed(config.webhooks.iter().map(|endpoint| &*endpoint.name).collect(), "none"),
     ));
+    let audience = config.route_audience();
+    let table = RoutingTable::offline(config.accounts, config.routes);
+    for route in &table.routes {
+        say(format_args!("  {route}: {}", route.accounts.join(", ")));
+    }
+    review(&table, &audience).into_iter().for_each(warn);
     Ok(())
 }
 

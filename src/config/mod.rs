@@ -5,6 +5,7 @@ pub(crate) mod callers;
 mod listen;
 mod parse;
 pub(crate) mod payer_page;
+pub(crate) mod routes;
 pub(crate) mod source;
 pub(crate) mod template;
 pub(crate) mod tls;
@@ -22,10 +23,13 @@ pub(crate) use self::parse::parse_name;
 use self::parse::parse_network;
 use self::payer_page::Shop;
 use self::tls::Tls;
+use crate::domain::route::Route;
 use crate::domain::time::DAY;
+use crate::engine::Caller;
 use crate::engine::accounts::AccountConfig;
 use crate::engine::limits::Limits;
 use crate::engine::payer_links::LinkSettings;
+use crate::engine::routing::Audience;
 use crate::engine::webhooks::EndpointConfig;
 use crate::runtime::Environment;
 use crate::runtime::text_file;
@@ -57,6 +61,7 @@ pub(crate) struct Config {
     /// If there are no callers, the API asks nobody for a token.
     pub(crate) callers: Vec<Credential>,
     pub(crate) accounts: Vec<AccountConfig>,
+    pub(crate) routes: Vec<Route>,
     pub(crate) webhooks: Vec<EndpointConfig>,
     pub(crate) digest: Digest,
     pub(crate) restart_keys: RestartKeys,
@@ -109,6 +114,18 @@ impl Config {
         self.public_url.as_ref().map_or(listener_url, Url::as_str).to_owned()
     }
 
+    /// Those whose requests routes are meant for. Routes that serve none of them are pointed out.
+    pub(crate) fn route_audience(&self) -> Audience {
+        let writers = self.callers.iter().filter(|known| known.has(Scope::Write));
+        let mut callers = Vec::from_iter(writers.map(|known| known.caller.clone()));
+        if callers.is_empty() {
+            callers.push(Caller::new("", None));
+        }
+        let limited = self.webhooks.iter().filter(|endpoint| !endpoint.accounts.is_empty());
+        let endpoints = limited.map(|it| (it.name.clone(), it.accounts.clone())).collect();
+        Audience { callers, endpoints }
+    }
+
     pub(crate) fn certificates(&self) -> impl Iterator<Item = &Arc<Tls>> {
         self.grpc_tls.iter().chain(&self.http_tls)
     }
@@ -151,6 +168,7 @@ impl Config {
             top.duration("contact_retention_days", DAY, 1..=3650).unwrap_or(DAY * 60);
         let flags_duplicate_references = top.flag("flag_duplicate_references").unwrap_or(false);
         let (names, accounts) = accounts::read(top, purpose == Purpose::Sandbox, environment);
+        let routes = routes::read(top, &names);
         let callers = callers::read(top, &names);
         let webhooks = webhooks::read(top, &names, purpose == Purpose::Sandbox, environment);
         let (shop, payer_links) = payer_page::read(top);
@@ -186,6 +204,7 @@ impl Config {
             max_connections,
             engine_limits,
             callers,
+            routes,
             digest,
             restart_keys: RestartKeys::default(),
         };

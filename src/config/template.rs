@@ -60,6 +60,17 @@ log_format = "json"
 # time_zone = "Europe/Vienna"
 # hours_after_end = 24
 
+## Chooses among several accounts for requests that name none. The first entry that fits wins, and
+## `tillway route` explains the choice. A payment moves to the next account only if it is certain
+## that nothing was done at the one before.
+# [[routes]]
+# name = "card-pages"
+# methods = ["card_form"]
+# currencies = ["EUR"]
+# max_amount = "5000.00"
+# accounts = ["cards", "stripe"]
+# weights = [90, 10]
+
 ## One table for each provider account. Take out the comment marks of those that you have.
 {}"#,
         accounts.collect::<String>().trim_start()

@@ -13,11 +13,16 @@ use super::resolution::Resolution;
 use super::review_item::ReviewItem;
 use super::stored::is_default;
 use super::time::Timestamp;
+use super::tried_account::{MAX_TRIED_ACCOUNTS, TriedAccount};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Payment {
     pub(crate) id: PaymentId,
+    /// A route can change it, but only while nothing of the payment has reached a provider.
     pub(crate) account: String,
+    /// Oldest first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) tried_accounts: Vec<TriedAccount>,
     pub(crate) method: MethodKind,
     pub(crate) capture_mode: CaptureMode,
     pub(crate) amount: Money,
@@ -106,6 +111,12 @@ impl Payment {
     pub(crate) fn net(&self) -> i64 {
         let own = self.movements.iter().filter(|moved| moved.currency == self.amount.currency());
         own.map(|moved| moved.minor).sum()
+    }
+
+    pub(crate) fn add_tried_accounts(&mut self, tried: &[TriedAccount]) {
+        self.tried_accounts.extend_from_slice(tried);
+        let excess = self.tried_accounts.len().saturating_sub(MAX_TRIED_ACCOUNTS);
+        self.tried_accounts.drain(..excess);
     }
 
     pub(crate) fn open_operations(&self) -> impl Iterator<Item = &Operation> {

@@ -26,6 +26,7 @@ impl PaymentState {
         let payment = Payment {
             id,
             account: account.to_owned(),
+            tried_accounts: Vec::new(),
             method: order.method.kind(),
             capture_mode: order.capture_mode,
             amount: order.amount,

@@ -94,6 +94,11 @@ impl Gauges {
             METRICS.urgent_lag.get_or_create(label).set(gauge(urgent));
             METRICS.poller_lag.get_or_create(label).set(gauge(any));
         }
+        METRICS.account_paused.clear();
+        for account in &accounts {
+            let is_paused = self.accounts.pause_left(account, &self.clock).is_some();
+            METRICS.account_paused.get_or_create(&account.label).set(is_paused.into());
+        }
         let orphans = self.orphans.count().await?;
         METRICS.orphans.clear();
         let configured = accounts

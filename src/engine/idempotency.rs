@@ -49,6 +49,11 @@ impl IdempotencyClaim {
         self.equivalents.push(self.table.fingerprint(call, &canonical_json(other)));
     }
 
+    /// A number that is evenly spread over keys, and the same for each try of one key.
+    pub(super) fn draw(&self) -> u64 {
+        self.key.as_number()
+    }
+
     /// What the key stands for, if this request has claimed it before. It is an error if a
     /// different request has.
     pub(super) async fn earlier(&self) -> Result<Option<Stored<ClaimTarget>>> {

@@ -3,7 +3,8 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | [`accounts`] | The configured accounts, and the choice of one for an order |
+//! | [`accounts`] | The configured accounts, their routes and their health |
+//! | [`routing`] | Chooses the accounts for a new payment |
 //! | [`idempotency`] | One key has one effect |
 //! | [`leases`], [`dispatch`] | One process at a time calls the provider, and stores its intent first |
 //! | [`polling`] | Looks payments up when they are due, and takes over dead leases |
@@ -42,6 +43,7 @@ mod reader;
 pub(crate) mod reconciliation;
 mod reconfiguration;
 mod retention;
+pub(crate) mod routing;
 pub(crate) mod support;
 mod tasks;
 mod waiters;
@@ -51,7 +53,7 @@ pub(crate) mod webhooks;
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::accounts::Accounts;
+use self::accounts::{Account, Accounts};
 use self::audit::AuditLog;
 use self::backup::Backups;
 pub(crate) use self::caller::Caller;
@@ -115,10 +117,10 @@ impl Engine {
         render_webhook: RenderBody,
         environment: Environment,
     ) -> Result<Arc<Self>> {
-        let EngineConfig { accounts, webhooks, public_url, payer_links, limits } = config;
+        let EngineConfig { accounts, routes, webhooks, public_url, payer_links, limits } = config;
         let parts = Parts::new(records, limits, environment);
         parts.payer_links.configure(&public_url, payer_links);
-        parts.accounts.replace(accounts, &public_url, &parts.replicas);
+        parts.accounts.replace(accounts, routes, &public_url, &parts.replicas);
         let delivery = Delivery::new(&parts, render_webhook);
         start_background_work(&parts, &delivery, webhooks).await?;
         let webhooks = Webhooks::new(&parts, &delivery);
@@ -148,6 +150,11 @@ impl Engine {
     /// The time by which all work goes.
     pub(crate) fn now(&self) -> Timestamp {
         self.clock.now()
+    }
+
+    /// When routes will try a paused account again. `None` unless they skip it now.
+    pub(crate) fn pause_end(&self, account: &Account) -> Option<Timestamp> {
+        self.accounts.pause_left(account, &self.clock).map(|left| self.now() + left)
     }
 
     pub(crate) fn is_ready(&self) -> bool {

@@ -1,4 +1,5 @@
-//! Replaces the accounts, the webhook endpoints and the limits of a running engine, and runs each account's own work.
+//! Replaces the accounts, the routes, the webhook endpoints and the limits of a running engine, and
+//! runs each account's own work.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +12,7 @@ use super::polling::{Orphans, Poller};
 use super::reconciliation::DailyRuns;
 use super::tasks::Tasks;
 use super::webhooks::{Delivery, EndpointConfig};
+use crate::domain::route::Route;
 
 /// How soon an adapter's upkeep is tried again while the store cannot write.
 const NOT_READY_PAUSE: Duration = Duration::from_secs(1);
@@ -18,6 +20,7 @@ const NOT_READY_PAUSE: Duration = Duration::from_secs(1);
 /// What the engine takes from the configuration.
 pub(crate) struct EngineConfig {
     pub(crate) accounts: Vec<AccountConfig>,
+    pub(crate) routes: Vec<Route>,
     pub(crate) webhooks: Vec<EndpointConfig>,
     /// Where providers and payers reach the HTTP listener.
     pub(crate) public_url: String,
@@ -35,13 +38,13 @@ impl Reconfiguration {
     /// A call in flight ends with the account that it began with. An account whose settings are
     /// unchanged keeps its connections and its rate limits.
     pub(crate) fn apply(&self, config: EngineConfig) {
-        let EngineConfig { accounts, webhooks, public_url, payer_links, limits } = config;
+        let EngineConfig { accounts, routes, webhooks, public_url, payer_links, limits } = config;
         let parts = &self.parts;
         // Endpoints come first, so that none misses the first event of a new account.
         self.delivery.configure(webhooks);
         parts.limits.store(Arc::new(limits));
         parts.payer_links.configure(&public_url, payer_links);
-        for account in parts.accounts.replace(accounts, &public_url, &parts.replicas) {
+        for account in parts.accounts.replace(accounts, routes, &public_url, &parts.replicas) {
             start_account_work(parts, account);
         }
         let orphans = Orphans::new(parts);

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use crate::api::http::identity::Identity;
 use crate::api::{grpc, http};
 use crate::config::{Config, RestartKeys};
+use crate::engine::routing::{Audience, review};
 use crate::engine::{Engine, EngineConfig};
 use crate::runtime::Environment;
 use crate::store::records::Records;
@@ -35,9 +36,11 @@ impl Core {
         let records = records.map_err(|error| error.to_string())?;
         (upgrade::run(&records).await)
             .map_err(|error| format!("the store was not upgraded: {error}"))?;
+        let audience = config.route_audience();
         let engine_config = EngineConfig {
             public_url: config.public_url_or(&listener_url),
             accounts: config.accounts,
+            routes: config.routes,
             webhooks: config.webhooks,
             payer_links: config.payer_links,
             limits: config.engine_limits,
@@ -45,6 +48,7 @@ impl Core {
         let cpu_pool = environment.cpu_pool;
         let starting = Engine::start(records, engine_config, grpc::render_webhook, environment);
         let engine = starting.await.map_err(|error| error.message)?;
+        warn_of_routes(&engine, &audience);
         let identity = Identity::new(config.master_keys.current.expose())?;
         Ok(Self {
             gate: grpc::gate(&engine, config.callers, health, cpu_pool)?,
@@ -66,18 +70,27 @@ impl Core {
     /// since the start, but need a restart. After an error, nothing has changed.
     pub(crate) fn reconfigure(&self, config: Config) -> Result<Vec<&'static str>, String> {
         let public_url = config.public_url_or(&self.listener_url);
+        let audience = config.route_audience();
         // Callers come first, so that no stream skips an event of a new account that it may see.
         self.gate.replace_callers(config.callers)?;
         self.engine.reconfiguration.apply(EngineConfig {
             public_url,
             accounts: config.accounts,
+            routes: config.routes,
             webhooks: config.webhooks,
             payer_links: config.payer_links,
             limits: config.engine_limits,
         });
+        warn_of_routes(&self.engine, &audience);
         self.public.replace_trusted_proxies(config.trusted_proxies);
         self.public.replace_shop(config.shop);
         self.max_connections.store(config.max_connections, Ordering::Relaxed);
         Ok(config.restart_keys.changed_since(&self.started_with))
+    }
+}
+
+fn warn_of_routes(engine: &Engine, audience: &Audience) {
+    for finding in review(&engine.accounts.table(), audience) {
+        tracing::warn!(finding, "a route cannot work as it is written");
     }
 }

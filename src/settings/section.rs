@@ -156,10 +156,21 @@ impl<'a> Section<'a> {
 
     pub(crate) fn number(&mut self, key: &str, range: RangeInclusive<u32>) -> Option<u32> {
         self.value(key, |value| {
-            (value.as_integer())
-                .and_then(|number| u32::from_str_radix(number.as_str(), number.radix()).ok())
-                .filter(|number| range.contains(number))
-                .ok_or(format!("must be a whole number from {} to {}", range.start(), range.end()))
+            number_in(value, &range).ok_or(format!(
+                "must be a whole number from {} to {}",
+                range.start(),
+                range.end()
+            ))
+        })
+    }
+
+    /// A list of numbers, or a single one.
+    pub(crate) fn numbers(&mut self, key: &str, range: RangeInclusive<u32>) -> Option<Vec<u32>> {
+        let hint =
+            format!("must be whole numbers from {} to {}, unquoted", range.start(), range.end());
+        self.value(key, |value| {
+            let read = |item| number_in(item, &range).ok_or_else(|| hint.clone());
+            items_of(value)?.into_iter().map(read).collect()
         })
     }
 
@@ -215,6 +226,25 @@ impl<'a> Section<'a> {
         let (offset, _) = self.find(key)?;
         Some(Section::new(self.source, table, path + ".", offset))
     }
+
+    /// The entries `[[key]]`, which errors count from 1. It is empty if the key is absent.
+    pub(crate) fn tables(&mut self, key: &str) -> Vec<Section<'a>> {
+        let source = self.source;
+        let path = format!("{}{}", self.path, excerpt(key));
+        let hint =
+            format!("must be a list of tables: begin each with [[{path}]], in double brackets");
+        let sections = self.value(key, |value| {
+            let items = value.as_array().ok_or(&hint)?;
+            let mut sections = Vec::new();
+            for (number, item) in (1..).zip(items.iter()) {
+                let table = item.get_ref().as_table().ok_or(&hint)?;
+                let path = format!("{path}[{number}].");
+                sections.push(Section::new(source, table, path, item.span().start));
+            }
+            Ok(sections)
+        });
+        sections.unwrap_or_default()
+    }
 }
 
 impl Drop for Section<'_> {
@@ -237,6 +267,11 @@ fn items_of<'a>(value: &'a DeValue<'a>) -> Result<Vec<&'a DeValue<'a>>, String> 
         Some(items) => Ok(items.iter().map(|item| item.get_ref()).collect()),
         None => Ok(vec![value]),
     }
+}
+
+fn number_in(value: &DeValue<'_>, range: &RangeInclusive<u32>) -> Option<u32> {
+    let number = value.as_integer()?;
+    u32::from_str_radix(number.as_str(), number.radix()).ok().filter(|it| range.contains(it))
 }
 
 /// Text, or an id that was written as a bare number.

@@ -10,7 +10,7 @@ use super::payer_record::SearchHash;
 use super::payment_record::PaymentRecord;
 use crate::domain::ids::OperationId;
 use crate::domain::money::Money;
-use crate::domain::payment::OperationState;
+use crate::domain::payment::{OperationState, Payment};
 use crate::domain::search::PayerTerm;
 
 pub(super) fn by_reference(cipher: &Cipher, reference: &str) -> Index<'static> {
@@ -23,6 +23,19 @@ pub(super) fn by_provider_id(cipher: &Cipher, id: &str) -> Index<'static> {
 
 pub(super) fn by_amount(cipher: &Cipher, amount: Money) -> Index<'static> {
     Index::Amount(hash(cipher, "amount", &format!("{} {}", amount.minor(), amount.currency())))
+}
+
+/// How the keys begin that name the accounts at which a card with this token was saved.
+pub(super) fn saved_card_prefix(cipher: &Cipher, token: &str) -> Vec<u8> {
+    let digest = cipher.digest(&[b"saved card", token.as_bytes()]);
+    [&[keys::SAVED_CARD_INDEX], &digest[..]].concat()
+}
+
+/// This entry names no payment, and is never deleted. The provider keeps the card even after its
+/// payer's erasure, and without the entry its token could be charged at another account.
+fn saved_card_entry(cipher: &Cipher, payment: &Payment) -> Option<(Table, Vec<u8>)> {
+    let prefix = saved_card_prefix(cipher, &payment.saved_card.as_ref()?.token);
+    Some((Table::Listing, [&prefix, payment.account.as_bytes()].concat()))
 }
 
 pub(super) fn payer_hash(cipher: &Cipher, term: &PayerTerm) -> SearchHash {
@@ -57,7 +70,7 @@ pub(super) fn entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, Ve
     let searched = search_values(record).into_iter().map(|value| value.index(cipher));
     let listed = reference.into_iter().chain([Index::Account(&payment.account)]).chain(searched);
     let listed = listed.map(|index| (Table::Listing, index.key(payment.id.token())));
-    listed.chain(changing_entries(record)).collect()
+    listed.chain(changing_entries(record)).chain(saved_card_entry(cipher, payment)).collect()
 }
 
 /// Adds the writes that take the entries from those of `before` to those of `after`.
@@ -69,7 +82,11 @@ pub(super) fn update(
 ) {
     let (old, new) = match before {
         Some(before) => {
-            (entries_beyond(cipher, before, after), entries_beyond(cipher, after, before))
+            let mut new = entries_beyond(cipher, after, before);
+            if before.payment().saved_card != after.payment().saved_card {
+                new.extend(saved_card_entry(cipher, after.payment()));
+            }
+            (entries_beyond(cipher, before, after), new)
         }
         None => (Vec::new(), entries(cipher, after)),
     };
@@ -90,6 +107,10 @@ fn entries_beyond(
 ) -> Vec<(Table, Vec<u8>)> {
     let id = record.payment().id.token();
     let mut entries = changing_entries(record);
+    let account = &record.payment().account;
+    if *account != other.payment().account {
+        entries.push((Table::Listing, Index::Account(account).key(id)));
+    }
     for value in search_values(record).difference(&search_values(other)) {
         entries.push((Table::Listing, value.index(cipher).key(id)));
     }

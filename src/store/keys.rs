@@ -10,6 +10,7 @@
 //! | Due | account, a [`Priority`], time, payment | |
 //! | Leases | end of the lease, payment | |
 //! | Listing | an [`Index`], payment | |
+//! | Listing | [`SAVED_CARD_INDEX`], keyed hash of a token, account | |
 //! | Notices | keyed hash of account and notification | nothing: the key marks it as seen |
 //! | Unmatched | time, the notification's hash | the notification, sealed |
 //! | Expiry | time of writing, table, key in that table | |
@@ -129,6 +130,8 @@ pub(crate) fn number_of(key: &[u8]) -> Option<u64> {
 
 /// How the keys of [`Index::Reference`] and [`Index::Text`] begin. They arrive in random order.
 pub(crate) const REFERENCE_INDEX: u8 = b'f';
+/// How the keys of the index of saved cards begin. They arrive in random order too.
+pub(crate) const SAVED_CARD_INDEX: u8 = b'c';
 /// How the keys of [`Index::Updated`] begin.
 pub(crate) const UPDATE_INDEX: &[u8] = b"t";
 

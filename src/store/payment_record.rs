@@ -166,6 +166,9 @@ pub(crate) struct ProviderCall {
     /// How many times this call was sent with an unknown outcome.
     #[serde(default, rename = "doubts", skip_serializing_if = "is_default")]
     pub(crate) unknown_sends: u8,
+    /// A rate limit has held its latest try back.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) is_throttled: bool,
     /// Since when every look-up has found no trace of it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) missing_since: Option<Timestamp>,
@@ -179,6 +182,7 @@ impl ProviderCall {
             may_have_arrived: false,
             automatic: false,
             unknown_sends: 0,
+            is_throttled: false,
             missing_since: None,
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct Metrics {
     pub(crate) rpc_seconds: Histograms<StaticLabels<1>>,
     pub(crate) provider_calls: Family<(NameLabels<1>, StaticLabels<2>), Counter>,
     pub(crate) provider_seconds: Histograms<NameLabels<1>>,
+    pub(crate) failovers: Family<(NameLabels<2>, StaticLabels<1>), Counter>,
+    pub(crate) account_paused: Family<NameLabels<1>, Gauge>,
     pub(crate) notifications: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) notification_refusals: Family<(NameLabels<1>, StaticLabels<1>), Counter>,
     pub(crate) payer_requests: Family<StaticLabels<1>, Counter>,
@@ -69,6 +71,18 @@ pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
             Family::new_with_constructor(new),
             "provider_seconds",
             "Time of a request",
+        ),
+        failovers: add(
+            all,
+            Family::default(),
+            "failovers",
+            "Times that a routed payment left or passed over an account",
+        ),
+        account_paused: add(
+            all,
+            Family::default(),
+            "account_paused",
+            "1 while routes skip an account because its calls keep failing",
         ),
         notifications: add(all, Family::default(), "notifications", "Notifications received"),
         notification_refusals: add(

@@ -2,7 +2,7 @@
 
 use crate::domain::{
     audit, customer, discrepancy, erasure, event, failure, method, movement, payment, report_line,
-    resolution, review_item, wallet,
+    resolution, review_item, tried_account, wallet,
 };
 use crate::engine::accounts::health;
 use crate::engine::reconciliation::report_days;
@@ -75,6 +75,9 @@ proto_enums! {
     }
     webhooks::EndpointState = v1::WebhookEndpointState { On Off Removed }
     webhooks::DeliveryState = v1::WebhookDeliveryState { Queued Delivered Waiting Failed Discarded }
+    tried_account::FailoverReason = v1::FailoverReason {
+        Unreachable RateLimited Misconfigured Busy Paused
+    }
     health::HealthState = v1::HealthState { Idle Healthy Degraded Failing }
     report_days::DayState = v1::ReportDayState {
         Differs Agrees AgreesSoFar Uncounted NotDue Overdue NotRead

@@ -3,6 +3,7 @@
 use super::enums::ProtoEnum;
 use super::reconciliation::discrepancy;
 use super::reply::{self, Images};
+use crate::engine::Caller;
 use crate::engine::accounts::Accounts;
 use crate::engine::payer_links::PayerLinks;
 use crate::engine::support::{Inspection, PaymentChange, PossibleDecision};
@@ -12,11 +13,12 @@ use crate::v1;
 pub(super) fn inspection(
     accounts: &Accounts,
     links: &PayerLinks,
+    caller: &Caller,
     found: Inspection,
 ) -> v1::InspectPaymentResponse {
     let discrepancies = found.discrepancies.into_iter().map(|it| discrepancy(accounts, it));
     v1::InspectPaymentResponse {
-        payment: Some(reply::payment(accounts, links, found.payment, Images::Omit)),
+        payment: Some(reply::payment(accounts, links, caller, found.payment, Images::Omit)),
         changes: found.changes.iter().map(change).collect(),
         possible_operations: found.operations.into_iter().map(ProtoEnum::number).collect(),
         possible_decisions: found.decisions.into_iter().map(decision).collect(),

@@ -29,8 +29,8 @@ pub(super) struct PaymentsApi {
 }
 
 impl PaymentsApi {
-    fn payment(&self, payment: Payment, images: Images) -> v1::Payment {
-        reply::payment(&self.engine.accounts, &self.engine.payer_links, payment, images)
+    fn payment(&self, caller: &Caller, payment: Payment, images: Images) -> v1::Payment {
+        reply::payment(&self.engine.accounts, &self.engine.payer_links, caller, payment, images)
     }
 
     async fn operate(
@@ -41,10 +41,11 @@ impl PaymentsApi {
     ) -> Result<(Option<v1::Payment>, Option<v1::Operation>), Error> {
         prepare_for_phone(&self.cpu_pool, &request.customer_phone).await?;
         let (key, asked, version) = request::operation_request(kind, request)?;
-        let (payment, id) = self.engine.payments.operate.run(caller, &key, asked, version).await?;
+        let (payment, id) =
+            self.engine.payments.operate.run(caller.clone(), &key, asked, version).await?;
         let operation =
             payment.operation(&id).map(|operation| reply::operation(&payment, operation));
-        Ok((Some(self.payment(payment, Images::Omit)), operation))
+        Ok((Some(self.payment(&caller, payment, Images::Omit)), operation))
     }
 }
 
@@ -67,12 +68,12 @@ impl PaymentService for PaymentsApi {
         if let Some(order) = order.as_ref().filter(|_| !fields.violations.is_empty()) {
             // Some fields are bad, so this returns an error, which adds the account's own
             // violations to ours.
-            self.engine.payments.create.check(&caller, order, fields.violations.clone())?;
+            self.engine.payments.create.check(&caller, order, fields.violations.clone()).await?;
         }
         let (key, order) = fields.finish(key.zip(order))?;
-        let payment = self.engine.payments.create.run(caller, &key, order).await?;
+        let payment = self.engine.payments.create.run(caller.clone(), &key, order).await?;
         Ok(Response::new(v1::CreatePaymentResponse {
-            payment: Some(self.payment(payment, Images::Draw)),
+            payment: Some(self.payment(&caller, payment, Images::Draw)),
         }))
     }
 
@@ -88,7 +89,9 @@ impl PaymentService for PaymentsApi {
             self.engine.payments.status.read(&caller, &id).await?
         };
         let images = if request.include_images { Images::Draw } else { Images::Omit };
-        Ok(Response::new(v1::GetStatusResponse { payment: Some(self.payment(payment, images)) }))
+        Ok(Response::new(v1::GetStatusResponse {
+            payment: Some(self.payment(&caller, payment, images)),
+        }))
     }
 
     async fn capture(
@@ -166,7 +169,7 @@ impl PaymentService for PaymentsApi {
             self.engine.notifications.receive(&account, &notification, verify_only).await?;
         let (status, body) = ACKNOWLEDGEMENT;
         Ok(Response::new(v1::VerifyNotificationResponse {
-            payment: receipt.payment.map(|payment| self.payment(payment, Images::Omit)),
+            payment: receipt.payment.map(|payment| self.payment(&caller, payment, Images::Omit)),
             event_type: receipt.event_type,
             duplicate: receipt.duplicate,
             reply: Some(v1::NotificationReply { status: status.into(), body: body.to_owned() }),
@@ -188,7 +191,7 @@ impl PaymentService for PaymentsApi {
         let accounts = self.engine.accounts.clone();
         let links = self.engine.payer_links.clone();
         let convert = move |payment| v1::WatchPaymentResponse {
-            payment: Some(reply::payment(&accounts, &links, payment, Images::Omit)),
+            payment: Some(reply::payment(&accounts, &links, &caller, payment, Images::Omit)),
         };
         Ok(Response::new(changes.map_ok(convert).err_into().boxed()))
     }
@@ -199,11 +202,11 @@ impl PaymentService for PaymentsApi {
     ) -> RpcResult<Self::WatchEventsStream> {
         let (caller, request) = caller_and_message(request)?;
         let cursor = input::code(&request.cursor);
-        let filter = request::event_filter(caller, &request)?;
+        let filter = request::event_filter(caller.clone(), &request)?;
         let events = self.engine.streams.watch_events(&cursor, request.from_now, filter).await?;
         let accounts = self.engine.accounts.clone();
         let links = self.engine.payer_links.clone();
-        let events = events.map_ok(move |event| reply::event(&accounts, &links, event));
+        let events = events.map_ok(move |event| reply::event(&accounts, &links, &caller, event));
         Ok(Response::new(events.err_into().boxed()))
     }
 
@@ -212,10 +215,12 @@ impl PaymentService for PaymentsApi {
         request: Request<v1::ListPaymentsRequest>,
     ) -> RpcResult<v1::ListPaymentsResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let (filter, size) = request::payment_filter(&self.engine.accounts, caller, &request)?;
+        let (filter, size) =
+            request::payment_filter(&self.engine.accounts, caller.clone(), &request)?;
         let token = input::trimmed(&request.page_token);
         let listed = self.engine.payments.lists.payments(&filter, size, token).await?;
-        let payments = listed.page.items.into_iter().map(|it| self.payment(it, Images::Omit));
+        let payments =
+            listed.page.items.into_iter().map(|it| self.payment(&caller, it, Images::Omit));
         Ok(Response::new(v1::ListPaymentsResponse {
             payments: payments.collect(),
             next_page_token: listed.page.next_token,
@@ -233,7 +238,9 @@ impl PaymentService for PaymentsApi {
             .accounts
             .all_for(&caller)
             .iter()
-            .map(|account| reply::account(account, self.engine.now()))
+            .map(|account| {
+                reply::account(account, self.engine.now(), self.engine.pause_end(account))
+            })
             .collect();
         Ok(Response::new(v1::ListAccountsResponse { accounts }))
     }
@@ -244,9 +251,9 @@ impl PaymentService for PaymentsApi {
     ) -> RpcResult<v1::ResolvePaymentResponse> {
         let (caller, request) = caller_and_message(request)?;
         let (key, decision) = request::decision(&request)?;
-        let payment = self.engine.payments.resolve.run(caller, &key, decision).await?;
+        let payment = self.engine.payments.resolve.run(caller.clone(), &key, decision).await?;
         Ok(Response::new(v1::ResolvePaymentResponse {
-            payment: Some(self.payment(payment, Images::Omit)),
+            payment: Some(self.payment(&caller, payment, Images::Omit)),
         }))
     }
 

@@ -13,6 +13,7 @@ use crate::domain::movement::{Fee, Movement};
 use crate::domain::payment::{Barcode, Dispute, NextAction, Operation, OperationKind, Payment};
 use crate::domain::resolution::Resolution;
 use crate::domain::time::Timestamp;
+use crate::engine::Caller;
 use crate::engine::accounts::health::HealthReport;
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::events::{DeliveredEvent, EventContent};
@@ -39,6 +40,7 @@ pub(super) fn time(time: Timestamp) -> prost_types::Timestamp {
 pub(super) fn event(
     accounts: &Accounts,
     links: &PayerLinks,
+    caller: &Caller,
     DeliveredEvent { cursor, content }: DeliveredEvent,
 ) -> v1::WatchEventsResponse {
     let event = match content {
@@ -48,7 +50,7 @@ pub(super) fn event(
         EventContent::Whole(event, whole) => v1::Event {
             cursor,
             r#type: event.kind.number(),
-            payment: Some(payment(accounts, links, *whole, Images::Omit)),
+            payment: Some(payment(accounts, links, caller, *whole, Images::Omit)),
             unreadable: false,
             webhook_types: webhook_types(&event),
         },
@@ -72,9 +74,11 @@ fn webhook_types(event: &Event) -> Vec<String> {
     event.occurrences.iter().map(|occurrence| occurrence.kind.name().to_owned()).collect()
 }
 
+/// The payment as `caller` may see it.
 pub(super) fn payment(
     accounts: &Accounts,
     links: &PayerLinks,
+    caller: &Caller,
     payment: Payment,
     images: Images,
 ) -> v1::Payment {
@@ -91,8 +95,16 @@ pub(super) fn payment(
         state: attempt.state.number(),
         amount: attempt.amount.map(money),
     });
+    let tried = payment.tried_accounts.iter().filter(|tried| caller.may_use(&tried.account));
+    let tried = tried.map(|tried| v1::TriedAccount {
+        account: accounts.current_name(tried.account.clone()),
+        reason: tried.reason.number(),
+        message: tried.message.clone(),
+        time: Some(time(tried.time)),
+    });
     v1::Payment {
         id: payment.id.to_string(),
+        tried_accounts: tried.collect(),
         payer_url: links.url(&payment),
         status: payment.status.number(),
         method: payment.method.number(),
@@ -269,7 +281,11 @@ pub(super) fn barcode(code: Barcode, images: Images) -> v1::Barcode {
     }
 }
 
-pub(super) fn account(account: &Account, now: Timestamp) -> v1::Account {
+pub(super) fn account(
+    account: &Account,
+    now: Timestamp,
+    pause_end: Option<Timestamp>,
+) -> v1::Account {
     fn distinct<T: Ord>(values: impl Iterator<Item = T>) -> Vec<T> {
         values.collect::<BTreeSet<_>>().into_iter().collect()
     }
@@ -289,12 +305,12 @@ pub(super) fn account(account: &Account, now: Timestamp) -> v1::Account {
             .iter()
             .map(|&key| key.to_owned())
             .collect(),
-        health: Some(health(account.health.report(now))),
+        health: Some(health(account.health.report(now), pause_end)),
         saves_cards_without_charge: account.adapter.capabilities().saves_cards_without_charge,
     }
 }
 
-fn health(report: HealthReport) -> v1::AccountHealth {
+fn health(report: HealthReport, pause_end: Option<Timestamp>) -> v1::AccountHealth {
     let (failed_at, last_failure) = report.last_failure.unzip();
     v1::AccountHealth {
         state: report.state.number(),
@@ -303,5 +319,7 @@ fn health(report: HealthReport) -> v1::AccountHealth {
         last_answer_time: report.last_answer.map(time),
         last_failure_time: failed_at.map(time),
         last_failure: last_failure.unwrap_or_default(),
+        paused: pause_end.is_some(),
+        pause_end_time: pause_end.map(time),
     }
 }

@@ -125,7 +125,12 @@ impl SupportService for SupportApi {
     ) -> RpcResult<v1::InspectPaymentResponse> {
         let (caller, request) = caller_and_message(request)?;
         let found = self.engine.inspect.run(&caller, &payment_id(&request.payment_id)?).await?;
-        Ok(Response::new(inspection(&self.engine.accounts, &self.engine.payer_links, found)))
+        Ok(Response::new(inspection(
+            &self.engine.accounts,
+            &self.engine.payer_links,
+            &caller,
+            found,
+        )))
     }
 
     async fn get_statistics(
@@ -158,11 +163,13 @@ impl SupportService for SupportApi {
         let size = fields.page_size(request.page_size);
         let size = fields.finish(Some(size))?;
         let terms = search::terms_of(&request.text).into_iter().chain(self.phone_in(text).await?);
-        let filter = PaymentFilter { any_of: terms.collect(), ..PaymentFilter::new(caller) };
+        let filter =
+            PaymentFilter { any_of: terms.collect(), ..PaymentFilter::new(caller.clone()) };
         let token = input::trimmed(&request.page_token);
         let page = self.engine.payments.lists.payments(&filter, size, token).await?.page;
         let links = &self.engine.payer_links;
-        let convert = |payment| reply::payment(&self.engine.accounts, links, payment, Images::Omit);
+        let convert =
+            |payment| reply::payment(&self.engine.accounts, links, &caller, payment, Images::Omit);
         Ok(Response::new(v1::FindPaymentsResponse {
             payments: page.items.into_iter().map(convert).collect(),
             next_page_token: page.next_token,

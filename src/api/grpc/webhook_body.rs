@@ -3,6 +3,7 @@
 use super::reply::{self, Images};
 use crate::api::json;
 use crate::domain::occurrence::Subject;
+use crate::engine::Caller;
 use crate::engine::accounts::Accounts;
 use crate::engine::payer_links::PayerLinks;
 use crate::engine::webhooks::WebhookContent;
@@ -24,7 +25,10 @@ pub(crate) fn render_webhook(
         }
     });
     let subject = subject.unwrap_or_default();
-    let payment = payment.map(|payment| reply::payment(accounts, links, payment, Images::Omit));
+    // The engine has taken out the accounts that the endpoint may not hear of.
+    let anyone = Caller::new("", None);
+    let payment =
+        payment.map(|payment| reply::payment(accounts, links, &anyone, payment, Images::Omit));
     let data = json::from_message("Payment", &payment.unwrap_or_default())?;
     // The type, the time and the ids are our own plain text, which needs no escapes.
     Ok(format!(r#"{{"type":"{kind}","timestamp":"{time}",{subject}"data":{data}}}"#).into_bytes())

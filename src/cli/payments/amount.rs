@@ -28,6 +28,14 @@ pub(super) fn parse_with_currency(text: &str) -> Result<Money, String> {
     parse(text, currency.map_err(|_| "must have a currency's code, as in \"12.50 EUR\"")?)
 }
 
+/// Like [`parse_with_currency`], but it also takes zero.
+pub(in crate::cli) fn parse_with_currency_or_zero(text: &str) -> Result<Money, String> {
+    let code = text.trim_matches(|c: char| !c.is_alphabetic());
+    let number = text.replace(code, "").replace(',', ".");
+    let sum = Currency::parse(code).ok().and_then(|it| Money::from_decimal(number.trim(), it));
+    sum.filter(|sum| sum.minor() == 0).map_or_else(|| parse_with_currency(text), Ok)
+}
+
 /// Whether `mark` is nothing, or the currency's code or symbol.
 fn names(mark: &str, currency: Currency) -> bool {
     let known = iso_currency::Currency::from_code(currency.code());

@@ -42,6 +42,11 @@ fn facts(payment: &Payment, next_step: String) -> String {
         ("Review", reasons(payment)),
     ];
     facts.extend(payment.review_notes.iter().map(|note| ("", note.clone())));
+    for tried in &payment.tried_accounts {
+        let reason = short(tried.reason().as_str_name());
+        let when = time(tried.time);
+        facts.push(("Tried first", format!("{} {reason} {when} {}", tried.account, tried.message)));
+    }
     for attempt in &payment.attempts {
         let state = short(attempt.state().as_str_name());
         facts.push((

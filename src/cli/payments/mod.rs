@@ -1,6 +1,6 @@
 //! `tillway payments`: finds, shows and changes payments through the running service.
 
-mod amount;
+pub(super) mod amount;
 mod details;
 pub(super) mod lists;
 mod operate;

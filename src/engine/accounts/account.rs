@@ -15,8 +15,8 @@ use super::view::{EvidenceBuffer, payment_view};
 use crate::domain::ids::PaymentId;
 use crate::domain::method::MethodKind;
 use crate::domain::money::Currency;
-use crate::domain::order::Order;
 use crate::domain::payment::{CaptureMode, Operation, OperationKind};
+use crate::domain::route::OrderOutline;
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::engine::error::{Error, Reason, Result};
 use crate::providers::contract::{
@@ -238,11 +238,11 @@ impl Account {
         self.offers().iter().find(|offer| offer.method == method && offer.currency == currency)
     }
 
-    pub(super) fn takes(&self, order: &Order) -> bool {
-        if order.only_saves_card() && !self.adapter.capabilities().saves_cards_without_charge {
+    pub(in crate::engine) fn takes(&self, order: &OrderOutline<'_>) -> bool {
+        if order.only_saves_card && !self.adapter.capabilities().saves_cards_without_charge {
             return false;
         }
-        self.offer(order.method.kind(), order.amount.currency()).is_some_and(|offer| {
+        self.offer(order.method, order.amount.currency()).is_some_and(|offer| {
             order.capture_mode == CaptureMode::Automatic
                 || offer.operations.contains(&OperationKind::Capture)
         })

@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use super::breaker::Breaker;
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::time::Timestamp;
 use crate::providers::contract::CallOutcome;
@@ -13,7 +14,7 @@ use crate::runtime::mutex::lock;
 /// Calls are counted in slots of this length. All slots together cover 15 minutes.
 const SLOT_MILLIS: u64 = 15_000;
 const SLOTS: u64 = 60;
-/// An account is failing once this many calls in a row have failed.
+/// An account is failing, and is paused, once this many calls in a row have failed.
 const FAILING_STREAK: u64 = 3;
 /// An account is degraded once one call in this many has failed.
 const DEGRADED_SHARE: u64 = 10;
@@ -36,7 +37,10 @@ pub(crate) struct HealthReport {
 }
 
 #[derive(Default)]
-pub(crate) struct Health(Mutex<RecentCalls>);
+pub(crate) struct Health {
+    recent: Mutex<RecentCalls>,
+    pub(in crate::engine) breaker: Breaker,
+}
 
 #[derive(Default)]
 struct RecentCalls {
@@ -75,13 +79,19 @@ impl Health {
         if has_tried {
             let failure = failure_of(&result);
             // The time is read under the lock, so that calls are counted in the order of their times.
-            lock(&self.0).add(clock.now(), failure);
+            let mut recent = lock(&self.recent);
+            recent.add(clock.now(), failure);
+            match recent.streak {
+                0 => self.breaker.note_answer(),
+                FAILING_STREAK.. => self.breaker.note_failure(clock.advanced_instant()),
+                _ => {}
+            }
         }
         result
     }
 
     pub(crate) fn report(&self, now: Timestamp) -> HealthReport {
-        lock(&self.0).report(now)
+        lock(&self.recent).report(now)
     }
 }
 
@@ -152,7 +162,7 @@ fn failure_of_refusal(failure: &Failure) -> Option<String> {
         .then(|| failure.message.clone())
 }
 
-fn sentence(text: &str) -> String {
+pub(in crate::engine) fn sentence(text: &str) -> String {
     let mut letters = text.trim_end_matches('.').chars();
     let first = letters.next().map(|first| first.to_ascii_uppercase());
     first.into_iter().chain(letters).chain(['.']).collect()

@@ -1,11 +1,12 @@
-//! The configured provider accounts, and the choice of one for an order.
+//! The configured provider accounts, their routes and their health.
 
 mod account;
+pub(super) mod breaker;
 pub(crate) mod health;
 mod registry;
-mod routing;
+mod table;
 mod view;
 
 pub(crate) use self::account::{Account, AccountConfig};
 pub(crate) use self::registry::Accounts;
-pub(super) use self::routing::route;
+pub(crate) use self::table::RoutingTable;

@@ -1,30 +1,35 @@
 //! Finds accounts by their names or former names, for a caller or for a stored payment.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use jiff::civil::Date;
 
 use super::account::{Account, AccountConfig};
+use super::table::RoutingTable;
 use crate::domain::days::day_of;
+use crate::domain::route::Route;
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Reason, Result};
 use crate::providers::wallet::Wallet;
+use crate::runtime::clock::Clock;
 use crate::runtime::replica_count::ReplicaCount;
 use crate::store::payment_record::PaymentRecord;
 
 /// In the order of the configuration. A reload replaces the list, so work that must see one state
 /// of an account keeps the account that it has found.
 #[derive(Default)]
-pub(crate) struct Accounts(ArcSwap<Vec<Arc<Account>>>);
+pub(crate) struct Accounts(ArcSwap<RoutingTable>);
 
 impl Accounts {
     /// Keeps each account whose settings are unchanged, retires the others, and returns the new ones.
     pub(in crate::engine) fn replace(
         &self,
         configs: Vec<AccountConfig>,
+        routes: Vec<Route>,
         public_url: &str,
         replicas: &ReplicaCount,
     ) -> Vec<Arc<Account>> {
@@ -39,7 +44,7 @@ impl Accounts {
             Arc::new(account)
         };
         let new = Vec::from_iter(configs.into_iter().map(keep_or_make));
-        self.0.store(Arc::new(new.clone()));
+        self.0.store(Arc::new(RoutingTable { accounts: new.clone(), routes }));
         let is_in = |all: &[Arc<Account>], one| all.iter().any(|it| Arc::ptr_eq(it, one));
         for account in old.iter().filter(|account| !is_in(&new, account)) {
             account.retired.cancel();
@@ -48,11 +53,21 @@ impl Accounts {
     }
 
     pub(in crate::engine) fn all(&self) -> Vec<Arc<Account>> {
-        self.0.load().to_vec()
+        self.0.load().accounts.clone()
+    }
+
+    pub(crate) fn table(&self) -> Arc<RoutingTable> {
+        self.0.load_full()
+    }
+
+    /// How much longer routes skip an account. `None` if they do not skip it.
+    pub(crate) fn pause_left(&self, account: &Account, clock: &Clock) -> Option<Duration> {
+        let left = account.health.breaker.pause_left(clock.advanced_instant());
+        left.filter(|_| self.0.load().can_skip(account))
     }
 
     fn find(&self, name: &str) -> Option<Arc<Account>> {
-        self.0.load().iter().find(|account| account.has_name(name)).cloned()
+        self.0.load().accounts.iter().find(|account| account.has_name(name)).cloned()
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<Arc<Account>> {
@@ -104,7 +119,13 @@ impl Accounts {
     }
 
     pub(crate) fn all_for(&self, caller: &Caller) -> Vec<Arc<Account>> {
-        self.0.load().iter().filter(|account| caller.may_use(&account.name)).cloned().collect()
+        self.0
+            .load()
+            .accounts
+            .iter()
+            .filter(|account| caller.may_use(&account.name))
+            .cloned()
+            .collect()
     }
 
     pub(crate) fn get_for(&self, caller: &Caller, name: &str) -> Result<Arc<Account>> {

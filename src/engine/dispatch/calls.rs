@@ -7,6 +7,7 @@
 //! | `Ready` | It has not been sent | The lease holder stores its intent | `Sending` |
 //! | | | Its caller does not retry within five minutes | the operation fails |
 //! | `Sending` | The intent is stored, and it may leave at any moment | Not sent | `Ready`; after an unknown send, `Sent` |
+//! | | | A routed create's first call is not sent, or is refused for its account | `Sending` at the next account; see `failover` |
 //! | | | Refused | the operation fails; for a repeated capture, cancel or refund, `Sent` |
 //! | | | Done | the operation succeeds |
 //! | | | Done, and the operation has a further call | `Ready` |
@@ -163,6 +164,7 @@ pub(in crate::engine) fn begin_next_call(
         .min_by_key(|(id, _)| retried != Some(*id))?;
     call.state = CallState::Sending;
     call.since = now;
+    call.is_throttled = false;
     Some(id.clone())
 }
 
@@ -254,6 +256,7 @@ fn advance(
             if let CallError::Throttled(wait) = why {
                 // The caller's time to retry begins only when a retry can work.
                 call.since = now + *wait;
+                call.is_throttled = true;
             }
             call.state = if call.unknown_sends > 0 { CallState::Sent } else { CallState::Ready };
             None

@@ -51,9 +51,20 @@ fn record_failure(account: &str, payment: &Payment, operation: &'static str, fai
     }
 }
 
+/// A payment that fails over has no failure, but the account that refused it must still be fixed.
+pub(super) fn record_refused_create(account: &str, payment: &Payment, why: &str) {
+    let failure = Failure::new(FailureCode::AccountMisconfigured, why);
+    record_failure(account, payment, OperationKind::Create.name(), &failure);
+}
+
 /// Makes the counters that an alert reads exist, because `increase` misses a counter's first step.
 pub(in crate::engine) fn begin_counting_failures(account: &Account) {
-    let operations = [OperationKind::Capture, OperationKind::Cancel, OperationKind::Refund];
+    let operations = [
+        OperationKind::Create,
+        OperationKind::Capture,
+        OperationKind::Cancel,
+        OperationKind::Refund,
+    ];
     for operation in operations.map(OperationKind::name).into_iter().chain([PAYMENT]) {
         count_failures(&account.name, operation, FailureCode::AccountMisconfigured, 0);
     }

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use tokio::time::{Instant, timeout};
 
-use super::calls;
 use super::guard::{CallerRequest, Dispatched, LeaseGuard};
 use super::writer::PaymentWriter;
+use super::{calls, failover};
 use crate::domain::ids::PaymentId;
+use crate::domain::order::Order;
 use crate::domain::payment::{OperationState, Payment};
 use crate::engine::accounts::{Account, Accounts};
 use crate::engine::caller::Caller;
@@ -17,7 +18,9 @@ use crate::engine::ids::IdSource;
 use crate::engine::leases::Leases;
 use crate::engine::limits::{MAX_CONFLICTS, MAX_LEASE_WAIT};
 use crate::engine::reader::PaymentReader;
+use crate::engine::routing::Candidates;
 use crate::engine::waiters::Waiters;
+use crate::providers::contract::Input;
 use crate::runtime::capacity::Place;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
@@ -104,6 +107,7 @@ impl Dispatcher {
             stored,
             has_looked_up: false,
             lookup_wait: None,
+            route: None,
         }
     }
 
@@ -138,24 +142,37 @@ impl Dispatcher {
 
     /// Answers a request that repeats an earlier one. If the earlier one is still in flight, this
     /// waits for its result. Otherwise it carries on from wherever the earlier one stopped.
+    ///
+    /// A create that has reached no provider goes through its `route` again, if it has one.
     pub(in crate::engine) async fn resume(
         &self,
         caller: &Caller,
         id: &PaymentId,
         request: CallerRequest<'_>,
+        route: Option<Candidates>,
     ) -> Result<Payment> {
+        let route_for = |record: &PaymentRecord| match (&route, request.input) {
+            (Some(route), Input::Order(order))
+                if record.dispatch.lease.is_none()
+                    && failover::is_untouched(record, CallState::Ready) =>
+            {
+                Some((order, route.clone()))
+            }
+            _ => None,
+        };
         let operation = request.operation;
         let record = self.reader.load_claimed(id).await?.value;
         if !caller.may_use(&record.payment().account) {
             return Err(Error::no_payment(id));
         }
-        // A retry gets what is stored if there is nothing to do, or no account to do it with.
-        let account = self.accounts.of(&record).ok();
-        let Some(account) = account.filter(|_| record.dispatch.calls.contains_key(operation))
-        else {
-            return Dispatched { record, why_unsent: None }.reply_to(operation);
+        let mut permit = match self.accounts.of(&record) {
+            _ if route_for(&record).is_some() => None,
+            Ok(account) if record.dispatch.calls.contains_key(operation) => {
+                Some(account.call_permit()?)
+            }
+            // A retry gets what is stored if there is nothing to do, or no account to do it with.
+            _ => return Dispatched { record, why_unsent: None }.reply_to(operation),
         };
-        let _permit = account.call_permit()?;
         let is_in_flight = |record: &PaymentRecord| {
             self.is_leased(record) && record.dispatch.calls.contains_key(operation)
         };
@@ -177,6 +194,14 @@ impl Dispatcher {
             if self.is_leased(record) || is_accepted || shares_result {
                 return Dispatched { record: stored.value, why_unsent: None }.reply_to(operation);
             }
+            if let Some((order, route)) = route_for(record) {
+                // The account that the route chooses comes with a permit of its own.
+                drop(permit.take());
+                match self.reroute(&stored, request, order, route).await? {
+                    Some(dispatched) => return dispatched.reply_to(operation),
+                    None => continue,
+                }
+            }
             let needs_lookup = call.state != CallState::Ready;
             if let Some(mut guard) = self.try_acquire(&stored).await? {
                 let found = if needs_lookup { guard.look_up().await.ok() } else { None };
@@ -184,5 +209,39 @@ impl Dispatcher {
             }
         }
         Err(Error::busy())
+    }
+
+    /// Sends an untouched create that has no lease, beginning at the first account of its route.
+    /// `None` if the payment has changed since it was read.
+    async fn reroute(
+        &self,
+        stored: &Stored<PaymentRecord>,
+        request: CallerRequest<'_>,
+        order: &Order,
+        mut route: Candidates,
+    ) -> Result<Option<Dispatched>> {
+        let chosen = route.choose(&self.clock)?;
+        let account = chosen.account.clone();
+        let now = self.clock.now();
+        let mut record = stored.value.clone();
+        let mut tried = Vec::new();
+        if !account.owns(&record) {
+            let mut earlier = failover::earlier_try(&record, now);
+            earlier.account = self.accounts.current_name(earlier.account);
+            let others = chosen.passed_over.iter().filter(|it| it.account != earlier.account);
+            tried.extend(others.cloned());
+            tried.insert(0, earlier);
+            failover::move_to(&mut record, &account, order, &tried, now);
+        }
+        let first_call = calls::begin_next_call(&mut record, Some(request.operation), now);
+        if first_call.is_some() {
+            self.put_lease(&account, &mut record);
+        }
+        let Some(saved) = self.writer.save(Some(stored), record, Change::default()).await? else {
+            return Ok(None);
+        };
+        failover::report(saved.value.payment(), &tried);
+        let guard = self.guard(account, saved).with_route(chosen, route);
+        guard.send_calls(first_call, Some(request)).await.map(Some)
     }
 }

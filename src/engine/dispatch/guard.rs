@@ -7,19 +7,22 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use super::writer::PaymentWriter;
-use super::{calls, lookup_requests, schedule, timeouts};
+use super::{calls, failover, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
+use crate::domain::order::Order;
 use crate::domain::payment::Payment;
+use crate::domain::tried_account::TriedAccount;
 use crate::engine::accounts::{Account, health};
 use crate::engine::error::{Error, Result};
 use crate::engine::ids::IdSource;
 use crate::engine::leases::Leases;
+use crate::engine::routing::{Candidates, Chosen};
 use crate::providers::contract::{CallOutcome, CallResult, Input, LookupResult};
 use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
 use crate::runtime::clock::Clock;
-use crate::store::payment_record::PaymentRecord;
+use crate::store::payment_record::{CallState, PaymentRecord};
 use crate::store::records::Stored;
 
 /// The most calls under one lease. No provider's flow has more; the poller would send the rest.
@@ -46,6 +49,15 @@ pub(in crate::engine) struct LeaseGuard<'a> {
     pub(super) has_looked_up: bool,
     /// If a rate limit has held our look-up back, how long until that limit has room.
     pub(super) lookup_wait: Option<Duration>,
+    /// For a create: the leave to call `account`, and the accounts that may follow it.
+    pub(super) route: Option<(Chosen, Candidates)>,
+}
+
+/// A failover that is to be stored, unless the payment has changed meanwhile.
+struct Move<'a> {
+    to: Chosen,
+    order: &'a Order,
+    tried: Vec<TriedAccount>,
 }
 
 /// A payment after its lease holder has finished.
@@ -90,6 +102,11 @@ impl LeaseGuard<'_> {
     /// For a use case that has saved the record itself.
     pub(in crate::engine) fn with_saved(self, stored: Stored<PaymentRecord>) -> Self {
         Self { stored, ..self }
+    }
+
+    /// Lets the payment's create fail over to `others`. `chosen` must be this guard's account.
+    pub(in crate::engine) fn with_route(self, chosen: Chosen, others: Candidates) -> Self {
+        Self { route: Some((chosen, others)), ..self }
     }
 
     /// Asks the provider about the payment.
@@ -187,7 +204,7 @@ impl LeaseGuard<'_> {
         if self.clock.is_trusted() {
             timeouts::apply_timeouts(record, capabilities, retried, now);
         }
-        self.begin_next_call(record, retried)
+        self.begin_next_call(&self.account, record, retried)
     }
 
     /// Sends the call of `next`, whose intent is stored, and then those that follow it. The last
@@ -202,43 +219,80 @@ impl LeaseGuard<'_> {
         let mut calls_left = MAX_CALLS;
         while let Some(operation) = next {
             let own_request = request.filter(|request| *request.operation == operation);
-            let result =
-                self.send(&operation, own_request.map_or(Input::Absent, |r| r.input)).await;
+            let input = own_request.map_or(Input::Absent, |request| request.input);
+            let has_time = self.has_time_for_call();
+            let result = self.send(&operation, input, has_time).await;
+            // A store that is too slow is not the account's fault.
+            let planned = if has_time { self.plan_move(input, &result) } else { None };
             calls_left -= 1;
             let may_go_on =
                 calls_left > 0 && matches!(result.outcome, CallOutcome::Next | CallOutcome::Done);
+            let mut has_moved = false;
             let edit = |record: &mut PaymentRecord| {
+                let now = self.clock.now();
+                has_moved = false;
                 if !self.holds(record) {
                     calls::apply_late_result(record, &operation, &result);
                     return None;
                 }
-                calls::apply_call_result(record, &operation, &result, self.clock.now());
+                if let Some(Move { to, order, tried }) = &planned
+                    && failover::is_untouched(record, CallState::Sending)
+                {
+                    has_moved = true;
+                    failover::move_to(record, &to.account, order, tried, now);
+                    return self.begin_next_call(&to.account, record, retried);
+                }
+                calls::apply_call_result(record, &operation, &result, now);
                 if let CallOutcome::NotSent(CallError::Throttled(wait)) = result.outcome {
-                    schedule::retry_after(record, wait, self.clock.now());
+                    schedule::retry_after(record, wait, now);
                 }
                 record.dispatch.lease = None;
-                may_go_on.then(|| self.begin_next_call(record, retried)).flatten()
+                may_go_on.then(|| self.begin_next_call(&self.account, record, retried)).flatten()
             };
             (self.stored, next) = self.writer.update(&self.stored, edit).await?;
-            if let CallOutcome::NotSent(why) = result.outcome {
+            if let Some(stored_move) = planned.filter(|_| has_moved) {
+                self.follow(stored_move);
+                calls_left = MAX_CALLS;
+            } else if let CallOutcome::NotSent(why) = result.outcome {
                 why_unsent = Some(why);
             }
         }
         Ok(Dispatched { record: self.stored.value, why_unsent })
     }
 
+    /// The failover that a call's result allows, if another account is left.
+    fn plan_move<'a>(&mut self, input: Input<'a>, result: &CallResult) -> Option<Move<'a>> {
+        let Input::Order(order) = input else { return None };
+        let (_, others) = self.route.as_mut()?;
+        let failed = failover::failed_try(&self.account, result, self.clock.now())?;
+        if !failover::is_untouched(&self.stored.value, CallState::Sending) {
+            return None;
+        }
+        let mut to = others.choose(self.clock).ok()?;
+        let tried = [failed].into_iter().chain(to.passed_over.drain(..)).collect();
+        Some(Move { to, order, tried })
+    }
+
+    /// Goes on at the account that a commit has just moved the payment to.
+    fn follow(&mut self, Move { to, tried, .. }: Move<'_>) {
+        failover::report(self.record().payment(), &tried);
+        self.account = to.account.clone();
+        self.route = self.route.take().map(|(_, others)| (to, others));
+    }
+
     /// Renews the lease in `record` if there is a call to send, and takes it out if there is none.
     fn begin_next_call(
         &self,
+        account: &Account,
         record: &mut PaymentRecord,
         retried: Option<&OperationId>,
     ) -> Option<OperationId> {
         let now = self.clock.now();
-        if schedule::needs_automatic_capture(&self.account, record, now) {
+        if schedule::needs_automatic_capture(account, record, now) {
             calls::begin_automatic_capture(record, self.ids.operation(), now);
         }
         let next = calls::begin_next_call(record, retried, now);
-        let mut renewed = self.leases.renew(self.token, self.account.call_limit);
+        let mut renewed = self.leases.renew(self.token, account.call_limit);
         // After a commit without an answer, the writer tells from the lease whether it was written.
         // So a renewed lease must always differ from the last.
         let last = self.record().dispatch.lease.map(|last| last.until).unwrap_or_default();
@@ -247,13 +301,16 @@ impl LeaseGuard<'_> {
         next
     }
 
-    async fn send(&self, id: &OperationId, input: Input<'_>) -> CallResult {
+    /// After a pause or a slow commit, the lease might run out while a call is in flight.
+    fn has_time_for_call(&self) -> bool {
+        let lease = self.record().dispatch.lease;
+        lease.is_some_and(|lease| self.leases.has_time_for(lease, self.account.call_limit))
+    }
+
+    async fn send(&self, id: &OperationId, input: Input<'_>, has_time: bool) -> CallResult {
         let record = self.record();
         let limit = self.account.call_limit;
         let operation = record.payment().operation(id);
-        // After a pause or a slow commit, the lease might run out while the call is in flight.
-        let has_time =
-            record.dispatch.lease.is_some_and(|lease| self.leases.has_time_for(lease, limit));
         let result = match operation.filter(|_| has_time) {
             Some(operation) => {
                 let sending = pin!(async {

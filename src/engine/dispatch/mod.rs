@@ -4,6 +4,7 @@
 pub(super) mod calls;
 pub(super) mod change_log;
 mod dispatcher;
+pub(super) mod failover;
 mod guard;
 pub(super) mod lookup_requests;
 pub(super) mod schedule;

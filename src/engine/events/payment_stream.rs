@@ -25,7 +25,11 @@ impl PaymentStream {
         loop {
             if let Some(next) = self.read_next().await? {
                 self.seen = next.version;
-                return Ok(next);
+                // Before a failover, the payment may have been at an account of other callers.
+                if self.caller.may_use(&next.account) {
+                    return Ok(next);
+                }
+                continue;
             }
             let changed = self.tasks.until_stopped(self.waiter.changed());
             changed.await.ok_or_else(Error::shutting_down)?;

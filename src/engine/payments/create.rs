@@ -2,28 +2,29 @@
 
 use std::sync::Arc;
 
-use crate::domain::ids::{IdempotencyKey, PaymentId};
+use crate::domain::ids::IdempotencyKey;
 use crate::domain::order::Order;
 use crate::domain::payment::{Operation, OperationKind, Payment};
 use crate::domain::return_urls::ReturnUrls;
 use crate::domain::state::PaymentState;
 use crate::domain::violation::Violations;
-use crate::engine::accounts::{Account, Accounts, route};
+use crate::engine::accounts::Accounts;
 use crate::engine::caller::Caller;
-use crate::engine::dispatch::{CallerRequest, Dispatcher, PaymentWriter, calls};
+use crate::engine::dispatch::{CallerRequest, Dispatcher, PaymentWriter, calls, failover};
 use crate::engine::error::{Error, Result};
 use crate::engine::idempotency::{Idempotency, IdempotencyClaim};
 use crate::engine::ids::IdSource;
 use crate::engine::parts::Parts;
 use crate::engine::payer_links::PayerLinks;
 use crate::engine::reader::PaymentReader;
+use crate::engine::routing::{Candidates, Chosen, Router};
 use crate::engine::tasks::Tasks;
 use crate::providers::contract::Input;
-use crate::runtime::capacity::Place;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::tables::claims::ClaimTarget;
+use crate::store::tables::saved_cards::SavedCardIndex;
 use crate::store::tables::search::PaymentSearch;
 
 /// A conflict means that a duplicate claimed the key first, so the next round finds its payment.
@@ -31,6 +32,7 @@ const MAX_ROUNDS: usize = 3;
 
 pub(crate) struct CreatePayment {
     accounts: Arc<Accounts>,
+    router: Router,
     idempotency: Idempotency,
     dispatcher: Arc<Dispatcher>,
     writer: Arc<PaymentWriter>,
@@ -46,6 +48,11 @@ impl CreatePayment {
     pub(super) fn new(parts: &Parts) -> Self {
         Self {
             accounts: parts.accounts.clone(),
+            router: Router {
+                accounts: parts.accounts.clone(),
+                saved_cards: SavedCardIndex::new(&parts.records),
+                clock: parts.clock.clone(),
+            },
             idempotency: parts.idempotency.clone(),
             dispatcher: parts.dispatcher.clone(),
             writer: parts.writer.clone(),
@@ -59,13 +66,13 @@ impl CreatePayment {
     }
 
     /// Fails with `violations` and with all that the order's account would refuse, if there is any.
-    pub(crate) fn check(
+    pub(crate) async fn check(
         &self,
         caller: &Caller,
         order: &Order,
         violations: Violations,
     ) -> Result<()> {
-        route(&self.accounts, caller, order, self.clock.now(), violations).map(drop)
+        self.router.route(caller, order, 0, violations).await.map(drop)
     }
 
     pub(crate) async fn run(
@@ -97,9 +104,10 @@ impl CreatePayment {
         claim: &IdempotencyClaim,
         order: &mut Order,
     ) -> Result<Payment> {
-        // Nearly every key is new, and the commit tells if it is not. So the first try reads nothing.
-        if let Ok((account, _permit)) = self.admit(caller, order)
-            && let Some(payment) = self.create(caller, claim, order, account).await?
+        // Nearly every key is new, and the commit tells if it is not. So the first try does not ask.
+        let route = self.router.route(caller, order, claim.draw(), Violations::default()).await;
+        if let Ok(admitted) = self.admit(&route)
+            && let Some(payment) = self.create(caller, claim, order, admitted).await?
         {
             return Ok(payment);
         }
@@ -115,22 +123,20 @@ impl CreatePayment {
                     self.links.relay_return(&payment, order);
                 }
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
-                return self.dispatcher.resume(caller, &payment, request).await;
+                let route = route.ok().filter(Candidates::has_failover);
+                return self.dispatcher.resume(caller, &payment, request, route).await;
             }
-            let (account, _permit) = self.admit(caller, order)?;
-            if let Some(payment) = self.create(caller, claim, order, account).await? {
+            if let Some(payment) = self.create(caller, claim, order, self.admit(&route)?).await? {
                 return Ok(payment);
             }
         }
         Err(Error::busy())
     }
 
-    /// The account that takes the order, and leave to call its provider.
-    fn admit(&self, caller: &Caller, order: &Order) -> Result<(Arc<Account>, Place)> {
-        let account =
-            route(&self.accounts, caller, order, self.clock.now(), Violations::default())?;
-        let permit = account.call_permit()?;
-        Ok((account, permit))
+    /// The first account to try, with leave to call its provider, and the accounts that may follow.
+    fn admit(&self, route: &Result<Candidates>) -> Result<(Chosen, Candidates)> {
+        let mut candidates = route.clone()?;
+        Ok((candidates.choose(&self.clock)?, candidates))
     }
 
     /// `None` if the key has been claimed already, and `order` is then unchanged.
@@ -139,8 +145,9 @@ impl CreatePayment {
         caller: &Caller,
         claim: &IdempotencyClaim,
         order: &mut Order,
-        account: Arc<Account>,
+        (chosen, others): (Chosen, Candidates),
     ) -> Result<Option<Payment>> {
+        let account = chosen.account.clone();
         let (id, now) = self.ids.payment();
         let operation = id.create_id();
         let create = Operation {
@@ -150,7 +157,10 @@ impl CreatePayment {
         let return_urls = ReturnUrls::of(order);
         // This comes first, because an adapter may keep the order's addresses in the new record.
         self.links.relay_return(&id, order);
-        let mut record = new_record(&account, order, id.clone(), create);
+        let mut record =
+            PaymentRecord::new(PaymentState::new(id.clone(), create, &account.name, order));
+        record.state.payment.add_tried_accounts(&chosen.passed_over);
+        failover::prepare(&mut record, &account, order, now);
         record.payer.hashes =
             order.customer.terms().iter().map(|it| self.search.hash(it)).collect();
         record.payer.return_urls = return_urls.clone();
@@ -171,18 +181,8 @@ impl CreatePayment {
         };
 
         let request = CallerRequest { operation: &operation, input: Input::Order(order) };
-        let guard = self.dispatcher.guard(account, stored);
+        failover::report(stored.value.payment(), &chosen.passed_over);
+        let guard = self.dispatcher.guard(account, stored).with_route(chosen, others);
         guard.send_calls(first_call, Some(request)).await?.reply_to(&operation).map(Some)
     }
-}
-
-fn new_record(account: &Account, order: &Order, id: PaymentId, create: Operation) -> PaymentRecord {
-    let now = create.created;
-    let mut record = PaymentRecord::new(PaymentState::new(id, create, &account.name, order));
-    let (adapter_state, evidence) = account.adapter.prepare(&account.view(&record, now), order);
-    record.adapter_state = adapter_state;
-    record.provider = account.provider.name.to_owned();
-    record.state.apply(evidence);
-    calls::forget_ended_calls(&mut record);
-    record
 }

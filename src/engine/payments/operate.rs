@@ -77,7 +77,7 @@ impl Operate {
         let resume = async |(payment, operation): (PaymentId, OperationId)| {
             let request =
                 CallerRequest { operation: &operation, input: Input::OperationRequest(asked) };
-            Ok((self.dispatcher.resume(caller, &payment, request).await?, operation))
+            Ok((self.dispatcher.resume(caller, &payment, request, None).await?, operation))
         };
         if let Some(earlier) = claim.earlier_operation().await? {
             return resume(earlier).await;

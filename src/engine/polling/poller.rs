@@ -150,7 +150,9 @@ impl Poller {
         if due.is_none() || due != entry.time() {
             self.queues.remove_stale(entry, &stored).await?;
         }
-        if due.is_none_or(|due| due > self.clock.now()) {
+        // The payment may have failed over since its entry was read. Another poller has it then.
+        let has_moved = !self.account.has_name(&stored.value.payment().account);
+        if has_moved || due.is_none_or(|due| due > self.clock.now()) {
             return Ok(());
         }
         if !self.account.owns(&stored.value) {

@@ -196,7 +196,8 @@ impl Courier {
         let id = WebhookId::new(&self.log, payment, webhook.place).to_string();
         let kind = webhook.occurrence.kind.name();
         let result = match version {
-            Ok(Some(payment)) => {
+            Ok(Some(mut payment)) => {
+                payment.tried_accounts.retain(|tried| endpoint.config.covers(&tried.account));
                 let subject = webhook.occurrence.subject.clone();
                 let content =
                     WebhookContent { kind, time: webhook.time, subject, payment: Some(payment) };

@@ -53,6 +53,10 @@ impl EndpointConfig {
         WebhookFilter { types: self.types.clone(), accounts: self.accounts.clone() }
     }
 
+    pub(super) fn covers(&self, account: &str) -> bool {
+        self.accounts.is_empty() || self.accounts.iter().any(|name| name == account)
+    }
+
     /// The webhooks that an event makes for this endpoint, if any pass its filters.
     pub(super) fn webhooks_of(&self, number: u64, event: Event) -> Option<Batch> {
         let Event { payment, account, version, time, occurrences, .. } = event;

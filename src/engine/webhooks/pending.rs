@@ -30,6 +30,8 @@ impl Pending {
     /// Events must be added in their order.
     pub(super) fn add(&mut self, event: u64, batch: Batch) {
         if let Some(earlier) = self.queued.get_mut(&batch.payment) {
+            // The payment may have failed over in between.
+            earlier.account = batch.account;
             earlier.webhooks.extend(batch.webhooks);
             return;
         }

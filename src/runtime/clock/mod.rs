@@ -103,7 +103,7 @@ impl Clock {
     }
 
     /// The monotonic time with what the sandbox has added, so that advancing also ends a probation.
-    fn advanced_instant(&self) -> Instant {
+    pub(crate) fn advanced_instant(&self) -> Instant {
         Instant::now() + Duration::from_millis(u64::try_from(self.ahead_millis()).unwrap_or(0))
     }
 

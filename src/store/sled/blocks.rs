@@ -13,7 +13,7 @@ use super::db::Db;
 use super::layout;
 use crate::store::books;
 use crate::store::contract::{Entry, StoreError, Table, Version};
-use crate::store::keys::REFERENCE_INDEX;
+use crate::store::keys::{REFERENCE_INDEX, SAVED_CARD_INDEX};
 
 /// The target size of a block. A sled page full of such blocks still fits one shard of sled's
 /// cache.
@@ -27,7 +27,9 @@ type Block = (Vec<u8>, Vec<u8>);
 pub(super) fn region(key: &[u8]) -> Option<&[u8]> {
     match Table::from_number(*key.first()?)? {
         Table::Events | Table::Due | Table::Expiry => key.get(..1),
-        Table::Listing => key.get(..2).filter(|start| start[1] != REFERENCE_INDEX),
+        Table::Listing => {
+            key.get(..2).filter(|start| ![REFERENCE_INDEX, SAVED_CARD_INDEX].contains(&start[1]))
+        }
         Table::Books => key.get(..2).filter(|start| start[1] == books::ENTRY),
         _ => None,
     }

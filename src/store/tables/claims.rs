@@ -10,12 +10,18 @@ use crate::domain::time::Timestamp;
 use crate::store::change::Change;
 use crate::store::contract::{Table, Version};
 use crate::store::encoding::{decode, encode};
-use crate::store::keys::Digest;
+use crate::store::keys::{self, Digest};
 use crate::store::lease::Lease;
 use crate::store::records::{Records, Result, Stored};
 
 /// A keyed hash of a caller's name and idempotency key.
 pub(crate) struct ClaimKey(Digest);
+
+impl ClaimKey {
+    pub(crate) fn as_number(&self) -> u64 {
+        keys::number_of(&self.0).unwrap_or_default()
+    }
+}
 
 /// A keyed hash of a request, which tells a retry from another request under the same key.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -17,6 +17,7 @@ pub(crate) mod payments;
 pub(crate) mod queues;
 pub(crate) mod read_days;
 pub(crate) mod reports;
+pub(crate) mod saved_cards;
 pub(crate) mod search;
 #[cfg(test)]
 mod tests;

@@ -200,8 +200,11 @@ impl<'a> Checker<'a> {
     }
 
     fn see_index_entry(&mut self, table: Table, key: &[u8]) -> bool {
+        // An erased payment has lost its card, but the card's entry stays.
+        let is_saved_card = table == Table::Listing && key.first() == Some(&keys::SAVED_CARD_INDEX);
         // The entries of a damaged payment stay, for when its record is back.
         let is_right = self.awaited.remove(&table.whole_key(key))
+            || is_saved_card
             || keys::payment_of(key).is_some_and(|id| self.payments.is_damaged(&id));
         if !is_right {
             self.findings.wrong_entries.push((table, key.to_vec(), false));

@@ -33,7 +33,12 @@ function healthRow({ name, provider, health }) {
   const hasFailed = recent_failures !== "0";
   return [
     title,
-    badge(labelOf(HEALTH, state)),
+    health.paused
+      ? [
+          badge(["Paused", "bad"]),
+          element("small", {}, `Routes skip it until ${formatTime(health.pause_end_time)}`),
+        ]
+      : badge(labelOf(HEALTH, state)),
     [
       `${counted(recent_calls, "call")}${hasFailed ? `, ${formatNumber(recent_failures)} failed` : ""}`,
       hasFailed && element("small", {}, `${formatTime(last_failure_time)}: `, quoted(last_failure)),

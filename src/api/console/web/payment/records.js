@@ -1,4 +1,4 @@
-// The tables of a payment: movements, operations, disputes, uses of its link and webhooks.
+// The tables of a payment: movements, operations, accounts tried, disputes, link uses and webhooks.
 
 import { may } from "../session.js";
 import { amount, badge, card, quiet, quoted, table } from "../ui/components.js";
@@ -29,6 +29,15 @@ const ATTEMPT_STATES = {
   ATTEMPT_STATE_PAID: ["Paid", "good"],
   ATTEMPT_STATE_CLOSED: ["Ended unpaid", "plain"],
   ATTEMPT_STATE_RETURNED: ["Handed back", "warning"],
+};
+
+/** @type {import("../ui/labels.js").Labels<Api.FailoverReason>} */
+const FAILOVER_REASONS = {
+  FAILOVER_REASON_UNREACHABLE: "Could not be reached",
+  FAILOVER_REASON_RATE_LIMITED: "Rate limit reached",
+  FAILOVER_REASON_MISCONFIGURED: "Settings refused",
+  FAILOVER_REASON_BUSY: "Too busy",
+  FAILOVER_REASON_PAUSED: "Paused",
 };
 
 /**
@@ -69,6 +78,26 @@ export function operationsCard({ operations }) {
     operation.requested_by || "Tillway",
   ]);
   return card("Operations", table(["Request", "Amount#", "Result", "Asked by"], rows));
+}
+
+/**
+ * @param {Api.Payment} payment
+ * @returns {HTMLElement | false}
+ */
+export function triedAccountsCard({ tried_accounts }) {
+  const rows = tried_accounts.map(({ account, reason, message, time }) => [
+    account,
+    [textOf(FAILOVER_REASONS, reason), element("small", {}, quoted(message))],
+    timeElement(time),
+  ]);
+  return (
+    rows.length > 0 &&
+    card(
+      "Accounts tried first",
+      quiet("No money moved in these tries."),
+      table(["Account", "Why it was not used", "When"], rows),
+    )
+  );
 }
 
 /**

@@ -27,6 +27,7 @@ import {
   disputesCard,
   movementsCard,
   operationsCard,
+  triedAccountsCard,
   webhooksCard,
 } from "./records.js";
 import { paymentName, statusBadges } from "./summary.js";
@@ -177,6 +178,7 @@ function draw(inspection) {
         { class: "stack" },
         movementsCard(payment),
         operationsCard(payment),
+        triedAccountsCard(payment),
         disputesCard(payment),
         attemptsCard(payment),
         webhooksCard(webhooks),

@@ -1,34 +1,23 @@
-//! Chooses the account for an order, and checks the order against that account's rules.
+//! Checks an order against one account's rules, and explains why no account takes it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::account::Account;
-use super::registry::Accounts;
 use crate::domain::order::Order;
 use crate::domain::time::Timestamp;
 use crate::domain::violation::{Violations, excerpt};
-use crate::engine::caller::Caller;
-use crate::engine::error::{Error, Reason, Result};
+use crate::engine::accounts::Account;
+use crate::engine::error::{Error, Reason};
 
-/// The first account that takes the order. `violations` are those already found in the request. If
-/// there is any, old or new, the result is an error that lists them all.
-pub(in crate::engine) fn route(
-    accounts: &Accounts,
-    caller: &Caller,
+/// Adds all that an account would refuse in an order that it has an offer for.
+pub(super) fn check_order(
+    account: &Account,
     order: &Order,
     now: Timestamp,
-    mut violations: Violations,
-) -> Result<Arc<Account>> {
-    let account = accounts.candidates(caller, &order.account).and_then(|candidates| {
-        let chosen = candidates.iter().find(|account| account.takes(order)).cloned();
-        chosen.ok_or_else(|| not_on_offer(&candidates, order, &mut violations))
-    });
-    if let Ok(account) = &account {
-        check_options(account, order, &mut violations);
-        account.adapter.check_order(order, now, &mut violations);
-    }
-    if violations.is_empty() { account } else { Err(violations.into()) }
+    violations: &mut Violations,
+) {
+    check_options(account, order, violations);
+    account.adapter.check_order(order, now, violations);
 }
 
 fn check_options(account: &Account, order: &Order, violations: &mut Violations) {
@@ -43,7 +32,11 @@ fn check_options(account: &Account, order: &Order, violations: &mut Violations) 
 }
 
 /// Says what is on offer instead. If the request has bad fields anyway, a wrong currency joins them.
-fn not_on_offer(candidates: &[Arc<Account>], order: &Order, violations: &mut Violations) -> Error {
+pub(super) fn not_on_offer(
+    candidates: &[Arc<Account>],
+    order: &Order,
+    violations: &mut Violations,
+) -> Error {
     let method = order.method.kind();
     let currency = order.amount.currency();
     let offers = || candidates.iter().flat_map(|account| account.offers());
