@@ -16,6 +16,7 @@ mod operation;
 mod payer;
 mod reconciliation;
 mod replicas;
+mod routing;
 mod simulation;
 mod stripe;
 mod support;

@@ -4,6 +4,7 @@
 mod chaos;
 pub(crate) mod crowds;
 pub(crate) mod deployment;
+pub(crate) mod failover;
 mod filtered_reader;
 mod hard_seeds;
 mod old_keys;
