@@ -89,10 +89,19 @@ impl Router {
     fn passes_over(&self, account: &Account, order: &Order) -> bool {
         let mut found = Violations::default();
         check_order(account, order, self.clock.now(), &mut found);
-        match order.method {
-            Method::SavedCard { .. } => found.iter().any(|it| it.field == "saved_card.token"),
-            _ => !found.is_empty(),
+        if let Method::SavedCard { .. } = order.method {
+            return found.iter().any(|it| it.field == "saved_card.token");
         }
+        if !found.is_empty() {
+            // The caller may get no error, and would then never learn why this account is not used.
+            let fields = Vec::from_iter(found.iter().map(|it| &it.field));
+            tracing::info!(
+                account = account.name,
+                ?fields,
+                "passed over, since it refuses these fields"
+            );
+        }
+        !found.is_empty()
     }
 
     /// The account at which a card was saved. `None` if Tillway has never stored its token.

@@ -59,6 +59,8 @@ async fn an_account_that_would_refuse_the_order_is_passed_over() {
     let with_cents = rig.create(card(1050, "123")).await;
     assert_eq!((&*with_cents.account, tried(&with_cents)), (SECOND, vec![]));
 
+    assert_has(&rig.log(), "passed over, since it refuses these fields");
+
     let refused_by_all =
         v1::CreatePaymentRequest { expires_in: seconds(HOUR), ..card(1050, "123") };
     let fields = rig.try_create(refused_by_all).await.bad_fields();

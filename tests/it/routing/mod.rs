@@ -60,10 +60,6 @@ fn good_card() -> v1::CreatePaymentRequest {
     card(1000, "123")
 }
 
-fn at(account: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
-    v1::CreatePaymentRequest { account: account.into(), ..request }
-}
-
 async fn create_as(rig: &Rig, token: &str, request: v1::CreatePaymentRequest) -> Reply<Payment> {
     Ok(rig.api().create_payment(with_token(token, request)).await?.into_inner().payment.unwrap())
 }

@@ -9,7 +9,7 @@ use tillway::testing::Outage;
 use tokio::time::sleep;
 
 use super::deployment::{SHOP, Simulated, TIMEOUT_SECONDS};
-use super::{crowds, reconfiguration};
+use super::{crowds, reconfiguration, routes};
 use crate::harness::*;
 use crate::workload::faults::{self, OPERATIONS_A_FAULT};
 use crate::workload::mix::{Mix, Trouble};
@@ -75,6 +75,11 @@ impl Chaos {
     }
 
     async fn incident(&mut self) {
+        let down = routes::next_outage(&self.simulated.config.lock().unwrap(), &mut self.random);
+        if let Some(account) = down {
+            let seconds = self.random.random_range(10..MINUTE);
+            return self.endure_outage(account, Outage::Refuses, seconds).await;
+        }
         let slot = self.random.random_range(0..self.simulated.replicas);
         let possible =
             Vec::from_iter([None].into_iter().chain(self.mix.troubles.iter().copied().map(Some)));
@@ -184,13 +189,9 @@ impl Chaos {
     /// Has every replica take the changed configuration: half of the time by a reload, and otherwise
     /// by a restart of one after the other. A reload is no excuse for any delay.
     async fn deploy(&mut self, what: String) {
-        let config = self.simulated.config.lock().unwrap().to_string();
         if self.random.random() && what != reconfiguration::NEW_MASTER_KEY {
             self.run.journal().count_fault("reload");
-            for slot in 0..self.simulated.replicas {
-                self.simulated.cluster.reload(slot, &config).await.unwrap();
-            }
-            return;
+            return self.simulated.reload_all().await;
         }
         let began = self.run.now();
         self.run.journal().count_fault("reconfiguration");
@@ -208,6 +209,7 @@ impl Chaos {
         let sound = self.simulated.config.lock().unwrap().clone();
         let what =
             reconfiguration::harmful(&mut self.simulated.config.lock().unwrap(), &mut self.random);
+        routes::follow_accounts(&mut self.simulated.config.lock().unwrap());
         self.deploy(what.clone()).await;
         let seconds = self.random.random_range(10..3 * MINUTE);
         self.endure("misconfiguration", what, seconds).await;

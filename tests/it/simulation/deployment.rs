@@ -86,6 +86,14 @@ impl Simulated {
         self.cluster.start(slot, &config).await
     }
 
+    /// Has every running replica take `config` as it is now.
+    pub(crate) async fn reload_all(&self) {
+        let config = self.config.lock().unwrap().to_string();
+        for slot in 0..self.replicas {
+            self.cluster.reload(slot, &config).await.unwrap();
+        }
+    }
+
     /// Starts each replica that is down. A start may fail, if a fault hits it or the store is down.
     pub(crate) async fn revive(&self) {
         for slot in (0..self.replicas).filter(|&slot| !self.cluster.is_alive(slot)) {

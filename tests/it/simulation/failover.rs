@@ -11,11 +11,11 @@ use tokio::time::{Instant, sleep, sleep_until};
 use v1::payment_service_client::PaymentServiceClient;
 
 use super::deployment::{Simulated, in_paused_time};
+use super::routes::CARD_PROVIDERS;
 use crate::harness::*;
 use crate::workload::run::Run;
 
 const SECOND: Duration = Duration::from_secs(1);
-const CARD_PROVIDERS: [&str; 2] = ["payneteasy", "stripe"];
 const CARDS: u32 = 1200;
 const BETWEEN_CARDS: Duration = Duration::from_millis(1500);
 /// The provider is down for the first minute of every three.
@@ -31,15 +31,9 @@ pub(crate) fn card_for_both(minor_units: i64) -> v1::CreatePaymentRequest {
 
 /// Gives every replica one route over these accounts, for now and for its later starts.
 pub(crate) async fn set_routes(simulated: &Simulated, accounts: &[&str]) {
-    let config = {
-        let mut config = simulated.config.lock().unwrap();
-        config
-            .extend(format!("[[routes]]\naccounts = {accounts:?}").parse::<toml::Table>().unwrap());
-        config.to_string()
-    };
-    for slot in 0..simulated.replicas {
-        simulated.cluster.reload(slot, &config).await.unwrap();
-    }
+    let routes: toml::Table = format!("[[routes]]\naccounts = {accounts:?}").parse().unwrap();
+    simulated.config.lock().unwrap().extend(routes);
+    simulated.reload_all().await;
 }
 
 #[derive(Debug, Default)]

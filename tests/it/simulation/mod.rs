@@ -9,6 +9,7 @@ mod filtered_reader;
 mod hard_seeds;
 mod old_keys;
 mod reconfiguration;
+mod routes;
 pub(crate) mod scenario;
 mod statistics;
 mod webhooks;
@@ -45,7 +46,8 @@ fn seeds() {
     let mut total = 0;
     for seed in chosen_seeds() {
         // Printed first, so that even a panic leaves its seed behind.
-        println!("\nSeed {seed}: {:?}", Mix::of_seed(seed).troubles);
+        let with_routes = if routes::are_in_seed(seed) { ", with routes" } else { "" };
+        println!("\nSeed {seed}: {:?}{with_routes}", Mix::of_seed(seed).troubles);
         let began = std::time::Instant::now();
         let outcome = simulate(seed, operations);
         total += outcome.operations;
@@ -56,6 +58,8 @@ fn seeds() {
             "{} operations, {rate} a second. The store's digest is {}\n{summary}",
             outcome.operations, outcome.store_digest
         );
+        let moved = outcome.records.payments.iter().filter(|it| !it.tried_accounts.is_empty());
+        println!("{} payments failed over", moved.count());
         if let Some(failure) = outcome.failure(&audit) {
             println!("{failure}");
             failed.push(seed);
@@ -70,6 +74,7 @@ fn the_fixed_seeds_cover_every_common_trouble() {
     let covered =
         BTreeSet::from_iter(FIXED_SEEDS.into_iter().flat_map(|seed| Mix::of_seed(seed).troubles));
     assert_eq!(covered, BTreeSet::from(Trouble::COMMON));
+    assert!(FIXED_SEEDS.into_iter().any(routes::are_in_seed));
 }
 
 #[test]

@@ -8,7 +8,7 @@ use super::chaos::Chaos;
 use super::deployment::{Simulated, TIME_LIMITS, in_paused_time};
 use super::filtered_reader::FilteredReader;
 use super::webhooks::WebhookShop;
-use super::{old_keys, statistics};
+use super::{old_keys, routes, statistics};
 use crate::audit::{Audit, Records};
 use crate::workload::backend::Backend;
 use crate::workload::mix::{Mix, Trouble};
@@ -36,6 +36,9 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
     let mut random = StdRng::seed_from_u64(!seed);
     let replicas = if mix.has(Trouble::Replicas) { 3 } else { 1 };
     let simulated = Simulated::start_whole(random.random(), replicas).await;
+    if routes::are_in_seed(seed) {
+        routes::begin(&simulated).await;
+    }
     let shop = WebhookShop::start(&simulated.cluster, seed);
     let run = Run::begin(simulated.clone()).await;
     let filtered_reader = FilteredReader::start(run.clone());
