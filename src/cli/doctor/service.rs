@@ -45,7 +45,7 @@ static CERTIFICATES_ARE_VALID: Question = Question {
 static IS_REACHED: Question = Question {
     text: "Does the account's notification URL reach this service?",
     if_no: "Set public_url to the address at which providers reach http_listen, and have your \
-            proxy pass /notifications/ on with its method, query, body and Authorization header. \
+            proxy pass /notifications/ on with its method, query, body and headers. \
             If the service was started with --http-listen, give the doctor the same flag",
     must_be_yes: true,
 };

@@ -39,6 +39,29 @@ async fn signature_headers() {
 }
 
 #[tokio::test]
+async fn timed_signature_headers() {
+    let rig = Rig::new().await;
+    rig.create(order(1000, token_method("pm_card_visa", false))).await;
+    let has_one = async || rig.read("notifications").await.get(0).map(drop);
+    eventually("the simulator signs a webhook", has_one).await;
+    let genuine = rig.last_notification().await;
+    let header = &genuine.headers["stripe-signature"];
+    let signature = header.rsplit('=').next().unwrap();
+    fuzz(header.as_bytes(), async |input| {
+        let request = v1::VerifyNotificationRequest {
+            headers: pairs(&[("stripe-signature", &text(&input))]),
+            verify_only: true,
+            ..genuine.clone()
+        };
+        match rig.verify(request).await {
+            Ok(_) => assert_has(&text(&input).to_lowercase(), signature),
+            refused => _ = refused.refused(Code::InvalidArgument, "SIGNATURE_INVALID"),
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
 async fn transaction_ids() {
     let rig = quiet_rig().await;
     let good = rig.create(cash(100)).await.provider_payment_id;
