@@ -45,7 +45,7 @@ async fn timed_signature_headers() {
     let has_one = async || rig.read("notifications").await.get(0).map(drop);
     eventually("the simulator signs a webhook", has_one).await;
     let genuine = rig.last_notification().await;
-    let header = &genuine.headers["stripe-signature"];
+    let header = genuine.headers.values().find(|value| value.starts_with("t=")).unwrap();
     let signature = header.rsplit('=').next().unwrap();
     fuzz(header.as_bytes(), async |input| {
         let request = v1::VerifyNotificationRequest {

@@ -8,7 +8,7 @@ async fn the_sandboxs_own_configuration_needs_no_fix_and_no_money_moves() {
     let diagnosis = doctor(&rig, &[]).await;
     assert!(diagnosis.is_ok, "{}", diagnosis.output);
     for question in ["Does the provider answer?", "clock agree", "notification URL reach"] {
-        assert_eq!(diagnosis.answers(question), ["yes"; 3], "{}", diagnosis.output);
+        assert_eq!(diagnosis.answers(question), ["yes"; 4], "{}", diagnosis.output);
     }
     assert_eq!(rig.orders().await, [] as [Value; 0]);
     assert_eq!(rig.payments().await, []);
@@ -95,7 +95,7 @@ async fn another_tillway_at_the_public_url_is_not_this_one() {
     let other = Rig::new().await;
     let rig = Rig::with(&format!("public_url = 'http://{}'", other.addresses.http)).await;
     let diagnosis = doctor(&rig, &[]).await;
-    assert_eq!(diagnosis.answers("notification URL"), ["NO"; 3]);
+    assert_eq!(diagnosis.answers("notification URL"), ["NO"; 4]);
     assert_has(&diagnosis.output, "another master_key");
 }
 
@@ -106,7 +106,7 @@ async fn a_stopped_service_and_a_wrong_clock_are_named() {
     rig.kill();
     let diagnosis = doctor(&rig, &[]).await;
     assert_eq!(diagnosis.answer("service running"), "NO");
-    assert_eq!(diagnosis.answers("clock agree"), ["NO"; 3]);
+    assert_eq!(diagnosis.answers("clock agree"), ["NO"; 4]);
     assert_has(&diagnosis.output, " s behind");
 }
 
@@ -138,7 +138,7 @@ async fn a_service_that_does_not_use_the_file_and_a_provider_that_fails_are_name
     rig.fault(json!({ "kind": "server_error", "account": "paysafecash", "count": 100 })).await;
     let diagnosis = doctor(&rig, &[]).await;
     assert_eq!(diagnosis.answer("taken its configuration"), "NO");
-    assert_eq!(diagnosis.answers("provider answer"), ["NO", "yes", "yes"]);
+    assert_eq!(diagnosis.answers("provider answer"), ["NO", "yes", "yes", "yes"]);
 }
 
 #[tokio::test]
@@ -202,7 +202,7 @@ async fn a_proxy_that_would_spoil_a_signature_is_found() {
     rig.configure(&format!("public_url = 'http://{proxy}'"));
     let diagnosis = doctor(&rig, &[]).await;
     // Only the card gateway's notifications come by GET, with their signature in the query.
-    assert_eq!(diagnosis.answers("notification URL"), ["NO", "yes", "NO"]);
+    assert_eq!(diagnosis.answers("notification URL"), ["NO", "yes", "NO", "NO"]);
     assert_has(&diagnosis.output, "drops or changes the body or the Authorization header");
 }
 

@@ -108,7 +108,7 @@ async fn a_sale_is_refunded_at_its_own_endpoint_after_its_currency_was_removed()
     let (sale, hold) = (rig.sold(1000).await, rig.held(500).await);
     rig.configure("accounts.payneteasy.endpoints.EUR = '-'");
     rig.restart().await;
-    rig.try_create(card(1000, "123")).await.unwrap_err();
+    rig.try_create(at("payneteasy", card(1000, "123"))).await.unwrap_err();
     rig.refund(&sale, None).await.unwrap();
     rig.capture(&hold, None).await.unwrap();
     assert_eq!((rig.until_ended(&sale).await.net(), rig.until_ended(&hold).await.net()), (0, 500));

@@ -51,12 +51,18 @@ async fn init_writes_what_serve_needs_and_overwrites_nothing() {
     }
     let mut check = here(&["check"]);
     check.envs(
-        ["PAYSAFECASH_API_KEY", "PAYNETEASY_CONTROL_KEY", "PAYSERA_MAC_KEY"]
-            .map(|name| (name, "secret")),
+        [
+            "PAYSAFECASH_API_KEY",
+            "PAYNETEASY_CONTROL_KEY",
+            "PAYSERA_MAC_KEY",
+            "STRIPE_API_KEY",
+            "STRIPE_WEBHOOK_SECRET",
+        ]
+        .map(|name| (name, "secret")),
     );
     check.env("SHOP_WEBHOOK_SECRET", crate::webhooks::receiver::SECRET);
     let report = run(check).await.unwrap();
-    assert_has(&report, "cash, cards, wallet");
+    assert_has(&report, "cash, cards, wallet, stripe");
     assert_has(&report, "webhooks  shop");
 }
 

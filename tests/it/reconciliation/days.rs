@@ -170,7 +170,7 @@ async fn a_caller_sees_its_own_accounts_days_under_their_present_names() {
             ["cash Agrees", "cash Differs"]
         );
     }
-    assert_eq!(list("boss", -365, 0, "").await.unwrap().len(), 366 * 3);
+    assert_eq!(list("boss", -365, 0, "").await.unwrap().len(), 366 * 4);
     list("cashier", 0, 0, CARDS).await.refused(Code::NotFound, "ACCOUNT_NOT_FOUND");
     for first in [-366, 1] {
         assert_eq!(list("boss", first, 0, "").await.bad_fields(), ["to_date"]);
