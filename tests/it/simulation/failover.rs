@@ -133,6 +133,7 @@ async fn measure(route: &[&str], down: &'static str) -> Figures {
 fn assert_nearly_all_are_charged_once(route: [&'static str; 2]) {
     let figures = in_paused_time(measure(&route, route[0]));
     assert_eq!(figures.charged_twice, 0);
+    assert!(figures.failed_over > 0, "{figures:?}");
     assert!(figures.charged * 100 >= CARDS * 99 && figures.crashes >= 10, "{figures:?}");
 }
 
