@@ -189,8 +189,10 @@ impl Dispatcher {
                     .payment()
                     .operation(operation)
                     .is_some_and(|op| op.state == OperationState::Pending);
-            // Duplicates that waited share the first one's result instead of each trying again.
-            let shares_result = has_waited && record.dispatch.lease.is_none();
+            // Duplicates that waited share the first one's result instead of each trying again. But
+            // if a poll has just found no trace of the call, this caller may be needed to send it.
+            let shares_result =
+                has_waited && record.dispatch.lease.is_none() && call.missing_since.is_none();
             if self.is_leased(record) || is_accepted || shares_result {
                 return Dispatched { record: stored.value, why_unsent: None }.reply_to(operation);
             }

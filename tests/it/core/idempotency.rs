@@ -130,6 +130,19 @@ async fn a_crash_on_either_side_of_each_write_makes_one_payment() {
 }
 
 #[tokio::test]
+async fn a_retry_that_has_to_wait_for_a_poll_still_sends_its_lost_create() {
+    let rig = Rig::new().await;
+    let request = cash(1000);
+    rig.fail("lose_request", "POST /payments").await;
+    rig.fault(json!({ "kind": "hang", "method": "GET", "seconds": 2 })).await;
+    let payment = rig.create(request.clone()).await;
+    assert_eq!(payment.states(), [OperationState::Unknown]);
+    rig.until(&payment, |_| !rig.tap.seen("GET /payments/").is_empty()).await;
+    assert_eq!(rig.create(request).await.status(), PaymentStatus::RequiresAction);
+    assert_eq!(rig.orders().await.len(), 1);
+}
+
+#[tokio::test]
 async fn a_call_that_never_left_continues_with_its_key_or_fails_without_a_retry() {
     let mut rig = Rig::stopped().await;
     let reachable = rig.config();
