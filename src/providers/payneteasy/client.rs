@@ -205,13 +205,17 @@ impl Client {
         pairs: &Pairs,
         authorization: Option<String>,
     ) -> Result<Form, ProviderError> {
+        let is_status = url.path().contains("/api/v2/status/");
+        let has_oauth = authorization.is_some();
         let mut headers = vec![("content-type", "application/x-www-form-urlencoded".to_owned())];
         headers.extend(authorization.map(|header| ("authorization", header)));
         let request = Request { method: Method::POST, url, headers, body: encode(pairs).into() };
         let reply = self.http.send(request).await?;
         let form = Form::parse(&reply.body);
         self.log_message(order, pairs, &form);
-        if matches!(reply.status, 401 | 403) {
+        // A firewall can also put such a status in place of the reply to a call that went through.
+        let is_own_word = is_status || form.is_error() || (has_oauth && reply.status == 401);
+        if matches!(reply.status, 401 | 403) && (is_own_word || self.is_shut_out(order).await) {
             let message = "The gateway refused the credentials or this server's address.";
             return Err(ProviderError::refused(FailureCode::AccountMisconfigured, message));
         }
@@ -223,6 +227,12 @@ impl Client {
         let is_ours = ["", order.payment.token()].contains(&form.our_id())
             && form.order_id().is_none_or(|id| ["", id].contains(&order.order_id));
         if is_ours { Ok(form) } else { Err(CallError::unreadable().into()) }
+    }
+
+    /// Whether the gateway refuses this server even a status request.
+    async fn is_shut_out(&self, order: OrderRef<'_>) -> bool {
+        let asked = Box::pin(self.status(order, None)).await;
+        matches!(asked, Err(ProviderError::Refused(why)) if why.code == FailureCode::AccountMisconfigured)
     }
 
     /// Often the message alone says which field the gateway refused, or why a bank declined.

@@ -38,11 +38,16 @@ async fn every_refusal_of_the_account_fails_a_sale_or_a_refund_as_misconfigured(
         (200, "type=validation-error&error-message=End+point+with+id+1+not+found"),
     ];
     for (status, body) in refusals {
+        // A bare status counts only if a status request gets it too.
+        let is_bare = status != 200;
         rig.tap.answer(SALE, status, body);
+        if is_bare {
+            rig.tap.answer(STATUS, status, body);
+        }
         let sale = rig.create(card(100, "123")).await;
         assert_eq!(sale.failed_with().0, FailureCode::AccountMisconfigured, "{body}");
         // The first call of a refund is a status request.
-        for call in [STATUS, RETURN] {
+        for call in [STATUS, RETURN].into_iter().take(if is_bare { 1 } else { 2 }) {
             rig.tap.answer(call, status, body);
             let (_, refund) = rig.refund(&sold, None).await.unwrap();
             assert_eq!(refund.failure.unwrap().code(), FailureCode::AccountMisconfigured, "{body}");

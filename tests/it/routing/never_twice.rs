@@ -168,3 +168,13 @@ async fn a_notification_or_a_report_of_the_account_that_was_left_changes_nothing
     assert_eq!(rig.reconcile(FIRST).await.matched_lines, 0);
     assert_eq!(rig.get(&asked).await, asked);
 }
+
+#[tokio::test]
+async fn a_firewalls_refusal_in_place_of_the_reply_never_fails_over() {
+    for status in [401, 403] {
+        let rig = rig_with("", ROUTE).await;
+        rig.tap.answer(SALE, status, "<html>Blocked</html>");
+        assert_eq!(assert_stays(&rig, &good_card()).await.states(), [OperationState::Unknown]);
+        assert_eq!(rig.tap.seen(SALE).len(), 1);
+    }
+}
