@@ -178,7 +178,7 @@ fn summary(
         );
     }
     let total: u32 = accounts.iter().filter_map(|account| account.weight).sum();
-    let share = |it: &Candidate| format!("{} {} in {total}", it.name, it.weight.unwrap_or(0));
+    let share = |it: &Candidate| format!("{} gets {} of {total}", it.name, it.weight.unwrap_or(0));
     let choice = match (total, selection.route) {
         (0, None) => {
             format!("No route fits, so it goes to {}, the first that takes it.", first.name)

@@ -11,6 +11,8 @@ use crate::runtime::mutex::lock;
 /// The pause doubles with each trial that fails, from the first of these to the second.
 const FIRST_PAUSE: Duration = Duration::from_secs(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// An account is paused once this many calls in a row have failed, or this many new payments.
+pub(super) const FAILING_STREAK: u64 = 3;
 
 #[derive(Default)]
 pub(crate) struct Breaker(Arc<Mutex<State>>);
@@ -20,6 +22,8 @@ struct State {
     /// The latest pause. It stays after its end, until a call is answered.
     pause: Option<Pause>,
     is_on_trial: bool,
+    /// How many creates in a row the provider has received and failed. It may answer all other calls.
+    failed_creates: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -72,7 +76,27 @@ impl Breaker {
     }
 
     pub(super) fn note_answer(&self) {
-        lock(&self.0).pause = None;
+        let mut state = lock(&self.0);
+        if state.failed_creates < FAILING_STREAK {
+            state.pause = None;
+        }
+    }
+
+    /// Notes that the provider has given a create its answer, be that a decline.
+    pub(super) fn note_answered_create(&self) {
+        lock(&self.0).failed_creates = 0;
+        self.note_answer();
+    }
+
+    pub(super) fn note_failed_create(&self, now: Instant) {
+        let streak = {
+            let mut state = lock(&self.0);
+            state.failed_creates += 1;
+            state.failed_creates
+        };
+        if streak >= FAILING_STREAK {
+            self.note_failure(now);
+        }
     }
 
     /// Notes a failure of an account that has failed too often in a row. Only a trial makes the

@@ -2,20 +2,18 @@
 
 use std::sync::Mutex;
 
-use super::breaker::Breaker;
+use super::breaker::{Breaker, FAILING_STREAK};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::time::Timestamp;
 use crate::providers::contract::CallOutcome;
 use crate::providers::error::ProviderError;
-use crate::providers::http::noting_requests;
+use crate::providers::http::{CallError, noting_requests};
 use crate::runtime::clock::Clock;
 use crate::runtime::mutex::lock;
 
 /// Calls are counted in slots of this length. All slots together cover 15 minutes.
 const SLOT_MILLIS: u64 = 15_000;
 const SLOTS: u64 = 60;
-/// An account is failing, and is paused, once this many calls in a row have failed.
-const FAILING_STREAK: u64 = 3;
 /// An account is degraded once one call in this many has failed.
 const DEGRADED_SHARE: u64 = 10;
 
@@ -88,6 +86,18 @@ impl Health {
             }
         }
         result
+    }
+
+    /// Notes how the first try of one of a create's calls has ended.
+    pub(in crate::engine) fn note_create(&self, clock: &Clock, outcome: &CallOutcome) {
+        match outcome {
+            // A provider that cannot be reached fails its other calls too, which shows when it is back.
+            CallOutcome::Next | CallOutcome::NotSent(CallError::NotSent(_)) => {}
+            failed if failure_of_call(failed).is_some() => {
+                self.breaker.note_failed_create(clock.advanced_instant());
+            }
+            _ => self.breaker.note_answered_create(),
+        }
     }
 
     pub(crate) fn report(&self, now: Timestamp) -> HealthReport {

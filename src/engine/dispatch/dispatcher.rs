@@ -143,7 +143,8 @@ impl Dispatcher {
     /// Answers a request that repeats an earlier one. If the earlier one is still in flight, this
     /// waits for its result. Otherwise it carries on from wherever the earlier one stopped.
     ///
-    /// A create that has reached no provider goes through its `route` again, if it has one.
+    /// A create that has reached no provider goes through its `route` again, if that has failover or
+    /// an earlier failover has moved the payment.
     pub(in crate::engine) async fn resume(
         &self,
         caller: &Caller,
@@ -153,7 +154,8 @@ impl Dispatcher {
     ) -> Result<Payment> {
         let route_for = |record: &PaymentRecord| match (&route, request.input) {
             (Some(route), Input::Order(order))
-                if record.dispatch.lease.is_none()
+                if (route.has_failover() || !record.payment().tried_accounts.is_empty())
+                    && record.dispatch.lease.is_none()
                     && failover::is_untouched(record, CallState::Ready) =>
             {
                 Some((order, route.clone()))

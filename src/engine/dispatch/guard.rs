@@ -11,7 +11,7 @@ use super::{calls, failover, lookup_requests, schedule, timeouts};
 use crate::domain::evidence::Evidence;
 use crate::domain::ids::OperationId;
 use crate::domain::order::Order;
-use crate::domain::payment::Payment;
+use crate::domain::payment::{OperationKind, OperationState, Payment};
 use crate::domain::tried_account::TriedAccount;
 use crate::engine::accounts::{Account, health};
 use crate::engine::error::{Error, Result};
@@ -319,7 +319,13 @@ impl LeaseGuard<'_> {
                     sent.unwrap_or_else(|_| ProviderError::Call(CallError::timed_out()).into())
                 });
                 let failure_of = |result: &CallResult| health::failure_of_call(&result.outcome);
-                self.account.health.observe(self.clock, sending, failure_of).await
+                let result = self.account.health.observe(self.clock, sending, failure_of).await;
+                if (operation.kind, operation.state)
+                    == (OperationKind::Create, OperationState::Pending)
+                {
+                    self.account.health.note_create(self.clock, &result.outcome);
+                }
+                result
             }
             None => {
                 ProviderError::Call(CallError::NotSent("the store was too slow".to_owned())).into()

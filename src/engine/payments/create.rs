@@ -123,8 +123,7 @@ impl CreatePayment {
                     self.links.relay_return(&payment, order);
                 }
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
-                let route = route.ok().filter(Candidates::has_failover);
-                return self.dispatcher.resume(caller, &payment, request, route).await;
+                return self.dispatcher.resume(caller, &payment, request, route.ok()).await;
             }
             if let Some(payment) = self.create(caller, claim, order, self.admit(&route)?).await? {
                 return Ok(payment);

@@ -9,6 +9,7 @@ use crate::domain::payment::CaptureMode;
 use crate::domain::route::{OrderOutline, Route};
 use crate::engine::accounts::RoutingTable;
 use crate::engine::caller::Caller;
+use crate::providers::contract::Offer;
 
 /// Who sends the payments that routes are meant for, and who hears of them.
 pub(crate) struct Audience {
@@ -26,6 +27,7 @@ pub(crate) fn review(table: &RoutingTable, audience: &Audience) -> Vec<String> {
         let mut found = unserved(table, route);
         if found.is_empty() {
             found.extend(unreachable(table, route, callers));
+            found.extend(idle_accounts(table, route));
         }
         found.extend(endpoints.iter().filter_map(|(name, seen)| partly_seen(route, name, seen)));
         findings.extend(found.into_iter().map(|finding| format!("{route} {finding}")));
@@ -35,13 +37,27 @@ pub(crate) fn review(table: &RoutingTable, audience: &Audience) -> Vec<String> {
 
 /// The methods and currencies that the route's accounts offer, as far as its conditions allow them.
 fn offers(table: &RoutingTable, route: &Route) -> BTreeSet<(MethodKind, Currency)> {
-    let amounts = &route.conditions.amounts;
     (table.accounts_of(route).flat_map(|account| account.offers()))
-        .filter(|offer| offer.method != MethodKind::SavedCard)
-        .filter(|offer| route.conditions.has_method(offer.method))
-        .filter(|offer| amounts.is_empty() || amounts.contains_key(&offer.currency))
+        .filter(|offer| is_allowed(route, offer))
         .map(|offer| (offer.method, offer.currency))
         .collect()
+}
+
+fn is_allowed(route: &Route, offer: &Offer) -> bool {
+    let amounts = &route.conditions.amounts;
+    offer.method != MethodKind::SavedCard
+        && route.conditions.has_method(offer.method)
+        && (amounts.is_empty() || amounts.contains_key(&offer.currency))
+}
+
+/// An account that can take none of the route's payments is no standby either.
+fn idle_accounts(table: &RoutingTable, route: &Route) -> Vec<String> {
+    let idle = table
+        .accounts_of(route)
+        .filter(|it| !it.offers().iter().any(|offer| is_allowed(route, offer)));
+    let finding =
+        |name| format!("never uses {name}, which takes none of its payments: change accounts");
+    idle.map(|account| finding(&account.name)).collect()
 }
 
 fn unserved(table: &RoutingTable, route: &Route) -> Vec<String> {

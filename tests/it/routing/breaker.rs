@@ -94,6 +94,26 @@ fn a_pause_holds_back_no_named_request_and_a_look_up_that_works_ends_it() {
 }
 
 #[test]
+fn an_account_that_fails_every_payment_is_paused_though_its_other_calls_work() {
+    let revoked =
+        json!({ "kind": "quirk", "account": BACKUP, "name": "key_revoked", "path": "confirm" });
+    let broken = json!({ "kind": "server_error", "path": "/sale/" });
+    for (route, mut fault) in [([BACKUP, MAIN], revoked), ([MAIN, BACKUP], broken)] {
+        with_shop(async |shop| {
+            set_routes(&shop.simulated, &route).await;
+            fault["count"] = 3.into();
+            shop.fault(fault).await;
+            let mut accounts = Vec::new();
+            for seconds in [2, 2, 2, 2, 10, 2, 2] {
+                accounts.push(shop.create(card_for_both(1000)).await.account);
+                sleep(seconds * A_SECOND).await;
+            }
+            assert_eq!(accounts, [0, 0, 0, 1, 1, 0, 0].map(|place| route[place]));
+        });
+    }
+}
+
+#[test]
 fn a_paused_account_is_tried_when_no_other_is_left() {
     with_shop(async |shop| {
         pause_main(&shop).await;

@@ -114,6 +114,7 @@ async fn check_names_the_routes_that_can_never_match_or_be_served() {
             "routes[1] cannot serve CHF",
         ),
         (routes(&["methods = 'saved_card'; accounts = 'first'"]), "can never match saved_card"),
+        (routes(&["methods = 'card'; accounts = ['first', 'paysera']"]), "never uses paysera"),
         (only_second.clone() + &routes(&[low]), "no caller with the scope write"),
         (limited_endpoint + "\n" + ROUTE, "can move a payment to payneteasy, whose webhooks"),
     ];

@@ -169,3 +169,18 @@ async fn nothing_fails_over_without_a_route_with_failover_off_or_with_a_named_ac
     assert!(rig.payments().await.iter().all(|it| it.account == SECOND && tried(it).is_empty()));
     assert_eq!(rig.orders().await.len(), 0);
 }
+
+#[tokio::test]
+async fn a_payment_that_has_moved_follows_its_route_even_if_that_has_lost_its_failover() {
+    let rig = rig_with(&closed_port(), ROUTE).await;
+    let reachable = rig.config()["accounts"][SECOND]["base_url"].clone();
+    reload(&rig, &format!("accounts.{SECOND}.{}", closed_port())).await;
+    let request = good_card();
+    rig.try_create(request.clone()).await.refused(Code::Unavailable, "PROVIDER_UNAVAILABLE");
+    let both = format!(
+        "accounts.{FIRST}.base_url = {reachable}\naccounts.{SECOND}.base_url = {reachable}"
+    );
+    reload(&rig, &format!("{both}\n{ROUTE}failover = false")).await;
+    assert_eq!(rig.create(request).await.account, FIRST);
+    assert_eq!(rig.orders().await.len(), 1);
+}
