@@ -27,18 +27,40 @@ impl PaymentState {
     /// Records the movements that have become known since the last call, and the ends of
     /// operations. `source` is whose word has changed the payment since then.
     pub(crate) fn record_movements(&mut self, source: MovementSource, now: Timestamp) {
+        for (subject, trips) in std::mem::take(&mut self.facts.round_trips) {
+            // Money arrives before it can leave.
+            self.record_differences(|cause| matches!(cause, Cause::Payment(_)), source, now);
+            self.record_round_trips(&subject, trips, now);
+        }
+        self.record_differences(|_| true, source, now);
+        self.facts.refund_times.clear();
+        self.payment.succeeded = self.succeed_time();
+        for operation in &mut self.payment.operations {
+            operation.ended = (!operation.state.is_open()).then(|| operation.ended.unwrap_or(now));
+        }
+    }
+
+    fn record_differences(
+        &mut self,
+        is_wanted: fn(&Cause) -> bool,
+        source: MovementSource,
+        now: Timestamp,
+    ) {
         let mut differences = self.balances();
         for movement in &self.payment.movements {
             *differences.entry((movement.cause.clone(), movement.currency)).or_default() -=
                 movement.minor;
         }
-        for ((cause, currency), minor) in differences.into_iter().filter(|(_, minor)| *minor != 0) {
-            self.add_movement(cause, minor, currency, source, now);
-        }
-        self.facts.refund_times.clear();
-        self.payment.succeeded = self.succeed_time();
-        for operation in &mut self.payment.operations {
-            operation.ended = (!operation.state.is_open()).then(|| operation.ended.unwrap_or(now));
+        differences.retain(|(cause, _), minor| *minor != 0 && is_wanted(cause));
+        for ((cause, currency), minor) in differences {
+            let reported = match source {
+                MovementSource::Provider => {
+                    self.reported_time(&cause, self.kind_of(&cause, minor, currency))
+                }
+                MovementSource::Report => self.line_time(&cause),
+                MovementSource::Operator => None,
+            };
+            self.add_movement(cause, minor, currency, source, reported, now);
         }
     }
 
@@ -91,12 +113,14 @@ impl PaymentState {
         self.standing_chargebacks().filter_map(amount).map(Money::minor).sum()
     }
 
-    fn add_movement(
+    /// `reported` is the provider's time for the movement.
+    pub(super) fn add_movement(
         &mut self,
         cause: Cause,
         minor: i64,
         currency: Currency,
         source: MovementSource,
+        reported: Option<Timestamp>,
         now: Timestamp,
     ) {
         if self.payment.movements.len() >= MAX_MOVEMENTS {
@@ -107,11 +131,6 @@ impl PaymentState {
             return self.derive();
         }
         let kind = self.kind_of(&cause, minor, currency);
-        let reported = match source {
-            MovementSource::Provider => self.reported_time(&cause, kind),
-            MovementSource::Report => self.line_time(&cause),
-            MovementSource::Operator => None,
-        };
         // A time from before the payment existed is not the time of this movement.
         let reported = reported.filter(|&time| time + DAY >= self.payment.created);
         let movement = Movement {

@@ -58,6 +58,9 @@ pub(crate) enum Evidence {
     /// *Later word*: the provider's total of refunds is this many minor units above ours, and we
     /// cannot tell which refund makes the difference.
     RefundDifference(i64),
+    /// *Later word*: each time that the money of a refund or a dispute has left and come back. Other
+    /// evidence says where it is now.
+    RoundTrips(RoundTripSubject, Vec<RoundTrip>),
     /// *Later word*: the provider has taken an approval back.
     Overturned(Overturn),
 }
@@ -140,4 +143,19 @@ pub(crate) enum Overturn {
     Refund(OperationId, Failure),
     /// The refunds made outside Tillway now come to only this many minor units.
     RefundsElsewhere(i64),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum RoundTripSubject {
+    /// One of our refunds, or with `None` all those made outside Tillway.
+    Refund(Option<OperationId>),
+    /// The chargeback that has this id at the provider.
+    Dispute(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct RoundTrip {
+    pub(crate) amount: Money,
+    pub(crate) left: Option<Timestamp>,
+    pub(crate) returned: Option<Timestamp>,
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::chargeback::{Announcement, Chargeback};
-use super::evidence::Ending;
+use super::evidence::{Ending, RoundTrip, RoundTripSubject};
 use super::failure::Failure;
 use super::ids::OperationId;
 use super::payment::{NextAction, Status};
@@ -47,6 +47,9 @@ pub(crate) struct Facts {
     /// The provider's times of refunds, which are needed only until their movements are recorded.
     #[serde(skip)]
     pub(crate) refund_times: BTreeMap<Option<OperationId>, Timestamp>,
+    /// These, too, are needed only until their movements are recorded.
+    #[serde(skip)]
+    pub(crate) round_trips: Vec<(RoundTripSubject, Vec<RoundTrip>)>,
     #[serde(skip_serializing_if = "is_default")]
     pub(crate) overdue: bool,
     #[serde(skip_serializing_if = "is_default")]

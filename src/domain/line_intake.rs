@@ -269,7 +269,7 @@ impl PaymentState {
                 .iter()
                 .filter(|it| Some(&it.cause) == pairing.cause.as_ref());
             let movement = its.map(|moved| moved.number).min().unwrap_or(Fee::NO_MOVEMENT);
-            let (minor, time) = differences.entry((movement, line.amount.currency())).or_default();
+            let (minor, time) = differences.entry((movement, line.fee_currency())).or_default();
             *minor -= fee;
             *time = line.time.max(*time);
         }

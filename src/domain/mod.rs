@@ -44,6 +44,7 @@ pub(crate) mod resolving;
 pub(crate) mod return_urls;
 mod review;
 pub(crate) mod review_item;
+mod round_trips;
 pub(crate) mod route;
 pub(crate) mod search;
 mod standing;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::ids::{OperationId, PaymentId};
-use super::money::Money;
+use super::money::{Currency, Money};
 use super::stored::is_default;
 use super::time::Timestamp;
 
@@ -22,9 +22,12 @@ pub(crate) struct ReportLine {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) is_final: bool,
     pub(crate) amount: Money,
-    /// What the provider charged, in minor units of the amount's currency. A credit is negative.
+    /// What the provider charged, in minor units of [`ReportLine::fee_currency`]. A credit is negative.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) fee: Option<i64>,
+    /// The currency into which the provider has converted the amount, if it has.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) settlement_currency: Option<Currency>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) time: Option<Timestamp>,
     /// The provider's id of the payment, or of the use of a link. It is empty if the line has none.
@@ -94,6 +97,7 @@ impl ReportLine {
             is_final: false,
             amount,
             fee: None,
+            settlement_currency: None,
             time: None,
             provider_payment_id: String::new(),
             payment: None,
@@ -102,6 +106,10 @@ impl ReportLine {
             mark: String::new(),
             row: None,
         }
+    }
+
+    pub(crate) fn fee_currency(&self) -> Currency {
+        self.settlement_currency.unwrap_or(self.amount.currency())
     }
 
     pub(crate) fn is_done(&self) -> bool {
@@ -151,7 +159,7 @@ impl KnownLine {
         let [earlier, later] = if rank(other) > rank(self) { [self, other] } else { [other, self] };
         let mut merged = later.clone();
         let line = &mut merged.line;
-        let is_same_currency = line.amount.currency() == earlier.line.amount.currency();
+        let is_same_currency = line.fee_currency() == earlier.line.fee_currency();
         line.fee = line.fee.or(earlier.line.fee.filter(|_| is_same_currency));
         // A spreadsheet may have cut the seconds off, which is no news.
         let known_time = self.line.time.filter(|_| line.state == self.line.state);

@@ -77,6 +77,7 @@ impl PaymentState {
                 facts.is_action_used |= is_in_doubt && facts.action.is_some();
             }
             Evidence::RefundDifference(difference) => facts.refund_difference = difference,
+            Evidence::RoundTrips(subject, trips) => facts.round_trips.push((subject, trips)),
             Evidence::Overturned(overturn) => self.overturn(overturn),
         }
     }

@@ -1,11 +1,11 @@
-//! The calls that capture, cancel and refund. Each has its operation's id as its idempotency key.
+//! The calls that capture, cancel and refund. Each has its operation's id in its idempotency key.
 
 use super::client::{Client, intent_in, intents, session_in};
 use super::state::State;
 use super::wire::{self, Form, OPERATION_KEY, Transaction};
 use super::{amounts, create, order, reading, refunds, windows};
 use crate::domain::evidence::{Ending, Evidence};
-use crate::domain::failure::FailureCode;
+use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::payment::{OperationKind, OperationState};
 use crate::domain::report_line::LineState;
 use crate::providers::contract::{CallOutcome, CallResult, OperationCall};
@@ -63,8 +63,14 @@ async fn cancel(client: &Client, call: OperationCall<'_>, state: &State) -> Sent
         // A session's intent can be canceled only once it holds funds.
         (Some(id), _) if !view.summary.is_approved => {
             let path = ["checkout", "sessions", id, "expire"];
-            let reply = client.post(&path, key, &Form::default()).await?;
-            session_in(&reply, id)?.status.as_str() == "expired"
+            match client.post(&path, &format!("{key}-expire"), &Form::default()).await {
+                Err(ProviderError::Refused(failure))
+                    if failure.code != FailureCode::AccountMisconfigured =>
+                {
+                    return after_refused_expiry(client, call, state, id).await;
+                }
+                reply => session_in(&reply?, id)?.status.as_str() == "expired",
+            }
         }
         (_, Some(id)) => {
             let path = [intents(view.payment).0, id, "cancel"];
@@ -75,6 +81,30 @@ async fn cancel(client: &Client, call: OperationCall<'_>, state: &State) -> Sent
         (_, None) => return Ok(CallResult { needs_lookup: true, ..canceled }),
     };
     if is_ended { Ok(canceled) } else { Err(CallError::unreadable().into()) }
+}
+
+/// The payer has submitted the form first. If that has only held the funds, the cancel goes on with
+/// their release.
+async fn after_refused_expiry(
+    client: &Client,
+    call: OperationCall<'_>,
+    state: &State,
+    id: &str,
+) -> Sent {
+    let message = "The payment form is no longer open at the provider.";
+    let refused = CallOutcome::Refused(Failure::new(FailureCode::InvalidState, message));
+    let session = client.session(call.view.payment, id).await.ok();
+    let held = session.as_ref().and_then(reading::intent_of).filter(|intent| intent.is_held());
+    let Some((session, held)) = session.as_ref().zip(held) else {
+        return Ok(CallResult::new(refused, Vec::new()));
+    };
+    let evidence = reading::session(call.view, state, session);
+    // Without this evidence, the next call would try to expire the session again.
+    if !evidence.iter().any(|said| matches!(said, Evidence::Transaction(_))) {
+        return Ok(CallResult::new(refused, Vec::new()));
+    }
+    let state = State { intent: Some(held.id.as_str().to_owned()), ..state.clone() };
+    Ok(CallResult::new(CallOutcome::Next, evidence).with_state(&state))
 }
 
 /// No `reason` is sent: Stripe has a fixed list of them, and one of those blocks the card for good.

@@ -1,5 +1,6 @@
 //! Closes what could still be paid at Stripe when it should not be: the intent or session of a
-//! payment that has ended, or whose time is up. Closing moves no money, and is safe to repeat.
+//! payment that has ended, whose time is up, or whose cancel does not get through. Closing moves no
+//! money, and is safe to repeat.
 
 use super::client::{Client, intent_in, intents, session_in};
 use super::reading::ABANDONED;
@@ -7,13 +8,19 @@ use super::state::State;
 use super::windows;
 use super::wire::{Form, Intent, Session};
 use crate::domain::failure::FailureCode;
+use crate::domain::payment::{Operation, OperationKind};
 use crate::domain::time::{MINUTE, Timestamp};
 use crate::providers::contract::PaymentView;
 use crate::providers::error::ProviderError;
 use crate::providers::http::Reply;
 
 fn is_over(view: &PaymentView<'_>, deadline: Timestamp) -> bool {
-    view.payment.status.is_unpaid_end() || view.has_passed(deadline)
+    let is_stuck_cancel = |operation: &&Operation| {
+        operation.kind == OperationKind::Cancel && windows::is_stuck(view, operation.created)
+    };
+    view.payment.status.is_unpaid_end()
+        || view.has_passed(deadline)
+        || view.sent_operations.iter().any(is_stuck_cancel)
 }
 
 /// `None` if Stripe refuses, as it does when the payer has got there first.

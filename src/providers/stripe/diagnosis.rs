@@ -87,7 +87,7 @@ impl Client {
         if page.data.is_empty() {
             return Ok(IN_BALANCE.unanswered("the charge has no row yet"));
         }
-        let is_there = page.data.iter().filter_map(report_rows::lines_of).flatten().any(|line| {
+        let is_there = page.data.iter().filter_map(report_rows::line_of).any(|line| {
             (line.kind, line.amount) == (LineKind::Payment, trial.amount)
                 && line.provider_payment_id == intent.id.as_str()
         });

@@ -2,7 +2,7 @@
 
 use super::wire::{self, Transaction};
 use crate::domain::chargeback::Chargeback;
-use crate::domain::evidence::Evidence;
+use crate::domain::evidence::{Evidence, RoundTrip, RoundTripSubject};
 use crate::domain::time::Timestamp;
 use crate::domain::violation::excerpt;
 use crate::providers::contract::PaymentView;
@@ -44,6 +44,22 @@ pub(super) fn last_moved(dispute: &Transaction) -> Option<Timestamp> {
     moving.filter_map(|row| wire::time(&row.created)).max()
 }
 
+/// Pairs each withdrawal of the dispute's money with its return, if it has one.
+fn round_trips(dispute: &Transaction) -> Option<Evidence> {
+    let amount = dispute.money()?;
+    let times = |sign: i64| {
+        let rows =
+            dispute.rows().iter().filter(|row| row.amount.whole().map(i64::signum) == Some(sign));
+        let mut times = Vec::from_iter(rows.map(|row| wire::time(&row.created)));
+        times.sort();
+        times
+    };
+    let pairs = times(-1).into_iter().zip(times(1));
+    let trips = Vec::from_iter(pairs.map(|(left, returned)| RoundTrip { amount, left, returned }));
+    let subject = RoundTripSubject::Dispute(dispute.id.as_str().to_owned());
+    (!trips.is_empty()).then_some(Evidence::RoundTrips(subject, trips))
+}
+
 pub(super) fn evidence(view: &PaymentView<'_>, dispute: &Transaction) -> Vec<Evidence> {
     let id = dispute.id.as_str();
     let due = dispute.evidence_details.0.as_ref().and_then(|details| wire::time(&details.due_by));
@@ -58,7 +74,7 @@ pub(super) fn evidence(view: &PaymentView<'_>, dispute: &Transaction) -> Vec<Evi
     let steps = match funds(dispute) {
         Some(Funds::Untouched) => Vec::new(),
         Some(Funds::Withdrawn) => {
-            let is_lost = dispute.status.as_str() == "lost";
+            let is_lost = matches!(dispute.status.as_str(), "lost" | "prevented");
             vec![Chargeback { time: time.or(opened.time), is_lost, ..opened }]
         }
         Some(Funds::Reinstated) => {
@@ -73,5 +89,5 @@ pub(super) fn evidence(view: &PaymentView<'_>, dispute: &Transaction) -> Vec<Evi
             return vec![Evidence::unrecognized(note, id)];
         }
     };
-    steps.into_iter().map(Evidence::Chargeback).collect()
+    steps.into_iter().map(Evidence::Chargeback).chain(round_trips(dispute)).collect()
 }

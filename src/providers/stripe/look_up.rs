@@ -1,7 +1,5 @@
 //! Asks Stripe about a payment: its intent or session first, and then its refunds and disputes.
 
-use std::time::Duration;
-
 use super::client::Client;
 use super::state::{Draft, State, Step, is_setup};
 use super::wire::{Form, Intent, Transaction};
@@ -12,9 +10,7 @@ use crate::domain::payment::{Operation, OperationKind};
 use crate::providers::contract::{CallProgress, LookupResult, PaymentView};
 use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
-
-/// For this long, a lost create is only sent again, which is cheaper than listing.
-const REPEATS_TIME: Duration = Duration::from_secs(10);
+use crate::providers::loose::Scalar;
 
 pub(super) async fn look_up(
     client: &Client,
@@ -33,7 +29,7 @@ pub(super) async fn look_up(
                 after_payment(client, view, intent, &mut found).await;
             }
             let is_open = session.status.as_str() == "open";
-            if is_open || intent.is_some_and(is_held) {
+            if is_open || intent.is_some_and(Intent::is_held) {
                 note_no_trace(view, &mut found, is_capture_or_cancel);
             }
         }
@@ -53,10 +49,6 @@ pub(super) async fn look_up(
     }
     found.state = (state != before).then(|| AdapterState::new(&state));
     Ok(found)
-}
-
-fn is_held(intent: &Intent) -> bool {
-    intent.status.as_str() == "requires_capture"
 }
 
 fn is_capture_or_cancel(operation: &Operation) -> bool {
@@ -137,7 +129,7 @@ async fn go_on(
     found: &mut LookupResult,
 ) {
     let step = state.step(view.payment);
-    let is_stuck = step == Step::Intent && view.now.since(view.payment.created) >= REPEATS_TIME;
+    let is_stuck = step == Step::Intent && windows::is_stuck(view, view.payment.created);
     if is_stuck {
         state.intent = closing::find_lost_intent(client, view, state).await.ok().flatten();
         found.evidence.extend(state.intent.clone().map(Evidence::Registered));
@@ -178,22 +170,19 @@ async fn refunds_and_disputes(
     found: &mut LookupResult,
 ) -> Result<(), ProviderError> {
     let filter = Form::default().with("payment_intent", intent.id.as_str());
-    let list = |collection| client.list(collection, &filter, |listed: &Transaction| &listed.id);
-    // Stripe rations reads, so a list is skipped if both sides say that it is empty.
+    let id_of: fn(&Transaction) -> &Scalar = |listed| &listed.id;
+    // The charge's own total cannot stand in for this list, because it leaves failed refunds out.
+    let with_returns = filter.clone().expanding(&["data.failure_balance_transaction"]);
+    let (refunds, is_whole) = client.list("refunds", &with_returns, id_of).await?;
+    let seen = refunds::read(view, &refunds, is_whole, found);
+    note_no_trace(view, found, |operation| {
+        is_whole && operation.kind == OperationKind::Refund && !seen.contains(&operation.id)
+    });
     let charge = intent.latest_charge.object.as_ref();
-    let is_refund = |operation: &Operation| operation.kind == OperationKind::Refund;
-    let may_have_refunds = view.payment.operations.iter().any(is_refund)
-        || view.summary.refunded_elsewhere > 0
-        || charge.is_none_or(|charge| charge.amount_refunded.whole() != Some(0_i64));
-    if may_have_refunds {
-        let (refunds, is_whole) = list("refunds").await?;
-        let seen = refunds::read(view, &refunds, is_whole, found);
-        note_no_trace(view, found, |op| is_whole && is_refund(op) && !seen.contains(&op.id));
-    }
     let may_have_disputes = !view.summary.chargebacks.is_empty()
         || charge.is_none_or(|charge| charge.disputed.as_str() != "false");
     if may_have_disputes {
-        let (all, _) = list("disputes").await?;
+        let (all, _) = client.list("disputes", &filter, id_of).await?;
         found.evidence.extend(all.iter().rev().flat_map(|it| disputes::evidence(view, it)));
     }
     Ok(())

@@ -32,7 +32,7 @@ use async_trait::async_trait;
 use self::client::Client;
 use self::report::BalanceReports;
 use self::settings::Settings;
-use self::state::{State, is_setup};
+use self::state::State;
 use super::contract::{
     Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
     OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
@@ -116,8 +116,8 @@ impl Adapter for Stripe {
         (AdapterState::new(&order::first_state(view, order)), Vec::from_iter(card))
     }
 
-    fn operations(&self, view: &PaymentView<'_>) -> BTreeSet<OperationKind> {
-        if is_setup(view.payment) { [OperationKind::Cancel].into() } else { OPERATIONS.into() }
+    fn operations(&self, _: &PaymentView<'_>) -> BTreeSet<OperationKind> {
+        OPERATIONS.into()
     }
 
     fn check_operation(

@@ -81,13 +81,8 @@ pub(super) fn session(view: &PaymentView<'_>, state: &State, session: &Session) 
             evidence.extend(result(view, state, intent, session.customer.id()));
         }
         _ if status == "expired" => {
-            let mut ours = view.sent_operations.iter().copied().chain(view.summary.decided());
-            let is_canceled = ours.any(|operation| operation.kind == OperationKind::Cancel);
-            evidence.push(Evidence::Ended(if is_canceled {
-                Ending::Canceled
-            } else {
-                Ending::Expired
-            }));
+            let ending = if is_called_off(view) { Ending::Canceled } else { Ending::Expired };
+            evidence.push(Evidence::Ended(ending));
         }
         _ => {}
     }
@@ -135,11 +130,15 @@ fn paid(payment: &Payment, intent: &Intent) -> Vec<TransactionUpdate> {
     [paid].into_iter().chain(time).collect()
 }
 
+/// Whether somebody has canceled the payment in Tillway, or is about to.
+fn is_called_off(view: &PaymentView<'_>) -> bool {
+    let mut ours = view.sent_operations.iter().copied().chain(view.summary.decided());
+    view.payment.status == Status::Canceled || ours.any(|it| it.kind == OperationKind::Cancel)
+}
+
 fn cancellation(view: &PaymentView<'_>, intent: &Intent) -> Ending {
     match intent.cancellation_reason.as_str() {
-        ABANDONED if view.summary.is_approved || view.payment.status == Status::Canceled => {
-            Ending::Canceled
-        }
+        ABANDONED if view.summary.is_approved || is_called_off(view) => Ending::Canceled,
         ABANDONED if !view.summary.was_payer_instructed => Ending::Failed(never_confirmed()),
         ABANDONED | "expired" | "automatic" => Ending::Expired,
         _ => Ending::Canceled,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::wire::{self, Transaction};
-use crate::domain::evidence::{Evidence, OperationResult, Overturn};
+use crate::domain::evidence::{Evidence, OperationResult, Overturn, RoundTrip, RoundTripSubject};
 use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::OperationId;
 use crate::domain::payment::{Operation, OperationKind, Payment};
@@ -46,6 +46,21 @@ pub(super) fn details(
     evidence
 }
 
+/// `None` unless the refund failed after its money had left the balance.
+fn round_trip(refund: &Transaction) -> Option<RoundTrip> {
+    let back = &refund.failure_balance_transaction;
+    back.id().filter(|_| state_of(refund) == LineState::Refused)?;
+    Some(RoundTrip {
+        amount: refund.money()?,
+        left: wire::time(&refund.created),
+        returned: back.object.as_ref().and_then(|row| wire::time(&row.created)),
+    })
+}
+
+fn round_trips(of: Option<OperationId>, trips: Vec<RoundTrip>) -> Option<Evidence> {
+    (!trips.is_empty()).then(|| Evidence::RoundTrips(RoundTripSubject::Refund(of), trips))
+}
+
 /// The operation that made a refund. Its metadata can be edited in the dashboard, so a known id wins.
 fn operation_of<'a>(payment: &'a Payment, refund: &Transaction) -> Option<&'a Operation> {
     let ours = || payment.operations.iter().filter(|op| op.kind == OperationKind::Refund);
@@ -68,7 +83,7 @@ pub(super) fn read(
     for refund in refunds.iter().rev() {
         let ours = operation_of(view.payment, refund).filter(|op| seen.insert(op.id.clone()));
         let Some(operation) = ours else {
-            elsewhere.extend((state_of(refund) == LineState::Done).then_some(refund));
+            elsewhere.push(refund);
             continue;
         };
         let id = operation.id.clone();
@@ -79,6 +94,9 @@ pub(super) fn read(
                 found.evidence.push(Evidence::Operation(id, OperationResult::Succeeded))
             }
             LineState::Refused => {
+                found
+                    .evidence
+                    .extend(round_trips(Some(id.clone()), Vec::from_iter(round_trip(refund))));
                 found.evidence.push(Evidence::Overturned(Overturn::Refund(id, failure(refund))));
             }
         }
@@ -88,12 +106,19 @@ pub(super) fn read(
     let may_be_ours = view.sent_operations.iter().any(is_unseen)
         && elsewhere.iter().any(|refund| refund.metadata.0.is_none());
     if !may_be_ours {
+        let trips = elsewhere.iter().filter_map(|refund| round_trip(refund)).collect();
+        found.evidence.extend(round_trips(None, trips).filter(|_| is_whole));
+        elsewhere.retain(|refund| match state_of(refund) {
+            LineState::Done => true,
+            LineState::Open => refund.balance_transaction.id().is_some(),
+            LineState::Refused => false,
+        });
         found.evidence.extend(outside_tillway(view, &elsewhere, is_whole));
     }
     seen
 }
 
-/// `refunds` have succeeded, and are ordered from the oldest.
+/// The money of `refunds` has left the balance. They are ordered from the oldest.
 fn outside_tillway(
     view: &PaymentView<'_>,
     refunds: &[&Transaction],

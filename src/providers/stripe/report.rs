@@ -65,9 +65,9 @@ impl Reports for BalanceReports {
             let reply = self.page(day, &after).await?;
             report.provider_time = report.provider_time.or(reply.date());
             let page: Page<BalanceTransaction> = tools.read(move || Ok(reply.json()?)).await?;
-            for row in &page.data {
-                match report_rows::lines_of(row) {
-                    Some(lines) => lines.into_iter().for_each(|line| report.lines.push(line)),
+            for row in page.data.iter().filter(|row| !report_rows::is_about_no_payment(row)) {
+                match report_rows::line_of(row) {
+                    Some(line) => report.lines.push(line),
                     None => report.completeness = Completeness::Partial("a row cannot be read"),
                 }
             }

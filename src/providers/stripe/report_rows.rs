@@ -1,4 +1,4 @@
-//! Turns a balance transaction into report lines. No I/O.
+//! Turns a balance transaction into a report line. No I/O.
 //!
 //! A refund that fails, or a dispute that is won, has a second row. Both rows give the same line,
 //! which has the id of that refund or dispute and says where its money is now.
@@ -21,12 +21,13 @@ const ABOUT_NO_PAYMENT: [&str; 8] = [
     "contribution",
 ];
 
+pub(super) fn is_about_no_payment(row: &BalanceTransaction) -> bool {
+    ABOUT_NO_PAYMENT.iter().any(|start| row.kind.as_str().starts_with(start))
+}
+
 /// `None` if the row lacks something that a line needs.
-pub(super) fn lines_of(row: &BalanceTransaction) -> Option<Vec<ReportLine>> {
+pub(super) fn line_of(row: &BalanceTransaction) -> Option<ReportLine> {
     let kind = row.kind.as_str();
-    if ABOUT_NO_PAYMENT.iter().any(|start| kind.starts_with(start)) {
-        return Some(Vec::new());
-    }
     let currency = Currency::parse(row.currency.as_str()).ok()?;
     let size = Money::new(amounts::read_signed(&row.amount, currency)?.abs(), currency)?;
     let fee = amounts::read_signed(&row.fee, currency);
@@ -38,7 +39,7 @@ pub(super) fn lines_of(row: &BalanceTransaction) -> Option<Vec<ReportLine>> {
     let Some(source) = &row.source.object else {
         // Only the source says whose money a payment's row is.
         let needs_source = ["charge", "payment", "refund"].iter().any(|it| kind.starts_with(it));
-        return (!needs_source).then(|| vec![plain]);
+        return (!needs_source).then_some(plain);
     };
     let plain = ReportLine {
         provider_payment_id: source.payment_intent.id().unwrap_or_default().to_owned(),
@@ -51,7 +52,8 @@ pub(super) fn lines_of(row: &BalanceTransaction) -> Option<Vec<ReportLine>> {
         "dispute" => dispute(plain, source)?,
         _ => plain,
     };
-    Some(with_fee_in(currency, line))
+    let settlement_currency = Some(currency).filter(|&it| it != line.amount.currency());
+    Some(ReportLine { settlement_currency, ..line })
 }
 
 /// The row's amount is the money that moved, unless Stripe has converted it. Then `original` is.
@@ -70,9 +72,11 @@ fn payment(plain: ReportLine, charge: &Transaction) -> Option<ReportLine> {
 /// `is_first_row` is false for the row that brings a failed refund's money back.
 fn refund(plain: ReportLine, refund: &Transaction, is_first_row: bool) -> Option<ReportLine> {
     let id = wire::id(&refund.id)?.to_owned();
+    // Even a refund that is still pending has left the balance once it has a row.
+    let has_left = is_first_row && refunds::state_of(refund) != LineState::Refused;
     Some(ReportLine {
         kind: LineKind::Refund,
-        state: if is_first_row { refunds::state_of(refund) } else { LineState::Refused },
+        state: if has_left { LineState::Done } else { LineState::Refused },
         amount: unconverted(plain.amount, refund, refund.money())?,
         fee: plain.fee.filter(|_| is_first_row),
         operation: refund.metadata.operation(),
@@ -98,21 +102,4 @@ fn dispute(plain: ReportLine, dispute: &Transaction) -> Option<ReportLine> {
         id,
         ..plain
     })
-}
-
-/// A line's fee is in the currency of its amount. So the fee of a converted payment, which is in the
-/// settlement currency, gets a line of its own that moves nothing else.
-fn with_fee_in(settlement: Currency, line: ReportLine) -> Vec<ReportLine> {
-    let Some(nothing) = Money::new(0, settlement).filter(|_| line.amount.currency() != settlement)
-    else {
-        return vec![line];
-    };
-    let fee = line.fee.filter(|&fee| fee != 0).map(|fee| ReportLine {
-        fee: Some(fee),
-        time: line.time,
-        provider_payment_id: line.provider_payment_id.clone(),
-        payment: line.payment.clone(),
-        ..ReportLine::new(format!("{} fee", line.id), LineKind::Other, nothing)
-    });
-    [ReportLine { fee: None, ..line }].into_iter().chain(fee).collect()
 }

@@ -48,11 +48,14 @@ fn parse_api_key(key: &str) -> Result<SecretString, &'static str> {
 fn read_webhook_secrets(section: &mut Section<'_>) -> Option<Vec<SecretString>> {
     let what = "the signing secret of your webhook endpoint, which begins with whsec_";
     let secrets = section.require("webhook_secret", what).secrets("webhook_secret")?;
-    let is_api_key = |secret: &SecretString| {
-        ["sk_", "rk_", "pk_"].iter().any(|prefix| secret.expose_secret().starts_with(prefix))
+    let is_mixed_up = |secret: &SecretString| {
+        ["sk_", "rk_", "pk_", "we_"].iter().any(|prefix| secret.expose_secret().starts_with(prefix))
     };
-    if secrets.iter().any(is_api_key) {
-        section.reject("webhook_secret", format!("must be {what}, and not an API key"));
+    if secrets.iter().any(is_mixed_up) {
+        section.reject(
+            "webhook_secret",
+            format!("must be {what}, and not an API key or the endpoint's id"),
+        );
     }
     Some(secrets)
 }

@@ -12,6 +12,14 @@ const KEY_LIFE: Duration = HOUR.saturating_mul(23);
 /// A card is not charged long after its payer has asked, even if Stripe was out of reach until then.
 const CREATE_TIME: Duration = MINUTE.saturating_mul(10);
 
+/// For this long, a lost call is only sent again.
+const REPEATS_TIME: Duration = Duration::from_secs(10);
+
+/// Whether repeats have failed for so long that Stripe may have saved an error under the call's key.
+pub(super) fn is_stuck(view: &PaymentView<'_>, began: Timestamp) -> bool {
+    view.now.since(began) >= REPEATS_TIME
+}
+
 /// The calls of the create are sent only before this time.
 pub(super) fn create_ends(payment: &Payment, state: &State) -> Timestamp {
     state.deadline.min(payment.created + CREATE_TIME)

@@ -96,6 +96,13 @@ pub(super) struct Named {
     pub(super) id: Scalar,
 }
 
+/// An object of which only the time matters.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Dated {
+    pub(super) created: Scalar,
+}
+
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Metadata {
@@ -143,6 +150,10 @@ impl Intent {
         self.last_payment_error.0.as_ref().or(self.last_setup_error.0.as_ref())
     }
 
+    pub(super) fn is_held(&self) -> bool {
+        self.status.as_str() == "requires_capture"
+    }
+
     /// Whether it has neither taken nor held money yet, but still could.
     pub(super) fn is_payable(&self) -> bool {
         matches!(
@@ -184,7 +195,6 @@ pub(super) struct Card {
 #[serde(default)]
 pub(super) struct Charge {
     pub(super) created: Scalar,
-    pub(super) amount_refunded: Scalar,
     pub(super) disputed: Scalar,
     pub(super) payment_method_details: Nested<HasCard>,
     pub(super) metadata: Nested<Metadata>,
@@ -217,7 +227,9 @@ pub(super) struct Transaction {
     pub(super) metadata: Nested<Metadata>,
     /// Only a charge has this.
     pub(super) amount_captured: Scalar,
-    /// Only a refund has this.
+    /// Only a refund has this and the next two.
+    pub(super) balance_transaction: Expandable<Named>,
+    pub(super) failure_balance_transaction: Expandable<Dated>,
     pub(super) failure_reason: Scalar,
     /// Only a dispute has this and the next.
     pub(super) evidence_details: Nested<EvidenceDetails>,

@@ -52,7 +52,8 @@ async fn a_cancel_that_comes_after_the_payer_has_paid_fails_and_shows_the_money(
     rig.drop_notifications().await;
     rig.fault(json!({ "kind": "server_error", "method": "GET", "count": 1000 })).await;
     rig.act(&payment, "pay").await;
-    assert_eq!(rig.cancel(&payment).await.unwrap().1.state(), OperationState::Failed);
+    let (_, cancel) = rig.cancel(&payment).await.unwrap();
+    assert_eq!(cancel.failure.unwrap().code(), FailureCode::InvalidState);
     rig.clear_faults().await;
     assert_eq!(rig.until_status(&payment, PaymentStatus::Succeeded).await.reasons(), []);
 }
@@ -65,4 +66,26 @@ async fn a_session_whose_reply_was_lost_is_fetched_under_the_same_key() {
     assert_eq!(payment.states(), [OperationState::Unknown]);
     rig.until_status(&payment, PaymentStatus::RequiresAction).await;
     assert_eq!((rig.orders().await.len(), keys_of(&rig, SESSION).len()), (1, 1));
+}
+
+#[tokio::test]
+async fn a_cancel_that_comes_just_after_the_form_has_held_the_funds_releases_them() {
+    let rig = Rig::new().await;
+    let payment = rig.create(manual(by_form(1000, false))).await;
+    rig.drop_notifications().await;
+    rig.act(&payment, "pay").await;
+    assert_eq!(rig.cancel(&payment).await.unwrap().0.status(), PaymentStatus::Canceled);
+    assert_eq!(rig.movements().await, ["hold 1000", "release 1000"]);
+}
+
+#[tokio::test]
+async fn a_cancel_with_a_saved_500_still_closes_the_payers_page() {
+    for request in [by_form(1000, false), by_token(1000, "threeDSecure2Required")] {
+        let rig = Rig::new().await;
+        let payment = rig.create(request).await;
+        quirk(&rig, "saved_500_undone", "POST /v1/", 1).await;
+        assert_eq!(rig.cancel(&payment).await.unwrap().1.state(), OperationState::Unknown);
+        let payment = rig.until_ended(&payment).await;
+        assert_eq!((payment.status(), payment.reasons()), (PaymentStatus::Canceled, vec![]));
+    }
 }

@@ -76,6 +76,7 @@ async fn a_converted_payment_agrees_and_has_its_fee_in_the_settlement_currency()
     }
     let payment = rig.get(&payment).await;
     assert_eq!((fees(&payment), payment.net()), (vec![(-57, "EUR")], 1000));
+    assert_eq!(payment.fees[0].movement_id, payment.movements[0].id);
     assert_eq!(rig.discrepancies().await, []);
 }
 

@@ -48,7 +48,7 @@ async fn an_amount_of_zero_goes_to_an_account_that_can_save_for_nothing() {
     assert_eq!(payment.moved(), [""; 0]);
     let page = rig.http.get(&payment.payer_url).send().await.unwrap().text().await.unwrap();
     assert!(page.contains("Card saved") && !page.contains("0.00"), "{page}");
-    rig.refund(&payment, None).await.refused(Code::FailedPrecondition, "NOT_SUPPORTED");
+    rig.refund(&payment, None).await.refused(Code::FailedPrecondition, "AMOUNT_EXCEEDED");
 
     assert_eq!(rig.try_create(card(false)).await.bad_fields(), ["amount.minor_units"]);
     assert_eq!(

@@ -80,3 +80,68 @@ async fn a_dispute_that_was_won_before_tillway_heard_of_it_is_listed() {
     let payment = rig.until(&payment, |now| !now.disputes.is_empty()).await;
     assert_eq!((payment.disputes[0].state(), payment.net()), (v1::DisputeState::Won, 1000));
 }
+
+#[tokio::test]
+async fn money_that_left_and_came_back_unseen_is_booked_on_both_its_days() {
+    let rig = Rig::new().await;
+    let payments =
+        [charged(&rig, 1000).await, charged(&rig, 1000).await, charged(&rig, 1000).await];
+    let [disputed, outside, ours] = &payments;
+    rig.drop_notifications().await;
+    rig.fault(json!({ "kind": "server_error", "method": "GET", "count": 100_000 })).await;
+    rig.advance(DAY).await;
+    let left = rig.now().await;
+    rig.act(disputed, "chargeback").await;
+    rig.act_with(outside, "refund", json!({ "minor_units": 300 })).await;
+    rig.fail("lose_reply", REFUND).await;
+    rig.refund(ours, Some(300)).await.unwrap();
+    rig.advance(2 * DAY).await;
+    for (payment, action) in payments.iter().zip(["win-dispute", "fail-refund", "fail-refund"]) {
+        rig.act(payment, action).await;
+    }
+    rig.advance(DAY).await;
+    rig.clear_faults().await;
+
+    let refund = ["Payment 1000", "Refund -300", "RefundReturned 300"];
+    let dispute = ["Payment 1000", "Chargeback -1000", "ChargebackReturned 1000"];
+    for (payment, expected) in payments.iter().zip([dispute, refund, refund]) {
+        rig.refresh(payment).await;
+        let payment = rig.refresh(payment).await;
+        assert_eq!(payment.moved(), expected);
+        let day =
+            |moved: &v1::Movement| (moved.time.unwrap().seconds.unsigned_abs() + HOUR - left) / DAY;
+        assert_eq!([day(&payment.movements[1]), day(&payment.movements[2])], [0, 2]);
+    }
+    // The payer is still owed the refund that nobody saw fail.
+    assert_eq!(rig.get(outside).await.reasons(), [ReviewReason::ConflictingEvidence]);
+    rig.reconcile("stripe").await;
+    assert_eq!(rig.discrepancies().await, []);
+}
+
+#[tokio::test]
+async fn a_dispute_that_was_won_and_reopened_unseen_has_every_movement() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    rig.refresh(&rig.act(&payment, "chargeback").await).await;
+    rig.drop_notifications().await;
+    for action in ["win-dispute", "reopen-dispute"] {
+        rig.advance(DAY).await;
+        rig.act(&payment, action).await;
+    }
+    rig.refresh(&payment).await;
+    let moved = ["Payment 1000", "Chargeback -1000", "ChargebackReturned 1000", "Chargeback -1000"];
+    assert_eq!(rig.refresh(&payment).await.moved(), moved);
+}
+
+#[tokio::test]
+async fn an_operator_who_takes_a_refund_from_the_dashboard_for_ours_is_contradicted() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    quirk(&rig, "saved_500_undone", REFUND, 1).await;
+    let (_, refund) = rig.refund(&payment, Some(400)).await.unwrap();
+    rig.act_with(&payment, "refund", json!({ "minor_units": 400 })).await;
+    rig.resolve(&payment, &refund.id, v1::ResolutionOutcome::Succeeded).await.unwrap();
+    let flagged =
+        rig.until(&payment, |now| now.reasons() == [ReviewReason::ConflictingEvidence]).await;
+    assert_has(&flagged.review_notes[0], "the provider does not show it");
+}
