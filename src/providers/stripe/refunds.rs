@@ -58,7 +58,7 @@ fn round_trip(refund: &Transaction) -> Option<RoundTrip> {
 }
 
 fn round_trips(of: Option<OperationId>, trips: Vec<RoundTrip>) -> Option<Evidence> {
-    (!trips.is_empty()).then(|| Evidence::RoundTrips(RoundTripSubject::Refund(of), trips))
+    (!trips.is_empty()).then_some(Evidence::RoundTrips(RoundTripSubject::Refund(of), trips))
 }
 
 /// The operation that made a refund. Its metadata can be edited in the dashboard, so a known id wins.
