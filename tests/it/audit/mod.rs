@@ -126,7 +126,11 @@ impl Audit {
     /// Also checks what holds only over many payments.
     pub(crate) fn of_long_run(records: &Records, limits: TimeLimits) -> Self {
         let mut audit = Self::of(records, limits);
-        audit.add(Check::Flags, "", few_operations_are_unknown(&records.payments));
+        audit.add(
+            Check::Flags,
+            "",
+            few_operations_are_unknown(&records.payments, &records.journal),
+        );
         let usual = audit.delay_percentile(90);
         let slow = format!("one movement in ten took more than {} s to show", usual / 1000);
         audit.add(Check::Time, "", if usual <= limits.usual { Ok(()) } else { Err(slow) });
@@ -266,12 +270,18 @@ fn no_error_page_is_passed_on(payment: &Payment) -> Checked {
     Ok(())
 }
 
-/// Leaving everything to an operator would pass every other check.
-fn few_operations_are_unknown(payments: &[Payment]) -> Checked {
+/// Leaving everything to an operator would pass every other check. But nothing can settle a call that
+/// Stripe has answered with a saved 500 and never carried out, so each of those excuses one operation.
+fn few_operations_are_unknown(payments: &[Payment], journal: &Journal) -> Checked {
+    let at_stripe = payments.iter().filter(|payment| payment.account.starts_with("stripe"));
+    let at_stripe =
+        at_stripe.flat_map(PaymentExt::states).filter(|it| *it == OperationState::Unknown);
+    let saved_errors = journal.injected.get("saved_500_undone").copied().unwrap_or_default();
+    let excused = at_stripe.take(saved_errors.try_into().unwrap()).count();
     let states = Vec::from_iter(payments.iter().flat_map(PaymentExt::states));
     let unknown = states.iter().filter(|state| **state == OperationState::Unknown).count();
     ensure!(
-        unknown * 1000 <= states.len() * 2,
+        (unknown - excused) * 1000 <= states.len() * 2,
         "{unknown} of {} operations are left unknown",
         states.len()
     );

@@ -54,7 +54,7 @@ pub(crate) async fn inject(run: &Run, random: &mut StdRng, timeout_seconds: u32)
         let name = STRIPE_QUIRKS.choose(random).unwrap();
         let fault = json!({ "kind": "quirk", "account": "stripe", "name": name, "method": "POST" });
         run.post("faults", fault).await;
-        return run.journal().count_fault("quirk");
+        return run.journal().count_fault(name);
     }
     let kind = *match random.random_range(0..100) {
         0..60 => IN_CALLS.choose(random).unwrap(),
