@@ -7,7 +7,7 @@ use super::errors::{self, ORDER_NOT_FOUND};
 use super::settings::{Endpoint, Settings};
 use super::signing::{OAuth, Pairs, control, encode};
 use super::wire::Form;
-use crate::domain::failure::FailureCode;
+use crate::domain::failure::{Failure, FailureCode};
 use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::domain::time::Timestamp;
@@ -15,6 +15,9 @@ use crate::providers::error::ProviderError;
 use crate::providers::http::{CallError, Http, Method, Reply, Request};
 use crate::runtime::random::Random;
 
+/// The `provider_code` of a refusal that only an HTTP status shows. It does not prove that the gateway
+/// never got the call.
+pub(super) const SHUT_OUT: &str = "shut_out";
 /// The fields of a request that must not reach the log if an error message quotes them.
 const PRIVATE_FIELDS: [&str; 6] =
     ["control", "card_printed_name", "first_name", "last_name", "address1", "city"];
@@ -217,7 +220,9 @@ impl Client {
         let is_own_word = is_status || form.is_error() || (has_oauth && reply.status == 401);
         if matches!(reply.status, 401 | 403) && (is_own_word || self.is_shut_out(order).await) {
             let message = "The gateway refused the credentials or this server's address.";
-            return Err(ProviderError::refused(FailureCode::AccountMisconfigured, message));
+            let failure = Failure::new(FailureCode::AccountMisconfigured, message);
+            let code = if is_own_word { "" } else { SHUT_OUT };
+            return Err(ProviderError::Refused(failure.with_provider_code(code)));
         }
         if !reply.is_success() && !form.is_error() {
             return Err(

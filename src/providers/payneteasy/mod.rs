@@ -34,13 +34,13 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use self::client::Client;
+use self::client::{Client, SHUT_OUT};
 use self::report::{ReportTable, TransactionReports};
 use self::settings::Settings;
 use self::state::State;
 use super::contract::{
-    Adapter, CallResult, Capabilities, EvidenceSink, LookupResult, Notification, Offer,
-    OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
+    Adapter, CallOutcome, CallResult, Capabilities, EvidenceSink, LookupResult, Notification,
+    Offer, OperationCall, PaymentView, Rejection, Reports, VerifiedNotification, backoff,
 };
 use super::diagnosis::Diagnosis;
 use super::http::{CallError, Http};
@@ -161,7 +161,12 @@ impl Adapter for Payneteasy {
     }
 
     async fn send(&self, call: OperationCall<'_>, sink: &mut dyn EvidenceSink) -> CallResult {
-        calls::send(&self.client, call, sink).await.unwrap_or_else(CallResult::from)
+        let mut result =
+            calls::send(&self.client, call, sink).await.unwrap_or_else(CallResult::from);
+        // The look-up finds any money that moved all the same, and keeps the payment at this account.
+        result.needs_lookup |=
+            matches!(&result.outcome, CallOutcome::Refused(why) if why.provider_code == SHUT_OUT);
+        result
     }
 
     async fn look_up(

@@ -178,3 +178,15 @@ async fn a_firewalls_refusal_in_place_of_the_reply_never_fails_over() {
         assert_eq!(rig.tap.seen(SALE).len(), 1);
     }
 }
+
+#[tokio::test]
+async fn a_firewall_that_refuses_every_reply_fails_the_payment_where_it_is() {
+    let rig = rig_with("", ROUTE).await;
+    for call in [SALE, "POST /v2/status/"] {
+        rig.tap.answer(call, 403, "<html>Blocked</html>");
+    }
+    let payment = assert_stays(&rig, &good_card()).await;
+    assert_eq!(payment.failed_with(), (FailureCode::AccountMisconfigured, "shut_out"));
+    rig.until(&payment, |_| rig.tap.seen("POST /v2/status/").len() > 1).await;
+    assert_eq!(rig.tap.seen(SALE).len(), 1);
+}
