@@ -56,6 +56,7 @@ impl PaymentState {
         self.payment.movements.len() > movements
             || (has_new_id && !self.agrees_with_lines())
             || (has_news && (is_overturned || !self.agrees_with_lines() || self.lacks_a_step()))
+            || (has_news && self.lacks_a_round_trip())
     }
 
     /// False if the line says nothing new.
@@ -91,6 +92,18 @@ impl PaymentState {
             LineKind::Hold => !is_approved,
             LineKind::Release => status != Status::Canceled,
             _ => false,
+        })
+    }
+
+    /// Whether a line's money has moved more often than the movements show.
+    fn lacks_a_round_trip(&self) -> bool {
+        self.pairings().iter().any(|pairing| {
+            let its = self
+                .payment
+                .movements
+                .iter()
+                .filter(|it| Some(&it.cause) == pairing.cause.as_ref());
+            its.count() < pairing.line().times_moved
         })
     }
 

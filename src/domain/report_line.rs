@@ -42,6 +42,9 @@ pub(crate) struct ReportLine {
     /// The id that a refund or a chargeback has as its `provider_id`, if the line gives it.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) provider_id: String,
+    /// How often a chargeback's money has moved in either direction, or 0 if the line does not say.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) times_moved: usize,
     /// See `Chargeback::mark`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) mark: String,
@@ -103,6 +106,7 @@ impl ReportLine {
             payment: None,
             operation: None,
             provider_id: String::new(),
+            times_moved: 0,
             mark: String::new(),
             row: None,
         }

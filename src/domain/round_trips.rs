@@ -25,7 +25,9 @@ impl PaymentState {
             if recorded >= 0 {
                 continue;
             }
-            let has_left = self.has_left(&cause, minor);
+            let has_left = self.has_left(&cause, trip);
+            // A refund whose failure has lowered the total was flagged when it did.
+            let is_unflagged = cause == Cause::Refund(None) && !self.has_lowered_total(minor);
             let steps = [(-minor, trip.left), (minor, trip.returned)];
             for (minor, time) in steps.into_iter().skip(has_left.into()) {
                 let currency = trip.amount.currency();
@@ -38,7 +40,7 @@ impl PaymentState {
                     now,
                 );
             }
-            if !has_left && cause == Cause::Refund(None) {
+            if is_unflagged {
                 let note = format!(
                     "A refund of {} that was made outside Tillway has failed.",
                     trip.amount
@@ -64,11 +66,24 @@ impl PaymentState {
         its.map(|moved| moved.minor).filter(|&minor| is_wanted(minor)).sum()
     }
 
-    /// Whether the movements already show this money leaving. The refunds that were made outside
-    /// Tillway share one cause, so those of them that still stand do not count.
-    fn has_left(&self, cause: &Cause, minor: i64) -> bool {
-        let standing =
-            if *cause == Cause::Refund(None) { self.facts.refunded_elsewhere } else { 0 };
-        -self.sum_of(cause, |_| true) - standing >= minor
+    /// Whether the movements already show this money leaving.
+    fn has_left(&self, cause: &Cause, trip: RoundTrip) -> bool {
+        if *cause != Cause::Refund(None) {
+            return -self.sum_of(cause, |_| true) >= trip.amount.minor();
+        }
+        // The refunds that were made outside Tillway share one cause. This one is among its movements
+        // if one was recorded while the money was away, or if the others cannot explain them.
+        let away = trip.left.zip(trip.returned).map(|(left, returned)| left..returned);
+        let was_seen = self.payment.movements.iter().any(|moved| {
+            moved.cause == *cause
+                && -moved.minor >= trip.amount.minor()
+                && away.as_ref().is_some_and(|away| away.contains(&moved.recorded))
+        });
+        was_seen || self.has_lowered_total(trip.amount.minor())
+    }
+
+    /// Whether the refunds made outside Tillway now come to this much less than their movements.
+    fn has_lowered_total(&self, minor: i64) -> bool {
+        -self.sum_of(&Cause::Refund(None), |_| true) - self.facts.refunded_elsewhere >= minor
     }
 }

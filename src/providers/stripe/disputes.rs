@@ -1,6 +1,6 @@
 //! Turns Stripe's disputes into evidence. No I/O.
 
-use super::wire::{self, Transaction};
+use super::wire::{self, BalanceTransaction, Transaction};
 use crate::domain::chargeback::Chargeback;
 use crate::domain::evidence::{Evidence, RoundTrip, RoundTripSubject};
 use crate::domain::time::Timestamp;
@@ -38,10 +38,14 @@ pub(super) fn funds(dispute: &Transaction) -> Option<Funds> {
     })
 }
 
+/// The dispute's balance transactions that are more than a fee.
+pub(super) fn moves(dispute: &Transaction) -> impl Iterator<Item = &BalanceTransaction> {
+    dispute.rows().iter().filter(|row| row.amount.whole::<i64>() != Some(0))
+}
+
 /// When the dispute's money last moved.
 pub(super) fn last_moved(dispute: &Transaction) -> Option<Timestamp> {
-    let moving = dispute.rows().iter().filter(|row| row.amount.whole::<i64>() != Some(0));
-    moving.filter_map(|row| wire::time(&row.created)).max()
+    moves(dispute).filter_map(|row| wire::time(&row.created)).max()
 }
 
 /// Pairs each withdrawal of the dispute's money with its return, if it has one.

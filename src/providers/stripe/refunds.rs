@@ -132,12 +132,12 @@ fn outside_tillway(
         let note = "The provider shows a refund that was made outside Tillway, but not its amount.";
         return vec![Evidence::unrecognized(note, "")];
     };
+    let time = refunds.last().and_then(|latest| wire::time(&latest.created));
     let known = view.summary.refunded_elsewhere;
-    if total > known {
-        let time = refunds.last().and_then(|latest| wire::time(&latest.created));
-        let time = time.map(|time| Evidence::RefundTime(None, time));
-        return time.into_iter().chain([Evidence::RefundedElsewhere(total)]).collect();
-    }
-    let has_come_back = is_whole && total < known;
-    Vec::from_iter(has_come_back.then_some(Evidence::Overturned(Overturn::RefundsElsewhere(total))))
+    let change = if total < known {
+        is_whole.then_some(Evidence::Overturned(Overturn::RefundsElsewhere(total)))
+    } else {
+        (total > known).then_some(Evidence::RefundedElsewhere(total))
+    };
+    time.map(|time| Evidence::RefundTime(None, time)).into_iter().chain(change).collect()
 }

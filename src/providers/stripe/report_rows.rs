@@ -98,6 +98,7 @@ fn dispute(plain: ReportLine, dispute: &Transaction) -> Option<ReportLine> {
         amount: dispute.money()?,
         fee: total.filter(|_| !dispute.rows().is_empty()).or(plain.fee.filter(|&fee| fee != 0)),
         time: disputes::last_moved(dispute).or(plain.time),
+        times_moved: disputes::moves(dispute).count(),
         provider_id: id.clone(),
         id,
         ..plain

@@ -123,12 +123,14 @@ async fn a_dispute_that_was_won_and_reopened_unseen_has_every_movement() {
     let rig = Rig::new().await;
     let payment = charged(&rig, 1000).await;
     rig.refresh(&rig.act(&payment, "chargeback").await).await;
+    rig.reconcile("stripe").await;
     rig.drop_notifications().await;
     for action in ["win-dispute", "reopen-dispute"] {
         rig.advance(DAY).await;
         rig.act(&payment, action).await;
     }
-    rig.refresh(&payment).await;
+    rig.reconcile("stripe").await;
+    rig.until(&payment, |now| now.movements.len() == 4).await;
     let moved = ["Payment 1000", "Chargeback -1000", "ChargebackReturned 1000", "Chargeback -1000"];
     assert_eq!(rig.refresh(&payment).await.moved(), moved);
 }
@@ -144,4 +146,23 @@ async fn an_operator_who_takes_a_refund_from_the_dashboard_for_ours_is_contradic
     let flagged =
         rig.until(&payment, |now| now.reasons() == [ReviewReason::ConflictingEvidence]).await;
     assert_has(&flagged.review_notes[0], "the provider does not show it");
+}
+
+#[tokio::test]
+async fn a_refund_from_the_dashboard_that_failed_unseen_and_was_made_again_has_its_own_day() {
+    let rig = Rig::new().await;
+    let payment = charged(&rig, 1000).await;
+    let refund = async || rig.act_with(&payment, "refund", json!({ "minor_units": 300 })).await;
+    rig.refresh(&refund().await).await;
+    rig.drop_notifications().await;
+    rig.advance(DAY).await;
+    let today = rig.now().await;
+    rig.act(&payment, "fail-refund").await;
+    let payment = rig.refresh(&refund().await).await;
+    assert_eq!(
+        payment.moved(),
+        ["Payment 1000", "Refund -300", "RefundReturned 300", "Refund -300"]
+    );
+    assert!(payment.movements[3].time.unwrap().seconds.unsigned_abs() >= today);
+    assert_eq!(payment.reasons(), [ReviewReason::ConflictingEvidence]);
 }
