@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use crate::common::http_client;
 use crate::load::{compare, drive};
+use crate::orders::{creates, key};
 use crate::report::Row;
-use crate::rig::{Rig, key};
-use crate::rows::creates;
+use crate::rig::Rig;
 
 /// The parts of a reply that a backend would read.
 #[derive(serde::Deserialize)]
@@ -28,7 +28,7 @@ pub(crate) async fn create(rig: &Rig, time: Duration) -> Vec<Row> {
     let over_json = async |until| {
         let url = url.clone();
         let http = http.clone();
-        drive(256, until, move |_| {
+        let load = drive(256, until, move |_| {
             let key = key();
             let body = serde_json::json!({
                 "idempotency_key": key,
@@ -43,10 +43,10 @@ pub(crate) async fn create(rig: &Rig, time: Duration) -> Vec<Row> {
                 let reply: Reply = call.await.unwrap().json().await.unwrap();
                 assert_eq!(reply.payment.status, "PAYMENT_STATUS_REQUIRES_ACTION");
             }
-        })
-        .await
+        });
+        rig.service.meter(load).await
     };
     let grpc = rig.service.client();
-    let over_grpc = async |until| creates(&grpc, "fast", 256, until).await;
+    let over_grpc = async |until| rig.service.meter(creates(&grpc, "fast", 256, until)).await;
     vec![compare(("create_json", "/s"), time, over_json, over_grpc).await]
 }

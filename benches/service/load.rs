@@ -19,6 +19,9 @@ pub(crate) struct Sample {
     pub(crate) per_second: f64,
     pub(crate) median_ms: f64,
     pub(crate) p99_ms: f64,
+    pub(crate) calls: usize,
+    /// The CPU time that one call took in the process that answered it.
+    pub(crate) cpu_us: Option<f64>,
 }
 
 /// Keeps `in_flight` calls running, and measures them. `call` gets each call's number, and must
@@ -56,7 +59,7 @@ where
     let per_second = times.len() as f64 / began.elapsed().as_secs_f64();
     times.sort();
     let at = |percent: usize| times[times.len() * percent / 100].as_secs_f64() * 1000.0;
-    Sample { per_second, median_ms: at(50), p99_ms: at(99) }
+    Sample { per_second, median_ms: at(50), p99_ms: at(99), calls: times.len(), cpu_us: None }
 }
 
 pub(crate) fn median(values: impl Iterator<Item = f64>) -> f64 {
@@ -81,7 +84,13 @@ pub(crate) async fn compare(
     let over = |read: &dyn Fn(Sample, Sample) -> f64| {
         median(rounds[1..].iter().map(|&(ours, theirs)| read(ours, theirs)))
     };
+    let cpu_us = |of: fn(&(Sample, Sample)) -> Sample| {
+        let times = Option::<Vec<f64>>::from_iter(rounds[1..].iter().map(|it| of(it).cpu_us))?;
+        Some(median(times.into_iter()))
+    };
     Row {
+        cpu_us: cpu_us(|round| round.0),
+        baseline_cpu_us: cpu_us(|round| round.1),
         name,
         unit,
         value: over(&|ours, _| figure(ours)),

@@ -8,8 +8,9 @@ use tillway::v1::create_payment_request::Method;
 use tillway::v1::{self, Payment, PaymentStatus};
 
 use crate::load::{Until, drive};
+use crate::orders::{barcode, card, order_with_payer, send};
 use crate::report::Row;
-use crate::rig::{Client, key};
+use crate::rig::Client;
 use crate::simulated::Simulated;
 
 /// By then, the first poll of every payment in a backlog is due.
@@ -20,48 +21,9 @@ const SALES: u32 = 30 * SALES_A_SECOND;
 /// A benchmark that waits longer than this for a payment fails.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-fn barcode() -> Method {
-    Method::CashBarcode(v1::CashBarcode { country: "AT".into() })
-}
-
-/// In the simulator, the CVC 123 approves and 321 asks for 3-D Secure.
-fn card(cvc: &str) -> Method {
-    Method::Card(v1::Card {
-        number: "4444555566661111".into(),
-        expiry_month: 12,
-        expiry_year: 2099,
-        cvc: cvc.into(),
-        holder_name: "TEST CARD".into(),
-        ..Default::default()
-    })
-}
-
-async fn create(mut client: Client, method: Method, reference: &str) -> Payment {
-    let address = v1::Address {
-        line1: "Example Street 1".into(),
-        city: "Vienna".into(),
-        postal_code: "1010".into(),
-        country: "AT".into(),
-        ..Default::default()
-    };
-    let customer = v1::Customer {
-        email: "payer@example.com".into(),
-        phone: "+43 660 1234567".into(),
-        first_name: "Test".into(),
-        last_name: "Payer".into(),
-        ip_address: "192.0.2.7".into(),
-        address: Some(address),
-        ..Default::default()
-    };
-    let request = v1::CreatePaymentRequest {
-        idempotency_key: key(),
-        reference: reference.into(),
-        amount: Some(v1::Money { minor_units: 1000, currency: "EUR".into() }),
-        method: Some(method),
-        customer: Some(customer),
-        ..Default::default()
-    };
-    client.create_payment(request).await.unwrap().into_inner().payment.unwrap()
+async fn create(client: Client, method: Method, reference: &str) -> Payment {
+    let reference = reference.into();
+    send(client, v1::CreatePaymentRequest { reference, ..order_with_payer("", method) }).await
 }
 
 async fn open_backlog(client: Client, count: usize, method: Method) {

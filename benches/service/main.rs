@@ -3,11 +3,15 @@
 
 #![allow(clippy::float_arithmetic, clippy::cast_precision_loss, reason = "statistics, not money")]
 
+mod books;
 mod common;
+mod forwarder;
 mod json;
 mod load;
 mod look_ups;
+mod orders;
 mod peers;
+mod provider;
 mod reconciliation;
 mod replicas;
 mod report;
@@ -16,6 +20,7 @@ mod rows;
 mod scale;
 mod simulated;
 mod webhooks;
+mod whole_jobs;
 
 use std::time::Duration;
 
@@ -27,7 +32,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[derive(Parser)]
 struct BenchArgs {
-    /// Only the first four rows, briefly
+    /// Only the first four rows, briefly and with a tenth of the payments
     #[arg(long)]
     quick: bool,
     /// One JSON object a line
@@ -45,11 +50,14 @@ struct BenchArgs {
     bench: bool,
 }
 
-const ROWS: [&str; 16] = [
+const ROWS: [&str; 20] = [
     "create",
     "create_latency",
     "status",
     "reservation_code",
+    "barcode",
+    "card_settled",
+    "create_tls",
     "create_json",
     "webhooks",
     "webhooks_down",
@@ -61,6 +69,7 @@ const ROWS: [&str; 16] = [
     "streams",
     "reconcile",
     "growth",
+    "growth_books",
     "replicas",
 ];
 
@@ -72,8 +81,9 @@ async fn main() {
     }
     let wanted = |name: &&&str| args.rows.is_empty() || args.rows.iter().any(|row| row == **name);
     let time = Duration::from_millis(if args.quick { 1000 } else { 3000 });
+    let stored = if args.quick { 20_000 } else { 200_000 };
     if !args.json {
-        println!("{:22}{:>9}{:>14}{:>7}{:>9}", "name", "tillway", "baseline", "ratio", "p99 ms");
+        report::print_header();
     }
     for name in ROWS[..if args.quick { 4 } else { ROWS.len() }].iter().filter(wanted) {
         let store = args.store.as_deref();
@@ -82,8 +92,12 @@ async fn main() {
         let rows = match *name {
             "create" => rows::create(&rig().await, time).await,
             "create_latency" => rows::create_latency(&rig().await, time).await,
-            "status" => rows::status(&rig().await, time).await,
+            "status" => rows::status(&rig().await, time, stored).await,
             "reservation_code" => rows::reservation_code(&rig().await, time).await,
+            "barcode" => whole_jobs::barcode(&rig().await, time).await,
+            "card_settled" => whole_jobs::card_settled(&rig().await, time).await,
+            "create_tls" => whole_jobs::create_tls(store, time).await,
+            "growth_books" => books::growth(store).await,
             "create_json" => json::create(&rig().await, time).await,
             "webhooks" => webhooks::keep_up(store).await,
             "webhooks_down" => webhooks::outages(time).await,

@@ -8,8 +8,9 @@ use futures_util::StreamExt;
 use tillway::v1::{self, create_payment_request::Method};
 
 use crate::common::{MERCHANT_ID, http_client};
+use crate::orders::key;
 use crate::report::Row;
-use crate::rig::{Rig, key};
+use crate::rig::Rig;
 
 const LINES: usize = 200_000;
 const HEADER: &str = "MID,TransactionID,DebitNr,ReportingCriteria,MerchantClientID,Currency,\
@@ -20,26 +21,24 @@ const HEADER: &str = "MID,TransactionID,DebitNr,ReportingCriteria,MerchantClient
 /// The first file finds each payment's money, as if every webhook had been lost. The second is a usual
 /// day's, which adds a fee to each. It is then read again.
 pub(crate) async fn of_file(rig: &mut Rig) -> Vec<Row> {
-    let attempts = paid_links(rig).await;
+    let attempts = open_links(rig, LINES).await;
     let mut rows = Vec::new();
     for (names, fee, counted) in [
         (["reconcile_lost", "reconcile_lost_memory"], "", "new_movements"),
         (["reconcile", "reconcile_memory"], ".20000", "new_fees"),
         (["reconcile_again", "reconcile_again_memory"], ".20000", "matched_lines"),
     ] {
-        std::fs::write(rig.directory.path().join("report.csv"), report(&attempts, fee)).unwrap();
         wait_for_look_ups(rig).await;
         // Memory that an earlier step has freed must not make this one look smaller.
         rig.restart();
-        let (seconds, memory, summary) = import(rig).await;
-        assert_eq!(summary[counted], LINES, "{summary}");
+        let Import { seconds, memory } = import(rig, &attempts, fee, counted).await;
         rows.extend([Row::plain(names[0], seconds, "s"), Row::plain(names[1], memory, "MB")]);
     }
     rows
 }
 
 /// The provider's ids of one use of each of so many links.
-async fn paid_links(rig: &Rig) -> Vec<String> {
+pub(crate) async fn open_links(rig: &Rig, count: usize) -> Vec<String> {
     let client = rig.service.client();
     let create = async |_| {
         let request = v1::CreatePaymentRequest {
@@ -53,7 +52,7 @@ async fn paid_links(rig: &Rig) -> Vec<String> {
         let token = payment.unwrap().id.replace("pmt_", "");
         format!("pay_{MERCHANT_ID}_{token}_{}_EUR", &key()[..8])
     };
-    futures_util::stream::iter(0..LINES).map(create).buffer_unordered(256).collect().await
+    futures_util::stream::iter(0..count).map(create).buffer_unordered(256).collect().await
 }
 
 fn report(attempts: &[String], fee: &str) -> String {
@@ -93,7 +92,7 @@ fn report(attempts: &[String], fee: &str) -> String {
     text
 }
 
-async fn wait_for_look_ups(rig: &Rig) {
+pub(crate) async fn wait_for_look_ups(rig: &Rig) {
     let url = rig.service.url(2) + "/metrics";
     let is_behind = |line: &str| line.starts_with("tillway_urgent_lag") && !line.ends_with(" 0");
     loop {
@@ -105,8 +104,16 @@ async fn wait_for_look_ups(rig: &Rig) {
     }
 }
 
-/// The command's time, the most memory that the service took beyond what it had, and the summary.
-async fn import(rig: &Rig) -> (f64, f64, serde_json::Value) {
+pub(crate) struct Import {
+    /// The whole command's time.
+    pub(crate) seconds: f64,
+    /// The most megabytes that the service took beyond what it had.
+    memory: f64,
+}
+
+/// Reconciles a report with a line for each of `attempts`. The summary must show them all as `counted`.
+pub(crate) async fn import(rig: &Rig, attempts: &[String], fee: &str, counted: &str) -> Import {
+    std::fs::write(rig.directory.path().join("report.csv"), report(attempts, fee)).unwrap();
     let before = rig.service.resident_mb();
     let began = Instant::now();
     let mut command = Command::new(env!("CARGO_BIN_EXE_tillway"))
@@ -122,9 +129,8 @@ async fn import(rig: &Rig) -> (f64, f64, serde_json::Value) {
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
     let seconds = began.elapsed().as_secs_f64();
-    (
-        seconds,
-        most - before,
-        serde_json::from_slice(&command.wait_with_output().unwrap().stdout).unwrap(),
-    )
+    let summary: serde_json::Value =
+        serde_json::from_slice(&command.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!(summary[counted], attempts.len(), "{summary}");
+    Import { seconds, memory: most - before }
 }

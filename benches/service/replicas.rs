@@ -5,9 +5,9 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use crate::load::{Sample, compare};
+use crate::orders::creates;
 use crate::report::Row;
 use crate::rig::{Process, Rig};
-use crate::rows::creates;
 
 /// Every sync waits 5 ms first. Only a superuser may set these.
 const SLOW_COMMITS: &str = "options=-c%20commit_delay%3D5000%20-c%20commit_siblings%3D0";

@@ -9,11 +9,24 @@ pub(crate) struct Row {
     pub(crate) baseline: Option<f64>,
     pub(crate) ratio: Option<f64>,
     pub(crate) p99_ms: Option<f64>,
+    pub(crate) cpu_us: Option<f64>,
+    pub(crate) baseline_cpu_us: Option<f64>,
+}
+
+pub(crate) fn print_header() {
+    println!(
+        "{:22}{:>9}{:>14}{:>7}{:>9}{:>8}{:>12}",
+        "name", "tillway", "baseline", "ratio", "p99 ms", "CPU µs", "baseline's"
+    );
 }
 
 impl Row {
     pub(crate) fn plain(name: &'static str, value: f64, unit: &'static str) -> Self {
         Self { name, value, unit, ..Self::default() }
+    }
+
+    pub(crate) fn against(self, baseline: f64) -> Self {
+        Self { baseline: Some(baseline), ratio: Some(self.value / baseline), ..self }
     }
 
     pub(crate) fn print(&self, as_json: bool) {
@@ -27,11 +40,13 @@ impl Row {
             let value = cell(Some(self.value), decimals);
             let baseline = cell(self.baseline, decimals);
             println!(
-                "{:22}{value:>9} {:4}{baseline:>9}{:>7}{:>9}",
+                "{:22}{value:>9} {:4}{baseline:>9}{:>7}{:>9}{:>8}{:>12}",
                 self.name,
                 self.unit,
                 cell(self.ratio, 2),
-                cell(self.p99_ms, 1)
+                cell(self.p99_ms, 1),
+                cell(self.cpu_us, 0),
+                cell(self.baseline_cpu_us, 0),
             );
         }
     }

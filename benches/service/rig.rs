@@ -7,36 +7,15 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use tillway::v1::payment_service_client::PaymentServiceClient;
-use tillway::v1::{self, create_payment_request::Method};
 use tonic::transport::Channel;
 
-use crate::common::MERCHANT_ID;
+use crate::common::{CONTROL_KEY, MERCHANT_ID};
+use crate::load::Sample;
 
 pub(crate) type Client = PaymentServiceClient<Channel>;
 
 pub(crate) fn fixture(name: &str) -> std::path::PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/keys").join(name)
-}
-
-pub(crate) fn key() -> String {
-    format!("{:032x}", rand::random::<u128>())
-}
-
-/// Creates a payment on the provider's hosted page, which takes one provider call.
-pub(crate) async fn create(mut client: Client, account: &str) -> v1::Payment {
-    let key = key();
-    let request = v1::CreatePaymentRequest {
-        reference: format!("order-{}", &key[..12]),
-        idempotency_key: key,
-        account: account.into(),
-        amount: Some(v1::Money { minor_units: 1000, currency: "EUR".into() }),
-        method: Some(Method::CashBarcode(v1::CashBarcode::default())),
-        customer: Some(v1::Customer { id: "customer-42".into(), ..Default::default() }),
-        ..Default::default()
-    };
-    let payment = client.create_payment(request).await.unwrap().into_inner().payment.unwrap();
-    assert_eq!(payment.status(), v1::PaymentStatus::RequiresAction);
-    payment
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }
 
 pub(crate) struct Process {
@@ -89,6 +68,22 @@ impl Process {
         kilobytes.map_or(f64::NAN, |kilobytes| kilobytes.parse::<f64>().unwrap() / 1024.0)
     }
 
+    /// Runs `load`, and adds the CPU time that this process took for each of its calls.
+    pub(crate) async fn meter(&self, load: impl Future<Output = Sample>) -> Sample {
+        let before = self.cpu_seconds();
+        let sample = load.await;
+        let seconds = self.cpu_seconds().zip(before).map(|(after, before)| after - before);
+        Sample { cpu_us: seconds.map(|it| it * 1e6 / sample.calls as f64), ..sample }
+    }
+
+    /// The time of all its threads, in its own code and in the kernel. It is known only on Linux,
+    /// which counts it in hundredths of a second.
+    fn cpu_seconds(&self) -> Option<f64> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id())).ok()?;
+        let times = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
+        Some(times.map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / 100.0)
+    }
+
     fn kill(&mut self) {
         _ = self.child.kill();
         _ = self.child.wait();
@@ -113,14 +108,15 @@ impl Rig {
         Self::start_with(store, "").await
     }
 
-    /// `tables` is added to the service's configuration.
+    /// `tables` is added to the service's configuration. Keys before its first table go to the
+    /// account `links`.
     pub(crate) async fn start_with(store: Option<&str>, tables: &str) -> Self {
         // The system's temporary directory may be in memory, where a sync costs nothing, so avoid
         // it.
         let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         let provider = Process::peer("provider");
         let url = provider.url(0);
-        let key = fixture("signer.spki.pem");
+        let key = fixture("keys/signer.spki.pem");
         let cash = |name| {
             format!(
                 "[accounts.{name}]\nprovider = 'paysafecash'\nbase_url = '{url}/{name}'\napi_key = 'key'\n\
@@ -129,15 +125,19 @@ impl Rig {
             )
         };
         let config = format!(
-            "store = '{}'\nmaster_key = '{}'\ngrpc_listen = '127.0.0.1:0'\nhttp_listen = '127.0.0.1:0'\n\
-             admin_listen = '127.0.0.1:0'\n{}{}{}link_url = '{url}/pay/'\n[accounts.wallet]\nprovider = 'paysera'\nbase_url = '{url}'\n\
-             client_id = 'id'\nmac_key = 'key'\npublic_key = 'file:{}'\n",
+            "store = '{}'\nmaster_key = '{}'\n\
+             grpc_listen = '127.0.0.1:0'\nhttp_listen = '127.0.0.1:0'\nadmin_listen = '127.0.0.1:0'\n\
+             [accounts.wallet]\nprovider = 'paysera'\nbase_url = '{url}'\n\
+             client_id = 'id'\nmac_key = 'key'\npublic_key = 'file:{}'\n\
+             [accounts.cards]\nprovider = 'payneteasy'\nbase_url = '{url}/paynet'\n\
+             login = 'shop'\ncontrol_key = '{CONTROL_KEY}'\nendpoints.EUR = 1\n\
+             {}{}{}link_url = '{url}/pay/'\n",
             store.unwrap_or("store"),
             "42".repeat(32),
+            key.display(),
             cash("fast"),
             cash("slow"),
             cash("links").replace("api_key = 'key'\n", ""),
-            key.display(),
         );
         std::fs::write(directory.path().join("tillway.toml"), config + tables).unwrap();
         Self {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use base64::prelude::*;
-use futures_util::StreamExt;
 use rsa::pkcs8::DecodePrivateKey;
 use sha2::Sha256;
 use tillway::v1::wallet_service_client::WalletServiceClient;
@@ -12,36 +11,15 @@ use tillway::v1::{self, connect_wallet_request::Grant};
 
 use crate::common::{MERCHANT_ID, http_client};
 use crate::load::{Sample, Until, compare, drive, median};
+use crate::orders::{creates, fill, key};
 use crate::report::Row;
-use crate::rig::{self, Client, Rig, key};
-
-pub(crate) async fn creates(
-    client: &Client,
-    account: &'static str,
-    in_flight: usize,
-    until: Until,
-) -> Sample {
-    let client = client.clone();
-    drive(in_flight, until, move |_| {
-        let call = rig::create(client.clone(), account);
-        async { drop(call.await) }
-    })
-    .await
-}
-
-pub(crate) async fn payments(client: &Client, count: usize) -> Vec<v1::Payment> {
-    futures_util::stream::repeat_with(|| rig::create(client.clone(), "fast"))
-        .take(count)
-        .buffer_unordered(256)
-        .collect()
-        .await
-}
+use crate::rig::{self, Client, Rig};
 
 pub(crate) async fn create(rig: &Rig, time: Duration) -> Vec<Row> {
     let ours = rig.service.client();
     let theirs = rig.forwarder.client();
-    let ours = async |until| creates(&ours, "fast", 256, until).await;
-    let theirs = async |until| creates(&theirs, "fast", 256, until).await;
+    let ours = async |until| rig.service.meter(creates(&ours, "fast", 256, until)).await;
+    let theirs = async |until| rig.forwarder.meter(creates(&theirs, "fast", 256, until)).await;
     vec![compare(("create", "/s"), time, ours, theirs).await]
 }
 
@@ -68,20 +46,22 @@ pub(crate) async fn create_latency(rig: &Rig, time: Duration) -> Vec<Row> {
         compare(
             ("create_latency", "ms"),
             time,
-            async |until| creates(&ours, "fast", 1, until).await,
+            async |until| rig.service.meter(creates(&ours, "fast", 1, until)).await,
             baseline,
         )
         .await,
     ]
 }
 
-pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
+/// Reads payments at random among so many `stored` ones.
+pub(crate) async fn status(rig: &Rig, time: Duration, stored: usize) -> Vec<Row> {
     let ours = rig.service.client();
     let theirs = rig.forwarder.client();
-    let payments = Arc::new(payments(&ours, 2000).await);
+    let ids = Arc::new(fill(&ours, stored, |payment| payment.id).await);
     let mut echo = tonic::client::Grpc::new(rig.forwarder.channel());
     echo.ready().await.unwrap();
-    let reply = tonic::Request::new(v1::GetStatusResponse { payment: Some(payments[0].clone()) });
+    let reply =
+        tonic::Request::new(v1::GetStatusResponse { payment: fill(&ours, 1, |it| it).await.pop() });
     echo.unary(
         reply,
         "/bench/Remember".parse().unwrap(),
@@ -91,10 +71,10 @@ pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
     .unwrap();
     let reads = async |client: &Client, until| {
         let client = client.clone();
-        let payments = payments.clone();
-        drive(256, until, move |number| {
+        let ids = ids.clone();
+        drive(256, until, move |_| {
             let request = v1::GetStatusRequest {
-                payment_id: payments[number % payments.len()].id.clone(),
+                payment_id: ids[rand::random_range(..ids.len())].clone(),
                 ..Default::default()
             };
             let mut client = client.clone();
@@ -106,8 +86,8 @@ pub(crate) async fn status(rig: &Rig, time: Duration) -> Vec<Row> {
         compare(
             ("status", "/s"),
             time,
-            async |until| reads(&ours, until).await,
-            async |until| reads(&theirs, until).await,
+            async |until| rig.service.meter(reads(&ours, until)).await,
+            async |until| rig.forwarder.meter(reads(&theirs, until)).await,
         )
         .await,
     ]
@@ -169,9 +149,12 @@ pub(crate) async fn reservation_code(rig: &Rig, time: Duration) -> Vec<Row> {
     };
     let cores = std::thread::available_parallelism().unwrap().get();
     vec![
-        compare(("reservation_code", "/s"), time, ours, async |until| {
-            drive(4 * cores, until, hash).await
-        })
+        compare(
+            ("reservation_code", "/s"),
+            time,
+            async |until| rig.service.meter(ours(until)).await,
+            async |until| drive(4 * cores, until, hash).await,
+        )
         .await,
     ]
 }
@@ -183,7 +166,7 @@ pub(crate) async fn slow_provider(rig: &Rig, time: Duration) -> Vec<Row> {
         compare(
             ("slow_provider", "/s"),
             2 * time,
-            async |until| creates(&client, "slow", 500, until).await,
+            async |until| rig.service.meter(creates(&client, "slow", 500, until)).await,
             ideal,
         )
         .await,
@@ -193,7 +176,7 @@ pub(crate) async fn slow_provider(rig: &Rig, time: Duration) -> Vec<Row> {
 /// Measures signed webhooks, each of which marks a payment as paid.
 pub(crate) async fn notifications(rig: &Rig) -> Vec<Row> {
     let key = rsa::PrivateKey::from_pkcs8_pem(
-        &std::fs::read_to_string(rig::fixture("signer.key")).unwrap(),
+        &std::fs::read_to_string(rig::fixture("keys/signer.key")).unwrap(),
     )
     .unwrap();
     let sign = |payment: v1::Payment| {
@@ -203,16 +186,18 @@ pub(crate) async fn notifications(rig: &Rig) -> Vec<Row> {
             BASE64_STANDARD.encode(key.pkcs1v15_sign::<Sha256>(body.as_bytes()).unwrap());
         (format!(r#"keyId="2",algorithm="rsa-sha256",signature="{signature}""#), body)
     };
-    let signed = Vec::from_iter(payments(&rig.service.client(), 4000).await.into_iter().map(sign));
+    let signed =
+        Vec::from_iter(fill(&rig.service.client(), 4000, |it| it).await.into_iter().map(sign));
     let http = http_client();
     let url = rig.service.url(1) + "/notifications/fast";
-    let sample = drive(128, Until::Count(signed.len()), move |number| {
+    let load = drive(128, Until::Count(signed.len()), move |number| {
         let (header, body) = signed[number].clone();
         let sent = http.post(&url).header("authorization", header).body(body).send();
         async { assert_eq!(sent.await.unwrap().text().await.unwrap(), "OK") }
-    })
-    .await;
+    });
+    let sample = rig.service.meter(load).await;
     vec![Row {
+        cpu_us: sample.cpu_us,
         p99_ms: Some(sample.p99_ms),
         ..Row::plain("notifications", sample.per_second, "/s")
     }]

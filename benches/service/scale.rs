@@ -7,20 +7,20 @@ use tillway::v1;
 
 use crate::common::http_client;
 use crate::load::{Until, drive, median};
+use crate::orders::{creates, fill};
 use crate::report::Row;
 use crate::rig::Rig;
-use crate::rows::{creates, payments};
 
 pub(crate) async fn streams(rig: &Rig) -> Vec<Row> {
     let idle = rig.service.resident_mb();
     let client = rig.service.client();
-    let watched = payments(&client, 10_000).await;
+    let watched = fill(&client, 10_000, |payment| payment.id).await;
     let rate = async || creates(&client, "fast", 256, Until::Count(20_000)).await.per_second;
     let without = rate().await;
     let clients = Vec::from_iter((0..100).map(|_| rig.service.client()));
     let open = futures_util::stream::iter(watched.into_iter().zip(clients.iter().cycle())).map(
-        async |(payment, client)| {
-            let request = v1::WatchPaymentRequest { payment_id: payment.id, after_version: 0 };
+        async |(payment_id, client)| {
+            let request = v1::WatchPaymentRequest { payment_id, after_version: 0 };
             let mut stream = client.clone().watch_payment(request).await.unwrap().into_inner();
             stream.message().await.unwrap().unwrap();
             stream
@@ -32,11 +32,7 @@ pub(crate) async fn streams(rig: &Rig) -> Vec<Row> {
     vec![
         Row::plain("idle_memory", idle, "MB"),
         Row::plain("streams_memory", memory, "MB"),
-        Row {
-            baseline: Some(without),
-            ratio: Some(with / without),
-            ..Row::plain("create_with_streams", with, "/s")
-        },
+        Row::plain("create_with_streams", with, "/s").against(without),
     ]
 }
 
@@ -84,13 +80,10 @@ pub(crate) async fn growth(rig: &mut Rig, time: Duration) -> Vec<Row> {
     let start_up = began.elapsed().as_secs_f64();
 
     let names = [("growth", "/s"), ("growth_list_page", "ms"), ("growth_due_index", "ms")];
-    let compared = names.into_iter().zip(large.into_iter().zip(small)).map(
-        |((name, unit), (large, small))| Row {
-            baseline: Some(small),
-            ratio: Some(large / small),
-            ..Row::plain(name, large, unit)
-        },
-    );
+    let compared = names
+        .into_iter()
+        .zip(large.into_iter().zip(small))
+        .map(|((name, unit), (large, small))| Row::plain(name, large, unit).against(small));
     let sizes = [
         Row::plain("million_memory", memory, "MB"),
         Row::plain("million_memory_at_rest", rig.service.resident_mb(), "MB"),

@@ -11,9 +11,9 @@ use axum::serve::ListenerExt;
 use tokio::net::{TcpListener, TcpSocket};
 
 use crate::load::{Until, compare};
+use crate::orders::creates;
 use crate::report::Row;
 use crate::rig::Rig;
-use crate::rows::creates;
 
 /// Each payment makes `payment.created` and `payment.requires_action`.
 const WEBHOOKS_A_PAYMENT: f64 = 2.0;
@@ -63,11 +63,13 @@ pub(crate) async fn keep_up(store: Option<&str>) -> Vec<Row> {
     let shop = Shop::default();
     shop.serve(socket.listen(1024).unwrap());
     let began = Instant::now();
-    let load = creates(&rig.service.client(), "fast", 256, Until::Time(LOAD_TIME)).await;
+    let load = rig
+        .service
+        .meter(creates(&rig.service.client(), "fast", 256, Until::Time(LOAD_TIME)))
+        .await;
     let delivered = shop.taken() / began.elapsed().as_secs_f64();
     let caused = load.per_second * WEBHOOKS_A_PAYMENT;
-    let row = Row::plain("webhooks", delivered, "/s");
-    vec![Row { baseline: Some(caused), ratio: Some(delivered / caused), ..row }]
+    vec![Row { cpu_us: load.cpu_us, ..Row::plain("webhooks", delivered, "/s").against(caused) }]
 }
 
 /// `create` while the endpoint is down, against `create` on a second service that has no endpoint.
@@ -88,17 +90,14 @@ pub(crate) async fn outages(time: Duration) -> Vec<Row> {
             listen();
         }
         let clients = [rig.service.client(), plain.service.client()];
-        let ours = async |until| creates(&clients[0], "fast", 256, until).await;
-        let theirs = async |until| creates(&clients[1], "fast", 256, until).await;
+        let ours = async |until| rig.service.meter(creates(&clients[0], "fast", 256, until)).await;
+        let theirs =
+            async |until| plain.service.meter(creates(&clients[1], "fast", 256, until)).await;
         rows.push(compare((speed, "/s"), time, ours, theirs).await);
         ours(Until::Count(100_000)).await;
         theirs(Until::Count(100_000)).await;
         let [with, without] = [&rig, &plain].map(|rig| rig.service.resident_mb());
-        rows.push(Row {
-            baseline: Some(without),
-            ratio: Some(with / without),
-            ..Row::plain(memory, with, "MB")
-        });
+        rows.push(Row::plain(memory, with, "MB").against(without));
 
         drop(plain);
         shop.refuses.store(false, Ordering::Relaxed);
