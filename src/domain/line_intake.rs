@@ -53,10 +53,10 @@ impl PaymentState {
         self.record_fees(now);
 
         let is_overturned = has_setback && (self.facts.is_paid() || self.facts.endings.canceled);
+        let lacks_movements = || self.lacks_a_step() || self.lacks_a_round_trip();
         self.payment.movements.len() > movements
             || (has_new_id && !self.agrees_with_lines())
-            || (has_news && (is_overturned || !self.agrees_with_lines() || self.lacks_a_step()))
-            || (has_news && self.lacks_a_round_trip())
+            || (has_news && (is_overturned || !self.agrees_with_lines() || lacks_movements()))
     }
 
     /// False if the line says nothing new.

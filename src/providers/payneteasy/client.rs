@@ -22,6 +22,17 @@ pub(super) const SHUT_OUT: &str = "shut_out";
 const PRIVATE_FIELDS: [&str; 6] =
     ["control", "card_printed_name", "first_name", "last_name", "address1", "city"];
 
+const STATUS: &str = "status";
+
+enum RequestKind {
+    /// It changes nothing at the gateway.
+    Status,
+    /// Any other request with a control value.
+    Command,
+    /// A request with this `Authorization` header.
+    OAuth(String),
+}
+
 /// The order that a request is about.
 #[derive(Clone, Copy)]
 pub(super) struct OrderRef<'a> {
@@ -61,7 +72,8 @@ impl Client {
         pairs: &Pairs,
     ) -> Result<Form, ProviderError> {
         let url = self.url(&format!("api/v2/{command}/{}", order.endpoint.path()));
-        self.post(order, url, pairs, None).await
+        let kind = if command == STATUS { RequestKind::Status } else { RequestKind::Command };
+        self.post(order, url, pairs, kind).await
     }
 
     /// Sends a Pay365 sale, which is signed with OAuth instead of a control value.
@@ -95,7 +107,7 @@ impl Client {
             seconds: now.millis() / 1000,
         };
         let authorization = oauth.authorize(url.as_str(), &mut pairs);
-        self.post(order, url, &pairs, Some(authorization)).await
+        self.post(order, url, &pairs, RequestKind::OAuth(authorization)).await
     }
 
     /// Calls a command on an existing order. Every such call sends and signs the login, our id
@@ -129,7 +141,7 @@ impl Client {
         serial: Option<&str>,
     ) -> Result<Option<Form>, ProviderError> {
         let by_serial = Vec::from_iter(serial.map(|serial| ("by-request-sn", serial.to_owned())));
-        let reply = self.order_command("status", order, by_serial, &[]).await?;
+        let reply = self.order_command(STATUS, order, by_serial, &[]).await?;
         let is_other_request =
             serial.is_some_and(|serial| !["", serial].contains(&reply.get("by-request-sn")));
         // A declined transaction can carry the number of "not found" too.
@@ -206,18 +218,22 @@ impl Client {
         order: OrderRef<'_>,
         url: Url,
         pairs: &Pairs,
-        authorization: Option<String>,
+        kind: RequestKind,
     ) -> Result<Form, ProviderError> {
-        let is_status = url.path().contains("/api/v2/status/");
-        let has_oauth = authorization.is_some();
         let mut headers = vec![("content-type", "application/x-www-form-urlencoded".to_owned())];
-        headers.extend(authorization.map(|header| ("authorization", header)));
+        if let RequestKind::OAuth(header) = &kind {
+            headers.push(("authorization", header.clone()));
+        }
         let request = Request { method: Method::POST, url, headers, body: encode(pairs).into() };
         let reply = self.http.send(request).await?;
         let form = Form::parse(&reply.body);
         self.log_message(order, pairs, &form);
         // A firewall can also put such a status in place of the reply to a call that went through.
-        let is_own_word = is_status || form.is_error() || (has_oauth && reply.status == 401);
+        let is_own_word = match kind {
+            RequestKind::Status => true,
+            RequestKind::Command => form.is_error(),
+            RequestKind::OAuth(_) => form.is_error() || reply.status == 401,
+        };
         if matches!(reply.status, 401 | 403) && (is_own_word || self.is_shut_out(order).await) {
             let message = "The gateway refused the credentials or this server's address.";
             let failure = Failure::new(FailureCode::AccountMisconfigured, message);

@@ -85,10 +85,7 @@ fn check_option(order: &Order, route: Route, key: &str, value: &str) -> Result<(
 }
 
 pub(super) fn first_state(settings: &Settings, order: &Order) -> State {
-    let must_save_card = match &order.method {
-        Method::Card(card) => card.save,
-        other => matches!(other, Method::CardForm { save: true }),
-    };
+    let must_save_card = order.method.saves_card();
     State { endpoint: settings.endpoint_for(order), must_save_card, ..State::default() }
 }
 

@@ -1,6 +1,8 @@
 //! Amounts as Stripe counts them, which for a few currencies is not as ISO 4217 does.
 
+use crate::domain::failure::FailureCode;
 use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
+use crate::providers::error::ProviderError;
 use crate::providers::loose::Scalar;
 
 const WITHOUT_DECIMALS: [&str; 15] = [
@@ -46,6 +48,12 @@ pub(super) fn write(money: Money) -> Result<i64, String> {
         }
         _ => Err("must be smaller: Stripe takes at most twelve digits".to_owned()),
     }
+}
+
+/// Like [`write`], for a call that is about to be sent.
+pub(super) fn write_for_call(money: Money) -> Result<i64, ProviderError> {
+    let refusal = |hint| format!("The amount {hint}.");
+    write(money).map_err(|hint| ProviderError::refused(FailureCode::InvalidAmount, refusal(hint)))
 }
 
 /// `None` unless the amount is a whole number of the currency's minor units, and not negative.

@@ -1,6 +1,7 @@
 //! The calls that capture, cancel and refund. Each has its operation's id in its idempotency key.
 
 use super::client::{Client, intent_in, intents, session_in};
+use super::create::Sent;
 use super::state::State;
 use super::wire::{self, Form, OPERATION_KEY, Transaction};
 use super::{amounts, create, order, reading, refunds, windows};
@@ -11,8 +12,6 @@ use crate::domain::report_line::LineState;
 use crate::providers::contract::{CallOutcome, CallResult, OperationCall};
 use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
-
-type Sent = Result<CallResult, ProviderError>;
 
 pub(super) async fn send(client: &Client, call: OperationCall<'_>) -> Sent {
     let state: State = call.view.state()?;
@@ -39,10 +38,7 @@ fn intent_and_amount<'a>(
     let intent = state.intent.as_deref().ok_or_else(|| {
         ProviderError::refused(FailureCode::InvalidState, "The provider has named no payment yet.")
     })?;
-    let amount = amounts::write(call.operation.amount).map_err(|hint| {
-        ProviderError::refused(FailureCode::InvalidAmount, format!("The amount {hint}."))
-    })?;
-    Ok((intent, amount))
+    Ok((intent, amounts::write_for_call(call.operation.amount)?))
 }
 
 async fn capture(client: &Client, call: OperationCall<'_>, state: &State) -> Sent {

@@ -14,7 +14,7 @@ use crate::providers::error::ProviderError;
 use crate::providers::http::CallError;
 use crate::providers::loose::Scalar;
 
-type Sent = Result<CallResult, ProviderError>;
+pub(super) type Sent = Result<CallResult, ProviderError>;
 
 pub(super) async fn send(client: &Client, call: OperationCall<'_>, mut state: State) -> Sent {
     let payment = call.view.payment;
@@ -30,9 +30,7 @@ pub(super) async fn send(client: &Client, call: OperationCall<'_>, mut state: St
     }
     let step = state.step(payment);
     let key = format!("{}-{}", payment.id.token(), step.name());
-    let amount = amounts::write(payment.amount).map_err(|hint| {
-        ProviderError::refused(FailureCode::InvalidAmount, format!("The amount {hint}."))
-    })?;
+    let amount = amounts::write_for_call(payment.amount)?;
     let mut evidence = Vec::new();
     match step {
         Step::Session => return open_session(client, call, state, &key, amount).await,
@@ -127,11 +125,9 @@ async fn confirm(client: &Client, call: OperationCall<'_>, state: State, key: &s
         Err(ProviderError::Refused(failure)) => (CallOutcome::Refused(failure), Vec::new()),
         Err(error) => return Err(error),
     };
-    // A declined intent could still be paid, so a look-up cancels it. And the reply to a repeat is
-    // the first reply again, which may be out of date.
+    // A declined intent could still be paid, so a look-up cancels it.
     let is_declined = matches!(outcome, CallOutcome::Refused(_))
         || evidence.iter().any(|said| matches!(said, Evidence::Ended(Ending::Failed(_))));
-    let result =
-        CallResult { needs_lookup: is_declined || is_repeat, ..CallResult::new(outcome, evidence) };
+    let result = CallResult { needs_lookup: is_declined, ..CallResult::new(outcome, evidence) };
     Ok(result.with_state(&State { draft: Draft::default(), ..state }))
 }
