@@ -35,7 +35,7 @@ use crate::telemetry::metrics::METRICS;
 
 /// How many of an account's notifications may wait for the provider's API at one time. The look-ups
 /// of any more are left to the poller.
-const MAX_NOTIFICATION_LOOKUPS: usize = 64;
+const MAX_NOTIFICATION_LOOKUPS: usize = 256;
 /// After a pause, the polls of this much time may come at once.
 const POLL_BURST: Duration = Duration::from_secs(10);
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, timeout_at};
 
 use super::guard::{CallerRequest, Dispatched, LeaseGuard};
 use super::writer::PaymentWriter;
@@ -61,18 +61,28 @@ impl Dispatcher {
         &self,
         id: &PaymentId,
     ) -> Result<Stored<PaymentRecord>> {
-        Ok(self.read_after_wait(id, |record| self.is_leased(record)).await?.0)
+        Ok(self.read_after_wait(id, MAX_LEASE_WAIT, |record| self.is_leased(record)).await?.0)
     }
 
-    /// Reads a payment until `must_wait` is false or [`MAX_LEASE_WAIT`] is over. Also says whether
+    /// Returns once nobody holds the payment's lease, or after `patience`.
+    pub(in crate::engine) async fn wait_for_lease(
+        &self,
+        id: &PaymentId,
+        patience: Duration,
+    ) -> Result<()> {
+        self.read_after_wait(id, patience, |record| self.is_leased(record)).await.map(drop)
+    }
+
+    /// Reads a payment until `must_wait` is false or `patience` is over. Also says whether
     /// it had to wait.
     async fn read_after_wait(
         &self,
         id: &PaymentId,
+        patience: Duration,
         must_wait: impl Fn(&PaymentRecord) -> bool,
     ) -> Result<(Stored<PaymentRecord>, bool)> {
         let mut waiter = self.waiters.subscribe(id);
-        let deadline = Instant::now() + MAX_LEASE_WAIT;
+        let deadline = Instant::now() + patience;
         let mut has_waited = false;
         loop {
             let stored = self.reader.load(id).await?;
@@ -80,7 +90,7 @@ impl Dispatcher {
                 return Ok((stored, has_waited));
             }
             has_waited = true;
-            _ = timeout(WAIT_POLL, waiter.changed()).await;
+            _ = timeout_at(deadline.min(Instant::now() + WAIT_POLL), waiter.changed()).await;
         }
     }
 
@@ -180,7 +190,7 @@ impl Dispatcher {
         };
         let mut has_waited = false;
         for _ in 0..MAX_CONFLICTS {
-            let (stored, waited) = self.read_after_wait(id, is_in_flight).await?;
+            let (stored, waited) = self.read_after_wait(id, MAX_LEASE_WAIT, is_in_flight).await?;
             has_waited |= waited;
             let record = &stored.value;
             let Some(call) = record.dispatch.calls.get(operation) else {

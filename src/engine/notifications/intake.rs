@@ -34,6 +34,9 @@ pub(crate) const ACKNOWLEDGEMENT: (u16, &str) = (200, "OK");
 /// The longest that the acknowledgement waits for the provider's API. A slower look-up is left to
 /// the poller, and slower calls go on in the background.
 const PROVIDER_WAIT: Duration = Duration::from_secs(3);
+/// A notification often overtakes the reply to the call that caused it, so it waits for that call's
+/// lease. The wait is short, because a provider may send its reply only once we have acknowledged.
+const LEASE_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Clone)]
 pub(crate) struct Receipt {
@@ -132,7 +135,16 @@ impl Notifications {
         on_stored: oneshot::Sender<Receipt>,
     ) -> Result<Receipt> {
         let is_seen = self.table.is_seen(&delivery.key).await?;
-        let Some((stored, said)) = self.match_payment(delivery).await? else {
+        let mut matched = self.match_payment(delivery).await?;
+        if let Some((stored, said)) = &matched
+            && said.needs_lookup
+            && !(is_seen || verify_only)
+            && self.dispatcher.is_leased(&stored.value)
+        {
+            self.dispatcher.wait_for_lease(&stored.value.payment().id, LEASE_WAIT).await?;
+            matched = self.match_payment(delivery).await?;
+        }
+        let Some((stored, said)) = matched else {
             if let Some(why) = &delivery.notification.other_merchant {
                 return Err(Rejection::OtherMerchant(why.clone()).into());
             }
@@ -148,8 +160,7 @@ impl Notifications {
             return Ok(delivery.receipt(Some(stored.value.into_payment()), is_seen));
         }
         // The look-up comes first, so that it and the notification become one change and callers
-        // never see the state in between. We never wait for the lease: its holder may be waiting
-        // for a reply that the provider sends only once we have acknowledged this notification.
+        // never see the state in between.
         let may_look_up = said.needs_lookup && lookup_requests::may_look_up_at_once(dispatch, now);
         let permit = may_look_up.then(|| delivery.account.notification_lookup_permit()).flatten();
         let mut guard = match permit {
