@@ -44,6 +44,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     std::fs::create_dir_all(out_dir.join("servers"))?;
     tonic_prost_build::configure()
         .build_client(false)
+        .codec_path("crate::api::grpc::codec::SmallBuffers")
         .extern_path(".tillway.v1", "crate::v1")
         .out_dir(out_dir.join("servers"))
         .compile_fds(compiler.file_descriptor_set())?;

@@ -9,23 +9,36 @@ use super::phone::Phone;
 /// Absent text is empty.
 #[derive(Clone, Default, Serialize)]
 pub(crate) struct Customer {
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) email: Option<Email>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) phone: Option<Phone>,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) first_name: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) last_name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) date_of_birth: Option<Date>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) ip_address: Option<IpAddr>,
     pub(crate) address: Address,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) verification: Option<Verification>,
 }
 
 #[derive(Clone, Default, Serialize)]
 pub(crate) struct Address {
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) line1: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) city: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) postal_code: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) state: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) country: Option<Country>,
 }
 

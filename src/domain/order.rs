@@ -12,18 +12,25 @@ use super::money::Money;
 use super::payment::{CaptureMode, CardSummary, OperationKind};
 use super::phone::Phone;
 
-/// A request for a new payment.
+/// A request for a new payment. It is serialized only for its fingerprint, which drops empty fields
+/// anyway, so skipping them here only saves time.
 #[derive(Serialize)]
 pub(crate) struct Order {
     pub(crate) amount: Money,
     pub(crate) method: Method,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) account: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) reference: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) description: String,
     pub(crate) customer: Customer,
     pub(crate) capture_mode: CaptureMode,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) success_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) failure_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) expires_in: Option<Duration>,
     #[serde(serialize_with = "as_pairs")]
     pub(crate) metadata: BTreeMap<String, String>,

@@ -14,7 +14,7 @@ use opentelemetry_sdk::trace::SdkTracerProvider;
 use tonic::transport::{ClientTlsConfig, Endpoint};
 use tracing::level_filters::LevelFilter;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
-use tracing_subscriber::filter::{FilterExt, Targets};
+use tracing_subscriber::filter::{FilterExt, Targets, filter_fn};
 use tracing_subscriber::fmt::writer::MakeWriterExt;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
@@ -86,6 +86,8 @@ impl Telemetry {
             EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
         let ours = |level| Targets::new().with_target("tillway", level);
         let allowed = ours(LevelFilter::TRACE).with_default(LevelFilter::WARN);
+        // Without a hint, every library would prepare its trace output just to have it refused.
+        let for_the_log = filter_fn(is_for_the_log).with_max_level_hint(LevelFilter::TRACE);
         let writer = std::io::stderr.with_filter(|_| !IS_MUTED.load(Ordering::Relaxed));
         let logs = tracing_subscriber::fmt::layer().with_writer(writer).with_target(false);
         let logs = if self.is_json {
@@ -98,10 +100,15 @@ impl Telemetry {
             tracing_opentelemetry::layer().with_tracer(tracer).with_filter(ours(LevelFilter::INFO))
         });
         _ = tracing_subscriber::registry()
-            .with(logs.with_filter(wanted.and(allowed)))
+            .with(logs.with_filter(wanted.and(allowed).and(for_the_log)))
             .with(traces)
             .try_init();
     }
+}
+
+/// Nothing is logged within the span of a request to a provider, so only traces need its fields.
+fn is_for_the_log(metadata: &tracing::Metadata<'_>) -> bool {
+    !(metadata.is_span() && metadata.name() == "provider_request")
 }
 
 /// Spans wait in a queue of 2048, and are dropped when it is full.

@@ -2,6 +2,7 @@
 
 mod access;
 mod admin;
+pub(crate) mod codec;
 mod enums;
 mod fields;
 mod finance;

@@ -202,7 +202,8 @@ impl Picture {
         let height = height * self.scale;
         // Only the edges of digits need shades of grey.
         let depth = if self.caption.is_empty() { png::BitDepth::One } else { png::BitDepth::Four };
-        let pixels = self.pixels(if depth == png::BitDepth::One { 1 } else { 4 });
+        let pixels =
+            if depth == png::BitDepth::One { self.pixels::<1>() } else { self.pixels::<4>() };
         let mut file = Vec::new();
         let mut encoder =
             png::Encoder::new(&mut file, width.try_into().ok()?, height.try_into().ok()?);
@@ -216,21 +217,24 @@ impl Picture {
         Some(file)
     }
 
-    /// The rows of grey pixels, each pixel of so many `bits`.
-    fn pixels(&self, bits: usize) -> Vec<u8> {
+    /// The rows of grey pixels, each pixel of so many `BITS`.
+    fn pixels<const BITS: usize>(&self) -> Vec<u8> {
         let darken = |line: &mut [u8], x: usize, ink: u8| {
-            line[x * bits / 8] &= !(ink << (8 - bits - x * bits % 8));
+            line[x * BITS / 8] &= !(ink << (8 - BITS - x * BITS % 8));
         };
-        let black = u8::MAX >> (8 - bits);
-        let line_bytes = (self.width * self.scale * bits).div_ceil(8);
+        let black = u8::MAX >> (8 - BITS);
+        let line_bytes = (self.width * self.scale * BITS).div_ceil(8);
         let mut pixels = Vec::with_capacity(line_bytes * self.size().1 * self.scale);
         for (tall, row) in &self.bands {
-            let mut line = vec![u8::MAX; line_bytes];
-            let dark = (0..self.width).filter(|&module| row[module]);
-            for x in dark.flat_map(|module| module * self.scale..(module + 1) * self.scale) {
-                darken(&mut line, x, black);
+            let start = pixels.len();
+            pixels.resize(start + line_bytes, u8::MAX);
+            for module in (0..row.len()).filter(|&module| row[module]) {
+                for x in module * self.scale..(module + 1) * self.scale {
+                    darken(&mut pixels[start..], x, black);
+                }
             }
-            (0..tall * self.scale).for_each(|_| pixels.extend(&line));
+            (1..tall * self.scale)
+                .for_each(|_| pixels.extend_from_within(start..start + line_bytes));
         }
         for (left, digit) in &self.caption {
             for &(x, y, ink) in &digit.pixels {
