@@ -60,6 +60,7 @@ async fn search_ms(rig: &Rig, attempts: Vec<String>) -> f64 {
 /// The median time for the totals of a period that holds all the `movements`.
 async fn totals_ms(rig: &Rig, movements: usize) -> f64 {
     let client = FinanceServiceClient::new(rig.service.channel());
+    #[expect(clippy::disallowed_methods, reason = "the service runs on the real clock")]
     let today = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date();
     let request = v1::GetTotalsRequest {
         from_date: today.yesterday().unwrap().to_string(),

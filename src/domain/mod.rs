@@ -22,6 +22,7 @@ pub(crate) mod event;
 pub(crate) mod evidence;
 pub(crate) mod facts;
 pub(crate) mod failure;
+mod first_version;
 pub(crate) mod ids;
 pub(crate) mod input;
 pub(crate) mod line_comparison;

@@ -74,6 +74,9 @@ pub(crate) struct Payment {
     pub(crate) is_loss_unconfirmed: bool,
 
     pub(crate) version: u32,
+    /// Present in a second version that stands for the first one too.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) first: Option<FirstVersion>,
     /// This version's event has a number above this one, and mostly close to it. A version from
     /// format 1 lacks it.
     #[serde(default, rename = "mark", skip_serializing_if = "is_default")]
@@ -89,6 +92,10 @@ pub(crate) struct Payment {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) erased: Option<Timestamp>,
 }
+
+/// What a payment's second version cannot tell about its first: the `event_after` and `updated`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FirstVersion(pub(super) Option<u64>, pub(super) Timestamp);
 
 impl Payment {
     pub(crate) fn operation(&self, id: &OperationId) -> Option<&Operation> {

@@ -52,6 +52,7 @@ impl PaymentState {
             disputes: Vec::new(),
             is_loss_unconfirmed: false,
             version: 0,
+            first: None,
             event_after: None,
             created: now,
             updated: now,

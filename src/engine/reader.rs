@@ -27,7 +27,7 @@ impl PaymentReader {
 
     /// A payment of an account that the caller may not use is reported as missing.
     pub(super) async fn for_caller(&self, caller: &Caller, id: &PaymentId) -> Result<Payment> {
-        let payment = self.load(id).await?.value.into_payment();
+        let payment = self.0.current(id).await?.ok_or_else(|| Error::no_payment(id))?;
         if caller.may_use(&payment.account) { Ok(payment) } else { Err(Error::no_payment(id)) }
     }
 }

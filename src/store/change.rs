@@ -2,12 +2,18 @@
 
 use std::sync::Arc;
 
-use super::contract::{Commit, Table, Version};
+use super::contract::{Commit, ShortKey, Table, Version};
 use super::keys::{self, Digest};
 use crate::domain::time::Timestamp;
 
-#[derive(Default)]
 pub(crate) struct Change(Commit);
+
+impl Default for Change {
+    fn default() -> Self {
+        // This is room for the writes of a new payment.
+        Self(Commit { writes: Vec::with_capacity(12), ..Commit::default() })
+    }
+}
 
 /// A change that can be sent to the store more than once.
 #[derive(Clone)]
@@ -31,15 +37,15 @@ impl Change {
 
     /// The commit happens only if `key` has this version. `None` means that it must be absent.
     pub(super) fn expect(&mut self, table: Table, key: &[u8], version: Option<Version>) {
-        self.0.conditions.push((table, key.to_vec(), version));
+        self.0.conditions.push((table, ShortKey::from_slice(key), version));
     }
 
     pub(super) fn put(&mut self, table: Table, key: &[u8], value: Vec<u8>) {
-        self.0.writes.push((table, key.to_vec(), Some(value)));
+        self.0.writes.push((table, ShortKey::from_slice(key), Some(value)));
     }
 
     pub(super) fn delete(&mut self, table: Table, key: &[u8]) {
-        self.0.writes.push((table, key.to_vec(), None));
+        self.0.writes.push((table, ShortKey::from_slice(key), None));
     }
 
     pub(super) fn add_event(&mut self, event: Vec<u8>) {

@@ -78,7 +78,7 @@ impl Cipher {
         key: &[u8],
         sealed: &[u8],
     ) -> Result<Vec<u8>, StoreError> {
-        (self.open(&table.whole_key(key), sealed))
+        (self.open(&table.whole_short_key(key), sealed))
             .ok_or_else(|| StoreError::Unreadable(format!("an entry of {table:?} is damaged")))
     }
 

@@ -4,11 +4,21 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use futures_util::stream::BoxStream;
+use smallvec::SmallVec;
 use tokio::sync::watch;
 
 use crate::domain::time::Timestamp;
 
 const MAX_KEY_BYTES: usize = 128;
+
+/// A key that needs no allocation, unless it is longer than nearly all are.
+pub(crate) type ShortKey = SmallVec<[u8; 40]>;
+
+pub(crate) fn join_key(parts: &[&[u8]]) -> ShortKey {
+    let mut key = ShortKey::new();
+    parts.iter().for_each(|part| key.extend_from_slice(part));
+    key
+}
 
 /// An ordered key-value store with conditional commits and an event log.
 ///
@@ -117,7 +127,11 @@ impl Table {
 
     /// A key with its table in front, as the back ends and backups hold it.
     pub(crate) fn whole_key(self, key: &[u8]) -> Vec<u8> {
-        [&[self.number()], key].concat()
+        self.whole_short_key(key).into_vec()
+    }
+
+    pub(super) fn whole_short_key(self, key: &[u8]) -> ShortKey {
+        join_key(&[&[self.number()], key])
     }
 
     pub(crate) fn from_number(number: u8) -> Option<Self> {
@@ -156,9 +170,9 @@ impl Range {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Commit {
     /// The version that each key must have; `None` means that it must be absent.
-    pub(crate) conditions: Vec<(Table, Vec<u8>, Option<Version>)>,
+    pub(crate) conditions: Vec<(Table, ShortKey, Option<Version>)>,
     /// Applied in order; `None` deletes.
-    pub(crate) writes: Vec<(Table, Vec<u8>, Option<Vec<u8>>)>,
+    pub(crate) writes: Vec<(Table, ShortKey, Option<Vec<u8>>)>,
     pub(crate) events: Vec<Vec<u8>>,
     /// For a restore: later events get numbers above this.
     pub(crate) event_floor: u64,
@@ -167,7 +181,7 @@ pub(crate) struct Commit {
 impl Commit {
     /// Whether it writes or deletes this entry of [`Table::Meta`].
     pub(crate) fn writes_meta(&self, name: &[u8]) -> bool {
-        self.writes.iter().any(|(table, key, _)| *table == Table::Meta && key == name)
+        self.writes.iter().any(|(table, key, _)| *table == Table::Meta && key[..] == *name)
     }
 }
 

@@ -56,7 +56,7 @@ async fn a_commit_happens_whole_and_only_if_its_conditions_hold(
     let second = store.write(put_if(b"a", Some(first), b"2")).await.unwrap();
     for (key, stale) in [(b"a", None), (b"a", Some(first)), (b"z", Some(second))] {
         let mut commit = Commit { events: vec![b"event".into()], ..put_if(key, stale, b"3") };
-        commit.writes.push((TABLE, b"b".into(), Some(Vec::new())));
+        commit.writes.push((TABLE, b"b"[..].into(), Some(Vec::new())));
         assert_eq!(store.write(commit).await, Err(StoreError::Conflict));
     }
     let entry = store.get(TABLE, b"a").await.unwrap().unwrap();
@@ -69,7 +69,7 @@ async fn later_writes_of_a_commit_win_and_a_deleted_key_never_gets_its_old_versi
     TestStore { store, .. }: &TestStore,
 ) {
     let first = store.write(put(b"a", b"1")).await.unwrap();
-    let write = |key: &[u8], value: Option<&[u8]>| (TABLE, key.to_vec(), value.map(<[u8]>::to_vec));
+    let write = |key: &[u8], value: Option<&[u8]>| (TABLE, key.into(), value.map(<[u8]>::to_vec));
     let writes = vec![
         write(b"a", Some(b"2")),
         write(b"a", None),
@@ -106,7 +106,7 @@ async fn ranges_keep_to_their_table_bounds_and_order(TestStore { store, .. }: &T
     for key in [&b"a"[..], b"b", b"b\0", b"b\xff\xff", b"c"] {
         store.write(put(key, b"")).await.unwrap();
     }
-    let foreign = vec![(Table::Due, b"b1".to_vec(), Some(Vec::new()))];
+    let foreign = vec![(Table::Due, b"b1"[..].into(), Some(Vec::new()))];
     store.write(Commit { writes: foreign, ..Commit::default() }).await.unwrap();
     let found = async |range| {
         Vec::from_iter(store.range(range).await.unwrap().into_iter().map(|(key, _)| key))
@@ -134,7 +134,7 @@ async fn large_values_grow_and_shrink_and_stay_out_of_unsynced_blob_files(opened
 }
 
 async fn a_store_of_a_newer_format_is_refused(TestStore { store, .. }: &TestStore) {
-    let header = (Table::Meta, keys::HEADER.to_vec(), Some(br#"{"format":999}"#.to_vec()));
+    let header = (Table::Meta, keys::HEADER.into(), Some(br#"{"format":999}"#.to_vec()));
     store.write(Commit { writes: vec![header], ..Commit::default() }).await.unwrap();
     let opened = Records::open(
         store.clone(),
@@ -158,7 +158,7 @@ async fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile(
     TestStore { store, .. }: &TestStore,
 ) {
     let all = |value: fn(u16) -> Option<Vec<u8>>| Commit {
-        writes: (0..4000_u16).map(|n| (TABLE, n.to_be_bytes().into(), value(n))).collect(),
+        writes: (0..4000_u16).map(|n| (TABLE, n.to_be_bytes()[..].into(), value(n))).collect(),
         ..Commit::default()
     };
     store

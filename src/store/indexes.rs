@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::change::Change;
 use super::cipher::Cipher;
-use super::contract::Table;
+use super::contract::{ShortKey, Table, join_key};
 use super::keys::{self, Index};
 use super::payer_record::SearchHash;
 use super::payment_record::PaymentRecord;
-use crate::domain::ids::OperationId;
+use crate::domain::ids::{OperationId, PaymentId};
 use crate::domain::money::Money;
 use crate::domain::payment::{OperationState, Payment};
 use crate::domain::search::PayerTerm;
@@ -19,6 +19,12 @@ pub(super) fn by_reference(cipher: &Cipher, reference: &str) -> Index<'static> {
 
 pub(super) fn by_provider_id(cipher: &Cipher, id: &str) -> Index<'static> {
     Index::Text(hash(cipher, "provider id", id))
+}
+
+/// The payments that a provider's id may be made from. Some providers put our reference into their
+/// ids, between underscores. Such an id needs no entry, which saves a write to a random place.
+pub(super) fn named_in(provider_id: &str) -> impl Iterator<Item = PaymentId> {
+    provider_id.split('_').filter_map(PaymentId::from_token)
 }
 
 pub(super) fn by_amount(cipher: &Cipher, amount: Money) -> Index<'static> {
@@ -33,9 +39,9 @@ pub(super) fn saved_card_prefix(cipher: &Cipher, token: &str) -> Vec<u8> {
 
 /// This entry names no payment, and is never deleted. The provider keeps the card even after its
 /// payer's erasure, and without the entry its token could be charged at another account.
-fn saved_card_entry(cipher: &Cipher, payment: &Payment) -> Option<(Table, Vec<u8>)> {
+fn saved_card_entry(cipher: &Cipher, payment: &Payment) -> Option<(Table, ShortKey)> {
     let prefix = saved_card_prefix(cipher, &payment.saved_card.as_ref()?.token);
-    Some((Table::Listing, [&prefix, payment.account.as_bytes()].concat()))
+    Some((Table::Listing, join_key(&[&prefix, payment.account.as_bytes()])))
 }
 
 pub(super) fn payer_hash(cipher: &Cipher, term: &PayerTerm) -> SearchHash {
@@ -63,7 +69,7 @@ fn hash(cipher: &Cipher, kind: &str, text: &str) -> SearchHash {
     SearchHash(std::array::from_fn(|place| digest[place]))
 }
 
-pub(super) fn entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
+pub(super) fn entries(cipher: &Cipher, record: &PaymentRecord) -> Vec<(Table, ShortKey)> {
     let payment = record.payment();
     let reference =
         (!payment.reference.is_empty()).then(|| by_reference(cipher, &payment.reference));
@@ -82,11 +88,13 @@ pub(super) fn update(
 ) {
     let (old, new) = match before {
         Some(before) => {
-            let mut new = entries_beyond(cipher, after, before);
+            let values = [before, after].map(search_values);
+            let old = entries_beyond(cipher, (before, &values[0]), (after, &values[1]));
+            let mut new = entries_beyond(cipher, (after, &values[1]), (before, &values[0]));
             if before.payment().saved_card != after.payment().saved_card {
                 new.extend(saved_card_entry(cipher, after.payment()));
             }
-            (entries_beyond(cipher, before, after), new)
+            (old, new)
         }
         None => (Vec::new(), entries(cipher, after)),
     };
@@ -102,16 +110,16 @@ pub(super) fn update(
 /// both have are not hashed.
 fn entries_beyond(
     cipher: &Cipher,
-    record: &PaymentRecord,
-    other: &PaymentRecord,
-) -> Vec<(Table, Vec<u8>)> {
+    (record, values): (&PaymentRecord, &[SearchValue<'_>]),
+    (other, other_values): (&PaymentRecord, &[SearchValue<'_>]),
+) -> Vec<(Table, ShortKey)> {
     let id = record.payment().id.token();
     let mut entries = changing_entries(record);
     let account = &record.payment().account;
     if *account != other.payment().account {
         entries.push((Table::Listing, Index::Account(account).key(id)));
     }
-    for value in search_values(record).difference(&search_values(other)) {
+    for value in values.iter().filter(|value| other_values.binary_search(value).is_err()) {
         entries.push((Table::Listing, value.index(cipher).key(id)));
     }
     entries
@@ -137,19 +145,25 @@ impl<'a> SearchValue<'a> {
     }
 }
 
-fn search_values(record: &PaymentRecord) -> BTreeSet<SearchValue<'_>> {
+/// Sorted, and without repeats.
+fn search_values(record: &PaymentRecord) -> Vec<SearchValue<'_>> {
     let payment = record.payment();
     let operations = payment.operations.iter().map(|operation| &operation.id);
     let operations = operations.filter(|id| id.token() != payment.id.token());
-    (record.state.provider_ids().into_iter().map(SearchValue::ProviderId))
+    let provider_ids = record.state.provider_ids().into_iter();
+    let provider_ids = provider_ids.filter(|id| !named_in(id).any(|named| named == payment.id));
+    let mut values: Vec<_> = (provider_ids.map(SearchValue::ProviderId))
         .chain(payment.amounts().into_iter().map(SearchValue::Amount))
         .chain(operations.map(SearchValue::Operation))
         .chain(record.payer.hashes.iter().copied().map(SearchValue::Payer))
-        .collect()
+        .collect();
+    values.sort_unstable();
+    values.dedup();
+    values
 }
 
 /// The entries that come and go as a record changes, and that need no hash.
-fn changing_entries(record: &PaymentRecord) -> Vec<(Table, Vec<u8>)> {
+fn changing_entries(record: &PaymentRecord) -> Vec<(Table, ShortKey)> {
     let payment = record.payment();
     let id = payment.id.token();
     let unknown = (payment.operations.iter())

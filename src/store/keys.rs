@@ -22,7 +22,7 @@
 //! | Reports | see `tables::reports` | |
 //! | Webhooks | see `tables::webhooks` | |
 
-use super::contract::Table;
+use super::contract::{ShortKey, Table, join_key};
 use super::payer_record::SearchHash;
 use super::payment_record::{PaymentRecord, Priority};
 use crate::domain::ids::{OperationId, PaymentId};
@@ -74,14 +74,14 @@ pub(crate) fn account_of_due(key: &[u8]) -> String {
 }
 
 /// The entries that stand for a record in the queues of due and of leased payments.
-pub(crate) fn queue_entries(record: &PaymentRecord) -> impl Iterator<Item = (Table, Vec<u8>)> {
+pub(crate) fn queue_entries(record: &PaymentRecord) -> impl Iterator<Item = (Table, ShortKey)> {
     let payment = record.payment();
     let id = payment.id.token().as_bytes();
     let due = Priority::ALL.into_iter().filter_map(move |priority| {
         let time = record.dispatch.due_in(priority)?;
-        Some((Table::Due, timed(&due_prefix(&payment.account, priority), time, id)))
+        Some((Table::Due, short_timed(&due_prefix(&payment.account, priority), time, id)))
     });
-    due.chain(record.dispatch.lease.map(|lease| (Table::Leases, timed(&[], lease.until, id))))
+    due.chain(record.dispatch.lease.map(|lease| (Table::Leases, short_timed(&[], lease.until, id))))
 }
 
 /// How an account's keys in the index of what no report has shown yet begin, in [`Table::Listing`].
@@ -89,18 +89,22 @@ pub(crate) fn unreported_prefix(account: &str) -> Vec<u8> {
     [b"m", account.as_bytes(), &[0]].concat()
 }
 
-pub(crate) fn unreported(payment: &Payment, unreported: &Unreported) -> Vec<u8> {
+pub(crate) fn unreported(payment: &Payment, unreported: &Unreported) -> ShortKey {
     let rest = [&[u8::from(unreported.is_missed)], payment.id.token().as_bytes()].concat();
     let earliest = timed(&unreported_prefix(&payment.account), unreported.earliest, &[]);
-    timed(&earliest, unreported.latest, &rest)
+    short_timed(&earliest, unreported.latest, &rest)
 }
 
 pub(crate) fn timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> Vec<u8> {
-    [prefix, &time.millis().to_be_bytes(), rest].concat()
+    short_timed(prefix, time, rest).into_vec()
 }
 
-pub(crate) fn expiry(time: Timestamp, table: Table, key: &[u8]) -> Vec<u8> {
-    timed(&[], time, &table.whole_key(key))
+fn short_timed(prefix: &[u8], time: Timestamp, rest: &[u8]) -> ShortKey {
+    join_key(&[prefix, &time.millis().to_be_bytes(), rest])
+}
+
+pub(crate) fn expiry(time: Timestamp, table: Table, key: &[u8]) -> ShortKey {
+    short_timed(&[], time, &table.whole_short_key(key))
 }
 
 /// The table and key of the entry that a key made by [`expiry`] stands for.
@@ -155,21 +159,23 @@ pub(crate) enum Index<'a> {
 
 impl Index<'_> {
     /// The key of the entry for the id with this token.
-    pub(crate) fn key(&self, token: &str) -> Vec<u8> {
-        [&self.prefix(), token.as_bytes()].concat()
+    pub(crate) fn key(&self, token: &str) -> ShortKey {
+        let mut key = self.prefix();
+        key.extend_from_slice(token.as_bytes());
+        key
     }
 
-    pub(crate) fn prefix(&self) -> Vec<u8> {
+    pub(crate) fn prefix(&self) -> ShortKey {
         match self {
-            Self::Account(name) => [b"a", name.as_bytes(), &[0]].concat(),
-            Self::Status(status) => vec![b's', status_letter(*status)],
-            Self::Reference(digest) => [&[REFERENCE_INDEX], &digest[..]].concat(),
-            Self::Text(hash) => [&[REFERENCE_INDEX], &hash.0[..]].concat(),
-            Self::Amount(hash) => [b"n", &hash.0[..]].concat(),
-            Self::Operation(id) => [b"o", id.token().as_bytes()].concat(),
-            Self::Updated(time) => timed(UPDATE_INDEX, *time, &[]),
-            Self::Review => b"r".to_vec(),
-            Self::UnknownOperations => b"u".to_vec(),
+            Self::Account(name) => join_key(&[b"a", name.as_bytes(), &[0]]),
+            Self::Status(status) => join_key(&[b"s", &[status_letter(*status)]]),
+            Self::Reference(digest) => join_key(&[&[REFERENCE_INDEX], digest]),
+            Self::Text(hash) => join_key(&[&[REFERENCE_INDEX], &hash.0]),
+            Self::Amount(hash) => join_key(&[b"n", &hash.0]),
+            Self::Operation(id) => join_key(&[b"o", id.token().as_bytes()]),
+            Self::Updated(time) => short_timed(UPDATE_INDEX, *time, &[]),
+            Self::Review => join_key(&[b"r"]),
+            Self::UnknownOperations => join_key(&[b"u"]),
         }
     }
 }

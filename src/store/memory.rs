@@ -55,7 +55,7 @@ impl Contents {
         let version = Version(self.last_version);
         let entry = |value: &Vec<u8>| Entry { version, value: value.clone() };
         for (table, key, value) in &commit.writes {
-            self.is_closed |= *table == Table::Meta && key == keys::CLOSED;
+            self.is_closed |= *table == Table::Meta && key[..] == *keys::CLOSED;
             match value {
                 Some(value) => self.entries.insert(table.whole_key(key), entry(value)),
                 None => self.entries.remove(&table.whole_key(key)),

@@ -8,6 +8,7 @@ pub(crate) mod cipher;
 pub(crate) mod contract;
 #[cfg(test)]
 mod contract_tests;
+mod earlier_version;
 mod encoding;
 mod header;
 mod indexes;

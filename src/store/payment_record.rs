@@ -22,8 +22,9 @@ pub(crate) struct PaymentRecord {
     /// A record of format 1 lacks this.
     #[serde(default)]
     pub(super) format: u8,
+    /// It is boxed, because each step of a call keeps and moves several records.
     #[serde(rename = "case")]
-    pub(crate) state: PaymentState,
+    pub(crate) state: Box<PaymentState>,
     #[serde(rename = "work")]
     pub(crate) dispatch: Dispatch,
     #[serde(rename = "state")]
@@ -47,7 +48,7 @@ impl PaymentRecord {
             Dispatch { last_activity: now, calls: calls.collect(), ..Dispatch::default() };
         Self {
             format: RECORD_FORMAT,
-            state,
+            state: Box::new(state),
             dispatch,
             adapter_state: AdapterState::default(),
             provider: String::new(),

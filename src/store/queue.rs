@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::contract::{Commit, Entry, StoreError, Version};
+use super::contract::{Commit, Entry, ShortKey, StoreError, Version};
 
 /// How many requests a queue holds. When it is full, callers wait for room.
 const LENGTH: usize = 4096;
@@ -19,8 +19,8 @@ pub(super) struct Queue<Request, Answer>(mpsc::Sender<Queued<Request, Answer>>);
 pub(super) type CommitQueue = Queue<Arc<Commit>, Version>;
 pub(super) type QueuedCommit = Queued<Arc<Commit>, Version>;
 /// Reads of single entries, each by its whole key.
-pub(super) type GetQueue = Queue<Vec<u8>, Option<Entry>>;
-pub(super) type QueuedGet = Queued<Vec<u8>, Option<Entry>>;
+pub(super) type GetQueue = Queue<ShortKey, Option<Entry>>;
+pub(super) type QueuedGet = Queued<ShortKey, Option<Entry>>;
 
 impl<Request, Answer> Queue<Request, Answer> {
     pub(super) fn new() -> (Self, mpsc::Receiver<Queued<Request, Answer>>) {

@@ -145,7 +145,7 @@ impl Records {
 
     /// Like [`Records::seal`], for a value that is MessagePack already.
     pub(super) fn seal_plain(&self, table: Table, key: &[u8], plain: &[u8]) -> Result<Vec<u8>> {
-        (self.cipher.seal(&table.whole_key(key), &encoding::shorten(plain)?))
+        (self.cipher.seal(&table.whole_short_key(key), &encoding::shorten(plain)?))
             .ok_or_else(|| StoreError::Unavailable("a record cannot be encrypted".into()))
     }
 }

@@ -4,18 +4,18 @@ use crate::domain::event::Event;
 use crate::domain::occurrence::Occurrence;
 use crate::engine::error::Result;
 use crate::store::StoreError;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 
 /// Compares the event's version of its payment with the one before. If either is no longer there,
 /// the event gets what can be told from its own fields.
 pub(in crate::engine) async fn with_occurrences(
-    payments: &PaymentTable,
+    history: &History,
     mut event: Event,
 ) -> Result<Event> {
     if !event.occurrences.is_empty() {
         return Ok(event);
     }
-    let read = async |version| match payments.at_version(&event.payment, version).await {
+    let read = async |version| match history.at_version(&event.payment, version).await {
         Err(StoreError::Unreadable(_)) => Ok(None),
         other => other,
     };

@@ -20,7 +20,7 @@ use crate::engine::error::{Error, Reason, Result};
 use crate::engine::tasks::Tasks;
 use crate::store::StoreError;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 use crate::telemetry::metrics::METRICS;
 
 const PAGE: usize = 128;
@@ -68,7 +68,7 @@ pub(crate) enum EventContent {
 
 pub(super) struct EventStream {
     log: EventLog,
-    payments: PaymentTable,
+    history: History,
     accounts: Arc<Accounts>,
     tasks: Arc<Tasks>,
     filter: EventFilter,
@@ -88,7 +88,7 @@ impl EventStream {
     /// Without `after`, the stream begins at the oldest event that is kept.
     pub(super) fn new(
         log: EventLog,
-        payments: PaymentTable,
+        history: History,
         accounts: Arc<Accounts>,
         tasks: Arc<Tasks>,
         filter: EventFilter,
@@ -97,7 +97,7 @@ impl EventStream {
         let head = log.head();
         Self {
             log,
-            payments,
+            history,
             accounts,
             tasks,
             filter,
@@ -155,7 +155,7 @@ impl EventStream {
     /// must not hide the events of all others.
     async fn read(&self, number: u64, event: Option<Event>) -> Result<Option<EventContent>> {
         if let Some(event) = &event {
-            match self.payments.at_version(&event.payment, event.version).await {
+            match self.history.at_version(&event.payment, event.version).await {
                 Ok(Some(payment)) => {
                     return Ok(Some(EventContent::Whole(event.clone(), payment.into())));
                 }
@@ -185,7 +185,7 @@ impl EventStream {
             self.after = *last;
             for (number, event) in events {
                 let event = match event {
-                    Some(event) => Some(with_occurrences(&self.payments, event).await?),
+                    Some(event) => Some(with_occurrences(&self.history, event).await?),
                     None => None,
                 };
                 // A damaged event may be anyone's.

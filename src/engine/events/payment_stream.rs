@@ -8,10 +8,10 @@ use crate::engine::caller::Caller;
 use crate::engine::error::{Error, Result};
 use crate::engine::tasks::Tasks;
 use crate::engine::waiters::Waiter;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 
 pub(super) struct PaymentStream {
-    pub(super) payments: PaymentTable,
+    pub(super) history: History,
     pub(super) tasks: Arc<Tasks>,
     pub(super) caller: Caller,
     pub(super) id: PaymentId,
@@ -23,7 +23,8 @@ pub(super) struct PaymentStream {
 impl PaymentStream {
     pub(super) async fn next(&mut self) -> Result<Payment> {
         loop {
-            if let Some(next) = self.read_next().await? {
+            // It is boxed so that a stream which only waits stays small.
+            if let Some(next) = Box::pin(self.read_next()).await? {
                 self.seen = next.version;
                 // Before a failover, the payment may have been at an account of other callers.
                 if self.caller.may_use(&next.account) {
@@ -37,14 +38,14 @@ impl PaymentStream {
     }
 
     async fn read_next(&self) -> Result<Option<Payment>> {
-        let stored = self.payments.get(&self.id).await?;
+        let current = self.history.current(&self.id).await?;
         // A reload may have taken the account from the caller.
-        let stored = stored.filter(|it| self.caller.may_use(&it.value.payment().account));
-        let current = stored.ok_or_else(|| Error::no_payment(&self.id))?.value.into_payment();
+        let current = current.filter(|payment| self.caller.may_use(&payment.account));
+        let current = current.ok_or_else(|| Error::no_payment(&self.id))?;
         Ok(match current.version.saturating_sub(self.seen) {
             0 => None,
             1 => Some(current),
-            _ => Some(self.payments.after_version(&self.id, self.seen).await?.unwrap_or(current)),
+            _ => Some(self.history.after_version(&self.id, self.seen).await?.unwrap_or(current)),
         })
     }
 }

@@ -21,11 +21,11 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::engine::waiters::Waiters;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 
 pub(crate) struct Streams {
     log: EventLog,
-    payments: PaymentTable,
+    history: History,
     reader: PaymentReader,
     accounts: Arc<Accounts>,
     waiters: Waiters,
@@ -38,7 +38,7 @@ impl Streams {
     pub(in crate::engine) fn new(parts: &Parts) -> Self {
         Self {
             log: EventLog::new(&parts.records),
-            payments: PaymentTable::new(&parts.records),
+            history: History::new(&parts.records),
             reader: parts.reader.clone(),
             accounts: parts.accounts.clone(),
             waiters: parts.waiters.clone(),
@@ -67,7 +67,7 @@ impl Streams {
             return Err(Error::field("after_version", hint));
         }
         let stream = PaymentStream {
-            payments: self.payments.clone(),
+            history: self.history.clone(),
             tasks: self.tasks.clone(),
             caller: caller.clone(),
             id,
@@ -95,7 +95,7 @@ impl Streams {
         };
         let mut stream = EventStream::new(
             self.log.clone(),
-            self.payments.clone(),
+            self.history.clone(),
             self.accounts.clone(),
             self.tasks.clone(),
             filter,

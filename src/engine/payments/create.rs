@@ -123,7 +123,9 @@ impl CreatePayment {
                     self.links.relay_return(&payment, order);
                 }
                 let request = CallerRequest { operation: &operation, input: Input::Order(order) };
-                return self.dispatcher.resume(caller, &payment, request, route.ok()).await;
+                // A retry is rare, and unboxed its steps would double the size of every create.
+                return Box::pin(self.dispatcher.resume(caller, &payment, request, route.ok()))
+                    .await;
             }
             if let Some(payment) = self.create(caller, claim, order, self.admit(&route)?).await? {
                 return Ok(payment);

@@ -236,7 +236,9 @@ impl Discrepancies {
         let term = Term::ProviderId(provider_id.to_owned());
         let set = PaymentSet::Matching(std::slice::from_ref(&term));
         for other in self.search.ids(set, None, None, MAX_CANDIDATES).await? {
-            let record = self.reader.load(&other).await?.value;
+            let Some(Stored { value: record, .. }) = self.reader.0.get(&other).await? else {
+                continue;
+            };
             if other != *payment && account.owns(&record) && self.search.has(&record, &term) {
                 owner = Some(other);
             }

@@ -20,6 +20,7 @@ use crate::engine::reader::PaymentReader;
 use crate::engine::tasks::Tasks;
 use crate::runtime::clock::Clock;
 use crate::store::Change;
+use crate::store::tables::history::History;
 use crate::store::tables::search::{PaymentSearch, PaymentSet};
 
 /// The most payments that one call deals with.
@@ -36,6 +37,7 @@ pub(crate) struct ErasureRequest {
 
 pub(crate) struct EraseCustomer {
     search: PaymentSearch,
+    history: History,
     reader: PaymentReader,
     writer: Arc<PaymentWriter>,
     audit: AuditLog,
@@ -47,6 +49,7 @@ impl EraseCustomer {
     pub(in crate::engine) fn new(parts: &Parts) -> Self {
         Self {
             search: PaymentSearch::new(&parts.records),
+            history: History::new(&parts.records),
             reader: parts.reader.clone(),
             writer: parts.writer.clone(),
             audit: parts.audit.clone(),
@@ -132,7 +135,7 @@ impl EraseCustomer {
                 return Ok(Some(ErasureOutcome::Erasable));
             }
             let from = record.payer.unerased_from.unwrap_or(0);
-            let rest = self.writer.payments.erase_history(&mut change, record.payment(), from);
+            let rest = self.history.erase(&mut change, record.payment(), from);
             let rest = rest.await?;
             record.payer.unerased_from = rest;
             if rest.is_none() {

@@ -21,7 +21,7 @@ use crate::runtime::cpu_pool::CpuPool;
 use crate::store::payment_record::PaymentRecord;
 use crate::store::tables::discrepancies::DiscrepancyTable;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::payment_batches::PaymentBatches;
+use crate::store::tables::history::History;
 
 const MAX_CHANGES: usize = 500;
 
@@ -38,7 +38,7 @@ pub(crate) struct Inspection {
 
 pub(crate) struct InspectPayment {
     reader: PaymentReader,
-    batches: PaymentBatches,
+    history: History,
     log: EventLog,
     discrepancies: DiscrepancyTable,
     webhooks: Overview,
@@ -52,7 +52,7 @@ impl InspectPayment {
     pub(in crate::engine) fn new(parts: &Parts, webhooks: Overview) -> Self {
         Self {
             reader: parts.reader.clone(),
-            batches: PaymentBatches::new(&parts.records),
+            history: History::new(&parts.records),
             log: EventLog::new(&parts.records),
             discrepancies: DiscrepancyTable::new(&parts.records),
             webhooks,
@@ -113,13 +113,12 @@ impl InspectPayment {
 
     /// The newest versions, oldest first. There is one more than [`MAX_CHANGES`], to compare with.
     async fn versions(&self, current: &Payment) -> Result<Vec<Payment>> {
-        let sealed = self.batches.history(current, MAX_CHANGES).await?;
+        let sealed = self.history.before(current, MAX_CHANGES).await?;
         let mut all = self.cpu_pool.run(|| sealed.open()).await.ok_or_else(Error::interrupted)?;
         // The erasure of a long history takes several commits, and may have been cut off.
         if let Some(time) = current.erased {
-            all.iter_mut().for_each(|earlier| earlier.erase(time));
+            all.iter_mut().rev().skip(1).for_each(|earlier| earlier.erase(time));
         }
-        all.push(current.clone());
         Ok(all)
     }
 }

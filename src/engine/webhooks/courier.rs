@@ -20,7 +20,7 @@ use crate::runtime::clock::Clock;
 use crate::runtime::random::Random;
 use crate::store::StoreError;
 use crate::store::tables::events::EventLog;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 use crate::store::tables::webhooks::{DueEntry, Found};
 use crate::store::webhook_records::{Backlog, Webhook};
 use crate::telemetry::metrics::METRICS;
@@ -58,7 +58,7 @@ pub(super) struct Round {
 pub(super) struct Courier {
     state: WebhookState,
     log: EventLog,
-    payments: PaymentTable,
+    history: History,
     accounts: Arc<Accounts>,
     links: Arc<PayerLinks>,
     render: RenderBody,
@@ -71,7 +71,7 @@ impl Courier {
         Self {
             state: WebhookState::new(&parts.records),
             log: EventLog::new(&parts.records),
-            payments: PaymentTable::new(&parts.records),
+            history: History::new(&parts.records),
             accounts: parts.accounts.clone(),
             links: parts.payer_links.clone(),
             render,
@@ -124,7 +124,7 @@ impl Courier {
     async fn read_versions(&self, payment: &PaymentId, webhooks: &[Webhook]) -> Vec<ReadVersion> {
         let newest = webhooks.last().map_or(0, |last| last.version);
         let read = |webhook: &Webhook| {
-            self.payments.at_or_after_version(payment, webhook.version, webhook.version < newest)
+            self.history.at_or_after_version(payment, webhook.version, webhook.version < newest)
         };
         join_all(webhooks.iter().take(READ_AHEAD).map(read)).await
     }

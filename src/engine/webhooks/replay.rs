@@ -20,7 +20,7 @@ use crate::engine::events::with_occurrences;
 use crate::engine::page::parse_token;
 use crate::engine::parts::Parts;
 use crate::store::Change;
-use crate::store::tables::payments::PaymentTable;
+use crate::store::tables::history::History;
 use crate::store::webhook_records::{Backlog, EndpointRecord, Mark, Place, Webhook};
 
 /// How often a replay looks whether the sender has stored its cursor, and how many times.
@@ -64,7 +64,7 @@ pub(crate) struct Changed {
 pub(crate) struct Replay {
     overview: Overview,
     delivery: Delivery,
-    payments: PaymentTable,
+    history: History,
     audit: AuditLog,
 }
 
@@ -73,7 +73,7 @@ impl Replay {
         Self {
             overview: Overview(delivery.clone()),
             delivery,
-            payments: PaymentTable::new(&parts.records),
+            history: History::new(&parts.records),
             audit: parts.audit.clone(),
         }
     }
@@ -126,7 +126,7 @@ impl Replay {
             return Err(no_webhook("that webhook is from another store, or was lost in a restore"));
         }
         if let Some(id) = &selection.payment {
-            let payment = self.payments.get(id).await?.map(|stored| stored.value.into_payment());
+            let payment = self.history.current(id).await?;
             let allowed = payment.filter(|payment| selection.caller.may_use(&payment.account));
             allowed.ok_or_else(|| Error::no_payment(id))?;
         }
@@ -209,7 +209,7 @@ impl Replay {
             }) else {
                 continue;
             };
-            let event = with_occurrences(&self.payments, event).await?;
+            let event = with_occurrences(&self.history, event).await?;
             if let Some(batch) = endpoint.config.webhooks_of(number, event) {
                 let chosen = selection.among(&batch.account, batch.webhooks.iter());
                 let empty = Batch { webhooks: Vec::new(), ..batch };

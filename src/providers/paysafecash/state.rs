@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::wire;
 use crate::domain::method::MethodKind;
 use crate::domain::payment::{Barcode, Payment};
-use crate::domain::stored::NewerFields;
+use crate::domain::stored::{NewerFields, is_default};
 use crate::domain::time::{MINUTE, Timestamp};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -18,8 +18,10 @@ pub(super) struct State {
     /// The payer's id as we sent it to the provider. A refund must repeat it.
     pub(super) customer_id: String,
     /// Where a refund goes, unless it names another address.
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) email: Option<String>,
     /// The country where the payer will pay. Without one, the payer is sent to the hosted page.
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) country: Option<String>,
     /// How long the payer has to pay.
     #[serde(rename = "lifetime")]
@@ -27,8 +29,10 @@ pub(super) struct State {
     /// The provider is known to have the payment.
     pub(super) registered: bool,
     /// The barcodes by the country that we asked for. A barcode itself may name another country.
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) barcodes: BTreeMap<String, Vec<Barcode>>,
     /// The provider's own customer id for each attempt of a link that we have retrieved.
+    #[serde(skip_serializing_if = "is_default")]
     pub(super) link_customers: BTreeMap<String, String>,
     /// The sub-merchant that the payment was made for, or an empty text if there was none. It is
     /// `None` for a link, and for a payment of a release that did not keep it.

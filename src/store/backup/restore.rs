@@ -116,6 +116,8 @@ impl<'a> Restore<'a> {
         event_floor: u64,
     ) -> Result<(), String> {
         let conditions = vec![(Table::Meta, keys::RESTORING.into(), Some(self.marker))];
+        let writes =
+            writes.into_iter().map(|(table, key, value)| (table, key.into(), value)).collect();
         let commit = Commit { conditions, writes, event_floor, events: Vec::new() };
         self.store.commit(Arc::new(commit)).await.map(drop).map_err(explain)
     }

@@ -52,10 +52,11 @@ impl NewerFields {
         Some(Self { stored: part(&self.stored)?, known: part(&self.known)? })
     }
 
-    /// Adds them to the MessagePack of a changed record.
-    pub(in crate::store) fn add_to(&self, plain: Vec<u8>) -> Vec<u8> {
+    /// Adds them, if there are any, to the MessagePack of a changed record.
+    pub(in crate::store) fn add(newer: Option<&Self>, plain: Vec<u8>) -> Vec<u8> {
+        let Some(Self { stored, known }) = newer else { return plain };
         let Some(mut new) = parse(&plain) else { return plain };
-        carry(&self.stored, &self.known, &mut new);
+        carry(stored, known, &mut new);
         let mut merged = Vec::new();
         rmpv::encode::write_value(&mut merged, &new).map_or(plain, |()| merged)
     }
@@ -122,7 +123,8 @@ mod tests {
 
     fn carried(stored: Value, known: Value, new: Value) -> Value {
         let [stored, known, new] = [stored, known, new].map(|it| rmp_serde::to_vec(&it).unwrap());
-        rmp_serde::from_slice(&NewerFields::between(&stored, &known).unwrap().add_to(new)).unwrap()
+        let newer = NewerFields::between(&stored, &known).unwrap();
+        rmp_serde::from_slice(&NewerFields::add(Some(&newer), new)).unwrap()
     }
 
     #[test]

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashSet, VecDeque};
 
 use crate::store::books::is_closing;
-use crate::store::contract::{Commit, Table};
+use crate::store::contract::{Commit, ShortKey, Table};
 use crate::store::keys;
 use crate::store::queue::QueuedCommit;
 
@@ -17,7 +17,7 @@ pub(super) const MAX_GROUP: usize = 128;
 /// Every commit that books money needs the next closing of the books to stay absent. There the
 /// rare commit that writes the key is alone instead, so that the others share no row and no lock.
 pub(super) fn must_be_alone(commit: &Commit) -> bool {
-    let inserts = |table: &Table, key: &Vec<u8>| {
+    let inserts = |table: &Table, key: &ShortKey| {
         let last = commit.writes.iter().rfind(|write| write.0 == *table && write.1 == *key);
         last.is_some_and(|(.., value)| value.is_some())
     };
@@ -118,7 +118,7 @@ mod tests {
         let closing = Closing::default().next_key();
         let job = |table, key: &[u8]| {
             let commit = Commit {
-                conditions: vec![(Table::Books, closing.clone(), None)],
+                conditions: vec![(Table::Books, closing[..].into(), None)],
                 writes: vec![(table, key.into(), Some(Vec::new()))],
                 ..Commit::default()
             };

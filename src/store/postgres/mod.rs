@@ -125,7 +125,7 @@ impl Store for PostgresStore {
             return Ok(self.range(only).await?.pop().map(|(_, entry)| entry));
         }
         self.check_whole(table)?;
-        self.gets.ask(table.whole_key(key)).await
+        self.gets.ask(table.whole_short_key(key)).await
     }
 
     async fn range(&self, range: Range) -> Result<Vec<(Vec<u8>, Entry)>, StoreError> {

@@ -113,7 +113,8 @@ impl managed::Manager for Manager {
     type Error = StoreError;
 
     async fn create(&self) -> Result<Connection, StoreError> {
-        self.0.connect().await
+        // Unboxed, this rare step would make the future of every statement 20 KB large.
+        Box::pin(self.0.connect()).await
     }
 
     async fn recycle(

@@ -45,7 +45,7 @@ pub(super) async fn serve_gets(pool: Pool, mut queue: mpsc::Receiver<QueuedGet>)
             drop(permit);
             for job in jobs {
                 let found = found.as_ref().map_err(Clone::clone);
-                _ = job.reply.send(found.map(|all| all.get(&job.request).cloned()));
+                _ = job.reply.send(found.map(|all| all.get(&job.request[..]).cloned()));
             }
         });
     }

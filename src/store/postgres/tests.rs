@@ -90,7 +90,7 @@ async fn of_replicas_that_insert_one_key_one_wins_whatever_the_default_isolation
         let claims = (0..40).flat_map(|key| stores.iter().map(move |store| (store, key)));
         let results = join_all(claims.map(|(store, key)| {
             store.write(Commit {
-                conditions: vec![(Table::Claims, vec![key], None)],
+                conditions: vec![(Table::Claims, vec![key].into(), None)],
                 ..put(Table::Claims, &[key])
             })
         }))

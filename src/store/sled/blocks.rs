@@ -12,7 +12,7 @@ use super::changes::{Changes, read_changes, write_change};
 use super::db::Db;
 use super::layout;
 use crate::store::books;
-use crate::store::contract::{Entry, StoreError, Table, Version};
+use crate::store::contract::{Entry, StoreError, Table, Version, join_key};
 use crate::store::keys::{REFERENCE_INDEX, SAVED_CARD_INDEX};
 
 /// The target size of a block. A sled page full of such blocks still fits one shard of sled's
@@ -96,7 +96,7 @@ fn pack(entries: &Changes) -> Result<Vec<Block>, StoreError> {
     let mut start = 0;
     for (key, end) in ends {
         if end - start >= size || end == bytes.len() {
-            blocks.push((key.clone(), bytes[start..end].to_vec()));
+            blocks.push((key.to_vec(), bytes[start..end].to_vec()));
             start = end;
         }
     }
@@ -111,7 +111,7 @@ pub(super) fn repair(db: &Db) -> Result<(), StoreError> {
         && let Some(block) = db.sled.get(&fence)?
         && let Some((previous, _)) = db.sled.get_lt(&fence)?
     {
-        let own = decode(&block)?.split_off(&[&previous[..], &[0]].concat());
+        let own = decode(&block)?.split_off(&join_key(&[&previous, &[0]]));
         let repaired = pack(&own)?.into_iter().flat_map(|(_, part)| part);
         db.insert(&fence, &Vec::from_iter(repaired))?;
     }

@@ -6,10 +6,10 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use crate::store::contract::{Entry, Version};
+use crate::store::contract::{Entry, ShortKey, Version};
 
 /// The new entry for each key, or `None` for a deletion. Each key starts with its table's number.
-pub(super) type Changes = BTreeMap<Vec<u8>, Option<Entry>>;
+pub(super) type Changes = BTreeMap<ShortKey, Option<Entry>>;
 
 pub(super) fn too_long(_: std::num::TryFromIntError) -> io::Error {
     io::Error::other("a commit is too large")
@@ -37,13 +37,16 @@ pub(super) fn read_changes(mut body: &[u8]) -> Option<Changes> {
     Some(changes)
 }
 
-fn read_change(body: &mut &[u8]) -> Option<(Vec<u8>, Option<Entry>)> {
+fn read_change(body: &mut &[u8]) -> Option<(ShortKey, Option<Entry>)> {
     let key_length = u16::from_be_bytes(take(body)?);
     let length = usize::try_from(u32::from_be_bytes(take(body)?)).ok()?;
     let version = Version(u64::from_be_bytes(take(body)?));
     let key = body.split_off(..key_length.into())?;
     let value = body.split_off(..length.saturating_sub(1))?;
-    Some((key.to_vec(), (length > 0).then(|| Entry { version, value: value.to_vec() })))
+    Some((
+        ShortKey::from_slice(key),
+        (length > 0).then(|| Entry { version, value: value.to_vec() }),
+    ))
 }
 
 pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {

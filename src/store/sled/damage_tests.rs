@@ -40,7 +40,7 @@ async fn used_store(is_stopped: bool) -> (Files, Entries) {
                 let table =
                     *[Table::Payments, Table::Claims, Table::Due].choose(&mut random).unwrap();
                 let value = vec![random.random(); random.random_range(1..1500)];
-                (table, vec![random.random()], random.random_bool(0.9).then_some(value))
+                (table, vec![random.random()].into(), random.random_bool(0.9).then_some(value))
             }));
             store
                 .commit(Commit { writes, events: vec![vec![7]], ..Commit::default() }.into())
@@ -181,7 +181,7 @@ async fn a_record_that_a_crash_tore_before_it_was_acknowledged_is_no_damage() {
     let journal = files.get_mut("journal-0").unwrap();
     let end = journal.iter().rposition(|&byte| byte != 0).unwrap() + 1;
     let mut torn = Vec::new();
-    let changes = [(vec![2, 0], None)].into();
+    let changes = [(vec![2, 0].into(), None)].into();
     super::record::encode(&mut torn, 37, &changes).unwrap();
     journal[end..][..30].copy_from_slice(&torn[..30]);
     assert!(try_to_open(&files).await.unwrap() == expected);

@@ -126,7 +126,7 @@ pub(super) async fn inspect(path: &Path) -> Result<Pages, StoreError> {
 #[async_trait]
 impl Store for SledStore {
     async fn get(&self, table: Table, key: &[u8]) -> Result<Option<Entry>, StoreError> {
-        let key = table.whole_key(key);
+        let key = table.whole_short_key(key);
         match self.shared.tree.get_at_once(&key) {
             Some(entry) => Ok(entry),
             None => self.gets.ask(key).await,

@@ -1,5 +1,6 @@
 //! sled's tree, with the journal's recent changes laid over it.
 
+use std::ops::Bound::{Excluded, Included};
 use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
@@ -99,12 +100,13 @@ impl Tree {
         let is_hidden =
             |key: &[u8], depth: usize| layers[..depth].iter().any(|layer| layer.contains_key(key));
         for (depth, layer) in layers.iter().enumerate() {
-            let mut all = layer.range(bounds.clone());
+            let mut all =
+                layer.range::<[u8], _>((Included(&bounds.start[..]), Excluded(&bounds.end[..])));
             let live = std::iter::from_fn(|| next(&mut all, reverse)).filter_map(|(key, entry)| {
                 entry
                     .as_ref()
                     .filter(|_| !is_hidden(key, depth))
-                    .map(|entry| (key.clone(), entry.clone()))
+                    .map(|entry| (key.to_vec(), entry.clone()))
             });
             found.extend(live.take(limit));
         }
@@ -114,14 +116,16 @@ impl Tree {
         // entries within them.
         let beyond = std::iter::once_with(|| blocks::find(&self.db, &bounds.end).transpose());
         let mut stored = self.db.sled.range(bounds.clone()).chain(beyond.flatten());
-        let is_wanted = |key: &Vec<u8>| bounds.contains(key) && !is_hidden(key, layers.len());
+        let is_wanted = |key: &[u8]| {
+            (&bounds.start[..]..&bounds.end[..]).contains(&key) && !is_hidden(key, layers.len())
+        };
         while found.len() < enough
             && let Some((key, value)) = next(&mut stored, reverse).transpose()?
         {
             let key = key.to_vec();
             if blocks::region(&key).is_some() {
                 let entries = blocks::decode(&value)?.into_iter().filter(|(key, _)| is_wanted(key));
-                found.extend(entries.filter_map(|(key, entry)| Some((key, entry?))));
+                found.extend(entries.filter_map(|(key, entry)| Some((key.into_vec(), entry?))));
             } else if is_wanted(&key) {
                 let entry = layout::decode(&self.db, &key, &value)?;
                 found.push((key, entry));

@@ -26,7 +26,7 @@ const BUSY_GROUP: usize = 4;
 const GATHERING: Duration = Duration::from_millis(2);
 /// The journal rotates, and a checkpoint starts, after this many bytes. If the journal grows to
 /// twice this while the last checkpoint is still running, commits wait.
-const ROTATE_BYTES: u64 = 2 << 20;
+const ROTATE_BYTES: u64 = 4 << 20;
 /// A snapshot delays checkpoints until the journal has grown to this size. Then the snapshot fails.
 const MAX_SNAPSHOT_LAG_BYTES: u64 = 256 << 20;
 /// After this long without a commit, the writer checkpoints, or else only tests that the disk answers.
@@ -122,7 +122,7 @@ impl SledWriter {
 
     fn work(&mut self, group: Changes) -> Result<(), StoreError> {
         // The release of format 1 cannot read this journal, so it must find a new header in sled.
-        let has_header = group.contains_key(&Table::Meta.whole_key(keys::HEADER));
+        let has_header = group.contains_key(&Table::Meta.whole_short_key(keys::HEADER));
         if !group.is_empty() {
             let written = self.journal.written;
             if self.checkpointer.is_idle(written >= 2 * ROTATE_BYTES)? && written >= ROTATE_BYTES {
@@ -154,7 +154,7 @@ impl SledWriter {
             return Err(StoreError::closed());
         }
         for (table, key, expected) in &commit.conditions {
-            let key = table.whole_key(key);
+            let key = table.whole_short_key(key);
             let current = match group.get(&key) {
                 Some(staged) => staged.as_ref().map(|entry| entry.version),
                 None => self.shared.tree.get(&key)?.map(|entry| entry.version),
@@ -167,14 +167,14 @@ impl SledWriter {
         let version = Version(self.last_version);
         let entry = |value: &Vec<u8>| Entry { version, value: value.clone() };
         for (table, key, value) in &commit.writes {
-            self.is_closed |= *table == Table::Meta && key == keys::CLOSED;
-            group.insert(table.whole_key(key), value.as_ref().map(entry));
+            self.is_closed |= *table == Table::Meta && key[..] == *keys::CLOSED;
+            group.insert(table.whole_short_key(key), value.as_ref().map(entry));
         }
         self.last_event = self.last_event.max(commit.event_floor);
         for value in &commit.events {
             self.last_event += 1;
             group.insert(
-                Table::Events.whole_key(&self.last_event.to_be_bytes()),
+                Table::Events.whole_short_key(&self.last_event.to_be_bytes()),
                 Some(entry(value)),
             );
         }

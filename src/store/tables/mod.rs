@@ -11,6 +11,9 @@ pub(crate) mod clock_mark;
 pub(crate) mod discrepancies;
 pub(crate) mod events;
 pub(crate) mod expiry;
+pub(crate) mod history;
+#[cfg(test)]
+mod history_tests;
 pub(crate) mod notifications;
 pub(crate) mod payment_batches;
 pub(crate) mod payments;

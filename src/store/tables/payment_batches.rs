@@ -1,4 +1,4 @@
-//! Reads many payments, or many versions of one. A batch comes sealed, because opening it keeps a
+//! Reads many payments. A batch comes sealed, because opening it keeps a
 //! core busy, and so belongs on the CPU pool.
 
 use std::sync::Arc;
@@ -11,7 +11,6 @@ use crate::domain::ids::PaymentId;
 use crate::domain::payment::Payment;
 use crate::store::contract::{Entry, Range, Table};
 use crate::store::keys;
-use crate::store::payment_record::PaymentRecord;
 use crate::store::records::{Records, Result};
 
 pub(crate) struct PaymentBatches(Arc<Records>);
@@ -20,12 +19,6 @@ pub(crate) struct PaymentBatches(Arc<Records>);
 pub(crate) struct SealedPayments {
     table: PaymentTable,
     entries: Vec<(PaymentId, Option<Entry>)>,
-}
-
-/// Some earlier versions of one payment, newest first.
-pub(crate) struct SealedHistory {
-    records: Arc<Records>,
-    entries: Vec<(Vec<u8>, Entry)>,
 }
 
 impl PaymentBatches {
@@ -57,38 +50,19 @@ impl PaymentBatches {
         };
         Ok(SealedPayments { table: PaymentTable::new(&self.0), entries })
     }
-
-    /// The newest `limit` versions before this one that are still kept.
-    pub(crate) async fn history(&self, payment: &Payment, limit: usize) -> Result<SealedHistory> {
-        let [from, to] = [0, payment.version].map(|version| keys::history(&payment.id, version));
-        let range = Range { table: Table::History, from, to, reverse: true, limit };
-        Ok(SealedHistory { records: self.0.clone(), entries: self.0.store.range(range).await? })
-    }
 }
 
 impl SealedPayments {
     /// A payment whose record is damaged or missing is logged, and is `None`.
     pub(crate) fn open(self) -> Vec<(PaymentId, Option<Payment>)> {
         let open = |(id, entry): (PaymentId, Option<Entry>)| {
-            let record =
-                entry.and_then(|it| self.table.read(id.token().as_bytes(), &it.value).ok());
-            if record.is_none() {
+            let payment =
+                entry.and_then(|it| self.table.read_payment(id.token().as_bytes(), &it.value).ok());
+            if payment.is_none() {
                 tracing::error!(payment = %id, "a record is unreadable: run `tillway verify`");
             }
-            (id, record.map(PaymentRecord::into_payment))
+            (id, payment)
         };
         self.entries.into_iter().map(open).collect()
-    }
-}
-
-impl SealedHistory {
-    /// Oldest first. A damaged version is logged and left out.
-    pub(crate) fn open(self) -> Vec<Payment> {
-        let open = |(key, entry): &(Vec<u8>, Entry)| {
-            (self.records.unseal(Table::History, key, &entry.value))
-                .inspect_err(|error| tracing::error!(%error, "left out of a payment's history"))
-                .ok()
-        };
-        self.entries.iter().rev().filter_map(open).collect()
     }
 }

@@ -68,7 +68,7 @@ impl PaymentSearch {
         before: Option<&PaymentId>,
         limit: usize,
     ) -> Result<Vec<PaymentId>> {
-        let listed = |index: Index<'_>| (Table::Listing, index.prefix());
+        let listed = |index: Index<'_>| (Table::Listing, index.prefix().into_vec());
         let mut ids = Vec::new();
         let sources = match set {
             PaymentSet::All => vec![(Table::Payments, Vec::new())],
@@ -78,7 +78,7 @@ impl PaymentSearch {
             PaymentSet::Status(status) => vec![listed(Index::Status(status))],
             PaymentSet::InReview => vec![listed(Index::Review)],
             PaymentSet::Matching(terms) => {
-                ids.extend(terms.iter().filter_map(named_payment));
+                ids.extend(terms.iter().flat_map(named_payments));
                 ids.retain(|id| from <= Some(id) && before.is_none_or(|before| id < before));
                 terms.iter().filter_map(|term| self.index_of(term)).map(listed).collect()
             }
@@ -110,7 +110,8 @@ impl PaymentSearch {
         limit: usize,
     ) -> Result<Vec<(Timestamp, PaymentId)>> {
         let start = Index::Updated(time);
-        let from = after.map_or(start.prefix(), |id| [start.key(id.token()), vec![0]].concat());
+        let from = after
+            .map_or(start.prefix().into_vec(), |id| [&start.key(id.token())[..], &[0]].concat());
         let range = Range { from, ..Range::prefixed(Table::Listing, keys::UPDATE_INDEX, limit) };
         let entries = self.0.store.range(range).await?;
         Ok(entries.iter().filter_map(|(key, _)| keys::time_and_payment_of(key)).collect())
@@ -129,13 +130,14 @@ impl PaymentSearch {
     }
 }
 
-/// The payment whose token an id holds.
-fn named_payment(term: &Term) -> Option<PaymentId> {
+/// The payments whose tokens an id holds.
+fn named_payments(term: &Term) -> Vec<PaymentId> {
     match term {
         Term::Payment(id) | Term::Movement(id, _) | Term::Fee(id, _) | Term::Dispute(id, _) => {
-            Some(id.clone())
+            vec![id.clone()]
         }
-        Term::Operation(create) => PaymentId::from_token(create.token()),
-        Term::ProviderId(_) | Term::Reference(_) | Term::Amount(_) | Term::Payer(_) => None,
+        Term::Operation(create) => Vec::from_iter(PaymentId::from_token(create.token())),
+        Term::ProviderId(id) => indexes::named_in(id).collect(),
+        Term::Reference(_) | Term::Amount(_) | Term::Payer(_) => Vec::new(),
     }
 }

@@ -81,12 +81,11 @@ impl WalletTable {
         record: &T,
         source: &Source,
     ) -> Result<()> {
-        let mut plain = to_plain(record)?;
-        if let Some(stored) = source.bytes()
-            && let Some(newer) = NewerFields::between(stored, &to_plain(&from_plain::<T>(stored)?)?)
-        {
-            plain = newer.add_to(plain);
-        }
+        let newer = match source.bytes() {
+            Some(stored) => NewerFields::between(stored, &to_plain(&from_plain::<T>(stored)?)?),
+            None => None,
+        };
+        let plain = NewerFields::add(newer.as_ref(), to_plain(record)?);
         change.put(table, key, self.0.seal_plain(table, key, &plain)?);
         Ok(())
     }

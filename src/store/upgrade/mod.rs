@@ -32,6 +32,22 @@ pub(super) fn read_record(stored: &[u8]) -> Result<PaymentRecord> {
     read_with_format(stored).map(|(record, _)| record)
 }
 
+/// Like [`read_record`], for the payment alone. A record of today's format begins with that, so
+/// the rest need not be decoded.
+pub(super) fn read_payment(stored: &[u8]) -> Result<Payment> {
+    fn payment_of(mut plain: &[u8]) -> Option<&[u8]> {
+        rmp::decode::read_map_len(&mut plain).ok()?;
+        plain = plain.strip_prefix(b"\xa6format")?.strip_prefix(&[RECORD_FORMAT])?;
+        plain = plain.strip_prefix(b"\xa4case")?;
+        rmp::decode::read_map_len(&mut plain).ok()?;
+        plain.strip_prefix(b"\xa7payment")
+    }
+    match payment_of(&expand(stored)?) {
+        Some(payment) => from_plain(payment),
+        None => read_record(stored).map(PaymentRecord::into_payment),
+    }
+}
+
 /// Like [`read_record`], and also says whether the stored record still awaits its upgrade.
 pub(super) fn read_with_format(stored: &[u8]) -> Result<(PaymentRecord, bool)> {
     let plain = expand(stored)?;

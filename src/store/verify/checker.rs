@@ -10,12 +10,12 @@ use super::findings::Findings;
 use super::payments::KnownPayments;
 use crate::domain::discrepancy::{Discrepancy, Unmatched};
 use crate::domain::ids::PaymentId;
-use crate::domain::payment::Payment;
 use crate::domain::time::{DAY, Timestamp};
 use crate::runtime::random::Random;
 use crate::store::cipher::Cipher;
 use crate::store::contract::Table;
-use crate::store::encoding::decode;
+use crate::store::earlier_version::EarlierVersion;
+use crate::store::encoding::{decode, expand};
 use crate::store::header::{Header, MasterKeys, OpenError};
 use crate::store::tables::claims::{Claim, ClaimTarget};
 use crate::store::tables::discrepancies;
@@ -163,9 +163,15 @@ impl<'a> Checker<'a> {
     }
 
     fn see_history(&mut self, key: &[u8], value: &[u8]) -> bool {
-        let Some((id, version)) = version_of(key) else { return false };
-        self.payments.see_version(&id, version, &mut self.findings);
-        self.unseal::<Payment>(Table::History, key, value).is_some()
+        let (Some((id, version)), Some(cipher)) = (version_of(key), &self.cipher) else {
+            return false;
+        };
+        let stored = cipher.open_entry(Table::History, key, value);
+        let entry = stored.and_then(|stored| EarlierVersion::read(&expand(&stored)?));
+        // What a damaged second version stood for is not a second fault.
+        let has_first = entry.as_ref().map_or(version == 2, |entry| entry.payment.first.is_some());
+        self.payments.see_version(&id, version, has_first, &mut self.findings);
+        entry.is_ok()
     }
 
     fn see_event(&mut self, key: &[u8], value: &[u8]) -> bool {

@@ -30,7 +30,7 @@ impl KnownPayments {
             version: payment.version,
             created: payment.created,
             operations: payment.operations.iter().map(|operation| operation.id.clone()).collect(),
-            history: 0..0,
+            history: if payment.first.is_some() { 1..2 } else { 0..0 },
             last_event: None,
             has_key: false,
         });
@@ -55,10 +55,17 @@ impl KnownPayments {
         self.0.entry(id.clone()).or_insert_with(missing).as_mut()
     }
 
-    pub(super) fn see_version(&mut self, id: &PaymentId, version: u32, findings: &mut Findings) {
+    /// With `has_first`, the version stands for the first one too.
+    pub(super) fn see_version(
+        &mut self,
+        id: &PaymentId,
+        version: u32,
+        has_first: bool,
+        findings: &mut Findings,
+    ) {
         let Some(known) = self.find(id, "the history", findings) else { return };
         let start = if known.history.end == version { known.history.start } else { version };
-        known.history = start..version.saturating_add(1);
+        known.history = if has_first { 1 } else { start }..version.saturating_add(1);
     }
 
     /// False if the payment that the books name is lost or damaged.

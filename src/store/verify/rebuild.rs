@@ -26,7 +26,7 @@ pub(crate) async fn rebuild_indexes(
                 }
                 (_, true) => Some(Vec::new()),
             };
-            writes.push((*table, key.clone(), value));
+            writes.push((*table, key[..].into(), value));
         }
         store.commit(Commit { writes, ..Commit::default() }.into()).await?;
     }

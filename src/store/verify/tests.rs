@@ -69,10 +69,9 @@ async fn rebuilt_indexes_are_those_that_were_lost() {
     let mut whole = entries("format-1/final.backup");
     whole.retain(|(key, _)| !key.ends_with(b"closed"));
     let kept = whole.iter().filter(|(key, _)| !is_index(key));
-    let mut writes = Vec::from_iter(
-        kept.map(|(key, value)| (table(key), key[1..].to_vec(), Some(value.clone()))),
-    );
-    writes.push((Table::Listing, b"stray".into(), Some(Vec::new())));
+    let mut writes =
+        Vec::from_iter(kept.map(|(key, value)| (table(key), key[1..].into(), Some(value.clone()))));
+    writes.push((Table::Listing, b"stray"[..].into(), Some(Vec::new())));
     let TestStore { store, .. } = &TestStore::durable().await;
     store.write(Commit { writes, ..Commit::default() }).await.unwrap();
     let stored = async || store.snapshot().await.unwrap().try_concat().await.unwrap();

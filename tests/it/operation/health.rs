@@ -82,7 +82,7 @@ async fn after_a_real_write_failure_nothing_is_acknowledged_and_nothing_acknowle
     limited.arg(rig.path("tillway.toml"));
     rig.start_as(limited).await;
     let metadata: std::collections::BTreeMap<_, _> =
-        (0..50).map(|n| (n.to_string(), "x".repeat(500))).collect();
+        (0..50).map(|n| (n.to_string(), format!("{n:x>500}"))).collect();
     let mut made = Vec::new();
     while let Ok(payment) =
         rig.try_create(v1::CreatePaymentRequest { metadata: metadata.clone(), ..link(100) }).await
