@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | Meta | a name | see the constants below |
 //! | Payments | payment | its record, sealed |
-//! | History | payment, version | the payment at that earlier version, sealed |
+//! | History | payment, version | see `earlier_version`; sealed |
 //! | Events | number | an event |
 //! | Claims | keyed hash of caller and idempotency key | what the key stands for |
 //! | Due | account, a [`Priority`], time, payment | |

@@ -56,7 +56,7 @@ pub(crate) struct Audit {
     /// By story, for those with a violation.
     histories: BTreeMap<String, String>,
     /// What is rightly left to operators, by cause.
-    left_over: BTreeMap<String, usize>,
+    pub(crate) left_over: BTreeMap<String, usize>,
     /// How long each undisturbed movement took to show, in ascending order.
     delays: Vec<Millis>,
     totals: String,

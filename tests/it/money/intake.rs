@@ -35,6 +35,29 @@ fn links_that_are_paid_while_the_provider_hangs_and_pages_refresh_are_all_known(
 }
 
 #[test]
+fn a_callback_that_overtakes_a_call_waits_for_it_instead_of_for_the_poller() {
+    with_shop(async |shop| {
+        let form = shop.create(by_payer(1000, Method::CardForm(Default::default()))).await;
+        shop.fault(json!({ "kind": "hang", "path": "status", "seconds": 1 })).await;
+        let request = v1::GetStatusRequest {
+            payment_id: form.id.clone(),
+            refresh: true,
+            ..Default::default()
+        };
+        let refresh = async { shop.api().get_status(request).await.unwrap().into_inner().payment };
+        let pay = async {
+            sleep(SECOND * 8 / 10).await;
+            // This returns once the callback is acknowledged.
+            assert!(payer::act(&shop.backend, &form, "pay", None).await);
+            shop.get(&form).await
+        };
+        let (refreshed, paid) = tokio::join!(biased; refresh, pay);
+        assert_eq!(refreshed.unwrap().status(), PaymentStatus::RequiresAction);
+        assert_eq!(paid.status(), PaymentStatus::Succeeded);
+    });
+}
+
+#[test]
 fn refreshes_that_wait_share_one_look_up() {
     with_shop(async |shop| {
         let payment = shop.create(cash(1000)).await;

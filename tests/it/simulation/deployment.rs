@@ -41,6 +41,8 @@ pub(crate) struct Simulated {
     /// What a replica reads when it starts.
     pub(crate) config: Mutex<toml::Table>,
     pub(crate) starts: AtomicU64,
+    /// How often a replica that had crashed or was killed has come up again.
+    pub(crate) recoveries: AtomicU64,
     /// The most seconds by which the store's clock was ahead when a replica started.
     pub(crate) start_error: AtomicU64,
 }
@@ -72,6 +74,7 @@ impl Simulated {
             replicas,
             config: Mutex::new(config),
             starts: AtomicU64::new(0),
+            recoveries: AtomicU64::new(0),
             start_error: AtomicU64::new(0),
         });
         for slot in 0..replicas {
@@ -97,7 +100,8 @@ impl Simulated {
     /// Starts each replica that is down. A start may fail, if a fault hits it or the store is down.
     pub(crate) async fn revive(&self) {
         for slot in (0..self.replicas).filter(|&slot| !self.cluster.is_alive(slot)) {
-            _ = self.restart(slot).await;
+            let is_up = self.restart(slot).await.is_ok();
+            self.recoveries.fetch_add(is_up.into(), Ordering::Relaxed);
         }
     }
 

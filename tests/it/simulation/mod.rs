@@ -11,12 +11,14 @@ mod old_keys;
 mod reconfiguration;
 mod routes;
 pub(crate) mod scenario;
+mod series;
 mod statistics;
 mod webhooks;
 
 use std::collections::BTreeSet;
 
 use self::scenario::{DEFAULT_OPERATIONS, simulate};
+use self::series::Series;
 use crate::harness::setting;
 use crate::workload::mix::{Mix, Trouble};
 
@@ -42,31 +44,9 @@ fn chosen_seeds() -> Vec<u64> {
 #[test]
 fn seeds() {
     let operations = setting("SIMULATION_OPERATIONS", DEFAULT_OPERATIONS);
-    let mut failed = Vec::new();
-    let mut total = 0;
-    for seed in chosen_seeds() {
-        // Printed first, so that even a panic leaves its seed behind.
-        let with_routes = if routes::are_in_seed(seed) { ", with routes" } else { "" };
-        println!("\nSeed {seed}: {:?}{with_routes}", Mix::of_seed(seed).troubles);
-        let began = std::time::Instant::now();
-        let outcome = simulate(seed, operations);
-        total += outcome.operations;
-        let audit = outcome.audit();
-        let summary = audit.summary();
-        let rate = u128::from(outcome.operations) * 1000 / began.elapsed().as_millis().max(1);
-        println!(
-            "{} operations, {rate} a second. The store's digest is {}\n{summary}",
-            outcome.operations, outcome.store_digest
-        );
-        let moved = outcome.records.payments.iter().filter(|it| !it.tried_accounts.is_empty());
-        println!("{} payments failed over", moved.count());
-        if let Some(failure) = outcome.failure(&audit) {
-            println!("{failure}");
-            failed.push(seed);
-        }
-    }
-    println!("\n{total} operations in all");
-    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
+    let Series { failed_seeds, totals } = Series::run(chosen_seeds(), operations);
+    println!("\nIn all: {totals:#?}");
+    assert!(failed_seeds.is_empty(), "these seeds failed: {failed_seeds:?}");
 }
 
 #[test]

@@ -23,6 +23,7 @@ pub(crate) struct Outcome {
     pub(crate) seed: u64,
     pub(crate) asked_operations: u64,
     pub(crate) operations: u64,
+    pub(crate) crashes: u64,
     pub(crate) records: Records,
     pub(crate) store_digest: String,
 }
@@ -91,6 +92,7 @@ async fn run_scenario(seed: u64, operations: u64) -> Outcome {
         seed,
         asked_operations: operations,
         operations: run.operations(),
+        crashes: simulated.recoveries.load(std::sync::atomic::Ordering::Relaxed),
         records: Records::collect(&run).await,
         store_digest: simulated.cluster.store_digest().await.unwrap(),
     }
