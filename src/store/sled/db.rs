@@ -12,6 +12,10 @@ use crate::store::contract::StoreError;
 /// larger cache here was no faster.
 const CACHE_BYTES: u64 = 6 << 20;
 
+/// The pause between the rounds of sled's background thread, whose default is 500. A round frees at
+/// most one segment, and at the default the file of a busy store grew by half as much again.
+const CLEANING_PAUSE_MS: u64 = 50;
+
 /// The key under which [`Applied`] is stored: the number (8 bytes), two zeros, and the checksum (8).
 /// It starts with 0, which is no table's number.
 const APPLIED: &[u8] = &[0, 0];
@@ -43,7 +47,8 @@ fn weight(key: &[u8], value: &[u8]) -> u64 {
 
 impl Db {
     pub(super) fn open(directory: &Path) -> sled::Result<Self> {
-        let sled = sled::Config::new().path(directory).cache_capacity(CACHE_BYTES).open()?;
+        let config = sled::Config::new().path(directory).cache_capacity(CACHE_BYTES);
+        let sled = config.flush_every_ms(Some(CLEANING_PAUSE_MS)).open()?;
         // Sync sled's files, because a killed process may have left writes unsynced.
         let synced = |name| {
             let file = File::options().write(true).open(directory.join(name))?;

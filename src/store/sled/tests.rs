@@ -24,7 +24,7 @@ async fn open(directory: &Path) -> Arc<dyn Store> {
 /// previous checkpoint.
 async fn checkpoint(store: &Arc<dyn Store>, writes: Writes) {
     let filler = |length| vec![(Table::Meta, b"filler".to_vec(), Some(vec![0; length]))];
-    for writes in [writes, filler(8 << 20), filler(8 << 20), filler(0)] {
+    for writes in [writes, filler(4 << 20), filler(4 << 20), filler(0)] {
         let writes =
             writes.into_iter().map(|(table, key, value)| (table, key.into(), value)).collect();
         store.write(Commit { writes, ..Commit::default() }).await.unwrap();

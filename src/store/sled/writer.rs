@@ -26,7 +26,7 @@ const BUSY_GROUP: usize = 4;
 const GATHERING: Duration = Duration::from_millis(2);
 /// The journal rotates, and a checkpoint starts, after this many bytes. If the journal grows to
 /// twice this while the last checkpoint is still running, commits wait.
-const ROTATE_BYTES: u64 = 4 << 20;
+const ROTATE_BYTES: u64 = 2 << 20;
 /// A snapshot delays checkpoints until the journal has grown to this size. Then the snapshot fails.
 const MAX_SNAPSHOT_LAG_BYTES: u64 = 256 << 20;
 /// After this long without a commit, the writer checkpoints, or else only tests that the disk answers.
