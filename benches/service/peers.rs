@@ -27,8 +27,11 @@ pub(crate) async fn run(role: &str) {
         .unwrap();
 }
 
+/// The backlog is the service's, so that no connection of a burst has to be tried again.
 async fn listen() -> TcpListener {
-    TcpListener::bind("127.0.0.1:0").await.unwrap()
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    socket2::SockRef::from(&listener).listen(4096).unwrap();
+    listener
 }
 
 async fn serve_http(listener: TcpListener, routes: Router) {

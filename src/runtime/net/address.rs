@@ -2,8 +2,13 @@
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
+use socket2::SockRef;
 use tokio::net::TcpListener;
 use url::Url;
+
+/// The connections that may wait to be accepted. A burst of callbacks passes the usual 128, and each
+/// connection beyond that is tried again only after a second.
+const BACKLOG: i32 = 4096;
 
 /// Binds a listener. Also returns the bound address, in which a port of 0 has become a real one.
 /// `flag` is the command-line flag that sets the address.
@@ -14,6 +19,7 @@ pub(crate) async fn bind(
     let cannot =
         |error| format!("cannot listen on {address}: {error}. Choose another address with {flag}");
     let listener = TcpListener::bind(address).await.map_err(cannot)?;
+    SockRef::from(&listener).listen(BACKLOG).map_err(cannot)?;
     let bound = listener.local_addr().map_err(cannot)?;
     Ok((listener, bound))
 }
