@@ -160,7 +160,8 @@ impl Listener {
             let half = usize::try_from(self.max_connections.load(Ordering::Relaxed) / 2);
             let is_crowded = half.is_ok_and(|half| places.taken() > half);
             let giving_way = is_crowded.then(|| giving_way.clone());
-            let reply = handler.clone().handle(request.map(Body::new), peer);
+            // It is boxed because a stream's task would otherwise keep its size until the stream ends.
+            let reply = Box::pin(handler.clone().handle(request.map(Body::new), peer));
             async move {
                 let mut response = reply.await;
                 if let Some(giving_way) = giving_way {

@@ -61,16 +61,15 @@ impl Dispatcher {
         &self,
         id: &PaymentId,
     ) -> Result<Stored<PaymentRecord>> {
-        Ok(self.read_after_wait(id, MAX_LEASE_WAIT, |record| self.is_leased(record)).await?.0)
+        self.read_unleased_within(id, MAX_LEASE_WAIT).await
     }
 
-    /// Returns once nobody holds the payment's lease, or after `patience`.
-    pub(in crate::engine) async fn wait_for_lease(
+    pub(in crate::engine) async fn read_unleased_within(
         &self,
         id: &PaymentId,
         patience: Duration,
-    ) -> Result<()> {
-        self.read_after_wait(id, patience, |record| self.is_leased(record)).await.map(drop)
+    ) -> Result<Stored<PaymentRecord>> {
+        Ok(self.read_after_wait(id, patience, |record| self.is_leased(record)).await?.0)
     }
 
     /// Reads a payment until `must_wait` is false or `patience` is over. Also says whether

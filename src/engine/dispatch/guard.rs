@@ -93,6 +93,10 @@ impl LeaseGuard<'_> {
         &self.stored.value
     }
 
+    pub(in crate::engine) fn stored(&self) -> &Stored<PaymentRecord> {
+        &self.stored
+    }
+
     /// Whether `record` still carries this guard's lease.
     pub(in crate::engine) fn holds(&self, record: &PaymentRecord) -> bool {
         (record.dispatch.lease)

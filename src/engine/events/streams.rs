@@ -67,6 +67,7 @@ impl Streams {
             return Err(Error::field("after_version", hint));
         }
         let stream = PaymentStream {
+            is_up_to_date: after == current,
             history: self.history.clone(),
             tasks: self.tasks.clone(),
             caller: caller.clone(),

@@ -62,6 +62,9 @@ struct Delivery {
     key: NotificationKey,
 }
 
+/// A notification's payment, and what the notification says about it.
+type Matched = (Stored<PaymentRecord>, NotificationEvidence);
+
 /// A notification that has been stored with its payment.
 struct Taken {
     saved: Stored<PaymentRecord>,
@@ -141,8 +144,9 @@ impl Notifications {
             && !(is_seen || verify_only)
             && self.dispatcher.is_leased(&stored.value)
         {
-            self.dispatcher.wait_for_lease(&stored.value.payment().id, LEASE_WAIT).await?;
-            matched = self.match_payment(delivery).await?;
+            let id = &stored.value.payment().id;
+            let stored = self.dispatcher.read_unleased_within(id, LEASE_WAIT).await?;
+            matched = self.read_against(delivery, stored);
         }
         let Some((stored, said)) = matched else {
             if let Some(why) = &delivery.notification.other_merchant {
@@ -171,8 +175,9 @@ impl Notifications {
             Some(guard) => guard.look_up_for_notification(&said.evidence, PROVIDER_WAIT).await.ok(),
             None => None,
         };
+        let stored = guard.as_ref().map_or(stored, |guard| guard.stored().clone());
         let Taken { saved, next_call, is_seen } =
-            self.store(delivery, guard.as_ref(), found.as_ref()).await?;
+            self.store(delivery, (stored, is_seen), guard.as_ref(), found.as_ref()).await?;
         let receipt = delivery.receipt(Some(saved.value.payment().clone()), is_seen);
         let Some(guard) = guard.filter(|_| next_call.is_some()) else { return Ok(receipt) };
         _ = on_stored.send(receipt.clone());
@@ -182,22 +187,23 @@ impl Notifications {
         })
     }
 
-    /// The notification's payment as it is now, and what the notification says about it.
-    async fn match_payment(
-        &self,
-        delivery: &Delivery,
-    ) -> Result<Option<(Stored<PaymentRecord>, NotificationEvidence)>> {
+    /// Finds the notification's payment as it is now.
+    async fn match_payment(&self, delivery: &Delivery) -> Result<Option<Matched>> {
         for id in self.candidates(&delivery.notification).await? {
             let stored = self.payments.get(&id).await?;
-            let Some(stored) = stored.filter(|it| delivery.account.owns(&it.value)) else {
-                continue;
-            };
-            let view = delivery.account.view(&stored.value, self.clock.now());
-            if let Some(said) = (delivery.notification.read)(&view) {
-                return Ok(Some((stored, said)));
+            if let Some(matched) = stored.and_then(|stored| self.read_against(delivery, stored)) {
+                return Ok(Some(matched));
             }
         }
         Ok(None)
+    }
+
+    /// `None` unless the notification is about this payment.
+    fn read_against(&self, delivery: &Delivery, stored: Stored<PaymentRecord>) -> Option<Matched> {
+        let view = || delivery.account.view(&stored.value, self.clock.now());
+        let is_owned = delivery.account.owns(&stored.value);
+        let said = is_owned.then(|| (delivery.notification.read)(&view()))??;
+        Some((stored, said))
     }
 
     async fn candidates(&self, notification: &VerifiedNotification) -> Result<Vec<PaymentId>> {
@@ -208,15 +214,18 @@ impl Notifications {
         Ok(self.search.ids(PaymentSet::Matching(&terms), None, None, MAX_CANDIDATES).await?)
     }
 
+    /// The first try goes by the payment and by `is_seen` as they were last read. If either has
+    /// changed since, its commit fails, and both are read again.
     async fn store(
         &self,
         delivery: &Delivery,
+        (stored, mut is_seen): (Stored<PaymentRecord>, bool),
         guard: Option<&LeaseGuard<'_>>,
         found: Option<&LookupResult>,
     ) -> Result<Taken> {
+        let mut matched = self.read_against(delivery, stored);
         for _ in 0..MAX_CONFLICTS {
-            let Some((stored, said)) = self.match_payment(delivery).await? else { break };
-            let is_seen = self.table.is_seen(&delivery.key).await?;
+            let Some((stored, said)) = matched else { break };
             let now = self.clock.now();
             let mut change = Change::default();
             if !is_seen {
@@ -234,6 +243,8 @@ impl Notifications {
             if let Some(saved) = self.writer.save(Some(&stored), record, change).await? {
                 return Ok(Taken { saved, next_call, is_seen });
             }
+            matched = self.match_payment(delivery).await?;
+            is_seen = self.table.is_seen(&delivery.key).await?;
         }
         Err(Error::busy())
     }

@@ -31,7 +31,7 @@ pub(crate) struct Records {
     pub(crate) payments: Vec<Payment>,
     pub(crate) ledger: Value,
     /// Those that are open.
-    discrepancies: Vec<v1::Discrepancy>,
+    pub(crate) discrepancies: Vec<v1::Discrepancy>,
     /// The totals of an export of all time, with fees: one for each account and currency.
     exported: Vec<(String, i64)>,
     pub(crate) journal: Journal,
