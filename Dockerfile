@@ -7,14 +7,14 @@ COPY src src
 COPY benches benches
 COPY examples examples
 COPY tests tests
-RUN cargo build --release --locked
+RUN cargo build --profile dist --locked
 
 FROM debian:bookworm-slim
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends ca-certificates \
     && rm -rf /var/lib/apt/lists/* \
     && install --directory --owner 10001 --group 10001 --mode 0700 /var/lib/tillway
-COPY --from=build /src/target/release/tillway /usr/local/bin/tillway
+COPY --from=build /src/target/dist/tillway /usr/local/bin/tillway
 # A number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 ENV TILLWAY_CONFIG=/etc/tillway/tillway.toml
