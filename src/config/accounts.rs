@@ -136,7 +136,7 @@ fn read_one(
         base_url: base_url?,
         route,
         polls_per_minute,
-        urgent_polls_per_minute: urgent_polls_per_minute.unwrap_or(polls_per_minute.max(30_000)),
+        urgent_polls_per_minute: urgent_polls_per_minute.unwrap_or(polls_per_minute.max(120_000)),
         max_calls,
         notification_url,
         notification_sources,
