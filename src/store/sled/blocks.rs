@@ -2,13 +2,14 @@
 //! at most 16 keys and permanently takes about 200 bytes of memory, so sled's memory and work grow
 //! with the number of keys.
 //!
-//! A block holds entries of one [`region`], encoded as in the journal. It is stored under its
+//! A block holds entries of one [`region`], as `block_encoding` describes. It is stored under its
 //! *fence*: a key of that region that is at or above every key in the block, and below every key in
 //! the next block.
 
 use std::sync::{PoisonError, RwLock};
 
-use super::changes::{Changes, read_changes, write_change};
+use super::block_encoding;
+use super::changes::Changes;
 use super::db::Db;
 use super::layout;
 use crate::store::books;
@@ -42,7 +43,8 @@ pub(super) fn find(db: &Db, key: &[u8]) -> sled::Result<Option<(sled::IVec, sled
 }
 
 pub(super) fn decode(block: &[u8]) -> Result<Changes, StoreError> {
-    read_changes(block).ok_or_else(|| StoreError::Unreadable("a block is cut short".into()))
+    block_encoding::decode(block)
+        .ok_or_else(|| StoreError::Unreadable("a block is cut short".into()))
 }
 
 pub(super) fn read(db: &Db, key: &[u8]) -> Result<Option<Entry>, StoreError> {
@@ -62,7 +64,7 @@ pub(super) fn write(db: &Db, changes: &Changes, splitting: &RwLock<()>) -> Resul
         }) {
             entries.insert(key.clone(), entry.clone());
         }
-        let mut blocks = pack(&entries)?;
+        let mut blocks = pack(&entries);
         let mut _readers_wait = None;
         match (fence, blocks.as_mut_slice()) {
             (None, _) => {}
@@ -83,24 +85,28 @@ pub(super) fn write(db: &Db, changes: &Changes, splitting: &RwLock<()>) -> Resul
 }
 
 /// Packs entries into blocks of about equal size. The fence of each is its last key.
-fn pack(entries: &Changes) -> Result<Vec<Block>, StoreError> {
-    let mut bytes = Vec::new();
-    let mut ends = Vec::new();
-    for (key, entry) in entries.iter().filter(|(_, entry)| entry.is_some()) {
-        write_change(&mut bytes, key, entry.as_ref())
-            .map_err(|error| StoreError::Unavailable(error.to_string()))?;
-        ends.push((key, bytes.len()));
+pub(super) fn pack(entries: &Changes) -> Vec<Block> {
+    let one = pack_to_size(entries, usize::MAX);
+    match one.first().map_or(0, |(_, block)| block.len()) {
+        ..=BLOCK_BYTES => one,
+        bytes => pack_to_size(entries, bytes.div_ceil(bytes.div_ceil(BLOCK_BYTES))),
     }
-    let size = bytes.len().div_ceil(bytes.len().div_ceil(BLOCK_BYTES).max(1));
+}
+
+/// Each block but the last ends with the entry that brings it to `size` bytes.
+fn pack_to_size(entries: &Changes, size: usize) -> Vec<Block> {
     let mut blocks = Vec::new();
-    let mut start = 0;
-    for (key, end) in ends {
-        if end - start >= size || end == bytes.len() {
-            blocks.push((key.to_vec(), bytes[start..end].to_vec()));
-            start = end;
+    let mut block = Vec::new();
+    let mut last_key: &[u8] = &[];
+    for (key, entry) in entries.iter().filter_map(|(key, entry)| Some((key, entry.as_ref()?))) {
+        if block.len() >= size {
+            blocks.push((std::mem::take(&mut last_key).to_vec(), std::mem::take(&mut block)));
         }
+        block_encoding::push(&mut block, last_key, key, entry);
+        last_key = key;
     }
-    Ok(blocks)
+    blocks.extend((!block.is_empty()).then(|| (last_key.to_vec(), block)));
+    blocks
 }
 
 /// Finishes a split that a crash interrupted. A crash keeps only a prefix of sled's writes, so the
@@ -112,8 +118,8 @@ pub(super) fn repair(db: &Db) -> Result<(), StoreError> {
         && let Some((previous, _)) = db.sled.get_lt(&fence)?
     {
         let own = decode(&block)?.split_off(&join_key(&[&previous, &[0]]));
-        let repaired = pack(&own)?.into_iter().flat_map(|(_, part)| part);
-        db.insert(&fence, &Vec::from_iter(repaired))?;
+        let (_, repaired) = pack_to_size(&own, usize::MAX).pop().unwrap_or_default();
+        db.insert(&fence, &repaired)?;
     }
     Ok(())
 }

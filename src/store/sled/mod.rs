@@ -2,6 +2,7 @@
 //! A checkpoint later writes the changes to sled, in key order and without those that have been
 //! overwritten since.
 
+mod block_encoding;
 mod blocks;
 mod changes;
 mod checkpointer;

@@ -73,7 +73,7 @@ fn run_seed(seed: u64, operations: u64) -> (bool, Vec<(String, u64)>) {
         ("payments", records.payments.len() as u64),
         ("payments that failed over", moved.count() as u64),
         ("provider operations", records.payments.iter().map(|it| it.operations.len() as u64).sum()),
-        ("events", records.journal.event_count as u64),
+        ("events", records.journal.event_count),
         ("open discrepancies", records.discrepancies.len() as u64),
     ];
     let left_over =
