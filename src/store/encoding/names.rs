@@ -50,7 +50,7 @@ static NAMES: LazyLock<Vec<&str>> = LazyLock::new(|| LIST.split_whitespace().col
 static PLACES: LazyLock<FxHashMap<&[u8], u8>> =
     LazyLock::new(|| NAMES.iter().map(|name| name.as_bytes()).zip(0..=u8::MAX).collect());
 
-/// `None` if `plain` is not MessagePack.
+/// `None` if `plain` is not MessagePack, or has a marker that [`expand`] would take for one of ours.
 pub(super) fn shorten(plain: &[u8]) -> Option<Vec<u8>> {
     let mut short = Vec::with_capacity(plain.len());
     let places = &*PLACES;
@@ -60,6 +60,9 @@ pub(super) fn shorten(plain: &[u8]) -> Option<Vec<u8>> {
     while !rest.is_empty() {
         let start = plain.len() - rest.len();
         let (marker, token) = next_token(&mut rest)?;
+        if matches!(marker, Marker::Reserved | Marker::FixExt2) {
+            return None;
+        }
         if let Marker::FixStr(_) = marker
             && let Some(&place) = places.get(&token[1..])
         {
@@ -161,6 +164,11 @@ mod tests {
         // A reference to a number, into a text, to itself, and one that is cut short.
         let damaged = [&b"\x07\xd5\0\0"[..], b"\xa1a\xd5\0\x01", b"\xd5\0\0", b"\xa1a\xd5\0"];
         assert_eq!(damaged.map(expand), [None, None, None, None]);
+    }
+
+    #[test]
+    fn what_would_expand_to_something_else_is_not_shortened() {
+        assert_eq!([&b"\x84\xc1\x33"[..], b"\x92\xa1a\xd5\0\x01"].map(shorten), [None, None]);
     }
 
     #[test]
