@@ -177,7 +177,10 @@ pub(crate) fn parse_iban(text: &str) -> Result<String, &'static str> {
     let remainder = (iban.chars().skip(4).chain(iban.chars().take(4))).try_fold(0, |sum, c| {
         c.to_digit(36).map(|value| (sum * if value < 10 { 10 } else { 100 } + value) % 97)
     });
-    let valid = (15..=34).contains(&iban.len()) && remainder == Some(1);
+    let has_country = iban.bytes().take(2).all(|byte| byte.is_ascii_uppercase());
+    let has_check_digits = iban.get(2..4).is_some_and(|digits| is_digits(digits, 2..=2));
+    let valid =
+        (15..=34).contains(&iban.len()) && has_country && has_check_digits && remainder == Some(1);
     valid.then_some(iban).ok_or("must be an IBAN with correct check digits")
 }
 
@@ -218,5 +221,13 @@ mod tests {
         assert!(parse_iban("GB82 WEST 1234 5698 7654 23").is_err());
         assert_eq!(parse_bic("deut de ff").unwrap(), "DEUTDEFF");
         assert!(parse_bic("DEUTDEFF5").is_err());
+    }
+
+    #[test]
+    fn an_iban_begins_with_two_letters_and_two_digits() {
+        // Both leave the remainder 1, as one text in 97 does.
+        for text in ["41111111111111111111", "GBAKWEST12345698765432"] {
+            assert!(parse_iban(text).is_err(), "{text}");
+        }
     }
 }
