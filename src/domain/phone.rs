@@ -33,7 +33,9 @@ pub(crate) fn load_numbering_plans() {
 
 fn needs_numbering_plans(text: &str) -> bool {
     let digits = plain(without_scheme(text));
-    let is_plain = |digits: &str| is_digits(digits, 7..=15) && !may_have_trunk_zero(digits);
+    let is_plain = |digits: &str| {
+        is_digits(digits, 7..=15) && !digits.starts_with('0') && !may_have_trunk_zero(digits)
+    };
     !text.is_empty() && !digits.strip_prefix('+').is_some_and(is_plain)
 }
 
@@ -70,9 +72,12 @@ impl Phone {
             if let Some(abroad) = abroad.filter(|abroad| *abroad != international) {
                 return Self::the_valid_one_of([abroad, international]);
             }
-            let known =
-                may_have_trunk_zero(international).then(|| valid_internationally(international));
-            return known.flatten().map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
+            // A trunk zero may also be left where a "(0)" has been dropped.
+            let readings = [Some(international), literal.as_ref().map(|phone| &phone.0[1..])];
+            let known = (readings.into_iter().flatten())
+                .filter(|digits| may_have_trunk_zero(digits))
+                .find_map(valid_internationally);
+            return known.map(Self::from).or(literal).ok_or(NEEDS_COUNTRY_CODE);
         }
         let has_area_code = text.starts_with('(');
         // After an international prefix, the library would drop a digit of the foreign number if
@@ -159,12 +164,14 @@ fn may_have_trunk_zero(international: &str) -> bool {
     international.bytes().skip(1).take(3).any(|digit| digit == b'0')
 }
 
-/// The library also reads letters and extensions, which no provider can send an SMS to.
+/// The library also reads letters and extensions, which no provider can send an SMS to, and knows
+/// numbers that are too long or too short to be dialled from abroad.
 fn valid(home: Option<country::Id>, text: &str) -> Option<PhoneNumber> {
     check_plans_are_loaded();
     let is_number = is_digits(text.strip_prefix('+').unwrap_or(text), 4..=18);
     let number = is_number.then(|| phonenumber::parse(home, text).ok())??;
-    number.is_valid().then_some(number)
+    let international = number.format().mode(Mode::E164).to_string();
+    (number.is_valid() && is_digits(international.get(1..)?, 7..=15)).then_some(number)
 }
 
 fn valid_internationally(digits: &str) -> Option<PhoneNumber> {
@@ -206,6 +213,7 @@ mod tests {
             "0043 660/123-45.67",
             "+43 (0) 660 123\u{2011}4567",
             "+43 0660 1234567",
+            "+43 (0) 0660 1234567",
             "tel:+43-660-1234567",
             "436601234567",
         ];
@@ -214,6 +222,7 @@ mod tests {
             assert_eq!(read(text, home).as_deref(), Ok("+436601234567"), "{text} in {home}");
         }
         assert_eq!(read("+39 06 6988 4857", "").as_deref(), Ok("+390669884857"));
+        assert_eq!(read("+4003 34(0) 664 14(0- (", "AT").as_deref(), Ok("+40334664140"));
         assert_eq!(read("491701234567", "DE").as_deref(), Ok("+491701234567"));
     }
 
@@ -307,6 +316,9 @@ mod tests {
             ("+43 660 1234567 x12", "AT"),
             ("1-800-FLOWERS", "US"),
             ("+1234567890123456", "US"),
+            // The library takes these for numbers in Berlin, but they come to more than 15 digits.
+            ("030 123456789012", "DE"),
+            ("+49 030 1234567890123", "DE"),
         ] {
             assert_eq!(read(text, home), Err(NEEDS_COUNTRY_CODE), "{text} in {home}");
         }
