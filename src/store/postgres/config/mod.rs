@@ -8,6 +8,7 @@ mod tls;
 
 use std::fmt;
 use std::net::IpAddr;
+use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -120,7 +121,7 @@ fn read_servers(parameters: &mut Parameters) -> Result<Vec<Server>, String> {
                 .unwrap_or_else(|| socket.unwrap_or("/tmp").to_owned()),
             address: (address.map(|text| text.parse()).transpose())
                 .map_err(|_| "must have an IP address as its hostaddr")?,
-            port: (port.map_or(Ok(5432), |text| text.parse()))
+            port: (port.map_or(Ok(5432), |text| text.parse().map(NonZeroU16::get)))
                 .map_err(|_| "must have a port from 1 to 65535")?,
             driver: tokio_postgres::Config::new(),
         })

@@ -66,6 +66,7 @@ fn an_error_names_the_parameter_and_shows_no_password() {
         ("connect_timeout=soon", "connect_timeout"),
         ("hostaddr=db", "hostaddr"),
         ("port=1,2", "port"),
+        ("port=0", "port from 1"),
         ("sslmode=require sslcert=/nowhere", "sslcert"),
         ("dbname=shop&password=hunter2", "dbname"),
         ("dbname=postgres://me:hunter2@db", "dbname"),
