@@ -61,7 +61,8 @@ pub(in crate::cli) fn parse_time(text: &str) -> Result<Timestamp, &'static str> 
     let time = time.map_err(|_| {
         "must be a date such as 2030-01-31, or a time with its offset such as 2030-01-31T12:00:00Z"
     })?;
-    Ok(Timestamp { seconds: time.as_second(), nanos: time.subsec_nanosecond() })
+    // Before 1970, jiff's fraction is negative, and protobuf's must not be.
+    Ok(Timestamp { seconds: time.as_second(), nanos: time.subsec_nanosecond() }.normalized())
 }
 
 pub(super) async fn list(client: &mut Client, args: ListArgs, as_json: bool) -> Result<(), String> {
@@ -183,4 +184,15 @@ pub(super) async fn unmatched(
         warn_of_more("notifications", limit);
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fraction_of_a_second_counts_forward_before_1970_too() {
+        let expected = Timestamp { seconds: -1, nanos: 750_000_000 };
+        assert_eq!(parse_time("1969-12-31T23:59:59.75Z"), Ok(expected));
+    }
 }
