@@ -23,6 +23,9 @@ mod support;
 mod verify;
 mod webhooks;
 
+#[cfg(feature = "test-support")]
+pub(crate) use self::payments::fuzzing;
+
 use std::io::Write;
 use std::process::ExitCode;
 

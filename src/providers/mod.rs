@@ -18,6 +18,8 @@ mod paysafecash;
 mod paysera;
 mod stripe;
 
+#[cfg(feature = "test-support")]
+pub(crate) use self::paysera::fuzzing;
 use self::provider::Provider;
 use crate::domain::adapter_state::AdapterState;
 use crate::domain::method::MethodKind;

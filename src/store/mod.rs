@@ -10,6 +10,8 @@ pub(crate) mod contract;
 mod contract_tests;
 mod earlier_version;
 mod encoding;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod header;
 mod indexes;
 pub(crate) mod keys;

@@ -9,11 +9,13 @@ mod network;
 mod process;
 mod replica;
 mod store;
+mod targets;
 
 pub use self::cluster::InProcessCluster;
 pub use self::fuzz::fuzz;
 pub use self::network::{Outage, SHOP_URL};
 pub use self::replica::GrpcChannel;
+pub use self::targets::{FUZZ_TARGETS, FuzzTarget};
 pub use crate::store::backup::decrypted::decrypted_backup;
 
 /// The name of every registered adapter, as an account's `provider` gives it.

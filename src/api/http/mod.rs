@@ -15,6 +15,8 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tower::ServiceExt;
 
 pub(crate) use self::admin::admin;
+#[cfg(feature = "test-support")]
+pub(crate) use self::payer::fuzzing;
 pub(crate) use self::public::{Public, public};
 use super::listener::{CLIENT_TIMEOUT, Handler};
 use crate::engine::notifications::MAX_BODY_BYTES;

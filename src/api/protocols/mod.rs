@@ -4,6 +4,8 @@
 mod compression;
 pub(super) mod failure;
 pub(crate) mod frames;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod idempotency;
 mod protocol;
 pub(super) mod reply;

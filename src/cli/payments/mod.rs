@@ -2,6 +2,8 @@
 
 pub(super) mod amount;
 mod details;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 pub(super) mod lists;
 mod operate;
 pub(super) mod view;

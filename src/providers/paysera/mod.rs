@@ -7,6 +7,8 @@ mod client;
 mod code;
 mod diagnosis;
 mod errors;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod limits;
 mod look_up;
 mod notification;

@@ -26,6 +26,8 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+#[cfg(feature = "test-support")]
+pub(crate) use self::config::fuzzing;
 pub(crate) use self::config::{PostgresConfig, is_connection_string};
 use self::heartbeat::Heartbeat;
 use self::monitor::Monitor;

@@ -12,6 +12,8 @@ mod damage_tests;
 mod db;
 mod directory;
 mod free_space;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod journal;
 mod layout;
 mod open_files;

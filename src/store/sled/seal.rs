@@ -21,8 +21,11 @@ pub(super) struct Seal {
 impl Seal {
     /// `None` if the file is damaged, or absent as in format 1.
     pub(super) fn read(directory: &Path) -> Option<Self> {
-        let bytes = std::fs::read(directory.join(NAME)).ok()?;
-        let mut rest = &bytes[..];
+        Self::decode(&std::fs::read(directory.join(NAME)).ok()?)
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+        let mut rest = bytes;
         let number = u64::from_be_bytes(take(&mut rest)?);
         let seal = Self { number, is_checkpointed: take(&mut rest)? == [1] };
         bytes.starts_with(&seal.encode()).then_some(seal)
@@ -33,7 +36,7 @@ impl Seal {
         SealFile::open(directory)?.write_synced(self)
     }
 
-    fn encode(self) -> Vec<u8> {
+    pub(super) fn encode(self) -> Vec<u8> {
         let fields = [&self.number.to_be_bytes()[..], &[self.is_checkpointed.into()]].concat();
         [&fields[..], &crc32fast::hash(&fields).to_be_bytes()].concat()
     }

@@ -1,7 +1,8 @@
 //! Feeds our own parsers mutations of good input. Each test tries a few hundred, or as many as
 //! fit in `FUZZ_SECONDS`, from `FUZZ_SEED`.
 
-use tillway::testing::fuzz;
+use futures_util::FutureExt;
+use tillway::testing::{FUZZ_TARGETS, fuzz};
 
 use crate::cash::notifications::event;
 use crate::harness::*;
@@ -16,6 +17,19 @@ async fn quiet_rig() -> Rig {
     command.env("RUST_LOG", "error");
     rig.start_as(command).await;
     rig
+}
+
+#[test]
+fn every_target_passes_its_seeds_and_their_mutations() {
+    for target in FUZZ_TARGETS {
+        let check = |input: &[u8]| {
+            let outcome = std::panic::catch_unwind(|| (target.check)(input));
+            assert!(outcome.is_ok(), "{} fails on {}", target.name, input.escape_ascii());
+        };
+        let seeds = (target.seeds)();
+        seeds.iter().for_each(|seed| check(seed));
+        fuzz(&seeds[0], async |input| check(&input)).now_or_never().unwrap();
+    }
 }
 
 #[tokio::test]

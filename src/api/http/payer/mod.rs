@@ -13,6 +13,8 @@ mod code;
 mod content;
 mod document;
 mod formats;
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod language;
 mod reply;
 mod texts;

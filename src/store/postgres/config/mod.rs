@@ -1,5 +1,7 @@
 //! How to reach the database: the connection strings that psql takes, with their meaning there.
 
+#[cfg(feature = "test-support")]
+pub(crate) mod fuzzing;
 mod parameters;
 mod passfile;
 #[cfg(test)]
