@@ -106,7 +106,8 @@ fn pay(
 ) -> Option<()> {
     let intent = subject.intent(state);
     let is_allowed = match intent.status {
-        _ if subject.open_session(state).is_some() => true,
+        // A fault acts before the reply, which is the only way to learn a session's address.
+        _ if subject.open_session(state).is_some() => !is_fault,
         IntentStatus::RequiresAction => true,
         IntentStatus::Processing => !is_fault,
         // Only someone with the intent's client secret can try again after a decline.

@@ -123,7 +123,8 @@ fn a_look_up_that_a_rate_limit_held_back_is_made_when_the_wait_ends() {
             shop.fault(quirk("retry_after", "GET /transaction/", 1)).await;
             assert!(payer::act(&shop.backend, &payment, "pay", None).await);
             let waited = shop.time_until(&payment, |now| now.captured() == 1000).await;
-            assert!((89 * SECOND..92 * SECOND).contains(&waited), "{waited:?}");
+            // The wait is 90 s. A try that is held back comes again no sooner than a second later.
+            assert!((89 * SECOND..93 * SECOND).contains(&waited), "{waited:?}");
         }
     });
 }
