@@ -143,6 +143,8 @@ async fn a_refund_with_a_saved_500_never_gets_a_new_key_and_no_report_fails_it()
     quirk(&rig, "saved_500_undone", REFUND, 1).await;
     rig.refund(&payment, None).await.unwrap();
     rig.until(&payment, |_| rig.tap.seen(REFUND).len() > 2).await;
+    // This waits for the call in flight, which would otherwise arrive five days after it left.
+    rig.refresh(&payment).await;
     rig.advance(5 * DAY).await;
     rig.reconcile("stripe").await;
     let payment = rig.refresh(&payment).await;
