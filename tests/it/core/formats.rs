@@ -36,7 +36,7 @@ async fn write_scenario(folder: &Path) {
     // The restart checkpoints all this into sled, and what follows stays in the journal.
     rig.recover().await;
     rig.create(v1::CreatePaymentRequest {
-        metadata: (0..10).map(|n| (n.to_string(), "é".repeat(500))).collect(),
+        metadata: (0..10).map(|n| (n.to_string(), format!("{n:é>500}"))).collect(),
         ..link(600)
     })
     .await;

@@ -38,8 +38,9 @@ async fn an_idle_service_is_not_ready_while_its_disk_takes_no_write() {
 async fn liveness_is_answered_while_reads_hang() {
     let mut rig = Rig::with("store = 'store'").await;
     // Together they are larger than sled's cache.
-    let metadata =
-        std::collections::BTreeMap::from_iter((0..50).map(|n| (n.to_string(), "💳".repeat(500))));
+    let metadata = std::collections::BTreeMap::from_iter(
+        (0..50).map(|n| (n.to_string(), format!("{n:💳>500}"))),
+    );
     let big = || rig.create(v1::CreatePaymentRequest { metadata: metadata.clone(), ..link(100) });
     let payments = join_all((0..120).map(|_| big())).await;
     rig.restart().await;

@@ -102,7 +102,7 @@ async fn one_damaged_record_blocks_neither_the_poller_nor_lists_nor_events_and_v
 async fn kills_between_journal_rotations_lose_nothing() {
     let mut rig = Rig::with("store = 'store'").await;
     let metadata: std::collections::BTreeMap<_, _> =
-        (0..50).map(|n| (n.to_string(), "💳".repeat(500))).collect();
+        (0..50).map(|n| (n.to_string(), format!("{n:💳>500}"))).collect();
     let mut made = Vec::new();
     // Each payment takes 100 KB, so the journal rotates never, once, and three times.
     for count in [10, 25, 70] {

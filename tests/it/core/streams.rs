@@ -56,7 +56,7 @@ async fn a_stalled_reader_slows_no_one_and_misses_nothing() {
         stalled.watch_events(v1::WatchEventsRequest::default()).await.unwrap().into_inner();
     // Ten megabytes of events, far more than any buffer on the way holds.
     let metadata: std::collections::BTreeMap<_, _> =
-        (0..50).map(|n| (n.to_string(), "x".repeat(500))).collect();
+        (0..50).map(|n| (n.to_string(), format!("{n:x>500}"))).collect();
     let big = || rig.create(v1::CreatePaymentRequest { metadata: metadata.clone(), ..link(100) });
     futures_util::stream::repeat_with(big).take(400).buffer_unordered(16).count().await;
 
