@@ -69,7 +69,8 @@ async fn totals_ms(rig: &Rig, movements: usize) -> f64 {
         ..Default::default()
     };
     let calls = drive(1, Until::Count(5), move |_| {
-        let (mut client, request) = (client.clone(), request.clone());
+        let mut client = client.clone();
+        let request = request.clone();
         async move {
             let totals = client.get_totals(request).await.unwrap().into_inner().totals;
             let count: i64 = totals.iter().map(|total| total.count).sum();

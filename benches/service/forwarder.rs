@@ -153,7 +153,8 @@ impl Forwarder {
 
     async fn take_callback(&self, query: String) -> &'static str {
         let callback = form(query.as_bytes());
-        let (ours, order) = (&callback["client_orderid"], &callback["orderid"]);
+        let ours = &callback["client_orderid"];
+        let order = &callback["orderid"];
         let control = control(&["shop", ours, order]);
         let fields = [
             ("login", "shop"),

@@ -70,7 +70,8 @@ impl Story {
         let mut open = Vec::new();
         for number in 2..=100 {
             self.edit(|payment| {
-                let (id, amount) = (OperationId::new(number, 0), payment.amount.with_minor(1));
+                let id = OperationId::new(number, 0);
+                let amount = payment.amount.with_minor(1);
                 let refund = Operation::new(id, OperationKind::Refund, amount, payment.updated);
                 open.push(payment.operations.len());
                 payment.operations.push(Operation { reason: "For a payer".into(), ..refund });
