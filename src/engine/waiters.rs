@@ -1,4 +1,5 @@
-//! Wakes the tasks that wait for one payment to change. A missed wake-up only causes a delay.
+//! Wakes the tasks that wait for one payment to change. A payment's stream reads again only when it is
+//! woken, so every commit that may have been written must wake it.
 
 use std::collections::BTreeMap;
 use std::pin::Pin;

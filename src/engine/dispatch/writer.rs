@@ -75,7 +75,11 @@ impl PaymentWriter {
                 Ok(Some(Stored { value: record, version }))
             }
             Err(StoreError::Conflict) => Ok(None),
-            Err(error) => Err(error.into()),
+            Err(error) => {
+                // The commit may have been written all the same.
+                self.waiters.wake(&record.payment().id);
+                Err(error.into())
+            }
         }
     }
 

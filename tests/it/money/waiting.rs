@@ -295,3 +295,21 @@ async fn a_step_that_the_payer_has_used_is_not_shown_again_when_the_gateway_does
         assert_eq!(paid.reasons(), []);
     }
 }
+
+#[test]
+fn a_stream_gets_a_version_whose_commit_was_written_but_reported_as_failed() {
+    with_shop(async |shop| {
+        let payment = shop.create(cash(1000)).await;
+        let watch = v1::WatchPaymentRequest {
+            payment_id: payment.id.clone(),
+            after_version: payment.version,
+        };
+        let mut stream = shop.api().watch_payment(watch).await.unwrap().into_inner();
+        shop.fault(json!({ "kind": "store_error", "applied": true, "count": 100_000 })).await;
+        payer::pay(&shop.backend, &payment).await;
+        shop.time_until(&payment, |now| now.version > payment.version).await;
+        let next = tokio::time::timeout(5 * SECOND, stream.message()).await;
+        let next = next.expect("the stream was not woken").unwrap().unwrap();
+        assert_eq!(next.payment.unwrap().version, payment.version + 1);
+    });
+}
