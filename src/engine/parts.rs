@@ -59,7 +59,7 @@ impl Parts {
         let ids = Arc::new(IdSource::new(clock.clone(), random.clone()));
         let leases = Arc::new(Leases::new(records.clone(), clock.clone(), random.clone()));
         let waiters = Waiters::default();
-        let reader = PaymentReader(PaymentTable::new(&records));
+        let reader = PaymentReader::new(PaymentTable::new(&records));
         let writer = Arc::new(PaymentWriter {
             records: records.clone(),
             payments: PaymentTable::new(&records),

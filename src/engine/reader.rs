@@ -10,11 +10,19 @@ use crate::store::records::Stored;
 use crate::store::tables::payments::PaymentTable;
 
 #[derive(Clone)]
-pub(super) struct PaymentReader(pub(super) PaymentTable);
+pub(super) struct PaymentReader(PaymentTable);
 
 impl PaymentReader {
+    pub(super) fn new(payments: PaymentTable) -> Self {
+        Self(payments)
+    }
+
+    pub(super) async fn find(&self, id: &PaymentId) -> Result<Option<Stored<PaymentRecord>>> {
+        Ok(self.0.get(id).await?)
+    }
+
     pub(super) async fn load(&self, id: &PaymentId) -> Result<Stored<PaymentRecord>> {
-        self.0.get(id).await?.ok_or_else(|| Error::no_payment(id))
+        self.find(id).await?.ok_or_else(|| Error::no_payment(id))
     }
 
     /// The payment that an idempotency key names. If it is gone, that is reported as a loss, so that
@@ -22,7 +30,7 @@ impl PaymentReader {
     pub(super) async fn load_claimed(&self, id: &PaymentId) -> Result<Stored<PaymentRecord>> {
         let lost =
             || StoreError::Unreadable(format!("{id} is missing, but has an idempotency key"));
-        Ok(self.0.get(id).await?.ok_or_else(lost)?)
+        Ok(self.find(id).await?.ok_or_else(lost)?)
     }
 
     /// A payment of an account that the caller may not use is reported as missing.

@@ -88,9 +88,9 @@ pub(super) fn update(
 ) {
     let (old, new) = match before {
         Some(before) => {
-            let values = [before, after].map(search_values);
-            let old = entries_beyond(cipher, (before, &values[0]), (after, &values[1]));
-            let mut new = entries_beyond(cipher, (after, &values[1]), (before, &values[0]));
+            let [earlier, later] = [before, after].map(Indexed::new);
+            let old = earlier.entries_beyond(&later, cipher);
+            let mut new = later.entries_beyond(&earlier, cipher);
             if before.payment().saved_card != after.payment().saved_card {
                 new.extend(saved_card_entry(cipher, after.payment()));
             }
@@ -106,23 +106,31 @@ pub(super) fn update(
     }
 }
 
-/// The entries of `record` that `other`, a version of the same payment, may lack. The values that
-/// both have are not hashed.
-fn entries_beyond(
-    cipher: &Cipher,
-    (record, values): (&PaymentRecord, &[SearchValue<'_>]),
-    (other, other_values): (&PaymentRecord, &[SearchValue<'_>]),
-) -> Vec<(Table, ShortKey)> {
-    let id = record.payment().id.token();
-    let mut entries = changing_entries(record);
-    let account = &record.payment().account;
-    if *account != other.payment().account {
-        entries.push((Table::Listing, Index::Account(account).key(id)));
+/// One version of a payment, with the values that it is found by.
+struct Indexed<'a> {
+    record: &'a PaymentRecord,
+    values: Vec<SearchValue<'a>>,
+}
+
+impl<'a> Indexed<'a> {
+    fn new(record: &'a PaymentRecord) -> Self {
+        Self { record, values: search_values(record) }
     }
-    for value in values.iter().filter(|value| other_values.binary_search(value).is_err()) {
-        entries.push((Table::Listing, value.index(cipher).key(id)));
+
+    /// The entries that `other`, a version of the same payment, may lack. The values that both have
+    /// are not hashed.
+    fn entries_beyond(&self, other: &Self, cipher: &Cipher) -> Vec<(Table, ShortKey)> {
+        let id = self.record.payment().id.token();
+        let mut entries = changing_entries(self.record);
+        let account = &self.record.payment().account;
+        if *account != other.record.payment().account {
+            entries.push((Table::Listing, Index::Account(account).key(id)));
+        }
+        for value in self.values.iter().filter(|value| other.values.binary_search(value).is_err()) {
+            entries.push((Table::Listing, value.index(cipher).key(id)));
+        }
+        entries
     }
-    entries
 }
 
 /// Something that a payment is found by, and that it can gain or lose.

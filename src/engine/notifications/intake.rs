@@ -65,6 +65,14 @@ struct Delivery {
 /// A notification's payment, and what the notification says about it.
 type Matched = (Stored<PaymentRecord>, NotificationEvidence);
 
+/// The look-up that a notification has caused, under the payment's lease.
+#[derive(Clone, Copy)]
+struct Lookup<'a> {
+    guard: &'a LeaseGuard<'a>,
+    /// `None` if the provider gave no answer in time.
+    found: Option<&'a LookupResult>,
+}
+
 /// A notification that has been stored with its payment.
 struct Taken {
     saved: Stored<PaymentRecord>,
@@ -175,9 +183,13 @@ impl Notifications {
             Some(guard) => guard.look_up_for_notification(&said.evidence, PROVIDER_WAIT).await.ok(),
             None => None,
         };
-        let stored = guard.as_ref().map_or(stored, |guard| guard.stored().clone());
+        let lookup = guard.as_ref().map(|guard| Lookup { guard, found: found.as_ref() });
+        let matched = match &guard {
+            Some(guard) => self.read_against(delivery, guard.stored().clone()),
+            None => Some((stored, said)),
+        };
         let Taken { saved, next_call, is_seen } =
-            self.store(delivery, (stored, is_seen), guard.as_ref(), found.as_ref()).await?;
+            self.store(delivery, matched, is_seen, lookup).await?;
         let receipt = delivery.receipt(Some(saved.value.payment().clone()), is_seen);
         let Some(guard) = guard.filter(|_| next_call.is_some()) else { return Ok(receipt) };
         _ = on_stored.send(receipt.clone());
@@ -214,16 +226,15 @@ impl Notifications {
         Ok(self.search.ids(PaymentSet::Matching(&terms), None, None, MAX_CANDIDATES).await?)
     }
 
-    /// The first try goes by the payment and by `is_seen` as they were last read. If either has
+    /// The first try goes by `matched` and `is_seen` as they were last read. If either has
     /// changed since, its commit fails, and both are read again.
     async fn store(
         &self,
         delivery: &Delivery,
-        (stored, mut is_seen): (Stored<PaymentRecord>, bool),
-        guard: Option<&LeaseGuard<'_>>,
-        found: Option<&LookupResult>,
+        mut matched: Option<Matched>,
+        mut is_seen: bool,
+        lookup: Option<Lookup<'_>>,
     ) -> Result<Taken> {
-        let mut matched = self.read_against(delivery, stored);
         for _ in 0..MAX_CONFLICTS {
             let Some((stored, said)) = matched else { break };
             let now = self.clock.now();
@@ -233,13 +244,15 @@ impl Notifications {
             }
             let mut record = stored.value.clone();
             record.state.apply(said.evidence);
-            let is_looked_up = found.is_some() && guard.is_some_and(|guard| guard.holds(&record));
+            let is_looked_up =
+                lookup.is_some_and(|it| it.found.is_some() && it.guard.holds(&record));
             if said.needs_lookup && !is_looked_up {
                 lookup_requests::request(&mut record.dispatch, now);
             } else if !is_seen || record.state != stored.value.state {
                 record.dispatch.last_activity = now;
             }
-            let next_call = guard.and_then(|guard| guard.apply_lookup(&mut record, found, None));
+            let next_call =
+                lookup.and_then(|it| it.guard.apply_lookup(&mut record, it.found, None));
             if let Some(saved) = self.writer.save(Some(&stored), record, change).await? {
                 return Ok(Taken { saved, next_call, is_seen });
             }

@@ -236,7 +236,7 @@ impl Discrepancies {
         let term = Term::ProviderId(provider_id.to_owned());
         let set = PaymentSet::Matching(std::slice::from_ref(&term));
         for other in self.search.ids(set, None, None, MAX_CANDIDATES).await? {
-            let Some(Stored { value: record, .. }) = self.reader.0.get(&other).await? else {
+            let Some(Stored { value: record, .. }) = self.reader.find(&other).await? else {
                 continue;
             };
             if other != *payment && account.owns(&record) && self.search.has(&record, &term) {
