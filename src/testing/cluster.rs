@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use axum::http::{Request, Response};
 use futures_util::TryStreamExt;
@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use tonic::Status;
 use tower::ServiceExt;
 
-use super::network::{InProcessNetwork, Outage, Routing, SANDBOX_URL};
+use super::network::{InProcessNetwork, Outage, Routing, SANDBOX_URL, SHOP_URL};
 use super::process::{Process, RunState};
 use super::replica::{GrpcChannel, Replica};
 use super::store::{Database, StoreConnection};
@@ -73,15 +73,14 @@ impl InProcessCluster {
         let random = Random::seeded(seed);
         let routing = Arc::new(Routing {
             random: random.clone(),
-            sandbox: OnceLock::new(),
-            shop: OnceLock::new(),
+            sites: Mutex::default(),
             replicas: Mutex::default(),
             outages: Mutex::new(BTreeMap::new()),
         });
         let environment = environment(&routing, clock.clone(), Arc::default());
         let sandbox =
             Arc::new(Sandbox::new(SANDBOX_URL, Listen::default(), signing_key, environment)?);
-        routing.sandbox.get_or_init(|| sandbox.router());
+        lock(&routing.sites).insert(SANDBOX_URL, sandbox.router());
         tokio::spawn(sandbox.clone().run_timers());
         let slots: Vec<Arc<Slot>> = (0..slots).map(|_| Arc::default()).collect();
         let database = Arc::new(Database {
@@ -97,9 +96,9 @@ impl InProcessCluster {
         self.sandbox.account_tables()
     }
 
-    /// Serves these routes at [`SHOP_URL`](super::SHOP_URL). Only the first call has an effect.
+    /// Serves these routes at [`SHOP_URL`].
     pub fn set_shop(&self, routes: axum::Router) {
-        self.routing.shop.get_or_init(|| routes);
+        lock(&self.routing.sites).insert(SHOP_URL, routes);
     }
 
     /// The right time, in milliseconds since the Unix epoch.
@@ -227,6 +226,14 @@ impl InProcessCluster {
         if let Some(replica) = self.replica(slot) {
             replica.process.set(state);
         }
+    }
+}
+
+/// The network holds the servers, and they hold the network. Without this, no run's memory is freed.
+impl Drop for InProcessCluster {
+    fn drop(&mut self) {
+        lock(&self.routing.sites).clear();
+        lock(&self.routing.replicas).clear();
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -43,9 +43,8 @@ pub enum Outage {
 
 pub(super) struct Routing {
     pub(super) random: Random,
-    /// Set once the sandbox is made, which itself needs the network.
-    pub(super) sandbox: OnceLock<Router>,
-    pub(super) shop: OnceLock<Router>,
+    /// The routes of the sandbox and of the shop, by their URLs.
+    pub(super) sites: Mutex<BTreeMap<&'static str, Router>>,
     /// Each replica's notification listener, by its slot.
     pub(super) replicas: Mutex<BTreeMap<usize, (Arc<Process>, Public)>>,
     /// By the first part of a URL's path, which for a simulator is the name of its account.
@@ -61,17 +60,13 @@ impl Routing {
         let refused = || TransportError::NoConnection("Connection refused".to_owned());
         let origin = request.url.origin().ascii_serialization();
         let request = as_received(request)?;
-        let response = match origin.as_str() {
-            SANDBOX_URL | SHOP_URL => {
-                let routes = if origin == SHOP_URL { &self.shop } else { &self.sandbox };
-                let Ok(response) = routes.get().ok_or_else(refused)?.clone().oneshot(request).await;
-                response
-            }
-            SERVICE_URL => {
-                let (process, listener) = self.any_replica().ok_or_else(refused)?;
-                process.run(listener.handle(request, PEER)).await.ok_or_else(connection_reset)?
-            }
-            _ => return Err(refused()),
+        let response = if origin == SERVICE_URL {
+            let (process, listener) = self.any_replica().ok_or_else(refused)?;
+            process.run(listener.handle(request, PEER)).await.ok_or_else(connection_reset)?
+        } else {
+            let site = lock(&self.sites).get(origin.as_str()).cloned().ok_or_else(refused)?;
+            let Ok(response) = site.oneshot(request).await;
+            response
         };
         Ok(read_whole(response).await)
     }

@@ -1,7 +1,7 @@
 //! The adapters of the sandbox's accounts, on a network that the target controls.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use async_trait::async_trait;
 use rsa::pkcs8::DecodePrivateKey;
@@ -118,8 +118,7 @@ fn sandbox() -> Arc<Sandbox> {
 pub(super) fn simulators() -> Arc<Routing> {
     Arc::new(Routing {
         random: Random::seeded(0),
-        sandbox: sandbox().router().into(),
-        shop: OnceLock::new(),
+        sites: Mutex::new([(SANDBOX_URL, sandbox().router())].into()),
         replicas: Mutex::default(),
         outages: Mutex::default(),
     })

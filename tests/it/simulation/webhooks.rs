@@ -49,7 +49,7 @@ impl WebhookShop {
         let mut journal = run.journal();
         let mut faults = Vec::new();
         let mut attempts = BTreeMap::<_, Vec<Delivery>>::new();
-        for attempt in self.0.attempts() {
+        for attempt in self.0.drain_attempts() {
             attempts.entry(attempt.payment().to_owned()).or_default().push(attempt);
         }
         for id in journal.events.keys() {

@@ -116,6 +116,11 @@ impl Receiver {
         self.attempts.lock().unwrap().clone()
     }
 
+    /// Like [`Receiver::attempts`], without a copy. The receiver forgets them.
+    pub(crate) fn drain_attempts(&self) -> Vec<Delivery> {
+        std::mem::take(&mut self.attempts.lock().unwrap())
+    }
+
     /// The attempts that were answered with success, without repeats.
     pub(crate) fn taken(&self) -> Vec<Delivery> {
         let mut seen = BTreeSet::new();
