@@ -8,7 +8,7 @@ use super::failure::{Failure, FailureCode};
 use super::ids::OperationId;
 use super::line_matching::Pairing;
 use super::money::Currency;
-use super::movement::{Cause, Movement, MovementSource};
+use super::movement::{Cause, Movement, MovementKind, MovementSource};
 use super::payment::{Operation, OperationKind, OperationState};
 use super::report_line::{KnownLine, LineKind, LineState};
 use super::state::PaymentState;
@@ -57,6 +57,12 @@ impl Tally<'_> {
             Cause::Refund(None) => self.in_tillway() < self.at_provider(),
             _ => self.lines.is_empty() && self.in_tillway() != 0,
         }
+    }
+
+    /// The reported time of a payment that Tillway seems to have recorded over a day before it happened.
+    fn time_ahead_of_our_clock(&self) -> Option<Timestamp> {
+        let moved = self.movements.first().filter(|moved| moved.kind == MovementKind::Payment)?;
+        self.lines.first()?.line.time.filter(|&time| moved.recorded + DAY < time)
     }
 
     /// Whether the two agreed until the provider itself reported a change, after the lines were read.
@@ -164,7 +170,10 @@ impl PaymentState {
         if payment.movements.is_empty() {
             return all;
         }
-        for ((cause, _), tally) in self.tallies(&self.pairings()) {
+        let tallies = self.tallies(&self.pairings());
+        // By a clock that was far behind, a movement would wait for reports that nobody reads.
+        let truly_paid = tallies.values().find_map(Tally::time_ahead_of_our_clock);
+        for ((cause, _), tally) in tallies {
             let Some((first, last)) = tally.movements.first().zip(tally.movements.last()) else {
                 continue;
             };
@@ -178,6 +187,7 @@ impl PaymentState {
                     (None, Cause::Payment(_)) => payment.created,
                     (None, _) => time.unwrap_or(payment.created),
                 };
+            let earliest = earliest.max(truly_paid.unwrap_or_default());
             let subject = UnreportedSubject::Movement(last.number);
             let is_missed = self.facts.report.missed.contains(&last.number);
             all.push(Unreported {
