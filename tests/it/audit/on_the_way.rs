@@ -33,12 +33,16 @@ pub(super) fn events_are_whole(subject: &Subject) -> Checked {
     Ok(())
 }
 
+/// A refund that has failed leaves its amount to later ones. If it then turns out to have been made,
+/// no rule could have kept it within the sum, and the other checks judge why it had failed.
 pub(super) fn sums_hold(subject: &Subject) -> Checked {
+    let mut ever_failed = BTreeSet::new();
     for (.., snapshot) in subject.events {
-        let not_failed = snapshot
-            .operations(OperationKind::Refund)
-            .filter(|op| op.state != OperationState::Failed);
-        let reserved: i64 = not_failed.map(|refund| refund.amount).sum();
+        let refunds = || snapshot.operations(OperationKind::Refund).enumerate();
+        let failed = refunds().filter(|(_, refund)| refund.state == OperationState::Failed);
+        ever_failed.extend(failed.map(|(place, _)| place));
+        let never_failed = refunds().filter(|(place, _)| !ever_failed.contains(place));
+        let reserved: i64 = never_failed.map(|(_, refund)| refund.amount).sum();
         let is_within = snapshot.captured <= snapshot.authorized
             && snapshot.refunded.max(reserved) <= snapshot.captured;
         ensure!(is_within, "the sums broke: {snapshot}");
