@@ -60,7 +60,7 @@ async fn quirk(rig: &Rig, account: &str, name: &str) {
 }
 
 /// A payment at the cash provider that no link of Tillway's led to. Returns the provider's id.
-async fn foreign_payment(rig: &Rig, minor_units: i64) -> String {
+pub(crate) async fn foreign_payment(rig: &Rig, minor_units: i64) -> String {
     let details = json!({ "url": "http://127.0.0.1/?mid=1000000001", "minor_units": minor_units });
     let attempt = rig.post("paysafecash/links", details).await;
     let id = attempt["provider_payment_id"].as_str().unwrap();

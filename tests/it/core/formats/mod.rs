@@ -1,16 +1,25 @@
 //! Stores of every released format keep opening. The fixtures are never made again: a new format
 //! gets a folder of its own, by `NEW_FIXTURE=format-N cargo test scenario`.
 
-use std::path::Path;
+mod back_office;
+
+use std::path::{Path, PathBuf};
 
 use prost::Message;
 
 use super::backup::{backup, move_to, new_store};
 use crate::harness::*;
 
-const FORMATS: [&str; 1] = ["format-1"];
+const FORMATS: [&str; 2] = ["format-1", "format-2"];
 /// A fixture grows old, but its events must not expire.
 pub(crate) const SETTINGS: &str = "master_key = '1111111111111111111111111111111111111111111111111111111111111111'\nevent_retention_days = 3650\n";
+
+/// Where a scenario writes: to the fixture that `NEW_FIXTURE` names, or else under `scratch`.
+fn new_folder(scratch: &Path) -> PathBuf {
+    let Ok(name) = std::env::var("NEW_FIXTURE") else { return scratch.join("next") };
+    assert!(!FORMATS.contains(&name.as_str()), "{name} is released, and is never made again");
+    fixture(&name)
+}
 
 fn named(name: &str, request: v1::CreatePaymentRequest) -> v1::CreatePaymentRequest {
     v1::CreatePaymentRequest { idempotency_key: name.into(), reference: name.into(), ..request }
@@ -53,7 +62,7 @@ async fn write_scenario(folder: &Path) {
     let payments = rig.payments().await;
     let cursor = take_events(&mut rig.events("").await.unwrap(), 1).await.remove(0).cursor;
     let said = json!({ "cursor": cursor, "generator": generator.id, "wallet": generator.wallet_ids[0], "code": issued.code });
-    std::fs::create_dir(folder).unwrap();
+    std::fs::create_dir_all(folder).unwrap();
     std::fs::write(folder.join("said.json"), said.to_string()).unwrap();
     std::fs::write(
         folder.join("payments.binpb"),
@@ -155,8 +164,7 @@ async fn every_released_format_opens_whole() {
 #[tokio::test]
 async fn the_scenario_for_the_next_fixture_still_works() {
     let scratch = tempfile::tempdir().unwrap();
-    let folder =
-        std::env::var("NEW_FIXTURE").map_or(scratch.path().join("next"), |name| fixture(&name));
+    let folder = new_folder(scratch.path());
     write_scenario(&folder).await;
     assert_opens_whole(&folder).await;
 }
