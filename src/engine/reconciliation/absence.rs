@@ -19,7 +19,8 @@ use crate::engine::limits::MAX_CONFLICTS;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 
-/// No payment is paid more than this many days after it was created.
+/// How far before its days a run looks for movements without a line. It outlasts every hold. Only a
+/// link can be paid later still.
 pub(super) const LONGEST_PAYMENT_DAYS: u32 = 35;
 const PAGE: usize = 1000;
 

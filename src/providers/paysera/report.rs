@@ -33,6 +33,8 @@ use crate::settings::Section;
 const PAGE_SIZE: usize = 200;
 /// How long one page may wait for the rate limits, of which the longest spans an hour.
 const MAX_WAIT: Duration = HOUR.saturating_mul(2);
+/// How long the provider keeps a hold if the account has no `hold_hours`.
+const DEFAULT_HOLD: Duration = DAY.saturating_mul(30);
 
 const FIELDS: &[Field] = &[
     Field {
@@ -63,8 +65,8 @@ pub(super) struct ReportTable {
 impl ReportTable {
     /// A payment can change until its hold and then its freeze period are over.
     pub(super) fn read(section: &mut Section<'_>, account: Option<&Settings>) -> Self {
-        let changes_for =
-            account.map_or(DAY, |it| it.hold.unwrap_or(DAY) + it.freeze.unwrap_or_default());
+        let hold = account.and_then(|it| it.hold).unwrap_or(DEFAULT_HOLD);
+        let changes_for = hold + account.and_then(|it| it.freeze).unwrap_or_default();
         let days = u32::try_from(changes_for.as_secs().div_ceil(DAY.as_secs())).unwrap_or(u32::MAX);
         let mut table = section.table("reports");
         let settings = ReportSettings::read(table.as_mut(), "UTC", days.saturating_add(2));

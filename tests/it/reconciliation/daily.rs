@@ -4,9 +4,12 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 use v1::payment_service_client::PaymentServiceClient;
+use v1::reconciliation_service_client::ReconciliationServiceClient;
 
 use super::*;
 use crate::simulation::deployment::{Simulated, in_paused_time};
+use crate::workload::backend::Backend;
+use crate::workload::payer;
 use crate::workload::run::Run;
 
 const WORK_TIME: Duration = Duration::from_secs(60);
@@ -58,6 +61,38 @@ fn a_run_that_fails_is_repeated_and_catches_up_on_every_day_since() {
         run.clear_faults().await;
         skip(&run, HOUR).await;
         assert_eq!(status().await, PaymentStatus::Succeeded);
+    });
+}
+
+#[test]
+fn a_wallet_hold_that_is_captured_weeks_later_finds_its_line() {
+    in_paused_time(async {
+        let run = Run::begin(Simulated::start_whole(0, 1).await).await;
+        let mut api = PaymentServiceClient::new(run.channels[0].clone());
+        skip(&run, 2 * DAY).await;
+        let held = api.create_payment(manual(by_page(1000))).await.unwrap().into_inner();
+        let held = held.payment.unwrap();
+        payer::pay(&Backend::new(run.clone(), 0), &held).await;
+        skip(&run, 20 * DAY).await;
+        let capture = v1::CaptureRequest {
+            payment_id: held.id,
+            idempotency_key: key(),
+            ..Default::default()
+        };
+        let captured = api.capture(capture).await.unwrap().into_inner().payment.unwrap();
+        assert_eq!(captured.status(), PaymentStatus::Succeeded);
+        let day = date_of(run.now());
+        for _ in 0..4 {
+            skip(&run, DAY).await;
+        }
+        let asked = v1::ListReportDaysRequest {
+            from_date: day.clone(),
+            to_date: day,
+            account: WALLET.into(),
+        };
+        let mut reconciliation = ReconciliationServiceClient::new(run.channels[0].clone());
+        let days = reconciliation.list_report_days(asked).await.unwrap().into_inner().days;
+        assert_eq!(days[0].state(), v1::ReportDayState::Agrees);
     });
 }
 
