@@ -61,14 +61,4 @@ pub(crate) mod wallet;
 pub(crate) mod webhook_type;
 
 #[cfg(test)]
-mod admission_tests;
-#[cfg(test)]
-mod line_tests;
-#[cfg(test)]
-mod money_tests;
-#[cfg(test)]
-mod resolving_tests;
-#[cfg(test)]
-mod testing;
-#[cfg(test)]
-mod transition_tests;
+mod tests;

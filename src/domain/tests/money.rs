@@ -2,8 +2,8 @@
 
 use proptest::prelude::*;
 
-use super::money::{Currency, MAX_MINOR_UNITS, Money};
 use super::testing::{money, seeded};
+use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
 
 proptest! {
     #![proptest_config(seeded(3000))]

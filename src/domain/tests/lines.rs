@@ -2,19 +2,21 @@
 
 use proptest::prelude::*;
 
-use super::chargeback::Chargeback;
-use super::discrepancy::DiscrepancyKind::{self, OnlyAtProvider, OnlyInTillway, OtherAmount};
-use super::evidence::{Ending, Evidence, OperationResult, Overturn};
-use super::failure::{Failure, FailureCode};
-use super::line_comparison::UnreportedSubject;
-use super::movement::MovementSource;
-use super::payment::{Operation, OperationKind, OperationState, Status};
-use super::report_line::{KnownLine, LineKind, LineState, ReportLine};
-use super::state::PaymentState;
 use super::testing::{
     held_payment, money, operation, paid_payment, payment_with_unknown_refund, seeded,
 };
-use super::time::Timestamp;
+use crate::domain::chargeback::Chargeback;
+use crate::domain::discrepancy::DiscrepancyKind::{
+    self, OnlyAtProvider, OnlyInTillway, OtherAmount,
+};
+use crate::domain::evidence::{Ending, Evidence, OperationResult, Overturn};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::line_comparison::UnreportedSubject;
+use crate::domain::movement::MovementSource;
+use crate::domain::payment::{Operation, OperationKind, OperationState, Status};
+use crate::domain::report_line::{KnownLine, LineKind, LineState, ReportLine};
+use crate::domain::state::PaymentState;
+use crate::domain::time::Timestamp;
 
 fn at(millis: u64) -> Timestamp {
     Timestamp::from_millis(millis)

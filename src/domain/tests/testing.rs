@@ -2,14 +2,14 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use super::evidence::{Evidence, OperationResult, PaidAmount, TransactionUpdate};
-use super::ids::{OperationId, PaymentId};
-use super::method::Method;
-use super::money::{Currency, Money};
-use super::order::Order;
-use super::payment::{CaptureMode, Operation, OperationKind};
-use super::state::PaymentState;
-use super::time::Timestamp;
+use crate::domain::evidence::{Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::ids::{OperationId, PaymentId};
+use crate::domain::method::Method;
+use crate::domain::money::{Currency, Money};
+use crate::domain::order::Order;
+use crate::domain::payment::{CaptureMode, Operation, OperationKind};
+use crate::domain::state::PaymentState;
+use crate::domain::time::Timestamp;
 
 pub(super) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }

@@ -1,18 +1,18 @@
 //! What an operator may decide, and what follows from it.
 
-use super::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
-use super::failure::{Failure, FailureCode};
-use super::ids::OperationId;
-use super::payment::{Operation, OperationKind, OperationState, Status};
-use super::resolution::Resolution;
-use super::resolution::ResolutionOutcome::{
-    self, Acknowledged, Canceled, Failed, Reversed, Succeeded,
-};
-use super::resolving::ResolveError;
 use super::testing::{
     held_payment, money, new_payment, operation, paid_payment, payment_with_unknown_refund,
 };
-use super::time::Timestamp;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::ids::OperationId;
+use crate::domain::payment::{Operation, OperationKind, OperationState, Status};
+use crate::domain::resolution::Resolution;
+use crate::domain::resolution::ResolutionOutcome::{
+    self, Acknowledged, Canceled, Failed, Reversed, Succeeded,
+};
+use crate::domain::resolving::ResolveError;
+use crate::domain::time::Timestamp;
 
 fn decision(outcome: ResolutionOutcome, operation: Option<OperationId>) -> Resolution {
     Resolution {

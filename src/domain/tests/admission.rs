@@ -1,14 +1,14 @@
 //! Which captures, cancels and refunds may begin.
 
-use super::admission::{AdmissionError, MAX_OPERATIONS, Overlaps};
-use super::evidence::{Evidence, OperationResult};
-use super::ids::PaymentId;
-use super::money::Money;
-use super::order::OperationRequest;
-use super::payment::Operation;
-use super::payment::OperationKind::{self, Cancel, Capture, Refund};
 use super::testing::{held_payment, money, operation, paid_payment, payment_with_unknown_refund};
-use super::time::Timestamp;
+use crate::domain::admission::{AdmissionError, MAX_OPERATIONS, Overlaps};
+use crate::domain::evidence::{Evidence, OperationResult};
+use crate::domain::ids::PaymentId;
+use crate::domain::money::Money;
+use crate::domain::order::OperationRequest;
+use crate::domain::payment::Operation;
+use crate::domain::payment::OperationKind::{self, Cancel, Capture, Refund};
+use crate::domain::time::Timestamp;
 
 const NONE: Overlaps = Overlaps { refunds: false, cancel_and_create: false };
 const REFUNDS: Overlaps = Overlaps { refunds: true, ..NONE };

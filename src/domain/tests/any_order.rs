@@ -2,13 +2,13 @@
 
 use proptest::prelude::*;
 
-use super::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
-use super::failure::{Failure, FailureCode};
-use super::movement::MovementSource;
-use super::payment::{NextAction, Operation, OperationKind, Status};
-use super::state::PaymentState;
 use super::testing::{money, new_payment, operation, seeded};
-use super::time::Timestamp;
+use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
+use crate::domain::failure::{Failure, FailureCode};
+use crate::domain::movement::MovementSource;
+use crate::domain::payment::{NextAction, Operation, OperationKind, Status};
+use crate::domain::state::PaymentState;
+use crate::domain::time::Timestamp;
 
 /// A payment of 1.00 EUR, with a capture of 0.80 and refunds of 0.30 and 0.50 under way.
 fn busy_payment() -> PaymentState {
