@@ -1,14 +1,9 @@
 //! Which captures, cancels and refunds may begin.
 
-use super::testing::{held_payment, money, operation, paid_payment, payment_with_unknown_refund};
-use crate::domain::admission::{AdmissionError, MAX_OPERATIONS, Overlaps};
-use crate::domain::evidence::{Evidence, OperationResult};
+use super::*;
+use crate::domain::admission::MAX_OPERATIONS;
 use crate::domain::ids::PaymentId;
-use crate::domain::money::Money;
 use crate::domain::order::OperationRequest;
-use crate::domain::payment::Operation;
-use crate::domain::payment::OperationKind::{self, Cancel, Capture, Refund};
-use crate::domain::time::Timestamp;
 
 const NONE: Overlaps = Overlaps { refunds: false, cancel_and_create: false };
 const REFUNDS: Overlaps = Overlaps { refunds: true, ..NONE };
@@ -72,4 +67,55 @@ fn a_payment_takes_a_bounded_number_of_operations() {
         state.admit(&request(Refund, Some(cent)), NONE),
         Err(AdmissionError::TooManyOperations)
     );
+}
+
+#[test]
+fn only_an_open_payment_without_money_can_be_canceled() {
+    let cancel = |state: PaymentState| state.admit(&request(Cancel, None), NONE);
+    assert_eq!(cancel(link()), Ok(eur(100)));
+    assert_eq!(cancel(held_payment()), Ok(eur(100)));
+    for evidence in [paid(70), failed(), EXPIRED] {
+        let refusal = cancel(link().told(&[evidence]));
+        assert!(matches!(refusal, Err(AdmissionError::WrongStatus(_))), "{refusal:?}");
+    }
+}
+
+#[test]
+fn cash_at_a_till_prevents_a_cancel_but_not_the_refund_of_another_attempt() {
+    let state = link().told(&[attempt("a", handed_over(1))]);
+    assert_eq!(state.admit(&request(Cancel, None), NONE), Err(AdmissionError::CashAtTill));
+    let state = state.told(&[attempt("b", stated(100))]);
+    assert_eq!(state.admit(&request(Refund, None), NONE), Ok(eur(100)));
+}
+
+#[test]
+fn a_cancel_overlaps_an_open_create_only_if_the_provider_allows_that() {
+    let cancel = |overlaps| new_payment().admit(&request(Cancel, None), overlaps);
+    assert_eq!(cancel(REFUNDS), Err(AdmissionError::Blocked(operation(0))));
+    assert_eq!(cancel(Overlaps { cancel_and_create: true, ..NONE }), Ok(eur(100)));
+}
+
+#[test]
+fn an_announced_loss_prevents_refunds_until_it_is_acknowledged() {
+    let state = paid_payment().told(&[announced_chargeback("a")]);
+    assert_eq!(state.admit(&request(Refund, None), NONE), Err(AdmissionError::LossUnconfirmed));
+    assert_eq!(state.payment.refundable(), eur(0));
+    assert_eq!(state.acknowledged().admit(&request(Refund, None), NONE), Ok(eur(100)));
+}
+
+#[test]
+fn a_refund_takes_only_what_other_refunds_and_chargebacks_have_left() {
+    let state = payment_with_unknown_refund().told(&[elsewhere(20)]);
+    assert_eq!(state.payment.refundable(), eur(50));
+    assert_eq!(state.told(&[taken("a", "", 10, 0)]).payment.refundable(), eur(0));
+    let state = paid_payment().told(&[elsewhere(100)]);
+    assert_eq!(state.admit(&request(Refund, None), NONE), Err(AdmissionError::Exceeds(eur(0))));
+}
+
+#[test]
+fn an_open_refund_no_longer_fits_once_other_refunds_have_taken_its_money() {
+    for (total, exceeds) in [(10, false), (70, false), (71, true)] {
+        let state = payment_with_unknown_refund().told(&[elsewhere(total)]);
+        assert_eq!(state.payment.open_refunds_exceed_remainder(), exceeds, "{total}");
+    }
 }

@@ -1,14 +1,8 @@
-//! Evidence in any order, and repeated, ends in the same status and amounts.
+//! Evidence and report lines in any order, and repeated, end in the same status and amounts.
 
 use proptest::prelude::*;
 
-use super::testing::{money, new_payment, operation, seeded};
-use crate::domain::evidence::{Ending, Evidence, OperationResult, PaidAmount, TransactionUpdate};
-use crate::domain::failure::{Failure, FailureCode};
-use crate::domain::movement::MovementSource;
-use crate::domain::payment::{NextAction, Operation, OperationKind, Status};
-use crate::domain::state::PaymentState;
-use crate::domain::time::Timestamp;
+use super::*;
 
 /// A payment of 1.00 EUR, with a capture of 0.80 and refunds of 0.30 and 0.50 under way.
 fn busy_payment() -> PaymentState {
@@ -102,5 +96,41 @@ proptest! {
         state.apply(given);
         state.apply([Evidence::Attempt("last".into(), TransactionUpdate::Paid(PaidAmount::Stated(money(7, "EUR"))))]);
         prop_assert!(!state.payment.review_items.is_empty() && !state.payment.status.is_unpaid_end());
+    }
+}
+
+fn any_line() -> impl Strategy<Value = KnownLine> {
+    use LineKind::{Chargeback, Payment, Refund};
+    let lines = [
+        (Payment, 100),
+        (Refund, 30),
+        (Refund, 30),
+        (Refund, 7),
+        (Chargeback, 10),
+        (Chargeback, 10),
+    ];
+    (0..lines.len()).prop_map(move |place| {
+        let (kind, minor) = lines[place];
+        line(&place.to_string(), kind, minor).with(|line| line.fee = Some(minor / 10))
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn order_and_repeats_of_lines_never_change_the_outcome(
+        (given, shuffled) in prop::collection::vec(any_line(), 1..8)
+            .prop_flat_map(|given| (Just(given.clone()), Just([given.clone(), given].concat()).prop_shuffle()))
+    ) {
+        let outcome = |batches: Vec<&[KnownLine]>| {
+            let mut state = payment_with_unknown_refund();
+            batches.iter().for_each(|lines| _ = state.take_in_lines(lines, at(20)));
+            let once = state.clone();
+            assert!(!state.take_in_lines(&given, at(30)) && state == once);
+            let fees: i64 = state.payment.fees.iter().map(|fee| fee.minor).sum();
+            (state.payment.status, state.payment.net(), fees, state.state_of(1), state.discrepancies())
+        };
+        prop_assert_eq!(outcome(vec![&given]), outcome(shuffled.chunks(1).collect()));
     }
 }

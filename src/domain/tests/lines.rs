@@ -1,235 +1,148 @@
-//! What report lines do to a payment, in any order.
+//! What report lines prove about payments, returned cash and fees, and when they ask for a look-up.
 
-use proptest::prelude::*;
+use Status::*;
 
-use super::testing::{
-    held_payment, money, operation, paid_payment, payment_with_unknown_refund, seeded,
-};
-use crate::domain::chargeback::Chargeback;
-use crate::domain::discrepancy::DiscrepancyKind::{
-    self, OnlyAtProvider, OnlyInTillway, OtherAmount,
-};
-use crate::domain::evidence::{Ending, Evidence, OperationResult, Overturn};
-use crate::domain::failure::{Failure, FailureCode};
-use crate::domain::line_comparison::UnreportedSubject;
-use crate::domain::movement::MovementSource;
-use crate::domain::payment::{Operation, OperationKind, OperationState, Status};
-use crate::domain::report_line::{KnownLine, LineKind, LineState, ReportLine};
-use crate::domain::state::PaymentState;
-use crate::domain::time::Timestamp;
+use super::*;
 
-fn at(millis: u64) -> Timestamp {
-    Timestamp::from_millis(millis)
+fn fees(state: &PaymentState) -> Vec<(usize, usize, i64)> {
+    state.payment.fees.iter().map(|fee| (fee.number, fee.movement, fee.minor)).collect()
 }
 
-/// A line that the provider may still change, fetched at the time 10.
-fn line(id: &str, kind: LineKind, minor: i64) -> KnownLine {
-    let line = ReportLine::new(id.to_owned(), kind, money(minor, "EUR"));
-    KnownLine { line, transaction: String::new(), as_of: at(10) }
-}
-
-fn with(mut known: KnownLine, change: impl FnOnce(&mut ReportLine)) -> KnownLine {
-    change(&mut known.line);
-    known
-}
-
-fn sale() -> KnownLine {
-    line("sale", LineKind::Payment, 100)
-}
-
-/// The provider's word by a look-up at `time`.
-fn look_up(state: &mut PaymentState, time: u64, evidence: impl IntoIterator<Item = Evidence>) {
-    state.apply(evidence);
-    state.record_movements(MovementSource::Provider, at(time));
-}
-
-fn booked(mut state: PaymentState) -> PaymentState {
-    look_up(&mut state, 1, []);
-    state
-}
-
-fn kinds(state: &PaymentState) -> Vec<DiscrepancyKind> {
-    state.differences().iter().map(|difference| difference.kind).collect()
-}
-
-fn refund_state(state: &PaymentState) -> OperationState {
-    state.payment.operation(&operation(1)).unwrap().state
-}
-
-fn declined() -> Failure {
-    Failure::new(FailureCode::Declined, "")
+fn charging(known: KnownLine, fee: i64) -> KnownLine {
+    known.with(|line| line.fee = Some(fee))
 }
 
 #[test]
-fn a_line_of_an_unknown_refunds_amount_confirms_it_and_any_other_counts_as_made_elsewhere() {
-    let mut state = booked(payment_with_unknown_refund());
-    state.take_in_lines(&[line("a", LineKind::Refund, 7)], at(20));
-    assert_eq!((refund_state(&state), state.payment.net()), (OperationState::Unknown, 93));
-    state.take_in_lines(&[line("b", LineKind::Refund, 30)], at(20));
-    assert_eq!((refund_state(&state), state.payment.net()), (OperationState::Succeeded, 63));
-    assert_eq!(kinds(&state), []);
+fn a_line_counts_a_payment_that_was_unheard_of_or_unverified() {
+    let unverified = new_payment().told(&[EXPIRED, own(UNVERIFIED)]);
+    for state in [new_payment(), unverified] {
+        state.read(&[sale()]).shows(Succeeded, 100, 100, &[]);
+    }
+    let short = line("a", LineKind::Payment, 70);
+    new_payment().read(&[short]).shows(Pending, 0, 70, &[AmountMismatch]);
 }
 
 #[test]
-fn a_refund_that_a_look_up_has_counted_is_not_counted_again_under_another_id() {
-    let mut state = booked(payment_with_unknown_refund());
-    let done = Evidence::Operation(operation(1), OperationResult::Succeeded);
-    look_up(&mut state, 2, [Evidence::OperationRegistered(operation(1), "serial".into()), done]);
-    let other_id = with(line("a", LineKind::Refund, 30), |line| line.provider_id = "other".into());
-    state.take_in_lines(&[other_id], at(20));
-    assert_eq!((state.payment.net(), kinds(&state)), (70, vec![]));
+fn a_line_that_is_open_or_refused_or_of_a_hold_pays_nothing() {
+    let hold = line("a", LineKind::Hold, 100);
+    for known in [sale().in_state(LineState::Open), sale().in_state(LineState::Refused), hold] {
+        new_payment().read(&[known]).shows(Pending, 0, 0, &[]);
+    }
 }
 
 #[test]
-fn an_old_line_does_not_bring_back_what_the_provider_has_since_refused() {
-    let mut refunded = booked(payment_with_unknown_refund());
-    let done = Evidence::Operation(operation(1), OperationResult::Succeeded);
-    look_up(&mut refunded, 2, [Evidence::OperationRegistered(operation(1), "serial".into()), done]);
-    look_up(&mut refunded, 15, [Evidence::Overturned(Overturn::Refund(operation(1), declined()))]);
-    let old = line("a", LineKind::Refund, 30);
-    assert!(refunded.take_in_lines(std::slice::from_ref(&old), at(20)));
-    assert_eq!((refunded.payment.net(), kinds(&refunded)), (100, vec![]));
-    // If a later report still has it, the two disagree.
-    refunded.take_in_lines(&[KnownLine { as_of: at(30), ..old }], at(30));
-    assert_eq!((refunded.payment.net(), kinds(&refunded)), (100, vec![OnlyAtProvider]));
-
-    let mut failed = held_payment();
-    look_up(&mut failed, 15, [Evidence::Overturned(Overturn::Approval(declined()))]);
-    assert!(failed.take_in_lines(&[sale()], at(20)));
-    assert_eq!(failed.payment.status, Status::Failed);
+fn an_old_line_does_not_bring_back_a_sale_or_capture_that_the_provider_has_since_refused() {
+    let declined_sale =
+        held_payment().told(&[Evidence::Overturned(Overturn::Approval(declined()))]);
+    assert_eq!(declined_sale.read(&[sale()]).payment.status, Failed);
+    assert!(declined_sale.is_looked_up_after(&[sale()]));
+    let declined_capture =
+        paid_payment().told(&[Evidence::Overturned(Overturn::Capture(declined()))]);
+    assert_eq!(declined_capture.read(&[sale()]).payment.status, Authorized);
 }
 
 #[test]
 fn a_final_line_counts_even_after_the_payment_has_ended() {
-    let mut state = held_payment();
-    state.apply([Evidence::Ended(Ending::Expired)]);
-    state.take_in_lines(&[with(sale(), |line| line.is_final = true)], at(20));
-    assert_eq!(
-        (state.payment.status, state.payment.movements[0].source),
-        (Status::Succeeded, MovementSource::Report)
-    );
+    let state = held_payment().told(&[EXPIRED]).read(&[sale().made_final()]);
+    state.shows(Succeeded, 100, 100, &[LatePayment]);
+    assert_eq!(state.payment.movements[0].source, MovementSource::Report);
 }
 
 #[test]
-fn a_line_gives_a_chargeback_its_amount_and_a_second_line_is_a_second_chargeback() {
-    let mut state = booked(paid_payment());
-    look_up(&mut state, 2, [Evidence::Chargeback(Chargeback::default())]);
-    state.take_in_lines(&[line("a", LineKind::Chargeback, 25)], at(20));
-    assert_eq!((state.payment.net(), state.payment.disputes.len()), (75, 1));
-    state.take_in_lines(&[line("b", LineKind::Chargeback, 25)], at(20));
-    assert_eq!((state.payment.net(), state.payment.disputes.len()), (50, 2));
+fn a_line_overrules_an_amount_that_only_an_operator_has_seen() {
+    let state = link().decided(accept(80)).read(&[sale()]);
+    state.shows(Succeeded, 100, 100, &[ConflictingEvidence]);
 }
 
 #[test]
-fn lines_with_marks_of_their_own_correct_a_chargeback_that_was_counted_twice() {
-    for (mark_of_sale, net) in [("other", 75), ("mark", 50)] {
-        let mut state = booked(paid_payment());
-        for (provider_id, time) in [("", 2), ("serial", 3)] {
-            let seen = Chargeback {
-                provider_id: provider_id.into(),
-                mark: "mark".into(),
-                amount: Some(money(25, "EUR")),
-                time: Some(at(time)),
-                ..Chargeback::default()
-            };
-            look_up(&mut state, time, [Evidence::Chargeback(seen)]);
-        }
-        let chargeback = with(line("a", LineKind::Chargeback, 25), |line| {
-            line.provider_id = "serial".into();
-            line.mark = "mark".into();
-        });
-        state.take_in_lines(
-            &[with(sale(), |line| line.mark = mark_of_sale.into()), chargeback],
-            at(20),
-        );
-        assert_eq!(state.payment.net(), net);
+fn each_attempt_of_a_link_counts_by_its_own_line_even_after_the_link_has_expired() {
+    let lines = ["a", "b"].map(|id| line(id, LineKind::Payment, 100).of_attempt(id));
+    let state = link().told(&[EXPIRED]).read(&lines);
+    state.shows(Succeeded, 100, 200, &[LatePayment, PaidMoreThanOnce]);
+}
+
+#[test]
+fn two_payment_lines_for_one_transaction_are_a_discrepancy_and_pay_nothing() {
+    let state = new_payment().read(&[sale(), line("b", LineKind::Payment, 100)]);
+    assert_eq!((state.payment.status, state.discrepancies()), (Pending, vec![OnlyAtProvider]));
+}
+
+#[test]
+fn only_a_line_of_the_payments_own_transaction_gives_it_the_providers_id() {
+    let named =
+        |known: KnownLine, id: &str| known.with(|line| line.provider_payment_id = id.into());
+    let linked = named(line("a", LineKind::Payment, 100), "other").of_attempt("other");
+    let lines = [linked, line("b", LineKind::Hold, 100), named(sale(), "order")];
+    assert_eq!(new_payment().read(&lines).payment.provider_id, "order");
+}
+
+#[test]
+fn a_line_of_returned_cash_reverses_the_payment_only_if_it_is_for_the_whole_amount() {
+    let after = |minor| paid_payment().read(&[line("a", LineKind::CashReturn, minor)]);
+    after(100).shows(Reversed, 100, 0, &[]);
+    after(40).shows(Succeeded, 100, 100, &[]);
+    assert_eq!(after(40).discrepancies(), [OnlyAtProvider]);
+}
+
+#[test]
+fn a_movement_that_a_report_first_shows_has_the_time_of_its_own_line() {
+    let declined = line("b", LineKind::Payment, 100).in_state(LineState::Refused).dated(9 * SECOND);
+    let lines = [sale().dated(SECOND), line("a", LineKind::Refund, 30).dated(5 * SECOND), declined];
+    assert_eq!(new_payment().read_at(DAY, &lines).move_times(), [1000, 5000]);
+}
+
+#[test]
+fn a_line_asks_for_a_look_up_if_it_moves_money_or_disagrees_but_not_when_it_is_read_again() {
+    assert!(!paid_payment().is_looked_up_after(&[sale()]));
+    assert!(!paid_payment().is_looked_up_after(&[line("a", LineKind::Balance, 100)]));
+    for (state, known) in [
+        (new_payment(), sale()),
+        (paid_payment(), line("a", LineKind::Balance, 60)),
+        (paid_payment(), line("a", LineKind::Other, 5)),
+    ] {
+        let lines = [known.clone()];
+        assert!(state.is_looked_up_after(&lines), "{known:?}");
+        let once = state.read(&lines);
+        assert!(!once.is_looked_up_after(&lines), "{known:?}");
+        let later = [known.fetched_at(15)];
+        assert!(!once.is_looked_up_after(&later) && once.read(&later) == once, "{later:?}");
     }
+}
+
+#[test]
+fn a_line_asks_for_a_look_up_if_it_shows_a_step_that_the_status_lacks() {
+    for (kind, lacking, having) in [
+        (LineKind::Hold, new_payment(), held_payment()),
+        (LineKind::Release, held_payment(), held_payment().told(&[CANCELED])),
+        (LineKind::Balance, held_payment(), paid_payment().told(&[elsewhere(100)])),
+    ] {
+        let lines = [line("a", kind, 0)];
+        assert!(lacking.is_looked_up_after(&lines), "{kind:?}");
+        assert!(!having.is_looked_up_after(&lines), "{kind:?}");
+    }
+}
+
+#[test]
+fn a_refused_line_asks_for_a_look_up_only_if_there_is_an_approval_that_it_may_overturn() {
+    let refused = |kind| [line("a", kind, 100).in_state(LineState::Refused)];
+    assert!(paid_payment().is_looked_up_after(&refused(LineKind::Payment)));
+    assert!(held_payment().told(&[CANCELED]).is_looked_up_after(&refused(LineKind::Release)));
+    assert!(!held_payment().is_looked_up_after(&refused(LineKind::Release)));
 }
 
 #[test]
 fn a_changed_fee_adds_the_difference_and_a_file_without_fees_keeps_them() {
-    let mut state = booked(paid_payment());
+    let mut state = paid_payment();
     for (time, fee) in [(10, Some(3)), (11, Some(5)), (12, None), (9, Some(1))] {
-        let known = KnownLine { as_of: at(time), ..with(sale(), |line| line.fee = fee) };
-        state.take_in_lines(&[known], at(20));
+        state = state.read(&[sale().with(|line| line.fee = fee).fetched_at(time)]);
     }
-    assert_eq!(
-        Vec::from_iter(state.payment.fees.iter().map(|fee| (fee.movement, fee.minor))),
-        [(1, -3), (1, -2)]
-    );
+    assert_eq!(fees(&state), [(1, 1, -3), (2, 1, -2)]);
 }
 
 #[test]
-fn each_kind_of_difference_is_found_and_goes_away_when_the_two_agree() {
-    let mut state = booked(paid_payment());
-    let unreported = Vec::from_iter(state.unreported().into_iter().map(|it| it.subject));
-    assert_eq!((unreported, kinds(&state)), (vec![UnreportedSubject::Movement(1)], vec![]));
-    state.note_missed(1);
-    assert_eq!((state.unreported()[0].is_missed, kinds(&state)), (true, vec![OnlyInTillway]));
-    state.take_in_lines(&[line("a", LineKind::Balance, 60)], at(20));
-    assert_eq!(kinds(&state), [OtherAmount]);
-    look_up(&mut state, 21, [Evidence::RefundedElsewhere(40)]);
-    assert_eq!(kinds(&state), []);
-    state.take_in_lines(&[line("b", LineKind::Other, 5)], at(22));
-    assert_eq!(kinds(&state), [OnlyAtProvider]);
-}
-
-#[test]
-fn absence_fails_a_refund_only_if_the_reports_have_its_payment_and_nothing_that_may_be_it() {
-    let fails = |lines: &[KnownLine]| {
-        let mut state = booked(payment_with_unknown_refund());
-        state.take_in_lines(lines, at(20));
-        state.fail_if_unreported(&operation(1))
-    };
-    let refund = |state| with(line("a", LineKind::Refund, 30), |line| line.state = state);
-    assert!(fails(&[sale()]) && fails(&[sale(), refund(LineState::Refused)]));
-    assert!(!fails(&[]) && !fails(&[sale(), refund(LineState::Open)]));
-    assert!(!fails(&[sale(), line("a", LineKind::Other, 1)]));
-}
-
-#[test]
-fn a_capture_that_failed_for_its_absence_succeeds_if_the_payment_is_paid_after_all() {
-    let mut state = held_payment();
-    let capture = Operation::new(operation(1), OperationKind::Capture, money(100, "EUR"), at(1));
-    state.payment.operations.push(Operation { state: OperationState::Unknown, ..capture });
-    state.take_in_lines(&[line("a", LineKind::Hold, 100)], at(20));
-    assert!(state.fail_if_unreported(&operation(1)));
-    state.take_in_lines(&[sale()], at(30));
-    assert_eq!(state.payment.operation(&operation(1)).unwrap().state, OperationState::Succeeded);
-}
-
-fn any_line() -> impl Strategy<Value = KnownLine> {
-    use LineKind::{Chargeback, Payment, Refund};
-    let lines = [
-        (Payment, 100),
-        (Refund, 30),
-        (Refund, 30),
-        (Refund, 7),
-        (Chargeback, 10),
-        (Chargeback, 10),
-    ];
-    (0..lines.len()).prop_map(move |place| {
-        let (kind, minor) = lines[place];
-        with(line(&place.to_string(), kind, minor), |line| line.fee = Some(minor / 10))
-    })
-}
-
-proptest! {
-    #![proptest_config(seeded(1000))]
-
-    #[test]
-    fn order_and_repeats_of_lines_never_change_the_outcome(
-        (given, shuffled) in prop::collection::vec(any_line(), 1..8)
-            .prop_flat_map(|given| (Just(given.clone()), Just([given.clone(), given].concat()).prop_shuffle()))
-    ) {
-        let outcome = |batches: Vec<&[KnownLine]>| {
-            let mut state = booked(payment_with_unknown_refund());
-            batches.iter().for_each(|lines| _ = state.take_in_lines(lines, at(20)));
-            let once = state.clone();
-            assert!(!state.take_in_lines(&given, at(30)) && state == once);
-            let fees: i64 = state.payment.fees.iter().map(|fee| fee.minor).sum();
-            (state.payment.status, state.payment.net(), fees, refund_state(&state), kinds(&state))
-        };
-        prop_assert_eq!(outcome(vec![&given]), outcome(shuffled.chunks(1).collect()));
-    }
+fn a_fee_belongs_to_the_movement_of_its_line_or_to_none() {
+    let refund = charging(line("a", LineKind::Refund, 30), 2).dated(7);
+    let state = paid_payment().read(&[refund, charging(line("b", LineKind::Hold, 100), 1)]);
+    assert_eq!(fees(&state), [(1, 0, -1), (2, 2, -2)]);
+    assert_eq!((state.payment.fees[1].time, state.payment.net()), (at(7), 70));
 }

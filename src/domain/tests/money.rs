@@ -2,8 +2,8 @@
 
 use proptest::prelude::*;
 
-use super::testing::{money, seeded};
-use crate::domain::money::{Currency, MAX_MINOR_UNITS, Money};
+use super::*;
+use crate::domain::money::{Currency, MAX_MINOR_UNITS};
 
 proptest! {
     #![proptest_config(seeded(3000))]
@@ -28,5 +28,20 @@ fn decimal_text_follows_the_currency_and_is_never_rounded() {
     }
     for text in ["10.505", "-1", "+1", "1e2", "", ".5", "1,50", "99999999999999999999"] {
         assert_eq!(Money::from_decimal(text, eur), None, "{text}");
+    }
+}
+
+#[test]
+fn a_currency_is_an_iso_code_in_either_case_or_the_old_belarusian_rouble() {
+    let eur = Currency::parse(" eur ").unwrap();
+    assert_eq!([eur.to_string(), format!("{eur:?}"), eur.into()], ["EUR"; 3]);
+    assert!(Currency::parse("ABC").is_err());
+    assert_eq!(money(1050, "BYR").to_string(), "1050 BYR");
+}
+
+#[test]
+fn a_derived_amount_keeps_its_currency_and_stays_within_range() {
+    for (minor, kept) in [(-1, 0), (7, 7), (i64::MAX, 999_999_999_999_999)] {
+        assert_eq!(money(100, "GBP").with_minor(minor), money(kept, "GBP"));
     }
 }
