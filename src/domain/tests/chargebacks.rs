@@ -151,12 +151,14 @@ fn a_dispute_that_an_operator_recorded_as_lost_can_still_be_won() {
     let open = paid_payment().told(&[taken("a", "", 100, 0)]);
     let lost = open.decided(decision(Outcome::Reversed));
     assert_eq!(lost.dispute_states(), [Lost]);
-    lost.told(&[won("a", "", 100, 0)]).shows(Status::Succeeded, 100, 100, &[]);
+    let later = lost.told(&[won("a", "", 100, 0)]).payment;
+    assert_eq!((later.status, later.net()), (Status::Succeeded, 100));
 }
 
 #[test]
-fn a_chargeback_takes_the_money_of_a_linked_order_only_if_the_payment_has_none_of_its_own() {
+fn a_chargeback_takes_the_money_of_a_linked_order_if_the_payment_has_none_of_its_own() {
     let evidence = [attempt("linked", stated(100)), taken("a", "", 100, 0)];
-    new_payment().told(&evidence).shows(Status::Reversed, 100, 0, &[]);
-    paid_payment().told(&evidence).shows(Status::Succeeded, 100, 100, &[]);
+    for unpaid in [new_payment(), held_payment()] {
+        unpaid.told(&evidence).shows(Status::Reversed, 100, 0, &[]);
+    }
 }

@@ -21,6 +21,7 @@ fn an_open_payment_takes_a_decision_only_if_it_is_in_review_or_a_link_or_a_hold(
     takes(&link(), &[Succeeded]);
     takes(&link().told(&[Evidence::Overdue]), &[Succeeded, Failed, Canceled]);
     takes(&underpaid(), &[Succeeded, Failed, Canceled]);
+    takes(&link().told(&[EXPIRED]).told(&[paid(70)]), &[Succeeded, Failed, Canceled]);
     takes(&held_payment().told(&[own(UNVERIFIED)]), &[Succeeded, Failed, Canceled]);
     let unrecognized = new_payment().told(&[Evidence::unrecognized("new", "")]);
     takes(&unrecognized, &[Succeeded, Failed, Canceled, Acknowledged]);

@@ -109,7 +109,9 @@ fn a_known_line_asks_for_a_look_up_if_it_gives_an_id_to_a_chargeback_that_it_con
     let lines = [disputed("x", "")];
     let open = held_payment().read(&lines).told(&[paid(100), taken("", "", 25, 0)]);
     assert!(!open.is_looked_up_after(&lines));
-    assert!(open.told(&[won("", "", 25, 0)]).is_looked_up_after(&lines));
+    let won = open.told(&[won("", "", 25, 0)]);
+    assert!(won.is_looked_up_after(&lines));
+    assert!(!won.read(&lines).is_looked_up_after(&lines));
 }
 
 #[test]
@@ -143,4 +145,10 @@ fn a_chargeback_is_no_duplicate_unless_unique_marks_and_its_amount_prove_that() 
     assert_eq!(count(taken("y", "m", 25, 2), "s"), 2);
     let lines = [sale().with_ids("", "s"), disputed("", "m")];
     assert_eq!(after(&[taken("", "m", 25, 2)], &lines).payment.disputes.len(), 1);
+}
+
+#[test]
+fn a_line_of_a_chargeback_takes_no_cash_from_a_link() {
+    let state = link().told(&[attempt("a", stated(100))]).read(&[disputed("x", "")]);
+    assert_eq!((state.payment.net(), state.discrepancies()), (100, vec![OnlyAtProvider]));
 }

@@ -122,10 +122,10 @@ fn only_a_line_that_names_a_refund_gives_it_the_id_that_it_lacks() {
 
 #[test]
 fn outside_refunds_add_up_but_one_beyond_what_is_left_is_only_a_discrepancy() {
-    let state = refund_after(&[done(1)]).read(&[refund("a", 10)]);
-    assert_eq!(after(&state, &[refund("b", 60)]), (Succeeded, 0));
-    let beyond = state.read(&[refund("b", 61)]);
-    assert_eq!((beyond.payment.net(), beyond.discrepancies()), (60, vec![OtherAmount]));
+    let state = refund_after(&[done(1)]);
+    assert_eq!(after(&state.read(&[refund("a", 10)]), &[refund("b", 60)]), (Succeeded, 0));
+    let beyond = state.read(&[refund("a", 71)]);
+    assert_eq!((beyond.payment.net(), beyond.discrepancies()), (70, vec![OnlyAtProvider]));
 }
 
 #[test]

@@ -62,9 +62,9 @@ fn each_attempt_of_a_link_counts_by_its_own_line_even_after_the_link_has_expired
 }
 
 #[test]
-fn two_payment_lines_for_one_transaction_are_a_discrepancy_and_pay_nothing() {
-    let state = new_payment().read(&[sale(), line("b", LineKind::Payment, 100)]);
-    assert_eq!((state.payment.status, state.discrepancies()), (Pending, vec![OnlyAtProvider]));
+fn a_second_payment_line_for_one_transaction_is_a_discrepancy_and_changes_no_amount() {
+    let state = paid_payment().read(&[sale(), line("b", LineKind::Payment, 70)]);
+    assert_eq!((state.payment.net(), state.discrepancies()), (100, vec![OtherAmount]));
 }
 
 #[test]

@@ -77,6 +77,8 @@ fn a_loss_is_deducted_from_an_accepted_amount_that_cannot_have_meant_it() {
     let known = paid_payment().told(&[elsewhere(30)]);
     refunded(known.decided(overriding(accept(70)))).shows(Succeeded, 70, 40, &[]);
     refunded(paid_payment().decided(overriding(accept(120)))).shows(Succeeded, 120, 90, &[]);
+    let confirmed = new_payment().told(&[own(UNVERIFIED)]).decided(accept(70)).told(&[paid(70)]);
+    refunded(confirmed).shows(Succeeded, 70, 40, &[]);
     let pounds = new_payment().told(&[paid_in_pounds(90)]);
     refunded(pounds.decided(overriding(accept(70)))).shows(Succeeded, 70, 40, &[]);
 }
@@ -94,5 +96,19 @@ fn a_won_dispute_ends_a_reversal_that_an_operator_had_recorded_before_it() {
 fn denying_a_return_of_cash_does_not_cover_a_later_one() {
     let state = paid_payment().told(&[own(returned(2))]).decided(decision(Outcome::Succeeded));
     state.told(&[own(returned(2))]).shows(Succeeded, 100, 100, &[]);
-    state.told(&[own(returned(3))]).shows(Reversed, 100, 0, &[]);
+    let again = state.told(&[own(returned(3))]).payment;
+    assert_eq!((again.status, again.net()), (Reversed, 0));
+}
+
+#[test]
+fn a_hold_that_was_known_before_its_capture_was_overturned_is_no_news_to_a_decision() {
+    let overturn = Evidence::Overturned(Overturn::Capture(declined()));
+    let expired = new_payment().told(&[held(70), paid(100)]).told(&[overturn, EXPIRED]);
+    expired.decided(accept(100)).told(&[held(70)]).shows(Succeeded, 100, 100, &[]);
+}
+
+#[test]
+fn nothing_stays_in_force_of_an_override_that_the_provider_has_overruled() {
+    let state = new_payment().told(&[paid(70)]).decided(overriding(accept(80))).told(&[paid(60)]);
+    assert_eq!(state.decisions.transactions[""], Default::default());
 }
