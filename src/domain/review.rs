@@ -121,7 +121,6 @@ impl PaymentState {
         }
     }
 
-    /// No caller expects to capture an automatic payment, so its hold would run out unnoticed.
     /// A report lacks a refund that the provider is still working on, and a look-up may not show it.
     fn check_absent_refunds(&self, add: &mut impl FnMut(ReviewReason, String)) {
         for (id, &before) in &self.facts.report.absent {
@@ -139,6 +138,7 @@ impl PaymentState {
         }
     }
 
+    /// No caller expects to capture an automatic payment, so its hold would run out unnoticed.
     fn check_failed_capture(&self, add: &mut impl FnMut(ReviewReason, String)) {
         let payment = &self.payment;
         if (payment.status, payment.capture_mode) == (Status::Authorized, CaptureMode::Automatic)
