@@ -134,8 +134,8 @@ impl Transaction {
         self.returned && self.unpaid_after < Some(self.returned_at)
     }
 
-    fn is_after_return(&self, time: Timestamp) -> bool {
-        !is_default(&self.returned_at) && time > self.returned_at
+    fn may_follow_return(&self, time: Timestamp) -> bool {
+        !is_default(&self.returned_at) && time >= self.returned_at
     }
 
     /// Whether `update`, which has not been added yet, leaves it open which came last: the payment,
@@ -147,10 +147,10 @@ impl Transaction {
                 self.has_open_return() && !self.is_paid_or_held()
             }
             TransactionUpdate::PaidAt(time) => {
-                self.has_open_return() && self.paid_at.is_none() && self.is_after_return(time)
+                self.has_open_return() && self.paid_at.is_none() && self.may_follow_return(time)
             }
             TransactionUpdate::PaidAtSigned(time) if self.has_open_return() => {
-                self.is_after_return(time)
+                self.may_follow_return(time)
             }
             TransactionUpdate::PaidAtSigned(time) => !is_default(&time) && time < self.returned_at,
             TransactionUpdate::Returned(time) if self.is_paid_or_held() => {

@@ -76,6 +76,7 @@ fn a_payment_is_flagged_if_it_is_not_certain_whether_it_or_the_return_came_last(
     after(&[booked(), signed(3), returned(2)]).shows(Succeeded, 100, 100, flagged);
     after(&[booked(), returned(2), signed(3)]).shows(Succeeded, 100, 100, flagged);
     after(&[booked(), signed(2), returned(2)]).shows(Reversed, 100, 0, flagged);
+    after(&[booked(), returned(2), signed(2)]).shows(Reversed, 100, 0, flagged);
     after(&[booked(), returned(2), looked_up(3)]).shows(Reversed, 100, 0, flagged);
     after(&[returned(2), booked()]).shows(Reversed, 100, 0, flagged);
     after(&[returned(2), unpaid_after(1), booked()]).shows(Reversed, 100, 0, flagged);
