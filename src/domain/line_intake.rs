@@ -123,9 +123,9 @@ impl PaymentState {
             let is_paid = transaction.is_some_and(|it| it.paid);
             let was_taken_back = self.has_movement(&Cause::Payment(key.clone()), |minor| minor < 0);
             let is_denied = was_taken_back || (key == OWN && self.facts.endings.is_certain());
-            let is_alone = self.done_lines(LineKind::Payment).filter(|it| it.transaction == *key);
+            let mut its = self.done_lines(LineKind::Payment).filter(|it| it.transaction == *key);
             (known.line.is_final || is_paid || !is_denied)
-                && is_alone.count() == 1
+                && its.all(|it| it.line.amount == known.line.amount)
                 && !transaction.is_some_and(|it| it.stated.contains(&known.line.amount))
         };
         let paid = |known: &KnownLine| {
@@ -138,13 +138,16 @@ impl PaymentState {
         let mut evidence = Vec::new();
         let mut elsewhere = 0_i64;
         let mut is_all_final = true;
+        let left = self.payment.captured
+            - self.payment.refund_total(|state| state == OperationState::Succeeded);
         for pairing in self.pairings().iter().filter(|pairing| pairing.line().is_done()) {
             let line = pairing.line();
             match &pairing.cause {
                 Some(Cause::Refund(Some(id))) => {
                     evidence.extend(self.evidence_of_refund(id, pairing))
                 }
-                Some(Cause::Refund(None)) => {
+                // A larger line cannot be right, and stays a discrepancy.
+                Some(Cause::Refund(None)) if line.amount.minor() <= left => {
                     elsewhere = elsewhere.saturating_add(line.amount.minor());
                     is_all_final &= line.is_final;
                 }
@@ -160,10 +163,9 @@ impl PaymentState {
             }
         }
         let has_come_back = self.has_movement(&Cause::Refund(None), |minor| minor > 0);
-        let left = self.payment.captured
-            - self.payment.refund_total(|state| state == OperationState::Succeeded);
-        if (1..=left).contains(&elsewhere) && (is_all_final || !has_come_back) {
-            evidence.push(Evidence::RefundedElsewhere(elsewhere));
+        if is_all_final || !has_come_back {
+            // Lines that together exceed what is left take all of it, whichever came first.
+            evidence.push(Evidence::RefundedElsewhere(elsewhere.min(left)));
         }
         evidence
     }

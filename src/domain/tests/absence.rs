@@ -53,6 +53,18 @@ fn a_movement_is_searched_for_from_the_earliest_time_at_which_it_can_have_begun(
 }
 
 #[test]
+fn a_movement_of_a_clock_that_was_over_a_day_behind_is_searched_for_from_its_payments_true_time() {
+    let state = new_payment().told_at(DAY, &[paid(100)]);
+    let state = state.begun_at(DAY, Refund, 30).told_at(DAY, &[done(1)]);
+    let span = |truly_paid| {
+        let [refund] = state.read(&[sale().dated(truly_paid)]).unreported().try_into().unwrap();
+        (refund.earliest, refund.latest)
+    };
+    assert_eq!(span(2 * DAY), (at(DAY), at(DAY)));
+    assert_eq!(span(36 * DAY), (at(36 * DAY), at(36 * DAY)));
+}
+
+#[test]
 fn absence_fails_a_refund_only_if_the_reports_have_its_payment_and_nothing_that_may_be_it() {
     let state = payment_with_unknown_refund();
     assert!(fails(&state, &[sale()]));

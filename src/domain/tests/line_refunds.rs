@@ -154,3 +154,15 @@ fn only_a_final_line_brings_back_an_outside_refund_that_has_failed() {
     assert_eq!(state.read(&[refund("a", 30)]).payment.net(), 100);
     assert_eq!(state.read(&[refund("a", 30).made_final()]).payment.net(), 70);
 }
+
+#[test]
+fn refund_lines_that_together_exceed_the_payment_leave_nothing_to_refund_in_any_order() {
+    let lines = [line("a", LineKind::Refund, 40), line("b", LineKind::Refund, 70)];
+    let [first, second] = [&lines[..1], &lines[1..]];
+    let paid = paid_payment();
+    for state in [paid.read(&lines), paid.read(first).read(second), paid.read(second).read(first)] {
+        state.shows(Status::Succeeded, 100, 0, &[]);
+        let [difference] = state.differences().try_into().unwrap();
+        assert_eq!((difference.at_provider, difference.in_tillway), (-110, -100));
+    }
+}

@@ -146,3 +146,15 @@ fn a_fee_belongs_to_the_movement_of_its_line_or_to_none() {
     assert_eq!(fees(&state), [(1, 0, -1), (2, 2, -2)]);
     assert_eq!((state.payment.fees[1].time, state.payment.net()), (at(7), 70));
 }
+
+#[test]
+fn two_equal_lines_of_one_transaction_pay_it_once_whether_or_not_they_come_together() {
+    let lines = [sale(), line("again", LineKind::Payment, 100)];
+    for state in [new_payment().read(&lines), new_payment().read(&lines[..1]).read(&lines[1..])] {
+        state.shows(Succeeded, 100, 100, &[]);
+        let [difference] = state.differences().try_into().unwrap();
+        assert_eq!((difference.at_provider, difference.in_tillway), (200, 100));
+    }
+    let unequal = [sale(), line("other", LineKind::Payment, 70)];
+    new_payment().read(&unequal).shows(Pending, 0, 0, &[]);
+}
