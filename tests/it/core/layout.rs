@@ -13,11 +13,11 @@ fn read_modules(root: &str) -> BTreeMap<Module, String> {
             let path = entry.unwrap().path();
             let name = path.file_stem().unwrap().to_str().unwrap().to_owned();
             let child = [&parent[..], std::slice::from_ref(&name)].concat();
-            if path.is_dir() {
+            if name.ends_with("tests") {
+                continue;
+            } else if path.is_dir() {
                 visit(&path, &child, modules);
-            } else if path.extension().is_some_and(|extension| extension == "rs")
-                && !name.ends_with("tests")
-            {
+            } else if path.extension().is_some_and(|extension| extension == "rs") {
                 let text = std::fs::read_to_string(&path).unwrap();
                 let text = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
                 let text = text.replace("pub(in crate::", "pub(in ");
