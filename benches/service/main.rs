@@ -41,7 +41,8 @@ struct BenchArgs {
     /// The postgres:// URL of an empty database [default: sled in a temporary directory]
     #[arg(long)]
     store: Option<String>,
-    /// Only these rows
+    /// Only these benchmarks
+    #[arg(value_parser = ROWS)]
     rows: Vec<String>,
     /// Be the provider or the forwarder, as a process of its own
     #[arg(long, hide = true)]
@@ -79,13 +80,20 @@ async fn main() {
     if let Some(role) = &args.peer {
         return peers::run(role).await;
     }
-    let wanted = |name: &&&str| args.rows.is_empty() || args.rows.iter().any(|row| row == **name);
+    let usual = &ROWS[..if args.quick { 4 } else { ROWS.len() }];
+    let is_wanted = |name: &&&str| {
+        if args.rows.is_empty() {
+            usual.contains(name)
+        } else {
+            args.rows.iter().any(|row| row == **name)
+        }
+    };
     let time = Duration::from_millis(if args.quick { 1000 } else { 3000 });
     let stored = if args.quick { 20_000 } else { 200_000 };
     if !args.json {
         report::print_header();
     }
-    for name in ROWS[..if args.quick { 4 } else { ROWS.len() }].iter().filter(wanted) {
+    for name in ROWS.iter().filter(is_wanted) {
         let store = args.store.as_deref();
         let rig = async || rig::Rig::start(store).await;
         let simulated = || simulated::Simulated::start(store);
