@@ -1,6 +1,8 @@
 //! Checks an order against the provider's rules, and turns it into the request that makes its
 //! transaction.
 
+use std::time::Duration;
+
 use serde_json::{Value, json};
 
 use super::code;
@@ -16,6 +18,8 @@ use crate::providers::contract::PaymentView;
 pub(super) const OPTIONS: &[&str] = &["language", "location_id"];
 /// The name under which our id is sent, in a payment's parameters and in its callback URL.
 pub(super) const OUR_ID: &str = "tillway_id";
+/// The longest that a payment can wait for its payer.
+pub(super) const LONGEST_WAIT: Duration = DAY.saturating_mul(28);
 
 pub(super) fn check(order: &Order, violations: &mut Violations) {
     if let Method::WalletCode { code } = &order.method {
@@ -30,7 +34,7 @@ pub(super) fn check(order: &Order, violations: &mut Violations) {
         }
     }
     // The provider removes an unpaid transaction after a month.
-    if order.expires_in.is_some_and(|time| !(MINUTE..=28 * DAY).contains(&time)) {
+    if order.expires_in.is_some_and(|time| !(MINUTE..=LONGEST_WAIT).contains(&time)) {
         violations.add("expires_in", "must be from a minute to 28 days");
     }
     for (key, parse) in [("language", parse_language as fn(&str) -> _), ("location_id", parse_id)] {

@@ -10,6 +10,7 @@ use jiff::civil::Date;
 use serde::Deserialize;
 
 use super::client::Client;
+use super::order::LONGEST_WAIT;
 use super::settings::Settings;
 use super::wire;
 use crate::domain::days::{add_days, start_of};
@@ -63,10 +64,12 @@ pub(super) struct ReportTable {
 }
 
 impl ReportTable {
-    /// A payment can change until its hold and then its freeze period are over.
+    /// A payment is listed under the day of its creation. It can change until its payer has approved
+    /// it, and its hold and then its freeze period are over.
     pub(super) fn read(section: &mut Section<'_>, account: Option<&Settings>) -> Self {
         let hold = account.and_then(|it| it.hold).unwrap_or(DEFAULT_HOLD);
-        let changes_for = hold + account.and_then(|it| it.freeze).unwrap_or_default();
+        let freeze = account.and_then(|it| it.freeze).unwrap_or_default();
+        let changes_for = LONGEST_WAIT + hold + freeze;
         let days = u32::try_from(changes_for.as_secs().div_ceil(DAY.as_secs())).unwrap_or(u32::MAX);
         let mut table = section.table("reports");
         let settings = ReportSettings::read(table.as_mut(), "UTC", days.saturating_add(2));

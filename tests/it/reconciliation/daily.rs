@@ -65,15 +65,18 @@ fn a_run_that_fails_is_repeated_and_catches_up_on_every_day_since() {
 }
 
 #[test]
-fn a_wallet_hold_that_is_captured_weeks_later_finds_its_line() {
+fn a_wallet_payment_that_is_approved_and_captured_as_late_as_can_be_finds_its_line() {
     in_paused_time(async {
         let run = Run::begin(Simulated::start_whole(0, 1).await).await;
         let mut api = PaymentServiceClient::new(run.channels[0].clone());
         skip(&run, 2 * DAY).await;
-        let held = api.create_payment(manual(by_page(1000))).await.unwrap().into_inner();
-        let held = held.payment.unwrap();
+        let order =
+            v1::CreatePaymentRequest { expires_in: seconds(28 * DAY), ..manual(by_page(1000)) };
+        let held = api.create_payment(order).await.unwrap().into_inner().payment.unwrap();
+        skip(&run, 27 * DAY).await;
         payer::pay(&Backend::new(run.clone(), 0), &held).await;
-        skip(&run, 20 * DAY).await;
+        sleep(WORK_TIME).await;
+        skip(&run, 29 * DAY).await;
         let capture = v1::CaptureRequest {
             payment_id: held.id,
             idempotency_key: key(),
@@ -84,6 +87,8 @@ fn a_wallet_hold_that_is_captured_weeks_later_finds_its_line() {
         let day = date_of(run.now());
         for _ in 0..4 {
             skip(&run, DAY).await;
+            // Sixty days' reports take minutes at the provider's rate limit.
+            sleep(3 * WORK_TIME).await;
         }
         let asked = v1::ListReportDaysRequest {
             from_date: day.clone(),
