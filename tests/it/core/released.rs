@@ -15,8 +15,8 @@ fn released(rig: &Rig, addresses: &Addresses) -> Command {
 #[ignore = "needs the released binary"]
 async fn a_store_that_the_released_binary_filled_goes_on_after_a_kill_under_load() {
     let mut rig = Rig::stopped().await;
-    // The released binary knows no reports, and no payer's page.
-    rig.configure("payer_page = '-'");
+    // The released binary knows no reports, no payer's page and no Stripe.
+    rig.configure("payer_page = '-'\naccounts.stripe = '-'");
     rig.edit_config(|config| {
         for (_, account) in config["accounts"].as_table_mut().unwrap() {
             account.as_table_mut().unwrap().remove("reports");
