@@ -152,3 +152,14 @@ fn the_neutral_core_names_no_provider() {
         }
     }
 }
+
+/// `cargo install --git` reads every manifest in the repository, and gives up if two have a binary.
+#[test]
+fn only_the_main_package_has_a_binary() {
+    let folders = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests")).unwrap();
+    for folder in folders.map(|entry| entry.unwrap().path()) {
+        let manifest = std::fs::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();
+        let has_binary = manifest.contains("[[bin]]") || folder.join("src/main.rs").exists();
+        assert!(!has_binary, "{}", folder.display());
+    }
+}
