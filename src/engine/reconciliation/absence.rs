@@ -19,8 +19,8 @@ use crate::engine::limits::MAX_CONFLICTS;
 use crate::store::Change;
 use crate::store::payment_record::PaymentRecord;
 
-/// How far before its days a run looks for movements without a line. It outlasts every hold. Only a
-/// link can be paid later still.
+/// How far before its days a run looks for movements without a line. It outlasts every hold, and
+/// bounds the search. Anything older is judged only by a run that reaches back to it.
 pub(super) const LONGEST_PAYMENT_DAYS: u32 = 35;
 const PAGE: usize = 1000;
 
