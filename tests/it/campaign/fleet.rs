@@ -128,7 +128,7 @@ impl<'a> Fleet<'a> {
         self.revive().await;
         let began = self.run.now();
         let paused = self.replicas.iter().flatten().next_back().unwrap();
-        paused.signal("STOP");
+        paused.suspend().await;
         self.run.skip(2 * MINUTE).await;
         tokio::time::sleep(Duration::from_secs(2)).await;
         paused.signal("CONT");

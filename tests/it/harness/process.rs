@@ -90,6 +90,20 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
     }
 
+    /// Suspends the process until it gets the signal `CONT`. On a busy machine its threads can run on
+    /// for a while after the signal is sent, so this waits until Linux shows each of them as stopped.
+    pub(crate) async fn suspend(&self) {
+        self.signal("STOP");
+        let is_running = |thread: std::fs::DirEntry| {
+            let status = std::fs::read_to_string(thread.path().join("status"));
+            status.is_ok_and(|status| !status.contains("State:\tT"))
+        };
+        let threads =
+            || std::fs::read_dir(format!("/proc/{}/task", self.id())).into_iter().flatten();
+        let has_stopped = async || (!threads().flatten().any(is_running)).then_some(());
+        eventually("the process stops", has_stopped).await;
+    }
+
     pub(crate) fn has_ended(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }

@@ -146,7 +146,7 @@ async fn calls_that_are_given_up_during_a_stall_leave_the_connection_open() {
     let rig = Rig::new().await;
     let mut events = rig.events("").await.unwrap();
     let service = rig.service.as_ref().unwrap();
-    service.signal("STOP");
+    service.suspend().await;
     let give_up = async || {
         let mut api = rig.api();
         let call = api.list_accounts(v1::ListAccountsRequest {});

@@ -97,7 +97,7 @@ pub(super) async fn assert_streams_follow(rig: &Rig, mut other: Replica) {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_dead_replicas_work_is_taken_over_and_a_paused_one_commits_nothing_stale() {
-    for signal in ["KILL", "STOP"] {
+    for is_killed in [true, false] {
         let (rig, other) = pair().await;
         let (request, mut api) = (card(1000, "123"), other.api.clone());
         rig.fail("hang", "POST /sale/").await;
@@ -106,7 +106,11 @@ async fn a_dead_replicas_work_is_taken_over_and_a_paused_one_commits_nothing_sta
             async move { api.create_payment(request).await }
         });
         rig.faults_struck().await;
-        other.process.signal(signal);
+        if is_killed {
+            other.process.signal("KILL");
+        } else {
+            other.process.suspend().await;
+        }
         rig.clear_faults().await;
         let payment = rig.payments().await.remove(0);
         rig.until_by(20, &payment, |now| now.status() == PaymentStatus::Succeeded).await;
