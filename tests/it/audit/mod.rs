@@ -131,9 +131,7 @@ impl Audit {
             "",
             few_operations_are_unknown(&records.payments, &records.journal),
         );
-        let usual = audit.delay_percentile(90);
-        let slow = format!("one movement in ten took more than {} s to show", usual / 1000);
-        audit.add(Check::Time, "", if usual <= limits.usual { Ok(()) } else { Err(slow) });
+        audit.add(Check::Time, "", timing::most_are_prompt(&audit.delays, limits));
         audit
     }
 

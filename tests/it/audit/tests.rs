@@ -253,6 +253,15 @@ fn money_that_shows_late_is_found() {
 }
 
 #[test]
+fn a_run_in_which_many_movements_are_slow_is_found() {
+    let passes = |(slow, prompt)| {
+        let delays = [vec![28_000; slow], vec![200; prompt]].concat();
+        super::timing::most_are_prompt(&delays, TIME_LIMITS).is_ok()
+    };
+    assert_eq!([(2, 7), (5, 4), (10, 90), (11, 89)].map(passes), [true, false, true, false]);
+}
+
+#[test]
 fn a_failure_shows_the_payments_history() {
     let mut records = SOUND.clone();
     add_movement(&mut records, "reversal", 1000);

@@ -7,6 +7,9 @@ use crate::workload::journal::{Disturbance, Millis, Snapshot};
 
 /// After a disturbance, leases must run out and notifications must be sent again.
 const AFTERMATH: Millis = 120_000;
+/// So many movements of a run may always be slow. One look-up that hangs delays all the movements of
+/// its payment, and in a run with many disturbances those can be over a tenth of the few that are timed.
+const SLOW_BY_CHANCE: usize = 4;
 
 /// In the sandbox's time.
 #[derive(Clone, Copy)]
@@ -63,5 +66,17 @@ pub(super) fn is_prompt(subject: &Subject, delays: &[Millis], limits: TimeLimits
     ensure!(!is_pending, "an operation is pending for ever");
     let longest = delays.iter().copied().max().unwrap_or(0);
     ensure!(longest <= limits.longest, "a movement showed only after {} s", longest / 1000);
+    Ok(())
+}
+
+/// `delays` are those of a whole run.
+pub(super) fn most_are_prompt(delays: &[Millis], limits: TimeLimits) -> Checked {
+    let slow = delays.iter().filter(|&&delay| delay > limits.usual).count();
+    ensure!(
+        slow <= delays.len().div_ceil(10).max(SLOW_BY_CHANCE),
+        "{slow} of {} movements took more than {} s to show",
+        delays.len(),
+        limits.usual / 1000
+    );
     Ok(())
 }
