@@ -46,7 +46,7 @@ impl PaymentState {
         if asked.amount.is_some_and(|amount| amount.currency() != payment.amount.currency()) {
             return Err(AdmissionError::WrongCurrency);
         }
-        let has_money = self.standings().any(|t| t.has_money());
+        let has_money = self.has_money();
         let (is_allowed, needs, available) = match asked.kind {
             OperationKind::Refund => {
                 (payment.status == Status::Succeeded, "SUCCEEDED", payment.refundable())

@@ -28,7 +28,7 @@ impl PaymentState {
         let facts = &self.facts;
         if self.standings().any(|t| t.has_money() && t.accepted.is_some()) {
             Status::Succeeded
-        } else if self.standings().any(|t| t.has_money()) {
+        } else if self.has_money() {
             // The amount is wrong or unverified. SUCCEEDED would tell the caller to deliver, and
             // FAILED would say that no money moved. Neither is true.
             Status::Pending

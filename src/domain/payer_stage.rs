@@ -68,7 +68,7 @@ impl PayerStage {
 impl PaymentState {
     pub(crate) fn payer_stage(&self, now: Timestamp) -> PayerStage {
         let payment = &self.payment;
-        let has_money = self.standings().any(|t| t.has_money());
+        let has_money = self.has_money();
         // A payer whose money is somewhere must not be told to pay again.
         if payment.status.is_unpaid_end() && !payment.review_items.is_empty() {
             if has_money {

@@ -225,13 +225,15 @@ impl PaymentState {
         self.derive();
     }
 
-    /// The transaction with the strongest evidence of money, and of the amount `given`.
+    /// The transaction with the strongest evidence of money, and of the amount `given`. One that was
+    /// accepted before comes first, unless its money has gone back and another's has not.
     fn strongest_transaction(&self, given: Option<Money>) -> &str {
         let strength = |t: &Standing<'_>| {
             let amounts = t.facts.amounts();
             let fits = given.is_some_and(|given| amounts.contains(&given));
             let may_fit = given.is_some() && amounts.is_empty();
-            (t.decision.accepted.is_some(), !t.is_reversed(), fits, may_fit, t.reported())
+            let is_accepted = t.decision.accepted.is_some() && (t.has_money() || !self.has_money());
+            (is_accepted, !t.is_reversed(), fits, may_fit, t.reported())
         };
         let has_evidence = |t: &Standing<'_>| t.facts.paid || t.facts.returned || t.is_reversed();
         self.standings().filter(has_evidence).max_by_key(strength).map_or(OWN, |t| t.key)
@@ -250,6 +252,8 @@ impl PaymentState {
         let asked = self.payment.amount;
         let given = resolution.amount;
         let key = self.strongest_transaction(given).to_owned();
+        // Such a payment waits for a decision on an amount. Any chargeback is of another transaction.
+        let settles_amount = self.payment.status == Status::Pending && self.has_money();
         let kept = self.standings().filter(|t| !t.is_reversed()).filter_map(|t| t.reported());
         let kept = kept.filter(|amount| amount.currency() == asked.currency());
         let total = asked.with_minor(kept.map(Money::minor).sum());
@@ -279,7 +283,7 @@ impl PaymentState {
         }
         self.decisions.transactions.insert(key, decision);
         self.decisions.transactions.retain(|_, decision| *decision != MoneyDecision::default());
-        let won = Vec::from_iter(self.standing_chargebacks());
+        let won = Vec::from_iter(self.standing_chargebacks().filter(|_| !settles_amount));
         self.decisions.disputes.extend(won.into_iter().map(|place| (place, DisputeState::Won)));
         Ok(())
     }

@@ -94,8 +94,8 @@ impl PaymentState {
                 "The hold should have been captured or released by now.".to_owned(),
             );
         }
-        let is_waiting = matches!(payment.status, Status::Pending | Status::RequiresAction)
-            && !self.standings().any(|t| t.has_money());
+        let is_waiting =
+            matches!(payment.status, Status::Pending | Status::RequiresAction) && !self.has_money();
         if self.facts.overdue && is_waiting {
             add(OutcomeUnknown, "The provider's final word is overdue.".to_owned());
         }

@@ -72,6 +72,10 @@ impl PaymentState {
         })
     }
 
+    pub(super) fn has_money(&self) -> bool {
+        self.standings().any(|t| t.has_money())
+    }
+
     /// The transaction that chargebacks take their money from. It is the payment's own, unless only
     /// one that an operator has linked to it is paid.
     pub(super) fn chargeable_key(&self) -> &str {

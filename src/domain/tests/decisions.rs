@@ -107,6 +107,27 @@ fn accepting_the_attempt_that_the_provider_shows_replaces_money_that_an_operator
 }
 
 #[test]
+fn accepting_an_attempt_does_not_bring_back_the_cash_of_one_that_was_accepted_before() {
+    let both = link().told(&[attempt("a", stated(70)), attempt("b", stated(20))]);
+    let state = both.decided(accept(70)).told(&[attempt("a", returned(2))]);
+    state.shows(Status::Pending, 0, 20, &[AmountMismatch]);
+    assert_eq!(state.stated_amount(), Some(eur(20)));
+    for resolution in [accept(20), decision(Succeeded)] {
+        state.decided(resolution).shows(Status::Succeeded, 20, 20, &[]);
+    }
+    assert!(state.needs_override(accept(70)));
+}
+
+#[test]
+fn accepting_an_attempt_does_not_win_the_dispute_of_another_transaction() {
+    let state = paid_payment().told(&[taken("a", "", 100, 0), attempt("linked", stated(20))]);
+    state.shows(Status::Pending, 0, 20, &[AmountMismatch]);
+    let state = state.decided(accept(20));
+    state.shows(Status::Succeeded, 20, 20, &[]);
+    assert_eq!(state.payment.disputes[0].state, DisputeState::Open);
+}
+
+#[test]
 fn failing_a_payment_leaves_its_money_in_the_net_amount() {
     let state = underpaid().decided(decision(Failed));
     state.told(&[paid(70)]).shows(Status::Failed, 0, 70, &[]);

@@ -258,6 +258,21 @@ async fn cash_that_goes_back_after_a_decision_on_a_link_is_flagged() {
 }
 
 #[tokio::test]
+async fn accepting_what_is_left_of_a_link_does_not_count_the_cash_that_went_back() {
+    let rig = Rig::new().await;
+    let link = rig.create(link(1000)).await;
+    let first = rig.pay_link(&link, 700).await;
+    rig.pay_link(&link, 200).await;
+    until_moved(&rig, &link, 2).await;
+    rig.send_decision(accepting(&link, 700)).await.unwrap();
+    rig.post(&format!("paysafecash/payments/{first}/return-money"), json!({})).await;
+    rig.until_status(&link, PaymentStatus::Pending).await;
+
+    let link = rig.send_decision(accepting(&link, 200)).await.unwrap();
+    assert_eq!((link.captured(), link.net(), link.refundable()), (200, 200, 200));
+}
+
+#[tokio::test]
 async fn a_refund_never_releases_a_hold_that_only_an_operator_calls_captured() {
     let rig = Rig::new().await;
     let (payment, capture) = unknown_capture(&rig).await;
