@@ -80,7 +80,8 @@ impl PaymentState {
             }
             // What the provider reports later explains part of the same loss.
             if let Some(reversed) = transaction.decision.reversed {
-                let unexplained = reversed.min(self.left_of(&transaction));
+                let explained = if transaction.is_charged_back { self.charged_back() } else { 0 };
+                let unexplained = (reversed - explained).clamp(0, self.left_of(&transaction));
                 put(Cause::Reversal(key()), -1, brought.with_minor(unexplained));
             }
         }

@@ -226,14 +226,15 @@ impl PaymentState {
     }
 
     /// The transaction with the strongest evidence of money, and of the amount `given`. One that was
-    /// accepted before comes first, unless its money has gone back and another's has not.
+    /// accepted before yields only to one that keeps just that amount, or that keeps any money when
+    /// its own has gone back.
     fn strongest_transaction(&self, given: Option<Money>) -> &str {
         let strength = |t: &Standing<'_>| {
             let amounts = t.facts.amounts();
             let fits = given.is_some_and(|given| amounts.contains(&given));
             let may_fit = given.is_some() && amounts.is_empty();
             let is_accepted = t.decision.accepted.is_some() && (t.has_money() || !self.has_money());
-            (is_accepted, !t.is_reversed(), fits, may_fit, t.reported())
+            (fits && t.has_money(), is_accepted, !t.is_reversed(), fits, may_fit, t.reported())
         };
         let has_evidence = |t: &Standing<'_>| t.facts.paid || t.facts.returned || t.is_reversed();
         self.standings().filter(has_evidence).max_by_key(strength).map_or(OWN, |t| t.key)

@@ -116,6 +116,18 @@ fn accepting_an_attempt_does_not_bring_back_the_cash_of_one_that_was_accepted_be
         state.decided(resolution).shows(Status::Succeeded, 20, 20, &[]);
     }
     assert!(state.needs_override(accept(70)));
+
+    let reversed = link().told(&[attempt("a", stated(70))]).decided(accept(70));
+    let state = reversed.decided(decision(Reversed)).told(&[attempt("b", stated(20))]);
+    state.decided(decision(Succeeded)).shows(Status::Succeeded, 20, 20, &[]);
+}
+
+#[test]
+fn the_amount_of_another_attempt_moves_an_acceptance_to_that_attempt() {
+    let both = link().told(&[attempt("a", stated(70)), attempt("b", stated(20))]);
+    let corrected = both.decided(accept(70)).decided(accept(20));
+    corrected.shows(Status::Succeeded, 20, 90, &[]);
+    assert_eq!(corrected.payment.provider_id, "b");
 }
 
 #[test]
@@ -153,6 +165,17 @@ fn reversing_a_payment_deducts_what_the_providers_word_does_not_explain() {
         state.moves()[3..],
         [(MovementKind::Chargeback, -40), (MovementKind::Correction, 40)]
     );
+}
+
+#[test]
+fn a_reversal_that_a_chargeback_explains_does_not_swallow_a_refund_that_comes_back() {
+    let refunded = payment_with_unknown_refund().told(&[done(1)]);
+    let state = refunded.decided(decision(Reversed));
+    let [chargeback, refund] = [taken("a", "", 70, 0), came_back(1)];
+    for order in [[chargeback.clone(), refund.clone()], [refund, chargeback]] {
+        let payment = state.told(&order[..1]).told(&order[1..]).payment;
+        assert_eq!((payment.status, payment.net()), (Status::Reversed, 30));
+    }
 }
 
 #[test]
