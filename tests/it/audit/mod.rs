@@ -89,6 +89,7 @@ impl Audit {
                     records.discrepancies.iter().filter(|it| it.payment_id == payment.id),
                 ),
                 events: journal.events.get(&payment.id).map_or(&[], Vec::as_slice),
+                believed_ahead: &journal.believed_ahead,
             };
             if !stories.insert(&payment.reference) {
                 audit.add(

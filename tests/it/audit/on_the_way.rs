@@ -115,6 +115,14 @@ pub(super) fn told_the_truth(subject: &Subject) -> Checked {
     Ok(())
 }
 
+/// A clock that stays ahead ends payments early. Money that comes in spite of that must be flagged.
+fn expired_by_a_wrong_clock(subject: &Subject) -> bool {
+    let expiry = subject.events.iter().find(|(.., told)| told.status == PaymentStatus::Expired);
+    let is_flagged = |told: &Snapshot| told.reasons.contains(&ReviewReason::LatePayment);
+    expiry.is_some_and(|(time, ..)| subject.believed_ahead.iter().any(|it| it.contains(time)))
+        && subject.events.iter().any(|(.., told)| is_flagged(told))
+}
+
 fn is_true(subject: &Subject, time: Millis, told: &Snapshot) -> Checked {
     let had_moved = |kind, amount| {
         subject.movements(kind).any(|moved| moved.amount == amount && moved.time <= time)
@@ -131,6 +139,7 @@ fn is_true(subject: &Subject, time: Millis, told: &Snapshot) -> Checked {
         }
         // A link ends by Tillway's clock, while a till may still be taking its cash.
         PaymentStatus::Expired if subject.is_link() => {}
+        PaymentStatus::Expired if expired_by_a_wrong_clock(subject) => {}
         // Only the fault `notify_before_reply` can pay a barcode or a page that no payer was
         // shown. That money counts as late, so the books must show it and it must be flagged.
         PaymentStatus::Failed if subject.was_never_shown_to_its_payer() => {}

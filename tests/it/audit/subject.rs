@@ -28,6 +28,7 @@ pub(super) struct Subject<'a> {
     /// Its open ones.
     pub(super) discrepancies: Vec<&'a v1::Discrepancy>,
     pub(super) events: &'a [(Millis, v1::EventType, Snapshot)],
+    pub(super) believed_ahead: &'a [std::ops::Range<Millis>],
 }
 
 impl Subject<'_> {

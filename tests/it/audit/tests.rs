@@ -211,6 +211,21 @@ fn a_final_status_that_was_untrue_when_told_is_found_though_the_books_agree_in_t
 }
 
 #[test]
+fn an_early_expiry_passes_only_on_a_clock_that_stayed_ahead_and_with_a_flag() {
+    let is_found = |(is_ahead, is_flagged): (bool, bool)| {
+        let checks = failed_checks(|records| {
+            let events = records.journal.events.values_mut().next().unwrap();
+            let time = events[0].0;
+            events[0].2.status = PaymentStatus::Expired;
+            events[1].2.reasons.extend(is_flagged.then_some(ReviewReason::LatePayment));
+            records.journal.believed_ahead.extend(is_ahead.then_some(time..time + 1));
+        });
+        checks.contains(&Check::Told)
+    };
+    assert_eq!([(true, true), (true, false), (false, true)].map(is_found), [false, true, true]);
+}
+
+#[test]
 fn a_missing_event_and_a_reply_that_was_lost_afterwards_are_found() {
     let gap =
         |records: &mut Records| _ = records.journal.events.values_mut().next().unwrap().remove(0);

@@ -166,6 +166,7 @@ impl Chaos {
         let error = self.random.random_range(-most..=most);
         let seconds = self.random.random_range(3..120);
         let starts = self.simulated.starts.load(Ordering::Relaxed);
+        let began = self.run.now();
         self.simulated.cluster.set_clock_error(slot, error * 1000);
         self.endure(
             "clock error",
@@ -176,6 +177,9 @@ impl Chaos {
         self.simulated.cluster.set_clock_error(slot, 0);
         if slot == 0 && self.simulated.starts.load(Ordering::Relaxed) > starts {
             self.simulated.start_error.fetch_max(error.max(0).cast_unsigned(), Ordering::Relaxed);
+            // A process believes the clock that it started on after five minutes, which a skip can bring.
+            let believed = began + 300_000..self.run.now();
+            self.run.journal().believed_ahead.extend((error > 0).then_some(believed));
         }
         // What was scheduled by a clock that was ahead is late by as much.
         let now = self.run.now();

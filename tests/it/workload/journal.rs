@@ -187,6 +187,8 @@ pub(crate) struct Journal {
     pub(crate) disturbances: Vec<Disturbance>,
     /// The times that all clocks skipped. Each is also a disturbance.
     pub(crate) skips: Vec<std::ops::Range<Millis>>,
+    /// The times in which Tillway had to believe a clock that was ahead, because that had lasted.
+    pub(crate) believed_ahead: Vec<std::ops::Range<Millis>>,
     /// How many faults of each kind were injected.
     pub(crate) injected: BTreeMap<&'static str, u64>,
     /// Those that were seen on the way. The audit adds the rest.
