@@ -114,11 +114,14 @@ struct Expected {
 
 fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String> {
     let decisions = &subject.story.decisions;
+    let is_accepted = |amount: &i64| {
+        subject.was_asked(*amount) || decisions.iter().any(|decision| matches!(decision.verdict, Verdict::Accept(accepted) if accepted == *amount))
+    };
     let was_returned = |paid: &Movement| {
         let is_its_return = |back: &Movement| {
             back.kind == MovementKind::Reversal && back.transaction == paid.transaction
         };
-        subject.was_asked(paid.amount) && movements.iter().any(is_its_return)
+        is_accepted(&paid.amount) && movements.iter().any(is_its_return)
     };
     let is_reinstated = |paid: &Movement| {
         decisions.last().is_some_and(
@@ -144,9 +147,6 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
     let is_kept = |paid: &&Movement| {
         !of(MovementKind::Reversal).any(|back| back.transaction == paid.transaction)
     };
-    let is_accepted = |amount: &i64| {
-        subject.was_asked(*amount) || decisions.iter().any(|decision| matches!(decision.verdict, Verdict::Accept(accepted) if accepted == *amount))
-    };
     let paid = Vec::from_iter(of(MovementKind::Payment).map(|moved| moved.amount));
     let kept = Vec::from_iter(of(MovementKind::Payment).filter(is_kept).map(|moved| moved.amount));
     let accepted = |amounts: &[i64]| Vec::from_iter(amounts.iter().copied().filter(is_accepted));
@@ -164,7 +164,12 @@ fn expect(subject: &Subject, movements: &[Movement]) -> Result<Expected, String>
     } else if !kept.is_empty() {
         expected(&[PaymentStatus::Pending], Vec::new())
     } else if !paid.is_empty() {
-        expected(&[PaymentStatus::Reversed], accepted(&paid))
+        // A write-off ends an operator's acceptance, so only an amount that was asked stays captured.
+        let is_written_off =
+            decisions.last().is_some_and(|it| matches!(it.verdict, Verdict::WriteOff));
+        let mut captured = accepted(&paid);
+        captured.retain(|&amount| !is_written_off || subject.was_asked(amount));
+        expected(&[PaymentStatus::Reversed], captured)
     } else if still_held > 0 {
         expected(&[PaymentStatus::Authorized], Vec::new())
     } else {
