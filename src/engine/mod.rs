@@ -232,14 +232,15 @@ async fn keep_house(
 ) {
     let mut pause = HOUSEKEEPING_PAUSE;
     while tasks.until_stopped(tokio::time::sleep(pause)).await.is_some() {
-        let retention_time = clock_watch.check();
+        clock_watch.check();
         let mut has_backlog = false;
         if tasks.is_ready() {
             // An error was logged where it arose, and the next round tries again.
             _ = recovery.recover_expired().await;
-            has_backlog = clock_watch.follow_up().await.unwrap_or(false);
-            if let Some(now) = retention_time {
-                has_backlog |= retention.delete_some(now).await;
+            let followed_up = clock_watch.follow_up().await;
+            has_backlog = matches!(followed_up, Ok(true));
+            if let Some(now) = clock_watch.retention_time().filter(|_| followed_up.is_ok()) {
+                has_backlog |= retention.delete_some(now, clock_watch.key_grace()).await;
                 has_backlog |= contacts.expire_some(now).await.unwrap_or(false);
             }
         }

@@ -1,6 +1,7 @@
 //! Deletes idempotency keys, marks of seen notifications and events once they are old.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::error::{Reason, Result};
 use super::limits::CurrentLimits;
@@ -41,8 +42,8 @@ impl Retention {
     }
 
     /// Deletes one batch of each kind. True if there may be more to delete.
-    pub(super) async fn delete_some(&self, now: Timestamp) -> bool {
-        let keys = self.delete_keys(now).await;
+    pub(super) async fn delete_some(&self, now: Timestamp, key_grace: Duration) -> bool {
+        let keys = self.delete_keys(now, key_grace).await;
         let events = self.delete_events(now).await;
         // An error is logged where it is converted. The next round tries again.
         [keys, events].iter().any(|count| matches!(count, Ok(BATCH)))
@@ -56,8 +57,8 @@ impl Retention {
     }
 
     /// Returns how many entries it has dealt with.
-    async fn delete_keys(&self, now: Timestamp) -> Result<usize> {
-        let cutoff = now - DAY * KEY_DAYS;
+    async fn delete_keys(&self, now: Timestamp, grace: Duration) -> Result<usize> {
+        let cutoff = now - (DAY * KEY_DAYS + grace);
         let old = self.keys.before(cutoff, BATCH).await?;
         let mut change = Change::default();
         for aged in &old {

@@ -100,6 +100,31 @@ fn a_start_on_a_clock_that_is_weeks_behind_ends_as_soon_as_the_clock_is_set() {
 }
 
 #[test]
+fn no_replica_deletes_early_the_keys_of_one_that_started_on_a_clock_that_was_behind() {
+    for error in [-DAYS_40, -DAYS_40 / 4] {
+        with_replicas(2, async |shop| {
+            shop.set_clock(0, error, 0).await;
+            shop.simulated.restart(1).await.unwrap();
+            let request = link(100);
+            let first = shop.create(request.clone()).await.id;
+            let retry = async || {
+                sleep(Duration::from_secs(5)).await;
+                shop.create(request.clone()).await.id
+            };
+            assert_eq!(retry().await, first);
+            // The replica that was misled ends before it can learn the right time.
+            shop.simulated.cluster.kill(1);
+            shop.set_clock(0, 0, 20 * MINUTE).await;
+            shop.simulated.restart(1).await.unwrap();
+            shop.run.skip(29 * DAY).await;
+            assert_eq!(retry().await, first);
+            shop.run.skip(2 * DAY).await;
+            assert_ne!(retry().await, first);
+        });
+    }
+}
+
+#[test]
 fn a_jump_that_lasts_is_believed_but_keys_outlive_it_by_their_full_time() {
     with_shop(async |shop| {
         let request = link(100);
@@ -109,6 +134,20 @@ fn a_jump_that_lasts_is_believed_but_keys_outlive_it_by_their_full_time() {
         shop.simulated.restart(0).await.unwrap();
         sleep(Duration::from_secs(5)).await;
         assert_eq!(shop.create(request).await.id, payment.id);
+    });
+}
+
+#[test]
+fn a_key_has_its_full_time_after_a_jump_that_is_shorter_than_that() {
+    with_shop(async |shop| {
+        let request = link(100);
+        let first = shop.create(request.clone()).await.id;
+        shop.set_clock(0, DAYS_40 / 4, 10 * MINUTE).await;
+        for (days, is_kept) in [(29, true), (2, false)] {
+            shop.run.skip(days * DAY).await;
+            sleep(Duration::from_secs(5)).await;
+            assert_eq!(shop.create(request.clone()).await.id == first, is_kept);
+        }
     });
 }
 

@@ -175,6 +175,10 @@ impl Chaos {
         )
         .await;
         self.simulated.cluster.set_clock_error(slot, 0);
+        if slot == 0 {
+            let mut journal = self.run.journal();
+            journal.largest_clock_error = journal.largest_clock_error.max(error.unsigned_abs());
+        }
         if slot == 0 && self.simulated.starts.load(Ordering::Relaxed) > starts {
             self.simulated.start_error.fetch_max(error.max(0).cast_unsigned(), Ordering::Relaxed);
             // A process believes the clock that it started on after five minutes, which a skip can bring.

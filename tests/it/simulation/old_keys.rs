@@ -48,8 +48,9 @@ pub(super) async fn retry_and_reuse(mut backend: Backend, mix: &Mix) {
         retry(&mut backend, unknown.iter()).await;
     }
 
-    // A create that began or ended by a clock that was ahead keeps its key for that much longer.
-    let ended_before = run.now() / 1000 - (30 * DAY).cast_signed();
+    // A wrong clock can make Tillway keep a key for longer, by as much as it was wrong.
+    let longest = 30 * DAY + run.journal().largest_clock_error;
+    let ended_before = run.now() / 1000 - longest.cast_signed();
     let has_expired = |payment: &&Payment| {
         payment.states() == [OperationState::Succeeded]
             && payment.update_time.unwrap().seconds < ended_before

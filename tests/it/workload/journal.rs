@@ -189,6 +189,8 @@ pub(crate) struct Journal {
     pub(crate) skips: Vec<std::ops::Range<Millis>>,
     /// The times in which Tillway had to believe a clock that was ahead, because that had lasted.
     pub(crate) believed_ahead: Vec<std::ops::Range<Millis>>,
+    /// By how many seconds the store's clock was wrong at most.
+    pub(crate) largest_clock_error: u64,
     /// How many faults of each kind were injected.
     pub(crate) injected: BTreeMap<&'static str, u64>,
     /// Those that were seen on the way. The audit adds the rest.
